@@ -1,0 +1,174 @@
+"""Read CSV and TSV files as columns of text.
+
+DuckDB parses the rows, strictly and with nothing left to guess. A file that it refuses is streamed
+through Python's more patient parser, which writes a regular copy or names the line at fault.
+"""
+
+import csv
+import shutil
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import duckdb
+
+from duckfair.errors import DataError, listing
+from duckfair.files.dialect import Dialect, Layout, bad_quote, open_text, sniff
+from duckfair.files.options import flag
+from duckfair.files.source import Column, Content, Job, Source, distinct, fold
+from duckfair.files.sql import literal, literals, one_row
+from duckfair.files.unpacking import File, scratch_file
+
+_LINE_BYTES = 2_000_000  # DuckDB's default. Its buffers grow with the limit.
+_TOTALS = literals(["total", "totals", "total:", "grand total", "sum"])
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that DuckDB needs to parse a file. Files of one shape share a scan."""
+
+    names: tuple[str, ...]
+    dialect: Dialect
+    has_header: bool = False
+    line_bytes: int = _LINE_BYTES
+
+    def scan(self, paths: Sequence[Path]) -> str:
+        """Return a table function that calls the columns c0, c1 and so on."""
+        columns = ", ".join(f"c{place}: 'VARCHAR'" for place in range(len(self.names)))
+        delimiter = literal(self.dialect.delimiter + " " * self.dialect.spaced)
+        quote = literal(self.dialect.quote)
+        return (
+            f"read_csv({literals(paths)}, columns = {{{columns}}}, header = {self.has_header}, "
+            f"delim = {delimiter}, quote = {quote}, escape = {quote}, strict_mode = true, "
+            f"max_line_size = {self.line_bytes}, auto_detect = false, compression = 'none', "
+            "hive_partitioning = false)"
+        )
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file that DuckDB is known to parse, and what a pass over it found."""
+
+    name: str
+    path: Path
+    shape: Shape
+    columns: dict[int, str]
+    has_empty_rows: bool
+
+
+def read(files: Sequence[File], job: Job) -> Source:
+    """Describe the rows of delimited files."""
+    layouts = {file: sniff(file, job) for file in files}
+    parts = [_read_one(file, layout, job) for file, layout in layouts.items()]
+    semicolons = any(layout.dialect.delimiter == ";" for layout in layouts.values())
+    return combine(parts, semicolons=semicolons)
+
+
+def write_part(name: str, names: Sequence[str], rows: Iterable[Sequence[str]], job: Job) -> Part:
+    """Store rows of text as a regular CSV file."""
+    path = scratch_file(job.scratch)
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, quoting=csv.QUOTE_ALL, lineterminator="\n")
+        # DuckDB takes the first line break for the file's kind, even one inside quotes.
+        writer.writerow(["-"] * len(names))
+        longest = max(map(writer.writerow, rows), default=0)
+    line_bytes = max(_LINE_BYTES, 4 * longest)
+    return _survey(name, path, Shape(tuple(names), Dialect(), True, line_bytes), job)
+
+
+def combine(parts: Sequence[Part], *, semicolons: bool = False) -> Source:
+    """Put files one below the other, matching their columns by name."""
+    names = list(parts[0].columns.values())
+    wanted = distinct([fold(name) for name in names])
+    scans: dict[tuple[Shape, str], list[Part]] = defaultdict(list)
+    for part in parts:
+        found = distinct([fold(name) for name in part.columns.values()])
+        places = dict(zip(found, part.columns, strict=True))
+        if odd := sorted(set(wanted) ^ set(found)):
+            raise DataError(
+                f"{parts[0].name} and {part.name} have different columns: only one has "
+                f"{listing([repr(name) for name in odd])}. Narrow the glob."
+            )
+        selection = ", ".join(f"c{places[name]} AS k{at}" for at, name in enumerate(wanted))
+        scans[part.shape, selection].append(part)
+
+    queries = []
+    for (shape, selection), alike in scans.items():
+        query = f"SELECT {selection} FROM {shape.scan([part.path for part in alike])}"
+        # The filter makes DuckDB read every column, so it is there only when needed.
+        if any(part.has_empty_rows for part in alike):
+            query += f" WHERE NOT ({_is_empty(shape)})"
+        queries.append(query)
+    columns = [Column(f"k{at}", name, Content.CELLS) for at, name in enumerate(names)]
+    return Source(" UNION ALL ".join(queries), columns, semicolons)
+
+
+def _read_one(file: File, layout: Layout, job: Job) -> Part:
+    path = file.path
+    if layout.lines_above > 1:  # DuckDB's `skip` counts quoted and blank lines its own way.
+        path = scratch_file(job.scratch)
+        with open_text(file) as stream, path.open("w", encoding="utf-8", newline="") as copy:
+            next(islice(stream, layout.lines_above - 1, None))
+            shutil.copyfileobj(stream, copy)
+    shape = Shape(layout.names, layout.dialect, has_header=layout.lines_above == 1)
+    try:
+        return _survey(file.name, path, shape, job)
+    except duckdb.Error:
+        return write_part(file.name, layout.names, _regular_rows(file, layout), job)
+
+
+def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
+    """Yield rows of the header's width, forgiving only blank lines and blank trailing fields."""
+    width = len(layout.names)
+    with open_text(file) as stream:
+        lines = islice(stream, layout.lines_above, None)
+        records = layout.dialect.records(lines, first=layout.lines_above + 1, strict=True)
+        try:
+            for span, row in records:
+                if len(row) == width:
+                    yield row
+                elif not "".join(row).strip():
+                    continue
+                elif not "".join([*row[width:], *layout.names[len(row) :]]).strip():
+                    yield (row + [""] * width)[:width]
+                else:
+                    raise DataError(
+                        f"Line {span.start:,} of {file.name} does not have the header's {width} "
+                        f"fields, but {len(row)}: {layout.dialect.delimiter.join(row)[:60]!r}. "
+                        f"Mend or remove the line, or give {flag('delimiter')} or "
+                        f"{flag('header_row')}."
+                    )
+        except csv.Error as error:
+            raise bad_quote(file, error.args[0]) from error
+
+
+def _survey(name: str, path: Path, shape: Shape, job: Job) -> Part:
+    """Parse the whole file, looking for what spreadsheets leave around a table."""
+    counts = ", ".join(f"count(c{place})" for place in range(len(shape.names)))
+    has_empty_rows, totals, *filled = one_row(
+        job.con,
+        f"SELECT bool_or({_is_empty(shape)}), "
+        f"count(*) FILTER (c0 >= 'G' AND lower(c0) IN {_TOTALS}), {counts} "
+        f"FROM {shape.scan([path])}",
+    )
+    if totals == 1:
+        job.warnings.append(
+            f"A row of {name} is labelled as a total. It was read as data, and a diverse sample "
+            "is likely to pick it; remove it if it sums up the others."
+        )
+    columns = {
+        place: column or f"column{place + 1}"
+        for place, column in enumerate(shape.names)
+        if column or filled[place]
+    }
+    if not columns:
+        raise DataError(f"Cannot read {name}: it is empty.")
+    return Part(name, path, shape, columns, bool(has_empty_rows))
+
+
+def _is_empty(shape: Shape) -> str:
+    cells = ", ".join(f"c{place}" for place in range(len(shape.names)))
+    # The first test spares nearly every row the second.
+    return f"CASE WHEN c0 >= '!' THEN false ELSE trim(concat({cells}), ' \t') = '' END"

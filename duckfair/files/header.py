@@ -1,0 +1,65 @@
+"""Find the row of column names among the first rows of a CSV file or a worksheet."""
+
+from collections.abc import Mapping, Sequence
+from statistics import mode
+
+from duckfair.errors import DataError
+from duckfair.files.options import flag
+from duckfair.files.source import Job, fold
+
+ROWS_SEARCHED = 200
+
+Rows = Mapping[int, Sequence[str]]
+"""Rows that hold something, by the number of the line on which each begins."""
+
+
+def filled(row: Sequence[str]) -> int:
+    """Count the cells that hold something."""
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def matches(row: Sequence[str], job: Job) -> int:
+    """Count the columns asked for that a row names."""
+    return len(set(map(fold, row)) & set(map(fold, job.asked)))
+
+
+def locate(rows: Rows, job: Job) -> int | None:
+    """Return the header's line: the first with most of the names asked for, and a table's width.
+
+    For a file without a header, this is the first line of data.
+    """
+    if job.options.header_row:
+        return job.options.header_row if job.options.header_row in rows else None
+    if job.options.header_row == 0 or not rows:
+        return min(rows, default=None)
+    usual_length = mode(map(len, rows.values()))
+    most_filled = max(map(filled, rows.values()))
+
+    def merit(line: int) -> tuple[int, bool]:
+        row = rows[line]
+        # The first name may be blank: pandas and R leave it so above their row labels.
+        wide = len(row) >= usual_length and 2 * (1 + filled(row[1:])) > most_filled
+        return matches(row, job), wide
+
+    return max(rows, key=merit)
+
+
+def take(rows: Rows, name: str, job: Job) -> tuple[int, list[str]]:
+    """Return the header's line and its names, and warn of any rows passed over to reach it."""
+    line = locate(rows, job)
+    if line is None and job.options.header_row:
+        raise DataError(
+            f"Line {job.options.header_row:,} of {name} has no column names. "
+            f"Check {flag('header_row')}."
+        )
+    if line is None:
+        raise DataError(f"Cannot read {name}: it is empty.")
+    if job.options.header_row is None and line > min(rows):
+        title = " ".join(rows[min(rows)]).strip()
+        job.warnings.append(
+            f"Took line {line} of {name} as the header and left out what is above it, from "
+            f"{title[:40]!r} on. To choose the line, give {flag('header_row')}."
+        )
+    if job.options.header_row == 0:
+        return line, [f"column{place}" for place in range(1, len(rows[line]) + 1)]
+    return line, [cell.replace("\0", "").strip() for cell in rows[line]]

@@ -1,0 +1,142 @@
+"""The options that settle how a file is read, declared once for Python and the command line."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import PurePath
+from typing import get_args
+
+from duckfair.errors import ArgumentError, suggestion
+
+INPUT_FORMATS = OUTPUT_FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "xlsx")
+TEXT_FORMATS = ("csv", "tsv", "json", "jsonl")
+
+_DELIMITED = ("csv", "tsv")
+_GRIDS = ("csv", "tsv", "xlsx")
+_EXTENSIONS = {f".{name}": name for name in INPUT_FORMATS} | {".ndjson": "jsonl"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a file. Whatever is left as None is worked out from the content.
+
+    Raises `ArgumentError` for a value that no file could be read with.
+
+    >>> ReadOptions(delimiter="tab", decimal=",").delimiter_character
+    '\\t'
+    """
+
+    input_format: str | None = field(
+        default=None,
+        metadata={"help": f"Format of the input: {', '.join(INPUT_FORMATS)}."},
+    )
+    encoding: str | None = field(
+        default=None,
+        metadata={"help": "Text encoding, such as cp1251 or shift_jis.", "for": TEXT_FORMATS},
+    )
+    delimiter: str | None = field(
+        default=None,
+        metadata={"help": "Character between fields, or 'tab'.", "for": _DELIMITED},
+    )
+    quote: str | None = field(
+        default=None,
+        metadata={"help": "Character around quoted fields, or 'none'.", "for": _DELIMITED},
+    )
+    decimal: str | None = field(
+        default=None,
+        metadata={"help": "Decimal mark: '.' or ','.", "for": _GRIDS},
+    )
+    date_format: str | None = field(
+        default=None,
+        metadata={"help": "Spelling of dates, such as '%d/%m/%Y'.", "for": (*TEXT_FORMATS, "xlsx")},
+    )
+    header_row: int | None = field(
+        default=None,
+        metadata={"help": "Line that holds the column names, from 1; 0 for none.", "for": _GRIDS},
+    )
+    sheet: str | None = field(
+        default=None,
+        metadata={"help": "Worksheet to read: its name, or its number from 1.", "for": ("xlsx",)},
+    )
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, kind = getattr(self, option.name), get_args(option.type)[0]
+            if value is not None and type(value) is not kind:
+                raise self._invalid(option.name, "text" if kind is str else "a whole number")
+        if self.input_format not in (None, *INPUT_FORMATS):
+            raise self._invalid("input_format", f"one of {', '.join(INPUT_FORMATS)}")
+        if self.encoding is not None and not _is_text_encoding(self.encoding):
+            raise self._invalid("encoding", "the name of a text encoding, such as cp1252")
+        if self.delimiter is not None and not _is_mark(self.delimiter_character):
+            raise self._invalid("delimiter", "one ASCII character or 'tab'")
+        if self.quote != "none" and not _is_mark(self.quote_character):
+            raise self._invalid("quote", "one ASCII character or 'none'")
+        if self.delimiter_character == self.quote_character:
+            raise self._invalid("delimiter", "different from the quote character")
+        if self.decimal not in (None, ".", ","):
+            raise self._invalid("decimal", "'.' or ','")
+        if self.date_format is not None and not _is_date_format(self.date_format):
+            raise self._invalid("date_format", "a strptime format with a year, such as '%d/%m/%Y'")
+        if self.header_row is not None and self.header_row < 0:
+            raise self._invalid("header_row", "0 or more")
+
+    @property
+    def delimiter_character(self) -> str | None:
+        """The delimiter itself, if the options fix it."""
+        if self.delimiter is None:
+            return "\t" if self.input_format == "tsv" else None
+        return "\t" if self.delimiter in ("tab", r"\t") else self.delimiter
+
+    @property
+    def quote_character(self) -> str:
+        """The quote itself; empty when fields are never quoted."""
+        return '"' if self.quote is None else "" if self.quote == "none" else self.quote
+
+    def check_applies(self, file_format: str, name: str) -> None:
+        """Refuse any option that was given but means nothing for this format."""
+        for option in fields(self):
+            formats = option.metadata.get("for", INPUT_FORMATS)
+            if getattr(self, option.name) is not None and file_format not in formats:
+                raise ArgumentError(
+                    f"{flag(option.name)} applies to {', '.join(formats)} only, but {name} is "
+                    f"{file_format}. Leave it out."
+                )
+
+    def _invalid(self, option: str, expected: str) -> ArgumentError:
+        value = getattr(self, option)
+        hint = suggestion(str(value), INPUT_FORMATS) if option == "input_format" else ""
+        return ArgumentError(f"{flag(option)} must be {expected}, not {value!r}.{hint}")
+
+
+def flag(option: str, *values: object) -> str:
+    """Spell an option, and the values to choose from, for both kinds of reader.
+
+    >>> flag("decimal", ".", ",")
+    "--decimal '.' or ',' (read_options decimal in Python)"
+    """
+    spelled = f"--{option.replace('_', '-')} {' or '.join(map(repr, values))}".rstrip()
+    return f"{spelled} (read_options {option} in Python)"
+
+
+def format_by_extension(path: str) -> str | None:
+    """Return the format that a file's name stands for, looking past `.gz`.
+
+    >>> format_by_extension("rows.NDJSON.gz")
+    'jsonl'
+    """
+    return _EXTENSIONS.get(PurePath(path.lower().removesuffix(".gz")).suffix)
+
+
+def _is_mark(text: str | None) -> bool:
+    return text is not None and len(text) == 1 and text.isascii() and text not in "\r\n\0"
+
+
+def _is_date_format(text: str) -> bool:
+    return text.isprintable() and "%y" in text.lower()
+
+
+def _is_text_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        return False
+    return True

@@ -1,0 +1,97 @@
+"""Read a worksheet, by spelling out its cells and treating them as a delimited file's."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+from itertools import islice
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
+
+from duckfair.errors import DataError, listing, suggestion
+from duckfair.files import delimited, header
+from duckfair.files.options import flag
+from duckfair.files.source import Job, Source, fold
+from duckfair.files.unpacking import File
+
+
+def read(files: Sequence[File], job: Job) -> Source:
+    """Describe the rows of one worksheet from each workbook."""
+    return delimited.combine([_read_one(file, job) for file in files])
+
+
+def _read_one(file: File, job: Job) -> delimited.Part:
+    try:
+        with file.path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
+            sheet = _choose_sheet(book, file, job)
+    except CalamineError as error:
+        raise DataError(f"Cannot read {file.name} as an Excel workbook: {error}.") from error
+    line, names = header.take(_first_rows(sheet, job), file.name, job)
+    wanted = set(map(fold, job.measured))
+    spellers = [_measurement if fold(name) in wanted else _text for name in names]
+    rows = (
+        [spell(cell) for spell, cell in zip(spellers, row, strict=True)]
+        for row in islice(_rows(sheet), 0 if job.options.header_row == 0 else line, None)
+    )
+    return delimited.write_part(file.name, names, rows, job)
+
+
+def _choose_sheet(book: CalamineWorkbook, file: File, job: Job) -> CalamineSheet:
+    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if (asked := job.options.sheet) is not None:
+        known = {str(number): name for number, name in enumerate(names, 1)}
+        known |= {fold(name): name for name in names} | {name: name for name in names}
+        if not (name := known.get(asked) or known.get(fold(asked))):
+            raise DataError(
+                f"{file.name} has no sheet {asked!r}; its sheets are "
+                f"{listing([repr(name) for name in names])}.{suggestion(asked, names)}"
+            )
+        return book.get_sheet_by_name(name)
+
+    merits = {name: _merit(book.get_sheet_by_name(name), job) for name in names}
+    if not merits:
+        raise DataError(f"Cannot read {file.name}: it has no worksheet.")
+    best = max(merits.values())
+    chosen, *others = [name for name in names if merits[name] == best]
+    if others and best >= 0:
+        job.warnings.append(
+            f"Read only the sheet {chosen!r} of {file.name}, not "
+            f"{listing([repr(name) for name in others])}. To choose, give {flag('sheet')}."
+        )
+    return book.get_sheet_by_name(chosen)
+
+
+def _merit(sheet: CalamineSheet, job: Job) -> int:
+    return max((header.matches(row, job) for row in _first_rows(sheet, job).values()), default=-1)
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[Sequence[object]]:
+    """Yield the rows from the sheet's first, so that their numbers are those that Excel shows."""
+    return sheet.iter_rows() if sheet.height else iter(())
+
+
+def _first_rows(sheet: CalamineSheet, job: Job) -> header.Rows:
+    numbers = range(1, (job.options.header_row or 0) + header.ROWS_SEARCHED)
+    rows = {
+        number: list(map(_text, row)) for number, row in zip(numbers, _rows(sheet), strict=False)
+    }
+    return {number: row for number, row in rows.items() if header.filled(row)}
+
+
+def _text(cell: object) -> str:
+    match cell:
+        case bool():
+            return str(cell).lower()
+        case float():
+            return repr(cell).removesuffix(".0")
+        case datetime():
+            return cell.isoformat(" ")
+        case _:
+            return str(cell)
+
+
+def _measurement(cell: object) -> str:
+    """Spell 1.234 as 1234e-3, which means the same whatever mark the text cells near it use."""
+    if isinstance(cell, float) and not cell.is_integer():
+        sign, digits, exponent = Decimal(repr(cell)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return _text(cell)
