@@ -35,16 +35,18 @@ class Shape:
     line_bytes: int = _LINE_BYTES
 
     def scan(self, paths: Sequence[Path]) -> str:
-        """Return a table function that calls the columns c0, c1 and so on."""
+        """Return SQL for a table with the columns c0, c1 and so on."""
         columns = ", ".join(f"c{place}: 'VARCHAR'" for place in range(len(self.names)))
-        delimiter = literal(self.dialect.delimiter + " " * self.dialect.spaced)
-        quote = literal(self.dialect.quote)
-        return (
+        delimiter, quote = literal(self.dialect.delimiter), literal(self.dialect.quote)
+        scan = (
             f"read_csv({literals(paths)}, columns = {{{columns}}}, header = {self.has_header}, "
             f"delim = {delimiter}, quote = {quote}, escape = {quote}, strict_mode = true, "
             f"max_line_size = {self.line_bytes}, auto_detect = false, compression = 'none', "
             "hive_partitioning = false)"
         )
+        if self.dialect.spaced:
+            return f"(SELECT nullif(ltrim(COLUMNS(*), ' '), '') FROM {scan})"
+        return scan
 
 
 @dataclass(frozen=True)
@@ -110,9 +112,10 @@ def _read_one(file: File, layout: Layout, job: Job) -> Part:
     if layout.lines_above > 1:  # DuckDB's `skip` counts quoted and blank lines its own way.
         path = scratch_file(job.scratch)
         with open_text(file) as stream, path.open("w", encoding="utf-8", newline="") as copy:
-            next(islice(stream, layout.lines_above - 1, None))
+            last = next(islice(stream, layout.lines_above - 1, None))
+            copy.write("-" + last[len(last.rstrip("\r\n")) :])  # A stand-in for the header.
             shutil.copyfileobj(stream, copy)
-    shape = Shape(layout.names, layout.dialect, has_header=layout.lines_above == 1)
+    shape = Shape(layout.names, layout.dialect, has_header=layout.lines_above > 0)
     try:
         return _survey(file.name, path, shape, job)
     except duckdb.Error:

@@ -67,7 +67,7 @@ def sniff(file: File, job: Job) -> Layout:
     """Choose the delimiter under which the header and the first rows agree best."""
     skipped = max((job.options.header_row or 0) - 1, 0)
     with open_text(file) as stream:
-        lines = [line for _, line in zip(range(skipped + header.ROWS_SEARCHED), stream)]  # noqa: B905
+        lines = list(islice(stream, skipped + header.ROWS_SEARCHED))
     delimiters = "\t" + _DELIMITERS if file.format == "tsv" else _DELIMITERS
     if lines and (hint := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0])):  # A note to Excel.
         delimiters, lines[0] = hint[1], "\n"
@@ -86,12 +86,9 @@ def sniff(file: File, job: Job) -> Layout:
         return rows
 
     dialect = max(dialects, key=lambda dialect: _merit(first_rows(dialect), job))
-    rows = first_rows(dialect)
-    line, names = header.take(rows, file.name, job)
-    if _is_spaced(rows, line):
+    if (top := header.locate(first_rows(dialect), job)) and _is_spaced(lines[top - 1 :], dialect):
         dialect = replace(dialect, spaced=True)
-        if job.options.header_row != 0:
-            names = [name.strip(dialect.quote) for name in names]
+    line, names = header.take(first_rows(dialect), file.name, job)
     if job.options.header_row == 0:
         return Layout(dialect, tuple(names), line - 1)
     with open_text(file) as stream:
@@ -119,6 +116,9 @@ def _merit(rows: header.Rows, job: Job) -> tuple[float, ...]:
     return header.matches(rows[line], job), width > 1, sum(agreeing) / len(agreeing), -line, width
 
 
-def _is_spaced(rows: header.Rows, line: int) -> bool:
-    later_cells = [cell for number, row in rows.items() if number >= line for cell in row[1:]]
-    return any(rows[line][1:]) and all(cell[:1] in (" ", "") for cell in later_cells)
+def _is_spaced(lines: list[str], dialect: Dialect) -> bool:
+    """Tell whether the first line, and every later field that is not quoted, has the space."""
+    delimiter, quote = re.escape(dialect.delimiter), re.escape(dialect.quote)
+    quoted = f"(?s){quote}.*?{quote}" if quote else "^"
+    first, text = (re.sub(quoted, "", part) for part in (lines[0], "".join(lines)))
+    return f"{dialect.delimiter} " in first and not re.search(rf"{delimiter}[^\s{delimiter}]", text)

@@ -20,7 +20,7 @@ def filled(row: Sequence[str]) -> int:
 
 def matches(row: Sequence[str], job: Job) -> int:
     """Count the columns asked for that a row names."""
-    return len(set(map(fold, row)) & set(map(fold, job.asked)))
+    return len(job.folded.intersection(map(fold, row)))
 
 
 def locate(rows: Rows, job: Job) -> int | None:

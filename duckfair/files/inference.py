@@ -25,9 +25,12 @@ class _Search:
     """A column's candidate spellings, the values seen so far, and the candidate now in favour."""
 
     column: Column
-    candidates: list[Spelling]
+    candidates: Sequence[Spelling]
     sample: list[str]
-    place: int = 0
+
+    def __post_init__(self) -> None:
+        likely = (at for at, each in enumerate(self.candidates) if each.may_fit(self.sample))
+        self.place = next(likely, 0)
 
     @property
     def spelling(self) -> Spelling:
@@ -46,10 +49,9 @@ def infer(
     _check_date_format(job)
     searches = _start(source, measured, named, job)
     pending = searches
-    while pending:
+    while pending := _refute([s for s in pending if s.spelling != TEXT], source, job):
         for search in pending:
             _advance(search, source, job)
-        pending = _refute([search for search in pending if search.spelling != TEXT], source, job)
 
     values = {column: column.key for column in source.columns}
     for search in searches:

@@ -76,8 +76,8 @@ class ReadOptions:
             raise self._invalid("decimal", "'.' or ','")
         if self.date_format is not None and not _is_date_format(self.date_format):
             raise self._invalid("date_format", "a strptime format with a year, such as '%d/%m/%Y'")
-        if self.header_row is not None and self.header_row < 0:
-            raise self._invalid("header_row", "0 or more")
+        if self.header_row is not None and not 0 <= self.header_row < 2**31:
+            raise self._invalid("header_row", "a line's number, or 0")
 
     @property
     def delimiter_character(self) -> str | None:

@@ -83,8 +83,8 @@ def _plan(files: Sequence[File], job: Job) -> tuple[str, dict[str, str]]:
         )
     source = read(files, job)
     found = {name: column for name in job.asked if (column := find(name, source.columns))}
-    measured = [found[name] for name in job.measured if name in found]
-    values = infer(source, measured, found.values(), job)
+    measured = {found[name] for name in job.measured if name in found}
+    values = infer(source, measured, set(found.values()), job)
 
     names = dict(zip(source.columns, distinct([c.name for c in source.columns]), strict=True))
     selection = ", ".join(f"{values[c]} AS {sql.identifier(name)}" for c, name in names.items())

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import cached_property
 from pathlib import Path
 
 import duckdb
@@ -28,6 +29,11 @@ class Job:
     def asked(self) -> list[str]:
         """Every column name that the user gave."""
         return [*self.measured, *self.named]
+
+    @cached_property
+    def folded(self) -> frozenset[str]:
+        """The same names without spaces and letter case."""
+        return frozenset(map(fold, self.asked))
 
 
 class Content(Enum):

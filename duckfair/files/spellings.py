@@ -6,6 +6,7 @@ Each list below is in order of preference: a column takes the first spelling tha
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from duckfair.files.options import flag
 from duckfair.files.sql import literal, literals
@@ -13,7 +14,8 @@ from duckfair.files.sql import literal, literals
 # Stands for the column in the SQL below. No option value can hold it: SQL has no NUL.
 X = "\0"
 
-_MISSING = literals(["", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "?", "-", ".", "\\n"])
+_MISSING = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "?", "-", ".", "\\n")
+_IS_PRESENT = f"lower(trim({X})) NOT IN {literals(_MISSING)}"
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Spelling:
     check: str = "true"
     question: str | None = None
 
+    def may_fit(self, values: Iterable[str]) -> bool:
+        """Tell, by the pattern alone and so without a query, whether the values could fit."""
+        matches = re.compile(self.pattern, re.ASCII).fullmatch
+        return all(matches(value) or value.strip().lower() in _MISSING for value in values)
+
     def convert(self, column: str) -> str:
         """Return SQL for a column's values."""
         return self.value.replace(X, column)
@@ -38,12 +45,13 @@ class Spelling:
         fits = f"regexp_full_match({X}, {literal(self.pattern)}) AND {self.value} IS NOT NULL"
         return (
             f"CASE WHEN {X} IS NULL OR ({fits} AND {self.check}) THEN NULL "
-            f"WHEN lower(trim({X})) NOT IN {_MISSING} THEN {X} END"
+            f"WHEN {_IS_PRESENT} THEN {X} END"
         ).replace(X, column)
 
 
 def _cast(kind: str, text: str = X) -> str:
-    return f"TRY_CAST({text} AS {kind})"
+    # DuckDB 2.0 pushes a TRY_CAST of a bare column into the CSV scan, where it fails like a CAST.
+    return f"TRY_CAST(nullif({text}, '') AS {kind})"
 
 
 def _padded(spelling: Spelling) -> Spelling:
@@ -54,11 +62,11 @@ TEXT = Spelling("text", "(?s).*", X)
 _NOTHING = r"[^\s\S]"
 _BOOLEAN = Spelling("true or false", "(?i:true|false)", _cast("BOOLEAN"))
 
-# Numbers. The guard on the integer casts keeps DuckDB from reading a lone "-" as 0.
+# Numbers. The guard on the integer casts keeps DuckDB 1.5 from reading " - " as 0.
 
 _DIGITS = f"CASE WHEN NOT contains({X} || ' ', '- ') THEN {X} END"
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
-_STANDARD = rf"[+-]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))"
+_STANDARD = rf"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|(?i:inf|infinity))"
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _GROUPERS = _SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
 _MINUS = "\N{MINUS SIGN}"
@@ -172,6 +180,7 @@ def _given_dates(date_format: str | None) -> list[Spelling]:
     return [replace(given, value=value, check=f"({is_iso} OR {check})")]
 
 
+@lru_cache
 def for_measuring(
     *, marks: str, hint: str | None, doubt_points: bool, date_format: str | None
 ) -> list[Spelling]:
@@ -210,6 +219,7 @@ def for_measuring(
     ]
 
 
+@lru_cache
 def for_keeping(
     *, marks: str, doubt_points: bool, date_format: str | None, labels: bool, strings: bool
 ) -> list[Spelling]:

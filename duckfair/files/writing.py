@@ -108,14 +108,8 @@ def _value(column: str, kind: str, output_format: str) -> str:
     if output_format == "parquet":
         return column
     if output_format in ("json", "jsonl"):
-        if kind in ("FLOAT", "DOUBLE"):  # JSON has no NaN or infinity.
-            return f"CASE WHEN isfinite({column}) THEN {column} END"
-        # DuckDB would write a decimal by way of a double.
-        return f"CAST(CAST({column} AS VARCHAR) AS JSON)" if _is_decimal(kind) else column
+        is_float = kind in ("FLOAT", "DOUBLE")  # JSON has no NaN or infinity.
+        return f"CASE WHEN isfinite({column}) THEN {column} END" if is_float else column
     if kind.endswith("]") or kind.startswith(("STRUCT", "MAP", "UNION")):
         column = f"to_json({column})"
     return f"CAST({column} AS VARCHAR)"
-
-
-def _is_decimal(kind: str) -> bool:
-    return kind.startswith("DECIMAL") and kind.endswith(")")
