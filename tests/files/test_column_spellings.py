@@ -1,0 +1,125 @@
+"""Text becomes the values that it spells, stays text, or is refused by name."""
+
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import pytest
+
+from duckfair.errors import ArgumentError, DataError
+
+
+def column(*cells, delimiter=","):
+    return f"x{delimiter}y\n" + "".join(f'"{cell}"{delimiter}y\n' for cell in cells)
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1", "NA", "n/a", "?", "", " - ", " 007 "], [1, None, None, None, None, None, 7]),
+        (["1.5", "-", ".", "1e3", "-inf"], [1.5, None, None, 1000, float("-inf")]),
+        (["12345678901234567890123", "-"], [Decimal("12345678901234567890123"), None]),
+        (["1,234.5", "12,34,567", "\N{MINUS SIGN}2"], [1234.5, 1234567, -2]),
+        (["1.234,5", "1\N{NO-BREAK SPACE}234", "0,125"], [1234.5, 1234, 0.125]),
+        (["1.234"], [1.234]),
+        (["TRUE", "no", "NA"], [True, False, None]),
+        (["[1, 2.5]", "?"], [[1, 2.5], None]),
+        (["1852-08-30", "01/03/1911", "31/3/1917"], ["1852-08-30", "1911-03-01", "1917-03-31"]),
+        (["1/3/1911", "3/31/1917"], ["1911-01-03", "1917-03-31"]),
+        (["01.02.2024", "2024/02/02", "3 Feb 2024"], ["2024-02-01", "2024-02-02", "2024-02-03"]),
+        (["1/31/2024 1:05 PM", "2/1/2024"], [datetime(2024, 1, 31, 13, 5), datetime(2024, 2, 1)]),
+        (["2024-01-02", "2024-01-02T03:04"], [datetime(2024, 1, 2), datetime(2024, 1, 2, 3, 4)]),
+        (["2024-01-02T05:30:00+05:30"], [datetime(2024, 1, 2, tzinfo=UTC)]),
+    ],
+)
+def test_a_measured_column_is_converted(read, cells, values):
+    expected = [date.fromisoformat(value) if isinstance(value, str) else value for value in values]
+    assert read(column(*cells), ["x"])["x"] == expected
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["1", "2", "about 3"], "'x' .* 'about 3' in data row 3, which is not a number"),
+        (["1", "0x10"], "'0x10' .* not a number"),
+        (["1.5", "2.5", "3,5"], "'3,5' .*--decimal"),
+        (["2024-01-02", "2024-02-30"], "'2024-02-30' .* not a date"),
+        (["25/12/2024", "26/12/2024", "12/27/2024"], "'12/27/2024' .* not a date"),
+        (["25/12/24"], "'25/12/24' .*--date-format"),
+        (["2024-01-02 03:04:05", "2024-01-02 03:04:05Z"], "05Z' in data row 2"),
+        (["[1, 2]", "[1, x]"], r"'\[1, x\]' .* not a list of numbers"),
+        (["7", "1,234"], "'1,234' in data row 2, which could be .*--decimal"),
+        (["1852-08-30", "01/02/2024"], "'01/02/2024' in data row 2, .*--date-format"),
+    ],
+)
+def test_a_wrong_or_ambiguous_measurement_is_named(read, cells, message):
+    with pytest.raises(DataError, match=message):
+        read(column(*cells), ["x"])
+
+
+def test_a_point_is_ambiguous_between_semicolons(read):
+    content = column("1.234", "800", delimiter=";")
+    with pytest.raises(DataError, match="--decimal"):
+        read(content, ["x"])
+    assert read(content)["x"] == ["1.234", "800"]
+    assert read(content, ["x"], decimal=",")["x"] == [1234, 800]
+    assert read(content, ["x"], decimal=".")["x"] == [1.234, 800]
+
+
+def test_one_measured_column_settles_the_mark_of_another(read):
+    assert read("x\ty\n1.234\t0,5\n", ["x", "y"])["x"] == [1234]
+    assert read("x\ty\n1,234\t0.5\n", ["x", "y"])["x"] == [1234]
+
+
+def test_date_format_settles_dates_and_spares_numbers(read):
+    dates = read(column("01/02/24", "1852-08-30"), ["x"], date_format="%m/%d/%y")["x"]
+    assert dates == [date(2024, 1, 2), date(1852, 8, 30)]
+    result = read("day,n\n20240102,202412\n", ["day", "n"], date_format="%Y%m%d")
+    assert result.columns == {"day": [date(2024, 1, 2)], "n": [202412]}
+    with pytest.raises(ArgumentError, match="--date-format"):
+        read(column("1"), date_format="%Y%Q")
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1", "NA", "-", "-3"], [1, None, None, -3]),
+        (["1.50", "0.30000000000000004", "1e-07"], [1.5, 0.30000000000000004, 1e-7]),
+        (["True", "false"], [True, False]),
+        (["2024-01-02", "NA"], [date(2024, 1, 2), None]),
+    ],
+)
+def test_other_columns_get_their_natural_type(read, cells, values):
+    assert read(column(*cells))["x"] == values
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["NA", "FR"],
+        ["NA", "NA"],
+        ["007", "12"],
+        ["+4930123"],
+        ["12E3"],
+        ["12345678901234567890123"],
+        ["9007199254740993", "0.5"],
+        ["1e+999"],
+        ["1,2"],
+        ["01/02/2024"],
+        ["2024-01-02T03:04:05+05:30"],
+        ["2024-01-02 03:04:05.123456789"],
+    ],
+)
+def test_other_columns_stay_text_rather_than_lose_anything(read, cells):
+    assert read(column(*cells))["x"] == cells
+
+
+@pytest.mark.parametrize("cells", [["a", " a", "A "], ["1", " 1"], ["1.1", "1.10"]])
+def test_labels_stay_apart(read, cells):
+    assert read(column(*cells), named=["x"])["x"] == cells
+
+
+def test_a_late_value_decides_the_type(read):
+    content = "a,b,c,d\n" + '1,1,"1,234",01/02/2024\n' * 30_000 + '1.5,007,"0,5",01/13/2024\n'
+    result = read(content, ["a", "c", "d"])
+    assert [values[0] for values in result.columns.values()] == [1, "1", 1.234, date(2024, 1, 2)]
+    assert (result["a"][-1], result["b"][-1]) == (1.5, "007")

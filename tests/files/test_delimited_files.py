@@ -1,0 +1,115 @@
+"""CSV and TSV files give the same rows however they were saved, or say what is wrong."""
+
+import gzip
+
+import pytest
+
+from duckfair.errors import DataError
+
+CLEAN = "name,x\nZoë,1.5\nNA,2\n"
+ROWS = {"name": ["Zoë", "NA"], "x": [1.5, 2.0]}
+
+SAME = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "UTF-32": CLEAN.encode("utf-32"),
+    "gzip of UTF-16": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
+    "Windows line ends": CLEAN.replace("\n", "\r\n"),
+    "old Mac line ends": CLEAN.replace("\n", "\r"),
+    "mixed line ends": CLEAN.replace("\n", "\r\n", 1),
+    "tabs": CLEAN.replace(",", "\t"),
+    "semicolons and decimal commas": "name;x\nZoë;1,5\nNA;2\n",
+    "note to Excel": "sep=:\n" + CLEAN.replace(",", ":"),
+    "space after the delimiter": '"name", "x"\nZoë, 1.5\n"NA", "2"\n',
+    "spaces in the header": " name ,x \nZoë,1.5\nNA,2\n",
+    "empty rows": "\n\nname,x\n\nZoë,1.5\n,\n  \nNA,2\n,\n",
+    "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "trailing delimiter in the header": CLEAN.replace("\n", ",\n", 1),
+}
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+def test_saved_forms_give_the_clean_rows(read, content):
+    result = read(content, ["x"])
+    assert (result.columns, result.warnings) == (ROWS, ())
+
+
+@pytest.mark.parametrize("title", ["Survey\n\n", "Survey,\n,\n", '"Two\nlines"\n', "by,me\n"])
+def test_a_title_is_left_out_with_a_warning(read, title):
+    result = read(title + CLEAN, ["x"])
+    assert result.columns == ROWS
+    assert "--header-row" in result.warnings[0]
+
+
+def test_a_quoted_field_needs_no_space_before_it(read):
+    result = read('id, name, land\n1,"Lee, Al", FR\n2, "Ng, Bo", \n')
+    assert result.columns == {"id": [1, 2], "name": ["Lee, Al", "Ng, Bo"], "land": ["FR", None]}
+
+
+def test_header_row_chooses_the_line(read):
+    result = read("x,y\n" + CLEAN, ["x"], header_row=2)
+    assert (result.columns, result.warnings) == (ROWS, ())
+    assert read("1,2\n3,4\n", header_row=0).columns == {"column1": [1, 3], "column2": [2, 4]}
+    with pytest.raises(DataError, match=r"Line 9 .* no column names"):
+        read(CLEAN, header_row=9)
+
+
+def test_windows_1252_is_read_with_a_warning(read):
+    result = read(CLEAN.encode("cp1252"), ["x"])
+    assert result.columns == ROWS
+    assert "--encoding" in result.warnings[0]
+
+
+def test_another_code_page_must_be_named(read):
+    content = "name\nМосква\n".encode("cp1251")  # noqa: RUF001
+    with pytest.raises(DataError, match=r"line 2 .*--encoding"):
+        read(content)
+    assert read(content, encoding="cp1251")["name"] == ["Москва"]
+
+
+def test_a_stray_byte_does_not_garble_the_rest(read):
+    with pytest.raises(DataError, match=r"line 4 has 'Ren"):
+        read(CLEAN.encode() + b"Ren\xe9,3\n")
+
+
+@pytest.mark.parametrize("line", ["1", "1,2,3"])
+def test_a_late_line_of_the_wrong_width_is_named(read, line):
+    with pytest.raises(DataError, match=r"Line 5,002 .* header's 2 fields"):
+        read("a,b\n" + "1,2\n" * 5000 + line + "\n")
+
+
+def test_an_open_quote_does_not_swallow_rows(read):
+    content = 'a\tb\n"Heat\t1\nRan\t2\n'
+    with pytest.raises(DataError, match=r"Line 2 .*--quote 'none'"):
+        read(content)
+    assert read(content, quote="none")["a"] == ['"Heat', "Ran"]
+
+
+def test_a_line_may_be_longer_than_duckdb_allows(read):
+    assert read(f"a,b\n{'x' * 2_100_000},1\n")["a"] == ["x" * 2_100_000]
+
+
+def test_a_total_is_kept_with_a_warning(read):
+    result = read(CLEAN + "Total,3.5\n", ["x"])
+    assert result["x"] == [1.5, 2, 3.5]
+    assert "total" in result.warnings[0]
+
+
+def test_blank_and_repeated_names_are_made_distinct(read):
+    result = read(",a,A\n0,1,2\n", ["A"])
+    assert result.columns == {"column1": [0], "a": [1], "A_2": [2]}
+    assert result.opened.columns == {"A": "A_2"}
+    with pytest.raises(DataError, match="'a' could mean any of 2 columns"):
+        read("a,a\n1,2\n", ["a"])
+
+
+def test_a_header_alone_is_an_empty_table(read):
+    assert read("a,b\n", ["a"]).types == {"a": "DOUBLE", "b": "VARCHAR"}
+
+
+@pytest.mark.parametrize("content", ["", "\n \n", gzip.compress(CLEAN.encode(), mtime=0)[:-9]])
+def test_an_empty_or_cut_file_is_refused(read, content):
+    with pytest.raises(DataError, match=r"empty|cut short"):
+        read(content)

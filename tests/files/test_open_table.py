@@ -1,0 +1,114 @@
+"""Paths, options, names, and what opening a file does to the user's connection."""
+
+import gzip
+import subprocess
+import sys
+import tempfile
+from io import BytesIO, TextIOWrapper
+
+import duckdb
+import pyarrow as pa
+import pytest
+
+from duckfair.errors import ArgumentError, DataError
+from duckfair.files import OUTPUT_FORMATS, ReadOptions, open_table, write_stream
+
+ASKED = {"measured": ["x"], "named": [], "options": ReadOptions()}
+
+
+@pytest.mark.parametrize("file_format", OUTPUT_FORMATS)
+def test_standard_input_is_recognised_by_content(read_path, monkeypatch, file_format):
+    rows, stream = pa.table({"x": [1, 2], "g": ["a", "b"]}), BytesIO()
+    write_stream(rows, stream, file_format)
+    monkeypatch.setattr(sys, "stdin", TextIOWrapper(BytesIO(gzip.compress(stream.getvalue()))))
+    assert read_path("-", ["x"]).columns == rows.to_pydict()
+
+
+def test_a_glob_matches_columns_by_name(read_path, tmp_path):
+    (tmp_path / "a.csv").write_text("x,id\n1,12\n")
+    (tmp_path / "b.csv").write_text("ID;X\n007;2,5\n", encoding="utf-16")
+    assert read_path(tmp_path / "*.csv", ["x"]).columns == {"x": [1, 2.5], "id": ["12", "007"]}
+    (tmp_path / "c.csv").write_text("x,other\n1,2\n")
+    with pytest.raises(DataError, match="different columns: only one has 'id', 'other'"):
+        read_path(tmp_path / "*.csv")
+
+
+def test_a_name_that_exists_is_not_a_glob(read, tmp_path):
+    (tmp_path / "a1.csv").write_text("x\n1\n")
+    assert read("x\n2\n", name="a[1].csv")["x"] == [2]
+
+
+@pytest.mark.parametrize(("name", "message"), [("none.csv", "No file matches"), ("", "folder")])
+def test_a_path_without_a_file_is_refused(read_path, tmp_path, name, message):
+    with pytest.raises(DataError, match=message):
+        read_path(tmp_path / name)
+
+
+def test_names_match_despite_spaces_and_case(read):
+    opened = read("Body Mass ,SEX\n1,f\n", ["body  mass"], ["sex", "age"]).opened
+    assert opened.columns == {"body  mass": "Body Mass", "sex": "SEX", "age": "age"}
+
+
+def test_names_and_options_never_become_sql(read):
+    name = "x\" FROM t; --'\\"
+    result = read(f"{name}|k0\n1|2\n", [name], name="it's.csv", quote="none", date_format="%Y');")
+    assert result.columns == {name: [1], "k0": [2]}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"input_format": "xml"},
+        {"encoding": "base64"},
+        {"delimiter": "ab"},
+        {"delimiter": '"'},
+        {"quote": ""},
+        {"decimal": ";"},
+        {"date_format": "dd/mm/yyyy"},
+        {"header_row": -1},
+        {"header_row": True},
+        {"sheet": 1},
+    ],
+)
+def test_a_bad_option_is_refused_by_name(options):
+    with pytest.raises(ArgumentError, match=f"read_options {next(iter(options))} in Python"):
+        ReadOptions(**options)
+
+
+def test_an_option_for_another_format_is_refused(read):
+    with pytest.raises(ArgumentError, match=r"--sheet .* xlsx only"):
+        read("x\n1\n", sheet="1")
+
+
+def test_options_load_without_duckdb():
+    code = "import sys, duckfair.files.options; sys.exit('duckfair.files.sql' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_read_only_transaction_survives_good_and_bad_files(tmp_path, monkeypatch):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    (tmp_path / "good.csv").write_text("x\n1\n", encoding="utf-16")
+    (tmp_path / "bad.csv").write_text('x\n"1\n', encoding="utf-16")
+    duckdb.connect(tmp_path / "user.db").close()
+    with duckdb.connect(tmp_path / "user.db", read_only=True) as con:
+        con.begin()
+        with pytest.raises(DataError), open_table(con, str(tmp_path / "bad.csv"), **ASKED):
+            pass
+        with open_table(con, str(tmp_path / "good.csv"), **ASKED) as opened:
+            assert con.table(opened.table).fetchall() == [(1,)]
+        assert con.sql("SHOW TABLES").fetchall() == []
+        con.commit()
+    assert not list(scratch.iterdir())
+
+
+def test_the_callers_own_error_passes_through(tmp_path):
+    (tmp_path / "rows.csv").write_text("x\n1\n")
+    with duckdb.connect() as con:
+        con.begin()
+        opening = open_table(con, str(tmp_path / "rows.csv"), **ASKED)
+        with pytest.raises(duckdb.Error, match="mine"), opening:
+            con.execute("SELECT error('mine')").fetchall()
+        con.rollback()
+        assert con.sql("SHOW TABLES").fetchall() == []
