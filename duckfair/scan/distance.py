@@ -1,0 +1,119 @@
+"""Distance kernels.
+
+They compute a *score*: the cheapest number that orders pairs as their distance does, such as the
+sum of squares. `Metric` turns scores into distances. All arithmetic is in double precision.
+"""
+
+import numpy as np
+
+from duckfair.scan.jit import Array, inner_kernel, reducing_kernel
+
+SQUARES, ABSOLUTES, LARGEST, UNEQUAL, JACCARD, LOOKUP = range(6)
+
+Formula = tuple[int, Array]
+"""One of the kinds above, and what a difference in each column costs under `UNEQUAL`.
+
+Two kinds read a point's last column apart from the others. Under `JACCARD` it is the size of the
+set. Under `LOOKUP` it is the point's number, and the others are its row of the distance matrix.
+"""
+
+
+@reducing_kernel
+def score(formula: Formula, points: Array, row: int, others: Array, other: int) -> float:
+    """Score `points[row]` against `others[other]`, vectorised across the columns."""
+    kind, costs = formula
+    width = points.shape[1]
+    total = 0.0
+    if kind == SQUARES:
+        for j in range(width):
+            gap = points[row, j] - others[other, j]
+            total += gap * gap
+    elif kind == ABSOLUTES:
+        for j in range(width):
+            total += abs(points[row, j] - others[other, j])
+    elif kind == LARGEST:
+        for j in range(width):
+            gap = abs(points[row, j] - others[other, j])
+            total = gap if gap > total else total
+    elif kind == UNEQUAL:
+        for j in range(width):
+            total += costs[j] * (points[row, j] != others[other, j])
+    elif kind == JACCARD:
+        for j in range(width - 1):
+            total += abs(points[row, j] - others[other, j])
+        total = _jaccard(total, points[row, width - 1] + others[other, width - 1])
+    else:
+        total = others[other, int(points[row, width - 1])]
+    return total
+
+
+@inner_kernel
+def score_many(
+    formula: Formula, columns: Array, start: int, points: Array, row: int, out: Array
+) -> None:
+    """Score `points[row]` against `len(out)` rows of `columns`, vectorised across those rows.
+
+    Sums run in column order, so a pair's score has the same bits whichever side it is seen from.
+    """
+    kind, costs = formula
+    first, count, last = np.uint64(start), np.uint64(len(out)), points.shape[1] - 1
+    j = 0
+    for i in range(count):
+        out[i] = 0.0
+    while kind == SQUARES and j + 2 <= last:  # Three columns a turn spare two stores in three.
+        x, y, z = points[row, j], points[row, j + 1], points[row, j + 2]
+        a, b, c = np.uint64(j), np.uint64(j + 1), np.uint64(j + 2)
+        for i in range(count):
+            dx, dy = columns[a, first + i] - x, columns[b, first + i] - y
+            dz = columns[c, first + i] - z
+            out[i] = out[i] + dx * dx + dy * dy + dz * dz
+        j += 3
+    for a in range(np.uint64(j), np.uint64(0 if kind == LOOKUP else last + (kind != JACCARD))):
+        x = points[row, a]
+        if kind == SQUARES:
+            for i in range(count):
+                dx = columns[a, first + i] - x
+                out[i] += dx * dx
+        elif kind == LARGEST:
+            for i in range(count):
+                dx = abs(columns[a, first + i] - x)
+                out[i] = dx if dx > out[i] else out[i]
+        elif kind == UNEQUAL:
+            cost = costs[a]
+            for i in range(count):
+                out[i] += cost if columns[a, first + i] != x else 0.0
+        else:
+            for i in range(count):
+                out[i] += abs(columns[a, first + i] - x)
+    if kind == JACCARD:
+        for i in range(count):
+            out[i] = _jaccard(out[i], columns[last, first + i] + points[row, last])
+    elif kind == LOOKUP:
+        for i in range(count):
+            out[i] = points[row, int(columns[last, first + i])]
+
+
+@inner_kernel
+def score_box(formula: Formula, boxes: Array, tile: int, points: Array, row: int) -> float:
+    """Score `points[row]` against a box. Rounding is monotone, so nothing inside scores lower."""
+    kind, costs = formula
+    total = 0.0
+    for j in range(points.shape[1]):
+        x = points[row, j]
+        inside = boxes[tile, 0, j] if x < boxes[tile, 0, j] else x
+        gap = abs((boxes[tile, 1, j] if inside > boxes[tile, 1, j] else inside) - x)
+        if kind == SQUARES:
+            total += gap * gap
+        elif kind == ABSOLUTES:
+            total += gap
+        elif kind == LARGEST:
+            total = gap if gap > total else total
+        elif gap > 0:
+            total += costs[j]
+    return total
+
+
+@inner_kernel
+def _jaccard(differing: float, both: float) -> float:
+    """|A xor B| / |A or B|, where `both` is |A| + |B|."""
+    return 2 * differing / (differing + both) if differing > 0 else 0.0

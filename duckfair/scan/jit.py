@@ -1,0 +1,55 @@
+"""How a kernel is compiled: once, cached on disk, and run without the GIL."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call. It may not allocate or return arrays."""
+    return _compile(function, no_cfunc_wrapper=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a kernel that only kernels call, which saves building its Python wrapper."""
+    return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
+def reducing_kernel(function: Function) -> Function:
+    """Compile a kernel whose sum or maximum may be taken in any order, so that it vectorises."""
+    return _compile(function, no_cfunc_wrapper=True, fastmath={"reassoc", "nnan", "nsz"})
+
+
+def _compile(function: Function, **flags: object) -> Function:
+    # Without `_nrt=False`, each call counts references to each array that it is passed.
+    jit = partial(numba.njit, nogil=True, error_model="numpy", _nrt=False, **flags)
+    try:
+        return cast("Function", jit(cache=True)(function))
+    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+        return cast("Function", jit()(function))
+
+
+class _CompileNotice(event.Listener):
+    """Explains the one long wait, to a person at a terminal."""
+
+    shown = False
+
+    def on_start(self, event: event.Event) -> None:
+        ours = event.data["dispatcher"].py_func.__module__.startswith("duckfair.")
+        if ours and not self.shown and sys.stderr is not None and sys.stderr.isatty():
+            self.shown = True
+            print("duckfair: compiling kernels for this machine (once)...", file=sys.stderr)
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

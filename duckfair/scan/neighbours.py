@@ -1,0 +1,98 @@
+"""Which rows lie within a score of a point, without a rows-by-rows matrix."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from duckfair.scan.distance import Formula, score_box, score_many
+from duckfair.scan.jit import Array, inner_kernel, kernel
+from duckfair.scan.runner import Runner
+from duckfair.scan.space import Space
+from duckfair.scan.tiles import Tiles, cut_tiles
+
+
+class Index(NamedTuple):
+    """Tiles as `find_within` reads them. It speaks of rows by their place in `Tiles.order`."""
+
+    formula: Formula
+    columns: Array
+    starts: Array
+    boxes: Array
+
+    @staticmethod
+    def of(tiles: Tiles) -> "Index":
+        columns = tiles.columns if tiles.boxed else tiles.space[tiles.order].columns
+        return Index(tiles.space.formula, columns, tiles.starts, tiles.boxes)
+
+
+@inner_kernel
+def find_within(
+    index: Index, points: Array, row: int, level: float, places: Array, scores: Array
+) -> tuple[int, int]:
+    """Write the rows that score at most `level` against `points[row]`.
+
+    `places` and `scores` need room for every row. Returns how many were found, and looked at.
+    """
+    found = looked = 0
+    for tile in range(len(index.starts) - 1):
+        if len(index.boxes) and score_box(index.formula, index.boxes, tile, points, row) > level:
+            continue
+        start = index.starts[tile]
+        strip = scores[found : found + index.starts[tile + 1] - start]
+        score_many(index.formula, index.columns, start, points, row, strip)
+        for i in range(len(strip)):
+            # Written always and kept sometimes: a branch here would be mispredicted.
+            score = strip[i]
+            places[np.uint64(found)], scores[np.uint64(found)] = start + i, score
+            found += score <= level
+        looked += len(strip)
+    return found, looked
+
+
+def pairs_within(
+    space: Space, points: Array, levels: Array, runner: Runner
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield (point, row, score) arrays for the pairs that score at most the point's level."""
+    tiles = cut_tiles(space, np.zeros(len(space), np.int32), 1, runner)
+    index = Index.of(tiles)
+    points = np.ascontiguousarray(points, dtype=np.float64)
+    room = 2 * len(space) + (1 << 16)
+    step = max(1, (1 << 28) // max(1, space.points.size))
+    done = 0
+    while done < len(points):
+        runner.checkpoint()
+        owners, places, scores = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+        done, found = _find_many(index, points[: done + step], levels, done, owners, places, scores)
+        yield owners[:found].copy(), tiles.order[places[:found]], scores[:found].copy()
+
+
+def all_pairs_within(
+    space: Space, points: Array, level: float, runner: Runner, most: int
+) -> tuple[Array, Array] | None:
+    """Return the points and rows of `pairs_within` at once, or None if there are over `most`."""
+    owners, rows = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
+    for some_owners, some_rows, _ in pairs_within(
+        space, points, np.full(len(points), level), runner
+    ):
+        owners.append(some_owners)
+        rows.append(some_rows)
+        most -= len(some_rows)
+        if most < 0:
+            return None
+    return np.concatenate(owners), np.concatenate(rows)
+
+
+@kernel
+def _find_many(
+    index: Index, points: Array, levels: Array, row: int, owners: Array, places: Array,
+    scores: Array,
+) -> tuple[int, int]:  # fmt: skip
+    found = 0
+    while row < len(points) and found + index.starts[-1] <= len(places):
+        new, _ = find_within(index, points, row, levels[row], places[found:], scores[found:])
+        for i in range(found, found + new):
+            owners[i] = row
+        found += new
+        row += 1
+    return row, found

@@ -1,0 +1,52 @@
+"""Lists of lists of numbers, in the two flat arrays that kernels and solvers read."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from duckfair.scan.jit import Array
+
+
+class Ragged(NamedTuple):
+    """List `i` is `items[starts[i]:starts[i + 1]]`.
+
+    >>> Ragged.of([[1, 2], [], [1]]).inverse(3).at(1).tolist()
+    [0, 2]
+    """
+
+    starts: Array
+    items: Array
+
+    @staticmethod
+    def of(lists: Sequence[Sequence[int] | Array]) -> "Ragged":
+        items = np.concatenate([np.empty(0), *lists], dtype=np.int64, casting="unsafe")
+        return Ragged(np.cumsum([0, *map(len, lists)]), items)
+
+    @staticmethod
+    def from_pairs(owners: Array, items: Array, count: int) -> "Ragged":
+        """Put each item into the list that `owners` names, of `count` lists."""
+        starts = np.concatenate([[0], np.bincount(owners, minlength=count).cumsum()])
+        return Ragged(starts, items[np.argsort(owners, kind="stable")].astype(np.int64))
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.starts)
+
+    @property
+    def owners(self) -> Array:
+        """For each of `items`, the list that it is in."""
+        return np.repeat(np.arange(len(self.starts) - 1), self.lengths)
+
+    def at(self, index: int) -> Array:
+        return self.items[self.starts[index] : self.starts[index + 1]]
+
+    def take(self, indices: Array) -> "Ragged":
+        lengths = self.lengths[indices]
+        starts = np.concatenate([[0], lengths.cumsum()])
+        shifts = np.repeat(self.starts[indices] - starts[:-1], lengths)
+        return Ragged(starts, self.items[np.arange(starts[-1]) + shifts])
+
+    def inverse(self, count: int) -> "Ragged":
+        """For each number below `count`, the lists that hold it."""
+        return Ragged.from_pairs(self.items, self.owners, count)

@@ -1,0 +1,114 @@
+"""The threads, the clock and the progress line of one request."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Self, TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+QUIET_SECONDS = 2.0
+_PIECE = 1 << 19  # Numbers in a piece of parallel work: less would not repay the hand-over.
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Runner:
+    """Spreads work over threads, and is told between short steps that the work may stop.
+
+    `pause` is called at every checkpoint; it may block, or raise to abandon the request.
+    """
+
+    def __init__(
+        self,
+        threads: int = 1,
+        time_limit: float | None = None,
+        pause: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.threads = threads
+        self._time_limit = time_limit
+        self._deadline = float("inf")
+        self._pause = pause
+        self._started = time.perf_counter()
+        self._local = threading.local()
+        self._stage = ""
+        self._shown_at = QUIET_SECONDS
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown_at > QUIET_SECONDS:
+            self._show("")
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - self.seconds
+
+    def start_clock(self) -> None:
+        """Count the time limit from now."""
+        if self._time_limit is not None:
+            self._deadline = self.seconds + self._time_limit
+
+    def announce(self, stage: str) -> None:
+        """Name the work in hand, for the progress line."""
+        self._stage = stage
+        self.checkpoint()
+
+    def checkpoint(self) -> None:
+        """Let an interrupt take effect. Call it at least every few tenths of a second."""
+        self._pause()
+        seconds = self.seconds
+        if seconds > self._shown_at + 0.2:
+            self._shown_at = seconds
+            self._show(f"duckfair: {self._stage} ({seconds:.0f} s)")
+
+    def map(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """Apply `work` to each item; on this thread alone when called from inside another map."""
+        pending = iter(range(len(items)))
+        outcomes: dict[int, Outcome] = {}
+        failures: list[BaseException] = []
+        nested = getattr(self._local, "busy", False)
+        extra = 0 if nested else min(self.threads, len(items)) - 1
+
+        def drain() -> None:
+            self._local.busy = nested or extra > 0
+            try:
+                while not failures and (index := next(pending, None)) is not None:
+                    self.checkpoint()
+                    outcomes[index] = work(items[index])
+            except BaseException as failure:
+                failures.append(failure)
+            self._local.busy = nested
+
+        # Daemons, unlike an executor's threads, cannot hold up exit while they are paused.
+        helpers = [threading.Thread(target=drain, daemon=True) for _ in range(extra)]
+        for helper in helpers:
+            helper.start()
+        drain()
+        for helper in helpers:
+            helper.join()
+        if failures:
+            raise failures[0]
+        return [outcomes[index] for index in range(len(items))]
+
+    def split(self, work: Callable[[int, int], Outcome], count: int, cost: float) -> list[Outcome]:
+        """Call `work(start, stop)` over `range(count)`, where an item costs `cost` operations."""
+        pieces = count * cost / _PIECE
+        # One piece a thread is the cheapest; more only keep a long step interruptible.
+        pieces = max(1, min(count, int(max(min(pieces, self.threads), pieces / 512))))
+        edges = [count * piece // pieces for piece in range(pieces + 1)]
+        return self.map(lambda piece: work(edges[piece], edges[piece + 1]), range(pieces))
+
+    def _show(self, line: str) -> None:
+        if sys.stderr is not None and sys.stderr.isatty():
+            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)

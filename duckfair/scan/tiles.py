@@ -1,0 +1,165 @@
+"""Rows sorted by stratum and cut into tiles, the unit of work that GMM can skip.
+
+With few columns, a tile holds rows that lie close together, copied column by column, and has a
+bounding box. With many, boxes exclude nothing, so the rows stay where they are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from duckfair.scan.distance import UNEQUAL
+from duckfair.scan.jit import Array, kernel, reducing_kernel
+from duckfair.scan.runner import Runner
+from duckfair.scan.space import Space
+
+TILE_ROWS = 256
+MOST_BOXED_COLUMNS = 12
+_LEVELS = 1024  # Steps of the grid along one column.
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Tile `t` holds the rows `order[starts[t]:starts[t + 1]]`, all of one stratum."""
+
+    space: Space
+    order: Array
+    starts: Array
+    first_tile: Array
+    """Where each stratum's tiles begin, and where the last one's end."""
+    leaders: Array
+    """Each stratum's row of lowest rank, or -1."""
+    columns: Array
+    """The points in `order`, transposed; empty without boxes."""
+    boxes: Array
+    """For each tile, the lowest and the highest value of each column."""
+
+    @property
+    def boxed(self) -> bool:
+        return len(self.boxes) > 0
+
+    def rows(self, stratum: int) -> Array:
+        start, stop = self.starts[self.first_tile[stratum : stratum + 2]]
+        return self.order[start:stop]
+
+
+def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
+    """Sort the rows by stratum (numbered below `count`) and along a Z-order curve. O(rows)."""
+    rows, width = space.points.shape
+    boxed = 0 < width <= MOST_BOXED_COLUMNS and space.metric.kind <= UNEQUAL
+    bits = min(16, (rows // (count * 32)).bit_length()) if boxed else 0
+    strata = strata.astype(np.int32, copy=False)
+    cells = strata << bits
+    if bits:
+        grid = _grid(space.points, bits)
+        runner.split(lambda a, b: _add_cells(space.points[a:b], *grid, cells[a:b]), rows, width)
+
+    def tally(start: int, stop: int) -> tuple[int, int, Array]:
+        counts = np.zeros(count << bits, np.int64)
+        _tally(cells[start:stop], counts)
+        return start, stop, counts
+
+    # A counting sort in which each thread has its own place within every cell, so it is stable.
+    shares = runner.split(tally, rows, 2)
+    tallies = np.array([share[2] for share in shares])
+    edges = np.concatenate([[0], tallies.sum(axis=0).cumsum()])
+    places = edges[:-1] + tallies.cumsum(axis=0) - tallies
+    order = np.empty(rows, np.int32 if rows < 2**31 else np.int64)
+    runner.map(lambda i: _place(cells, *shares[i][:2], places[i], order), range(len(shares)))
+
+    starts = np.empty(len(edges) + rows // TILE_ROWS, np.int64)
+    starts = starts[: _cut(edges, 1 << bits, starts)]
+    first_tile = np.searchsorted(starts, edges[:: 1 << bits])
+    columns = np.empty((width, rows if boxed else 0))
+    boxes = np.empty((len(starts) - 1 if boxed else 0, 2, width))
+    if boxed:
+        runner.split(
+            lambda a, b: _fill(space.points, order, starts[a : b + 1], columns, boxes[a:b]),
+            len(boxes),
+            TILE_ROWS * width,
+        )
+    leaders = np.full(count, -1)
+    _find_leaders(strata, space.ranks, np.zeros(count, np.uint64), leaders)
+    return Tiles(space, order, starts, first_tile, leaders, columns, boxes)
+
+
+def _grid(points: Array, bits: int) -> tuple[Array, Array, Array]:
+    """Share `bits` among the columns, always halving the longest side of a cell."""
+    glimpse = np.sort(points[:: max(1, len(points) // 2048)].astype(np.float64), axis=0)
+    trim = len(glimpse) // 500  # An outlier must not squeeze all other rows into one cell.
+    low = glimpse[trim]
+    side = glimpse[-1 - trim] - low
+    stretch = _LEVELS / np.where(side > 1e-300, side, np.inf)
+    codes = np.zeros((len(low), _LEVELS), np.int32)
+    halves = np.full(len(low), _LEVELS)
+    for bit in reversed(range(bits)):
+        j = np.argmax(side * halves)
+        halves[j] //= 2
+        codes[j] |= ((np.arange(_LEVELS) & halves[j]) > 0) << bit
+    return low, stretch, codes
+
+
+@kernel
+def _add_cells(points: Array, low: Array, stretch: Array, codes: Array, cells: Array) -> None:
+    for row in range(len(points)):
+        cell = cells[row]
+        for j in range(points.shape[1]):
+            level = min(max((points[row, j] - low[j]) * stretch[j], 0.0), _LEVELS - 1.0)
+            cell |= codes[j, np.uint32(level)]
+        cells[row] = cell
+
+
+@kernel
+def _tally(cells: Array, counts: Array) -> None:
+    for cell in cells:
+        counts[cell] += 1
+
+
+@kernel
+def _place(cells: Array, start: int, stop: int, places: Array, order: Array) -> None:
+    for row in range(start, stop):
+        order[places[cells[row]]] = row
+        places[cells[row]] += 1
+
+
+@kernel
+def _find_leaders(strata: Array, ranks: Array, lowest: Array, leaders: Array) -> None:
+    for row in range(len(strata)):
+        stratum = np.uint32(strata[row])
+        if ranks[row] < lowest[stratum] or leaders[stratum] < 0:
+            lowest[stratum], leaders[stratum] = ranks[row], row
+
+
+@kernel
+def _cut(edges: Array, cells_per_stratum: int, starts: Array) -> int:
+    """Make each tile the largest whole block of the curve that fits, which keeps its box small."""
+    cell = tiles = 0
+    while cell < len(edges) - 1:
+        span = 1
+        while (
+            span < cells_per_stratum
+            and cell % (2 * span) == 0
+            and edges[cell + 2 * span] - edges[cell] <= TILE_ROWS
+        ):
+            span *= 2
+        for start in range(edges[cell], edges[cell + span], TILE_ROWS):
+            starts[tiles] = start
+            tiles += 1
+        cell += span
+    starts[tiles] = edges[-1]
+    return tiles + 1
+
+
+@reducing_kernel
+def _fill(points: Array, order: Array, starts: Array, columns: Array, boxes: Array) -> None:
+    for tile in range(len(boxes)):
+        rows = order[starts[tile] : starts[tile + 1]]
+        for j in range(points.shape[1]):
+            column = columns[j, starts[tile] :]
+            for i in range(len(rows)):
+                column[i] = points[np.uint64(rows[i]), j]
+            low = high = column[0]
+            for i in range(len(rows)):
+                low = column[i] if column[i] < low else low
+                high = column[i] if column[i] > high else high
+            boxes[tile, 0, j], boxes[tile, 1, j] = low, high
