@@ -1,0 +1,1 @@
+"""What a user asks for: options and quotas, declared once for SQL, Python and the command line."""

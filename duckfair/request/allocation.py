@@ -1,0 +1,200 @@
+"""Quotas set against the groups that the table turns out to have."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, suggestion
+from duckfair.request.apportion import apportion
+from duckfair.request.groups import GroupColumn, as_text, in_order
+from duckfair.request.limits import MOST_OVERLAPPING_GROUPS
+from duckfair.request.quotas import RULES, Key, Quota, describe
+from duckfair.request.request import Request, check_k
+
+
+@dataclass(frozen=True)
+class Share:
+    """A group, its rows, how many of them are kept, and how many the sample must hold."""
+
+    key: Key
+    available: int
+    kept: int
+    low: int = 0
+    high: int | None = 0
+
+    @property
+    def floor(self) -> int:
+        return max(self.low, self.kept)
+
+    @property
+    def cap(self) -> int:
+        return self.available if self.high is None else min(self.high, self.available)
+
+    def __str__(self) -> str:
+        if self.high is None:
+            return f"at least {self.low:,}"
+        return f"{self.low:,}" if self.low == self.high else f"{self.low:,} to {self.high:,}"
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """Every group in key order; with overlap, only those that have a quota."""
+
+    shares: tuple[Share, ...]
+    k: int | None
+
+
+def allocate(
+    request: Request,
+    columns: Sequence[GroupColumn],
+    sizes: Mapping[Key, int],
+    kept: Mapping[Key, int],
+    rows: int,
+    rows_kept: int,
+) -> Allocation:
+    """Give each group its quota, or raise `QuotaError`.
+
+    Overlapping quotas that pass may still conflict with one another.
+    """
+    k, overlap = request.k, request.options.overlap
+    if k is not None and k > rows:
+        raise QuotaError(f"k: {k:,} rows were asked for, but there are {rows:,}. Lower k.")
+    if k is not None and k < rows_kept:
+        raise QuotaError(f"keep: {rows_kept:,} rows are kept, but k is {k:,}. Raise k.")
+    shares = [Share(key, sizes[key], kept.get(key, 0)) for key in in_order(sizes)]
+    if request.quotas.form not in RULES:
+        shares = _listed(request, columns, shares)
+    elif overlap:
+        shares = _by_rule_in_each_column(request, columns, shares, rows)
+    else:
+        shares = _by_rule(request, shares)
+
+    argument = request.quotas.argument
+    for share in shares:
+        if share.low > share.available:
+            raise QuotaError(
+                f"{argument}: {share} rows were asked of {describe(share.key)}, which has "
+                f"{share.available:,}. Lower its quota, or use 'equal' with max_per_group."
+            )
+        if share.kept > share.cap:
+            raise QuotaError(
+                f"keep: {share.kept:,} rows of {describe(share.key)} are kept, but its quota is "
+                f"{share}. Raise the quota, or keep fewer rows."
+            )
+    if not overlap:
+        return Allocation(tuple(shares), check_k(_total(request, shares)))
+    if len(shares) > MOST_OVERLAPPING_GROUPS:
+        raise LimitError(
+            f"{argument}: {len(shares):,} overlapping groups have a quota, past the limit of "
+            f"{MOST_OVERLAPPING_GROUPS:,}. List only the groups that matter."
+        )
+    check_k(k or sum(share.low for share in shares) + rows_kept)
+    return Allocation(tuple(shares), k)
+
+
+def _with_floor_and_cap(request: Request, share: Share) -> Share:
+    floor = min(request.options.min_per_group or 0, share.available)
+    return replace(share, low=floor, high=request.options.max_per_group)
+
+
+def _by_rule(request: Request, shares: list[Share]) -> list[Share]:
+    shares = [_with_floor_and_cap(request, share) for share in shares]
+    floors, caps = [share.floor for share in shares], [share.cap for share in shares]
+    if any(share.kept > share.cap for share in shares):
+        return shares  # The caller says which.
+    k = sum(caps) if request.k is None else request.k
+    if k < sum(floors):
+        raise QuotaError(
+            f"min_per_group: {request.options.min_per_group} for {len(shares):,} groups takes "
+            f"{sum(floors):,} rows, but k is {k:,}. Raise k to at least {sum(floors):,}."
+        )
+    if k > sum(caps):
+        raise QuotaError(
+            f"max_per_group: {request.options.max_per_group} for {len(shares):,} groups allows "
+            f"{sum(caps):,} rows, but k is {k:,}. Lower k, leave it out, or raise the cap."
+        )
+    weights = [1 if request.quotas.form == "equal" else share.available for share in shares]
+    return _exactly(shares, apportion(k, weights, floors, caps))
+
+
+def _by_rule_in_each_column(
+    request: Request, columns: Sequence[GroupColumn], shares: list[Share], rows: int
+) -> list[Share]:
+    """Round down, since what each column would round up may not fit together."""
+    groups = Counter(share.key[0] for share in shares)
+    groups.update(column.name for column in columns if column.type == "BOOLEAN")  # The false rows.
+    allotted = []
+    for share in (_with_floor_and_cap(request, share) for share in shares):
+        k = request.k or 0
+        equal = request.quotas.form == "equal"
+        due = k // groups[share.key[0]] if equal else k * share.available // rows
+        allotted.append(replace(share, low=max(share.low, min(due, share.cap))))
+    return [share for share in allotted if share.low or share.high is not None]
+
+
+def _listed(request: Request, columns: Sequence[GroupColumn], shares: list[Share]) -> list[Share]:
+    known = {share.key for share in shares}
+    asked: dict[Key, Quota] = {}
+    for quota in request.quotas.entries:
+        key = _match(request, columns, quota, known)
+        if key in asked:
+            raise ArgumentError(
+                f"{request.quotas.argument}: {describe(key)} is listed twice. List it once."
+            )
+        asked[key] = quota
+    if request.quotas.form == "shares":
+        if request.k is None and sum(quota.low > 0 for quota in asked.values()) > 1:
+            raise ArgumentError("k: it is missing, and quotas are shares of it. Give k.")
+        # Through decimal text, so that 0.1 and 0.3 of 5 rows tie as they do on paper.
+        weights = [asked[share.key].low if share.key in asked else 0 for share in shares]
+        parts = [int(Decimal(repr(weight)).scaleb(18)) for weight in weights]
+        k = 1 if request.k is None else request.k
+        return _exactly(shares, apportion(k, parts, [0] * len(parts), [k] * len(parts)))
+    listed = []
+    for share in shares:
+        if share.key in asked:
+            _, low, high = asked[share.key]
+            listed.append(replace(share, low=int(low), high=None if high is None else int(high)))
+        elif not request.options.overlap:
+            listed.append(share)
+    return listed
+
+
+def _match(request: Request, columns: Sequence[GroupColumn], quota: Quota, known: set[Key]) -> Key:
+    if request.options.overlap:
+        name, value = quota.key
+        key: Key = (name, next(column for column in columns if column.name == name).key(value))
+    else:
+        key = tuple(column.key(part) for column, part in zip(columns, quota.key, strict=True))
+    # A MAP cannot have NULL as a key, so the word stands for it unless it is a label too.
+    for spelling in (key, tuple(None if part == "NULL" else part for part in key)):
+        if spelling in known:
+            return spelling
+    labels = [", ".join(map(as_text, each)) for each in in_order(known)[:10_000]]
+    raise QuotaError(
+        f"{request.quotas.argument}: {quota.low:g} was asked of {describe(key)}, but no eligible "
+        f"row is in that group.{suggestion(', '.join(map(as_text, key)), labels)} The groups are: "
+        f"{listing([describe(each) for each in in_order(known)]) or 'none'}."
+    )
+
+
+def _exactly(shares: list[Share], counts: list[int]) -> list[Share]:
+    return [replace(share, low=n, high=n) for share, n in zip(shares, counts, strict=True)]
+
+
+def _total(request: Request, shares: list[Share]) -> int:
+    least, most = sum(share.floor for share in shares), sum(share.cap for share in shares)
+    argument = request.quotas.argument
+    if request.k is None:
+        if any(share.low != share.high for share in shares):
+            raise ArgumentError(
+                f"k: it is missing, and {argument} has ranges. Give k, from {least:,} to {most:,}."
+            )
+        return least
+    if not least <= request.k <= most:
+        allowed = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+        raise QuotaError(
+            f"k: it is {request.k:,}, but {argument} add up to {allowed} rows. Make them agree."
+        )
+    return request.k

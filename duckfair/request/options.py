@@ -1,0 +1,113 @@
+"""Every option, declared once. The SQL macros and the command line's flags are made from this."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from duckfair.errors import ArgumentError
+from duckfair.request import values
+
+Task = Literal["sample", "report", "k_center", "score"]
+"""Which table function was called."""
+
+_CHOOSING: tuple[Task, ...] = ("sample", "report", "k_center")
+_ALL: tuple[Task, ...] = (*_CHOOSING, "score")
+
+METRICS = ("euclidean", "manhattan", "chebyshev", "cosine", "haversine", "hamming", "jaccard")
+ALGORITHMS = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    check: Callable[[str, Any], Any]
+    help: str
+    tasks: tuple[Task, ...] = _CHOOSING
+    choices: tuple[str, ...] = ()
+
+
+def _option(
+    check: Callable[[str, Any], Any], help: str, tasks: tuple[Task, ...] = _CHOOSING, *,
+    default: object = None,
+) -> Any:  # fmt: skip
+    return field(default=default, metadata={"declared": Declaration(check, help, tasks)})
+
+
+def _choice(choices: tuple[str, ...], help: str, tasks: tuple[Task, ...] = _CHOOSING) -> Any:
+    declared = Declaration(values.one_of(*choices), help, tasks, choices)
+    return field(default=choices[0], metadata={"declared": declared})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. The first of a list of choices is the default."""
+
+    metric: str = _choice(METRICS, "How far apart two rows are.", _ALL)
+    scale: str = _choice(("none", "zscore", "minmax"), "Put the columns on one scale.", _ALL)
+    weights: tuple[float, ...] | None = _option(
+        values.weights, "One weight for each distance column, applied after scaling.", _ALL
+    )
+    missing: str = _choice(
+        ("skip", "error"), "What to do with NULL, NaN or infinity in a distance column.", _ALL
+    )
+    algorithm: str = _choice(ALGORITHMS, "The search, the optimum, or a published algorithm.")
+    effort: str = _choice(("balanced", "fast", "thorough"), "How long the search goes on.")
+    time_limit: float | None = _option(values.at_least(0), "Stop the search after these seconds.")
+    epsilon: float | None = _option(
+        values.at_least(1e-9), "Make the flow algorithms search a geometric range of guesses."
+    )
+    seed: int = _option(values.integer, "Another seed gives another sample.", default=0)
+    min_per_group: int | None = _option(values.count, "Floor for equal or proportional quotas.")
+    max_per_group: int | None = _option(values.count, "Cap for equal or proportional quotas.")
+    quota_table: str | None = _option(
+        values.identifier, "A table with the group columns and quota, or min and max."
+    )
+    keep: str | None = _option(
+        values.identifier, "A boolean column whose true rows are always in the sample.", _ALL
+    )
+    overlap: bool = _option(
+        values.flag, "Each group column brings its own groups, which may overlap.", default=False
+    )
+    annotate: bool = _option(
+        values.flag, "Add the columns sample_rank and nearest_distance.", default=False
+    )
+    memory_limit: int | None = _option(
+        values.size, "Budget for the scan's own buffers, such as 512MB.", _ALL
+    )
+    objective: str = _choice(("max_min", "k_center"), "What the report is about.", ("report",))
+    assign: bool = _option(
+        values.flag, "Give every row, with its center and center_distance.", ("k_center",),
+        default=False,
+    )  # fmt: skip
+
+    @staticmethod
+    def parse(given: Mapping[str, Any]) -> "Options":
+        """Check each option that `given` has; None stands for the default. Ignores other keys."""
+        return Options(**{
+            name: declared.check(name, given[name])
+            for name, declared in DECLARED.items()
+            if given.get(name) is not None
+        })  # fmt: skip
+
+    def __post_init__(self) -> None:
+        if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard"):
+            _clash("scale", self.scale, f"metric {self.metric!r}")
+        if self.weights and self.metric == "haversine":
+            _clash("weights", list(self.weights), "metric 'haversine'")
+        if self.epsilon and self.algorithm not in ("auto", "fair_flow"):
+            _clash("epsilon", self.epsilon, f"algorithm {self.algorithm!r}, which has no guesses")
+        if self.annotate and self.assign:
+            _clash("annotate", True, "assign, which gives every row")
+        floor, cap = self.min_per_group, self.max_per_group
+        if floor is not None and cap is not None and floor > cap:
+            values.refuse("min_per_group", floor, f"at most max_per_group, which is {cap}.")
+
+
+DECLARED: dict[str, Declaration] = {f.name: f.metadata["declared"] for f in fields(Options)}
+
+
+def options_of(task: Task) -> list[str]:
+    return [name for name, declared in DECLARED.items() if task in declared.tasks]
+
+
+def _clash(name: str, value: object, other: str) -> None:
+    raise ArgumentError(f"{name}: {value!r} has no meaning with {other}. Leave it out.")

@@ -1,0 +1,92 @@
+"""A whole request, checked as far as it can be without rows."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from duckfair.errors import ArgumentError, LimitError
+from duckfair.request import values
+from duckfair.request.limits import MOST_ROWS_PICKED
+from duckfair.request.options import Options, Task
+from duckfair.request.quotas import RULES, Quota, QuotaSpec, parse_quotas
+
+
+@dataclass(frozen=True)
+class Request:
+    task: Task
+    dist_cols: tuple[str, ...]
+    group_cols: tuple[str, ...]
+    quotas: QuotaSpec
+    k: int | None
+    options: Options
+
+    @staticmethod
+    def parse(task: Task, given: Mapping[str, Any]) -> "Request":
+        """Check the arguments that `given` holds by name. Raises `ArgumentError`."""
+        options = Options.parse(given)
+        if task == "k_center":
+            options = replace(options, objective="k_center")
+        dist_cols = values.identifiers("dist_cols", given["dist_cols"])
+        if not dist_cols:
+            values.refuse("dist_cols", given["dist_cols"], "a column name or a list of them.")
+        if options.weights and len(options.weights) != len(dist_cols):
+            wanted = f"{len(dist_cols)} weights, one for each of dist_cols."
+            values.refuse("weights", list(options.weights), wanted)
+        group_cols = values.identifiers("group_cols", given.get("group_cols"))
+        quotas = parse_quotas(given.get("quotas"), group_cols, options.overlap)
+        if options.quota_table and (given.get("quotas") is not None or not group_cols):
+            raise ArgumentError(
+                f"quota_table: {options.quota_table!r} takes the place of quotas, and needs "
+                "group_cols. Name the group columns, and pass NULL for quotas."
+            )
+        k = None if given.get("k") is None else check_k(values.count("k", given["k"]))
+        request = Request(task, dist_cols, group_cols, quotas, k, options)
+        if task != "score":
+            request._check_combination()
+        return request
+
+    def to_json(self) -> str:
+        """Write the request for a plan, which may be run many times or never."""
+        return json.dumps(asdict(self), default=str)
+
+    @staticmethod
+    def from_json(text: str) -> "Request":
+        task, dist_cols, group_cols, quotas, k, options = json.loads(text).values()
+        entries = tuple(Quota(tuple(key), low, high) for key, low, high in quotas.pop("entries"))
+        spec = QuotaSpec(entries=entries, **quotas)
+        return Request(task, tuple(dist_cols), tuple(group_cols), spec, k, Options(**options))
+
+    def _check_combination(self) -> None:
+        options = self.options
+        by_rule = self.quotas.form in RULES and not options.quota_table
+        for name in ("min_per_group", "max_per_group"):
+            if not by_rule and getattr(options, name) is not None:
+                raise ArgumentError(
+                    f"{name}: {getattr(options, name)} applies to quotas 'equal' and "
+                    "'proportional' only. Leave it out, and give [min, max] ranges instead."
+                )
+        implied = options.min_per_group if options.overlap else options.max_per_group
+        if self.k is None and by_rule and implied is None:
+            raise ArgumentError(
+                f"k: it is missing, and quotas {self.quotas.form!r} do not say how many rows to "
+                "take. Give k, or a count for each group."
+            )
+        if options.overlap and not self.group_cols:
+            raise ArgumentError("overlap: true needs group_cols. Name them, or leave overlap out.")
+        if options.objective == "k_center":
+            if options.overlap:
+                raise ArgumentError(
+                    "overlap: true is for Max-Min only; fair k-center needs each row to be in one "
+                    "group. Leave overlap out to group by the combinations."
+                )
+            values.one_of("auto", "fair_flow", "gmm")("algorithm, for k-center", options.algorithm)
+
+
+def check_k(k: int) -> int:
+    if k > MOST_ROWS_PICKED:
+        raise LimitError(
+            f"k: {k:,} rows is past the limit of {MOST_ROWS_PICKED:,}. Ask for fewer; a random "
+            "sample (USING SAMPLE) serves better at that size."
+        )
+    return k

@@ -1,0 +1,108 @@
+"""Checks that turn what a user passed into a plain value, or say what is wrong with it.
+
+Each takes the argument's name, for the message, and then the value.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NoReturn
+
+from duckfair.errors import ArgumentError, suggestion
+
+_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
+
+
+def refuse(name: str, value: object, wanted: str) -> NoReturn:
+    shown = str(value) if is_number(value) else repr(value)
+    shown = shown if len(shown) <= 80 else shown[:77] + "..."
+    raise ArgumentError(f"{name}: got {shown}, but it must be {wanted}")
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+
+
+def is_list(value: object) -> bool:
+    if getattr(value, "ndim", 1) == 0:
+        return False
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
+
+
+def is_whole(value: Any) -> bool:
+    return is_number(value) and abs(value) < 1e300 and value == int(value)
+
+
+def integer(name: str, value: Any) -> int:
+    return int(value) if is_whole(value) else refuse(name, value, "a whole number.")
+
+
+def count(name: str, value: Any) -> int:
+    if not is_whole(value) or not 0 <= value < 2**40:
+        refuse(name, value, "a whole number of rows, 0 or more.")
+    return int(value)
+
+
+def at_least(least: float) -> Callable[[str, Any], float]:
+    def check(name: str, value: Any) -> float:
+        if not is_number(value) or not least <= float(value) < math.inf:
+            refuse(name, value, f"a finite number, {least:g} or more.")
+        return float(value)
+
+    return check
+
+
+def flag(name: str, value: Any) -> bool:
+    if is_list(value) or value not in (True, False):
+        refuse(name, value, "true or false.")
+    return bool(value)
+
+
+def one_of(*choices: str) -> Callable[[str, Any], str]:
+    def check(name: str, value: Any) -> str:
+        if not isinstance(value, str) or value.lower() not in choices:
+            wanted = ", ".join(map(repr, choices))
+            refuse(name, value, f"one of {wanted}.{suggestion(str(value), choices)}")
+        return value.lower()
+
+    return check
+
+
+def identifier(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value or re.search("[\0\ud800-\udfff]", value):
+        refuse(name, value, "a name, given as text.")
+    return str(value)
+
+
+def identifiers(name: str, value: Any) -> tuple[str, ...]:
+    """A name or a list of names."""
+    items = list(value) if is_list(value) else [] if value is None else [value]
+    names = tuple(identifier(name, item) for item in items)
+    if len({fold(each) for each in names}) < len(names):
+        refuse(name, items, "a list that names each column once.")
+    return names
+
+
+def fold(name: str) -> str:
+    """A name as DuckDB compares it: only ASCII letters lose their case."""
+    return name.encode().lower().decode()
+
+
+def weights(name: str, value: Any) -> tuple[float, ...]:
+    numbers = tuple(at_least(0)(name, item) for item in (value if is_list(value) else [value]))
+    return numbers if any(numbers) else refuse(name, value, "a list with a weight above 0.")
+
+
+def size(name: str, value: Any) -> int:
+    """A number of bytes, or text such as '512MB' or '1.5 GiB'.
+
+    >>> size("memory_limit", "1.5 KiB")
+    1536
+    """
+    amount = int(value) if is_whole(value) else 0
+    if isinstance(value, str) and (match := _SIZE.fullmatch(value)):
+        power = " kmgt".index((match[2] or " ").lower())
+        amount = int(Decimal(match[1]) * (1024 if match[3] else 1000) ** power)
+    return amount if 0 < amount < 2**63 else refuse(name, value, "a size such as '512MB'.")
