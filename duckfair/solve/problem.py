@@ -1,0 +1,165 @@
+"""The problem that every algorithm is given, and the answer that it gives."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from duckfair.scan.gmm import Traversal, traverse, traverse_all, traverse_each
+from duckfair.scan.jit import Array
+from duckfair.scan.ragged import Ragged
+from duckfair.scan.runner import Runner
+from duckfair.scan.space import Space
+from duckfair.scan.tiles import Tiles, cut_tiles
+
+NO_ROWS = np.empty(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Quotas:
+    """Between `low[g]` and `high[g]` rows of each group `g`, and `k` rows in all if it is given.
+
+    Rows that belong to the same groups form a *stratum*. Unless groups overlap, stratum `g` is
+    group `g`, and `k` is always given.
+    """
+
+    low: Array
+    high: Array
+    k: int | None
+    groups_of: Ragged
+    overlap: bool = False
+
+    @staticmethod
+    def disjoint(low: Array, high: Array, k: int) -> "Quotas":
+        """Narrow each range to the counts that the other ranges and `k` leave possible."""
+        groups = np.arange(len(low) + 1)
+        return Quotas(
+            np.maximum(low, k - (high.sum() - high)),
+            np.minimum(high, k - (low.sum() - low)),
+            k,
+            Ragged(groups, groups[:-1]),
+        )
+
+    @property
+    def groups(self) -> int:
+        return len(self.low)
+
+    @property
+    def strata(self) -> int:
+        return len(self.groups_of.starts) - 1
+
+    @property
+    def most(self) -> int:
+        """The largest size of a sample that has no row to spare."""
+        return int(self.low.sum()) if self.k is None else self.k
+
+    @cached_property
+    def strata_of(self) -> Ragged:
+        return self.groups_of.inverse(self.groups)
+
+    def spread_evenly(self) -> Array:
+        """Counts that meet quotas of disjoint groups, each as far up its range as the others."""
+        room = self.high - self.low
+        spare = self.most - self.low.sum()
+        return np.asarray(
+            self.low + np.diff(room.cumsum() * spare // max(1, room.sum()), prepend=0)
+        )
+
+    def tally(self, strata: Array) -> Array:
+        """Count, for each group, the rows of these strata that belong to it."""
+        return np.bincount(self.groups_of.take(strata).items, minlength=self.groups)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Rows to choose from, and the points of rows that are kept whatever is chosen.
+
+    Kept rows are not in `space`, and `quotas` holds only what they leave to be met.
+    """
+
+    space: Space
+    strata: Array
+    quotas: Quotas
+    kept: Array
+    runner: Runner
+
+    @cached_property
+    def tiles(self) -> Tiles:
+        return cut_tiles(self.space, self.strata, self.quotas.strata, self.runner)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The number of rows in each stratum."""
+        return np.diff(self.tiles.starts[self.tiles.first_tile])
+
+    @property
+    def group_sizes(self) -> Array:
+        groups_of = self.quotas.groups_of
+        sizes = np.bincount(groups_of.items, self.sizes[groups_of.owners], self.quotas.groups)
+        return sizes.astype(np.int64)
+
+    def among(self, rows: Array) -> "Problem":
+        """The same problem on some of the rows."""
+        return replace(self, space=self.space[rows], strata=self.strata[rows])
+
+    def traverse(self, count: int) -> Traversal:
+        """Run GMM on all rows, blind to their groups."""
+        return traverse(self.tiles, count, self.kept, self.runner)
+
+    def traverse_groups(self, counts: Array) -> list[Traversal]:
+        """Run GMM on each group, for `counts[group]` picks."""
+        if not self.quotas.overlap:
+            return traverse_each(self.tiles, counts, self.kept, self.runner)
+
+        def one(group: int) -> Traversal:
+            inside = np.zeros(self.quotas.strata, bool)
+            inside[self.quotas.strata_of.at(group)] = True
+            rows = np.flatnonzero(inside[self.strata])
+            found = traverse_all(self.space[rows], int(counts[group]), self.kept, self.runner)
+            return Traversal(rows[found.rows], found.distances)
+
+        return self.runner.map(one, range(self.quotas.groups))
+
+    def extend(self, chosen: Array, count: int, stratum: int) -> Array:
+        """Return `count` more rows of a stratum, farthest first from `chosen` and the kept rows."""
+        initial = np.concatenate([self.kept, self.space.points[chosen]])
+        # A chosen row comes up again once nothing but copies is left, so ask for that many more.
+        spare = np.count_nonzero(self.strata[chosen] == stratum)
+        rows = traverse(self.tiles, count + spare, initial, self.runner, stratum).rows
+        return rows[~np.isin(rows, chosen)][:count]
+
+    def diversity(self, rows: Array) -> float:
+        """The least distance from one of `rows` to another or to a kept row; infinite if none."""
+        walk = traverse_all(self.space[rows], len(rows), self.kept, self.runner)
+        return float(walk.distances.min(initial=np.inf))
+
+    def clearances(self) -> Array:
+        """Each row's score against the nearest kept row."""
+        return self.space.nearest(self.kept, self.runner).first
+
+    def without_spare_rows(self, rows: Array) -> Array:
+        """Drop rows, last first, until each is needed. With `k` given, all of them are."""
+        quotas = self.quotas
+        if quotas.k is not None:
+            return rows
+        surplus = quotas.tally(self.strata[rows]) - quotas.low
+        needed = np.ones(len(rows), bool)
+        for i in reversed(range(len(rows))):
+            groups = quotas.groups_of.at(self.strata[rows[i]])
+            if (surplus[groups] > 0).all():
+                surplus[groups] -= 1
+                needed[i] = False
+        return rows[needed]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The rows chosen, and what is proven about them."""
+
+    rows: Array
+    factor: float
+    """The optimum is at most this many times better."""
+    candidates: int
+    """The most rows that the stage after the scan held at once."""
+    bound: float = np.nan
+    """No sample has a higher diversity, or no centres a lower radius. Not every algorithm gives it."""

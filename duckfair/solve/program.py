@@ -1,0 +1,85 @@
+"""Integer programs over sums of variables, solved by HiGHS."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from duckfair.scan.jit import Array
+from duckfair.scan.ragged import Ragged
+from duckfair.scan.runner import Runner
+from duckfair.solve.problem import Quotas
+
+
+class UndecidedError(Exception):
+    """The solver reached a limit before it found a solution or proved that there is none."""
+
+
+@dataclass
+class Program:
+    """Whole numbers from 0 to `capacities`, with limits on sums of them."""
+
+    capacities: Array
+    _sums: list[tuple[Ragged, Array, Array]] = field(default_factory=list)
+
+    @staticmethod
+    def meeting(quotas: Quotas, strata: Array, capacities: Array) -> "Program":
+        """Take up to `capacities[i]` rows of stratum `strata[i]`, so that the quotas are met."""
+        program = Program(capacities)
+        members = quotas.groups_of.take(strata).inverse(quotas.groups)
+        program.limit(members, quotas.low, quotas.high)
+        if quotas.k is not None:
+            program.limit(Ragged.of([np.arange(len(strata))]), quotas.k, quotas.k)
+        return program
+
+    def limit(self, sums: Ragged, low: Array | float, high: Array | float) -> None:
+        """Hold the sum of each list of variables between `low` and `high`."""
+        count = len(sums.lengths)
+        self._sums.append((sums, np.full(count, low, float), np.full(count, high, float)))
+
+    def solve(
+        self, runner: Runner, *, seconds: float = np.inf, nodes: int | None = None
+    ) -> Array | None:
+        """Return a solution, or None if there is none. Raises `UndecidedError` at a limit."""
+        if not len(self.capacities):
+            possible = all((low <= 0).all() for _, low, _ in self._sums)
+            return np.empty(0, np.int64) if possible else None
+        import highspy  # Most requests never need it.
+
+        if seconds <= 0:
+            raise UndecidedError
+        highs = self._load(highspy.Highs())
+        highs.setOptionValue("time_limit", float(seconds))
+        if nodes is not None:
+            highs.setOptionValue("mip_max_nodes", nodes)
+        stopped: list[BaseException] = []
+
+        def checkpoint(event: Any) -> None:
+            try:
+                runner.checkpoint()
+            except BaseException as reason:  # It must not unwind through the solver.
+                stopped.append(reason)
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(checkpoint)
+        highs.run()
+        highs.clearCallbacks()
+        if stopped:
+            raise stopped[0]
+        status = highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return None
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise UndecidedError
+        return np.rint(highs.getSolution().col_value).astype(np.int64)
+
+    def _load(self, highs: Any) -> Any:
+        count = len(self.capacities)
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("parallel", "off")
+        highs.addVars(count, np.zeros(count), self.capacities.astype(float))
+        highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
+        for sums, low, high in self._sums:
+            size = len(sums.items)
+            highs.addRows(len(low), low, high, size, sums.starts[:-1], sums.items, np.ones(size))
+        return highs

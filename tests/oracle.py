@@ -1,0 +1,57 @@
+"""Independent answers: distances from SciPy, optima by brute force. Nothing here uses duckfair."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def distances(points, metric="euclidean"):
+    """The matrix of distances, in the units that duckfair reports."""
+    points = np.asarray(points, float).reshape(len(points), -1)
+    if metric == "haversine":
+        lat, lon = np.radians(points).T
+        across = np.cos(lat) * np.cos(lat[:, None]) * np.sin((lon - lon[:, None]) / 2) ** 2
+        haversine = np.sin((lat - lat[:, None]) / 2) ** 2 + across
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    if metric == "hamming":
+        return cdist(points, points, "hamming") * points.shape[1]
+    return cdist(points, points, {"manhattan": "cityblock"}.get(metric, metric))
+
+
+def diversity(matrix, rows, kept=()):
+    """The least distance between two of `rows` that are not both kept; infinite if there is none."""
+    pairs = (pair for pair in combinations(rows, 2) if not set(pair) <= set(kept))
+    return min((matrix[pair] for pair in pairs), default=np.inf)
+
+
+def radius(matrix, rows):
+    return matrix[list(rows)].min(axis=0).max()
+
+
+def meets(rows, memberships, quotas):
+    """Whether each group's count is within its (low, high). A row's membership is a collection."""
+    return all(
+        low <= sum(group in memberships[row] for row in rows) <= high
+        for group, (low, high) in quotas.items()
+    )
+
+
+def valid_samples(memberships, quotas, k=None, kept=()):
+    """Every set of rows that holds the kept ones, meets the quotas, and has k rows if k is given."""
+    free = [row for row in range(len(memberships)) if row not in kept]
+    for size in range(len(free) + 1) if k is None else [k - len(kept)] * (k >= len(kept)):
+        for rows in combinations(free, size):
+            if meets((*kept, *rows), memberships, quotas):
+                yield (*kept, *rows)
+
+
+def plain_gmm(matrix, k, start=0):
+    picks, nearest = [start], matrix[start].copy()
+    while len(picks) < k:
+        nearest[picks] = -1
+        picks.append(int(nearest.argmax()))
+        nearest = np.minimum(nearest, matrix[picks[-1]])
+    return picks
