@@ -1,0 +1,62 @@
+"""Small, varied, fair samples from big tables, as DuckDB table functions.
+
+Names load on first use, so that importing the package does not import Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from duckfair.errors import (
+    ArgumentError,
+    DataError,
+    Error,
+    LimitError,
+    QuotaError,
+    SampleWarning,
+)
+
+if TYPE_CHECKING:
+    from duckfair.api import (
+        Centers,
+        GroupReport,
+        Report,
+        Sample,
+        Selection,
+        connect,
+        farthest_first,
+        k_center,
+        register,
+        sample,
+        select,
+    )
+
+__version__ = "0.1.0"
+__all__ = [
+    "ArgumentError",
+    "Centers",
+    "DataError",
+    "Error",
+    "GroupReport",
+    "LimitError",
+    "QuotaError",
+    "Report",
+    "Sample",
+    "SampleWarning",
+    "Selection",
+    "connect",
+    "farthest_first",
+    "k_center",
+    "register",
+    "sample",
+    "select",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'duckfair' has no attribute {name!r}")
+    return getattr(import_module("duckfair.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

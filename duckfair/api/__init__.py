@@ -1,0 +1,21 @@
+"""The Python face. `duckfair` re-exports all of it."""
+
+from duckfair.api.arrays import farthest_first, select
+from duckfair.api.results import Centers, Sample, Selection
+from duckfair.api.tables import k_center, sample
+from duckfair.engine.registration import connect, register
+from duckfair.pipeline.report import GroupReport, Report
+
+__all__ = [
+    "Centers",
+    "GroupReport",
+    "Report",
+    "Sample",
+    "Selection",
+    "connect",
+    "farthest_first",
+    "k_center",
+    "register",
+    "sample",
+    "select",
+]

@@ -1,0 +1,167 @@
+"""From Arrow arrays to the pipeline's batches, under any of DuckDB's Arrow output settings."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from duckfair.engine.columns import Schema, is_measurable
+from duckfair.errors import DataError
+from duckfair.pipeline.batch import Batch, Labels
+from duckfair.pipeline.census import unequal_lengths
+from duckfair.pipeline.numbers import Numbers
+from duckfair.request.groups import GroupColumn
+from duckfair.request.request import Request
+from duckfair.scan.jit import Array
+
+_TICKS_A_DAY = {"s": 86_400, "ms": 86_400e3, "us": 86_400e6, "ns": 86_400e9}
+_NUMBER = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$"
+
+
+@dataclass(frozen=True)
+class Decoder:
+    request: Request
+    schema: Schema
+
+    def batches(self, tables: Iterable[Sequence[pa.Array]]) -> Iterator[Batch]:
+        """Decode each list of arrays: the ids, and then the columns of `columns.scanned`."""
+        if "VARCHAR" in self.schema.dist_types and self.request.options.metric != "hamming":
+            raise self._text_error(tables)
+        return map(self._batch, tables)
+
+    def unlabelled(self, arrays: Sequence[pa.Array]) -> Batch:
+        """Decode the columns of `columns.measured` alone. A row's id is its place in them."""
+        length = len(arrays[0])
+        batch = Batch(np.arange(length), self._numbers(arrays), Labels.combined([], length), None)
+        return batch.without_missing("skip")
+
+    def _batch(self, arrays: Sequence[pa.Array]) -> Batch:
+        options, schema = self.request.options, self.schema
+        ids, *rest = arrays
+        kept = None
+        if options.keep:
+            flags = _plain(rest.pop())
+            kept = (_values(flags) != 0) & ~_nulls(flags)
+        texts = rest[len(rest) - len(schema.groups) :]
+        if options.overlap:
+            columns = list(map(_memberships, schema.groups, schema.tags, texts))
+            labels = Labels.overlapping(columns, self.request.group_cols, len(ids))
+        else:
+            labels = Labels.combined(list(map(_labels, schema.groups, texts)), len(ids))
+        batch = Batch(_values(ids), self._numbers(rest), labels, kept)
+        return batch.without_missing(options.missing)
+
+    def _numbers(self, arrays: Sequence[pa.Array]) -> tuple[Numbers, ...]:
+        names, columns = self.request.dist_cols, []
+        for number, (name, type) in enumerate(zip(names, self.schema.dist_types, strict=True)):
+            array = _plain(arrays[number])
+            column = _measure(name, type, array) if is_measurable(type) else None
+            if self.request.options.metric == "hamming" and not (column and type.endswith("]")):
+                codes = (_values(arrays[len(names) + number]) >> 11).astype(float)
+                nulls = column.missing() if column else _nulls(array)
+                column = Numbers(name, codes[:, None], nulls=nulls)
+            assert column is not None
+            columns.append(column)
+        return tuple(columns)
+
+    def _text_error(self, tables: Iterable[Sequence[pa.Array]]) -> DataError:
+        """Read on until a value shows why a distance column is text."""
+        number = self.schema.dist_types.index("VARCHAR")
+        found = f"dist_cols: column {self.request.dist_cols[number]!r} is text"
+        for arrays in tables:
+            texts = arrays[1 + number].cast(pa.large_string())
+            if len(odd := texts.filter(pc.invert(pc.match_substring_regex(texts, _NUMBER)))):
+                return DataError(
+                    f"{found}: {odd[0].as_py()[:60]!r} is not a number. If it marks a missing "
+                    "value or has a decimal comma, read the file in a CTE with read_csv's nullstr "
+                    "or decimal_separator, or use TRY_CAST. To compare text, use metric 'hamming'."
+                )
+        return DataError(f"{found}. Cast it to DOUBLE in a CTE, or use metric 'hamming'.")
+
+
+def _measure(name: str, type: str, array: pa.Array) -> Numbers:
+    if not type.endswith("]"):
+        return _scalars(name, type, array)
+    present = ~_nulls(array)
+    lists = array if present.all() else array.drop_null()
+    lengths = _values(pc.list_value_length(lists))
+    width = int(lengths[0]) if len(lengths) else 1
+    if len(other := lengths[lengths != width]):
+        raise unequal_lengths(name, width, int(other[0]))
+    if not width:
+        raise DataError(f"dist_cols: column {name!r} holds empty lists. Filter those rows out.")
+    flat = _scalars(name, type, _plain(lists.flatten()))
+
+    def by_row(elements: Array) -> Array:
+        if present.all():
+            return elements.reshape(-1, width)
+        rows = np.zeros((len(array), width), elements.dtype)
+        rows[present] = elements.reshape(-1, width)
+        return rows
+
+    nulls = ~present if flat.nulls is None else ~present | by_row(flat.nulls).any(axis=1)
+    upper = None if flat.upper is None else by_row(flat.upper)
+    return replace(flat, values=by_row(flat.values), upper=upper, nulls=nulls)
+
+
+def _scalars(name: str, type: str, array: pa.Array) -> Numbers:
+    kind, values = array.type, _values(array)
+    nulls = _nulls(array) if array.null_count else None
+    divisor = 10.0**kind.scale if pa.types.is_decimal(kind) else 1
+    if pa.types.is_temporal(kind):
+        divisor = 1 if pa.types.is_date32(kind) else _TICKS_A_DAY[kind.unit]
+        endless = np.abs(values) == np.iinfo(values.dtype).max
+        nulls = endless if nulls is None else nulls | endless
+    if values.ndim == 2:
+        if type.startswith("UHUGEINT") and (values[~_nulls(array), 1] < 0).any():
+            raise DataError(f"dist_cols: column {name!r} is past 2**127. Cast it to DOUBLE.")
+        words = values if nulls is None else np.where(nulls[:, None], 0, values)
+        numbers = Numbers.of_words(name, words[:, :1].copy(), words[:, 1:])
+    else:
+        numbers = Numbers.of(name, values[:, None])
+    dated = pa.types.is_date(kind) or pa.types.is_timestamp(kind)
+    return replace(numbers, divisor=divisor, nulls=nulls, temporal=dated)
+
+
+def _labels(column: GroupColumn, texts: pa.Array) -> Labels:
+    if pa.types.is_string_view(texts.type):
+        texts = texts.cast(pa.large_string())
+    coded = pc.dictionary_encode(texts, null_encoding="encode")
+    return Labels(_values(coded.indices), list(map(column.key, coded.dictionary.to_pylist())))
+
+
+def _memberships(column: GroupColumn, tags: bool, lists: pa.Array) -> Labels:
+    labels = _labels(column, lists.flatten())
+    if tags:
+        lengths = np.where(_nulls(lists), 0, _values(pc.list_value_length(lists)))
+        return replace(labels, rows=np.repeat(np.arange(len(lists)), lengths))
+    if column.type == "BOOLEAN":
+        rows = np.flatnonzero(np.array([key is True for key in labels.keys], bool)[labels.codes])
+        return Labels(np.zeros(len(rows), np.int32), [True], rows)
+    return labels
+
+
+def _plain(array: pa.Array) -> pa.Array:
+    return array.storage if isinstance(array, pa.ExtensionArray) else array
+
+
+def _nulls(array: pa.Array) -> Array:
+    return _values(array.is_null()).view(bool)
+
+
+def _values(array: pa.Array) -> Array:
+    """The values' buffer, with anything at all where there is a NULL. 128 bits are two columns."""
+    kind, start, length = array.type, array.offset, len(array)
+    if pa.types.is_null(kind):
+        return np.zeros(length)
+    buffer = array.buffers()[1] or b""
+    if pa.types.is_boolean(kind):
+        bits = np.unpackbits(np.frombuffer(buffer, np.uint8), bitorder="little")
+        return bits[start : start + length]
+    size = kind.byte_width
+    letter = (
+        "f" if pa.types.is_floating(kind) else "u" if pa.types.is_unsigned_integer(kind) else "i"
+    )
+    return np.frombuffer(buffer, "2i8" if size == 16 else f"{letter}{size}", length, start * size)

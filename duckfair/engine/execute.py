@@ -1,0 +1,42 @@
+"""Running a plan for a Python caller, who gets the rows, the report and errors in their types."""
+
+import duckdb
+import pyarrow as pa
+
+from duckfair.engine import jobs
+from duckfair.engine.plan import plan, select_quota_rows
+from duckfair.engine.template import fill, to_sql
+from duckfair.errors import DataError
+from duckfair.pipeline.run import Outcome
+from duckfair.request.request import Request
+
+
+def execute(
+    con: duckdb.DuckDBPyConnection, table: str, request: Request
+) -> tuple[pa.Table, Outcome]:
+    with jobs.watched() as (owner, watch):
+        try:
+            rows = con.sql(plan(request.to_json(), table, owner)).to_arrow_table()
+        except duckdb.InterruptException:
+            raise
+        except duckdb.Error as error:
+            if isinstance(watch.result, BaseException):
+                raise watch.result from None
+            raise unreadable(error) from error
+    assert isinstance(watch.result, Outcome)
+    return rows, watch.result
+
+
+def read_quota_rows(con: duckdb.DuckDBPyConnection, table: str) -> list[dict[str, str | None]]:
+    try:
+        query = to_sql(fill("SELECT $rows", rows=select_quota_rows(table)))
+        return con.execute(query).fetchall()[0][0] or []
+    except duckdb.Error as error:
+        raise unreadable(error, "quota_table") from error
+
+
+def unreadable(error: duckdb.Error, argument: str = "table") -> BaseException:
+    """DuckDB's complaint about a source, less the generated SQL that it quotes."""
+    if "KeyboardInterrupt" in str(error):  # Ctrl-C came while a UDF ran on the main thread.
+        return KeyboardInterrupt()
+    return DataError(f"{argument}: " + str(error).partition("\n\nLINE ")[0].strip())

@@ -1,0 +1,141 @@
+"""A request on a thread of its own, fed by the plan's UDF calls.
+
+DuckDB pushes rows, a few thousand at a time, and cannot be interrupted inside a UDF. The pipeline
+wants to pull rows, as often as it needs, and then to compute at length. A job stands between them.
+"""
+
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+import pyarrow as pa
+
+from duckfair.engine.decoder import Decoder
+from duckfair.pipeline.batch import Partial, Step
+from duckfair.pipeline.run import Outcome, Run
+from duckfair.scan.runner import Runner
+
+_TURN_SECONDS = 0.2
+_BATCH_BYTES = 1 << 22
+
+Chunk = Sequence[pa.ChunkedArray]
+
+
+class CancelledError(Exception):
+    """The query that started the job has gone."""
+
+
+class Job:
+    """The query's side is `feed`, `wait` and `cancel`. The pipeline's side is `map`."""
+
+    def __init__(self, decoder: Decoder, threads: int, budget: int, with_scene: bool) -> None:
+        self.decoder = decoder
+        self.result: Outcome | BaseException | None = None
+        self._changed = threading.Condition()
+        self._queue: deque[list[Chunk] | None] = deque()
+        self._chunks: list[Chunk] = []
+        self._batch_bytes = min(_BATCH_BYTES, budget // 16)
+        self._chunks_a_batch = 0
+        self._feeding = self._first_pass = True  # Every request starts with a pass.
+        self._pass_wanted = self._cancelled = False
+        self._attended_at = time.monotonic()
+        self._thread = threading.Thread(
+            target=self._work, args=(threads, budget, with_scene), name="duckfair", daemon=True
+        )
+        self._thread.start()
+
+    def feed(self, chunk: Chunk) -> bool:
+        """Take some rows. Return whether more are wanted in this turn."""
+        if not self._feeding or self.result is not None:
+            return False
+        self._attended_at = time.monotonic()
+        self._chunks.append(chunk)
+        if not self._chunks_a_batch:
+            size = sum(column.get_total_buffer_size() for column in chunk)
+            self._chunks_a_batch = min(64, max(1, self._batch_bytes // max(1, size)))
+        if len(self._chunks) >= self._chunks_a_batch:
+            self._hand_over()
+        return True
+
+    def wait(self) -> bool:
+        """End this turn's pass, if there was one, and wait a moment. Return whether it is done."""
+        if self._feeding:
+            self._hand_over()
+        with self._changed:
+            if self._feeding:
+                self._queue.append(None)
+            self._attend(lambda: self._pass_wanted)
+            self._feeding, self._pass_wanted = self._pass_wanted, False
+        return self.result is not None
+
+    def cancel(self, patience: float = 0) -> None:
+        with self._changed:
+            self._cancelled = True
+            self._chunks = []
+            self._changed.notify_all()
+        if patience:
+            self._thread.join(patience)
+
+    def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
+        with self._changed:
+            self._pass_wanted, self._first_pass = not self._first_pass, False
+            self._changed.notify_all()
+        return [step(self.decoder.batches(self._tables()), runner)]
+
+    def _hand_over(self) -> None:
+        chunks, self._chunks = self._chunks, []
+        with self._changed:
+            while not self._attend(lambda: len(self._queue) < 2):
+                pass
+            if chunks:
+                self._queue.append(chunks)
+                self._changed.notify_all()
+
+    def _attend(self, ready: Callable[[], bool]) -> bool:
+        self._attended_at = time.monotonic()
+        self._changed.notify_all()
+        return self._changed.wait_for(lambda: ready() or self.result is not None, _TURN_SECONDS)
+
+    def _tables(self) -> Iterator[list[pa.Array]]:
+        while True:
+            with self._changed:
+                self._block_until(lambda: bool(self._queue))
+                chunks = self._queue.popleft()
+                self._changed.notify_all()
+            if chunks is None:
+                return
+            yield [
+                pa.concat_arrays([array for column in columns for array in column.chunks])
+                for columns in zip(*chunks, strict=True)
+            ]
+
+    def _pause(self) -> None:
+        """Nothing says that a query was interrupted, except that its turns stop coming."""
+
+        def attended() -> bool:
+            return time.monotonic() - self._attended_at < 3 * _TURN_SECONDS
+
+        if self._cancelled or not attended():
+            with self._changed:
+                self._block_until(attended)
+
+    def _block_until(self, ready: Callable[[], bool]) -> None:
+        self._changed.wait_for(lambda: self._cancelled or ready())
+        if self._cancelled:
+            raise CancelledError
+
+    def _work(self, threads: int, budget: int, with_scene: bool) -> None:
+        request, groups = self.decoder.request, self.decoder.schema.groups
+        result: Outcome | BaseException
+        try:
+            with Runner(threads, request.options.time_limit, self._pause) as runner:
+                result = Run(request, groups, self, runner, budget, with_scene=with_scene).outcome()
+        except BaseException as error:
+            traceback.clear_frames(error.__traceback__)  # They hold the scan's buffers.
+            result = error
+        with self._changed:
+            self.result = result
+            self._queue.clear()
+            self._changed.notify_all()

@@ -1,0 +1,42 @@
+"""Table names and paths, turned into syntax trees so that they can never become SQL."""
+
+import re
+
+from sqlglot import exp
+
+_PART = r'"(?:[^"]|"")+"|[^\W\d][\w$]*'
+_DOTTED = re.compile(rf"({_PART})(?:\.({_PART}))?(?:\.({_PART}))?")
+_PARQUET = re.compile(r"\.parquet$", re.IGNORECASE)
+_TEXT_FILE = re.compile(r"\.(csv|tsv|json|jsonl|ndjson)(\.gz|\.zst)?$", re.IGNORECASE)
+
+
+def identifier(name: str) -> exp.Identifier:
+    return exp.to_identifier(name, quoted=True)
+
+
+def name_parts(text: str) -> list[str]:
+    """Split a dotted name. Anything else, such as a path or SQL text, is one whole name.
+
+    DuckDB reads a name that no table has as a file's, whether or not it is in parts.
+
+    >>> name_parts('main."my ""t"".x"'), name_parts("data/*.csv")
+    (['main', 'my "t".x'], ['data/*.csv'])
+    """
+    match = _DOTTED.fullmatch(text)
+    if match is None or text.count(".") > 1 and (is_parquet(text) or is_text_file(text)):
+        return [text]
+    parts = [part for part in match.groups() if part]
+    return [part[1:-1].replace('""', '"') if part[0] == '"' else part for part in parts]
+
+
+def table(text: str) -> exp.Table:
+    parts = map(identifier, reversed(name_parts(text)))
+    return exp.Table(**dict(zip(("this", "db", "catalog"), parts, strict=False)))
+
+
+def is_parquet(text: str) -> bool:
+    return _PARQUET.search(text) is not None
+
+
+def is_text_file(text: str) -> bool:
+    return _TEXT_FILE.search(text) is not None

@@ -1,0 +1,157 @@
+"""The SQL that a call of a table function expands to.
+
+It runs inside the caller's own statement, so it sees what the caller sees. It is written at bind
+time, when only names are known: whatever depends on a type is a constant that DuckDB folds, and
+the branch that does not apply is then pruned.
+"""
+
+from functools import lru_cache
+
+from sqlglot import exp
+
+from duckfair.engine import columns, names
+from duckfair.engine.replies import REPORT_FIELDS
+from duckfair.engine.template import fill, own, to_sql
+from duckfair.request.request import Request
+
+FILE_SHIFT = 40
+"""A Parquet row's id is its file's number, shifted by this, plus its number in the file."""
+
+# A stored table or a Parquet file can be read twice, and has an address for each row. The address
+# binds to the NULL alias before it if the source has none, and is no address if a real column has
+# its name. Any other source may be volatile, so it is held and numbered once.
+_ADDRESSED_TABLE = """
+SELECT CAST(NULL AS BOOLEAN) AS rowid, rowid AS df_address, $picked,
+       CAST(df_address AS BIGINT) AS df_id, df_id AS df_place,
+       struct_pack(*COLUMNS(*)) AS df_row,
+       typeof(df_address) = 'BIGINT' AND NOT typeof(df_row) ILIKE '%rowid%' AS df_stable
+FROM $source AS df_source"""
+_ADDRESSED_FILES = f"""
+SELECT CAST(NULL AS BOOLEAN) AS file_row_number, file_row_number AS df_address,
+       0 AS file_index, file_index AS df_file, $picked,
+       TRY_CAST(df_address AS BIGINT) AS df_place,
+       (TRY_CAST(df_file AS BIGINT) << {FILE_SHIFT}) + df_place AS df_id,
+       struct_pack(*COLUMNS(*)) AS df_row,
+       typeof(df_address) = 'BIGINT'
+           AND NOT regexp_matches(typeof(df_row), '(?i)file_(row_number|index)') AS df_stable
+FROM $source AS df_source"""
+_BOTH_WAYS = """
+WITH df_addressed AS NOT MATERIALIZED ($addressed),
+df_held AS MATERIALIZED (
+    SELECT row_number() OVER () AS df_id, unnest(df_row) FROM df_addressed WHERE NOT df_stable),
+df_scan AS NOT MATERIALIZED (
+    SELECT df_id, $columns FROM df_addressed WHERE df_stable
+    UNION ALL SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
+df_rows AS NOT MATERIALIZED (
+    SELECT df_id, df_place, unnest(df_row) FROM df_addressed WHERE df_stable
+    UNION ALL SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
+SELECT 1"""
+# Binding a text file sniffs it and reading it parses it, so each is done once.
+_HELD_ONLY = """
+WITH df_held AS MATERIALIZED (SELECT row_number() OVER () AS df_id, * FROM $source AS df_source),
+df_scan AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
+df_rows AS NOT MATERIALIZED (SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
+SELECT 1"""
+
+# The request runs on a thread of its own; see `job.py`. Each turn offers it a pass over the rows,
+# which `feed` ends at once if none is wanted, and then waits for it briefly. Between turns, DuckDB
+# can be interrupted. The window keeps a pass on one thread and in order.
+_TURNS = """
+WITH RECURSIVE df_head AS MATERIALIZED (
+    SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM df_held LIMIT 0) ON TRUE),
+df_opened AS MATERIALIZED (
+    SELECT duckfair_open(
+        $owner, current_query_id(), $request,
+        (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
+        (SELECT [$collations] FROM (SELECT $picked FROM df_head)),
+        $quota_rows, current_setting('threads'), current_setting('memory_limit')) AS df_reply),
+df_turns(df_job, df_done) AS (
+    SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END, FALSE
+    FROM df_opened
+    UNION ALL
+    SELECT df_job, duckfair_wait(df_job, (
+        SELECT 1
+        FROM (SELECT first_value((SELECT df_job FROM df_turns)) OVER () AS df_to, * FROM df_scan)
+        WHERE duckfair_feed(df_to, df_id, $scanned) LIMIT 1))
+    FROM df_turns WHERE NOT df_done),
+df_closed AS MATERIALIZED (SELECT df_job, duckfair_close(df_job) AS df_reply FROM df_turns WHERE df_done),
+df_outcome AS MATERIALIZED (
+    SELECT df_job,
+           CASE WHEN df_reply.error IS NULL THEN df_reply ELSE error(df_reply.error) END AS df_found
+    FROM df_closed)
+SELECT 1"""
+_QUOTA_ROWS = """(
+SELECT list(df_quota) FROM (SELECT CAST(COLUMNS(*) AS TEXT) FROM $source) AS df_quota)"""
+
+# The last branch gives no row. It makes DuckDB run the request, and so raise its errors, even when
+# it knows that the source is empty.
+_SAMPLE = """
+WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
+SELECT * EXCLUDE (df_id, df_place, df_rank, df_nearest), $annotations FROM (
+    SELECT df_rows.*, df_pick.rank AS df_rank, df_pick.nearest AS df_nearest
+    FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id AND df_rows.df_place = $place
+    UNION ALL BY NAME SELECT NULL AS df_rank FROM df_outcome WHERE df_found IS NULL)
+ORDER BY df_rank"""
+_ASSIGN = """
+SELECT unnest(df_row), df_label.center AS center, df_label.distance AS center_distance FROM (
+    SELECT df_row, duckfair_assign((SELECT df_job FROM df_outcome), $measured) AS df_label
+    FROM (SELECT struct_pack(*COLUMNS(* EXCLUDE (df_id, df_place))) AS df_row, $picked FROM df_rows)
+    UNION ALL SELECT NULL, NULL FROM df_outcome WHERE df_found IS NULL)"""
+_REPORT = "SELECT $fields FROM (SELECT unnest(df_found.report) FROM df_outcome)"
+_GROUPS_BY_ONE_KEY = "list_transform(groups, LAMBDA g: struct_update(g, key := g.key[1])) AS groups"
+
+
+@lru_cache(maxsize=64)
+def plan(request_json: str, source: str, owner: int) -> str:
+    """Write the query for a request on the table or path `source`, run by the connection `owner`."""
+    request = Request.from_json(request_json)
+    table, picked = names.table(source), columns.pick(request)
+    addressed = _ADDRESSED_FILES if names.is_parquet(source) else _ADDRESSED_TABLE
+    reading = fill(
+        _HELD_ONLY if names.is_text_file(source) else _BOTH_WAYS,
+        source=table,
+        addressed=fill(addressed, source=table, picked=picked),
+        picked=picked,
+        columns=columns.picked(request),
+    )
+    quota_table = request.options.quota_table
+    turns = fill(
+        _TURNS,
+        owner=owner,
+        request=request_json,
+        picked=picked,
+        collations=columns.collations(request),
+        quota_rows=quota_table and select_quota_rows(quota_table),
+        scanned=columns.scanned(request),
+    )
+    query = _result(request, source)
+    steps = [step for part in (reading, turns, query) for step in part.ctes]
+    query.set("with_", exp.With(expressions=steps, recursive=True))
+    return to_sql(query)
+
+
+def select_quota_rows(table: str) -> exp.Expression:
+    """A subquery for all the rows of a quota table as one list, with every value as text."""
+    return fill(_QUOTA_ROWS, source=names.table(table))
+
+
+def _result(request: Request, source: str) -> exp.Expression:
+    if request.task in ("report", "score"):
+        return fill(_REPORT, fields=_report_fields(request))
+    if request.options.assign:
+        return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
+    place = f"df_pick.id & {2**FILE_SHIFT - 1}" if names.is_parquet(source) else "df_pick.id"
+    annotations = [own("rank").as_("sample_rank"), own("nearest").as_("nearest_distance")]
+    return fill(
+        _SAMPLE, place=fill(f"({place})"), annotations=annotations * request.options.annotate
+    )
+
+
+def _report_fields(request: Request) -> list[exp.Expression]:
+    if request.task == "score":
+        return [exp.column("diversity")]
+    absent = ("radius", "lower_bound") if request.options.objective == "max_min" else ()
+    fields = [exp.column(name) for name in REPORT_FIELDS if name not in absent]
+    if len(request.group_cols) < 2 and not request.options.overlap:
+        fields[fields.index(exp.column("groups"))] = fill(_GROUPS_BY_ONE_KEY)
+    return fields

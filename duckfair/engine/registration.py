@@ -1,0 +1,115 @@
+"""Putting the table functions on a connection."""
+
+import threading
+import weakref
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import duckdb
+from sqlglot import exp
+
+from duckfair.engine import jobs, replies, udfs
+from duckfair.engine.names import identifier
+from duckfair.engine.template import fill, to_sql
+from duckfair.errors import Error
+from duckfair.request.options import Task, options_of
+
+FUNCTIONS: dict[str, Task] = {
+    "fair_diverse_sample": "sample",
+    "fair_diverse_report": "report",
+    "fair_k_center": "k_center",
+    "diversity_score": "score",
+}
+
+# The function, its return type, and whether it takes Arrow arrays.
+_UDFS = (
+    (udfs.duckfair_plan, "TEXT", False),
+    (udfs.duckfair_open, replies.OPENED, False),
+    (udfs.duckfair_feed, "BOOLEAN", True),
+    (udfs.duckfair_wait, "BOOLEAN", False),
+    (udfs.duckfair_close, replies.CLOSED, False),
+    (udfs.duckfair_assign, replies.ASSIGNED, True),
+)
+
+_lock = threading.Lock()
+_owners: weakref.WeakKeyDictionary[duckdb.DuckDBPyConnection, int] = weakref.WeakKeyDictionary()
+
+
+def connect(*args: Any, **kwargs: Any) -> duckdb.DuckDBPyConnection:
+    """Call `duckdb.connect` with these arguments, and register the table functions.
+
+    >>> con = connect()
+    >>> con.sql('''WITH line AS (FROM range(11) AS t(x))
+    ...            FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x''').fetchall()
+    [(0,), (5,), (10,)]
+    """
+    return register(duckdb.connect(*args, **kwargs))
+
+
+def register(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    """Add the table functions to a connection or cursor, and return it.
+
+    It is harmless to repeat, takes some tens of milliseconds, and writes nothing to the database.
+    Each cursor needs its own call. Like any statement, it ends a result that is half fetched.
+
+    >>> cursor = register(duckdb.connect().cursor())
+    """
+    register_udfs(con)
+    register_macros(con)
+    return con
+
+
+def register_udfs(con: duckdb.DuckDBPyConnection) -> None:
+    """Add what belongs to the database."""
+    if not isinstance(con, duckdb.DuckDBPyConnection):
+        raise Error(f"con: got {type(con).__name__}, but it must be a DuckDB connection or cursor.")
+    with _lock:
+        # Asked, not tried: a failed statement would abort the caller's transaction.
+        listed = "SELECT function_name FROM duckdb_functions() WHERE function_name LIKE 'duckfair%'"
+        present = {name for (name,) in con.execute(listed).fetchall()}
+        for function, returns, arrow in _UDFS:
+            if function.__name__ not in present:
+                options: dict[str, Any] = {
+                    "type": "arrow" if arrow else "native",
+                    "null_handling": "special",
+                    "side_effects": function is not udfs.duckfair_plan,
+                }
+                untyped = _untyped(function)
+                con.create_function(function.__name__, untyped, None, con.type(returns), **options)
+
+
+def register_macros(con: duckdb.DuckDBPyConnection) -> None:
+    """Add what belongs to one connection or cursor."""
+    if con not in _owners:
+        _owners[con] = jobs.new_owner()
+        weakref.finalize(con, jobs.release, _owners[con])
+    con.execute(";".join(_macro(name, task, _owners[con]) for name, task in FUNCTIONS.items()))
+
+
+def parameters(task: Task) -> list[str]:
+    leading = [] if task == "score" else ["group_cols", "quotas", "k"]
+    return ["table", "dist_cols", *leading, *options_of(task)]
+
+
+def _macro(name: str, task: Task, owner: int) -> str:
+    names = [identifier(each) for each in parameters(task)]
+    optional = [exp.PropertyEQ(this=each, expression=exp.null()) for each in names[2:]]
+    given = [exp.PropertyEQ(this=each, expression=exp.column(each)) for each in names]
+    signature = to_sql(exp.Anonymous(this=name, expressions=[*names[:2], *optional]))
+    body = fill(
+        "SELECT * FROM query(duckfair_plan($owner, $task, $arguments))",
+        owner=owner,
+        task=task,
+        arguments=exp.Anonymous(this="struct_pack", expressions=given),
+    )
+    return f"CREATE OR REPLACE TEMP MACRO {signature.lower()} AS TABLE {to_sql(body)}"
+
+
+@cache
+def _untyped(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Hide the annotations, which DuckDB would read as SQL types.
+
+    The cache keeps the wrapper alive, which DuckDB does only while the registering cursor lives.
+    """
+    return lambda *arguments: function(*arguments)

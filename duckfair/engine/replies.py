@@ -1,0 +1,48 @@
+"""The values that the UDFs hand back to the plan, and their SQL types."""
+
+from typing import Any
+
+from duckfair.pipeline.report import GroupReport
+from duckfair.pipeline.run import Outcome
+from duckfair.request.groups import as_text
+
+REPORT_FIELDS = {
+    "k": "BIGINT",
+    "diversity": "DOUBLE",
+    "upper_bound": "DOUBLE",
+    "optimal": "BOOLEAN",
+    "algorithm": "TEXT",
+    "guarantee": "DOUBLE",
+    "rows_scanned": "BIGINT",
+    "rows_skipped": "BIGINT",
+    "candidates": "BIGINT",
+    "seconds": "DOUBLE",
+    "warnings": "TEXT[]",
+    "groups": 'STRUCT("key" TEXT[], available BIGINT, min BIGINT, max BIGINT, picked BIGINT)[]',
+    "radius": "DOUBLE",
+    "lower_bound": "DOUBLE",
+}
+
+# An exception from a UDF reaches the user with a traceback in it, so errors travel as values.
+OPENED = "STRUCT(error TEXT, job BIGINT)"
+CLOSED = (
+    "STRUCT(error TEXT, picks STRUCT(id BIGINT, rank BIGINT, nearest DOUBLE)[], "
+    f"report STRUCT({', '.join(f'{name} {type}' for name, type in REPORT_FIELDS.items())}))"
+)
+ASSIGNED = "STRUCT(center BIGINT, distance DOUBLE)"
+
+
+def closed(outcome: Outcome, with_groups: bool) -> dict[str, Any]:
+    report = {name: getattr(outcome.report, name) for name in REPORT_FIELDS}
+    report["warnings"] = list(outcome.report.warnings)
+    report["groups"] = [_group(group) for group in outcome.report.groups] if with_groups else []
+    picks = []
+    if chosen := outcome.chosen:
+        rows = zip(chosen.rows.ids.tolist(), chosen.nearest_distances(), strict=True)
+        picks = [{"id": id, "rank": rank, "nearest": far} for rank, (id, far) in enumerate(rows, 1)]
+    return {"error": None, "picks": picks, "report": report}
+
+
+def _group(group: GroupReport) -> dict[str, Any]:
+    parts = group.key if isinstance(group.key, tuple) else (group.key,)
+    return vars(group) | {"key": [None if part is None else as_text(part) for part in parts]}

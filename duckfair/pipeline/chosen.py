@@ -1,0 +1,125 @@
+"""The chosen rows, put in order and measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from duckfair.errors import DataError
+from duckfair.pipeline.batch import Batch
+from duckfair.pipeline.encoder import Encoder
+from duckfair.pipeline.report import GroupReport, Scene
+from duckfair.pipeline.rows import Rows
+from duckfair.pipeline.setting import Setting
+from duckfair.scan.distance import SQUARES
+from duckfair.scan.gmm import traverse_all
+from duckfair.scan.jit import Array
+from duckfair.scan.runner import Runner
+from duckfair.scan.space import Space
+
+_BACKGROUND_ROWS = 60_000
+_BACKGROUND_NUMBERS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The sample, farthest first, with each row's distance to the nearest other."""
+
+    setting: Setting
+    rows: Rows
+    nearest: Array
+    closest: tuple[int, int] | None
+    """The closest pair in which not both rows are kept."""
+
+    @staticmethod
+    def of(setting: Setting, kept: Rows, new: Rows, runner: Runner) -> "Chosen":
+        rows = Rows.joined([kept, new])
+        order = _farthest_first(rows.space, runner)
+        rows = rows[order]
+        nearest = rows.space.nearest(None, runner)
+        closest = None
+        if len(rows) > 1 and len(new):
+            row = int(np.where(order < len(kept), np.inf, nearest.first).argmin())
+            closest = row, int(nearest.index[row])
+            check_resolved(setting.encoder, rows.space[np.array(closest)], nearest.first[row])
+        return Chosen(setting, rows, rows.space.metric.distance(nearest.first), closest)
+
+    @property
+    def diversity(self) -> float:
+        return np.inf if self.closest is None else float(self.nearest[self.closest[0]])
+
+    def nearest_distances(self) -> list[float | None]:
+        """`nearest` as users read it."""
+        distances = self.setting.encoder.reported(self.nearest).tolist()
+        return [None] if len(distances) == 1 else list(distances)
+
+    def group_reports(self) -> tuple[GroupReport, ...]:
+        shares = self.setting.allocation.shares
+        picked = np.bincount(self.setting.groups_of(self.rows.codes).items, minlength=len(shares))
+        return tuple(
+            GroupReport(
+                share.key if len(share.key) > 1 else next(iter(share.key), None),
+                share.available,
+                share.low,
+                share.high,
+                count,
+            )
+            for share, count in zip(shares, picked.tolist(), strict=True)
+        )
+
+    def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
+        """For each row of the batch, the nearest chosen row and the distance to it."""
+        nearest = self.setting.encoder.encode(batch).nearest(self.rows.space.points, runner)
+        return nearest.index, self.rows.space.metric.distance(nearest.first)
+
+    def scene(self, table: Space, metric: str) -> Scene:
+        encoder = self.setting.encoder
+        most = min(_BACKGROUND_ROWS, _BACKGROUND_NUMBERS // table.width)
+        both = [table.points[:: -(-len(table) // most) or 1].copy(), self.rows.space.points]
+        ranges = [each for each in encoder.ranges for _ in each.low]
+        if metric == "haversine":
+            both = [_degrees(points) for points in both]
+            ranges.reverse()
+        elif encoder.metric.linear and len(ranges) <= 2 and encoder.weights.all():
+            both = [encoder.decode(points) for points in both]
+        else:
+            both = [points[:, : len(ranges)] / encoder.stretch for points in both]
+            ranges = []
+        groups = self.setting.groups_of(self.rows.codes)
+        return Scene(
+            *both,
+            axes=tuple(each.name for each in ranges),
+            temporal=tuple(each.temporal for each in ranges),
+            metric=metric,
+            groups=tuple(tuple(groups.at(row).tolist()) for row in range(len(self.rows))),
+            closest=self.closest,
+        )
+
+
+def check_resolved(encoder: Encoder, space: Space, score: float) -> None:
+    """Refuse a least score that is only so low because its square underflowed."""
+    vanished = space.metric.kind == SQUARES and space.metric.linear and score < 2.0**-1000
+    if vanished and len(np.unique(space.points + 0.0, axis=0)) == len(space):
+        names = ", ".join(repr(each.name) for each in encoder.ranges)
+        raise DataError(
+            f"dist_cols: the differences in {names} span too many orders of magnitude to be "
+            "squared in a double. Drop the extreme rows, or use metric 'manhattan'."
+        )
+
+
+def _farthest_first(space: Space, runner: Runner) -> Array:
+    if not len(space):
+        return np.empty(0, np.int64)
+    # Start at an extreme, so that even the first two rows are far apart.
+    start = traverse_all(space, 2, space.points[:0], runner).rows[-1]
+    ranks = np.maximum(space.ranks, 1)
+    ranks[start] = 0
+    reranked = Space(space.points, ranks, space.metric, space.costs)
+    return traverse_all(reranked, len(space), space.points[:0], runner).rows
+
+
+def _degrees(points: Array) -> Array:
+    """Longitude and latitude of points on the unit sphere."""
+    x, y, z = points.T
+    return np.asarray(
+        np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+    )
