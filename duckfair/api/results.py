@@ -1,39 +1,83 @@
 """What the Python functions return."""
 
-from dataclasses import dataclass, field
+import os
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import duckdb
 import pyarrow as pa
 
+from duckfair.integrations import views
 from duckfair.pipeline.report import Report, Scene
 from duckfair.scan.jit import Array
 
 if TYPE_CHECKING:
     import pandas as pd
     import polars as pl
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Table:
     rows: pa.Table
     report: Report
-    _scene: Scene | None = field(default=None, repr=False)
+    _scene: Scene | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    def __repr__(self) -> str:
+        return views.as_text(self.report, self.rows)
+
+    def _repr_html_(self) -> str:
+        return views.as_html(self.report, self.rows)
+
     def df(self) -> "pd.DataFrame":
-        """The rows as a pandas data frame."""
-        return self.relation().df()
+        """The rows as a pandas data frame, with the types that DuckDB's own `df` gives.
+
+        >>> from duckfair import sample
+        >>> int(sample(pa.table({"x": [0, 1, 9]}), "x", k=2).df()["x"].sum())
+        9
+        """
+        with duckdb.connect() as con:  # A query on a shared one would end its pending result.
+            return self.relation(con).df()
 
     def pl(self) -> "pl.DataFrame":
-        """The rows as a Polars data frame."""
-        return self.relation().pl()
+        """The rows as a Polars data frame.
+
+        >>> from duckfair import sample
+        >>> sample(pa.table({"x": [0, 1, 9]}), "x", k=2).pl()["x"].sum()
+        9
+        """
+        import polars as pl
+
+        return pl.DataFrame(self.rows)
 
     def relation(self, con: duckdb.DuckDBPyConnection | None = None) -> duckdb.DuckDBPyRelation:
-        """The rows as a relation on `con`, or on DuckDB's default connection."""
+        """The rows as a relation on `con`, or on DuckDB's default connection.
+
+        >>> from duckfair import sample
+        >>> sample(pa.table({"x": [0, 1, 9]}), "x", k=2).relation().order("x").fetchall()
+        [(0,), (9,)]
+        """
         return (con or duckdb.default_connection()).from_arrow(self.rows)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the chosen rows over the table's, beside each group's share of both.
+
+        Returns a Matplotlib figure, and saves it if `path` names a PNG, SVG or PDF file. Only some
+        of a large table's rows are drawn. Needs the extra `duckfair[plot]`.
+
+        >>> from duckfair import sample
+        >>> sample(pa.table({"x": [0, 1, 9]}), "x", k=2).plot().get_suptitle()
+        '2 of 3 rows: diversity 9, which is optimal'
+        """
+        from duckfair.integrations import plot
+
+        figure = plot.draw(self._scene, self.report)
+        if path is not None:
+            plot.save(figure, os.fspath(path))
+        return figure
 
 
 class Sample(_Table):
@@ -64,12 +108,21 @@ class Centers(_Table):
         return self.report.lower_bound
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Selection:
     """The `indices` of the chosen points, farthest first; and their `report`."""
 
     indices: Array
     report: Report
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __repr__(self) -> str:
+        return views.as_text(self.report, pa.table({"index": self.indices}))
+
+    def _repr_html_(self) -> str:
+        return views.as_html(self.report, pa.table({"index": self.indices}))
 
     @property
     def diversity(self) -> float | None:

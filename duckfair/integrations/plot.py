@@ -1,0 +1,176 @@
+"""A picture of a sample: its rows over the table's, and each group's share of both."""
+
+from io import BytesIO
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from duckfair.errors import MissingExtraError
+from duckfair.files import atomic_path
+from duckfair.integrations.wording import group_labels, headline, number, printable
+from duckfair.pipeline.report import Report, Scene
+from duckfair.request import values
+from duckfair.scan.jit import Array
+
+try:
+    from matplotlib import dates, ticker
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+except ImportError:
+    raise MissingExtraError("A plot", "plot") from None
+
+_FORMATS = ("png", "svg", "pdf")
+_COLOURS = (
+    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7",
+    "#56b4e9", "#6f4c9b", "#8c613c", "#a6b727", "#882255",
+)  # fmt: skip
+_INK, _FAINT, _GREY, _OTHER = "#22262b", "#6b727b", "#c4c8ce", "#555b63"
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_LEGEND: dict[str, Any] = {
+    "loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3, "frameon": False, "fontsize": 9,
+    "borderaxespad": 0, "handletextpad": 0.4, "columnspacing": 1.2,
+}  # fmt: skip
+
+
+class _Picture(Figure):
+    """Shows itself in a notebook, with no help from pyplot and its global state."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(png := BytesIO(), format="png")
+        return png.getvalue()
+
+
+def picture_format(path: str) -> str:
+    extension = PurePath(path).suffix[1:].lower()
+    if extension not in _FORMATS:
+        values.refuse("plot", path, "a name that ends in .png, .svg or .pdf.")
+    return extension
+
+
+def save(figure: Figure, path: str) -> None:
+    extension = picture_format(path)
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format=extension, dpi=150)
+
+
+def draw(scene: Scene | None, report: Report) -> Figure:
+    """Draw the scene, which is None for a table with no eligible row."""
+    labels = group_labels(report)
+    # Past ten, colours cannot be told apart: the groups with most picks get them.
+    by_picks = sorted(range(len(labels)), key=lambda group: -report.groups[group].picked)
+    colours = dict(zip(sorted(by_picks[: len(_COLOURS)]), _COLOURS, strict=False))
+
+    figure = _Picture(figsize=(11 if labels else 8, 5.2), layout="constrained", facecolor="white")
+    figure.suptitle(headline(report), x=0.01, ha="left", color=_INK, fontweight="bold")
+    grid = figure.add_gridspec(1, 2 if labels else 1, width_ratios=[3, 1] if labels else [1])
+    panel = _panel(figure.add_subplot(grid[0]))
+    if scene is not None and len(scene.background) + len(scene.sample):
+        _draw_rows(panel, scene, report, colours)
+    if labels:
+        _draw_shares(_panel(figure.add_subplot(grid[1])), report, labels, colours)
+    return figure
+
+
+def _panel(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(_GREY)
+    axes.tick_params(color=_GREY, labelcolor=_FAINT, labelsize=9)
+    axes.set_facecolor("white")
+    return axes
+
+
+def _draw_rows(axes: Axes, scene: Scene, report: Report, colours: dict[int, str]) -> None:
+    table, sample = _place(axes, scene)
+    size = float(np.clip(12_000 / len(table), 1.5, 16)) if len(table) else 1
+    axes.scatter(*table.T, s=size, color=_GREY, linewidths=0, rasterized=True, label="table")
+
+    # A row in several groups takes the colour of the smallest, for which it counts most.
+    def colour(groups: tuple[int, ...]) -> str:
+        coloured = [group for group in groups if group in colours]
+        if not coloured:
+            return _OTHER if colours else _COLOURS[0]
+        return colours[min(coloured, key=lambda group: report.groups[group].available)]
+
+    size = float(np.clip(5_000 / max(len(sample), 1), 10, 70))
+    fills = [colour(groups) for groups in scene.groups]
+    axes.scatter(*sample.T, s=size, color=fills, edgecolors="white", linewidths=0.7, zorder=3)
+    if scene.closest and report.diversity is not None and report.radius is None:
+        pair = sample[list(scene.closest)]
+        # On a map, the short way between two points may leave by one side and enter by the other.
+        wraps = scene.metric == "haversine" and np.ptp(pair[:, 0]) > 180
+        axes.plot(
+            *pair.T, color=_INK, linewidth=0 if wraps else 1, marker="o", markerfacecolor="none",
+            markersize=size**0.5 + 5, label=f"closest pair, {number(report.diversity)} apart",
+        )  # fmt: skip
+    legend = axes.legend(**_LEGEND, labelcolor=_FAINT, markerscale=0.7)
+    legend.legend_handles[0].set_sizes([25])  # type: ignore[union-attr]
+
+
+def _place(axes: Axes, scene: Scene) -> tuple[Array, Array]:
+    """Label the axes, and return where on them the table's rows and the sample's go."""
+    if not scene.axes:
+        table, sample, explained = _project(scene.background, scene.sample)
+        for axis, rank, share in zip((axes.xaxis, axes.yaxis), (1, 2), explained, strict=True):
+            _label(axis, f"principal component {rank} ({share:.0%} of variance)")
+        axes.set_aspect("equal", adjustable="datalim")
+        return table, sample
+    for axis, name, temporal in zip(
+        (axes.xaxis, axes.yaxis), scene.axes, scene.temporal, strict=False
+    ):
+        _label(axis, name)
+        if temporal:
+            axis.set_major_locator(locator := dates.AutoDateLocator())
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    if scene.metric == "haversine":
+        latitude = np.median(np.vstack([scene.background, scene.sample])[:, 1])
+        axes.set_aspect(1 / np.cos(np.radians(np.clip(latitude, -70, 70))))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}°")
+    if len(scene.axes) == 2:
+        return scene.background, scene.sample
+    # With one column, the table is scattered up and down so that its density shows.
+    axes.set(ylim=(-1.3, 1.3), yticks=[])
+    axes.spines["left"].set_visible(False)
+    jitter = np.random.default_rng(0).uniform(-1, 1, len(scene.background))
+    level = np.zeros(len(scene.sample))
+    return np.column_stack([scene.background, jitter]), np.column_stack([scene.sample, level])
+
+
+def _label(axis: Axis, text: str) -> None:
+    axis.set_label_text(printable(text, 60), color=_INK, **_LITERAL)
+
+
+def _project(table: Array, sample: Array) -> tuple[Array, Array, Array]:
+    """Put both on the first two principal components, and give each one's share of variance."""
+    both = np.vstack([table, sample]).astype(np.float64)
+    both -= both.mean(axis=0)
+    unit = np.abs(both).max() or 1.0  # So that squares neither overflow nor vanish.
+    left, lengths, _ = np.linalg.svd(both / unit, full_matrices=False)
+    missing = max(0, 2 - len(lengths))
+    flat = np.pad(left[:, :2] * lengths[:2] * unit, ((0, 0), (0, missing)))
+    explained = np.pad(lengths[:2] ** 2 / (np.sum(lengths**2) or 1.0), (0, missing))
+    return flat[: len(table)], flat[len(table) :], explained
+
+
+def _draw_shares(axes: Axes, report: Report, labels: list[str], colours: dict[int, str]) -> None:
+    """Draw a pair of bars for each group. They are the key to the colours too."""
+    bars = [(labels[group], colour, [report.groups[group]]) for group, colour in colours.items()]
+    if rest := [each for group, each in enumerate(report.groups) if group not in colours]:
+        bars.append((f"{len(rest):,} more", _OTHER, rest))
+    names, fills, members = zip(*bars, strict=True)
+    picked = np.array([sum(group.picked for group in groups) for groups in members])
+    available = np.array([sum(group.available for group in groups) for groups in members])
+    places, rows = np.arange(len(bars)), report.rows_scanned - report.rows_skipped
+
+    drawn = axes.barh(places - 0.12, picked / max(report.k, 1), 0.42, color=fills)
+    axes.bar_label(drawn, [f"{count:,}" for count in picked], padding=3, color=_INK, fontsize=9)
+    axes.barh(places + 0.23, available / rows, 0.2, color=_GREY)
+    axes.set_yticks(places, [printable(name, 26) for name in names], color=_INK, **_LITERAL)
+    axes.tick_params(axis="y", length=0)
+    axes.set_ylim(max(len(bars), 6) - 0.5, -0.6)
+    axes.margins(x=0.15)
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.set_xlabel("share of the sample,\nand of the table in grey", color=_INK)

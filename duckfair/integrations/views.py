@@ -1,0 +1,102 @@
+"""Rows and reports as text for a terminal and as HTML for a notebook. A value is never markup."""
+
+from dataclasses import dataclass
+from html import escape
+from io import StringIO
+from typing import TYPE_CHECKING
+
+import duckdb
+import pyarrow as pa
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from duckfair.integrations.wording import counted, group_labels, headline, printable
+
+if TYPE_CHECKING:
+    from duckfair.pipeline.report import Report
+
+_PREVIEW_ROWS = 12
+_PREVIEW_WIDTH = 100
+_CELL_WIDTH = 40
+_GAP = 2
+
+
+@dataclass(frozen=True)
+class _Column:
+    cells: list[str]
+    """The name, and then the values."""
+    numeric: bool
+
+    @property
+    def width(self) -> int:
+        return max(map(cell_len, self.cells)) + _GAP
+
+
+def rows_as_text(rows: pa.Table, most: int, width: int) -> str:
+    """Lay out the first `most` rows, less any middle columns that do not fit in `width`."""
+    columns = _columns(rows, most)
+    while len(columns) > 2 and sum(column.width for column in columns) > width + _GAP:
+        del columns[len(columns) // 2]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column in columns:
+        table.add_column(Text(column.cells[0]), justify="right" if column.numeric else "left")
+    for cells in zip(*(column.cells[1:] for column in columns), strict=True):
+        table.add_row(*map(Text, cells))
+    text = StringIO()
+    Console(file=text, width=width, color_system=None, force_jupyter=False).print(table)
+    lines = [line.rstrip() for line in text.getvalue().splitlines()]
+    return "\n".join(lines + _left_out(len(rows) - most, rows.num_columns - len(columns)))
+
+
+def as_text(report: "Report", rows: pa.Table) -> str:
+    tables = (rows_as_text(each, _PREVIEW_ROWS, _PREVIEW_WIDTH) for each in _tables(report, rows))
+    return "\n\n".join([headline(report), *tables])
+
+
+def as_html(report: "Report", rows: pa.Table) -> str:
+    tables = "".join(map(_rows_as_html, _tables(report, rows)))
+    # The classes stop notebooks from reading dollar signs as mathematics.
+    start = '<div class="tex2jax_ignore mathjax_ignore">'
+    return f"{start}<p><strong>{escape(headline(report))}</strong></p>{tables}</div>"
+
+
+def _rows_as_html(rows: pa.Table) -> str:
+    names, *values = zip(*(each.cells for each in _columns(rows, _PREVIEW_ROWS)), strict=True)
+    head = "".join(f"<th>{escape(name)}</th>" for name in names)
+    body = "".join(f"<tr>{''.join(f'<td>{escape(v)}</td>' for v in row)}</tr>" for row in values)
+    notes = "".join(f"<p>{note}</p>" for note in _left_out(len(rows) - _PREVIEW_ROWS, 0))
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
+
+
+def _tables(report: "Report", rows: pa.Table) -> list[pa.Table]:
+    if not (labels := group_labels(report)):
+        return [rows]
+    counts = {
+        name: pa.array([getattr(group, name) for group in report.groups], pa.int64())
+        for name in ("available", "min", "max", "picked")
+    }
+    return [pa.table({"group": labels, **counts}), rows]
+
+
+def _columns(rows: pa.Table, most: int) -> list[_Column]:
+    # DuckDB spells every type as SQL users know it, also those that Python has no value for.
+    with duckdb.connect() as con:
+        numbered = rows.slice(0, most).rename_columns([f"c{i}" for i in range(rows.num_columns)])
+        texts = con.from_arrow(numbered).select("COLUMNS(*)::VARCHAR").to_arrow_table()
+    columns = []
+    for field, values in zip(rows.schema, texts.columns, strict=True):
+        cells = [field.name, *("NULL" if each is None else each for each in values.to_pylist())]
+        kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+        shown = [printable(cell[: _CELL_WIDTH + 1], _CELL_WIDTH) for cell in cells]
+        columns.append(_Column(shown, any(is_kind(field.type) for is_kind in kinds)))
+    return columns
+
+
+def _left_out(rows: int, columns: int) -> list[str]:
+    parts = [
+        counted(n, f"more {noun}") for n, noun in ((rows, "row"), (columns, "column")) if n > 0
+    ]
+    return [f"({' and '.join(parts)})"] if parts else []
