@@ -1,0 +1,5 @@
+"""The `duckfair` command. DuckDB and Numba load only when there is work, so `--help` is quick."""
+
+from duckfair.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,93 @@
+"""The flags of each command. Those for options are made from the options' own declarations."""
+
+from dataclasses import fields
+from typing import Any, get_args
+
+from click import Argument, Choice, Option, Parameter
+
+from duckfair.cli.notation import parse_numbers
+from duckfair.files import OUTPUT_FORMATS, ReadOptions
+from duckfair.request.options import DECLARED, Options, Task, options_of
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+SPELLINGS = {name: _flag(name) for name in (*DECLARED, "quotas", "scheduler")} | {
+    "table": "FILE",
+    "dist_cols": "--dist",
+    "group_cols": "--group",
+    "k": "-k",
+}
+"""What the command line calls each argument that the library's messages name."""
+
+_METAVARS = {"keep": "COLUMN", "quota_table": "FILE", "memory_limit": "SIZE", "weights": "NUMBERS"}
+
+
+def for_choosing(task: Task) -> list[Parameter]:
+    names: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS"}
+    return [
+        Argument(["file"]),
+        Option(["--dist"], **names, required=True, help="Columns to measure distance on: a,b."),
+        Option(["--group"], **names, help="Columns whose values make the groups: a,b."),
+        Option(["-k"], type=int, help="Number of rows to choose."),
+        Option(["--quotas"], metavar="RULE", help="proportional (the default), equal, or JSON."),
+        Option(
+            ["--quota"],
+            multiple=True,
+            metavar="KEY=AMOUNT",
+            help="One group's count (a=3), share (a=0.5) or range (a=2..5). KEY is a,b over "
+            "several group columns, and COLUMN:VALUE with --overlap.",
+        ),
+        *map(_for_option, options_of(task)),
+        *_for_reading(),
+        *_for_output(),
+        Option(["--plot"], metavar="FILE", help="Draw the result in a PNG, SVG or PDF file."),
+        Option(["--report"], metavar="FILE", help="Write the report to a JSON file."),
+        Option(["--scheduler"], metavar="ADDRESS", help="Scan Parquet files on a Dask cluster."),
+    ]
+
+
+def for_sql() -> list[Parameter]:
+    return [
+        Argument(["query"], required=False),
+        Option(["-f", "--file"], metavar="FILE", help="Read the statements from a file."),
+        Option(["--database"], metavar="FILE", help="Open or create this DuckDB database."),
+        Option(["--read-only"], is_flag=True, help="Open the database for reading only."),
+        *_for_output(),
+    ]
+
+
+def _for_option(name: str) -> Option:
+    declared = DECLARED[name]
+    [field] = (each for each in fields(Options) if each.name == name)
+    kind = (*get_args(field.type), field.type)[0]
+    if kind is bool:
+        return Option([_flag(name)], is_flag=True, help=declared.help)
+    if declared.choices:  # The library checks them, and suggests the nearest.
+        listed = f"{declared.choices[0]} (the default), {', '.join(declared.choices[1:])}"
+        return Option([_flag(name)], metavar="NAME", help=f"{declared.help} One of {listed}.")
+    read = {"memory_limit": str, "weights": parse_numbers}.get(name, kind)
+    return Option([_flag(name)], type=read, metavar=_METAVARS.get(name), help=declared.help)
+
+
+def _for_reading() -> list[Parameter]:
+    return [
+        Option([_flag(each.name)], type=get_args(each.type)[0], help=each.metadata["help"])
+        for each in fields(ReadOptions)
+    ]
+
+
+def _for_output() -> list[Parameter]:
+    formats = (*OUTPUT_FORMATS, "table")
+    return [
+        Option(["-o", "--output"], metavar="FILE", help="Write the rows to a file."),
+        Option(
+            ["--format", "output_format"],
+            type=Choice(formats, case_sensitive=False),
+            metavar="NAME",
+            help=f"One of {', '.join(formats)}. By default, that of the file's extension; a "
+            "table on a terminal; CSV in a pipe.",
+        ),
+    ]

@@ -1,0 +1,72 @@
+"""`duckfair sql`: run statements in order, and write the rows that they give."""
+
+import codecs
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+import duckfair
+from duckfair.cli.messages import tell
+from duckfair.cli.output import Output
+from duckfair.errors import ArgumentError, Error
+from duckfair.files.options import format_by_extension
+
+
+def run_script(
+    query: str | None,
+    file: str | None,
+    database: str | None,
+    read_only: bool,
+    output: str | None,
+    output_format: str | None,
+) -> None:
+    if (query is None) == (file is None):
+        raise ArgumentError("Give the SQL either as an argument or with -f FILE.")
+    if read_only and database is None:
+        raise ArgumentError("--read-only: it needs --database.")
+    script = _read(file or "-") if query in (None, "-") else str(query)
+    inputs = [path for path in ("-", file, database, *_paths_in(script)) if path]
+    destination = Output.checked(output, output_format, inputs)
+
+    last, count = None, 0
+    for last in _results(script, database or ":memory:", read_only):
+        count += 1
+        if destination.format == "table":
+            destination.write(last)
+    if last is None and destination.path is not None:
+        raise ArgumentError(f"-o: no statement gave rows to write to {output!r}. End with a query.")
+    if last is not None and destination.format != "table":
+        destination.write(last)  # Two tables in one file would not be readable.
+        if count > 1:
+            tell(f"Wrote the last of {count} results. --format table shows them all.")
+
+
+def _results(script: str, database: str, read_only: bool) -> Iterator[pa.Table]:
+    try:
+        with duckfair.connect(database, read_only=read_only) as con:
+            for statement in con.extract_statements(script):
+                if (rows := con.sql(statement)) is not None:
+                    yield rows.to_arrow_table()
+    except duckdb.Error as error:
+        raise Error(str(error).strip()) from error
+
+
+def _read(path: str) -> str:
+    try:
+        raw = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return raw.decode("utf-16" if wide else "utf-8-sig")
+    except OSError as error:
+        raise ArgumentError(f"Cannot read {path!r}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise ArgumentError(f"Cannot read {path!r}: it is not UTF-8. Save it as that.") from error
+
+
+def _paths_in(script: str) -> set[str]:
+    """Whatever looks like a data file's name, quoted or bare, so that `-o` spares it."""
+    pieces = re.split(r"['\"]", script) + re.split(r"[\s,;()]", script)
+    return set(filter(format_by_extension, pieces))
