@@ -23,13 +23,14 @@ def split_list(flag: str, text: str) -> list[str]:
     ['age', 'weight, kg']
     """
     items, position = [], 0
-    while match := _ITEM.match(text, position):
+    while True:
+        if not (match := _ITEM.match(text, position)):
+            refuse(flag, text, 'a list such as a,b or a,"b, c", with no item left empty.')
         quoted, bare, comma = match.groups()
         items.append(bare.rstrip() if quoted is None else quoted.replace('""', '"'))
         if not comma:
             return items
         position = match.end()
-    refuse(flag, text, 'a list such as a,b or a,"b, c", with no item left empty.')
 
 
 def parse_names(flag: str, lists: Iterable[str]) -> list[str]:
@@ -75,9 +76,9 @@ def _pair(text: str) -> tuple[str, Amount]:
         return key, int(amount)
     if equals and _SHARE.fullmatch(amount):
         return key, float(amount)
-    if equals and (ends := _RANGE.fullmatch(amount)):
-        return key, [None if end is None else int(end) for end in ends.groups()]
-    refuse("--quota", text, "a count (KEY=3), a share (KEY=0.5) or a range (KEY=2..5).")
+    if not (equals and (ends := _RANGE.fullmatch(amount))):
+        refuse("--quota", text, "a count (KEY=3), a share (KEY=0.5) or a range (KEY=2..5).")
+    return key, [None if end is None else int(end) for end in ends.groups()]
 
 
 def _json(text: str) -> Any:

@@ -4,6 +4,7 @@ import codecs
 import re
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import duckdb
@@ -14,6 +15,8 @@ from duckfair.cli.messages import tell
 from duckfair.cli.output import Output
 from duckfair.errors import ArgumentError, Error
 from duckfair.files.options import format_by_extension
+
+_STATUS = (["Count"], ["Success"])  # What DuckDB 2 answers to a statement that gives no rows.
 
 
 def run_script(
@@ -46,13 +49,26 @@ def run_script(
 
 
 def _results(script: str, database: str, read_only: bool) -> Iterator[pa.Table]:
+    # DuckDB 2.0 can miss Ctrl-C on the thread that runs a query, so this one only waits.
     try:
-        with duckfair.connect(database, read_only=read_only) as con:
-            for statement in con.extract_statements(script):
-                if (rows := con.sql(statement)) is not None:
-                    yield rows.to_arrow_table()
+        with duckfair.connect(database, read_only=read_only) as con, ThreadPoolExecutor(1) as pool:
+            try:
+                for statement in con.extract_statements(script):
+                    if (rows := pool.submit(_run, con, statement).result()) is not None:
+                        yield rows
+            except KeyboardInterrupt:
+                con.interrupt()
+                raise
     except duckdb.Error as error:
         raise Error(str(error).strip()) from error
+
+
+def _run(con: duckdb.DuckDBPyConnection, statement: duckdb.Statement) -> pa.Table | None:
+    if (relation := con.sql(statement)) is None:
+        return None
+    rows = relation.to_arrow_table()
+    is_status = statement.type != duckdb.StatementType.SELECT and rows.column_names in _STATUS
+    return None if is_status else rows
 
 
 def _read(path: str) -> str:
