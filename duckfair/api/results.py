@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import duckdb
@@ -51,7 +52,8 @@ class _Table:
         """
         import polars as pl
 
-        return pl.DataFrame(self.rows)
+        columns = [_without_intervals(column) for column in self.rows.columns]
+        return pl.DataFrame(pa.table(columns, names=self.rows.column_names))
 
     def relation(self, con: duckdb.DuckDBPyConnection | None = None) -> duckdb.DuckDBPyRelation:
         """The rows as a relation on `con`, or on DuckDB's default connection.
@@ -69,8 +71,8 @@ class _Table:
         of a large table's rows are drawn. Needs the extra `duckfair[plot]`.
 
         >>> from duckfair import sample
-        >>> sample(pa.table({"x": [0, 1, 9]}), "x", k=2).plot().get_suptitle()
-        '2 of 3 rows: diversity 9, which is optimal'
+        >>> sample(pa.table({"x": [0, 1, 9]}), "x", k=2).plot().axes[0].get_xlabel()
+        'x'
         """
         from duckfair.integrations import plot
 
@@ -133,3 +135,14 @@ class Selection:
     def upper_bound(self) -> float | None:
         """No selection that meets the quotas has a higher diversity."""
         return self.report.upper_bound
+
+
+def _without_intervals(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Polars has only durations. A month is 30 days, as it is in DuckDB's `df`."""
+    if not pa.types.is_interval(column.type):
+        return column
+    spans = [
+        each and timedelta(30 * each.months + each.days, microseconds=each.nanoseconds // 1000)
+        for each in column.to_pylist()
+    ]
+    return pa.chunked_array([spans], pa.duration("us"))

@@ -84,7 +84,8 @@ def _panel(axes: Axes) -> Axes:
 def _draw_rows(axes: Axes, scene: Scene, report: Report, colours: dict[int, str]) -> None:
     table, sample = _place(axes, scene)
     size = float(np.clip(12_000 / len(table), 1.5, 16)) if len(table) else 1
-    axes.scatter(*table.T, s=size, color=_GREY, linewidths=0, rasterized=True, label="table")
+    x, y = table.T
+    axes.scatter(x, y, s=size, color=_GREY, linewidths=0, rasterized=True, label="table")
 
     # A row in several groups takes the colour of the smallest, for which it counts most.
     def colour(groups: tuple[int, ...]) -> str:
@@ -95,7 +96,8 @@ def _draw_rows(axes: Axes, scene: Scene, report: Report, colours: dict[int, str]
 
     size = float(np.clip(5_000 / max(len(sample), 1), 10, 70))
     fills = [colour(groups) for groups in scene.groups]
-    axes.scatter(*sample.T, s=size, color=fills, edgecolors="white", linewidths=0.7, zorder=3)
+    x, y = sample.T
+    axes.scatter(x, y, s=size, color=fills, edgecolors="white", linewidths=0.7, zorder=3)
     if scene.closest and report.diversity is not None and report.radius is None:
         pair = sample[list(scene.closest)]
         # On a map, the short way between two points may leave by one side and enter by the other.
@@ -121,8 +123,8 @@ def _place(axes: Axes, scene: Scene) -> tuple[Array, Array]:
     ):
         _label(axis, name)
         if temporal:
-            axis.set_major_locator(locator := dates.AutoDateLocator())
-            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            axis.set_major_locator(locator := dates.AutoDateLocator())  # type: ignore[no-untyped-call]
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     if scene.metric == "haversine":
         latitude = np.median(np.vstack([scene.background, scene.sample])[:, 1])
         axes.set_aspect(1 / np.cos(np.radians(np.clip(latitude, -70, 70))))
