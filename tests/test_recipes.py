@@ -1,0 +1,105 @@
+"""Everything in sql/ and examples/ does what it says. examples/dbt is with the integrations."""
+
+import json
+import re
+import runpy
+import shutil
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from click.testing import CliRunner
+
+from duckfair.cli import main
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def _in_a_copy(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path / "examples")
+
+
+def recipe(name):
+    result = CliRunner().invoke(main, ["sql", "-f", str(ROOT / "sql" / name), "--format", "json"])
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def example(name):
+    runpy.run_path(f"examples/{name}", run_name="__main__")
+
+
+def tally(rows, column):
+    return Counter(row[column] for row in rows)
+
+
+def test_every_recipe_and_example_is_tested_and_listed():
+    tests = Path(__file__).read_text(encoding="utf-8")
+    pages = "".join((ROOT / p).read_text() for p in ("docs/integrations.md", "examples/README.md"))
+    for path in [*ROOT.glob("sql/*.sql"), *ROOT.glob("examples/*.py")]:
+        assert f'("{path.name}")' in tests
+        assert path.name in pages
+
+
+def test_the_first_sample_has_three_of_each_species():
+    rows = recipe("first_sample.sql")
+    assert tally(rows, "species") == {"Adelie": 3, "Chinstrap": 3, "Gentoo": 3}
+
+
+def test_diversified_results_are_good_matches_of_every_category():
+    rows = recipe("diversify_results.sql")
+    assert len(rows) == 10
+    assert set(tally(rows, "category")) == {"boat", "flat", "house"}
+    assert all(row["price"] <= 250 and row["score"] > 0.95 for row in rows)
+
+
+def test_the_evaluation_set_is_level_and_repeats_no_topic():
+    rows = recipe("evaluation_set.sql")
+    assert tally(rows, "language") == {"en": 6, "es": 6, "hi": 6, "sw": 6}
+    assert len(tally(rows, "topic")) == 24
+
+
+def test_a_grown_sample_keeps_all_of_yesterdays():
+    rows = recipe("grow_a_sample.sql")
+    assert tally(rows, "labelled") == {True: 6, False: 6}
+    assert set(tally(rows, "species").values()) == {4}
+
+
+def test_the_playlist_meets_every_bound():
+    rows = recipe("tagged_catalogue.sql")
+    tags = Counter(tag for row in rows for tag in row["tags"])
+    assert len(rows) == 10
+    assert tags >= Counter(jazz=3, folk=2, live=1)
+    assert tags["live"] <= 2
+    assert tally(rows, "is_new")[True] >= 4
+
+
+@pytest.mark.slow
+def test_depots_meet_their_quotas_and_serve_every_city():
+    example("cities.py")
+    rows = recipe("world_depots.sql")
+    assert list(tally(rows, "continent").values()) == [2, 3, 1, 2, 2, 2]
+    assert sum(row["cities"] for row in rows) == len(pq.read_table("examples/cities.parquet"))
+    assert max(row["farthest_km"] for row in rows) < 4500
+
+
+def test_the_demo_beats_every_random_draw(capsys):
+    example("demo.py")
+    printed = capsys.readouterr().out
+    ours, typical, best = map(float, re.findall(r"^  (\d\.\d\d)  ", printed, re.MULTILINE))
+    assert printed.count("Gentoo") == 3
+    assert ours > 1.4 > best > typical > 0
+
+
+@pytest.mark.slow
+def test_the_readme_picture_is_small_and_shows_a_wide_gap(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["world_cities.py", "map.png"])
+    example("world_cities.py")
+    random, ours = map(int, re.findall(r"(\d+) km", capsys.readouterr().out.replace(",", "")))
+    assert ours > 1500 > 5 * random
+    assert 20_000 < Path("map.png").stat().st_size < 250_000
