@@ -1,0 +1,141 @@
+"""`duckfair sample` and `duckfair centers`."""
+
+import csv
+import json
+from collections import Counter
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+LINE = "sample line.csv --dist x "
+
+
+def column(result, name="x"):
+    return [row[name] for row in csv.DictReader(result.stdout.splitlines())]
+
+
+def test_a_pipe_gets_csv_and_the_summary_goes_aside(run):
+    result = run(LINE + "-k 3 --algorithm exact")
+    assert sorted(column(result)) == ["0", "10", "5"]
+    assert result.stderr == "3 of 11 rows: diversity 5, which is optimal\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "even", "odd"),
+    [
+        ("--quotas equal -k 4", 2, 2),
+        ("--quota even=3 --quota odd=1", 3, 1),
+        ("--quota even=0.25 --quota odd=0.75 -k 4", 1, 3),
+        ("--quota even=..1 --quota odd=2..3 -k 4", 1, 3),
+        ("""--quotas '{"odd": 2}'""", 0, 2),
+        ("--group high --quota even,true=2 --quota odd,false=1", 2, 1),
+        ("--group high --overlap --quota parity:odd=3 --quota high=1 -k 3", 0, 3),
+        ("--quota-table quotas.csv", 1, 4),
+        ("--max-per-group 1", 1, 1),
+    ],
+)
+def test_every_form_of_quota_is_met(run, flags, even, odd):
+    Path("quotas.csv").write_text("Parity;Quota\neven;1\nodd;4\n")
+    picked = column(run(LINE + "--group parity " + flags), "parity")
+    assert Counter(picked) == Counter(even=even, odd=odd)
+
+
+def test_options_reach_the_library_with_their_types(run):
+    flags = "-k 2 --weights 0.5 --seed -3 --time-limit 9.5 --memory-limit 64MB --annotate"
+    assert column(run(LINE + flags), "nearest_distance") == ["5.0", "5.0"]
+
+
+def test_standard_input_is_read_with_the_flags_for_reading(run):
+    text = '"a, b";c\n1,500;0\n2,500;0\n9,500;0\n'
+    result = run("""sample - --dist '"a, b"' --dist c -k 2 --decimal ,""", stdin=text)
+    assert sorted(column(result, "a, b")) == ["1.5", "9.5"]
+
+
+def test_a_file_needs_no_extension(run):
+    Path("line.csv").rename("line")
+    assert sorted(column(run("sample line --dist x -k 2"))) == ["0", "10"]
+
+
+def test_centers_can_label_every_row(run):
+    result = run("centers line.csv --dist x -k 1 --assign")
+    assert sorted(map(float, column(result, "center_distance"))) == sorted(
+        abs(x - 5) for x in range(11)
+    )
+    assert "radius 5" in result.stderr
+
+
+def test_rows_plot_and_report_go_to_their_files(run):
+    flags = "--group parity --quota even=2 --quota odd=1 -o o.parquet --plot o.png --report o.json"
+    assert run(LINE + flags).stdout == ""
+    assert sorted(pq.read_table("o.parquet")["x"].to_pylist()) == [0, 5, 10]
+    assert Path("o.png").read_bytes().startswith(b"\x89PNG")
+    report = json.loads(Path("o.json").read_text())
+    assert report["diversity"] == 5
+    assert report["groups"][1] == {"key": "odd", "available": 5, "min": 1, "max": 1, "picked": 1}
+
+
+def test_a_warning_is_one_line_that_names_the_flag(run):
+    result = run("sample - --dist x -k 1", stdin="x,y\n1,a\nNA,b\n")
+    assert result.stderr.startswith("Warning: --missing: skipped 1 of 2 rows")
+
+
+def test_text_from_a_file_is_never_markup_or_a_control_sequence(run):
+    text = "x,[red]g\n1,[bold]:smile:\x1b[2J\u202e\n"
+    shown = run("sample - --dist x -k 1 --format table", stdin=text).stdout
+    assert "[red]g" in shown
+    assert r"[bold]:smile:\x1b[2J\u202e" in shown
+    complaint = run("sample - --dist y -k 1", stdin="x,g\x9b2J\n1,a\n", status=2).stderr
+    assert "\x9b" not in complaint
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("sample absent.csv --dist x -k 2", "absent.csv"),
+        ("sample line.csv --dist y -k 2", "Error: --dist: "),
+        (LINE + "-k 12", "-k: 12 rows were asked for, but there are 11"),
+        (LINE + "-k two", "not a valid integer"),
+        (LINE + "-k 2 --weights heavy", "not a list of numbers"),
+        (LINE + "-k 2 --metric cosin", "Did you mean 'cosine'?"),
+        (LINE + "--quota even=1", "--group"),
+        (LINE + "--group parity --quota evn=1", "Did you mean 'even'?"),
+        (LINE + "--group parity --quota-table absent.csv", "absent.csv"),
+        ("sample - --dist x --group parity --quota-table -", "standard input"),
+        (LINE + "-k 2 --scheduler nonsense://", "--scheduler: no Dask scheduler"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_status_2(run, command, message):
+    result = run(command, status=2)
+    assert message in result.stderr
+    assert result.stdout == ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("-o line.csv", "it is an input"),
+        ("--report ./line.csv", "it is an input"),
+        ("-o no/rows.csv", "there is no folder"),
+        ("-o rows.doc", "Cannot tell a format"),
+        ("--plot rows.doc", ".png, .svg or .pdf"),
+        ("-o a.json --report ./a.json", "a file of their own"),
+        ("--report -", "Name a file"),
+    ],
+)
+def test_outputs_are_checked_before_the_work(run, flags, message):
+    assert message in run(LINE + "-k 99 " + flags, status=2).stderr
+    assert [path.name for path in Path().iterdir()] == ["line.csv"]
+
+
+@pytest.mark.slow
+def test_a_scheduler_scans_the_files(run):
+    from distributed import LocalCluster
+
+    for part, values in enumerate([[0, 1, 2], [5, 9, 10]]):
+        pq.write_table(pa.table({"x": values}), f"{part}.parquet")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=False, **local) as cluster:
+        result = run("sample *.parquet --dist x -k 3 --scheduler", cluster.scheduler_address)
+    assert sorted(column(result)) == ["0", "10", "5"]

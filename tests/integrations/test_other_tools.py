@@ -1,0 +1,76 @@
+"""dbt, SQLAlchemy and JupySQL, run as docs/integrations.md shows them."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+from textwrap import indent
+
+import duckdb
+import pytest
+
+ROOT = Path(__file__).parents[2]
+MANUAL = (ROOT / "docs/integrations.md").read_text(encoding="utf-8")
+SPECIES = ("Adelie", "Chinstrap", "Gentoo")
+
+
+def snippet(language):
+    [code] = re.findall(rf"```{language}\n(.*?)```", MANUAL, re.DOTALL)
+    return code
+
+
+@pytest.fixture
+def run_python(tmp_path):
+    """Run Python beside a copy of the examples, with the tools' usage statistics off."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=lambda *_: ["target"])
+    quiet = {"DO_NOT_TRACK": "1", "PLOOMBER_STATS_ENABLED": "false", "HOME": str(tmp_path)}
+    quiet |= {"PLOOMBER_VERSION_CHECK_DISABLED": "true", "IPYTHONDIR": str(tmp_path)}
+
+    def run(*arguments, cwd=""):
+        command, env = [sys.executable, *arguments], os.environ | quiet
+        done = subprocess.run(command, cwd=tmp_path / cwd, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
+
+
+@pytest.mark.slow
+def test_dbt_builds_the_example_project(run_python, tmp_path):
+    project = tmp_path / "examples/dbt"
+    assert indent(snippet("yaml"), " " * 6) in (project / "profiles.yml").read_text()
+    assert snippet("jinja") == (project / "models/review_sample.sql").read_text()
+    run_python("-c", "from dbt.cli.main import cli; cli()", "build", cwd="examples/dbt")
+    with duckdb.connect(project / "penguins.duckdb") as con:
+        counts = con.sql("SELECT species, count(*) FROM review_sample GROUP BY ALL").fetchall()
+        [(k, diversity, upper_bound)] = con.sql("FROM review_report").fetchall()
+    assert dict(counts) == dict.fromkeys(SPECIES, 3)
+    assert k == 9
+    assert 1.4 < diversity <= upper_bound
+
+
+@pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
+def test_sqlalchemy_registers_on_every_new_connection(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec(snippet("python"), names)
+    assert Counter(row.species for row in names["rows"]) == dict.fromkeys(SPECIES, 2)
+    names["engine"].dispose()
+    with names["engine"].connect() as connection:
+        again = connection.execute(names["sqlalchemy"].text(names["query"]), {"k": 6}).all()
+    assert again == names["rows"]
+
+
+@pytest.mark.slow
+def test_jupysql_runs_on_that_engine(run_python, tmp_path):
+    cells = [
+        snippet("python"),
+        "del rows",
+        snippet("ipython"),
+        "print(*sorted(r[0] for r in rows))",
+    ]
+    (tmp_path / "cell.ipy").write_text("\n".join(cells))
+    assert " ".join(sorted(SPECIES * 2)) in run_python("-m", "IPython", "cell.ipy").splitlines()
