@@ -19,6 +19,8 @@ from duckfair.files.destination import check_destination
 from duckfair.integrations.wording import headline
 from duckfair.request.options import Task, options_of
 
+_ADDED_COLUMNS = ("sample_rank", "nearest_distance", "center", "center_distance")
+
 
 def choose(task: Task, given: Mapping[str, Any]) -> None:
     arguments = _arguments(task, given)
@@ -43,7 +45,8 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     if given["report"] is not None:
         with files.atomic_path(given["report"]) as report:
             report.write_text(json.dumps(asdict(result.report), indent=2, default=str) + "\n")
-    output.write(result.rows)  # Last, since a reader may close the pipe.
+    wanted = [*arguments["dist_cols"], *arguments["group_cols"], *_ADDED_COLUMNS]
+    output.write(result.rows, wanted)  # Last, since a reader may close the pipe.
     tell(headline(result.report))
 
 

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from click import Argument, Choice, Option, Parameter
 
-from duckfair.cli.notation import parse_numbers
+from duckfair.cli.notation import parse_numbers, parse_text
 from duckfair.files import OUTPUT_FORMATS, ReadOptions
 from duckfair.request.options import DECLARED, Options, Task, options_of
 
@@ -26,15 +26,21 @@ _METAVARS = {"keep": "COLUMN", "quota_table": "FILE", "memory_limit": "SIZE", "w
 
 
 def for_choosing(task: Task) -> list[Parameter]:
-    names: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS"}
+    names: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS", "type": parse_text}
     return [
         Argument(["file"]),
         Option(["--dist"], **names, required=True, help="Columns to measure distance on: a,b."),
         Option(["--group"], **names, help="Columns whose values make the groups: a,b."),
         Option(["-k"], type=int, help="Number of rows to choose."),
-        Option(["--quotas"], metavar="RULE", help="proportional (the default), equal, or JSON."),
+        Option(
+            ["--quotas"],
+            type=parse_text,
+            metavar="RULE",
+            help="proportional (the default), equal, or JSON.",
+        ),
         Option(
             ["--quota"],
+            type=parse_text,
             multiple=True,
             metavar="KEY=AMOUNT",
             help="One group's count (a=3), share (a=0.5) or range (a=2..5). KEY is a,b over "
@@ -51,7 +57,7 @@ def for_choosing(task: Task) -> list[Parameter]:
 
 def for_sql() -> list[Parameter]:
     return [
-        Argument(["query"], required=False),
+        Argument(["query"], type=parse_text, required=False),
         Option(["-f", "--file"], metavar="FILE", help="Read the statements from a file."),
         Option(["--database"], metavar="FILE", help="Open or create this DuckDB database."),
         Option(["--read-only"], is_flag=True, help="Open the database for reading only."),
@@ -68,7 +74,7 @@ def _for_option(name: str) -> Option:
     if declared.choices:  # The library checks them, and suggests the nearest.
         listed = f"{declared.choices[0]} (the default), {', '.join(declared.choices[1:])}"
         return Option([_flag(name)], metavar="NAME", help=f"{declared.help} One of {listed}.")
-    read = {"memory_limit": str, "weights": parse_numbers}.get(name, kind)
+    read = {"memory_limit": str, "weights": parse_numbers, "keep": parse_text}.get(name, kind)
     return Option([_flag(name)], type=read, metavar=_METAVARS.get(name), help=declared.help)
 
 

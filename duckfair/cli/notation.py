@@ -16,6 +16,11 @@ _RANGE = re.compile(rf"({_COUNT.pattern})?\.\.({_COUNT.pattern})?")
 Amount = int | float | list[int | None]
 
 
+def parse_text(text: str) -> str:
+    """Read as UTF-8 the bytes that the locale, such as that of a cron job, could not decode."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def split_list(flag: str, text: str) -> list[str]:
     """Split at commas. Double quotes protect commas and outer spaces, as in CSV.
 

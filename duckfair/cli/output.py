@@ -33,12 +33,13 @@ class Output:
             raise ArgumentError(f"--format: a terminal cannot show {output_format}. Add -o FILE.")
         return Output(None, output_format or "table", inputs)
 
-    def write(self, rows: pa.Table) -> None:
+    def write(self, rows: pa.Table, wanted: Sequence[str] = ()) -> None:
+        """Write the rows. A table that is too wide keeps the `wanted` columns."""
         if self.path is not None:
             files.write_table(rows, self.path, output_format=self.format, inputs=self.inputs)
         elif self.format == "table":
             width = shutil.get_terminal_size((100, 24)).columns
-            text = rows_as_text(rows, _MOST_ROWS_SHOWN, width) + "\n"
+            text = rows_as_text(rows, _MOST_ROWS_SHOWN, width, wanted) + "\n"
             sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "replace"))
             sys.stdout.buffer.flush()
         else:

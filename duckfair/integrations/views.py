@@ -1,5 +1,6 @@
 """Rows and reports as text for a terminal and as HTML for a notebook. A value is never markup."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from io import StringIO
@@ -24,7 +25,7 @@ _CELL_WIDTH = 40
 _GAP = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Column:
     cells: list[str]
     """The name, and then the values."""
@@ -35,11 +36,13 @@ class _Column:
         return max(map(cell_len, self.cells)) + _GAP
 
 
-def rows_as_text(rows: pa.Table, most: int, width: int) -> str:
-    """Lay out the first `most` rows, less any middle columns that do not fit in `width`."""
+def rows_as_text(rows: pa.Table, most: int, width: int, wanted: Sequence[str] = ()) -> str:
+    """Lay out the first `most` rows. To fit in `width`, wide columns go first and `wanted` last."""
     columns = _columns(rows, most)
-    while len(columns) > 2 and sum(column.width for column in columns) > width + _GAP:
-        del columns[len(columns) // 2]
+    spared = {name.casefold() for name in wanted}
+    while len(columns) > 1 and sum(column.width for column in columns) > width + _GAP:
+        spare = [each for each in columns if each.cells[0].casefold() not in spared] or columns
+        columns.remove(max(reversed(spare), key=lambda column: column.width))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column in columns:
         table.add_column(Text(column.cells[0]), justify="right" if column.numeric else "left")

@@ -53,6 +53,18 @@ def test_standard_input_is_read_with_the_flags_for_reading(run):
     assert sorted(column(result, "a, b")) == ["1.5", "9.5"]
 
 
+def test_flags_are_utf8_in_an_ascii_locale(run):
+    flag = "Köln=1".encode().decode("ascii", "surrogateescape")
+    result = run("sample - --dist x --group g --quota", flag, stdin="x,g\n1,Bonn\n2,Köln\n")
+    assert column(result) == ["2"]
+
+
+def test_a_narrow_table_keeps_the_columns_that_were_named(run, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "12")
+    header = run(LINE + "--group parity -k 2 --format table").stdout.splitlines()[0]
+    assert header.split() == ["x", "parity"]
+
+
 def test_a_file_needs_no_extension(run):
     Path("line.csv").rename("line")
     assert sorted(column(run("sample line --dist x -k 2"))) == ["0", "10"]
