@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from duckfair.api.results import Selection
 from duckfair.errors import DataError, QuotaError, SampleWarning
-from duckfair.pipeline import arrays
+from duckfair.pipeline import arrays, matrices
 from duckfair.pipeline.batch import Held
 from duckfair.pipeline.run import Run
 from duckfair.request import values
@@ -56,11 +56,13 @@ def select(
     """
     given = dict(locals())
     metric = _METRIC("metric", metric)
-    matrix, encoder, notes = arrays.as_matrix(points, metric), None, []
+    overlap = overlap is not None and values.flag("overlap", overlap)
+    matrix, encoder = matrices.as_matrix(points, metric), None
+    notes: list[str] = []
     if metric == "precomputed":
         if scale != "none" or weights is not None:
             values.refuse("metric", metric, "another metric if scale or weights is given.")
-        matrix, encoder, notes = arrays.as_lookup(matrix, values.integer("seed", seed))
+        matrix, encoder, notes = matrices.as_lookup(matrix, values.integer("seed", seed))
         given["metric"] = None
     columns = arrays.as_columns(groups, len(matrix), overlap)
     if overlap and not isinstance(groups, Mapping) and isinstance(quotas, Mapping):
@@ -96,7 +98,7 @@ def farthest_first(
     [0, 4, 2]
     """
     metric = _METRIC("metric", metric)
-    matrix = arrays.as_matrix(points, metric)
+    matrix = matrices.as_matrix(points, metric)
     k, start = values.count("k", k), values.count("start", start)
     if k > len(matrix):
         raise QuotaError(f"k: {k:,} points were asked for, but there are {len(matrix):,}. Lower k.")
@@ -108,11 +110,11 @@ def farthest_first(
     ranks[start] = 0
     with Runner(usable_cores()) as runner:
         # The array is read where it is, unless its size could overflow or its differences vanish.
-        if (space := arrays.in_place(matrix, metric, ranks, runner)) is not None:
+        if (space := matrices.in_place(matrix, metric, ranks, runner)) is not None:
             walk = traverse_all(space, k, space.points[:0], runner)
             if walk.distances[-1] > 1e-100:
                 return walk.rows
         if matrix.dtype.kind == "f" and not np.isfinite(matrix).all():
             raise DataError("points: a value is NaN or infinite. Drop or fill those points.")
-        space = arrays.encoded(matrix, metric, ranks, runner)
+        space = matrices.encoded(matrix, metric, ranks, runner)
         return traverse_all(space, k, space.points[:0], runner).rows

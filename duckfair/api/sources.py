@@ -4,9 +4,8 @@ import os
 import re
 import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -14,6 +13,7 @@ import duckdb
 from duckfair import files
 from duckfair.engine import names
 from duckfair.engine.columns import named_columns
+from duckfair.engine.execute import unreadable
 from duckfair.engine.registration import register_udfs
 from duckfair.errors import ArgumentError
 from duckfair.request import values
@@ -41,6 +41,8 @@ def readable(
 ) -> Iterator[Readable]:
     """Yield a connection with the UDFs on which `table` has a name. Nothing outlasts the block."""
     is_path = _is_path(table)
+    if not isinstance(read_options, Mapping | None):
+        values.refuse("read_options", read_options, "a dict, such as {'delimiter': ';'}.")
     if read_options and not is_path:
         raise ArgumentError("read_options: they apply to files, and table is not a local path.")
     with ExitStack() as stack:
@@ -55,10 +57,7 @@ def readable(
         elif isinstance(table, str):
             yield Readable(con, values.identifier("table", table), request)
         elif _is_frame(table):
-            name = f"duckfair_{secrets.token_hex(8)}"
-            con.register(name, table)
-            stack.callback(con.unregister, name)
-            yield Readable(con, name, request)
+            yield Readable(con, stack.enter_context(_named(con, table)), request)
         else:
             wanted = "a name, a path, a DuckDB relation, or a pandas, Polars or Arrow table."
             values.refuse("table", table, wanted)
@@ -70,13 +69,27 @@ def _is_path(table: object) -> bool:
     if _URL.match(table) or "\0" in table:
         return False  # DuckDB's own reader has the credentials.
     known = names.is_parquet(table) or names.is_text_file(table) or _PATH.search(table)
-    return bool(known) or ("." in table and Path(table).is_file())
+    return bool(known) or ("." in table and os.path.isfile(table))  # noqa: PTH113 (it never raises)
 
 
 def _is_frame(table: object) -> bool:
     library = type(table).__module__.partition(".")[0]
     frame = library in ("pandas", "polars", "pyarrow") or hasattr(table, "__arrow_c_stream__")
     return frame or isinstance(table, duckdb.DuckDBPyRelation)
+
+
+@contextmanager
+def _named(con: duckdb.DuckDBPyConnection, frame: object) -> Iterator[str]:
+    name = f"frame_{secrets.token_hex(8)}"
+    try:
+        con.register(name, frame)
+    except duckdb.Error as error:
+        raise unreadable(error) from None
+    try:
+        yield name
+    finally:
+        with suppress(duckdb.Error):  # In an aborted transaction, ROLLBACK drops the name.
+            con.unregister(name)
 
 
 def _open_file(

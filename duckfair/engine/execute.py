@@ -3,7 +3,7 @@
 import duckdb
 import pyarrow as pa
 
-from duckfair.engine import jobs
+from duckfair.engine import interrupts, jobs
 from duckfair.engine.plan import plan, select_quota_rows
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import DataError
@@ -16,8 +16,13 @@ def execute(
 ) -> tuple[pa.Table, Outcome]:
     with jobs.watched() as (owner, watch):
         try:
-            rows = con.sql(plan(request.to_json(), table, owner)).to_arrow_table()
+            query = plan(request.to_json(), table, owner, interrupts.listen())
+            rows = con.sql(query).to_arrow_table()
         except duckdb.InterruptException:
+            raise
+        except RuntimeError as error:
+            if str(error) == "Query interrupted":  # DuckDB's words for Ctrl-C.
+                raise KeyboardInterrupt from None
             raise
         except duckdb.Error as error:
             if isinstance(watch.result, BaseException):
@@ -37,6 +42,6 @@ def read_quota_rows(con: duckdb.DuckDBPyConnection, table: str) -> list[dict[str
 
 def unreadable(error: duckdb.Error, argument: str = "table") -> BaseException:
     """DuckDB's complaint about a source, less the generated SQL that it quotes."""
-    if "KeyboardInterrupt" in str(error):  # Ctrl-C came while a UDF ran on the main thread.
+    if "KeyboardInterrupt" in str(error):  # Ctrl-C came while a UDF ran.
         return KeyboardInterrupt()
     return DataError(f"{argument}: " + str(error).partition("\n\nLINE ")[0].strip())

@@ -12,15 +12,27 @@ from collections.abc import Callable, Iterator, Sequence
 
 import pyarrow as pa
 
+from duckfair.engine import interrupts
 from duckfair.engine.decoder import Decoder
+from duckfair.errors import ArgumentError
 from duckfair.pipeline.batch import Partial, Step
 from duckfair.pipeline.run import Outcome, Run
+from duckfair.request import values
+from duckfair.request.request import Request
 from duckfair.scan.runner import Runner
 
 _TURN_SECONDS = 0.2
 _BATCH_BYTES = 1 << 22
 
 Chunk = Sequence[pa.ChunkedArray]
+
+
+def scan_budget(request: Request, duckdb_memory: str) -> int:
+    """The request's `memory_limit`, or else a quarter of DuckDB's own."""
+    try:
+        return request.options.memory_limit or values.size("memory_limit", duckdb_memory) // 4
+    except ArgumentError:  # DuckDB has no limit.
+        return 4 << 30
 
 
 class CancelledError(Exception):
@@ -30,8 +42,11 @@ class CancelledError(Exception):
 class Job:
     """The query's side is `feed`, `wait` and `cancel`. The pipeline's side is `map`."""
 
-    def __init__(self, decoder: Decoder, threads: int, budget: int, with_scene: bool) -> None:
+    def __init__(
+        self, decoder: Decoder, threads: int, budget: int, *, with_scene: bool, interruptible: bool
+    ) -> None:
         self.decoder = decoder
+        self._interrupts = interrupts.count() if interruptible else None
         self.result: Outcome | BaseException | None = None
         self._changed = threading.Condition()
         self._queue: deque[list[Chunk] | None] = deque()
@@ -94,6 +109,9 @@ class Job:
                 self._changed.notify_all()
 
     def _attend(self, ready: Callable[[], bool]) -> bool:
+        if self._interrupts is not None and interrupts.count() > self._interrupts:
+            self.cancel()
+            raise KeyboardInterrupt
         self._attended_at = time.monotonic()
         self._changed.notify_all()
         return self._changed.wait_for(lambda: ready() or self.result is not None, _TURN_SECONDS)

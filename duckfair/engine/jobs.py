@@ -2,12 +2,15 @@
 
 import atexit
 import itertools
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from duckfair.engine.job import Job
+from duckfair.errors import ArgumentError
 from duckfair.pipeline.run import Outcome
 
 
@@ -18,10 +21,23 @@ class Watch:
     result: Outcome | BaseException | None = None
 
 
-_lock = threading.RLock()  # Re-entrant, because the collector may call `release` at any point.
+@dataclass
+class _Entry:
+    job: Job
+    owner: int
+    query: int
+    closed: bool = False
+
+
+# DuckDB runs a correlated subquery for all outer rows at once, which would mix their jobs.
+_CORRELATED = (
+    "table: duckfair's functions cannot be called inside a correlated subquery or a LATERAL join. "
+    "Make the call in a CTE of the outer query, and refer to that."
+)
+
+# No lock: each use is one atomic operation, and the collector may call `release` at any point.
 _numbers = itertools.count(1)
-_jobs: dict[int, Job] = {}
-_queries: dict[int, tuple[int, int]] = {}
+_entries: dict[int, _Entry] = {}
 _watches: dict[int, Watch] = {}
 
 
@@ -33,36 +49,41 @@ def new_owner() -> int:
 def add(job: Job, owner: int, query: int) -> int:
     """A connection runs one query at a time, so its earlier queries' jobs are abandoned."""
     release(owner, sparing=query)
-    with _lock:
-        number = next(_numbers)
-        _jobs[number], _queries[number] = job, (owner, query)
+    number = next(_numbers)
+    _entries[number] = _Entry(job, owner, query)
     return number
 
 
 def get(number: int) -> Job:
-    return _jobs[number]
+    return _entry(number).job
+
+
+def of_rows(numbers: pa.ChunkedArray) -> Job:
+    """The job that some rows are all addressed to."""
+    if len(_entries) > 1 and len(pc.unique(numbers)) > 1:
+        raise ArgumentError(_CORRELATED)
+    return get(numbers[0].as_py())
+
+
+def close(number: int) -> tuple[Job, Watch | None]:
+    """Take a finished job's result, and let it go unless rows are still to be assigned."""
+    entry = _entry(number)
+    if entry.closed:
+        raise ArgumentError(_CORRELATED)
+    entry.closed = True
+    if not (entry.job.decoder.request.options.assign and isinstance(entry.job.result, Outcome)):
+        _remove(number)
+    return entry.job, watch_of(entry.owner)
 
 
 def watch_of(owner: int) -> Watch | None:
     return _watches.get(owner)
 
 
-def owner_of(number: int) -> int:
-    return _queries[number][0]
-
-
-def remove(number: int) -> None:
-    with _lock:
-        job = _jobs.pop(number, None)
-        _queries.pop(number, None)
-    if job is not None:
-        job.cancel()
-
-
 def release(owner: int, sparing: int | None = None) -> None:
-    for number, (its_owner, query) in _queries.copy().items():
-        if its_owner == owner and query != sparing:
-            remove(number)
+    for number, entry in _entries.copy().items():
+        if entry.owner == owner and entry.query != sparing:
+            _remove(number)
 
 
 @contextmanager
@@ -77,7 +98,18 @@ def watched() -> Iterator[tuple[int, Watch]]:
         release(owner)
 
 
+def _entry(number: int) -> _Entry:
+    if (entry := _entries.get(number)) is None:
+        raise ArgumentError(_CORRELATED)
+    return entry
+
+
+def _remove(number: int) -> None:
+    if entry := _entries.pop(number, None):
+        entry.job.cancel()
+
+
 @atexit.register
 def _stop_all() -> None:
-    for job in _jobs.copy().values():
-        job.cancel(patience=2)
+    for entry in _entries.copy().values():
+        entry.job.cancel(patience=2)

@@ -23,7 +23,7 @@ def name_parts(text: str) -> list[str]:
     (['main', 'my "t".x'], ['data/*.csv'])
     """
     match = _DOTTED.fullmatch(text)
-    if match is None or text.count(".") > 1 and (is_parquet(text) or is_text_file(text)):
+    if match is None or (text.count(".") > 1 and (is_parquet(text) or is_text_file(text))):
         return [text]
     parts = [part for part in match.groups() if part]
     return [part[1:-1].replace('""', '"') if part[0] == '"' else part for part in parts]

@@ -1,7 +1,7 @@
 """Some Parquet files, read by a DuckDB of their own: one worker's share of a cluster's scan."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import duckdb
@@ -15,7 +15,7 @@ from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import unreadable
 from duckfair.engine.plan import FILE_SHIFT
 from duckfair.engine.template import fill, to_sql
-from duckfair.errors import DataError
+from duckfair.errors import ArgumentError, DataError
 from duckfair.pipeline.batch import Partial, Step
 from duckfair.request.request import Request
 from duckfair.request.values import fold
@@ -46,11 +46,12 @@ class Partition:
                     f"table: the files have a column {name!r}, which hides the row address that "
                     "a cluster fetches by. Rename it, or sample without a client."
                 )
-        return Schema.check(request, types, [False] * 2 * len(request.group_cols))
+        return Schema.check(request, types)
 
     def map(self, decoder: Decoder, step: Step[Partial]) -> Partial:
         """Run one pass, on one thread: the cluster's scheduler runs partitions side by side."""
         request = decoder.request
+        self._check_like_the_first(decoder)
         wide = any(type.endswith("]") for type in decoder.schema.dist_types)
         query = self._query(_SCAN, scanned=columns.scanned(request), picked=columns.pick(request))
         with _connection() as con, Runner() as runner:
@@ -60,15 +61,26 @@ class Partition:
     def holds(self, ids: Array) -> Array:
         return np.isin(ids >> FILE_SHIFT, self.first + np.arange(len(self.files)))
 
-    def fetch(self, ids: Array) -> pa.Table:
-        """The whole rows here with these ids, after a first column that holds the ids."""
+    def fetch(self, ids: Array) -> tuple[list[int], pa.Table]:
+        """Those of `ids` that are here, and their whole rows in the same order."""
         ids = ids[self.holds(ids)]
         wanted = [exp.convert(each) for each in [-1, *ids.tolist()]]
         places = [exp.convert(each) for each in [-1, *(ids % 2**FILE_SHIFT).tolist()]]
         with _connection() as con:
-            return con.sql(self._query(_FETCH, ids=wanted, places=places)).to_arrow_table()
+            rows = con.sql(self._query(_FETCH, ids=wanted, places=places)).to_arrow_table()
+        return rows.column(0).to_pylist(), rows.remove_column(0)
 
-    def _query(self, template: str, **fillings: list[exp.Expression]) -> str:
+    def _check_like_the_first(self, decoder: Decoder) -> None:
+        """No one reader sees all the files, so none would notice that they disagree."""
+        with suppress(ArgumentError):
+            if self.schema(decoder.request).dist_types == decoder.schema.dist_types:
+                return
+        raise DataError(
+            f"table: {self.files[0]!r} lacks a named column, or has it in another type than the "
+            "first file. Write all the files with one schema."
+        )
+
+    def _query(self, template: str, **fillings: list[exp.Expr]) -> str:
         files = [exp.convert(file) for file in self.files]
         return to_sql(fill(template, first=self.first, files=files, **fillings))
 

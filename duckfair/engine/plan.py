@@ -61,7 +61,7 @@ WITH RECURSIVE df_head AS MATERIALIZED (
     SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM df_held LIMIT 0) ON TRUE),
 df_opened AS MATERIALIZED (
     SELECT duckfair_open(
-        $owner, current_query_id(), $request,
+        $owner, current_query_id(), $interruptible, $request,
         (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
         (SELECT [$collations] FROM (SELECT $picked FROM df_head)),
         $quota_rows, current_setting('threads'), current_setting('memory_limit')) AS df_reply),
@@ -74,7 +74,8 @@ df_turns(df_job, df_done) AS (
         FROM (SELECT first_value((SELECT df_job FROM df_turns)) OVER () AS df_to, * FROM df_scan)
         WHERE duckfair_feed(df_to, df_id, $scanned) LIMIT 1))
     FROM df_turns WHERE NOT df_done),
-df_closed AS MATERIALIZED (SELECT df_job, duckfair_close(df_job) AS df_reply FROM df_turns WHERE df_done),
+df_closed AS MATERIALIZED (
+    SELECT df_job, duckfair_close(df_job) AS df_reply FROM df_turns WHERE df_done),
 df_outcome AS MATERIALIZED (
     SELECT df_job,
            CASE WHEN df_reply.error IS NULL THEN df_reply ELSE error(df_reply.error) END AS df_found
@@ -89,21 +90,23 @@ _SAMPLE = """
 WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
 SELECT * EXCLUDE (df_id, df_place, df_rank, df_nearest), $annotations FROM (
     SELECT df_rows.*, df_pick.rank AS df_rank, df_pick.nearest AS df_nearest
-    FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id AND df_rows.df_place = $place
+    FROM df_rows JOIN df_picks AS df_pick
+        ON df_rows.df_id = df_pick.id AND df_rows.df_place = $place
     UNION ALL BY NAME SELECT NULL AS df_rank FROM df_outcome WHERE df_found IS NULL)
-ORDER BY df_rank"""
+ORDER BY df_rank ASC"""
 _ASSIGN = """
 SELECT unnest(df_row), df_label.center AS center, df_label.distance AS center_distance FROM (
     SELECT df_row, duckfair_assign((SELECT df_job FROM df_outcome), $measured) AS df_label
-    FROM (SELECT struct_pack(*COLUMNS(* EXCLUDE (df_id, df_place))) AS df_row, $picked FROM df_rows)
+    FROM (SELECT struct_pack(*COLUMNS(* EXCLUDE (df_id, df_place))) AS df_row, $picked
+          FROM df_rows)
     UNION ALL SELECT NULL, NULL FROM df_outcome WHERE df_found IS NULL)"""
 _REPORT = "SELECT $fields FROM (SELECT unnest(df_found.report) FROM df_outcome)"
 _GROUPS_BY_ONE_KEY = "list_transform(groups, LAMBDA g: struct_update(g, key := g.key[1])) AS groups"
 
 
 @lru_cache(maxsize=64)
-def plan(request_json: str, source: str, owner: int) -> str:
-    """Write the query for a request on the table or path `source`, run by the connection `owner`."""
+def plan(request_json: str, source: str, owner: int, interruptible: bool) -> str:
+    """Write the query for a request on the table or path `source`, for the connection `owner`."""
     request = Request.from_json(request_json)
     table, picked = names.table(source), columns.pick(request)
     addressed = _ADDRESSED_FILES if names.is_parquet(source) else _ADDRESSED_TABLE
@@ -118,6 +121,7 @@ def plan(request_json: str, source: str, owner: int) -> str:
     turns = fill(
         _TURNS,
         owner=owner,
+        interruptible=interruptible,
         request=request_json,
         picked=picked,
         collations=columns.collations(request),
@@ -125,33 +129,38 @@ def plan(request_json: str, source: str, owner: int) -> str:
         scanned=columns.scanned(request),
     )
     query = _result(request, source)
-    steps = [step for part in (reading, turns, query) for step in part.ctes]
+    steps = [*_steps(reading), *_steps(turns), *_steps(query)]
     query.set("with_", exp.With(expressions=steps, recursive=True))
     return to_sql(query)
 
 
-def select_quota_rows(table: str) -> exp.Expression:
+def select_quota_rows(table: str) -> exp.Expr:
     """A subquery for all the rows of a quota table as one list, with every value as text."""
     return fill(_QUOTA_ROWS, source=names.table(table))
 
 
-def _result(request: Request, source: str) -> exp.Expression:
+def _steps(query: exp.Expr) -> list[exp.CTE]:
+    assert isinstance(query, exp.Select)
+    return query.ctes
+
+
+def _result(request: Request, source: str) -> exp.Expr:
     if request.task in ("report", "score"):
         return fill(_REPORT, fields=_report_fields(request))
     if request.options.assign:
         return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
     place = f"df_pick.id & {2**FILE_SHIFT - 1}" if names.is_parquet(source) else "df_pick.id"
-    annotations = [own("rank").as_("sample_rank"), own("nearest").as_("nearest_distance")]
+    annotations = list(map(exp.alias_, (own("rank"), own("nearest")), columns.ADDED["annotate"]))
     return fill(
         _SAMPLE, place=fill(f"({place})"), annotations=annotations * request.options.annotate
     )
 
 
-def _report_fields(request: Request) -> list[exp.Expression]:
+def _report_fields(request: Request) -> list[exp.Expr]:
     if request.task == "score":
         return [exp.column("diversity")]
     absent = ("radius", "lower_bound") if request.options.objective == "max_min" else ()
-    fields = [exp.column(name) for name in REPORT_FIELDS if name not in absent]
+    fields: list[exp.Expr] = [exp.column(name) for name in REPORT_FIELDS if name not in absent]
     if len(request.group_cols) < 2 and not request.options.overlap:
         fields[fields.index(exp.column("groups"))] = fill(_GROUPS_BY_ONE_KEY)
     return fields

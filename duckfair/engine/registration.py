@@ -12,7 +12,8 @@ from sqlglot import exp
 from duckfair.engine import jobs, replies, udfs
 from duckfair.engine.names import identifier
 from duckfair.engine.template import fill, to_sql
-from duckfair.errors import Error
+from duckfair.errors import ArgumentError
+from duckfair.request import values
 from duckfair.request.options import Task, options_of
 
 FUNCTIONS: dict[str, Task] = {
@@ -24,12 +25,16 @@ FUNCTIONS: dict[str, Task] = {
 
 # The function, its return type, and whether it takes Arrow arrays.
 _UDFS = (
-    (udfs.duckfair_plan, "TEXT", False),
     (udfs.duckfair_open, replies.OPENED, False),
     (udfs.duckfair_feed, "BOOLEAN", True),
     (udfs.duckfair_wait, "BOOLEAN", False),
     (udfs.duckfair_close, replies.CLOSED, False),
     (udfs.duckfair_assign, replies.ASSIGNED, True),
+    (udfs.duckfair_plan, "TEXT", False),
+)
+_IN_TRANSACTION = (
+    "con: an open transaction, on this connection or another, keeps the functions from being "
+    "added. COMMIT or ROLLBACK, and call duckfair.register(con) again."
 )
 
 _lock = threading.Lock()
@@ -51,7 +56,8 @@ def register(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     """Add the table functions to a connection or cursor, and return it.
 
     It is harmless to repeat, takes some tens of milliseconds, and writes nothing to the database.
-    Each cursor needs its own call. Like any statement, it ends a result that is half fetched.
+    Each cursor needs its own call. Like any statement, it ends a result that is half fetched, and
+    a ROLLBACK undoes it.
 
     >>> cursor = register(duckdb.connect().cursor())
     """
@@ -63,20 +69,15 @@ def register(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
 def register_udfs(con: duckdb.DuckDBPyConnection) -> None:
     """Add what belongs to the database."""
     if not isinstance(con, duckdb.DuckDBPyConnection):
-        raise Error(f"con: got {type(con).__name__}, but it must be a DuckDB connection or cursor.")
+        values.refuse("con", con, "a DuckDB connection or cursor.")
     with _lock:
-        # Asked, not tried: a failed statement would abort the caller's transaction.
-        listed = "SELECT function_name FROM duckdb_functions() WHERE function_name LIKE 'duckfair%'"
-        present = {name for (name,) in con.execute(listed).fetchall()}
-        for function, returns, arrow in _UDFS:
-            if function.__name__ not in present:
-                options: dict[str, Any] = {
-                    "type": "arrow" if arrow else "native",
-                    "null_handling": "special",
-                    "side_effects": function is not udfs.duckfair_plan,
-                }
-                untyped = _untyped(function)
-                con.create_function(function.__name__, untyped, None, con.type(returns), **options)
+        try:
+            if _absent(con):
+                _create_udfs(con)
+        except duckdb.ConnectionException:
+            raise ArgumentError("con: the connection is closed. Pass one that is open.") from None
+        except duckdb.TransactionException:
+            raise ArgumentError(_IN_TRANSACTION) from None
 
 
 def register_macros(con: duckdb.DuckDBPyConnection) -> None:
@@ -90,6 +91,37 @@ def register_macros(con: duckdb.DuckDBPyConnection) -> None:
 def parameters(task: Task) -> list[str]:
     leading = [] if task == "score" else ["group_cols", "quotas", "k"]
     return ["table", "dist_cols", *leading, *options_of(task)]
+
+
+def _absent(con: duckdb.DuckDBPyConnection) -> bool:
+    """Asked, not tried: a failed statement would abort the caller's transaction."""
+    return not con.execute(
+        "FROM duckdb_functions() WHERE function_name = 'duckfair_plan'"
+    ).fetchall()
+
+
+def _create_udfs(con: duckdb.DuckDBPyConnection) -> None:
+    """Create them on `con` if that can be done, since its transaction may see no others."""
+    with con.cursor() as outside:
+        if _absent(outside):
+            try:
+                _create_on(con)
+            except duckdb.NotImplementedException:  # After a ROLLBACK, `con` still has the names.
+                _create_on(outside)
+    if _absent(con):
+        raise ArgumentError(_IN_TRANSACTION)
+
+
+def _create_on(con: duckdb.DuckDBPyConnection) -> None:
+    for function, returns, arrow in _UDFS:
+        options: dict[str, Any] = {
+            "type": "arrow" if arrow else "native",
+            "null_handling": "special",
+            "side_effects": function is not udfs.duckfair_plan,
+        }
+        con.create_function(
+            function.__name__, _untyped(function), None, con.type(returns), **options
+        )
 
 
 def _macro(name: str, task: Task, owner: int) -> str:

@@ -2,9 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+
+from duckfair.errors import Error, SampleWarning
+from duckfair.pipeline.batch import Batch
+from duckfair.pipeline.chosen import Chosen
 from duckfair.pipeline.report import GroupReport
 from duckfair.pipeline.run import Outcome
-from duckfair.request.groups import as_text
+from duckfair.request.labels import as_text
+from duckfair.scan.runner import Runner
 
 REPORT_FIELDS = {
     "k": "BIGINT",
@@ -41,6 +48,26 @@ def closed(outcome: Outcome, with_groups: bool) -> dict[str, Any]:
         rows = zip(chosen.rows.ids.tolist(), chosen.nearest_distances(), strict=True)
         picks = [{"id": id, "rank": rank, "nearest": far} for rank, (id, far) in enumerate(rows, 1)]
     return {"error": None, "picks": picks, "report": report}
+
+
+def failed(error: BaseException) -> dict[str, Any]:
+    if isinstance(error, MemoryError):
+        message = "memory_limit: the scan ran out of memory. Set it lower, to work block by block."
+    elif isinstance(error, Error | SampleWarning):
+        message = str(error)
+    else:
+        message = f"duckfair failed with {error!r}. Please report this."
+    return {"error": message, "picks": None, "report": None}
+
+
+def assigned(chosen: Chosen | None, batch: Batch, length: int) -> pa.Array:
+    """For `length` rows, the nearest centre's rank and distance; NULL for those not in `batch`."""
+    centres, distances = np.zeros(length, np.int64), np.zeros(length)
+    if chosen and len(batch) and len(chosen.rows):
+        nearest, distances[batch.ids] = chosen.assign(batch, Runner())
+        centres[batch.ids] = nearest + 1
+    fields = [pa.array(each, mask=centres == 0) for each in (centres, distances)]
+    return pa.StructArray.from_arrays(fields, ["center", "distance"])
 
 
 def _group(group: GroupReport) -> dict[str, Any]:

@@ -10,10 +10,10 @@ from sqlglot import exp
 PREFIX = f"duckfair_{secrets.token_hex(4)}_"
 """What `df_` in a template becomes. It is random, so no user's table or column starts with it."""
 
-Filling = exp.Expression | Sequence[exp.Expression] | str | int | None
+Filling = exp.Expr | Sequence[exp.Expr] | str | int | None
 
 
-def fill(template: str, **fillings: Filling) -> exp.Expression:
+def fill(template: str, **fillings: Filling) -> exp.Expr:
     """Replace each `$name` by an expression, a list of them, or a literal.
 
     >>> to_sql(fill("SELECT $what FROM $source", what="it's", source=exp.table_("t")))
@@ -24,7 +24,7 @@ def fill(template: str, **fillings: Filling) -> exp.Expression:
         filling = fillings[node.name]
         if isinstance(filling, str | int) or filling is None:
             node.replace(exp.convert(filling))
-        elif not isinstance(filling, exp.Expression):
+        elif not isinstance(filling, exp.Expr):
             node.replace([each.copy() for each in filling])
         elif isinstance(filling, exp.Table) and (slot := node.parent) is not None:
             for part, value in filling.copy().args.items():  # The slot keeps its alias.
@@ -39,10 +39,10 @@ def own(name: str) -> exp.Column:
     return exp.column(PREFIX + name)
 
 
-def to_sql(tree: exp.Expression) -> str:
+def to_sql(tree: exp.Expr) -> str:
     return tree.sql("duckdb", copy=False)
 
 
 @cache
-def _parse(template: str) -> exp.Expression:
+def _parse(template: str) -> exp.Expr:
     return sqlglot.parse_one(template.replace("df_", PREFIX), dialect="duckdb")

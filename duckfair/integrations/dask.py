@@ -16,11 +16,11 @@ import numpy as np
 import pyarrow as pa
 
 from duckfair.engine import names
+from duckfair.engine.columns import ADDED
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
 from duckfair.engine.partition import Partition, list_files
-from duckfair.engine.udfs import with_quota_rows
-from duckfair.errors import ArgumentError, MissingExtraError
+from duckfair.errors import ArgumentError, DataError, MissingExtraError
 from duckfair.pipeline.batch import Partial, Step
 from duckfair.pipeline.run import Outcome, Run
 from duckfair.request import values
@@ -62,9 +62,8 @@ def execute_on_cluster(
             "the rows where they are."
         )
     if quota_table := request.options.quota_table:
-        request = with_quota_rows(
-            request, read_quota_rows(con or duckdb.default_connection(), quota_table)
-        )
+        quota_rows = read_quota_rows(con or duckdb.default_connection(), quota_table)
+        request = request.with_quota_rows(quota_rows)
 
     with Runner(usable_cores(), request.options.time_limit) as runner:
         [files] = _gather(client, list_files, [pattern], runner)
@@ -116,11 +115,15 @@ def _fetch(
     ids = chosen.rows.ids if chosen else np.empty(0, np.int64)
     holders = [each for each in partitions if each.holds(ids).any()] or partitions[:1]
     parts = _gather(client, partial(Partition.fetch, ids=ids), holders, runner)
-    found = pa.concat_tables(parts, promote_options="permissive")
-    places = {id: place for place, id in enumerate(found.column(0).to_pylist())}
-    rows = found.take(np.array([places[id] for id in ids.tolist()], np.int64)).remove_column(0)
+    try:
+        found = pa.concat_tables([rows for _, rows in parts], promote_options="permissive")
+    except pa.ArrowException as error:
+        raise DataError(f"table: the files disagree ({error}). Give them one schema.") from None
+    places = {id: place for place, id in enumerate(id for held, _ in parts for id in held)}
+    rows = found.take(np.array([places[id] for id in ids.tolist()], np.int64))
     if request.options.annotate:
-        nearest = chosen.nearest_distances() if chosen else []
-        rows = rows.append_column("sample_rank", pa.array(range(1, len(ids) + 1), pa.int64()))
-        rows = rows.append_column("nearest_distance", pa.array(nearest, pa.float64()))
+        ranks = pa.array(range(1, len(ids) + 1), pa.int64())
+        nearest = pa.array(chosen.nearest_distances() if chosen else [], pa.float64())
+        for name, column in zip(ADDED["annotate"], (ranks, nearest), strict=True):
+            rows = rows.append_column(name, column)
     return rows

@@ -5,7 +5,7 @@ coresets need, and its part of the pool that the search draws on. The union is s
 it again and again would have no proven factor.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,10 +25,17 @@ _MOST_ROWS = 1 << 21  # DuckDB waits while a block is reduced, and cannot be int
 
 @dataclass(frozen=True)
 class Summary:
-    parts: list[Rows]
-    reach: float
+    """The rows that stand for a table, or for a part of it."""
+
+    rows: Rows
+    reach: float = 0.0
     """Every row left out is within this distance of a kept row, or of one left in its stratum."""
-    dropped: int
+    dropped: int = 0
+
+    @staticmethod
+    def joined(parts: Sequence["Summary"]) -> "Summary":
+        rows = Rows.joined([part.rows for part in parts])
+        return Summary(rows, max(part.reach for part in parts), sum(part.dropped for part in parts))
 
 
 @dataclass(frozen=True)
@@ -40,13 +47,13 @@ class Reducer:
     budget_rows: int
 
     def summarise(self, batches: Iterator[Batch], runner: Runner) -> Summary:
-        parts, reach, seen = [], 0.0, 0
+        parts, seen = [Summary(self.setting.no_rows())], 0
         for block in self._blocks(batches):
             runner.announce(f"finding candidates: {seen:,} rows")
-            rows, block_reach = self._reduce(block, runner)
-            parts.append(block[rows])
-            reach, seen = max(reach, block_reach), seen + len(block)
-        return Summary(parts, reach, seen - sum(map(len, parts)))
+            rows, reach = self._reduce(block, runner)
+            parts.append(Summary(block[rows], reach, len(block) - len(rows)))
+            seen += len(block)
+        return Summary.joined(parts)
 
     def _blocks(self, batches: Iterator[Batch]) -> Iterator[Rows]:
         """Cut at fixed counts of rows, so that blocks do not depend on how batches arrive."""

@@ -1,13 +1,14 @@
 """The first pass: how many rows each group has, and the range of each distance column."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from duckfair.errors import DataError, LimitError, listing
-from duckfair.pipeline.batch import Batch
+from duckfair.pipeline.batch import Batch, Labels
+from duckfair.request.allocation import Headcount
 from duckfair.request.limits import MOST_DIMENSIONS, MOST_GROUPS, MOST_ROWS_PICKED
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
@@ -29,11 +30,6 @@ class Range:
     def __or__(self, other: "Range") -> "Range":
         if len(self.low) != len(other.low):
             raise unequal_lengths(self.name, len(self.low), len(other.low))
-        if (self.low.dtype, self.divisor) != (other.low.dtype, other.divisor):
-            raise DataError(
-                f"dist_cols: column {self.name!r} has different types in different files. "
-                "Write them all with one type."
-            )
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
         return Range(self.name, low, high, self.divisor, self.temporal)
 
@@ -57,6 +53,10 @@ class Census:
     def row_bytes(self) -> int:
         """A row as it arrives, as a point and in a tile; its id, rank, group and GMM state."""
         return 24 * self.width + 64
+
+    def headcount(self) -> Headcount:
+        kept = _tally(batch.labels for batch in self.kept)
+        return Headcount(self.sizes, kept, self.rows, self.rows_kept, self.skipped)
 
     def add(self, other: "Census", request: Request, budget: int) -> None:
         self.rows += other.rows
@@ -108,12 +108,18 @@ def unequal_lengths(name: str, one: int, other: int) -> DataError:
     )
 
 
+def _tally(parts: Iterable[Labels]) -> Counter[Key]:
+    sizes: Counter[Key] = Counter()
+    for labels in parts:
+        for key, count in labels.counts():
+            sizes[key] += count
+    return sizes
+
+
 def _of_batch(batch: Batch) -> Census:
     if not len(batch):
         return Census(skipped=batch.skipped)
     ranges = [Range(c.name, *c.extremes(), c.divisor, c.temporal) for c in batch.numbers]
-    sizes: Counter[Key] = Counter()
-    for key, count in batch.labels.counts():
-        sizes[key] += count
+    sizes = _tally([batch.labels])
     kept = [batch.where(batch.kept)] if batch.kept is not None and batch.kept.any() else []
     return Census(len(batch), batch.skipped, ranges, sizes, kept, sum(map(len, kept)), [batch])

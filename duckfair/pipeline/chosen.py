@@ -67,9 +67,10 @@ class Chosen:
         )
 
     def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
-        """For each row of the batch, the nearest chosen row and the distance to it."""
+        """For each row of the batch, the nearest chosen row and its distance as users read it."""
         nearest = self.setting.encoder.encode(batch).nearest(self.rows.space.points, runner)
-        return nearest.index, self.rows.space.metric.distance(nearest.first)
+        distances = self.rows.space.metric.distance(nearest.first)
+        return nearest.index, self.setting.encoder.reported(distances)
 
     def scene(self, table: Space, metric: str) -> Scene:
         encoder = self.setting.encoder
@@ -86,7 +87,8 @@ class Chosen:
             ranges = []
         groups = self.setting.groups_of(self.rows.codes)
         return Scene(
-            *both,
+            background=both[0],
+            sample=both[1],
             axes=tuple(each.name for each in ranges),
             temporal=tuple(each.temporal for each in ranges),
             metric=metric,

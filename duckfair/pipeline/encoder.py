@@ -118,6 +118,11 @@ def fit_encoder(options: Options, census: Census, source: Source, runner: Runner
     if options.scale == "zscore":
         mean, deviation = mean_and_deviation(source, encoder.scaled, census.rows, runner)
         spreads = deviation * extents
+        if (tiny := (extents > 0) & (spreads < np.finfo(float).tiny)).any():
+            raise DataError(
+                f"dist_cols: column {_name_of(int(tiny.argmax()), ranges)!r} varies too little for "
+                "a double to hold its deviation. Multiply it by a constant first."
+            )
         encoder = replace(
             encoder, centres=low + mean * extents, spreads=np.where(spreads > 0, spreads, 1)
         )
@@ -147,8 +152,11 @@ def swamping(encoder: Encoder, options: Options) -> list[str]:
 
 def _check_finite(values: Array, ranges: list[Range]) -> None:
     if not (values < 1e308 / len(values)).all():
-        names = np.repeat([each.name for each in ranges], [len(each.low) for each in ranges])
         raise DataError(
-            f"dist_cols: column {str(names[values.argmax()])!r} is so large that a distance would "
-            "overflow a double. Divide it by a constant first."
+            f"dist_cols: column {_name_of(int(values.argmax()), ranges)!r} is so large that a "
+            "distance would overflow a double. Divide it by a constant first."
         )
+
+
+def _name_of(element: int, ranges: list[Range]) -> str:
+    return [each.name for each in ranges for _ in each.low][element]

@@ -23,7 +23,7 @@ def mean_and_deviation(
 ) -> tuple[Array, Array]:
     """Measure `unit_values` of every batch, which must lie between 0 and 1."""
     runner.announce("scaling")
-    totals, squares = sum(source.map(partial(_sums, unit_values), runner))  # type: ignore[misc]
+    totals, squares = np.asarray(sum(source.map(partial(_sums, unit_values), runner)))
     variances = [
         Fraction(rows * square - total**2, (rows * _STEPS) ** 2)
         for total, square in zip(totals, squares, strict=True)

@@ -58,7 +58,8 @@ class Numbers:
         """Which rows hold NULL, NaN or infinity; None if none does."""
         absent = self.nulls
         if not self.whole and not (finite := np.isfinite(self.values)).all():
-            absent = ~finite.all(axis=1) if absent is None else absent | ~finite.all(axis=1)
+            endless = np.asarray(~finite.all(axis=1))
+            absent = endless if absent is None else absent | endless
         return absent if absent is not None and absent.any() else None
 
     def extremes(self) -> tuple[Array, Array]:

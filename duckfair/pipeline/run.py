@@ -1,13 +1,11 @@
 """The stages of a request, in order: census, quotas, scaling, candidates, solve, report."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from duckfair.errors import LimitError
+from duckfair.pipeline import reporting
 from duckfair.pipeline.batch import Batch, Held, Source
 from duckfair.pipeline.blocks import Reducer, Summary
 from duckfair.pipeline.census import Census, take_census
@@ -17,8 +15,7 @@ from duckfair.pipeline.report import Report, Scene
 from duckfair.pipeline.rows import Rows
 from duckfair.pipeline.setting import Setting
 from duckfair.request.allocation import Allocation, Share, allocate
-from duckfair.request.groups import GroupColumn, lookalikes
-from duckfair.request.quotas import Key
+from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.scan.gmm import traverse_all
 from duckfair.scan.runner import Runner
@@ -26,6 +23,11 @@ from duckfair.solve import exact, front, union
 from duckfair.solve.effort import EFFORTS
 from duckfair.solve.flow_clust import covering_radius
 from duckfair.solve.problem import Problem, Solution
+
+_OVER_BUDGET = (
+    "memory_limit: the candidates, k for each group of each block, outgrew it. Raise it so that "
+    "blocks are larger, or lower k."
+)
 
 
 @dataclass(frozen=True)
@@ -53,89 +55,62 @@ class Run:
     """Warnings from before the run."""
 
     def outcome(self) -> Outcome:
-        request, runner = self.request, self.runner
-        census, hold = Census(), self.budget if self.local else 0
-        for part in self.source.map(partial(take_census, request, hold), runner):
-            census.add(part, request, hold)
-            part.batches = None  # The census alone holds them now, and can let them go.
+        request, options, runner = self.request, self.request.options, self.runner
+        census = self._take_census()
         allocation = self._allocate(census)
-        report = self._blank_report(census)
+        report = reporting.of_census(census, options, self.notes)
         if not census.rows:
             return Outcome(replace(report, seconds=runner.seconds))
 
-        source = self.source if census.batches is None else Held(census.batches)
-        encoder = self.encoder or fit_encoder(request.options, census, source, runner)
-        encoder = replace(encoder, ranges=census.ranges)
-        report = replace(report, warnings=(*report.warnings, *swamping(encoder, request.options)))
-        covering = request.options.objective == "k_center"
-        setting = Setting(encoder, allocation, request.options.overlap, covering, census.rows_kept)
-        kept = Rows.joined([setting.no_rows(), *map(setting.encode, census.kept)])
-        kept = kept[np.argsort(kept.space.ranks, kind="stable")]
+        encoder = self._fit_encoder(census)
+        report = reporting.with_warnings(report, swamping(encoder, options))
+        covering = options.objective == "k_center"
+        setting = Setting(encoder, allocation, options.overlap, covering, census.rows_kept)
+        kept = setting.encode_kept(census.kept)
         summary = self._gather(census, setting, kept)
-        rows = (
-            summary.parts.pop()
-            if len(summary.parts) == 1
-            else Rows.joined([kept[:0], *summary.parts])
-        )
-        problem = setting.problem(rows, kept, runner)
+        if summary.dropped and len(summary.rows) * census.row_bytes > max(self.budget, 64 << 20):
+            report = reporting.with_warnings(report, [_OVER_BUDGET])
+
+        problem = setting.problem(summary.rows, kept, runner)
         if request.task == "score":
             return Outcome(replace(report, diversity=self._score(problem, encoder)))
-        if summary.dropped and len(rows) * census.row_bytes > max(self.budget, 64 << 20):
-            report = replace(report, warnings=(*report.warnings, _OVER_BUDGET))
-
         setting.check_feasible(problem, request.quotas.argument)
-        runner.start_clock()
         solution = self._solve(problem, summary)
-        chosen = Chosen.of(setting, kept, rows[solution.rows], runner)
-        report = self._measure(report, problem, solution, chosen, summary)
-        scene = chosen.scene(rows.space, request.options.metric) if self.with_scene else None
+
+        chosen = Chosen.of(setting, kept, summary.rows[solution.rows], runner)
+        report = reporting.with_sample(report, chosen, solution)
+        if not covering:
+            report = reporting.with_upper_bound(report, chosen, solution)
+        elif len(chosen.rows):
+            radius = self._radius(problem, solution, chosen, summary)
+            report = reporting.with_radius(report, chosen, solution, radius)
+        scene = chosen.scene(problem.space, options.metric) if self.with_scene else None
         return Outcome(replace(report, seconds=runner.seconds), chosen, scene)
+
+    def _take_census(self) -> Census:
+        census, hold = Census(), self.budget if self.local else 0
+        for part in self.source.map(partial(take_census, self.request, hold), self.runner):
+            census.add(part, self.request, hold)
+            part.batches = None  # The census alone holds them now, and can let them go.
+        return census
 
     def _allocate(self, census: Census) -> Allocation:
         if self.request.task == "score":
             whole = Share((), census.rows, census.rows_kept, census.rows, census.rows)
             return Allocation((whole,), census.rows)
-        kept: Counter[Key] = Counter()
-        for key, count in (pair for batch in census.kept for pair in batch.labels.counts()):
-            kept[key] += count
-        return allocate(
-            self.request, self.columns, census.sizes, kept, census.rows, census.rows_kept
-        )
+        return allocate(self.request, self.columns, census.headcount())
 
-    def _blank_report(self, census: Census) -> Report:
-        options = self.request.options
-        warnings = [*self.notes, *lookalikes(list(census.sizes))]
-        if census.skipped:
-            warnings.append(
-                f"missing: skipped {census.skipped:,} of {census.rows + census.skipped:,} rows "
-                "with NULL, NaN or infinity in a distance column."
-            )
-        searches = options.algorithm in ("auto", "exact")
-        if not searches and (options.effort != "balanced" or options.time_limit is not None):
-            warnings.append(
-                f"algorithm: {options.algorithm!r} runs as published, so effort and time_limit "
-                "change nothing. They apply to 'auto' and 'exact'."
-            )
-        return Report(
-            k=0,
-            diversity=None,
-            upper_bound=None,
-            optimal=True,
-            algorithm=options.algorithm,
-            guarantee=1.0,
-            rows_scanned=census.rows + census.skipped,
-            rows_skipped=census.skipped,
-            candidates=0,
-            seconds=0.0,
-            warnings=tuple(warnings),
-            groups=(),
-        )
+    def _fit_encoder(self, census: Census) -> Encoder:
+        if self.encoder:
+            return replace(self.encoder, ranges=census.ranges)
+        source = self.source if census.batches is None else Held(census.batches)
+        return fit_encoder(self.request.options, census, source, self.runner)
 
     def _gather(self, census: Census, setting: Setting, kept: Rows) -> Summary:
         """All the rows if they were held, and otherwise a coreset of each block."""
         request, runner = self.request, self.runner
         if census.batches is not None:
-            return Summary([setting.gather(census.batches, runner)], 0.0, 0)
+            return Summary(setting.gather(census.batches, runner))
         if request.task == "score":
             raise LimitError(
                 f"memory_limit: a score needs all {census.rows:,} rows in memory, about "
@@ -145,11 +120,7 @@ class Run:
             exact.check_size(census.rows)
         effort = EFFORTS[request.options.effort]
         reducer = Reducer(setting, kept, effort, census.rows, self.budget // census.row_bytes)
-        found = self.source.map(reducer.summarise, runner)
-        parts = [part for each in found for part in each.parts]
-        return Summary(
-            parts, max(each.reach for each in found), sum(each.dropped for each in found)
-        )
+        return Summary.joined(self.source.map(reducer.summarise, runner))
 
     def _score(self, problem: Problem, encoder: Encoder) -> float | None:
         """The last insertion distance of a whole traversal is the least of all pairs."""
@@ -158,9 +129,10 @@ class Run:
         self.runner.announce("finding the closest pair")
         least = problem.traverse(len(problem.space)).distances.min()
         check_resolved(encoder, problem.space, problem.space.metric.score(least))
-        return _finite(encoder.reported(least))
+        return reporting.finite(encoder.reported(least))
 
     def _solve(self, problem: Problem, summary: Summary) -> Solution:
+        self.runner.start_clock()
         options = self.request.options
         partial_view = summary.dropped and problem.quotas.most
         if options.objective == "k_center":
@@ -173,45 +145,12 @@ class Run:
             return union.max_min_on_union(problem, solution, summary.reach, options)
         return solution
 
-    def _measure(
-        self, report: Report, problem: Problem, solution: Solution, chosen: Chosen, summary: Summary
-    ) -> Report:
-        reported, metric = chosen.setting.encoder.reported, problem.space.metric
-        factor = float(solution.factor) ** metric.power
-        report = replace(
-            report,
-            k=len(chosen.rows),
-            diversity=_finite(reported(chosen.diversity)),
-            candidates=solution.candidates,
-            groups=chosen.group_reports(),
-        )
-        if self.request.options.objective == "max_min":
-            optimal = chosen.diversity >= solution.bound * (1 - _ROUNDING)
-            bound = chosen.diversity if optimal else solution.bound
-            guarantee = 1 / factor if metric.triangle or factor == 1 else None
-            upper_bound = _finite(reported(bound))
-            return replace(report, upper_bound=upper_bound, optimal=optimal, guarantee=guarantee)
-        if not len(chosen.rows):
-            return report
+    def _radius(
+        self, problem: Problem, solution: Solution, chosen: Chosen, summary: Summary
+    ) -> float:
         if summary.dropped:
-            radius = max(self.source.map(partial(_farthest, chosen), self.runner))
-        else:
-            radius, _ = covering_radius(problem, solution.rows)
-        optimal = radius <= solution.bound * (1 + _ROUNDING)
-        return replace(
-            report,
-            radius=float(reported(radius)),
-            lower_bound=float(reported(radius if optimal else solution.bound)),
-            optimal=optimal,
-            guarantee=factor,
-        )
-
-
-_ROUNDING = 1e-13  # Two kernels may sum one pair's columns in different orders.
-_OVER_BUDGET = (
-    "memory_limit: the candidates, k for each group of each block, outgrew it. Raise it so that "
-    "blocks are larger, or lower k."
-)
+            return max(self.source.map(partial(_farthest, chosen), self.runner))
+        return covering_radius(problem, solution.rows)[0]
 
 
 def _farthest(chosen: Chosen, batches: Iterator[Batch], runner: Runner) -> float:
@@ -220,7 +159,3 @@ def _farthest(chosen: Chosen, batches: Iterator[Batch], runner: Runner) -> float
     spaces = map(chosen.setting.encoder.encode, filter(len, batches))
     walks = (traverse_all(space, 1, chosen.rows.space.points, runner) for space in spaces)
     return max((float(walk.distances[0]) for walk in walks), default=0.0)
-
-
-def _finite(value: object) -> float | None:
-    return float(value) if np.isfinite(value) else None  # type: ignore[arg-type, call-overload]

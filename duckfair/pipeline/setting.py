@@ -56,6 +56,11 @@ class Setting:
             wanted &= self._active[rows.codes]
         return rows if wanted.all() else rows[wanted]
 
+    def encode_kept(self, batches: list[Batch]) -> Rows:
+        """Encode the kept rows, in an order that depends on their values alone."""
+        kept = Rows.joined([self.no_rows(), *map(self.encode, batches)])
+        return kept[np.argsort(kept.space.ranks, kind="stable")]
+
     def no_rows(self) -> Rows:
         codes = (
             np.empty((0, len(self._word_salts)), np.uint64) if self.overlap else np.empty(0, "i4")
@@ -161,7 +166,7 @@ class Setting:
         """Which groups the solver needs to know of."""
         if self.overlap:
             capped = [share.cap < share.available for share in self.allocation.shares]
-            return (self._low > 0) | (np.array(capped, bool) & (self._high > 0))
+            return np.asarray((self._low > 0) | (np.array(capped, bool) & (self._high > 0)))
         room = Quotas.disjoint(self._low, self._high, self._k or 0).high
         return np.asarray((room > 0) | self.covering)
 

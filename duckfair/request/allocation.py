@@ -7,7 +7,8 @@ from decimal import Decimal
 
 from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, suggestion
 from duckfair.request.apportion import apportion
-from duckfair.request.groups import GroupColumn, as_text, in_order
+from duckfair.request.groups import GroupColumn, in_order
+from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_OVERLAPPING_GROUPS
 from duckfair.request.quotas import RULES, Key, Quota, describe
 from duckfair.request.request import Request, check_k
@@ -45,28 +46,29 @@ class Allocation:
     k: int | None
 
 
-def allocate(
-    request: Request,
-    columns: Sequence[GroupColumn],
-    sizes: Mapping[Key, int],
-    kept: Mapping[Key, int],
-    rows: int,
-    rows_kept: int,
-) -> Allocation:
+@dataclass(frozen=True)
+class Headcount:
+    """The eligible rows and the kept ones, by group and in all; and the rows that were skipped."""
+
+    sizes: Mapping[Key, int]
+    kept: Mapping[Key, int]
+    rows: int
+    rows_kept: int = 0
+    skipped: int = 0
+
+
+def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
     """Give each group its quota, or raise `QuotaError`.
 
     Overlapping quotas that pass may still conflict with one another.
     """
     k, overlap = request.k, request.options.overlap
-    if k is not None and k > rows:
-        raise QuotaError(f"k: {k:,} rows were asked for, but there are {rows:,}. Lower k.")
-    if k is not None and k < rows_kept:
-        raise QuotaError(f"keep: {rows_kept:,} rows are kept, but k is {k:,}. Raise k.")
-    shares = [Share(key, sizes[key], kept.get(key, 0)) for key in in_order(sizes)]
+    _check_size(request, found)
+    shares = [Share(key, found.sizes[key], found.kept.get(key, 0)) for key in in_order(found.sizes)]
     if request.quotas.form not in RULES:
         shares = _listed(request, columns, shares)
     elif overlap:
-        shares = _by_rule_in_each_column(request, columns, shares, rows)
+        shares = _by_rule_in_each_column(request, columns, shares, found.rows)
     else:
         shares = _by_rule(request, shares)
 
@@ -89,8 +91,22 @@ def allocate(
             f"{argument}: {len(shares):,} overlapping groups have a quota, past the limit of "
             f"{MOST_OVERLAPPING_GROUPS:,}. List only the groups that matter."
         )
-    check_k(k or sum(share.low for share in shares) + rows_kept)
+    check_k(k or sum(share.low for share in shares) + found.rows_kept)
     return Allocation(tuple(shares), k)
+
+
+def _check_size(request: Request, found: Headcount) -> None:
+    k = request.k
+    skipped = f" ({found.skipped:,} more lack a distance value)" if found.skipped else ""
+    if k is None:
+        if not found.sizes and request.quotas.form in RULES:
+            raise QuotaError(f"table: no eligible row is in any group{skipped}. Check the table.")
+    elif k > found.rows:
+        raise QuotaError(
+            f"k: {k:,} rows were asked for, but there are {found.rows:,}{skipped}. Lower k."
+        )
+    elif k < found.rows_kept:
+        raise QuotaError(f"keep: {found.rows_kept:,} rows are kept, but k is {k:,}. Raise k.")
 
 
 def _with_floor_and_cap(request: Request, share: Share) -> Share:
@@ -168,7 +184,10 @@ def _match(request: Request, columns: Sequence[GroupColumn], quota: Quota, known
     else:
         key = tuple(column.key(part) for column, part in zip(columns, quota.key, strict=True))
     # A MAP cannot have NULL as a key, so the word stands for it unless it is a label too.
-    for spelling in (key, tuple(None if part == "NULL" else part for part in key)):
+    spellings = [key, tuple(None if part == "NULL" else part for part in key)]
+    if len(key) == 1:  # The key ['a'] is read as 'a', but the column may hold lists.
+        spellings.append((columns[0].key(list(quota.key)),))
+    for spelling in spellings:
         if spelling in known:
             return spelling
     labels = [", ".join(map(as_text, each)) for each in in_order(known)[:10_000]]

@@ -1,20 +1,18 @@
 """Group keys: one value for all that GROUP BY would put together, and a fixed order for them."""
 
-import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
 from duckfair.errors import listing
+from duckfair.request.labels import as_text, from_text
 from duckfair.request.quotas import Key, describe
 
-_EXACT = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(.*\)")
-_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+__all__ = ["GroupColumn", "as_text", "in_order", "lookalikes"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +23,7 @@ class GroupColumn:
     type: str | None = None
     ignores_case: bool = False
     ignores_accents: bool = False
+    ignores_composition: bool = False
 
     def key(self, value: Any) -> Any:
         """Bring a row's value, or a quota's key, to the value that stands for its group.
@@ -33,31 +32,29 @@ class GroupColumn:
         (0.0, 2)
         """
         if value is None or self.type is None:
-            hashable = tuple(value) if isinstance(value, list) else value
-            return "nan" if isinstance(value, float) and value != value else hashable
+            return _hashable(value)
         text = as_text(value)
-        with suppress(ValueError, ArithmeticError, KeyError):  # Then it matches no group.
-            if self.type == "BOOLEAN":
-                return _BOOLEANS[text.lower()]
-            if self.type in ("FLOAT", "DOUBLE"):
-                return "nan" if "nan" in text.lower() else float(text) + 0.0
-            if _EXACT.fullmatch(self.type) and (number := Decimal(text)).adjusted() < 40:
-                return int(number) if number == int(number) else number
-            if self.type.startswith("TIMESTAMP") and not re.search(r"\.\d{7}", text):
-                return datetime.fromisoformat(text)
+        if self.type != "VARCHAR":
+            return from_text(text, self.type)
         if self.ignores_accents:
             letters = unicodedata.normalize("NFD", text)
             text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-        return text.lower() if self.ignores_case else text
+        if self.ignores_composition:
+            text = unicodedata.normalize("NFC", text)
+        # Letter by letter, as DuckDB does: `str.lower` has rules for a final sigma and a dotted I.
+        return "".join(letter.lower()[0] for letter in text) if self.ignores_case else text
 
 
-def as_text(value: object) -> str:
-    """Write a value as DuckDB would."""
+def _hashable(value: Any) -> Any:
+    """A plain Python value for a label of NumPy's or pandas'."""
+    if type(value) in (str, int):
+        return value
+    value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(as_text, value))}]"
-    return (
-        "NULL" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-    )
+        return tuple(map(_hashable, value))
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    return "nan" if isinstance(value, float) and value != value else value
 
 
 def in_order(keys: Iterable[Key]) -> list[Key]:
@@ -66,6 +63,8 @@ def in_order(keys: Iterable[Key]) -> list[Key]:
     def place(part: Any) -> tuple[int, Any]:
         if isinstance(part, int | float | Decimal):
             return 0, part
+        if isinstance(part, timedelta):
+            return 0, part.total_seconds()
         return (2, "") if part is None else (1, str(part))
 
     return sorted(keys, key=lambda key: tuple(map(place, key)))
@@ -76,7 +75,8 @@ def lookalikes(keys: Sequence[Key]) -> list[str]:
     alike: dict[Key, list[Key]] = defaultdict(list)
     for key in keys:
         alike[tuple(_blur(part) if isinstance(part, str) else part for part in key)].append(key)
-    twins = [" and ".join(map(describe, same[:3])) for same in alike.values() if len(same) > 1]
+    sets = (in_order(same)[:3] for same in alike.values() if len(same) > 1)
+    twins = sorted(" and ".join(map(describe, same)) for same in sets)
     if not twins:
         return []
     return [

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from duckfair.errors import ArgumentError, listing
 from duckfair.request import values
+from duckfair.request.labels import as_text
 
 Key = tuple[Any, ...]
 """A value for each group column; with overlap, a column's name and one of its values."""
@@ -32,7 +33,7 @@ class QuotaSpec:
 
 def describe(key: Key) -> str:
     """Write a group for a message."""
-    parts = ["NULL" if part is None else repr(part) for part in key]
+    parts = [repr(part) if isinstance(part, str) else as_text(part) for part in key]
     return "the table" if not parts else parts[0] if len(parts) == 1 else f"[{', '.join(parts)}]"
 
 
@@ -100,7 +101,7 @@ def _key(key: object, columns: Sequence[str]) -> Key:
         fields = {values.fold(str(name)): part for name, part in key.items()}
         key = [fields[name] for name in map(values.fold, columns) if name in fields]
     parts = tuple(key) if isinstance(key, list | tuple) else (key,)
-    if len(columns) == 1 and len(parts) > 1:
+    if len(columns) == 1 and len(parts) != 1:
         return (list(parts),)  # The one group column may itself hold lists.
     if len(parts) != len(columns):
         values.refuse("quotas", key, f"a key with one value for each of {listing(columns)}.")
@@ -121,7 +122,7 @@ def _nested(pairs: list[tuple[Any, Any]], columns: Sequence[str]) -> Iterator[Qu
 
 
 def _are_shares(amounts: list[Any]) -> bool:
-    if not all(values.is_number(amount) and 0 <= float(amount) <= 1 for amount in amounts):
+    if not all(values.is_finite(amount) and 0 <= float(amount) <= 1 for amount in amounts):
         return False
     total = math.fsum(map(float, amounts))
     if all(map(values.is_whole, amounts)):

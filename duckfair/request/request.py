@@ -1,15 +1,16 @@
 """A whole request, checked as far as it can be without rows."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from duckfair.errors import ArgumentError, LimitError
 from duckfair.request import values
+from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_ROWS_PICKED
 from duckfair.request.options import Options, Task
-from duckfair.request.quotas import RULES, Quota, QuotaSpec, parse_quotas
+from duckfair.request.quotas import RULES, Quota, QuotaSpec, parse_quota_table, parse_quotas
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Request:
         if not dist_cols:
             values.refuse("dist_cols", given["dist_cols"], "a column name or a list of them.")
         if options.weights and len(options.weights) != len(dist_cols):
-            wanted = f"{len(dist_cols)} weights, one for each of dist_cols."
+            wanted = f"one weight for each of dist_cols, so {len(dist_cols)} in all."
             values.refuse("weights", list(options.weights), wanted)
         group_cols = values.identifiers("group_cols", given.get("group_cols"))
         quotas = parse_quotas(given.get("quotas"), group_cols, options.overlap)
@@ -46,9 +47,15 @@ class Request:
             request._check_combination()
         return request
 
+    def with_quota_rows(self, rows: Sequence[Mapping[str, str | None]]) -> "Request":
+        """Take the quotas from the rows of `quota_table`, if there is one."""
+        if not self.options.quota_table:
+            return self
+        return replace(self, quotas=parse_quota_table(rows, self.group_cols, self.options.overlap))
+
     def to_json(self) -> str:
         """Write the request for a plan, which may be run many times or never."""
-        return json.dumps(asdict(self), default=str)
+        return json.dumps(asdict(self), default=as_text)
 
     @staticmethod
     def from_json(text: str) -> "Request":

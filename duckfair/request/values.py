@@ -5,6 +5,7 @@ Each takes the argument's name, for the message, and then the value.
 
 import math
 import re
+import string
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
@@ -12,11 +13,12 @@ from typing import Any, NoReturn
 
 from duckfair.errors import ArgumentError, suggestion
 
+_ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
 
 
 def refuse(name: str, value: object, wanted: str) -> NoReturn:
-    shown = str(value) if is_number(value) else repr(value)
+    shown = "NULL" if value is None else str(value) if is_number(value) else repr(value)
     shown = shown if len(shown) <= 80 else shown[:77] + "..."
     raise ArgumentError(f"{name}: got {shown}, but it must be {wanted}")
 
@@ -31,8 +33,16 @@ def is_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
 
 
+def is_finite(value: Any) -> bool:
+    """Whether it is a number that a double can hold."""
+    try:
+        return is_number(value) and math.isfinite(value)
+    except (OverflowError, ValueError):  # A huge integer, or a signalling NaN.
+        return False
+
+
 def is_whole(value: Any) -> bool:
-    return is_number(value) and abs(value) < 1e300 and value == int(value)
+    return is_finite(value) and value == int(value)
 
 
 def integer(name: str, value: Any) -> int:
@@ -47,7 +57,7 @@ def count(name: str, value: Any) -> int:
 
 def at_least(least: float) -> Callable[[str, Any], float]:
     def check(name: str, value: Any) -> float:
-        if not is_number(value) or not least <= float(value) < math.inf:
+        if not is_finite(value) or float(value) < least:
             refuse(name, value, f"a finite number, {least:g} or more.")
         return float(value)
 
@@ -55,7 +65,7 @@ def at_least(least: float) -> Callable[[str, Any], float]:
 
 
 def flag(name: str, value: Any) -> bool:
-    if is_list(value) or value not in (True, False):
+    if str(value) not in ("True", "False", "1", "0") or isinstance(value, str):
         refuse(name, value, "true or false.")
     return bool(value)
 
@@ -87,7 +97,7 @@ def identifiers(name: str, value: Any) -> tuple[str, ...]:
 
 def fold(name: str) -> str:
     """A name as DuckDB compares it: only ASCII letters lose their case."""
-    return name.encode().lower().decode()
+    return name.translate(_ASCII_LOWER)
 
 
 def weights(name: str, value: Any) -> tuple[float, ...]:
