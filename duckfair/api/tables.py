@@ -11,6 +11,7 @@ import pyarrow as pa
 from duckfair.api.results import Centers, Sample
 from duckfair.api.sources import readable
 from duckfair.engine.execute import execute
+from duckfair.engine.interrupts import as_keyboard_interrupt
 from duckfair.errors import ArgumentError, SampleWarning
 from duckfair.integrations.dask import execute_on_cluster
 from duckfair.pipeline.report import Report, Scene
@@ -110,7 +111,10 @@ def _run(task: Task, given: Mapping[str, Any]) -> tuple[pa.Table, Report, Scene 
     request = Request.parse(task, given)
     table, con, client = given["table"], given["con"], given["client"]
     if client is None:
-        with readable(table, request, con, given["read_options"]) as source:
+        with (
+            as_keyboard_interrupt(),
+            readable(table, request, con, given["read_options"]) as source,
+        ):
             rows, outcome = execute(source.con, source.table, source.request)
         report = replace(outcome.report, warnings=source.warnings + outcome.report.warnings)
     elif given["read_options"]:

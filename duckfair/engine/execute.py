@@ -20,10 +20,6 @@ def execute(
             rows = con.sql(query).to_arrow_table()
         except duckdb.InterruptException:
             raise
-        except RuntimeError as error:
-            if str(error) == "Query interrupted":  # DuckDB's words for Ctrl-C.
-                raise KeyboardInterrupt from None
-            raise
         except duckdb.Error as error:
             if isinstance(watch.result, BaseException):
                 raise watch.result from None

@@ -46,7 +46,7 @@ class Job:
         self, decoder: Decoder, threads: int, budget: int, *, with_scene: bool, interruptible: bool
     ) -> None:
         self.decoder = decoder
-        self._interrupts = interrupts.count() if interruptible else None
+        self._interrupted = interrupts.sentinel() if interruptible else lambda: False
         self.result: Outcome | BaseException | None = None
         self._changed = threading.Condition()
         self._queue: deque[list[Chunk] | None] = deque()
@@ -109,7 +109,7 @@ class Job:
                 self._changed.notify_all()
 
     def _attend(self, ready: Callable[[], bool]) -> bool:
-        if self._interrupts is not None and interrupts.count() > self._interrupts:
+        if self._interrupted():
             self.cancel()
             raise KeyboardInterrupt
         self._attended_at = time.monotonic()
