@@ -12,6 +12,7 @@ import duckdb
 import duckfair
 from duckfair import files
 from duckfair.cli import notation
+from duckfair.cli.interrupts import interruptible
 from duckfair.cli.messages import tell
 from duckfair.cli.output import Output
 from duckfair.errors import ArgumentError
@@ -29,7 +30,7 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     _check_files(output.path, given["plot"], given["report"], inputs)
 
     with ExitStack() as stack:
-        con = stack.enter_context(duckdb.connect())
+        con = stack.enter_context(interruptible(duckdb.connect()))
         if given["quota_table"] is not None:
             path, groups = given["quota_table"], arguments["group_cols"]
             arguments["quota_table"] = stack.enter_context(_quota_table(con, path, groups))

@@ -4,13 +4,13 @@ import codecs
 import re
 import sys
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import duckdb
 import pyarrow as pa
 
 import duckfair
+from duckfair.cli.interrupts import interruptible
 from duckfair.cli.messages import tell
 from duckfair.cli.output import Output
 from duckfair.errors import ArgumentError, Error
@@ -49,16 +49,11 @@ def run_script(
 
 
 def _results(script: str, database: str, read_only: bool) -> Iterator[pa.Table]:
-    # DuckDB 2.0 can miss Ctrl-C on the thread that runs a query, so this one only waits.
     try:
-        with duckfair.connect(database, read_only=read_only) as con, ThreadPoolExecutor(1) as pool:
-            try:
-                for statement in con.extract_statements(script):
-                    if (rows := pool.submit(_run, con, statement).result()) is not None:
-                        yield rows
-            except KeyboardInterrupt:
-                con.interrupt()
-                raise
+        with interruptible(duckfair.connect(database, read_only=read_only)) as con:
+            for statement in con.extract_statements(script):
+                if (rows := _run(con, statement)) is not None:
+                    yield rows
     except duckdb.Error as error:
         raise Error(str(error).strip()) from error
 
