@@ -62,13 +62,13 @@ def score_many(
         out[i] = 0.0
     while kind == SQUARES and j + 2 <= last:  # Three columns a turn spare two stores in three.
         x, y, z = points[row, j], points[row, j + 1], points[row, j + 2]
-        a, b, c = np.uint64(j), np.uint64(j + 1), np.uint64(j + 2)
+        a, b, c = j, j + 1, j + 2
         for i in range(count):
             dx, dy = columns[a, first + i] - x, columns[b, first + i] - y
             dz = columns[c, first + i] - z
             out[i] = out[i] + dx * dx + dy * dy + dz * dz
         j += 3
-    for a in range(np.uint64(j), np.uint64(0 if kind == LOOKUP else last + (kind != JACCARD))):
+    for a in range(j, 0 if kind == LOOKUP else last + (kind != JACCARD)):
         x = points[row, a]
         if kind == SQUARES:
             for i in range(count):

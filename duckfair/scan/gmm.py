@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.scan.distance import Formula, score, score_box, score_many
-from duckfair.scan.jit import Array, inner_kernel, kernel, reducing_kernel
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel, reducing_kernel
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
 from duckfair.scan.tiles import TILE_ROWS, Tiles, cut_tiles
@@ -60,10 +60,10 @@ def traverse(
     starts = tiles.starts[low : high + 1]
     order = tiles.order[starts[0] : starts[-1]]
     given, count = len(initial), min(count, len(order))
-    data = (tiles.columns, tiles.boxes[low:high]) if tiles.boxed else (space.points, np.empty(0))
     state = _State(
         space.formula,
-        *data,
+        tiles.columns if tiles.boxed else space.points,
+        tiles.boxes[low:high] if tiles.boxed else np.empty(0),
         order,
         starts,
         nearest=np.full(len(order), np.inf),
@@ -110,7 +110,7 @@ def traverse_all(space: Space, count: int, initial: Array, runner: Runner) -> Tr
 def _pick_in_rounds(
     state: _State, ranks: Array, picks: Array, scores: Array, done: int, runner: Runner
 ) -> int:
-    """Fill `picks` and `scores` from `done`, or until a pick scores 0. Return how many there are."""
+    """Fill `picks` and `scores` from `done`, stopping after a score of 0. Return the count."""
     count, given = len(picks), len(state.centres) - len(picks)
     size = len(state.order) * state.centres.shape[1]
     floor, drop = (np.inf if size > _SMALL else 0.0), 0.01
@@ -189,7 +189,7 @@ def _pick(
             break
         picks[done], scores[done], nearest[best] = best, level, _PICKED
         for j in range(centres.shape[1]):
-            at = (j, starts[0] + best) if boxed else (np.int64(order[best]), j)
+            at = (j, starts[0] + best) if boxed else (int64(order[best]), j)
             centres[given + done, j] = state.data[at]
         done += 1
         if level == 0:
@@ -208,7 +208,7 @@ def _settle(
     if boxes.ndim == 3:
         scores = buffer[: len(own)]
         while met[tile] < known and highest[tile] >= level:
-            centre = np.int64(met[tile])
+            centre = int64(met[tile])
             met[tile] += 1
             if score_box(formula, boxes, tile, centres, centre) < highest[tile]:
                 score_many(formula, data, starts[tile], centres, centre, scores)

@@ -6,11 +6,15 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+int64 = cast("Callable[[Any], int]", np.int64)
+"""Numba compiles a kernel again for each type of integer, and for each constant. Pass this."""
 
 
 def kernel(function: Function) -> Function:
@@ -37,7 +41,7 @@ def _compile(function: Function, **flags: object) -> Function:
         return cast("Function", jit()(function))
 
 
-class _CompileNotice(event.Listener):
+class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Explains the one long wait, to a person at a terminal."""
 
     shown = False

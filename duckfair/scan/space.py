@@ -1,12 +1,12 @@
 """Points with a metric: what every algorithm works on."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from duckfair.scan.distance import Formula, score_many
-from duckfair.scan.jit import Array, inner_kernel, kernel
+from duckfair.scan.cached import cached
+from duckfair.scan.distance import JACCARD, LOOKUP, SQUARES, Formula, score_many
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.metrics import Metric
 from duckfair.scan.runner import Runner
 
@@ -36,7 +36,18 @@ class Space:
     def formula(self) -> Formula:
         return self.metric.kind, self.costs
 
-    @cached_property
+    @property
+    def diameter(self) -> float:
+        """A distance that no two rows exceed, if the metric itself has one."""
+        kind = self.metric.kind
+        if kind == LOOKUP:
+            return float(self.points[:, :-1].max(initial=0))
+        score = {SQUARES: 4.0, JACCARD: 1.0}.get(
+            kind, self.costs.sum()
+        )  # Unit vectors, sets, flags.
+        return np.inf if self.metric.linear else float(self.metric.distance(score))
+
+    @cached
     def columns(self) -> Array:
         """The points transposed, as `score_many` reads them."""
         return np.ascontiguousarray(self.points.T, dtype=np.float64)
@@ -49,7 +60,7 @@ class Space:
 
     def nearest(self, others: Array | None, runner: Runner) -> "Nearest":
         """Find each row's two nearest among the points `others`, or among the other rows."""
-        found = Nearest(*np.full((2, len(self)), np.inf), np.full(len(self), -1))
+        found = Nearest(*(np.full(len(self), start) for start in (np.inf, np.inf, -1)))
         targets = np.ascontiguousarray(self.points if others is None else others, np.float64)
         if not len(targets):
             return found
@@ -77,7 +88,7 @@ class Nearest:
 @kernel
 def _score_all(formula: Formula, columns: Array, points: Array, out: Array) -> None:
     for row in range(len(points)):
-        score_many(formula, columns, np.int64(0), points, row, out[row])
+        score_many(formula, columns, int64(0), points, row, out[row])
 
 
 @kernel

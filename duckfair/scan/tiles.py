@@ -47,7 +47,7 @@ def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     """Sort the rows by stratum (numbered below `count`) and along a Z-order curve. O(rows)."""
     rows, width = space.points.shape
     boxed = 0 < width <= MOST_BOXED_COLUMNS and space.metric.kind <= UNEQUAL
-    bits = min(16, (rows // (count * 32)).bit_length()) if boxed else 0
+    bits = min(16, (rows // max(1, count * 32)).bit_length()) if boxed else 0
     strata = strata.astype(np.int32, copy=False)
     cells = strata << bits
     if bits:

@@ -49,7 +49,7 @@ def auto(problem: Problem, effort: Effort, epsilon: float | None, seed: int) -> 
         proven = fallback()
         best.offer(proven.rows)
         candidates = max(candidates, proven.candidates)
-    bound = tighten(problem, best, bound, effort.box_programs)
+    bound = tighten(problem, best, bound, effort.box_work)
     return Solution(best.rows, factor, candidates, bound)
 
 

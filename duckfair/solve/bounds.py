@@ -1,4 +1,4 @@
-"""Upper bounds on diversity, from traversals.
+"""Upper bounds on diversity, each proven for all the rows.
 
 If the j-th pick of a traversal lies at distance d, every row is within d of a kept row or of one
 of j - 1 picks. Of any j rows, then, one is within d of a kept row or two share a pick, so their
@@ -8,9 +8,12 @@ with the size of the sample as j.
 
 import numpy as np
 
-from duckfair.scan.gmm import Traversal
+from duckfair.scan.distance import SQUARES
+from duckfair.scan.gmm import Traversal, traverse
 from duckfair.scan.jit import Array
 from duckfair.solve.problem import Problem
+
+_MANY_COLUMNS = 8
 
 
 def upper_bound(problem: Problem) -> float:
@@ -21,16 +24,27 @@ def upper_bound(problem: Problem) -> float:
 
 def bound_from(problem: Problem, blind: Traversal, walks: list[Traversal]) -> float:
     """The same, from traversals that are long enough."""
-    if not problem.space.metric.triangle:
-        return np.inf if len(problem.kept) + least_rows(problem) < 2 else _longest(problem)
-    needs = zip([blind, *walks], [least_rows(problem), *problem.quotas.low], strict=True)
-    bounds = [walk.distances[j - 1] * min(j, 2) for walk, j in needs if j > 0]
-    return float(min(bounds, default=np.inf))
+    space, size = problem.space, least_rows(problem)
+    if size + len(problem.kept) < 2:
+        return np.inf
+    bounds = [space.diameter]
+    if space.metric.triangle:
+        needs = zip([blind, *walks], [size, *problem.quotas.low], strict=True)
+        bounds += [walk.distances[j - 1] * min(j, 2) for walk, j in needs if j > 0]
+    if space.metric.kind == SQUARES and space.width >= _MANY_COLUMNS and size > 1:
+        bounds.append(_ball_bound(problem, space.points[blind.rows].mean(axis=0), size))
+    return float(min(bounds))
 
 
-def _longest(problem: Problem) -> float:
-    """The largest entry of a precomputed matrix, which bounds diversity with no geometry."""
-    return float(problem.space.points[:, :-1].max())
+def _ball_bound(problem: Problem, centre: Array, size: int) -> float:
+    """Within a ball of radius R, the mean squared distance of j rows is at most 2R² j / (j - 1).
+
+    With many columns, nearly all rows lie at the ball's surface, and this is far below 2d.
+    """
+    metric = problem.space.metric
+    farthest = traverse(problem.tiles, 1, centre[None], problem.runner).distances[0]
+    squared = min(metric.score(farthest), np.inf if metric.linear else 1)  # Or the unit sphere.
+    return float(metric.distance(2 * squared * size / (size - 1)))
 
 
 def least_rows(problem: Problem) -> int:
@@ -38,7 +52,7 @@ def least_rows(problem: Problem) -> int:
     quotas = problem.quotas
     if quotas.k is not None:
         return quotas.k
-    return int(max(quotas.low.max(), -(-quotas.low.sum() // quotas_served(problem).max())))
+    return int(max(quotas.low.max(), -(-quotas.low.sum() // max(1, quotas_served(problem).max()))))
 
 
 def quotas_served(problem: Problem) -> Array:

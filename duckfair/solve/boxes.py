@@ -5,46 +5,45 @@ the level would be a conflict-free choice of boxes, so if there is no such choic
 the optimum. If there is one, the boxes that it uses are split, and the question is asked again.
 """
 
+from collections.abc import Iterable
+from functools import reduce
+
 import numpy as np
 
 from duckfair.scan.distance import LARGEST, SQUARES
 from duckfair.scan.jit import Array
-from duckfair.solve.conflicts import conflict_free
+from duckfair.solve.branching import branch_and_bound
+from duckfair.solve.conflicts import Conflicts
 from duckfair.solve.guesses import Best
-from duckfair.solve.problem import Problem
-from duckfair.solve.program import UndecidedError
+from duckfair.solve.problem import NO_ROWS, Problem, UndecidedError
 
 MOST_COLUMNS = 4
-MOST_ROWS = 50
-_MOST_BOXES = 1500
-_NODES = 20
+MOST_ROWS = 30
+_MOST_BOXES = 2500
 
 
-def tighten(problem: Problem, best: Best, bound: float, programs: int) -> float:
-    """Return a bound no higher than `bound`, after at most `programs` integer programs."""
+def tighten(problem: Problem, best: Best, bound: float, work: float) -> float:
+    """Return a bound no higher than `bound`, after about `work` operations."""
     space, quotas = problem.space, problem.quotas
     suits = space.width <= MOST_COLUMNS and space.metric.kind <= LARGEST
     small = quotas.most <= MOST_ROWS and quotas.strata <= _MOST_BOXES // 8
-    if not (programs and suits and small and best.diversity < bound < np.inf):
+    if not (work and suits and small and best.diversity < bound < np.inf):
         return bound
     problem.runner.announce("tightening the bound")
     boxes = _Boxes(problem)
     found, proven = space.metric.score(np.array([best.diversity, bound])).tolist()
-    hopeless = found
-    for _ in range(programs):
-        # Close to the sample's own score, try to prove it optimal outright.
-        level = hopeless if proven < hopeless * 1.02 else (hopeless + 2 * proven) / 3
-        boxes.split_wider_than(level / 4)
+    hopeless = found  # Nothing lower can be proven, or not with the boxes and work allowed.
+    while boxes.work < work and problem.runner.seconds_left > 0 and proven > hopeless:
+        close = proven < hopeless * 1.01 or not hopeless
+        level = hopeless if close else (hopeless + 2 * proven) / 3
         try:
-            taken = boxes.choose(level)
+            taken = boxes.choose(level, work / 6)
         except UndecidedError:
-            taken = np.zeros(0)
+            taken = NO_ROWS
         if taken is None:
             proven = level
-        elif not boxes.split(np.flatnonzero(taken)):
-            hopeless = level
-        if proven <= hopeless * 1.002 and (hopeless > found or proven == found or level == found):
-            break
+        elif not boxes.split(taken, halvings=3):
+            hopeless = proven if close else level
     return min(bound, float(space.metric.distance(proven)))
 
 
@@ -53,30 +52,31 @@ class _Boxes:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self.work = 1e6
         self._strata = np.flatnonzero(problem.sizes).tolist()
         self._points = [problem.space.points[problem.tiles.rows(s)] for s in self._strata]
         self._corners = [(points.min(axis=0), points.max(axis=0)) for points in self._points]
 
-    def choose(self, level: float) -> Array | None:
+    def choose(self, level: float, work: float) -> Array | None:
+        """Return boxes that meet the quotas with no conflict, or None if there are none."""
         problem = self._problem
-        low, high = np.array(self._corners).transpose(1, 0, 2)
-        farthest = self._score(np.maximum(high[:, None] - low, high - low[:, None]))
-        roomy = farthest.diagonal() > level
-        conflicts = (farthest <= level) & ~roomy & ~roomy[:, None] | np.eye(len(low), dtype=bool)
-        sizes = np.array([len(points) for points in self._points])
-        capacities = np.where(roomy, np.minimum(sizes, problem.quotas.most), 1)
-        for point in problem.kept:
-            capacities[self._score(np.maximum(high - point, point - low)) <= level] = 0
-        strata = np.array(self._strata)
-        return conflict_free(conflicts, strata, capacities, problem.quotas, problem.runner, _NODES)
+        # A box must conflict with itself, or a sample could hold two of its rows.
+        while len(wide := np.flatnonzero(self._diagonals() > level)):
+            if not self.split(wide, halvings=1):
+                raise UndecidedError
+        low, high = np.array(self._corners).transpose(1, 2, 0)
+        allowed = np.ones(len(self._points), bool)
+        for point in problem.kept[:, :, None]:
+            allowed &= self._score(np.maximum(high - point, point - low)) > level
+        sides = (np.maximum(b[:, None] - a, b - a[:, None]) for a, b in zip(low, high, strict=True))
+        matrix = self._score(sides) <= level
+        conflicts = Conflicts.among(matrix, allowed, np.array(self._strata), problem.runner)
+        self.work += work + 30 * matrix.size
+        taken, spent = branch_and_bound(conflicts, problem.quotas, problem.runner, work)
+        self.work -= work - spent
+        return taken
 
-    def split_wider_than(self, level: float) -> None:
-        while len(self._points) < _MOST_BOXES // 2:
-            low, high = np.array(self._corners).transpose(1, 0, 2)
-            if not self.split(np.flatnonzero(self._score(high - low) > level), halvings=1):
-                return
-
-    def split(self, boxes: Array, halvings: int = 3) -> bool:
+    def split(self, boxes: Array, halvings: int) -> bool:
         """Cut boxes across their longest side. Return whether any could be cut."""
         before, pending = len(self._points), boxes.tolist()
         for _ in range(halvings):
@@ -97,8 +97,12 @@ class _Boxes:
                     self._corners[part] = self._points[part].min(0), self._points[part].max(0)
         return len(self._points) > before
 
-    def _score(self, gaps: Array) -> Array:
+    def _diagonals(self) -> Array:
+        low, high = np.array(self._corners).transpose(1, 2, 0)
+        return self._score(high - low)
+
+    def _score(self, gaps: Iterable[Array]) -> Array:
+        """Combine the gaps along each column, in the order that the kernels do."""
         kind = self._problem.space.metric.kind
-        if kind == LARGEST:
-            return np.asarray(gaps.max(axis=-1))
-        return np.asarray((gaps * gaps if kind == SQUARES else gaps).sum(axis=-1))
+        terms = (gap * gap if kind == SQUARES else gap for gap in gaps)
+        return np.asarray(reduce(np.maximum if kind == LARGEST else np.add, terms))

@@ -1,75 +1,69 @@
-"""Is there a sample with no two rows in conflict? One integer program, kept small."""
+"""Conflict graphs: which items may not both be in a sample. Sets of items are held as bits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from duckfair.scan.jit import Array, inner_kernel, kernel
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.solve.problem import Quotas
-from duckfair.solve.program import Program, UndecidedError
 
 _CLIQUES_AT_A_TIME = 2048
 
 
-def conflict_free(
-    conflicts: Array,
-    strata: Array,
-    capacities: Array,
-    quotas: Quotas,
-    runner: Runner,
-    nodes: int | None = None,
-) -> Array | None:
-    """Return how often to take each item so as to meet the quotas, or None if it cannot be done.
+@dataclass(frozen=True)
+class Conflicts:
+    items: Array
+    """The caller's numbers for the items that are left, the least constrained first."""
+    strata: Array
+    graph: Array
 
-    `conflicts` is a symmetric matrix with a true diagonal. An item that may be taken more than
-    once must have no other conflict. Raises `UndecidedError` at the time limit or after `nodes`.
-    """
-    items = np.flatnonzero(capacities)
-    while True:
-        runner.checkpoint()
-        graph = _bitsets(conflicts[np.ix_(items, items)])
-        needed = np.ones(len(items), bool)
-        _drop_dominated(graph, strata[items].astype(np.int64), needed)
-        if needed.all():
-            break
-        items = items[needed]
+    @staticmethod
+    def among(matrix: Array, allowed: Array, strata: Array, runner: Runner) -> "Conflicts":
+        """Keep the allowed items that a sample might need. `matrix` has a true diagonal."""
+        items = np.flatnonzero(allowed)
+        while True:
+            runner.checkpoint()
+            own = matrix[items][:, items]
+            needed = np.ones(len(items), bool)
+            _drop_dominated(bitsets(own), strata[items].astype(np.int64), needed)
+            if needed.sum() >= 0.98 * len(items):
+                break
+            items = items[needed]
+        order = np.argsort(own.sum(axis=1), kind="stable")
+        return Conflicts(items[order], strata[items[order]], bitsets(own[order][:, order]))
 
-    program = Program.meeting(quotas, strata[items], capacities[items])
-    # One limit for a whole clique is both smaller and tighter than one for each of its pairs.
-    uncovered = graph ^ _bitsets(np.eye(len(items), dtype=bool))
-    while uncovered.any():
-        runner.checkpoint()
-        if runner.seconds_left <= 0:
-            raise UndecidedError
-        cliques = np.zeros((_CLIQUES_AT_A_TIME + 1, graph.shape[1]), np.uint64)
-        count = _cover(graph, uncovered, cliques[1:], cliques[0])
-        members = np.unpackbits(cliques[1 : count + 1].view(np.uint8), axis=1, bitorder="little")
-        program.limit(Ragged.from_pairs(*np.nonzero(members), count), 0, 1)
-    solution = program.solve(runner, seconds=runner.seconds_left, nodes=nodes)
-    if solution is None:
-        return None
-    taken = np.zeros(len(capacities), np.int64)
-    taken[items] = solution
-    return taken
+    def cliques(self) -> Iterator[Ragged]:
+        """Cover every conflict with maximal cliques, a few thousand at a time."""
+        uncovered = self.graph ^ bitsets(np.eye(len(self.items), dtype=bool))
+        while uncovered.any():
+            cliques = np.zeros((_CLIQUES_AT_A_TIME + 1, self.graph.shape[1]), np.uint64)
+            count = _cover(self.graph, uncovered, cliques[1:], cliques[0])
+            members = np.unpackbits(cliques[1:].view(np.uint8), axis=1, bitorder="little")
+            owners, items = np.nonzero(members)
+            yield Ragged.from_pairs(owners, items, count)
 
 
-def _bitsets(matrix: Array) -> Array:
-    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % 64)))
+def bitsets(matrix: Array) -> Array:
+    padded = np.zeros((len(matrix), matrix.shape[1] // 64 * 64 + 64), bool)
+    padded[:, : matrix.shape[1]] = matrix
     return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
 
 
 @inner_kernel
-def _bit(item: int) -> np.uint64:
+def bit(item: int) -> np.uint64:
+    """The item's bit within its word, which is word `item >> 6`."""
     return np.uint64(1) << np.uint64(item & 63)
 
 
 @inner_kernel
-def _first_common(left: Array, right: Array) -> int:
+def first_common(left: Array, right: Array) -> int:
+    """The lowest item in both sets, or -1."""
     for word in range(len(left)):
         if left[word] & right[word]:
-            for item in range(64 * word, 64 * word + 64):
-                if left[word] & right[word] & _bit(item):
-                    return item
+            return 64 * word + int64(trailing_zeros(left[word] & right[word]))
     return -1
 
 
@@ -79,7 +73,7 @@ def _drop_dominated(graph: Array, strata: Array, needed: Array) -> None:
     for item in range(len(graph)):
         for other in range(len(graph)):
             rival = other != item and needed[other] and strata[other] == strata[item]
-            if rival and graph[item, other >> 6] & _bit(other):
+            if rival and graph[item, other >> 6] & bit(other):
                 word = 0
                 while word < graph.shape[1] and not graph[other, word] & ~graph[item, word]:
                     word += 1
@@ -93,19 +87,19 @@ def _cover(graph: Array, uncovered: Array, cliques: Array, free: Array) -> int:
     """Grow maximal cliques over the uncovered edges, until `cliques` is full. Return how many."""
     count = 0
     for item in range(len(graph)):
-        while count < len(cliques) and _first_common(uncovered[item], graph[item]) >= 0:
+        while count < len(cliques) and first_common(uncovered[item], graph[item]) >= 0:
             clique, member = cliques[count], item
             for word in range(len(free)):
                 free[word] = graph[item, word]
             while member >= 0:
-                clique[member >> 6] |= _bit(member)
+                clique[member >> 6] |= bit(member)
                 for word in range(len(free)):
                     free[word] &= graph[member, word] & ~clique[word]
-                member = _first_common(free, uncovered[member])
-                member = member if member >= 0 else _first_common(free, uncovered[item])
-                member = member if member >= 0 else _first_common(free, free)
+                member = first_common(free, uncovered[member])
+                member = member if member >= 0 else first_common(free, uncovered[item])
+                member = member if member >= 0 else first_common(free, free)
             for member in range(len(graph)):
-                if clique[member >> 6] & _bit(member):
+                if clique[member >> 6] & bit(member):
                     for word in range(len(free)):
                         uncovered[member, word] &= ~clique[word]
             count += 1

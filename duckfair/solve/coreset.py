@@ -13,15 +13,15 @@ _POOL_NUMBERS = 2e7
 def expected_counts(quotas: Quotas) -> Array:
     """About how many rows of each group a sample will hold; at least 1 if it may hold any."""
     level = -(-quotas.most // max(1, quotas.groups))
-    counts = np.clip(level, quotas.low, quotas.high)
-    return counts if quotas.overlap else np.maximum(counts, quotas.spread_evenly())
+    counts: Array = np.clip(level, quotas.low, quotas.high)
+    return counts if quotas.overlap else np.asarray(np.maximum(counts, quotas.spread_evenly()))
 
 
 def core_depths(quotas: Quotas) -> Array:
     """How many GMM picks of each group are candidates in every round of the search."""
     counts = expected_counts(quotas)
     widening = int(np.clip(16_000 // max(1, counts.sum()), 8, 32))
-    return np.asarray(np.minimum(widening * counts, 8 * quotas.most))
+    return np.asarray(np.minimum(widening * counts, 16 * quotas.most))
 
 
 def scan_depths(quotas: Quotas, numbers: int) -> Array:

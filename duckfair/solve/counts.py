@@ -48,7 +48,7 @@ def any_sample(problem: Problem) -> Array:
     counts = stratum_counts(problem.quotas, problem.sizes, problem.runner)
     assert counts is not None
     parts = [NO_ROWS]
-    for stratum in np.flatnonzero(counts):
+    for stratum in np.flatnonzero(counts).tolist():
         rows = problem.tiles.rows(stratum)
         parts.append(rows[np.argsort(problem.space.ranks[rows], kind="stable")[: counts[stratum]]])
     return problem.without_spare_rows(np.concatenate(parts))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array, inner_kernel, kernel
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.space import scramble
 from duckfair.solve.problem import Quotas
@@ -44,18 +44,20 @@ def cover(
     `covers` lists each candidate's witnesses, and `groups` its group.
     """
     state = _Cover(
-        covers,
-        covers.inverse(witnesses),
-        groups.astype(np.int64),
-        quotas.low,
-        quotas.high,
-        quotas.tally(groups[centres]),
-        centres.copy(),
-        *np.zeros((2, len(centres)), np.int64),
-        np.empty(quotas.groups + 1, np.int64),
-        np.full(len(groups), -10),
-        np.ones(witnesses, np.int64),
-        *np.zeros((2, witnesses), np.int64),
+        covers=covers,
+        covered_by=covers.inverse(witnesses),
+        groups=groups.astype(np.int64),
+        low=quotas.low,
+        high=quotas.high,
+        counts=quotas.tally(groups[centres]),
+        centres=centres.copy(),
+        losses=np.zeros(len(centres), np.int64),
+        saved=np.zeros(len(centres), np.int64),
+        cheapest=np.empty(quotas.groups + 1, np.int64),
+        moved_at=np.full(len(groups), -10),
+        weights=np.ones(witnesses, np.int64),
+        depths=np.zeros(witnesses, np.int64),
+        owners=np.zeros(witnesses, np.int64),
     )
     possible = bool(state.covered_by.lengths.all())
     return state.centres, possible and _swap_until_covered(state, work, seed)
@@ -64,7 +66,7 @@ def cover(
 @kernel
 def _swap_until_covered(state: _Cover, work: int, seed: int) -> bool:
     for place in range(len(state.centres)):
-        _shift(state, place, np.int64(1))
+        _shift(state, place, int64(1))
     step = 0
     while work > 0:
         step += 1
@@ -81,9 +83,9 @@ def _swap_until_covered(state: _Cover, work: int, seed: int) -> bool:
         work -= cost + len(state.depths) // 2 + 100
         if candidate >= 0:
             old = state.centres[place]
-            _shift(state, place, np.int64(-1))
+            _shift(state, place, int64(-1))
             state.centres[place] = candidate
-            _shift(state, place, np.int64(1))
+            _shift(state, place, int64(1))
             state.counts[state.groups[old]] -= 1
             state.counts[state.groups[candidate]] += 1
             state.moved_at[old] = state.moved_at[candidate] = step

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array, inner_kernel, kernel
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.neighbours import Index, find_within
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.space import scramble
@@ -130,7 +130,7 @@ class EjectionChain:
         a row has gained halves every `memory` steps.
         """
         state = self._state
-        waiting = state.chosen[:0].copy()
+        waiting = np.empty(0, np.int32)
         if level != self._level:
             self._level = level
             waiting = state.chosen[: state.tally[_SIZE]].copy()
@@ -164,7 +164,7 @@ def _walk(
     for i in range(len(waiting)):
         if tally[_WORK] >= last_work:
             return i, -1.0
-        row = np.int64(waiting[i])
+        row = int64(waiting[i])
         if keys[row] < _UNIT:
             _toggle(index, rules, lists, state, row, level)
 
@@ -173,7 +173,7 @@ def _walk(
         if group < 0:
             closest = np.inf
             for i in range(tally[_SIZE]):
-                row = np.int64(state.chosen[i])
+                row = int64(state.chosen[i])
                 _list_conflicts(index, rules, lists, state, row, level)
                 closest = min(closest, min(lists.reach[row], rules.clearances[row]))
                 for j in range(lists.split[row], lists.stop[row]):
@@ -194,7 +194,7 @@ def _walk(
             count += slots[np.uint32(lists.places[j])] >= 0
         while True:
             count -= 1
-            victim = np.int64(victims[count]) if count >= 0 else _in_the_way(rules, state, row)
+            victim = int64(victims[count]) if count >= 0 else _in_the_way(rules, state, row)
             if victim < 0:
                 break
             _toggle(index, rules, lists, state, victim, level)
@@ -215,7 +215,7 @@ def _walk(
 @inner_kernel
 def _draw(tally: Array, below: int) -> int:
     tally[_DRAWS] += 1
-    return int(np.int64(scramble(np.uint64(tally[_DRAWS])) >> np.uint64(33)) * below >> 31)
+    return int(int64(scramble(np.uint64(tally[_DRAWS])) >> np.uint64(33)) * below >> 31)
 
 
 @inner_kernel
@@ -234,15 +234,15 @@ def _short_group(rules: _Rules, state: _State) -> int:
 @inner_kernel
 def _cheapest(starts: Array, rules: _Rules, state: _State, group: int) -> int:
     """The group's candidate with the lowest key, or -1 if all are barred."""
-    salt = np.int32(_draw(state.tally, np.int64(_UNIT)))
+    salt = np.int32(_draw(state.tally, int64(_UNIT)))
     best, best_key, best_tile = 2**62, np.int32(0), -1
     for i in range(rules.tiles_of.starts[group], rules.tiles_of.starts[group + 1]):
         tile = rules.tiles_of.items[i]
         key = np.int32(_BARRED)
         for row in range(np.uint64(starts[tile]), np.uint64(starts[tile + 1])):
             key = min(key, np.int32(state.keys[row] ^ salt))
-        cost = np.int64(key)
-        state.tally[_WORK] += 10 + (starts[tile + 1] - starts[tile]) // 8
+        cost = int64(key)
+        state.tally[_WORK] += 20 + (starts[tile + 1] - starts[tile]) // 8
         if rules.flexible and key < _BARRED:
             # A full group costs an ejection, and a short one saves a later insertion.
             stratum = rules.strata[starts[tile]]
@@ -282,7 +282,7 @@ def _in_the_way(rules: _Rules, state: _State, row: int) -> int:
             missed += state.counts[groups[j]] <= rules.low[groups[j]]
         state.tally[_WORK] += 5
         if inside and missed * _WEIGHT + state.weights[other] < least:
-            victim, least = np.int64(other), missed * _WEIGHT + state.weights[other]
+            victim, least = int64(other), missed * _WEIGHT + state.weights[other]
             if missed == 0:
                 break
     return victim
@@ -292,10 +292,10 @@ def _in_the_way(rules: _Rules, state: _State, row: int) -> int:
 def _rest(state: _State, row: int) -> None:
     tally = state.tally
     if state.wakes_at[row] == 0:
-        state.keys[row] += _RESTING - state.keys[row] % _UNIT + _draw(tally, np.int64(_UNIT))
+        state.keys[row] += _RESTING - state.keys[row] % _UNIT + _draw(tally, int64(_UNIT))
         state.sleepers[tally[_SLEEPERS]] = row
         tally[_SLEEPERS] += 1
-    state.wakes_at[row] = 2 + _draw(tally, np.int64(4))
+    state.wakes_at[row] = 2 + _draw(tally, int64(4))
 
 
 @inner_kernel
@@ -359,7 +359,7 @@ def _list_conflicts(
         reach = max(level * rules.margin, level + 5e-324)
         found, looked = find_within(index, rules.points, row, reach, places[start:], scores[start:])
         tally[_LISTED] += found
-        tally[_WORK] += (looked + 8 * len(index.starts)) * (rules.points.shape[1] + 4) // 4
+        tally[_WORK] += (looked + 20 * len(index.starts)) * (rules.points.shape[1] + 4) // 4
         lists.start[row], lists.stop[row] = start, start + found
         lists.reach[row], lists.split_at[row] = reach, -1.0
     if lists.split_at[row] != level:

@@ -18,7 +18,7 @@ def flow_clust(problem: Problem, epsilon: float | None = None) -> Solution:
     anchors = space[walk.rows[:k]]
     groups = np.flatnonzero(quotas.high)
     rows, gaps = np.empty((len(groups), k), np.int64), np.empty((len(groups), k))
-    for i, group in enumerate(groups):
+    for i, group in enumerate(groups.tolist()):
         members = problem.tiles.rows(group)
         members = members[np.argsort(space.ranks[members], kind="stable")]  # Ties go by value.
         nearest = anchors.nearest(space.points[members], problem.runner)

@@ -37,7 +37,7 @@ class Guesses:
 
     @staticmethod
     def up_to(high: float, epsilon: float | None = None) -> "Guesses":
-        """Every float from 0 to `high`, whose bit patterns rise as they do; or a geometric range."""
+        """Every float up to `high`, whose bit patterns rise as they do; or a geometric range."""
         if epsilon is not None:
             return Guesses.among(np.array([min(high, math.ulp(0)), high]), epsilon)
         count = int(np.float64(high).view(np.int64)) + 1

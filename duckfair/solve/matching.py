@@ -5,7 +5,7 @@ from collections import defaultdict
 import networkx as nx
 import numpy as np
 
-from duckfair.scan.jit import Array, kernel
+from duckfair.scan.jit import Array, int64, kernel
 from duckfair.scan.ragged import Ragged
 from duckfair.solve.problem import Quotas
 
@@ -55,7 +55,7 @@ def match(places: Array, groups: Array, quotas: Quotas, needed: int) -> Array | 
 def join(components: Array, left: Array, right: Array) -> None:
     """Merge along the edges, in place. A component's name is its lowest member."""
     for edge in range(len(left)):
-        a, b = np.int64(left[edge]), np.int64(right[edge])
+        a, b = int64(left[edge]), int64(right[edge])
         while components[a] != a:
             components[a] = a = components[components[a]]
         while components[b] != b:

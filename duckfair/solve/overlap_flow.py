@@ -12,7 +12,7 @@ from duckfair.scan.distance import Formula, score
 from duckfair.scan.jit import Array, kernel
 from duckfair.scan.neighbours import pairs_within
 from duckfair.scan.ragged import Ragged
-from duckfair.solve.bounds import upper_bound
+from duckfair.solve.bounds import least_rows, upper_bound
 from duckfair.solve.counts import any_sample
 from duckfair.solve.fair_flow import flow_factor
 from duckfair.solve.guesses import Best, Guesses
@@ -25,22 +25,26 @@ _STEP = 1 << 26  # Operations between two checkpoints, roughly.
 
 def overlap_flow(problem: Problem, epsilon: float | None = None) -> Solution:
     best = Best(problem, any_sample(problem))
-    width = antichain_width(problem)
+    width, bound = antichain_width(problem), upper_bound(problem)
+    factor = flow_factor(width, epsilon)
     sweep = np.lexsort((problem.space.ranks, problem.strata))
-    candidates = len(best.rows)
+    candidates, failed = len(best.rows), np.inf
 
-    def succeeds(guess: float) -> bool:
-        nonlocal candidates
+    def fails(guess: float) -> bool:
+        nonlocal candidates, failed
+        if guess <= best.diversity:  # The best sample is a success for this guess already.
+            return False
+        if best.diversity * factor >= bound and guess * 1.1 > failed:
+            return True  # The factor is proven, and closer guesses would gain little.
         rows = spread_rows(problem, sweep, width * guess)
         candidates = max(candidates, len(rows))
         spread = problem.among(rows)
         chosen = one_per_component(spread, components(spread, guess))
-        return best.offer(None if chosen is None else rows[chosen])
+        failed = guess if chosen is None else failed
+        return not best.offer(None if chosen is None else rows[chosen])
 
-    # A guess that the best sample already reaches has nothing to add.
-    guesses = Guesses.up_to(upper_bound(problem), epsilon)
-    guesses.first(lambda guess: guess > best.diversity and not succeeds(guess))
-    return Solution(best.rows, flow_factor(width, epsilon), candidates)
+    Guesses.up_to(bound, epsilon).first(fails)
+    return Solution(best.rows, factor, candidates)
 
 
 def antichain_width(problem: Problem) -> int:
@@ -98,6 +102,8 @@ def components(problem: Problem, guess: float) -> Array:
 def one_per_component(problem: Problem, labels: Array) -> Array | None:
     """Choose rows that meet the quotas, at most one for each label."""
     quotas, strata = problem.quotas, problem.strata
+    if not len(labels) or len(np.unique(labels)) < least_rows(problem):
+        return None
     _, rows = np.unique(labels * quotas.strata + strata, return_index=True)
     program = Program.meeting(quotas, strata[rows], np.ones(len(rows)))
     _, places = np.unique(labels[rows], return_inverse=True)

@@ -1,10 +1,10 @@
 """The problem that every algorithm is given, and the answer that it gives."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from duckfair.scan.cached import cached
 from duckfair.scan.gmm import Traversal, traverse, traverse_all, traverse_each
 from duckfair.scan.jit import Array
 from duckfair.scan.ragged import Ragged
@@ -13,6 +13,10 @@ from duckfair.scan.space import Space
 from duckfair.scan.tiles import Tiles, cut_tiles
 
 NO_ROWS = np.empty(0, np.int64)
+
+
+class UndecidedError(Exception):
+    """A solver reached a limit before it found a sample or proved that there is none."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ class Quotas:
         """The largest size of a sample that has no row to spare."""
         return int(self.low.sum()) if self.k is None else self.k
 
-    @cached_property
+    @cached
     def strata_of(self) -> Ragged:
         return self.groups_of.inverse(self.groups)
 
@@ -83,11 +87,11 @@ class Problem:
     kept: Array
     runner: Runner
 
-    @cached_property
+    @cached
     def tiles(self) -> Tiles:
         return cut_tiles(self.space, self.strata, self.quotas.strata, self.runner)
 
-    @cached_property
+    @cached
     def sizes(self) -> Array:
         """The number of rows in each stratum."""
         return np.diff(self.tiles.starts[self.tiles.first_tile])
@@ -125,7 +129,7 @@ class Problem:
         initial = np.concatenate([self.kept, self.space.points[chosen]])
         # A chosen row comes up again once nothing but copies is left, so ask for that many more.
         spare = np.count_nonzero(self.strata[chosen] == stratum)
-        rows = traverse(self.tiles, count + spare, initial, self.runner, stratum).rows
+        rows = traverse(self.tiles, count + int(spare), initial, self.runner, stratum).rows
         return rows[~np.isin(rows, chosen)][:count]
 
     def diversity(self, rows: Array) -> float:
@@ -162,4 +166,4 @@ class Solution:
     candidates: int
     """The most rows that the stage after the scan held at once."""
     bound: float = np.nan
-    """No sample has a higher diversity, or no centres a lower radius. Not every algorithm gives it."""
+    """No sample has a higher diversity, or no centres a lower radius. `front.py` sees to it."""

@@ -8,11 +8,7 @@ import numpy as np
 from duckfair.scan.jit import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.solve.problem import Quotas
-
-
-class UndecidedError(Exception):
-    """The solver reached a limit before it found a solution or proved that there is none."""
+from duckfair.solve.problem import Quotas, UndecidedError
 
 
 @dataclass
@@ -37,10 +33,8 @@ class Program:
         count = len(sums.lengths)
         self._sums.append((sums, np.full(count, low, float), np.full(count, high, float)))
 
-    def solve(
-        self, runner: Runner, *, seconds: float = np.inf, nodes: int | None = None
-    ) -> Array | None:
-        """Return a solution, or None if there is none. Raises `UndecidedError` at a limit."""
+    def solve(self, runner: Runner, seconds: float = np.inf) -> Array | None:
+        """Return a solution, or None if there is none. Raises `UndecidedError` after `seconds`."""
         if not len(self.capacities):
             possible = all((low <= 0).all() for _, low, _ in self._sums)
             return np.empty(0, np.int64) if possible else None
@@ -50,8 +44,6 @@ class Program:
             raise UndecidedError
         highs = self._load(highspy.Highs())
         highs.setOptionValue("time_limit", float(seconds))
-        if nodes is not None:
-            highs.setOptionValue("mip_max_nodes", nodes)
         stopped: list[BaseException] = []
 
         def checkpoint(event: Any) -> None:
@@ -71,12 +63,13 @@ class Program:
             return None
         if status != highspy.HighsModelStatus.kOptimal:
             raise UndecidedError
-        return np.rint(highs.getSolution().col_value).astype(np.int64)
+        return np.asarray(np.rint(highs.getSolution().col_value), np.int64)
 
     def _load(self, highs: Any) -> Any:
         count = len(self.capacities)
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("parallel", "off")
+        highs.setOptionValue("presolve", "off")  # It gains nothing here, and overruns time limits.
         highs.addVars(count, np.zeros(count), self.capacities.astype(float))
         highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
         for sums, low, high in self._sums:

@@ -21,10 +21,10 @@ def named(problem: Problem, algorithm: str, epsilon: float | None) -> Solution:
         return (overlap_swap if overlap else fair_swap)(problem)
     if algorithm == "fair_gmm" and not overlap:
         return fair_gmm(problem)
-    if algorithm == "gmm" and not overlap and problem.quotas.groups == 1:
+    if algorithm == "gmm" and _one_group(problem):
         return gmm(problem)
     needs = {
-        "gmm": "one group, without overlap",
+        "gmm": "one group" + " and no k" * overlap,
         "fair_swap": "at most two groups" + ", lower bounds only and no k" * overlap,
         "fair_gmm": "groups that do not overlap",
     }
@@ -37,7 +37,7 @@ def named(problem: Problem, algorithm: str, epsilon: float | None) -> Solution:
 def guaranteed(problem: Problem, epsilon: float | None) -> tuple[float, Callable[[], Solution]]:
     """The best factor that a polynomial algorithm has on this problem, and that algorithm."""
     quotas = problem.quotas
-    if quotas.groups == 1 and not quotas.overlap:
+    if _one_group(problem):
         algorithm, factor = "gmm", 2.0
     elif _swappable(problem):
         algorithm, factor = "fair_swap", 4.0
@@ -45,6 +45,12 @@ def guaranteed(problem: Problem, epsilon: float | None) -> tuple[float, Callable
         width = antichain_width(problem) if quotas.overlap else quotas.groups
         algorithm, factor = "fair_flow", flow_factor(width, epsilon)
     return factor, lambda: named(problem, algorithm, epsilon)
+
+
+def _one_group(problem: Problem) -> bool:
+    """With overlap and a `k`, the rows outside the group are as good as a second one."""
+    quotas = problem.quotas
+    return quotas.groups == 1 and (not quotas.overlap or quotas.k is None)
 
 
 def _swappable(problem: Problem) -> bool:

@@ -1,12 +1,13 @@
 """The local search behind `'auto'`: rounds of ejection chains over changing candidates.
 
-A fixed coreset is what limits a local search, so each round asks a larger pool for the rows that
-come closest to fitting into the sample in hand. Independent *lanes* do this side by side, and the
-weaker ones drop out. Their number is fixed, so the result does not depend on the threads.
+A fixed coreset is what limits a local search, so each round also draws, from a larger pool, the
+rows that come closest to fitting into the sample in hand. Independent *lanes* do this side by side,
+and the weaker ones drop out. Their number is fixed, so the result does not depend on the threads.
 """
 
 from collections import deque
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,16 @@ from duckfair.solve.effort import Effort
 from duckfair.solve.ejection import EjectionChain
 from duckfair.solve.problem import NO_ROWS, Problem
 
-_STEPS = 150  # A round's steps, for each row of the sample.
-_FRESH = 12  # A round's new candidates, for each row of the sample.
+# Steps and new candidates, for each row of the sample.
+_STEPS, _FRESH = 130, 12
+_POLISH_STEPS, _POLISH_FRESH, _POLISHES = 20, 20, 6
+# Lasting weights free groups that have few choices; fleeting ones pack dense data better.
+_FLEETING, _LASTING = 25, 300
+
+
+class _Sample(NamedTuple):
+    rows: Array
+    score: float
 
 
 def improve(
@@ -30,81 +39,120 @@ def improve(
     """
     score, ceiling = pool.space.metric.score(np.array([pool.diversity(rows), bound])).tolist()
     seeds = np.random.SeedSequence(seed % 2**64).spawn(effort.stages[0][0])
-    lanes = [_Lane(pool, core, rows, score, ceiling, np.random.default_rng(s)) for s in seeds]
+    start = _Sample(rows, score)
+    lanes = [_Lane(pool, core, start, ceiling, np.random.default_rng(each)) for each in seeds]
+    share = min(1.0, len(rows) * len(pool.space) / 40_000)  # A small problem settles sooner.
     for count, rounds in effort.stages:
         work = effort.work_for(len(rows)) * rounds / effort.rounds
-        rounds = min(rounds, max(1, rounds * (len(rows) + 2) // 24))  # Small samples settle sooner.
-        pool.runner.map(partial(_Lane.run, rounds=rounds, work=work), lanes[:count])
-        lanes.sort(key=lambda lane: -lane.score)
-    return pool.without_spare_rows(lanes[0].best), max(lane.candidates for lane in lanes)
+        run = partial(_Lane.run, rounds=max(1, int(rounds * max(share, 0.25))), work=work)
+        pool.runner.map(run, lanes[:count])
+        lanes.sort(key=lambda lane: -lane.best.score)
+    return pool.without_spare_rows(lanes[0].best.rows), max(lane.candidates for lane in lanes)
 
 
 class _Lane:
     def __init__(
-        self,
-        pool: Problem,
-        core: Array,
-        rows: Array,
-        score: float,
-        ceiling: float,
-        random: np.random.Generator,
+        self, pool: Problem, core: Array, best: _Sample, ceiling: float, random: np.random.Generator
     ) -> None:
         self._pool, self._core, self._ceiling, self._random = pool, core, ceiling, random
-        self.best, self.score, self.candidates = rows, score, len(core)
-        self._held, self._risen = rows, False
+        self.best, self.candidates = best, len(core)
+        self._k = len(best.rows)
+        self._held = best.rows
         self._recent: deque[Array] = deque(maxlen=8)
-        # How far above the best score the search aims: more after a success, less after a failure.
-        self._rise = max(ceiling / 8 - score, score / 16)
+        self._work = 0.0
+        self._risen = False
+        # How far above its score a climb aims: more after a success, less after a failure.
+        self._rise = max(ceiling / 8 - best.score, best.score / 16)
 
     def run(self, rounds: int, work: float) -> None:
-        pool = self._pool
-        sweep = len(pool.space) * len(self.best) * (pool.space.width + 4) / 4
+        self._work = work
         for _ in range(rounds):
-            if self._finished() or work <= 0:
+            if self._finished(self.best):
                 return
-            start = self.best if self._random.random() < 0.5 else self._held
-            fresh = NO_ROWS
-            if self._recent and len(pool.space) > len(self._core) and sweep < work / 3:
-                fresh = self._near_fits(start)
-                work -= sweep
-            rows = np.unique(np.concatenate([self._core, self.best, fresh, *self._recent]))
-            self.candidates = max(self.candidates, len(rows))
-            work -= self._climb(rows, start, work)
+            # Starting afresh pays while one round can settle a whole sample.
+            afresh = self._recent and self._random.random() < min(0.5, 15 / self._k)
+            found = self._start_afresh() if afresh else self._go_on()
+            if found is not None:
+                found = self._polish(found)
+                self.best = found if found.score >= self.best.score else self.best
+            self._recent += [(found or self.best).rows, self._held]
 
-    def _finished(self) -> bool:
+    def _go_on(self) -> _Sample | None:
+        random, best = self._random, self.best
+        start = best.rows if random.random() < 0.5 else self._held
+        fresh = self._near_fits(None, start, best.score, _FRESH)[0] if self._recent else NO_ROWS
+        if random.random() < 0.5:  # Aiming too high for a while loosens a jammed sample.
+            self._rise = max(self._rise, best.score * min(0.02, 4 / self._k))
+        rows = np.concatenate([self._core, best.rows, fresh, *self._recent])
+        memory = int(random.choice([_FLEETING, _LASTING]))
+        found, self._held = self._climb(rows, start, best.score, _STEPS, memory)
+        return found
+
+    def _start_afresh(self) -> _Sample | None:
+        """Find another arrangement: one that is worse on coarse candidates may polish better."""
+        half = self.best.rows[self._random.random(len(self.best.rows)) < 0.5]
+        self._rise, score = 0.02 * self.best.score, 0.85 * self.best.score
+        return self._climb(np.append(self._core, half), half, score, _STEPS // 2, _FLEETING)[0]
+
+    def _polish(self, sample: _Sample) -> _Sample:
+        """Climb among near fits alone, which is cheap, for as long as that gains."""
+        nearby = None
+        for _ in range(_POLISHES):
+            fresh, nearby = self._near_fits(nearby, *sample, _POLISH_FRESH)
+            if not len(fresh):
+                break
+            self._rise = sample.score * min(0.02, 1 / self._k)
+            found, _ = self._climb(np.append(fresh, sample.rows), *sample, _POLISH_STEPS, _FLEETING)
+            if found is None:
+                break
+            sample = found
+        return sample
+
+    def _finished(self, sample: _Sample) -> bool:
         # The first rise is taken even when time is up: the starting sample may be very poor.
         late = self._pool.runner.seconds_left <= 0 and (self._risen or bool(self._recent))
-        return late or self.score >= self._ceiling
+        return late or sample.score >= self._ceiling or self._work <= 0
 
-    def _climb(self, rows: Array, start: Array, work: float) -> int:
-        """Run one round among `rows`, and return the work that it took."""
-        k, random = len(self.best), self._random
-        candidates = self._pool.among(rows)
-        chain = EjectionChain(candidates, np.searchsorted(rows, start), int(random.integers(2**62)))
-        # Lasting weights free groups that have few choices; fleeting ones pack dense data better.
-        memory = int(random.choice([25, 300]))
-        if random.random() < 0.5:  # Aiming too high for a while loosens a jammed sample.
-            self._rise = max(self._rise, self.score * min(0.02, 4 / k))
-        steps = _STEPS * (k + 2)
-        while chain.steps < steps and chain.work < work and not self._finished():
-            patience = 100 + 8 * k if self._rise else steps - chain.steps
-            found = chain.exceed(self.score + self._rise, patience, work, memory)
-            least = max(self.score * 0.02 / k, self._ceiling * 1e-6)
-            if found is not None:
-                self.best, self.score, self._risen = rows[chain.rows], found, True
-                self._rise = max(min(self._rise * 1.3, max(found, self._ceiling / 16) / 8), least)
+    def _climb(
+        self, rows: Array, start: Array, score: float, steps: int, memory: int
+    ) -> tuple[_Sample | None, Array]:
+        """Run a chain among `rows`. Return its best sample above `score`, and what it holds."""
+        rows, k = np.unique(rows), self._k
+        self.candidates = max(self.candidates, len(rows))
+        seed = int(self._random.integers(2**62))
+        chain = EjectionChain(self._pool.among(rows), np.searchsorted(rows, start), seed)
+        found, steps = _Sample(NO_ROWS, score), steps * (k + 2)
+        while chain.steps < steps and chain.work < self._work and not self._finished(found):
+            patience = min(100 + min(20 * k, 5000 + 3 * k), steps // 5) if self._rise else steps
+            level = found.score + self._rise
+            score = chain.exceed(level, min(patience, steps - chain.steps), self._work, memory) or 0
+            least = max(found.score * 0.02 / k, self._ceiling * 1e-6)
+            if score:
+                found, self._risen = _Sample(rows[chain.rows], score), True
+                self._rise = max(min(self._rise * 1.3, max(score, self._ceiling / 16) / 8), least)
             else:
                 self._rise *= 0.4 if self._rise > 2.5 * least else 0.0
-        self._held = rows[chain.rows] if len(chain.rows) else self.best
-        self._recent += [self.best, self._held]
-        return chain.work
+        self._work -= chain.work
+        return found if len(found.rows) else None, rows[chain.rows] if len(chain.rows) else start
 
-    def _near_fits(self, sample: Array) -> Array:
-        """For each row of the sample, the rows of the pool that could best take its place."""
+    def _near_fits(
+        self, among: Array | None, sample: Array, score: float, each: int
+    ) -> tuple[Array, Array | None]:
+        """For each row of the sample, the rows that could best take its place.
+
+        Also returns the wider set of rows that could do so after small moves.
+        """
         pool = self._pool
-        near = pool.space.nearest(pool.space.points[sample], pool.runner)
-        rows = np.flatnonzero(near.second > 0.8 * self.score)
-        room = near.second[rows] * (1 + 0.2 * self._random.random(len(rows)))
-        places = near.index[rows]
+        space = pool.space if among is None else pool.space[among]
+        cost = len(space) * len(sample) * (space.width + 4) / 4
+        if cost > self._work / 3 or len(pool.space) == len(self._core) or not len(sample):
+            return NO_ROWS, None
+        self._work -= cost
+        near = space.nearest(pool.space.points[sample], pool.runner)
+        among = np.arange(len(space)) if among is None else among
+        fits = np.flatnonzero(near.second > 0.8 * score)
+        room = near.second[fits] * (1 + 0.2 * self._random.random(len(fits)))
+        rows, places = among[fits], near.index[fits]
         same_groups = pool.strata[rows] == pool.strata[sample[places]]
-        return rows[best_of_each(2 * places + same_groups, -room, _FRESH * len(sample))]
+        best = best_of_each(2 * places + same_groups, -room, each * len(sample))
+        return rows[best], among[near.second > 0.6 * score]

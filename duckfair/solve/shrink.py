@@ -88,4 +88,4 @@ def _central_rows(problem: Problem, pool: Array, centres: Array, witnesses: Arra
     own_group = problem.strata[pool] == problem.strata[centres[np.minimum(homes, k - 1)]]
     own = np.flatnonzero(own_group)
     own = own[coreset.best_of_each(homes[own], reach[own], _FRESH * k // 2)]
-    return pool[np.concatenate([own, coreset.best_of_each(cells, reach, _FRESH * k)])]
+    return np.append(pool[own], pool[coreset.best_of_each(cells, reach, _FRESH * k)])

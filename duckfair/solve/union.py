@@ -6,7 +6,10 @@ one of them. docs/scaling.md derives the factors.
 
 from dataclasses import replace
 
+import numpy as np
+
 from duckfair.request.options import Options
+from duckfair.scan.distance import LOOKUP
 from duckfair.solve.fair_flow import fair_flow
 from duckfair.solve.guesses import Best
 from duckfair.solve.problem import Problem, Solution
@@ -17,6 +20,8 @@ def max_min_on_union(
 ) -> Solution:
     # Moving each row of the optimum to its pick brings no two of them closer by over 2 * reach.
     bound = solution.bound + 2 * reach
+    if problem.space.metric.kind != LOOKUP and np.isfinite(bound):
+        bound = min(bound, problem.space.diameter)
     factor = 13 if options.algorithm == "fair_gmm" else 5 * solution.factor
     if problem.quotas.overlap or options.algorithm not in ("auto", "gmm", "fair_flow"):
         return replace(solution, factor=factor, bound=bound)
