@@ -22,7 +22,7 @@ def distances(points, metric="euclidean"):
 
 
 def diversity(matrix, rows, kept=()):
-    """The least distance between two of `rows` that are not both kept; infinite if there is none."""
+    """The least distance between two of `rows` that are not both kept; infinite with no pair."""
     pairs = (pair for pair in combinations(rows, 2) if not set(pair) <= set(kept))
     return min((matrix[pair] for pair in pairs), default=np.inf)
 
@@ -40,7 +40,7 @@ def meets(rows, memberships, quotas):
 
 
 def valid_samples(memberships, quotas, k=None, kept=()):
-    """Every set of rows that holds the kept ones, meets the quotas, and has k rows if k is given."""
+    """Every set of rows that holds the kept ones and meets the quotas, and k if it is given."""
     free = [row for row in range(len(memberships)) if row not in kept]
     for size in range(len(free) + 1) if k is None else [k - len(kept)] * (k >= len(kept)):
         for rows in combinations(free, size):

@@ -1,0 +1,155 @@
+"""Every Max-Min algorithm against brute force: quotas, factor, bound and the `optimal` flag."""
+
+import math
+import os
+
+import numpy as np
+import oracle
+import pytest
+from instances import SLACK, Instance, random_instance
+
+import duckfair
+
+SEEDS = range(int(os.environ.get("DUCKFAIR_SEEDS", "150")))
+
+
+def solve_and_check(instance, factor, **options):
+    """Return the diversity found and the optimum. `factor` is the paper's, for true distances."""
+    result, optimum = instance.select(**options), instance.best_diversity()
+    rows, report = result.indices.tolist(), result.report
+    instance.check(rows)
+    if instance.k is None:
+        for spare in set(rows) - set(instance.kept):
+            assert not oracle.meets(set(rows) - {spare}, instance.groups, instance.quotas)
+    found = instance.diversity(rows)
+    assert report.guarantee >= (1 - SLACK) / factor ** (2 if instance.metric == "cosine" else 1)
+    assert found >= optimum * report.guarantee - SLACK
+    if math.isinf(found):
+        assert (result.diversity, result.upper_bound) == (None, None)
+    else:
+        assert result.diversity == pytest.approx(found, abs=SLACK)
+        assert result.upper_bound >= optimum * (1 - SLACK) - SLACK
+    assert not report.optimal or found == pytest.approx(optimum, abs=SLACK)
+    return found, optimum
+
+
+def flow_factor(instance):
+    m = len(instance.quotas)
+    if not instance.overlap:
+        return 3 * m - 1
+    capped = any(
+        high < sum(g in each for each in instance.groups)
+        for g, (_, high) in instance.quotas.items()
+    )
+    return 3 * (2**m if capped else math.comb(m, m // 2)) - 1
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "groups", "factor"),
+    [("gmm", [1], 2), ("fair_swap", [1, 2], 4), ("fair_gmm", [1, 2, 3, 4], 5)],
+)
+def test_constant_factor_algorithms_hold_their_factor(algorithm, groups, factor):
+    for seed in SEEDS:
+        solve_and_check(random_instance(seed, groups), factor, algorithm=algorithm)
+
+
+@pytest.mark.parametrize("overlap", [False, True])
+@pytest.mark.parametrize("epsilon", [None, 0.3])
+def test_flow_holds_its_factor_under_both_searches(overlap, epsilon):
+    for seed in SEEDS:
+        instance = random_instance(seed, overlap=overlap, most_rows=9 if overlap else 11)
+        factor = flow_factor(instance) * (1 + (epsilon or 0))
+        solve_and_check(instance, factor, algorithm="fair_flow", epsilon=epsilon)
+
+
+def test_swap_holds_its_factor_on_two_overlapping_groups():
+    for seed in SEEDS:
+        instance = random_instance(seed, [2], overlap=True, plain=True, most_rows=9)
+        instance.kept = (0,) * (seed % 3 == 0)
+        solve_and_check(instance, 4, algorithm="fair_swap")
+
+
+@pytest.mark.parametrize("overlap", [False, True])
+def test_auto_holds_the_factor_and_is_nearly_always_optimal(overlap):
+    optimal = 0
+    for seed in SEEDS:
+        instance = random_instance(seed, overlap=overlap, most_rows=9 if overlap else 11)
+        factor = 4 if len(instance.quotas) == 2 and not overlap else flow_factor(instance)
+        found, optimum = solve_and_check(instance, factor)
+        optimal += found >= optimum - SLACK
+    assert optimal >= 0.97 * len(SEEDS)
+
+
+@pytest.mark.parametrize("overlap", [False, True])
+def test_exact_is_optimal_even_when_the_search_finds_nothing(overlap, monkeypatch):
+    for module in ("auto", "exact"):
+        monkeypatch.setattr(
+            f"duckfair.solve.{module}.improve", lambda _, __, rows, *more: (rows, 0)
+        )
+    for seed in SEEDS:
+        instance = random_instance(seed, overlap=overlap, most_rows=9 if overlap else 11)
+        solve_and_check(instance, 1, algorithm="exact")
+        assert instance.select(algorithm="exact").report.optimal
+
+
+@pytest.mark.parametrize("overlap", [False, True])
+def test_auto_falls_back_on_the_paper_when_the_search_finds_nothing(overlap, monkeypatch):
+    monkeypatch.setattr("duckfair.solve.auto.improve", lambda _, __, rows, *more: (rows, 0))
+    for seed in SEEDS:
+        instance = random_instance(seed, overlap=overlap, most_rows=9)
+        solve_and_check(instance, flow_factor(instance))
+
+
+@pytest.mark.parametrize("overlap", [False, True])
+def test_box_bounds_are_never_below_the_optimum(overlap, monkeypatch):
+    monkeypatch.setattr("duckfair.solve.auto.improve", lambda _, __, rows, *more: (rows, 0))
+    for seed in SEEDS[: len(SEEDS) // 3]:
+        instance = random_instance(seed, overlap=overlap, most_rows=9 if overlap else 13)
+        solve_and_check(instance, flow_factor(instance), effort="thorough")
+
+
+def test_thorough_tightens_the_bound_on_few_columns():
+    random = np.random.default_rng(0)
+    given = random.random((20_000, 2)), random.integers(2, size=20_000), "equal", 5
+    balanced, thorough = duckfair.select(*given), duckfair.select(*given, effort="thorough")
+    assert balanced.upper_bound > 1.3 * balanced.diversity
+    assert balanced.diversity <= thorough.upper_bound < 1.05 * thorough.diversity
+
+
+def test_exact_gives_the_best_so_far_at_its_time_limit():
+    points = np.random.default_rng(0).random((2000, 4))
+    result = duckfair.select(points, k=60, algorithm="exact", time_limit=0.2)
+    assert len(set(result.indices)) == 60
+    assert not result.report.optimal
+    assert result.diversity < result.upper_bound
+
+
+def test_a_time_limit_of_zero_still_gives_a_sample_within_the_factor():
+    for seed in SEEDS[:40]:
+        instance = random_instance(seed)
+        solve_and_check(instance, flow_factor(instance), time_limit=0)
+
+
+@pytest.mark.parametrize(("algorithm", "rows", "k"), [("exact", 5001, 5), ("fair_gmm", 500, 40)])
+def test_searches_that_would_not_end_are_refused_with_an_alternative(algorithm, rows, k):
+    with pytest.raises(duckfair.LimitError, match="Use algorithm 'auto'"):
+        duckfair.select(np.arange(rows), np.arange(rows) % 5, k=k, algorithm=algorithm)
+
+
+@pytest.mark.parametrize("algorithm", ["gmm", "fair_swap"])
+def test_algorithms_for_few_groups_refuse_more(algorithm):
+    with pytest.raises(duckfair.ArgumentError, match="3 groups have a quota"):
+        duckfair.select(np.arange(9), np.arange(9) % 3, k=3, algorithm=algorithm)
+
+
+def test_the_search_chooses_the_counts_within_ranges():
+    points = np.concatenate([np.arange(5) * 10.0, np.linspace(50, 51, 20)])
+    instance = Instance(points, ["A"] * 5 + ["B"] * 20, {"A": (1, 5), "B": (1, 5)}, 6)
+    assert instance.select().diversity == 10
+
+
+def test_candidates_do_not_grow_with_the_rows():
+    random = np.random.default_rng(0)
+    for rows in (20_000, 200_000):
+        result = duckfair.select(random.random((rows, 3)), random.integers(4, size=rows), k=40)
+        assert result.report.candidates <= 16 * 40 * 4
