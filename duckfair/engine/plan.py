@@ -39,9 +39,8 @@ _BOTH_WAYS = """
 WITH df_addressed AS NOT MATERIALIZED ($addressed),
 df_held AS MATERIALIZED (
     SELECT row_number() OVER () AS df_id, unnest(df_row) FROM df_addressed WHERE NOT df_stable),
-df_scan AS NOT MATERIALIZED (
-    SELECT df_id, $columns FROM df_addressed WHERE df_stable
-    UNION ALL SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
+df_scan_stored AS NOT MATERIALIZED (SELECT df_id, $columns FROM df_addressed WHERE df_stable),
+df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
 df_rows AS NOT MATERIALIZED (
     SELECT df_id, df_place, unnest(df_row) FROM df_addressed WHERE df_stable
     UNION ALL SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
@@ -49,13 +48,13 @@ SELECT 1"""
 # Binding a text file sniffs it and reading it parses it, so each is done once.
 _HELD_ONLY = """
 WITH df_held AS MATERIALIZED (SELECT row_number() OVER () AS df_id, * FROM $source AS df_source),
-df_scan AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
+df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
 df_rows AS NOT MATERIALIZED (SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
 SELECT 1"""
 
 # The request runs on a thread of its own; see `job.py`. Each turn offers it a pass over the rows,
 # which `feed` ends at once if none is wanted, and then waits for it briefly. Between turns, DuckDB
-# can be interrupted. The window keeps a pass on one thread and in order.
+# can be interrupted.
 _TURNS = """
 WITH RECURSIVE df_head AS MATERIALIZED (
     SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM df_held LIMIT 0) ON TRUE),
@@ -69,11 +68,7 @@ df_turns(df_job, df_done) AS (
     SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END, FALSE
     FROM df_opened
     UNION ALL
-    SELECT df_job, duckfair_wait(df_job, (
-        SELECT 1
-        FROM (SELECT first_value((SELECT df_job FROM df_turns)) OVER () AS df_to, * FROM df_scan)
-        WHERE duckfair_feed(df_to, df_id, $scanned) LIMIT 1))
-    FROM df_turns WHERE NOT df_done),
+    SELECT df_job, duckfair_wait(df_job, $passes) FROM df_turns WHERE NOT df_done),
 df_closed AS MATERIALIZED (
     SELECT df_job, duckfair_close(df_job) AS df_reply FROM df_turns WHERE df_done),
 df_outcome AS MATERIALIZED (
@@ -81,6 +76,11 @@ df_outcome AS MATERIALIZED (
            CASE WHEN df_reply.error IS NULL THEN df_reply ELSE error(df_reply.error) END AS df_found
     FROM df_closed)
 SELECT 1"""
+# The window keeps a pass on one thread and in order. DuckDB 1.5 does not stream one over a UNION,
+# so the stored rows and the held rows, of which only one kind exists, each have their own.
+_PASS = """(
+SELECT 1 FROM (SELECT first_value((SELECT df_job FROM df_turns)) OVER () AS df_to, * FROM $rows)
+WHERE duckfair_feed(df_to, df_id, $scanned) LIMIT 1)"""
 _QUOTA_ROWS = """(
 SELECT list(df_quota) FROM (SELECT CAST(COLUMNS(*) AS TEXT) FROM $source) AS df_quota)"""
 
@@ -117,6 +117,7 @@ def plan(request_json: str, source: str, owner: int, interruptible: bool) -> str
         picked=picked,
         columns=columns.picked(request),
     )
+    scans = [exp.table_(step.alias) for step in _steps(reading) if "_scan_" in step.alias]
     quota_table = request.options.quota_table
     turns = fill(
         _TURNS,
@@ -126,7 +127,7 @@ def plan(request_json: str, source: str, owner: int, interruptible: bool) -> str
         picked=picked,
         collations=columns.collations(request),
         quota_rows=quota_table and select_quota_rows(quota_table),
-        scanned=columns.scanned(request),
+        passes=[fill(_PASS, rows=scan, scanned=columns.scanned(request)) for scan in scans],
     )
     query = _result(request, source)
     steps = [*_steps(reading), *_steps(turns), *_steps(query)]

@@ -61,7 +61,7 @@ def duckfair_feed(job: pa.ChunkedArray, *columns: pa.ChunkedArray) -> pa.Table:
     return verdicts if len(job) == 2048 else verdicts.slice(0, len(job))
 
 
-def duckfair_wait(job: int, _after_the_pass: object) -> bool:
+def duckfair_wait(job: int, *_after_the_pass: object) -> bool:
     return jobs.get(job).wait()
 
 

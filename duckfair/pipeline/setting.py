@@ -127,9 +127,12 @@ class Setting:
         shares = [
             s for s, active in zip(self.allocation.shares, self._active, strict=True) if active
         ]
-        given = problem.quotas, problem.sizes, problem.runner
-        if problem.quotas.overlap and stratum_counts(*given) is None:
-            shares = [shares[group] for group in conflicting_groups(*given)]
+        quotas = problem.quotas
+        if not len(problem.space):
+            if not (quotas.most or quotas.low.any()):
+                return
+        elif quotas.overlap and stratum_counts(quotas, problem.sizes, problem.runner) is None:
+            shares = [shares[g] for g in conflicting_groups(quotas, problem.sizes, problem.runner)]
         elif len(problem.space) < (self._k or 0):
             shares = []
         else:
