@@ -5,6 +5,7 @@ telling them why, so one that is taking a job's turns would go on to the end of 
 can also write each signal to a socket, which any thread may read and which changes no handler.
 """
 
+import atexit
 import math
 import signal
 import socket
@@ -65,6 +66,7 @@ def _count() -> int:
 @cache
 def _sockets() -> tuple[socket.socket, socket.socket]:
     reader, writer = socket.socketpair()
-    reader.setblocking(False)
-    writer.setblocking(False)
+    for end in (reader, writer):
+        end.setblocking(False)
+        atexit.register(end.detach)  # Not closed, since a signal may come until the very end.
     return reader, writer
