@@ -1,0 +1,176 @@
+"""`duckfair.select` and `duckfair.farthest_first`."""
+
+import numpy as np
+import oracle
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import duckfair
+
+LINE = np.arange(11.0)
+PARITY = ["even", "odd"] * 5 + ["even"]
+POINTS = np.random.default_rng(0).random((60, 2))
+
+
+def chosen(*arguments, **options):
+    return sorted(duckfair.select(*arguments, **options).indices.tolist())
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        range(11),
+        LINE.tolist(),
+        LINE.astype(np.float16),
+        LINE.astype(np.longdouble),
+        LINE.astype(">f8"),
+        LINE.astype(">u8"),
+        LINE.astype(np.uint8),
+        LINE.astype(object),
+        np.arange(11) + 2**62,
+        np.arange(11, dtype=np.uint64) + 2**63,
+        LINE * 1e300,
+        LINE * 1e-300,
+        np.asfortranarray(np.c_[LINE, LINE]),
+        np.broadcast_to(LINE[:, None], (11, 20)),
+        pd.DataFrame({"a": LINE, "b": range(11)}),
+        pl.Series(LINE),
+        pa.array(LINE),
+    ],
+)
+def test_points_may_be_any_array_of_numbers(points):
+    assert chosen(points, k=3) == [0, 5, 10]
+    assert duckfair.farthest_first(points, 3).tolist() == [0, 10, 5]
+
+
+@pytest.mark.parametrize(
+    ("groups", "even", "odd"),
+    [
+        (PARITY, "even", "odd"),
+        (np.array(PARITY), "even", "odd"),
+        (pd.Series(PARITY, index=range(11, 0, -1)), "even", "odd"),
+        (pd.Categorical(PARITY), "even", "odd"),
+        (pl.Series(PARITY), "even", "odd"),
+        (pa.array(PARITY), "even", "odd"),
+        ({"parity": PARITY}, "even", "odd"),
+        (np.arange(11) % 2, 0, 1),
+        (LINE % 2 == 0, True, False),
+        (np.where(LINE % 2, np.nan, 1), 1, np.nan),
+        ([None if x % 2 else "a" for x in range(11)], "a", None),
+        (pd.array([None if x % 2 else "a" for x in range(11)], "string"), "a", None),
+        ([(each, 1) for each in PARITY], ("even", 1), ("odd", 1)),
+        (pd.DataFrame({"a": PARITY, "b": 1}), ("even", 1), ("odd", 1)),
+        ((LINE % 2).astype("M8[D]"), np.datetime64(0, "D"), np.datetime64(1, "D")),
+    ],
+)
+def test_groups_may_be_any_labels(groups, even, odd):
+    assert chosen(LINE, groups, {even: 2, odd: 1}) == [0, 5, 10]
+
+
+def test_select_agrees_with_sample():
+    groups = np.arange(60) % 3
+    table = pa.table({"id": range(60), "x": POINTS[:, 0], "y": POINTS[:, 1], "g": groups})
+    options = {"scale": "zscore", "weights": [1, 2], "seed": 3}
+    rows = duckfair.sample(table, ["x", "y"], "g", "equal", 9, **options).rows
+    found = duckfair.select(POINTS, groups, "equal", 9, **options)
+    assert found.indices.tolist() == rows["id"].to_pylist()
+
+
+def test_keep_is_a_mask():
+    assert chosen(LINE, k=3, keep=LINE == 4) == [0, 4, 10]
+
+
+def test_overlapping_groups_are_tags_or_columns():
+    tags = [{"even"} if x % 2 == 0 else ["odd", "big"] if x > 8 else () for x in range(11)]
+    assert chosen(LINE, tags, {"even": 1, "odd": 1, "big": 1}, overlap=True) == [0, 9]
+    groups = {"parity": PARITY, "small": LINE < 2}
+    assert chosen(LINE, groups, {"parity": {"odd": 2}, "small": 1}, overlap=True) == [1, 9]
+
+
+def test_precomputed_distances_serve_as_points():
+    found = duckfair.select(
+        oracle.distances(LINE), PARITY, {"even": 2, "odd": 1}, metric="precomputed"
+    )
+    assert (sorted(found.indices), found.diversity) == ([0, 5, 10], 5)
+    with pytest.warns(duckfair.SampleWarning, match="triangle inequality"):
+        found = duckfair.select(oracle.distances(LINE) ** 2, k=3, metric="precomputed")
+    assert (found.diversity, found.report.guarantee) == (25, None)
+
+
+def test_hamming_takes_text():
+    assert chosen([["a", "b"], ["a", "c"], ["d", "c"]], k=2, metric="hamming") == [0, 2]
+
+
+def test_points_with_a_gap_are_skipped():
+    with pytest.warns(duckfair.SampleWarning, match="skipped 2 of 4"):
+        assert chosen([None, 1, np.inf, 2], k=2) == [1, 3]
+    with pytest.warns(duckfair.SampleWarning, match="skipped 1 of 3"):
+        assert chosen(np.ma.masked_equal([1, -999, 2], -999), k=2) == [0, 2]
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "chebyshev", "cosine", "haversine"])
+def test_farthest_first_is_plain_gmm_and_leaves_the_points_alone(metric):
+    points, matrix = POINTS.copy(), oracle.distances(POINTS, metric)
+    expected = oracle.plain_gmm(matrix, 12, start=7)
+    assert duckfair.farthest_first(points, 12, start=7, metric=metric).tolist() == expected
+    assert (points == POINTS).all()
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
+def test_no_points_give_no_indices(metric):
+    assert chosen([], k=0, metric=metric) == duckfair.farthest_first([], 0).tolist() == []
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"points": None}, "points"),
+        ({"points": "abc"}, "points"),
+        ({"points": [[1, 2], [3]]}, "points"),
+        ({"points": [10**400, 1, 2]}, "points"),
+        ({"points": np.ones((3, 2, 2))}, "points"),
+        ({"points": np.ones((3, 0))}, "points"),
+        ({"points": LINE * 1j}, "points"),
+        ({"points": [1, 2, np.nan]}, "NaN|there are 2"),
+        ({"points": []}, "there are 0"),
+        ({"k": 12}, "there are 11"),
+        ({"k": None}, "k"),
+        ({"k": -1}, "k"),
+        ({"metric": "cosin"}, "cosine"),
+        ({"metric": "precomputed"}, "square"),
+    ],
+)
+@pytest.mark.parametrize("function", [duckfair.select, duckfair.farthest_first])
+def test_bad_points_raise_only_duckfair_s_errors(function, change, words):
+    with pytest.raises(duckfair.Error, match=words):
+        function(**{"points": LINE, "k": 3} | change)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"groups": PARITY[1:]},
+        {"groups": "abcdefghijk"},
+        {"groups": 3},
+        {"groups": np.array(3)},
+        {"groups": set(range(11))},
+        {"groups": [{}] * 11},
+        {"groups": [(1, 2)] * 10 + [(1,)]},
+        {"groups": [(1, 2)] * 10 + ["ab"]},
+        {"groups": {0: PARITY}},
+        {"keep": [5]},
+        {"keep": [[True], [True, False]]},
+        {"weights": [1, 2]},
+        {"overlap": np.ones(2), "groups": PARITY},
+    ],
+)
+def test_bad_options_raise_only_duckfair_s_errors(change):
+    with pytest.raises(duckfair.ArgumentError, match=next(iter(change))[:5]):
+        duckfair.select(LINE, k=3, **change)
+
+
+def test_start_must_be_a_point():
+    with pytest.raises(duckfair.ArgumentError, match="start: got 11"):
+        duckfair.farthest_first(LINE, 2, start=11)

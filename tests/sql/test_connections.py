@@ -1,0 +1,183 @@
+"""Cursors, threads, settings and interrupts never crash, hang or mix two queries."""
+
+import gc
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import duckdb
+import pytest
+from checker import column, refused, report, run_script, value
+
+import duckfair
+
+THREE = "SELECT x FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"
+LONG_TABLE = """CREATE TABLE big AS SELECT i % 7 AS g, [hash(i, j) % 1000 FOR j IN range(24)] AS v
+                FROM range(40000) t(i)"""
+LONG_SOLVE = "FROM fair_diverse_sample('big', 'v', 'g', 'equal', 4000, effort := 'thorough')"
+HANG_SECONDS = 30
+
+
+@pytest.fixture
+def plain():
+    with duckdb.connect() as con:
+        yield con.execute("CREATE TABLE line AS FROM range(11) t(x)")
+
+
+def test_registering_again_or_on_a_cursor_is_harmless(con):
+    assert duckfair.register(con) is con
+    assert column(duckfair.register(con.cursor()), THREE) == column(con, THREE) == [0, 5, 10]
+
+
+@pytest.mark.parametrize("close", [True, False])
+def test_functions_outlive_the_cursor_that_registered_first(plain, close):
+    first = duckfair.register(plain.cursor())
+    second = duckfair.register(plain.cursor())
+    if close:
+        first.close()
+    del first
+    gc.collect()
+    assert column(second, THREE) == column(duckfair.register(plain), THREE) == [0, 5, 10]
+
+
+def test_second_connection_to_one_file_works(tmp_path):
+    with duckfair.connect(tmp_path / "db") as first:
+        first.execute("CREATE TABLE line AS FROM range(11) t(x)")
+        second = duckfair.connect(tmp_path / "db")
+    with second:
+        assert column(second, THREE) == [0, 5, 10]
+    with duckfair.connect(tmp_path / "db") as third:
+        assert column(third, THREE) == [0, 5, 10]
+
+
+@pytest.mark.parametrize("end", ["COMMIT", "ROLLBACK"])
+def test_registering_inside_a_transaction_leaves_it_alone(plain, end):
+    plain.execute("BEGIN; INSERT INTO line VALUES (abs(20))")
+    assert column(duckfair.register(plain), THREE) == [0, 10, 20]
+    plain.execute(end)
+    assert column(duckfair.register(plain), THREE) == (
+        [0, 10, 20] if end == "COMMIT" else [0, 5, 10]
+    )
+
+
+def test_transaction_older_than_the_functions_is_told_what_to_do(plain):
+    older = plain.cursor().execute("BEGIN; SELECT abs(x) FROM line")
+    duckfair.register(plain)
+    with pytest.raises(duckfair.ArgumentError, match="COMMIT or ROLLBACK"):
+        duckfair.register(older)
+    assert column(duckfair.register(older.execute("COMMIT")), THREE) == [0, 5, 10]
+
+
+def test_functions_in_another_open_transaction_are_waited_for(plain):
+    first = duckfair.register(plain.cursor().execute("BEGIN"))
+    with pytest.raises(duckfair.ArgumentError, match="COMMIT or ROLLBACK"):
+        duckfair.register(plain)
+    first.execute("COMMIT")
+    assert column(duckfair.register(plain), THREE) == [0, 5, 10]
+
+
+def test_registering_after_a_half_fetched_result_works(plain):
+    plain.execute("FROM range(1000000)").fetchmany(3)
+    assert column(duckfair.register(plain), THREE) == [0, 5, 10]
+
+
+def test_eight_threads_each_get_their_own_sample(plain):
+    def work(step):
+        cursor = duckfair.register(plain.cursor())
+        cursor.execute(f"CREATE TEMP TABLE line AS SELECT range % 11 * {step} x FROM range(5000)")
+        return [column(cursor, THREE) for _ in range(4)]
+
+    with ThreadPoolExecutor(8) as pool:
+        found = list(pool.map(work, range(1, 9), timeout=4 * HANG_SECONDS))
+    assert found == [[[0, 5 * step, 10 * step]] * 4 for step in range(1, 9)]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "SET arrow_large_buffer_size = true",
+        "SET arrow_lossless_conversion = true",
+        "SET arrow_output_version = '1.5'",
+        "SET arrow_output_version = '1.5'; SET produce_arrow_string_view = true",
+        "SET arrow_output_version = '1.5'; SET arrow_output_list_view = true",
+        "SET preserve_insertion_order = false; SET default_order = 'DESC'",
+        "SET default_collation = 'nocase'; SET integer_division = true",
+        "SET preserve_identifier_case = false",
+        "SET enable_external_access = false",
+        "PRAGMA disable_optimizer",
+    ],
+)
+def test_settings_do_not_change_the_sample(con, settings):
+    con.execute("""CREATE TABLE t AS SELECT id, x::DECIMAL(8, 6) AS d, id::HUGEINT % 2 AS h,
+                   [x, y] AS v, x < y AS b, [x < 0.5] AS bs, id = 7 AS pin,
+                   g, [g, 'a rather long label'] AS tags FROM cloud""")
+    query = """FROM fair_diverse_sample('t', ['d', 'h', 'v', 'b', 'bs'], ['g', 'tags', 'b'],
+               'equal', 6, keep := 'pin', overlap := ?, effort := 'fast')"""
+    before = [column(con, query, [overlap]) for overlap in (False, True)]
+    con.execute(settings)
+    assert [column(con, query, [overlap]) for overlap in (False, True)] == before
+
+
+def test_error_in_mid_scan_is_the_source_s_own(con):
+    con.execute(
+        "CREATE VIEW v AS SELECT if(i < 9000, i, error('bad row')) AS x FROM range(9999) t(i)"
+    )
+    refused(con, "FROM fair_diverse_sample('v', 'x', k := 3)", "bad row")
+    assert column(con, THREE) == [0, 5, 10]
+
+
+def test_interrupt_stops_a_long_solve_and_its_work(con):
+    con.execute(LONG_TABLE)
+    report(con, "'cloud', ['x', 'y'], 'g', k := 9")  # Compiling cannot be interrupted.
+    threading.Timer(1, con.interrupt).start()
+    started = time.monotonic()
+    with pytest.raises(duckdb.InterruptException):
+        con.execute(LONG_SOLVE).fetchall()
+    assert value(con, "SELECT 42") == 42
+    assert column(con, THREE) == [0, 5, 10]
+    for thread in threading.enumerate():
+        if thread.name == "duckfair":
+            thread.join(HANG_SECONDS)
+    assert time.monotonic() - started < HANG_SECONDS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        f"con.execute({LONG_SOLVE!r}).fetchall()",
+        "duckfair.sample('big', 'v', 'g', 'equal', 4000, effort='thorough', con=con)",
+    ],
+    ids=["sql", "python"],
+)
+def test_ctrl_c_stops_a_long_solve_and_the_process_ends_cleanly(call):
+    printed = run_script(f"""
+        import os, signal, threading, time
+        import duckfair
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        con = duckfair.connect().execute({LONG_TABLE!r})
+        con.execute("FROM fair_diverse_sample('big', 'v', 'g', k := 9)").fetchall()
+        for threads in (1, 4, 4, 4):
+            con.execute(f"SET threads = {{threads}}")
+            threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+            started = time.monotonic()
+            try:
+                try:
+                    {call}
+                finally:
+                    time.sleep(0.1)  # A worker's error may come just before Python's own.
+            except BaseException as error:
+                prompt = time.monotonic() - started < {HANG_SECONDS}
+                print("interrupt" in repr(error).lower(), prompt)
+            print(con.execute("SELECT 42").fetchall())
+    """)
+    assert printed == "True True\n[(42,)]\n" * 4
+
+
+@pytest.mark.slow
+def test_separate_processes_give_the_same_rows(con, tmp_path):
+    con.execute(f"COPY cloud TO '{tmp_path}/t.parquet'")
+    query = f"FROM fair_diverse_sample('{tmp_path}/t.parquet', ['x', 'y'], 'g', k := 10)"
+    printed = run_script(f"import duckfair; print(duckfair.connect().sql({query!r}).fetchall())")
+    assert printed == f"{con.execute(query).fetchall()}\n"
