@@ -1,0 +1,35 @@
+# Each target makes the virtual environment that it needs. Only Python 3.11 or later is assumed.
+PYTHON ?= python3
+SQL_TESTS = tests/sql tests/api
+
+.PHONY: demo test test-duckdb-1.5 lint bench
+
+demo: .venv-demo/ready
+	@.venv-demo/bin/python examples/demo.py
+
+test: .venv/ready
+	.venv/bin/pytest -n auto
+
+test-duckdb-1.5: .venv/ready
+	.venv/bin/pip install --quiet --upgrade --target .venv/duckdb-1.5 'duckdb==1.5.*'
+	PYTHONPATH=$(CURDIR)/.venv/duckdb-1.5 .venv/bin/pytest -n auto $(SQL_TESTS)
+
+lint: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+# DATA is a folder with adult.csv.gz, diabetes.csv.gz and targets.csv; see docs/quality.md.
+bench: .venv-bench/ready
+	for name in kernel query scale convergence; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
+ifdef DATA
+	for name in variants quality; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
+endif
+
+.venv/ready: EXTRAS = [dask,dbt,plot,dev]
+.venv-bench/ready: EXTRAS = [dask,bench]
+%/ready: pyproject.toml
+	$(PYTHON) -m venv $*
+	$*/bin/pip install --quiet --editable '.$(EXTRAS)'
+	touch $@
