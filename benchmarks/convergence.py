@@ -10,14 +10,18 @@ import duckfair
 from duckfair.solve.effort import EFFORTS, Effort
 
 # No public effort is that long. This one has 100 times the default's rounds and work.
-LONG = Effort(((24, 12), (8, 64), (2, 800)), EFFORTS["thorough"].pool, 100 * EFFORTS["balanced"].work)
+LONG = Effort(
+    ((16, 8), (8, 48), (2, 544)), EFFORTS["thorough"].pool, 100 * EFFORTS["balanced"].work
+)
 
 
 def problems():
     random, places, trips = np.random.default_rng(7), cities(), flights()
     globe = places[["latitude", "longitude"]], places["continent"]
     yield "Cities by continent, haversine", *globe, 60, "haversine"
-    vectors = clustered(20_000, 64) + random.normal(size=(20_000, 8)) @ random.normal(size=(8, 64)) / 6
+    vectors = (
+        clustered(20_000, 64) + random.normal(size=(20_000, 8)) @ random.normal(size=(8, 64)) / 6
+    )
     yield "Synthetic embeddings, cosine", vectors, random.integers(4, size=20_000), 40, "cosine"
     groups = np.append(np.zeros(30, int), 1 + random.integers(3, size=99_970))
     yield "30 rows among 100,000", random.standard_t(5, (100_000, 4)), groups, 40, "euclidean"

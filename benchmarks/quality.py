@@ -44,7 +44,9 @@ def solve(con, target):
     quotas = dict(zip(grouped.size().index, counts, strict=True))
 
     def ours(**options):
-        found = duckfair.sample(table, dist_cols, group_cols, quotas, con=con, scale="zscore", **options)
+        found = duckfair.sample(
+            table, dist_cols, group_cols, quotas, con=con, scale="zscore", **options
+        )
         return found.rows["id"].to_numpy()
 
     def measure(work):
@@ -86,7 +88,8 @@ def main(folder):
         row(
             target["data"], f"{target['group_cols']}, {kind}", target["k"], target["fair_flow"],
             f"{peer[1]:.3f}", target["best_peer"], target["best_known"], f"{found[0]:.3f}",
-            f"{min(found):.3f}", f"{median(seconds):.2f}", f"{thorough[1]:.3f}", f"{thorough[0]:.1f}",
+            f"{min(found):.3f}", f"{median(seconds):.2f}",
+            f"{thorough[1]:.3f}", f"{thorough[0]:.1f}",
         )  # fmt: skip
 
     print(f"\nBalanced / best peer: least {min(over_peer):.3f}, mean {mean(over_peer):.3f}")

@@ -22,9 +22,9 @@ def store(points, groups):
     )
 
 
-def ours(table="t", k=100):
-    query = "FROM fair_diverse_sample(?, ['x', 'y', 'z'], 'g', 'equal', ?)"
-    return con.execute(query, [table, k]).fetchall()
+def ours(table="t", k=100, effort=None):
+    query = "FROM fair_diverse_sample(?, ['x', 'y', 'z'], 'g', 'equal', ?, effort := ?)"
+    return con.execute(query, [table, k, effort]).fetchall()
 
 
 def pipeline():
@@ -44,16 +44,18 @@ def diversity(rows):
 
 
 def against_the_pipeline():
-    heading("Data", "duckfair (s)", "Pipeline (s)", "Ratio", "To the floor", "Diversity, each")
-    real = flights()
+    heading("Data", "Effort", "Seconds", "Pipeline", "Ratio", "To the floor", "Diversity", "Its")
     tables = {make.__name__: partial(make, 10**7, 3) for make in (uniform, clustered)}
-    for name, make in (tables | {"flights": real[FLIGHTS[:3]].to_numpy}).items():
+    efforts = {effort: partial(ours, effort=effort) for effort in ("balanced", "fast")}
+    for name, make in (tables | {"flights": flights()[FLIGHTS[:3]].to_numpy}).items():
         points = make()
         store(points, np.random.default_rng(1).integers(5, size=len(points)))
-        mine, theirs, floor = side_by_side([ours, pipeline, lambda: con.sql("FROM t").to_arrow_table()])
-        both = f"{diversity(ours()):.3f}, {diversity(pipeline()):.3f}"
-        ratios = f"{mine / theirs:.2f}", f"{mine / floor:.1f}"
-        row(f"{name}, {len(points):,} rows", f"{mine:.2f}", f"{theirs:.2f}", *ratios, both)
+        works = [*efforts.values(), pipeline, lambda: con.sql("FROM t").to_arrow_table()]
+        *mine, theirs, floor = side_by_side(works, 3)
+        for (effort, work), seconds in zip(efforts.items(), mine, strict=True):
+            times = (f"{each:.2f}" for each in (seconds, theirs, seconds / theirs))
+            spreads = (f"{diversity(each()):.3f}" for each in (work, pipeline))
+            row(f"{name}, {len(points):,} rows", effort, *times, f"{seconds / floor:.0f}", *spreads)
 
 
 def wide_rows(folder):

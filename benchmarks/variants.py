@@ -11,7 +11,9 @@ con = duckfair.register(duckdb.connect())
 POINTS = ["x", "y", "z"]
 BOUNDS = {
     "sex": {"Female": 20, "Male": 20},
-    "race": dict.fromkeys(["Amer-Indian-Eskimo", "Asian-Pac-Islander", "Black", "Other", "White"], 5),
+    "race": dict.fromkeys(
+        ["Amer-Indian-Eskimo", "Asian-Pac-Islander", "Black", "Other", "White"], 5
+    ),
     "income": {"<=50K": 15, ">50K": 15},
 }
 
@@ -20,9 +22,10 @@ def make_table(rows):
     """Each of 30 tags is on 2% to 20% of the rows."""
     con.execute(f"""
         CREATE TABLE t{rows} AS
-        SELECT hash(i, 1) / 2 ** 64 AS x, hash(i * 7 + 1) / 2 ** 64 AS y, hash(-i - 1) / 2 ** 64 AS z,
+        SELECT hash(3 * i) / 2 ** 64 AS x, hash(3 * i + 1) / 2 ** 64 AS y,
+               hash(3 * i + 2) / 2 ** 64 AS z,
                i % 2 = 0 AS a, i % 3 = 0 AS b, i % 5 AS g,
-               [t FOR t IN range(30) IF hash(i * 30 + t + 2 ** 40) % 1000 < 20 + 6.2 * t] AS tags
+               [t FOR t IN range(30) IF hash(i * 30 + t + 10_000_000) % 1000 < 20 + 6.2 * t] AS tags
         FROM range({rows}) AS r(i)""")
     return f"t{rows}"
 
@@ -40,7 +43,9 @@ def growth():
         ("Fair-Flow-Clust", duckfair.k_center, disjoint | {"algorithm": "fair_flow"}),
         ("k-center, 'auto'", duckfair.k_center, disjoint),
     ):
-        seconds = side_by_side([partial(function, t, POINTS, con=con, **options) for t in tables], 1)
+        seconds = side_by_side(
+            [partial(function, t, POINTS, con=con, **options) for t in tables], 1
+        )
         row(name, *(f"{each:.2f}" for each in seconds), f"{seconds[-1] / seconds[0]:.1f}")
     tagged = partial(duckfair.sample, tables[0], POINTS, "tags", con=con, overlap=True)
     seconds, _ = timed(partial(tagged, quotas={"tags": dict.fromkeys(range(30), 3)}))

@@ -5,7 +5,7 @@ from statistics import median
 
 import duckfair
 
-DRAWS = 25
+DRAWS = 9
 
 # Scaled once over the whole table, so that every sample is measured with the same ruler.
 PENGUINS = """

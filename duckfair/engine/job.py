@@ -22,7 +22,7 @@ from duckfair.request.request import Request
 from duckfair.scan.runner import Runner
 
 _TURN_SECONDS = 0.2
-_BATCH_BYTES = 1 << 22
+_BATCH_BYTES = 1 << 24
 
 Chunk = Sequence[pa.ChunkedArray]
 
@@ -69,7 +69,7 @@ class Job:
         self._chunks.append(chunk)
         if not self._chunks_a_batch:
             size = sum(column.get_total_buffer_size() for column in chunk)
-            self._chunks_a_batch = min(64, max(1, self._batch_bytes // max(1, size)))
+            self._chunks_a_batch = min(256, max(1, self._batch_bytes // max(1, size)))
         if len(self._chunks) >= self._chunks_a_batch:
             self._hand_over()
         return True

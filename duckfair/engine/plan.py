@@ -90,8 +90,7 @@ _SAMPLE = """
 WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
 SELECT * EXCLUDE (df_id, df_place, df_rank, df_nearest), $annotations FROM (
     SELECT df_rows.*, df_pick.rank AS df_rank, df_pick.nearest AS df_nearest
-    FROM df_rows JOIN df_picks AS df_pick
-        ON df_rows.df_id = df_pick.id AND df_rows.df_place = $place
+    FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id AND $place
     UNION ALL BY NAME SELECT NULL AS df_rank FROM df_outcome WHERE df_found IS NULL)
 ORDER BY df_rank ASC"""
 _ASSIGN = """
@@ -150,10 +149,13 @@ def _result(request: Request, source: str) -> exp.Expr:
         return fill(_REPORT, fields=_report_fields(request))
     if request.options.assign:
         return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
-    place = f"df_pick.id & {2**FILE_SHIFT - 1}" if names.is_parquet(source) else "df_pick.id"
+    # DuckDB skips Parquet row groups by a plain column, which the id is not.
+    place = f"df_rows.df_place = (df_pick.id & {2**FILE_SHIFT - 1})"
     annotations = list(map(exp.alias_, (own("rank"), own("nearest")), columns.ADDED["annotate"]))
     return fill(
-        _SAMPLE, place=fill(f"({place})"), annotations=annotations * request.options.annotate
+        _SAMPLE,
+        place=fill(place if names.is_parquet(source) else "TRUE"),
+        annotations=annotations * request.options.annotate,
     )
 
 

@@ -3,7 +3,7 @@
 import unicodedata
 from typing import TYPE_CHECKING
 
-from duckfair.request.groups import as_text
+from duckfair.request.labels import as_text
 
 if TYPE_CHECKING:
     from duckfair.pipeline.report import Report

@@ -67,6 +67,8 @@ def _mask(keep: Any, length: int) -> Array:
 
 
 def _is_flags(labels: Any) -> bool:
+    if isinstance(labels, np.ndarray) and labels.dtype.kind != "O":
+        return labels.dtype == bool and labels.ndim == 1
     return all(isinstance(label, bool | np.bool_) for label in labels)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from duckfair.errors import DataError
 from duckfair.pipeline.batch import Batch
 from duckfair.pipeline.encoder import Encoder
-from duckfair.pipeline.report import GroupReport, Scene
+from duckfair.pipeline.report import GroupReport
 from duckfair.pipeline.rows import Rows
 from duckfair.pipeline.setting import Setting
 from duckfair.scan.distance import SQUARES
@@ -15,9 +15,6 @@ from duckfair.scan.gmm import traverse_all
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
-
-_BACKGROUND_ROWS = 60_000
-_BACKGROUND_NUMBERS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -72,30 +69,6 @@ class Chosen:
         distances = self.rows.space.metric.distance(nearest.first)
         return nearest.index, self.setting.encoder.reported(distances)
 
-    def scene(self, table: Space, metric: str) -> Scene:
-        encoder = self.setting.encoder
-        most = min(_BACKGROUND_ROWS, _BACKGROUND_NUMBERS // table.width)
-        both = [table.points[:: -(-len(table) // most) or 1].copy(), self.rows.space.points]
-        ranges = [each for each in encoder.ranges for _ in each.low]
-        if metric == "haversine":
-            both = [_degrees(points) for points in both]
-            ranges.reverse()
-        elif encoder.metric.linear and len(ranges) <= 2 and encoder.weights.all():
-            both = [encoder.decode(points) for points in both]
-        else:
-            both = [points[:, : len(ranges)] / encoder.stretch for points in both]
-            ranges = []
-        groups = self.setting.groups_of(self.rows.codes)
-        return Scene(
-            background=both[0],
-            sample=both[1],
-            axes=tuple(each.name for each in ranges),
-            temporal=tuple(each.temporal for each in ranges),
-            metric=metric,
-            groups=tuple(tuple(groups.at(row).tolist()) for row in range(len(self.rows))),
-            closest=self.closest,
-        )
-
 
 def check_resolved(encoder: Encoder, space: Space, score: float) -> None:
     """Refuse a least score that is only so low because its square underflowed."""
@@ -117,11 +90,3 @@ def _farthest_first(space: Space, runner: Runner) -> Array:
     ranks[start] = 0
     reranked = Space(space.points, ranks, space.metric, space.costs)
     return traverse_all(reranked, len(space), space.points[:0], runner).rows
-
-
-def _degrees(points: Array) -> Array:
-    """Longitude and latitude of points on the unit sphere."""
-    x, y, z = points.T
-    return np.asarray(
-        np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
-    )

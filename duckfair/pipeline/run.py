@@ -13,6 +13,7 @@ from duckfair.pipeline.chosen import Chosen, check_resolved
 from duckfair.pipeline.encoder import Encoder, fit_encoder, swamping
 from duckfair.pipeline.report import Report, Scene
 from duckfair.pipeline.rows import Rows
+from duckfair.pipeline.scene import background, set_scene
 from duckfair.pipeline.setting import Setting
 from duckfair.request.allocation import Allocation, Share, allocate
 from duckfair.request.groups import GroupColumn
@@ -67,6 +68,7 @@ class Run:
         covering = options.objective == "k_center"
         setting = Setting(encoder, allocation, options.overlap, covering, census.rows_kept)
         kept = setting.encode_kept(census.kept)
+        table = background(census, encoder) if self.with_scene else None
         summary = self._gather(census, setting, kept)
         if summary.dropped and len(summary.rows) * census.row_bytes > max(self.budget, 64 << 20):
             report = reporting.with_warnings(report, [_OVER_BUDGET])
@@ -84,7 +86,8 @@ class Run:
         elif len(chosen.rows):
             radius = self._radius(problem, solution, chosen, summary)
             report = reporting.with_radius(report, chosen, solution, radius)
-        scene = chosen.scene(problem.space, options.metric) if self.with_scene else None
+        table = problem.space.points if table is None else table
+        scene = set_scene(chosen, table, options.metric) if self.with_scene else None
         return Outcome(replace(report, seconds=runner.seconds), chosen, scene)
 
     def _take_census(self) -> Census:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from unicodedata import normalize
 
 from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, suggestion
 from duckfair.request.apportion import apportion
@@ -190,12 +191,19 @@ def _match(request: Request, columns: Sequence[GroupColumn], quota: Quota, known
     for spelling in spellings:
         if spelling in known:
             return spelling
+    # An accent may be one character or two, which nobody can see or choose when typing.
+    if len(same := [each for each in known if _composed(each) == _composed(key)]) == 1:
+        return same[0]
     labels = [", ".join(map(as_text, each)) for each in in_order(known)[:10_000]]
     raise QuotaError(
         f"{request.quotas.argument}: {quota.low:g} was asked of {describe(key)}, but no eligible "
         f"row is in that group.{suggestion(', '.join(map(as_text, key)), labels)} The groups are: "
         f"{listing([describe(each) for each in in_order(known)]) or 'none'}."
     )
+
+
+def _composed(key: Key) -> Key:
+    return tuple(normalize("NFC", part) if isinstance(part, str) else part for part in key)
 
 
 def _exactly(shares: list[Share], counts: list[int]) -> list[Share]:

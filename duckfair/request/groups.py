@@ -12,8 +12,6 @@ from duckfair.errors import listing
 from duckfair.request.labels import as_text, from_text
 from duckfair.request.quotas import Key, describe
 
-__all__ = ["GroupColumn", "as_text", "in_order", "lookalikes"]
-
 
 @dataclass(frozen=True)
 class GroupColumn:

@@ -94,23 +94,35 @@ def score_many(
 
 
 @inner_kernel
-def score_box(formula: Formula, boxes: Array, tile: int, points: Array, row: int) -> float:
-    """Score `points[row]` against a box. Rounding is monotone, so nothing inside scores lower."""
+def score_boxes(
+    formula: Formula, lows: Array, highs: Array, start: int, low: Array, high: Array,
+    least: Array, most: Array,
+) -> None:  # fmt: skip
+    """Bound the scores between one box and `len(least)` others, vectorised across those.
+
+    The others are held column by column, from `start`. A point is a box whose corners coincide.
+    Rounding is monotone and the sums run as in `score_many`, so the bounds hold to the last bit.
+    """
     kind, costs = formula
-    total = 0.0
-    for j in range(points.shape[1]):
-        x = points[row, j]
-        inside = boxes[tile, 0, j] if x < boxes[tile, 0, j] else x
-        gap = abs((boxes[tile, 1, j] if inside > boxes[tile, 1, j] else inside) - x)
-        if kind == SQUARES:
-            total += gap * gap
-        elif kind == ABSOLUTES:
-            total += gap
-        elif kind == LARGEST:
-            total = gap if gap > total else total
-        elif gap > 0:
-            total += costs[j]
-    return total
+    first, count = np.uint64(start), np.uint64(len(least))
+    for i in range(count):
+        least[i] = most[i] = 0.0
+    for j in range(len(low)):
+        a, b, cost = low[j], high[j], costs[j]
+        for i in range(count):
+            below, above = b - lows[j, first + i], highs[j, first + i] - a
+            far, near = (below, above) if below > above else (above, below)
+            near = -near if near < 0 else 0.0
+            if kind == SQUARES:
+                near, far = near * near, far * far
+            elif kind == UNEQUAL:
+                near, far = (cost if near > 0 else 0.0), (cost if far > 0 else 0.0)
+            if kind == LARGEST:
+                least[i] = near if near > least[i] else least[i]
+                most[i] = far if far > most[i] else most[i]
+            else:
+                least[i] += near
+                most[i] += far
 
 
 @inner_kernel

@@ -7,7 +7,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -39,6 +41,23 @@ def _compile(function: Function, **flags: object) -> Function:
         return cast("Function", jit(cache=True)(function))
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
         return cast("Function", jit()(function))
+
+
+def _prefetch(_typing: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        declared = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
+        array = context.make_array(row)(context, builder, arguments[0])
+        last = builder.gep(array.data, [builder.sub(array.nitems, array.nitems.type(1))])
+        for address in (array.data, last):
+            builder.call(function, [builder.bitcast(address, byte), word(0), word(3), word(1)])
+
+    return numba.void(row), emit
+
+
+prefetch: Callable[[Array], None] = intrinsic(_prefetch)
+"""In a kernel: start to load both ends of a row into the cache."""
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.distance import Formula, score_box, score_many
-from duckfair.scan.jit import Array, inner_kernel, kernel
+from duckfair.scan.distance import Formula, score_boxes, score_many
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
 from duckfair.scan.tiles import Tiles, cut_tiles
@@ -18,12 +18,17 @@ class Index(NamedTuple):
     formula: Formula
     columns: Array
     starts: Array
-    boxes: Array
+    corners: Array
+    """The boxes' lowest and highest corners, column by column; empty without boxes."""
+    bounds: Array
+    """Room for a point's least and greatest score against each box."""
 
     @staticmethod
     def of(tiles: Tiles) -> "Index":
         columns = tiles.columns if tiles.boxed else tiles.space[tiles.order].columns
-        return Index(tiles.space.formula, columns, tiles.starts, tiles.boxes)
+        corners = tiles.boxes.transpose(1, 2, 0).copy()
+        bounds = np.zeros((2, len(tiles.starts) - 1))
+        return Index(tiles.space.formula, columns, tiles.starts, corners, bounds)
 
 
 @inner_kernel
@@ -35,8 +40,11 @@ def find_within(
     `places` and `scores` need room for every row. Returns how many were found, and looked at.
     """
     found = looked = 0
-    for tile in range(len(index.starts) - 1):
-        if len(index.boxes) and score_box(index.formula, index.boxes, tile, points, row) > level:
+    corners, point, least, most = index.corners, points[row], index.bounds[0], index.bounds[1]
+    if corners.size:
+        score_boxes(index.formula, corners[0], corners[1], int64(0), point, point, least, most)
+    for tile in range(len(least)):
+        if least[tile] > level:
             continue
         start = index.starts[tile]
         strip = scores[found : found + index.starts[tile + 1] - start]

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from duckfair.scan.distance import UNEQUAL
-from duckfair.scan.jit import Array, kernel, reducing_kernel
+from duckfair.scan.jit import Array, kernel, prefetch, reducing_kernel
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
 
 TILE_ROWS = 256
 MOST_BOXED_COLUMNS = 12
+_AHEAD = 24  # Rows between asking for one and reading it.
 _LEVELS = 1024  # Steps of the grid along one column.
 
 
@@ -154,12 +155,16 @@ def _cut(edges: Array, cells_per_stratum: int, starts: Array) -> int:
 def _fill(points: Array, order: Array, starts: Array, columns: Array, boxes: Array) -> None:
     for tile in range(len(boxes)):
         rows = order[starts[tile] : starts[tile + 1]]
+        first = np.uint64(starts[tile])
+        for i in range(np.uint64(len(rows))):
+            ahead = first + i + np.uint64(_AHEAD)
+            if ahead < len(order):
+                prefetch(points[np.uint64(order[ahead])])
+            for j in range(points.shape[1]):
+                columns[j, first + i] = points[np.uint64(rows[i]), j]
         for j in range(points.shape[1]):
-            column = columns[j, starts[tile] :]
-            for i in range(len(rows)):
-                column[i] = points[np.uint64(rows[i]), j]
-            low = high = column[0]
-            for i in range(len(rows)):
-                low = column[i] if column[i] < low else low
-                high = column[i] if column[i] > high else high
+            low = high = columns[j, first]
+            for i in range(first, first + np.uint64(len(rows))):
+                low = columns[j, i] if columns[j, i] < low else low
+                high = columns[j, i] if columns[j, i] > high else high
             boxes[tile, 0, j], boxes[tile, 1, j] = low, high

@@ -19,11 +19,11 @@ class Effort:
         return sum(rounds for _, rounds in self.stages)
 
     def work_for(self, k: int) -> float:
-        return self.work * min(max(k / 150, 1), 5)
+        return self.work * min(max(k / 100, 1), 8)
 
 
 EFFORTS = {
     "fast": Effort(((1, 3),), pool=10_000, work=2e8),
-    "balanced": Effort(((2, 12),), pool=50_000, work=1e9),
-    "thorough": Effort(((8, 12), (4, 24), (2, 60)), pool=150_000, work=8e9, box_work=4e9),
+    "balanced": Effort(((2, 8),), pool=50_000, work=5e8),
+    "thorough": Effort(((8, 8), (4, 16), (2, 40)), pool=120_000, work=3e9, box_work=4e9),
 }

@@ -359,7 +359,7 @@ def _list_conflicts(
         reach = max(level * rules.margin, level + 5e-324)
         found, looked = find_within(index, rules.points, row, reach, places[start:], scores[start:])
         tally[_LISTED] += found
-        tally[_WORK] += (looked + 20 * len(index.starts)) * (rules.points.shape[1] + 4) // 4
+        tally[_WORK] += (looked + 4 * len(index.starts)) * (rules.points.shape[1] + 4) // 4
         lists.start[row], lists.stop[row] = start, start + found
         lists.reach[row], lists.split_at[row] = reach, -1.0
     if lists.split_at[row] != level:

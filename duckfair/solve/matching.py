@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 
-import networkx as nx
 import numpy as np
 
 from duckfair.scan.jit import Array, int64, kernel
@@ -26,6 +25,8 @@ def match(places: Array, groups: Array, quotas: Quotas, needed: int) -> Array | 
     open_to, starts = groups[by_place.items].tolist(), by_place.starts.tolist()
     for place in range(len(starts) - 1):
         alike[tuple(open_to[starts[place] : starts[place + 1]])].append(place)
+
+    import networkx as nx  # Slow to load, and 'auto' seldom needs it.
 
     # Whole numbers as names keep the flow found the same in every process.
     source, spare, sink = -1, -2, -3

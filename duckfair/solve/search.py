@@ -18,7 +18,7 @@ from duckfair.solve.ejection import EjectionChain
 from duckfair.solve.problem import NO_ROWS, Problem
 
 # Steps and new candidates, for each row of the sample.
-_STEPS, _FRESH = 130, 12
+_STEPS, _FRESH = 100, 12
 _POLISH_STEPS, _POLISH_FRESH, _POLISHES = 20, 20, 6
 # Lasting weights free groups that have few choices; fleeting ones pack dense data better.
 _FLEETING, _LASTING = 25, 300

@@ -1,13 +1,13 @@
 """`duckfair.select` and `duckfair.farthest_first`."""
 
 import numpy as np
-import oracle
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 
 import duckfair
+import oracle
 
 LINE = np.arange(11.0)
 PARITY = ["even", "odd"] * 5 + ["even"]
@@ -174,3 +174,8 @@ def test_bad_options_raise_only_duckfair_s_errors(change):
 def test_start_must_be_a_point():
     with pytest.raises(duckfair.ArgumentError, match="start: got 11"):
         duckfair.farthest_first(LINE, 2, start=11)
+
+
+def test_a_quota_key_finds_a_label_whose_accent_is_written_apart():
+    labels = ["Ko\N{COMBINING DIAERESIS}ln", "Bonn"]
+    assert duckfair.select([0, 1], labels, {"Köln": 1}).indices.tolist() == [0]

@@ -10,9 +10,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from checker import column, report, value
 
 import duckfair
+from checker import column, report, value
 from duckfair.request.options import DECLARED, Options, options_of
 
 LINE = {"x": list(range(11)), "even": [x % 2 == 0 for x in range(11)]}

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
-import oracle
 import pytest
 from scipy.spatial.distance import cdist
 
 import duckfair
+import oracle
 from duckfair.integrations.dask import connect_to_scheduler
 
 distributed = pytest.importorskip("distributed")

@@ -110,3 +110,8 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.delattr(duckfair.integrations, "plot", raising=False)
     with pytest.raises(duckfair.Error, match=r"duckfair\[plot\]"):
         duckfair.sample(CLOUD, "x", k=2).plot()
+
+
+def test_rows_of_groups_with_no_quota_are_drawn_in_grey_too():
+    table = pa.table({"x": range(30), "g": ["a", "b", "c"] * 10})
+    assert len(duckfair.sample(table, "x", "g", {"a": 2})._scene.background) == 30

@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import duckdb
 import pytest
-from checker import quoted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import duckfair
+from checker import quoted
 from duckfair.engine import names
 from duckfair.engine.template import to_sql
 from duckfair.request.allocation import Headcount, allocate

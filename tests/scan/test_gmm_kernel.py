@@ -1,11 +1,11 @@
 """The lazy, tiled kernel picks what the plain loop picks, and measures what SciPy measures."""
 
 import numpy as np
-import oracle
 import pytest
 from scipy.spatial.distance import cdist
 
 import duckfair
+import oracle
 from duckfair.scan.gmm import traverse, traverse_all
 from duckfair.scan.metrics import METRICS
 from duckfair.scan.neighbours import pairs_within

@@ -5,9 +5,9 @@ import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
-import oracle
 
 import duckfair
+import oracle
 from duckfair.scan.metrics import METRICS
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner

@@ -1,12 +1,12 @@
 """The smallest inputs on which the paper's printed pseudocode fails, one for each slip."""
 
 import numpy as np
-import oracle
 import pytest
-from instances import Instance, on_a_line
 
+import oracle
 from duckfair.solve.flow_clust import flow_clust
 from duckfair.solve.published import named
+from instances import Instance, on_a_line
 
 
 def diversity_of(instance, algorithm, epsilon=None):

@@ -1,13 +1,13 @@
 """Fair k-center against brute force: quotas, factor, true radius and lower bound."""
 
 import numpy as np
-import oracle
 import pyarrow as pa
 import pytest
-from instances import SLACK, random_instance
-from test_max_min import SEEDS
 
 import duckfair
+import oracle
+from instances import SLACK, random_instance
+from test_max_min import SEEDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 

@@ -4,11 +4,11 @@ import math
 import os
 
 import numpy as np
-import oracle
 import pytest
-from instances import SLACK, Instance, random_instance
 
 import duckfair
+import oracle
+from instances import SLACK, Instance, random_instance
 
 SEEDS = range(int(os.environ.get("DUCKFAIR_SEEDS", "150")))
 

@@ -4,9 +4,9 @@ from itertools import product
 
 import networkx as nx
 import numpy as np
-from instances import random_instance
 
 from duckfair.solve.overlap_flow import antichain_width, components, one_per_component, spread_rows
+from instances import random_instance
 
 
 def some_guess_has_a_full_flow(signatures, labels, quotas):

@@ -1,7 +1,8 @@
 """The factors and bounds claimed beyond memory, against brute force, with blocks of a few rows."""
 
-import oracle
 import pytest
+
+import oracle
 from instances import SLACK, random_instance
 from test_k_center import centres_of, con  # noqa: F401
 from test_max_min import SEEDS, flow_factor, solve_and_check

@@ -3,9 +3,9 @@
 import warnings
 
 import pytest
-from checker import check, column, refused, report
 
 import duckfair
+from checker import check, column, refused, report
 from duckfair.request.options import options_of
 
 

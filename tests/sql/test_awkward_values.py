@@ -1,11 +1,12 @@
 """Distances are right for every metric and type, or the values are refused by name."""
 
 import numpy as np
-import oracle
 import pyarrow as pa
 import pytest
-from checker import column, refused, report, value
 from scipy.stats import zscore
+
+import oracle
+from checker import column, refused, report, value
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 

@@ -2,9 +2,9 @@
 
 import duckdb
 import pytest
-from checker import column, refused, value
 
 import duckfair
+from checker import column, refused, value
 from duckfair.engine import jobs
 
 THREE = "fair_diverse_sample('line', 'x', k := 3)"

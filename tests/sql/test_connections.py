@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pytest
-from checker import column, refused, report, run_script, value
 
 import duckfair
+from checker import column, refused, report, run_script, value
 
 THREE = "SELECT x FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"
 LONG_TABLE = """CREATE TABLE big AS SELECT i % 7 AS g, [hash(i, j) % 1000 FOR j IN range(24)] AS v

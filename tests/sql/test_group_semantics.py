@@ -1,9 +1,9 @@
 """A group is what GROUP BY would make."""
 
 import pytest
-from checker import column, picked, report, value
 
 import duckfair
+from checker import column, picked, report, value
 
 LABELS = {
     "null": "['a', NULL, 'NULL', '', NULL, 'nan']",

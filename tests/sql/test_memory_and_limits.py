@@ -3,6 +3,7 @@
 import sys
 
 import pytest
+
 from checker import check, column, refused, report, run_script, value
 
 SMALL = "memory_limit := '100KB', effort := 'fast'"

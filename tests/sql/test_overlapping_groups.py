@@ -1,6 +1,7 @@
 """With overlap, each column brings its own groups and quotas are lower bounds."""
 
 import pytest
+
 from checker import check, column, picked, refused, report
 
 ITEMS = "'items', ['x', 'y'], ['g', 'tags', 'is_new'], overlap := true, effort := 'fast'"

@@ -1,6 +1,7 @@
 """Every form of quota gives the counts that it promises, or an error that says why it cannot."""
 
 import pytest
+
 from checker import check, column, picked, refused, report
 
 

@@ -3,11 +3,11 @@
 from collections import Counter
 
 import pytest
-from checker import check, literal, quoted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import duckfair
+from checker import check, literal, quoted
 
 NAMES = st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1, max_size=6)
 NAMES |= st.sampled_from(["rowid", "select", "a.b", '"', "'", "df_id", "k", "$1", "*", "--"])

@@ -1,8 +1,9 @@
 """What each of the four functions returns."""
 
 import numpy as np
-import oracle
 import pytest
+
+import oracle
 from checker import check, column, diversity, refused, report, value
 
 NINE = "'cloud', ['x', 'y'], 'g', 'equal', 9"

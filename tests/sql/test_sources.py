@@ -5,9 +5,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from checker import check, column, literal, quoted, refused, report, value
 
 import duckfair
+from checker import check, column, literal, quoted, refused, report, value
 
 
 def three(con, source, dist="x"):
