@@ -54,7 +54,7 @@ class Chosen:
         picked = np.bincount(self.setting.groups_of(self.rows.codes).items, minlength=len(shares))
         return tuple(
             GroupReport(
-                share.key if len(share.key) > 1 else next(iter(share.key), None),
+                share.key[0] if len(share.key) == 1 else share.key or None,
                 share.available,
                 share.low,
                 share.high,
