@@ -16,6 +16,7 @@ from duckfair.scan.space import Space
 TILE_ROWS = 256
 MOST_BOXED_COLUMNS = 12
 _AHEAD = 24  # Rows between asking for one and reading it.
+_FEW = 4 * TILE_ROWS  # Up to this many rows, skipping tiles saves less than the curve costs.
 _LEVELS = 1024  # Steps of the grid along one column.
 
 
@@ -48,15 +49,15 @@ def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     """Sort the rows by stratum (numbered below `count`) and along a Z-order curve. O(rows)."""
     rows, width = space.points.shape
     boxed = 0 < width <= MOST_BOXED_COLUMNS and space.metric.kind <= UNEQUAL
-    bits = min(16, (rows // max(1, count * 32)).bit_length()) if boxed else 0
+    bits = min(16, (rows // max(1, count * 32)).bit_length()) if boxed and rows > _FEW else 0
     strata = strata.astype(np.int32, copy=False)
-    cells = strata << bits
+    cells, order = strata << bits, np.empty(rows, np.int32 if rows < 2**31 else np.int64)
     if bits:
         grid = _grid(space.points, bits)
         runner.split(lambda a, b: _add_cells(space.points[a:b], *grid, cells[a:b]), rows, width)
 
     def tally(start: int, stop: int) -> tuple[int, int, Array]:
-        counts = np.zeros(count << bits, np.int64)
+        counts = np.zeros(count << bits, order.dtype)
         _tally(cells[start:stop], counts)
         return start, stop, counts
 
@@ -64,14 +65,13 @@ def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     shares = runner.split(tally, rows, 2)
     tallies = np.array([share[2] for share in shares])
     edges = np.concatenate([[0], tallies.sum(axis=0).cumsum()])
-    places = edges[:-1] + tallies.cumsum(axis=0) - tallies
-    order = np.empty(rows, np.int32 if rows < 2**31 else np.int64)
+    places = (edges[:-1] + tallies.cumsum(axis=0) - tallies).astype(order.dtype)
     runner.map(lambda i: _place(cells, *shares[i][:2], places[i], order), range(len(shares)))
 
     starts = np.empty(len(edges) + rows // TILE_ROWS, np.int64)
     starts = starts[: _cut(edges, 1 << bits, starts)]
     first_tile = np.searchsorted(starts, edges[:: 1 << bits])
-    columns = np.empty((width, rows if boxed else 0))
+    columns = np.empty((width, rows if boxed else 0), space.points.dtype)
     boxes = np.empty((len(starts) - 1 if boxed else 0, 2, width))
     if boxed:
         runner.split(
@@ -113,14 +113,18 @@ def _add_cells(points: Array, low: Array, stretch: Array, codes: Array, cells: A
 @kernel
 def _tally(cells: Array, counts: Array) -> None:
     for cell in cells:
-        counts[cell] += 1
+        counts[np.uint32(cell)] += 1
 
 
 @kernel
 def _place(cells: Array, start: int, stop: int, places: Array, order: Array) -> None:
-    for row in range(start, stop):
-        order[places[cells[row]]] = row
-        places[cells[row]] += 1
+    for row in range(np.uint64(start), np.uint64(stop)):
+        if row + np.uint64(_AHEAD) < stop:
+            ahead = np.uint64(places[np.uint32(cells[row + np.uint64(_AHEAD)])])
+            prefetch(order[ahead : ahead + np.uint64(1)])
+        cell = np.uint32(cells[row])
+        order[np.uint64(places[cell])] = row
+        places[cell] += 1
 
 
 @kernel

@@ -52,7 +52,9 @@ def points_for(metric, count, width):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("rows", "width"), [(300, 2), (150_000, 2), (60_000, 7), (12_000, 40)])
+@pytest.mark.parametrize(
+    ("rows", "width"), [(300, 2), (150_000, 2), (60_000, 7), (12_000, 40), (4000, 99)]
+)
 def test_picks_are_those_of_the_plain_loop(shape, rows, width):
     points = SHAPES[shape](np.random.default_rng(1), (rows, width))
     assert duckfair.farthest_first(points, 60).tolist() == plain_gmm(points, 60)
