@@ -8,7 +8,8 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import pyarrow as pa
 
@@ -24,7 +25,8 @@ from duckfair.scan.runner import Runner
 _TURN_SECONDS = 0.2
 _BATCH_BYTES = 1 << 24
 
-Chunk = Sequence[pa.ChunkedArray]
+Chunk: TypeAlias = pa.StructArray
+"""Some rows: the job's number, and then what `Decoder.batches` reads."""
 
 
 def scan_budget(request: Request, duckdb_memory: str) -> int:
@@ -68,7 +70,7 @@ class Job:
         self._attended_at = time.monotonic()
         self._chunks.append(chunk)
         if not self._chunks_a_batch:
-            size = sum(column.get_total_buffer_size() for column in chunk)
+            size = chunk.get_total_buffer_size()
             self._chunks_a_batch = min(256, max(1, self._batch_bytes // max(1, size)))
         if len(self._chunks) >= self._chunks_a_batch:
             self._hand_over()
@@ -124,10 +126,7 @@ class Job:
                 self._changed.notify_all()
             if chunks is None:
                 return
-            yield [
-                pa.concat_arrays([array for column in columns for array in column.chunks])
-                for columns in zip(*chunks, strict=True)
-            ]
+            yield pa.concat_arrays(chunks).flatten()[1:]
 
     def _pause(self) -> None:
         """Nothing says that a query was interrupted, except that its turns stop coming."""

@@ -58,7 +58,7 @@ def get(number: int) -> Job:
     return _entry(number).job
 
 
-def of_rows(numbers: pa.ChunkedArray) -> Job:
+def of_rows(numbers: pa.Array | pa.ChunkedArray) -> Job:
     """The job that some rows are all addressed to."""
     if len(_entries) > 1 and len(pc.unique(numbers)) > 1:
         raise ArgumentError(_CORRELATED)

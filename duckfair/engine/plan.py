@@ -77,10 +77,11 @@ df_outcome AS MATERIALIZED (
     FROM df_closed)
 SELECT 1"""
 # The window keeps a pass on one thread and in order. DuckDB 1.5 does not stream one over a UNION,
-# so the stored rows and the held rows, of which only one kind exists, each have their own.
+# so the stored rows and the held rows, of which only one kind exists, each have their own. They
+# cross to Python as one struct, which makes fewer objects there than a column each would.
 _PASS = """(
 SELECT 1 FROM (SELECT first_value((SELECT df_job FROM df_turns)) OVER () AS df_to, * FROM $rows)
-WHERE duckfair_feed(df_to, df_id, $scanned) LIMIT 1)"""
+WHERE duckfair_feed(struct_pack(df_to, df_id, $scanned)) LIMIT 1)"""
 _QUOTA_ROWS = """(
 SELECT list(df_quota) FROM (SELECT CAST(COLUMNS(*) AS TEXT) FROM $source) AS df_quota)"""
 
@@ -117,6 +118,10 @@ def plan(request_json: str, source: str, owner: int, interruptible: bool) -> str
         columns=columns.picked(request),
     )
     scans = [exp.table_(step.alias) for step in _steps(reading) if "_scan_" in step.alias]
+    scanned = [
+        exp.PropertyEQ(this=own(str(number)).this, expression=column)
+        for number, column in enumerate(columns.scanned(request))
+    ]
     quota_table = request.options.quota_table
     turns = fill(
         _TURNS,
@@ -126,7 +131,7 @@ def plan(request_json: str, source: str, owner: int, interruptible: bool) -> str
         picked=picked,
         collations=columns.collations(request),
         quota_rows=quota_table and select_quota_rows(quota_table),
-        passes=[fill(_PASS, rows=scan, scanned=columns.scanned(request)) for scan in scans],
+        passes=[fill(_PASS, rows=scan, scanned=scanned) for scan in scans],
     )
     query = _result(request, source)
     steps = [*_steps(reading), *_steps(turns), *_steps(query)]

@@ -55,10 +55,11 @@ def duckfair_open(
     return {"error": None, "job": jobs.add(job, owner, query)}
 
 
-def duckfair_feed(job: pa.ChunkedArray, *columns: pa.ChunkedArray) -> pa.Table:
-    """Hand rows to the job. True ends the pass."""
-    verdicts = _GO_ON if jobs.of_rows(job).feed(columns) else _STOP
-    return verdicts if len(job) == 2048 else verdicts.slice(0, len(job))
+def duckfair_feed(rows: pa.ChunkedArray) -> pa.Table:
+    """Hand rows to the job that their first field names. True ends the pass."""
+    chunk = rows.chunk(0) if rows.num_chunks == 1 else rows.combine_chunks()
+    verdicts = _GO_ON if jobs.of_rows(chunk.field(0)).feed(chunk) else _STOP
+    return verdicts if len(chunk) == 2048 else verdicts.slice(0, len(chunk))
 
 
 def duckfair_wait(job: int, *_after_the_pass: object) -> bool:

@@ -85,5 +85,5 @@ class Reducer:
 
         walks = runner.map(walk, np.flatnonzero(large).tolist())
         parts = [np.flatnonzero(~large[problem.strata]), coreset.hash_sample(problem, fractions)]
-        rows = np.unique(np.concatenate(parts + [rows for rows, _ in walks]))
+        rows = coreset.merged(parts + [rows for rows, _ in walks])
         return rows, max((reach for _, reach in walks), default=0.0)

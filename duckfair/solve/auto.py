@@ -39,7 +39,7 @@ def auto(problem: Problem, effort: Effort, epsilon: float | None, seed: int) -> 
         depths = np.minimum(coreset.core_depths(quotas), problem.group_sizes)
         if (depths > [len(walk.rows) for walk in walks]).any():
             deeper = [walk.rows for walk in pool.traverse_groups(depths)]
-            core = np.unique(np.concatenate([core, *deeper]))
+            core = coreset.merged([core, *deeper])
         runner.announce("searching")
         start = np.flatnonzero(np.isin(rows, best.rows))
         found, candidates = improve(pool, core, start, bound, effort, seed)

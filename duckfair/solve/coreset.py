@@ -50,13 +50,20 @@ def hash_sample(problem: Problem, fractions: Array) -> Array:
     """
     limits = (np.minimum(fractions, 1 - 2**-53) * 2.0**64).astype(np.uint64)
     ranks = problem.space.ranks
-    rows = np.flatnonzero(ranks <= limits[problem.strata])
+    rows = np.flatnonzero(ranks <= limits.max())
+    rows = rows[ranks[rows] <= limits[problem.strata[rows]]]
     return rows[np.unique(ranks[rows], return_index=True)[1]]
+
+
+def merged(parts: list[Array]) -> Array:
+    """The rows that are in any part, in order. `np.unique` takes several times as long."""
+    rows = np.sort(np.concatenate(parts))
+    return rows[np.diff(rows, prepend=-1) > 0]
 
 
 def by_rank(problem: Problem, parts: list[Array]) -> Array:
     """The union of `parts`, in an order that depends on the rows' values alone."""
-    rows = np.unique(np.concatenate(parts))
+    rows = merged(parts)
     return rows[np.argsort(problem.space.ranks[rows], kind="stable")]
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.scan.jit import Array
-from duckfair.solve.coreset import best_of_each
+from duckfair.solve.coreset import best_of_each, merged
 from duckfair.solve.effort import Effort
 from duckfair.solve.ejection import EjectionChain
 from duckfair.solve.problem import NO_ROWS, Problem
@@ -83,7 +83,7 @@ class _Lane:
         fresh = self._near_fits(None, start, best.score, _FRESH)[0] if self._recent else NO_ROWS
         if random.random() < 0.5:  # Aiming too high for a while loosens a jammed sample.
             self._rise = max(self._rise, best.score * min(0.02, 4 / self._k))
-        rows = np.concatenate([self._core, best.rows, fresh, *self._recent])
+        rows = merged([self._core, best.rows, fresh, *self._recent])
         memory = int(random.choice([_FLEETING, _LASTING]))
         found, self._held = self._climb(rows, start, best.score, _STEPS, memory)
         return found
@@ -92,7 +92,7 @@ class _Lane:
         """Find another arrangement: one that is worse on coarse candidates may polish better."""
         half = self.best.rows[self._random.random(len(self.best.rows)) < 0.5]
         self._rise, score = 0.02 * self.best.score, 0.85 * self.best.score
-        return self._climb(np.append(self._core, half), half, score, _STEPS // 2, _FLEETING)[0]
+        return self._climb(merged([self._core, half]), half, score, _STEPS // 2, _FLEETING)[0]
 
     def _polish(self, sample: _Sample) -> _Sample:
         """Climb among near fits alone, which is cheap, for as long as that gains."""
@@ -102,7 +102,7 @@ class _Lane:
             if not len(fresh):
                 break
             self._rise = sample.score * min(0.02, 1 / self._k)
-            found, _ = self._climb(np.append(fresh, sample.rows), *sample, _POLISH_STEPS, _FLEETING)
+            found, _ = self._climb(merged([fresh, sample.rows]), *sample, _POLISH_STEPS, _FLEETING)
             if found is None:
                 break
             sample = found
@@ -116,8 +116,8 @@ class _Lane:
     def _climb(
         self, rows: Array, start: Array, score: float, steps: int, memory: int
     ) -> tuple[_Sample | None, Array]:
-        """Run a chain among `rows`. Return its best sample above `score`, and what it holds."""
-        rows, k = np.unique(rows), self._k
+        """Run a chain on sorted `rows`. Return its best sample above `score`, and what it holds."""
+        k = self._k
         self.candidates = max(self.candidates, len(rows))
         seed = int(self._random.integers(2**62))
         chain = EjectionChain(self._pool.among(rows), np.searchsorted(rows, start), seed)
