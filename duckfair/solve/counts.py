@@ -20,8 +20,9 @@ def stratum_counts(quotas: Quotas, sizes: Array, runner: Runner) -> Array | None
     largest = np.argsort(-sizes, kind="stable")[: _FIRST_TRY // 2]
     richest = np.argsort(-quotas.groups_of.lengths, kind="stable")[: _FIRST_TRY // 2]
     likely = np.union1d(largest, richest)
+    capacities = np.minimum(sizes, quotas.most)  # Without k, the solver may take all that it can.
     for strata in [likely] + [np.arange(len(sizes))] * (len(likely) < len(sizes)):
-        taken = Program.meeting(quotas, strata, sizes[strata]).solve(runner)
+        taken = Program.meeting(quotas, strata, capacities[strata]).solve(runner)
         if taken is not None:
             counts = np.zeros(len(sizes), np.int64)
             counts[strata] = taken
