@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, fields
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,11 @@ from duckfair.cli import notation
 from duckfair.cli.interrupts import interruptible
 from duckfair.cli.messages import tell
 from duckfair.cli.output import Output
+from duckfair.engine.columns import ADDED
 from duckfair.errors import ArgumentError
 from duckfair.files.destination import check_destination
 from duckfair.integrations.wording import headline
 from duckfair.request.options import Task, options_of
-
-_ADDED_COLUMNS = ("sample_rank", "nearest_distance", "center", "center_distance")
 
 
 def choose(task: Task, given: Mapping[str, Any]) -> None:
@@ -46,7 +46,7 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     if given["report"] is not None:
         with files.atomic_path(given["report"]) as report:
             report.write_text(json.dumps(asdict(result.report), indent=2, default=str) + "\n")
-    wanted = [*arguments["dist_cols"], *arguments["group_cols"], *_ADDED_COLUMNS]
+    wanted = [*arguments["dist_cols"], *arguments["group_cols"], *chain(*ADDED.values())]
     output.write(result.rows, wanted)  # Last, since a reader may close the pipe.
     tell(headline(result.report))
 
