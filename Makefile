@@ -22,7 +22,7 @@ lint: .venv/ready
 
 # DATA is a folder with adult.csv.gz, diabetes.csv.gz and targets.csv; see docs/quality.md.
 bench: .venv-bench/ready
-	for name in kernel query scale convergence; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
+	for name in kernel query scale convergence proofs; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
 ifdef DATA
 	for name in variants quality; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
 endif

@@ -13,6 +13,7 @@ import duckfair
 QUERY = """
 import duckfair
 con = duckfair.connect()
+con.execute("SET enable_progress_bar = false")
 con.execute("FROM fair_diverse_sample('examples/penguins.csv', 'year', k := 9, memory_limit := 1)")
 print(*con.execute(
     "SELECT seconds, diversity, upper_bound FROM fair_diverse_report("
@@ -24,7 +25,8 @@ def write(path, rows, width, groups, start=0):
     """Uniform points in the unit cube."""
     columns = ", ".join(f"hash(i * {width} + {j}) / 2 ** 64 AS x{j}" for j in range(width))
     query = f"SELECT {columns}, i % {groups} AS g FROM range({start}, {start + rows}) AS r(i)"
-    duckdb.sql(query).write_parquet(str(path))
+    with duckdb.connect(config={"memory_limit": "2GB"}) as con:
+        con.sql(query).write_parquet(str(path))
     return str(path)
 
 
