@@ -2,7 +2,7 @@
 PYTHON ?= python3
 SQL_TESTS = tests/sql tests/api
 
-.PHONY: demo test test-duckdb-1.5 lint bench
+.PHONY: demo test test-duckdb-1.5 test-oldest lint bench
 
 demo: .venv-demo/ready
 	@.venv-demo/bin/python examples/demo.py
@@ -13,6 +13,10 @@ test: .venv/ready
 test-duckdb-1.5: .venv/ready
 	.venv/bin/pip install --quiet --upgrade --target .venv/duckdb-1.5 'duckdb==1.5.*'
 	PYTHONPATH=$(CURDIR)/.venv/duckdb-1.5 .venv/bin/pytest -n auto $(SQL_TESTS)
+
+# Every dependency at the lower bound that pyproject.toml gives it.
+test-oldest: .venv-oldest/ready
+	.venv-oldest/bin/pytest -n auto
 
 lint: .venv/ready
 	.venv/bin/ruff check .
@@ -27,9 +31,10 @@ ifdef DATA
 	for name in variants quality; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
 endif
 
-.venv/ready: EXTRAS = [dask,dbt,plot,dev]
+.venv/ready .venv-oldest/ready: EXTRAS = [dask,dbt,plot,dev]
+.venv-oldest/ready: PINS = $(shell sed -nE '/^requires/d; s/.*"([a-z-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml)
 .venv-bench/ready: EXTRAS = [dask,bench]
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/pip install --quiet --editable '.$(EXTRAS)'
+	$*/bin/pip install --quiet --editable '.$(EXTRAS)' $(PINS)
 	touch $@

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from click import BadParameter
+
 from duckfair.errors import ArgumentError, listing
 from duckfair.request.values import fold, refuse
 
@@ -46,7 +48,7 @@ def parse_numbers(text: str) -> list[float]:
     try:
         return [float(item) for item in text.split(",")]
     except ValueError:
-        raise ValueError(f"{text!r} is not a list of numbers such as 1,0.5.") from None
+        raise BadParameter(f"{text!r} is not a list of numbers such as 1,0.5.") from None
 
 
 def parse_quotas(
