@@ -23,7 +23,7 @@ def compare(name, points, k, target):
         bucket = partial(fpsample.bucket_fps_kdline_sampling, points, k, start_idx=0)
         # The plain method costs k passes, and is never the best at a larger k.
         peers = peers * (k <= 100) + [partial(bucket, h=height) for height in (5, 7, 9)]
-    ours, *theirs = side_by_side([partial(duckfair.farthest_first, points, k), *peers], 3)
+    ours, *theirs = side_by_side([partial(duckfair.farthest_first, points, k), *peers])
     shape, best = "{:,} x {}".format(*points.shape), min(theirs)
     row(name, shape, k, f"{ours:.3f}", f"{best:.3f}", f"{best / ours:.1f}", target)
 

@@ -1,8 +1,11 @@
 """The whole query: against today's pipeline, on wide rows, on a small table, and from cold."""
 
 import tempfile
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
+from statistics import median
+from unittest.mock import patch
 
 import fpsample
 import numpy as np
@@ -10,6 +13,7 @@ import pyarrow as pa
 from common import FLIGHTS, clustered, flights, heading, in_new_process, row, side_by_side, uniform
 
 import duckfair
+from duckfair.scan.runner import Runner
 
 con = duckfair.connect()
 DEMO = f"import runpy; runpy.run_path({str(Path('examples/demo.py'))!r}, run_name='__main__')"
@@ -51,11 +55,31 @@ def against_the_pipeline():
         points = make()
         store(points, np.random.default_rng(1).integers(5, size=len(points)))
         works = [*efforts.values(), pipeline, lambda: con.sql("FROM t").to_arrow_table()]
-        *mine, theirs, floor = side_by_side(works, 3)
+        *mine, theirs, floor = side_by_side(works)
         for (effort, work), seconds in zip(efforts.items(), mine, strict=True):
             times = (f"{each:.2f}" for each in (seconds, theirs, seconds / theirs))
             spreads = (f"{diversity(each()):.3f}" for each in (work, pipeline))
             row(f"{name}, {len(points):,} rows", effort, *times, f"{seconds / floor:.0f}", *spreads)
+
+
+def stages():
+    """Where the time goes, by the stages that the progress line names."""
+    heading("Stage, 10,000,000 uniform rows", "Seconds")
+    store(uniform(10**7, 3), np.random.default_rng(1).integers(5, size=10**7))
+    began, spent = {}, defaultdict(list)
+
+    def note(runner, stage):
+        began.setdefault(stage.partition(":")[0], runner.seconds)
+
+    query = "SELECT seconds FROM fair_diverse_report('t', ['x', 'y', 'z'], 'g', 'equal', 100)"
+    for _ in range(5):
+        began.clear()
+        with patch.object(Runner, "announce", note):
+            [(total,)] = con.execute(query).fetchall()
+        for stage, seconds in zip(began, np.diff([*began.values(), total]), strict=True):
+            spent[stage].append(seconds)
+    for stage, seconds in spent.items():
+        row(stage, f"{median(seconds):.2f}")
 
 
 def wide_rows(folder):
@@ -82,6 +106,7 @@ def latency(folder):
 
 if __name__ == "__main__":
     against_the_pipeline()
+    stages()
     with tempfile.TemporaryDirectory() as scratch:
         wide_rows(Path(scratch))
         latency(Path(scratch))

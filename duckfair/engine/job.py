@@ -148,7 +148,9 @@ class Job:
         result: Outcome | BaseException
         try:
             with Runner(threads, request.options.time_limit, self._pause) as runner:
-                result = Run(request, groups, self, runner, budget, with_scene=with_scene).outcome()
+                trim = pa.default_memory_pool().release_unused
+                run = Run(request, groups, self, runner, budget, with_scene=with_scene, trim=trim)
+                result = run.outcome()
         except BaseException as error:
             traceback.clear_frames(error.__traceback__)  # They hold the scan's buffers.
             result = error

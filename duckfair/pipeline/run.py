@@ -1,6 +1,6 @@
 """The stages of a request, in order: census, quotas, scaling, candidates, solve, report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -54,6 +54,8 @@ class Run:
     """For rows that are points already."""
     notes: Sequence[str] = ()
     """Warnings from before the run."""
+    trim: Callable[[], None] = lambda: None
+    """Hands back the memory of batches that were let go, if their allocator would keep it."""
 
     def outcome(self) -> Outcome:
         request, options, runner = self.request, self.request.options, self.runner
@@ -113,7 +115,10 @@ class Run:
         """All the rows if they were held, and otherwise a coreset of each block."""
         request, runner = self.request, self.runner
         if census.batches is not None:
-            return Summary(setting.gather(census.batches, runner))
+            runner.announce("making points")
+            rows = setting.gather(census.batches, runner)
+            self.trim()
+            return Summary(rows)
         if request.task == "score":
             raise LimitError(
                 f"memory_limit: a score needs all {census.rows:,} rows in memory, about "
