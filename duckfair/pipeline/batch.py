@@ -11,6 +11,7 @@ from duckfair.pipeline.numbers import Numbers
 from duckfair.request.quotas import Key
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
+from duckfair.solve.coreset import merged
 
 Partial = TypeVar("Partial")
 
@@ -47,8 +48,7 @@ class Labels:
             own = [numbers.setdefault((name, key), len(numbers)) for key in column.keys]
             codes, rows = np.array(own, np.int64)[column.codes], column.rows
             if rows is not None:
-                pairs = np.sort(rows * len(numbers) + codes)
-                rows, codes = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(numbers))
+                rows, codes = np.divmod(merged([rows * len(numbers) + codes]), len(numbers))
             all_codes.append(codes)
             all_rows.append(np.arange(length) if rows is None else rows)
         return Labels(np.concatenate(all_codes), list(numbers), np.concatenate(all_rows))

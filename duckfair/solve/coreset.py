@@ -56,7 +56,7 @@ def hash_sample(problem: Problem, fractions: Array) -> Array:
 
 
 def merged(parts: list[Array]) -> Array:
-    """The rows that are in any part, in order. `np.unique` takes several times as long."""
+    """The indices that are in any part, in order. `np.unique` takes several times as long."""
     rows = np.sort(np.concatenate(parts))
     return rows[np.diff(rows, prepend=-1) > 0]
 
