@@ -62,7 +62,9 @@ def _arguments(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "dist_cols": notation.parse_names("--dist", given["dist"]),
         "group_cols": groups,
-        "quotas": notation.parse_quotas(given["quotas"], given["quota"], groups, given["overlap"]),
+        "quotas": notation.quotas_from_flags(
+            given["quotas"], given["quota"], groups, given["overlap"]
+        ),
         "read_options": {name: given[name] for name in reading if given[name] is not None},
         **{name: given[name] for name in ("k", *options_of(task)) if given[name] is not None},
     }

@@ -51,14 +51,14 @@ def parse_numbers(text: str) -> list[float]:
         raise BadParameter(f"{text!r} is not a list of numbers such as 1,0.5.") from None
 
 
-def parse_quotas(
+def quotas_from_flags(
     whole: str | None, each: Sequence[str], columns: Sequence[str], overlap: bool
 ) -> Any:
     """Turn `--quotas` (`whole`) or the `--quota` flags (`each`) into the argument `quotas`.
 
-    >>> parse_quotas(None, ["Adelie,male=2..4"], ["species", "sex"], overlap=False)
+    >>> quotas_from_flags(None, ["Adelie,male=2..4"], ["species", "sex"], overlap=False)
     {('Adelie', 'male'): [2, 4]}
-    >>> parse_quotas(None, ["tags:jazz=3", "is_new=1"], ["tags", "is_new"], overlap=True)
+    >>> quotas_from_flags(None, ["tags:jazz=3", "is_new=1"], ["tags", "is_new"], overlap=True)
     {'tags': {'jazz': 3}, 'is_new': {'true': 1}}
     """
     if whole is not None and each:

@@ -4,7 +4,7 @@ Reading is a pipeline, which `reading` runs:
 
     paths, unpacking    find the files; undo gzip and encodings; tell the format
     delimited, workbook, records, parquet
-                        describe each format's rows as a `source.Source`
+                        describe each format's rows as a `opening.RawTable`
     inference           choose for each text column one of the `spellings`, checked on every row
 
 `writing` and `destination` do the way back.

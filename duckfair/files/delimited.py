@@ -16,8 +16,8 @@ import duckdb
 
 from duckfair.errors import DataError, listing
 from duckfair.files.dialect import Dialect, Layout, bad_quote, open_text, sniff
+from duckfair.files.opening import Column, Content, Opening, RawTable, distinct, loose
 from duckfair.files.options import flag
-from duckfair.files.source import Column, Content, Job, Source, distinct, fold
 from duckfair.files.sql import literal, literals, one_row
 from duckfair.files.unpacking import File, scratch_file
 
@@ -60,33 +60,35 @@ class Part:
     has_empty_rows: bool
 
 
-def read(files: Sequence[File], job: Job) -> Source:
+def read(files: Sequence[File], opening: Opening) -> RawTable:
     """Describe the rows of delimited files."""
-    layouts = {file: sniff(file, job) for file in files}
-    parts = [_read_one(file, layout, job) for file, layout in layouts.items()]
+    layouts = {file: sniff(file, opening) for file in files}
+    parts = [_read_one(file, layout, opening) for file, layout in layouts.items()]
     semicolons = any(layout.dialect.delimiter == ";" for layout in layouts.values())
     return combine(parts, semicolons=semicolons)
 
 
-def write_part(name: str, names: Sequence[str], rows: Iterable[Sequence[str]], job: Job) -> Part:
+def write_part(
+    name: str, names: Sequence[str], rows: Iterable[Sequence[str]], opening: Opening
+) -> Part:
     """Store rows of text as a regular CSV file."""
-    path = scratch_file(job.scratch)
+    path = scratch_file(opening.scratch)
     with path.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, quoting=csv.QUOTE_ALL, lineterminator="\n")
         # DuckDB takes the first line break for the file's kind, even one inside quotes.
         writer.writerow(["-"] * len(names))
         longest = max(map(writer.writerow, rows), default=0)
     line_bytes = max(_LINE_BYTES, 4 * longest)
-    return _survey(name, path, Shape(tuple(names), Dialect(), True, line_bytes), job)
+    return _survey(name, path, Shape(tuple(names), Dialect(), True, line_bytes), opening)
 
 
-def combine(parts: Sequence[Part], *, semicolons: bool = False) -> Source:
+def combine(parts: Sequence[Part], *, semicolons: bool = False) -> RawTable:
     """Put files one below the other, matching their columns by name."""
     names = list(parts[0].columns.values())
-    wanted = distinct([fold(name) for name in names])
+    wanted = distinct([loose(name) for name in names])
     scans: dict[tuple[Shape, str], list[Part]] = defaultdict(list)
     for part in parts:
-        found = distinct([fold(name) for name in part.columns.values()])
+        found = distinct([loose(name) for name in part.columns.values()])
         places = dict(zip(found, part.columns, strict=True))
         if odd := sorted(set(wanted) ^ set(found)):
             raise DataError(
@@ -104,22 +106,22 @@ def combine(parts: Sequence[Part], *, semicolons: bool = False) -> Source:
             query += f" WHERE NOT ({_is_empty(shape)})"
         queries.append(query)
     columns = [Column(f"k{at}", name, Content.CELLS) for at, name in enumerate(names)]
-    return Source(" UNION ALL ".join(queries), columns, semicolons)
+    return RawTable(" UNION ALL ".join(queries), columns, semicolons)
 
 
-def _read_one(file: File, layout: Layout, job: Job) -> Part:
+def _read_one(file: File, layout: Layout, opening: Opening) -> Part:
     path = file.path
     if layout.lines_above > 1:  # DuckDB's `skip` counts quoted and blank lines its own way.
-        path = scratch_file(job.scratch)
+        path = scratch_file(opening.scratch)
         with open_text(file) as stream, path.open("w", encoding="utf-8", newline="") as copy:
             last = next(islice(stream, layout.lines_above - 1, None))
             copy.write("-" + last[len(last.rstrip("\r\n")) :])  # A stand-in for the header.
             shutil.copyfileobj(stream, copy)
     shape = Shape(layout.names, layout.dialect, has_header=layout.lines_above > 0)
     try:
-        return _survey(file.name, path, shape, job)
+        return _survey(file.name, path, shape, opening)
     except duckdb.Error:
-        return write_part(file.name, layout.names, _regular_rows(file, layout), job)
+        return write_part(file.name, layout.names, _regular_rows(file, layout), opening)
 
 
 def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
@@ -147,17 +149,17 @@ def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
             raise bad_quote(file, error.args[0]) from error
 
 
-def _survey(name: str, path: Path, shape: Shape, job: Job) -> Part:
+def _survey(name: str, path: Path, shape: Shape, opening: Opening) -> Part:
     """Parse the whole file, looking for what spreadsheets leave around a table."""
     counts = ", ".join(f"count(c{place})" for place in range(len(shape.names)))
     has_empty_rows, totals, *filled = one_row(
-        job.con,
+        opening.con,
         f"SELECT bool_or({_is_empty(shape)}), "
         f"count(*) FILTER (c0 >= 'G' AND lower(c0) IN {_TOTALS}), {counts} "
         f"FROM {shape.scan([path])}",
     )
     if totals == 1:
-        job.warnings.append(
+        opening.warnings.append(
             f"A row of {name} is labelled as a total. It was read as data, and a diverse sample "
             "is likely to pick it; remove it if it sums up the others."
         )

@@ -10,8 +10,8 @@ from typing import TextIO
 
 from duckfair.errors import DataError
 from duckfair.files import header
+from duckfair.files.opening import Opening
 from duckfair.files.options import flag
-from duckfair.files.source import Job
 from duckfair.files.unpacking import File
 
 _DELIMITERS = ",;\t|"
@@ -63,19 +63,19 @@ def open_text(file: File) -> TextIO:
     return file.path.open(encoding="utf-8-sig", newline="")
 
 
-def sniff(file: File, job: Job) -> Layout:
+def sniff(file: File, opening: Opening) -> Layout:
     """Choose the delimiter under which the header and the first rows agree best."""
-    skipped = max((job.options.header_row or 0) - 1, 0)
+    skipped = max((opening.options.header_row or 0) - 1, 0)
     with open_text(file) as stream:
         lines = list(islice(stream, skipped + header.ROWS_SEARCHED))
     delimiters = "\t" + _DELIMITERS if file.format == "tsv" else _DELIMITERS
     if lines and (hint := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0])):  # A note to Excel.
         delimiters, lines[0] = hint[1], "\n"
     dialects = [
-        Dialect(delimiter, job.options.quote_character)
-        for delimiter in job.options.delimiter_character or delimiters
-        if delimiter != job.options.quote_character
-    ] or [Dialect(quote=job.options.quote_character)]
+        Dialect(delimiter, opening.options.quote_character)
+        for delimiter in opening.options.delimiter_character or delimiters
+        if delimiter != opening.options.quote_character
+    ] or [Dialect(quote=opening.options.quote_character)]
 
     def first_rows(dialect: Dialect) -> header.Rows:
         rows = {}
@@ -85,11 +85,13 @@ def sniff(file: File, job: Job) -> Layout:
                     rows[span.start] = row
         return rows
 
-    dialect = max(dialects, key=lambda dialect: _merit(first_rows(dialect), job))
-    if (top := header.locate(first_rows(dialect), job)) and _is_spaced(lines[top - 1 :], dialect):
+    dialect = max(dialects, key=lambda dialect: _merit(first_rows(dialect), opening))
+    if (top := header.locate(first_rows(dialect), opening)) and _is_spaced(
+        lines[top - 1 :], dialect
+    ):
         dialect = replace(dialect, spaced=True)
-    line, names = header.take(first_rows(dialect), file.name, job)
-    if job.options.header_row == 0:
+    line, names = header.take(first_rows(dialect), file.name, opening)
+    if opening.options.header_row == 0:
         return Layout(dialect, tuple(names), line - 1)
     with open_text(file) as stream:
         try:
@@ -107,13 +109,19 @@ def bad_quote(file: File, line: int) -> DataError:
     )
 
 
-def _merit(rows: header.Rows, job: Job) -> tuple[float, ...]:
-    line = header.locate(rows, job)
+def _merit(rows: header.Rows, opening: Opening) -> tuple[float, ...]:
+    line = header.locate(rows, opening)
     if line is None:
         return ()
     width = len(rows[line])
     agreeing = [len(row) == width for number, row in rows.items() if number >= line]
-    return header.matches(rows[line], job), width > 1, sum(agreeing) / len(agreeing), -line, width
+    return (
+        header.matches(rows[line], opening),
+        width > 1,
+        sum(agreeing) / len(agreeing),
+        -line,
+        width,
+    )
 
 
 def _is_spaced(lines: list[str], dialect: Dialect) -> bool:

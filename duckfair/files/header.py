@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from statistics import mode
 
 from duckfair.errors import DataError
+from duckfair.files.opening import Opening, loose
 from duckfair.files.options import flag
-from duckfair.files.source import Job, fold
 
 ROWS_SEARCHED = 200
 
@@ -18,19 +18,19 @@ def filled(row: Sequence[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def matches(row: Sequence[str], job: Job) -> int:
+def matches(row: Sequence[str], opening: Opening) -> int:
     """Count the columns asked for that a row names."""
-    return len(job.folded.intersection(map(fold, row)))
+    return len(opening.loose_names.intersection(map(loose, row)))
 
 
-def locate(rows: Rows, job: Job) -> int | None:
+def locate(rows: Rows, opening: Opening) -> int | None:
     """Return the header's line: the first with most of the names asked for, and a table's width.
 
     For a file without a header, this is the first line of data.
     """
-    if job.options.header_row:
-        return job.options.header_row if job.options.header_row in rows else None
-    if job.options.header_row == 0 or not rows:
+    if opening.options.header_row:
+        return opening.options.header_row if opening.options.header_row in rows else None
+    if opening.options.header_row == 0 or not rows:
         return min(rows, default=None)
     usual_length = mode(map(len, rows.values()))
     most_filled = max(map(filled, rows.values()))
@@ -39,27 +39,27 @@ def locate(rows: Rows, job: Job) -> int | None:
         row = rows[line]
         # The first name may be blank: pandas and R leave it so above their row labels.
         wide = len(row) >= usual_length and 2 * (1 + filled(row[1:])) > most_filled
-        return matches(row, job), wide
+        return matches(row, opening), wide
 
     return max(rows, key=merit)
 
 
-def take(rows: Rows, name: str, job: Job) -> tuple[int, list[str]]:
+def take(rows: Rows, name: str, opening: Opening) -> tuple[int, list[str]]:
     """Return the header's line and its names, and warn of any rows passed over to reach it."""
-    line = locate(rows, job)
-    if line is None and job.options.header_row:
+    line = locate(rows, opening)
+    if line is None and opening.options.header_row:
         raise DataError(
-            f"Line {job.options.header_row:,} of {name} has no column names. "
+            f"Line {opening.options.header_row:,} of {name} has no column names. "
             f"Check {flag('header_row')}."
         )
     if line is None:
         raise DataError(f"Cannot read {name}: it is empty.")
-    if job.options.header_row is None and line > min(rows):
+    if opening.options.header_row is None and line > min(rows):
         title = " ".join(rows[min(rows)]).strip()
-        job.warnings.append(
+        opening.warnings.append(
             f"Took line {line} of {name} as the header and left out what is above it, from "
             f"{title[:40]!r} on. To choose the line, give {flag('header_row')}."
         )
-    if job.options.header_row == 0:
+    if opening.options.header_row == 0:
         return line, [f"column{place}" for place in range(1, len(rows[line]) + 1)]
     return line, [cell.replace("\0", "").strip() for cell in rows[line]]

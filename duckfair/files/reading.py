@@ -12,9 +12,9 @@ import duckdb
 from duckfair.errors import DataError
 from duckfair.files import delimited, parquet, records, sql, workbook
 from duckfair.files.inference import infer
+from duckfair.files.opening import Opening, distinct, find
 from duckfair.files.options import ReadOptions
 from duckfair.files.paths import STANDARD_INPUT
-from duckfair.files.source import Job, distinct, find
 from duckfair.files.unpacking import File, unpack
 
 _READERS = {
@@ -63,17 +63,17 @@ def open_table(
         try:
             scratch = Path(stack.enter_context(TemporaryDirectory(prefix="duckfair-")))
             with sql.connect(scratch) as private:
-                job = Job(name, measured, named, options, private, scratch)
-                files = unpack(path, options, scratch, job.warnings)
-                query, columns = _plan(files, job)
-                direct = _is_plain_parquet(path, files, job)
+                opening = Opening(name, measured, named, options, private, scratch)
+                files = unpack(path, options, scratch, opening.warnings)
+                query, columns = _plan(files, opening)
+                direct = _is_plain_parquet(path, files, opening)
             table = path if direct else stack.enter_context(_view(con, query))
         except (OSError, duckdb.Error) as error:
             raise DataError(f"Cannot read {name}: {sql.reason(error)}.") from error
-        yield OpenedTable(table, columns, tuple(job.warnings))
+        yield OpenedTable(table, columns, tuple(opening.warnings))
 
 
-def _plan(files: Sequence[File], job: Job) -> tuple[str, dict[str, str]]:
+def _plan(files: Sequence[File], opening: Opening) -> tuple[str, dict[str, str]]:
     """Return the query for the typed rows, and the real name of each column asked for."""
     read = _READERS[files[0].format]
     if other := next((file for file in files if _READERS[file.format] is not read), None):
@@ -81,26 +81,26 @@ def _plan(files: Sequence[File], job: Job) -> tuple[str, dict[str, str]]:
             f"{files[0].name} is {files[0].format} but {other.name} is {other.format}. "
             "Narrow the glob to one format."
         )
-    source = read(files, job)
-    found = {name: column for name in job.asked if (column := find(name, source.columns))}
-    measured = {found[name] for name in job.measured if name in found}
-    values = infer(source, measured, set(found.values()), job)
+    raw = read(files, opening)
+    found = {name: column for name in opening.asked if (column := find(name, raw.columns))}
+    measured = {found[name] for name in opening.measured if name in found}
+    values = infer(raw, measured, set(found.values()), opening)
 
-    names = dict(zip(source.columns, distinct([c.name for c in source.columns]), strict=True))
+    names = dict(zip(raw.columns, distinct([c.name for c in raw.columns]), strict=True))
     selection = ", ".join(f"{values[c]} AS {sql.identifier(name)}" for c, name in names.items())
-    real_names = {name: names[found[name]] if name in found else name for name in job.asked}
-    return f"SELECT {selection} FROM ({source.query})", real_names
+    real_names = {name: names[found[name]] if name in found else name for name in opening.asked}
+    return f"SELECT {selection} FROM ({raw.query})", real_names
 
 
-def _is_plain_parquet(path: str, files: Sequence[File], job: Job) -> bool:
+def _is_plain_parquet(path: str, files: Sequence[File], opening: Opening) -> bool:
     """Tell whether DuckDB, given `path` for a table name, reads just these rows."""
     if not path.endswith(".parquet") or files[0].format != "parquet":
         return False
-    if any(file.path.is_relative_to(job.scratch) for file in files):
+    if any(file.path.is_relative_to(opening.scratch) for file in files):
         return False
     # DuckDB's globs differ from Python's: they match hidden files, for one.
-    matches = job.con.execute("FROM glob(?)", [path]).fetchall()
-    return len(matches) == len(files) and parquet.share_schema(files, job)
+    matches = opening.con.execute("FROM glob(?)", [path]).fetchall()
+    return len(matches) == len(files) and parquet.share_schema(files, opening)
 
 
 @contextmanager

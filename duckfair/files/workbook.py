@@ -9,59 +9,61 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from duckfair.errors import DataError, listing, suggestion
 from duckfair.files import delimited, header
+from duckfair.files.opening import Opening, RawTable, loose
 from duckfair.files.options import flag
-from duckfair.files.source import Job, Source, fold
 from duckfair.files.unpacking import File
 
 
-def read(files: Sequence[File], job: Job) -> Source:
+def read(files: Sequence[File], opening: Opening) -> RawTable:
     """Describe the rows of one worksheet from each workbook."""
-    return delimited.combine([_read_one(file, job) for file in files])
+    return delimited.combine([_read_one(file, opening) for file in files])
 
 
-def _read_one(file: File, job: Job) -> delimited.Part:
+def _read_one(file: File, opening: Opening) -> delimited.Part:
     try:
         with file.path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
-            sheet = _choose_sheet(book, file, job)
+            sheet = _choose_sheet(book, file, opening)
     except CalamineError as error:
         raise DataError(f"Cannot read {file.name} as an Excel workbook: {error}.") from error
-    line, names = header.take(_first_rows(sheet, job), file.name, job)
-    wanted = set(map(fold, job.measured))
-    spellers = [_measurement if fold(name) in wanted else _text for name in names]
+    line, names = header.take(_first_rows(sheet, opening), file.name, opening)
+    wanted = set(map(loose, opening.measured))
+    spellers = [_measurement if loose(name) in wanted else _text for name in names]
     rows = (
         [spell(cell) for spell, cell in zip(spellers, row, strict=True)]
-        for row in islice(_rows(sheet), 0 if job.options.header_row == 0 else line, None)
+        for row in islice(_rows(sheet), 0 if opening.options.header_row == 0 else line, None)
     )
-    return delimited.write_part(file.name, names, rows, job)
+    return delimited.write_part(file.name, names, rows, opening)
 
 
-def _choose_sheet(book: CalamineWorkbook, file: File, job: Job) -> CalamineSheet:
+def _choose_sheet(book: CalamineWorkbook, file: File, opening: Opening) -> CalamineSheet:
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if (asked := job.options.sheet) is not None:
+    if (asked := opening.options.sheet) is not None:
         known = {str(number): name for number, name in enumerate(names, 1)}
-        known |= {fold(name): name for name in names} | {name: name for name in names}
-        if not (name := known.get(asked) or known.get(fold(asked))):
+        known |= {loose(name): name for name in names} | {name: name for name in names}
+        if not (name := known.get(asked) or known.get(loose(asked))):
             raise DataError(
                 f"{file.name} has no sheet {asked!r}; its sheets are "
                 f"{listing([repr(name) for name in names])}.{suggestion(asked, names)}"
             )
         return book.get_sheet_by_name(name)
 
-    merits = {name: _merit(book.get_sheet_by_name(name), job) for name in names}
+    merits = {name: _merit(book.get_sheet_by_name(name), opening) for name in names}
     if not merits:
         raise DataError(f"Cannot read {file.name}: it has no worksheet.")
     best = max(merits.values())
     chosen, *others = [name for name in names if merits[name] == best]
     if others and best >= 0:
-        job.warnings.append(
+        opening.warnings.append(
             f"Read only the sheet {chosen!r} of {file.name}, not "
             f"{listing([repr(name) for name in others])}. To choose, give {flag('sheet')}."
         )
     return book.get_sheet_by_name(chosen)
 
 
-def _merit(sheet: CalamineSheet, job: Job) -> int:
-    return max((header.matches(row, job) for row in _first_rows(sheet, job).values()), default=-1)
+def _merit(sheet: CalamineSheet, opening: Opening) -> int:
+    return max(
+        (header.matches(row, opening) for row in _first_rows(sheet, opening).values()), default=-1
+    )
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[Sequence[object]]:
@@ -69,8 +71,8 @@ def _rows(sheet: CalamineSheet) -> Iterator[Sequence[object]]:
     return sheet.iter_rows() if sheet.height else iter(())
 
 
-def _first_rows(sheet: CalamineSheet, job: Job) -> header.Rows:
-    numbers = range(1, (job.options.header_row or 0) + header.ROWS_SEARCHED)
+def _first_rows(sheet: CalamineSheet, opening: Opening) -> header.Rows:
+    numbers = range(1, (opening.options.header_row or 0) + header.ROWS_SEARCHED)
     rows = {
         number: list(map(_text, row)) for number, row in zip(numbers, _rows(sheet), strict=False)
     }

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from duckfair import ArgumentError
-from duckfair.cli.notation import parse_quotas, split_list
+from duckfair.cli.notation import quotas_from_flags, split_list
 from duckfair.request import quotas
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
@@ -32,11 +32,11 @@ def quoted(items):
     ],
 )
 def test_quota_flags_become_the_quotas_argument(flags, columns, overlap, expected):
-    assert parse_quotas(None, flags, columns, overlap) == expected
+    assert quotas_from_flags(None, flags, columns, overlap) == expected
 
 
 def test_json_keys_over_several_columns_are_comma_lists():
-    assert parse_quotas('{"a,b": [1, null]}', [], ["g", "h"], False) == {("a", "b"): [1, None]}
+    assert quotas_from_flags('{"a,b": [1, null]}', [], ["g", "h"], False) == {("a", "b"): [1, None]}
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_json_keys_over_several_columns_are_comma_lists():
 )
 def test_a_malformed_quota_is_refused_with_the_right_form(whole, each, overlap, message):
     with pytest.raises(ArgumentError, match=message):
-        parse_quotas(whole, each, ["g"], overlap)
+        quotas_from_flags(whole, each, ["g"], overlap)
 
 
 @pytest.mark.parametrize("text", ["", "a,", "a,,b", '"a', '"a"b'])
@@ -70,8 +70,8 @@ def test_a_malformed_list_is_refused(text):
 def test_any_labels_can_be_given_a_quota(labels, count):
     single = len(labels) == 1
     text, key = (labels[0], labels[0]) if single else (quoted(labels), tuple(labels))
-    assert parse_quotas(None, [f"{text}={count}"], "ghi"[: len(labels)], False) == {key: count}
-    assert parse_quotas(None, [f"g:{text}={count}"], ["g"], True) == {"g": {text: count}}
+    assert quotas_from_flags(None, [f"{text}={count}"], "ghi"[: len(labels)], False) == {key: count}
+    assert quotas_from_flags(None, [f"g:{text}={count}"], ["g"], True) == {"g": {text: count}}
 
 
 @seeded
@@ -83,4 +83,4 @@ def test_any_labels_can_be_given_a_quota(labels, count):
 )
 def test_any_text_is_read_or_refused_with_a_message(whole, each, columns, overlap):
     with suppress(ArgumentError):
-        quotas.parse_quotas(parse_quotas(whole, each, columns, overlap), columns, overlap)
+        quotas.parse_quotas(quotas_from_flags(whole, each, columns, overlap), columns, overlap)

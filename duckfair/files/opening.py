@@ -14,7 +14,7 @@ from duckfair.files.options import ReadOptions
 
 
 @dataclass(frozen=True)
-class Job:
+class Opening:
     """One call of `open_table`: what was asked, and a private place to work."""
 
     name: str
@@ -31,9 +31,9 @@ class Job:
         return [*self.measured, *self.named]
 
     @cached_property
-    def folded(self) -> frozenset[str]:
+    def loose_names(self) -> frozenset[str]:
         """The same names without spaces and letter case."""
-        return frozenset(map(fold, self.asked))
+        return frozenset(map(loose, self.asked))
 
 
 class Content(Enum):
@@ -55,7 +55,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Source:
+class RawTable:
     """A query for the rows of a file. With `semicolons`, 1.234 may well be a whole number."""
 
     query: str
@@ -63,10 +63,10 @@ class Source:
     semicolons: bool = False
 
 
-def fold(name: str) -> str:
+def loose(name: str) -> str:
     """Reduce a name to what is left without spaces and letter case.
 
-    >>> fold(" Body  Mass") == fold("body mass")
+    >>> loose(" Body  Mass") == loose("body mass")
     True
     """
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
@@ -75,7 +75,7 @@ def fold(name: str) -> str:
 def find(name: str, columns: Sequence[Column]) -> Column | None:
     """Return the column that the user means by `name`, preferring the exact spelling."""
     matches = [column for column in columns if column.name == name] or [
-        column for column in columns if fold(column.name) == fold(name)
+        column for column in columns if loose(column.name) == loose(name)
     ]
     if len(matches) > 1:
         raise DataError(
