@@ -1,6 +1,6 @@
 # Each target makes the virtual environment that it needs. Only Python 3.11 or later is assumed.
 PYTHON ?= python3
-SQL_TESTS = tests/sql tests/api tests/test_released_surface.py
+SQL_TESTS = tests/engine tests/api tests/test_released_surface.py
 
 .PHONY: demo test test-duckdb-1.5 test-oldest lint bench
 

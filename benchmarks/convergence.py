@@ -5,9 +5,9 @@ from statistics import mean
 
 import numpy as np
 from common import FLIGHTS, cities, clustered, flights, heading, row, timed
+from duckfair.solve.effort import EFFORTS, Effort
 
 import duckfair
-from duckfair.solve.effort import EFFORTS, Effort
 
 # No public effort is that long. This one has 100 times the default's rounds and work.
 LONG = Effort(

@@ -4,7 +4,7 @@ from duckfair.api.arrays import farthest_first, select
 from duckfair.api.results import Centers, Sample, Selection
 from duckfair.api.tables import k_center, sample
 from duckfair.engine.registration import connect, register
-from duckfair.pipeline.report import GroupReport, Report
+from duckfair.pipeline.report.fields import GroupReport, Report
 
 __all__ = [
     "Centers",

@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 
 from duckfair.api.results import Selection
 from duckfair.errors import DataError, QuotaError, SampleWarning
-from duckfair.pipeline import arrays, matrices
-from duckfair.pipeline.batch import Held
+from duckfair.pipeline.encode import direct
+from duckfair.pipeline.read import arrays, matrices
+from duckfair.pipeline.read.batch import InMemory
 from duckfair.pipeline.run import Run
 from duckfair.request import values
-from duckfair.request.options import METRICS
+from duckfair.request.options import METRIC_NAMES
 from duckfair.request.request import Request
 from duckfair.scan.gmm import traverse_all
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner, usable_cores
 
-_METRIC = values.one_of(*METRICS, "precomputed")
+_METRIC = values.one_of(*METRIC_NAMES, "precomputed")
 
 
 def select(
@@ -62,7 +63,7 @@ def select(
     if metric == "precomputed":
         if scale != "none" or weights is not None:
             values.refuse("metric", metric, "another metric if scale or weights is given.")
-        matrix, encoder, notes = matrices.as_lookup(matrix, values.integer("seed", seed))
+        matrix, encoder, notes = direct.as_lookup(matrix, values.integer("seed", seed))
         given["metric"] = None
     columns = arrays.as_columns(groups, len(matrix), overlap)
     if overlap and not isinstance(groups, Mapping) and isinstance(quotas, Mapping):
@@ -77,11 +78,13 @@ def select(
     described, batches = arrays.as_batches(request, matrix, columns, keep)
     with Runner(usable_cores(), options.time_limit) as runner:
         budget = options.memory_limit or sys.maxsize
-        run = Run(request, described, Held(batches), runner, budget, encoder=encoder, notes=notes)
+        run = Run(
+            request, described, InMemory(batches), runner, budget, encoder=encoder, notes=notes
+        )
         outcome = run.outcome()
     for message in outcome.report.warnings:
         warnings.warn(message, SampleWarning, stacklevel=2)
-    indices = outcome.chosen.rows.ids if outcome.chosen else np.empty(0, np.int64)
+    indices = outcome.picks.rows.ids if outcome.picks else np.empty(0, np.int64)
     return Selection(indices, outcome.report)
 
 
@@ -110,11 +113,11 @@ def farthest_first(
     ranks[start] = 0
     with Runner(usable_cores()) as runner:
         # The array is read where it is, unless its size could overflow or its differences vanish.
-        if (space := matrices.in_place(matrix, metric, ranks, runner)) is not None:
+        if (space := direct.in_place(matrix, metric, ranks, runner)) is not None:
             walk = traverse_all(space, k, space.points[:0], runner)
             if walk.distances[-1] > 1e-100:
                 return walk.rows
         if matrix.dtype.kind == "f" and not np.isfinite(matrix).all():
             raise DataError("points: a value is NaN or infinite. Drop or fill those points.")
-        space = matrices.encoded(matrix, metric, ranks, runner)
+        space = direct.encoded(matrix, metric, ranks, runner)
         return traverse_all(space, k, space.points[:0], runner).rows

@@ -9,7 +9,7 @@ import duckdb
 import pyarrow as pa
 
 from duckfair.integrations import views
-from duckfair.pipeline.report import Report, Scene
+from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.scan.jit import Array
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class _Table:
     rows: pa.Table
     report: Report
-    _scene: Scene | None = None
+    _plot_data: PlotData | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -76,7 +76,7 @@ class _Table:
         """
         from duckfair.integrations import plot
 
-        figure = plot.draw(self._scene, self.report)
+        figure = plot.draw(self._plot_data, self.report)
         if path is not None:
             plot.save(figure, os.fspath(path))
         return figure

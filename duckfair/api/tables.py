@@ -14,7 +14,7 @@ from duckfair.engine.execute import execute
 from duckfair.engine.interrupts import as_keyboard_interrupt
 from duckfair.errors import ArgumentError, SampleWarning
 from duckfair.integrations.dask import execute_on_cluster
-from duckfair.pipeline.report import Report, Scene
+from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.request.options import Task
 from duckfair.request.request import Request
 
@@ -107,7 +107,7 @@ def k_center(
     return Centers(*_run("k_center", locals()))
 
 
-def _run(task: Task, given: Mapping[str, Any]) -> tuple[pa.Table, Report, Scene | None]:
+def _run(task: Task, given: Mapping[str, Any]) -> tuple[pa.Table, Report, PlotData | None]:
     request = Request.parse(task, given)
     table, con, client = given["table"], given["con"], given["client"]
     if client is None:
@@ -124,4 +124,4 @@ def _run(task: Task, given: Mapping[str, Any]) -> tuple[pa.Table, Report, Scene 
         report = outcome.report
     for message in report.warnings:
         warnings.warn(message, SampleWarning, stacklevel=3)
-    return rows, report, outcome.scene
+    return rows, report, outcome.plot_data

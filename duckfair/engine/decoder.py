@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from duckfair.engine.columns import Schema, is_measurable
 from duckfair.errors import DataError
-from duckfair.pipeline.batch import Batch, Labels
-from duckfair.pipeline.census import unequal_lengths
-from duckfair.pipeline.numbers import Numbers
+from duckfair.pipeline.count import unequal_lengths
+from duckfair.pipeline.read.batch import Batch, Labels
+from duckfair.pipeline.read.numbers import Numbers
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.scan.jit import Array

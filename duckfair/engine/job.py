@@ -16,7 +16,7 @@ import pyarrow as pa
 from duckfair.engine import interrupts
 from duckfair.engine.decoder import Decoder
 from duckfair.errors import ArgumentError
-from duckfair.pipeline.batch import Partial, Step
+from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.pipeline.run import Outcome, Run
 from duckfair.request import values
 from duckfair.request.request import Request
@@ -45,7 +45,13 @@ class Job:
     """The query's side is `feed`, `wait` and `cancel`. The pipeline's side is `map`."""
 
     def __init__(
-        self, decoder: Decoder, threads: int, budget: int, *, with_scene: bool, interruptible: bool
+        self,
+        decoder: Decoder,
+        threads: int,
+        budget: int,
+        *,
+        with_plot_data: bool,
+        interruptible: bool,
     ) -> None:
         self.decoder = decoder
         self._interrupted = interrupts.sentinel() if interruptible else lambda: False
@@ -59,7 +65,7 @@ class Job:
         self._pass_wanted = self._cancelled = False
         self._attended_at = time.monotonic()
         self._thread = threading.Thread(
-            target=self._work, args=(threads, budget, with_scene), name="duckfair", daemon=True
+            target=self._work, args=(threads, budget, with_plot_data), name="duckfair", daemon=True
         )
         self._thread.start()
 
@@ -143,13 +149,15 @@ class Job:
         if self._cancelled:
             raise CancelledError
 
-    def _work(self, threads: int, budget: int, with_scene: bool) -> None:
+    def _work(self, threads: int, budget: int, with_plot_data: bool) -> None:
         request, groups = self.decoder.request, self.decoder.schema.groups
         result: Outcome | BaseException
         try:
             with Runner(threads, request.options.time_limit, self._pause) as runner:
                 trim = pa.default_memory_pool().release_unused
-                run = Run(request, groups, self, runner, budget, with_scene=with_scene, trim=trim)
+                run = Run(
+                    request, groups, self, runner, budget, with_plot_data=with_plot_data, trim=trim
+                )
                 result = run.outcome()
         except BaseException as error:
             traceback.clear_frames(error.__traceback__)  # They hold the scan's buffers.

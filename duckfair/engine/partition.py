@@ -16,7 +16,7 @@ from duckfair.engine.execute import unreadable
 from duckfair.engine.plan import FILE_SHIFT
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import ArgumentError, DataError
-from duckfair.pipeline.batch import Partial, Step
+from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 from duckfair.scan.jit import Array

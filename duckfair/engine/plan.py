@@ -12,6 +12,7 @@ from sqlglot import exp
 from duckfair.engine import columns, names
 from duckfair.engine.replies import REPORT_FIELDS
 from duckfair.engine.template import fill, own, to_sql
+from duckfair.pipeline.objectives import OBJECTIVES
 from duckfair.request.request import Request
 
 FILE_SHIFT = 40
@@ -150,7 +151,7 @@ def _steps(query: exp.Expr) -> list[exp.CTE]:
 
 
 def _result(request: Request, source: str) -> exp.Expr:
-    if request.task in ("report", "score"):
+    if request.task in ("report", "diversity"):
         return fill(_REPORT, fields=_report_fields(request))
     if request.options.assign:
         return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
@@ -165,9 +166,10 @@ def _result(request: Request, source: str) -> exp.Expr:
 
 
 def _report_fields(request: Request) -> list[exp.Expr]:
-    if request.task == "score":
+    if request.task == "diversity":
         return [exp.column("diversity")]
-    absent = ("radius", "lower_bound") if request.options.objective == "max_min" else ()
+    absent = {name for objective in OBJECTIVES.values() for name in objective.fields}
+    absent -= set(OBJECTIVES[request.options.objective].fields)
     fields: list[exp.Expr] = [exp.column(name) for name in REPORT_FIELDS if name not in absent]
     if len(request.group_cols) < 2 and not request.options.overlap:
         fields[fields.index(exp.column("groups"))] = fill(_GROUPS_BY_ONE_KEY)

@@ -20,7 +20,7 @@ FUNCTIONS: dict[str, Task] = {
     "fair_diverse_sample": "sample",
     "fair_diverse_report": "report",
     "fair_k_center": "k_center",
-    "diversity_score": "score",
+    "diversity_score": "diversity",
 }
 
 # The function, its return type, and whether it takes Arrow arrays.
@@ -89,7 +89,7 @@ def register_macros(con: duckdb.DuckDBPyConnection) -> None:
 
 
 def parameters(task: Task) -> list[str]:
-    leading = [] if task == "score" else ["group_cols", "quotas", "k"]
+    leading = [] if task == "diversity" else ["group_cols", "quotas", "k"]
     return ["table", "dist_cols", *leading, *options_of(task)]
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from duckfair.errors import Error, SampleWarning
-from duckfair.pipeline.batch import Batch
-from duckfair.pipeline.chosen import Chosen
-from duckfair.pipeline.report import GroupReport
+from duckfair.pipeline.measure import Picks
+from duckfair.pipeline.read.batch import Batch
+from duckfair.pipeline.report.fields import GroupReport
 from duckfair.pipeline.run import Outcome
 from duckfair.request.labels import as_text
 from duckfair.scan.runner import Runner
@@ -43,11 +43,13 @@ def closed(outcome: Outcome, with_groups: bool) -> dict[str, Any]:
     report = {name: getattr(outcome.report, name) for name in REPORT_FIELDS}
     report["warnings"] = list(outcome.report.warnings)
     report["groups"] = [_group(group) for group in outcome.report.groups] if with_groups else []
-    picks = []
-    if chosen := outcome.chosen:
-        rows = zip(chosen.rows.ids.tolist(), chosen.nearest_distances(), strict=True)
-        picks = [{"id": id, "rank": rank, "nearest": far} for rank, (id, far) in enumerate(rows, 1)]
-    return {"error": None, "picks": picks, "report": report}
+    ranked = []
+    if picks := outcome.picks:
+        rows = zip(picks.rows.ids.tolist(), picks.nearest_distances(), strict=True)
+        ranked = [
+            {"id": id, "rank": rank, "nearest": far} for rank, (id, far) in enumerate(rows, 1)
+        ]
+    return {"error": None, "picks": ranked, "report": report}
 
 
 def failed(error: BaseException) -> dict[str, Any]:
@@ -60,11 +62,11 @@ def failed(error: BaseException) -> dict[str, Any]:
     return {"error": message, "picks": None, "report": None}
 
 
-def assigned(chosen: Chosen | None, batch: Batch, length: int) -> pa.Array:
+def assigned(picks: Picks | None, batch: Batch, length: int) -> pa.Array:
     """For `length` rows, the nearest centre's rank and distance; NULL for those not in `batch`."""
     centres, distances = np.zeros(length, np.int64), np.zeros(length)
-    if chosen and len(batch) and len(chosen.rows):
-        nearest, distances[batch.ids] = chosen.assign(batch, Runner())
+    if picks and len(batch) and len(picks.rows):
+        nearest, distances[batch.ids] = picks.assign(batch, Runner())
         centres[batch.ids] = nearest + 1
     fields = [pa.array(each, mask=centres == 0) for each in (centres, distances)]
     return pa.StructArray.from_arrays(fields, ["center", "distance"])

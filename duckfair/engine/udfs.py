@@ -51,7 +51,9 @@ def duckfair_open(
         return {"error": str(error), "job": None}
     budget = scan_budget(request, duckdb_memory)
     decoder = Decoder(request, schema)
-    job = Job(decoder, threads, budget, with_scene=watch is not None, interruptible=interruptible)
+    job = Job(
+        decoder, threads, budget, with_plot_data=watch is not None, interruptible=interruptible
+    )
     return {"error": None, "job": jobs.add(job, owner, query)}
 
 
@@ -89,4 +91,4 @@ def duckfair_assign(number: pa.ChunkedArray, *columns: pa.ChunkedArray) -> pa.Ar
     job = jobs.of_rows(number)
     assert isinstance(job.result, Outcome)
     batch = job.decoder.unlabelled([column.combine_chunks() for column in columns])
-    return replies.assigned(job.result.chosen, batch, len(number))
+    return replies.assigned(job.result.picks, batch, len(number))

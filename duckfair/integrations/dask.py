@@ -21,7 +21,7 @@ from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
 from duckfair.engine.partition import Partition, list_files
 from duckfair.errors import ArgumentError, DataError, MissingExtraError
-from duckfair.pipeline.batch import Partial, Step
+from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.pipeline.run import Outcome, Run
 from duckfair.request import values
 from duckfair.request.request import Request
@@ -74,7 +74,7 @@ def execute_on_cluster(
         )
         source = _Cluster(client, partitions, Decoder(request, schema))
         budget = request.options.memory_limit or _TASK_BUDGET
-        run = Run(request, schema.groups, source, runner, budget, local=False, with_scene=True)
+        run = Run(request, schema.groups, source, runner, budget, local=False, with_plot_data=True)
         outcome = run.outcome()
         return _fetch(client, partitions, request, outcome, runner), outcome
 
@@ -111,8 +111,8 @@ def _fetch(
     outcome: Outcome,
     runner: Runner,
 ) -> pa.Table:
-    chosen = outcome.chosen
-    ids = chosen.rows.ids if chosen else np.empty(0, np.int64)
+    picks = outcome.picks
+    ids = picks.rows.ids if picks else np.empty(0, np.int64)
     holders = [each for each in partitions if each.holds(ids).any()] or partitions[:1]
     parts = _gather(client, partial(Partition.fetch, ids=ids), holders, runner)
     try:
@@ -123,7 +123,7 @@ def _fetch(
     rows = found.take(np.array([places[id] for id in ids.tolist()], np.int64))
     if request.options.annotate:
         ranks = pa.array(range(1, len(ids) + 1), pa.int64())
-        nearest = pa.array(chosen.nearest_distances() if chosen else [], pa.float64())
+        nearest = pa.array(picks.nearest_distances() if picks else [], pa.float64())
         for name, column in zip(ADDED["annotate"], (ranks, nearest), strict=True):
             rows = rows.append_column(name, column)
     return rows

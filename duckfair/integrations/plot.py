@@ -9,7 +9,7 @@ import numpy as np
 from duckfair.errors import MissingExtraError
 from duckfair.files import atomic_path
 from duckfair.integrations.wording import group_labels, headline, number, printable
-from duckfair.pipeline.report import Report, Scene
+from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.request import values
 from duckfair.scan.jit import Array
 
@@ -55,8 +55,8 @@ def save(figure: Figure, path: str) -> None:
         figure.savefig(temporary, format=extension, dpi=150)
 
 
-def draw(scene: Scene | None, report: Report) -> Figure:
-    """Draw the scene, which is None for a table with no eligible row."""
+def draw(data: PlotData | None, report: Report) -> Figure:
+    """Draw `data`, which is None for a table with no eligible row."""
     labels = group_labels(report)
     # Past ten, colours cannot be told apart: the groups with most picks get them.
     by_picks = sorted(range(len(labels)), key=lambda group: -report.groups[group].picked)
@@ -66,8 +66,8 @@ def draw(scene: Scene | None, report: Report) -> Figure:
     figure.suptitle(headline(report), x=0.01, ha="left", color=_INK, fontweight="bold")
     grid = figure.add_gridspec(1, 2 if labels else 1, width_ratios=[3, 1] if labels else [1])
     panel = _panel(figure.add_subplot(grid[0]))
-    if scene is not None and len(scene.background) + len(scene.sample):
-        _draw_rows(panel, scene, report, colours)
+    if data is not None and len(data.background) + len(data.sample):
+        _draw_rows(panel, data, report, colours)
     if labels:
         _draw_shares(_panel(figure.add_subplot(grid[1])), report, labels, colours)
     return figure
@@ -81,8 +81,8 @@ def _panel(axes: Axes) -> Axes:
     return axes
 
 
-def _draw_rows(axes: Axes, scene: Scene, report: Report, colours: dict[int, str]) -> None:
-    table, sample = _place(axes, scene)
+def _draw_rows(axes: Axes, data: PlotData, report: Report, colours: dict[int, str]) -> None:
+    table, sample = _place(axes, data)
     size = float(np.clip(12_000 / len(table), 1.5, 16)) if len(table) else 1
     x, y = table.T
     axes.scatter(x, y, s=size, color=_GREY, linewidths=0, rasterized=True, label="table")
@@ -95,13 +95,13 @@ def _draw_rows(axes: Axes, scene: Scene, report: Report, colours: dict[int, str]
         return colours[min(coloured, key=lambda group: report.groups[group].available)]
 
     size = float(np.clip(5_000 / max(len(sample), 1), 10, 70))
-    fills = [colour(groups) for groups in scene.groups]
+    fills = [colour(groups) for groups in data.groups]
     x, y = sample.T
     axes.scatter(x, y, s=size, color=fills, edgecolors="white", linewidths=0.7, zorder=3)
-    if scene.closest and report.diversity is not None and report.radius is None:
-        pair = sample[list(scene.closest)]
+    if data.closest and report.diversity is not None and report.radius is None:
+        pair = sample[list(data.closest)]
         # On a map, the short way between two points may leave by one side and enter by the other.
-        wraps = scene.metric == "haversine" and np.ptp(pair[:, 0]) > 180
+        wraps = data.metric == "haversine" and np.ptp(pair[:, 0]) > 180
         axes.plot(
             *pair.T, color=_INK, linewidth=0 if wraps else 1, marker="o", markerfacecolor="none",
             markersize=size**0.5 + 5, label=f"closest pair, {number(report.diversity)} apart",
@@ -110,34 +110,34 @@ def _draw_rows(axes: Axes, scene: Scene, report: Report, colours: dict[int, str]
     legend.legend_handles[0].set_sizes([25])  # type: ignore[union-attr]
 
 
-def _place(axes: Axes, scene: Scene) -> tuple[Array, Array]:
+def _place(axes: Axes, data: PlotData) -> tuple[Array, Array]:
     """Label the axes, and return where on them the table's rows and the sample's go."""
-    if not scene.axes:
-        table, sample, explained = _project(scene.background, scene.sample)
+    if not data.axes:
+        table, sample, explained = _project(data.background, data.sample)
         for axis, rank, share in zip((axes.xaxis, axes.yaxis), (1, 2), explained, strict=True):
             _label(axis, f"principal component {rank} ({share:.0%} of variance)")
         axes.set_aspect("equal", adjustable="datalim")
         return table, sample
     for axis, name, temporal in zip(
-        (axes.xaxis, axes.yaxis), scene.axes, scene.temporal, strict=False
+        (axes.xaxis, axes.yaxis), data.axes, data.temporal, strict=False
     ):
         _label(axis, name)
         if temporal:
             axis.set_major_locator(locator := dates.AutoDateLocator())  # type: ignore[no-untyped-call]
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    if scene.metric == "haversine":
-        latitude = np.median(np.vstack([scene.background, scene.sample])[:, 1])
+    if data.metric == "haversine":
+        latitude = np.median(np.vstack([data.background, data.sample])[:, 1])
         axes.set_aspect(1 / np.cos(np.radians(np.clip(latitude, -70, 70))))
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}°")
-    if len(scene.axes) == 2:
-        return scene.background, scene.sample
+    if len(data.axes) == 2:
+        return data.background, data.sample
     # With one column, the table is scattered up and down so that its density shows.
     axes.set(ylim=(-1.3, 1.3), yticks=[])
     axes.spines["left"].set_visible(False)
-    jitter = np.random.default_rng(0).uniform(-1, 1, len(scene.background))
-    level = np.zeros(len(scene.sample))
-    return np.column_stack([scene.background, jitter]), np.column_stack([scene.sample, level])
+    jitter = np.random.default_rng(0).uniform(-1, 1, len(data.background))
+    level = np.zeros(len(data.sample))
+    return np.column_stack([data.background, jitter]), np.column_stack([data.sample, level])
 
 
 def _label(axis: Axis, text: str) -> None:

@@ -17,7 +17,7 @@ from rich.text import Text
 from duckfair.integrations.wording import counted, group_labels, headline, printable
 
 if TYPE_CHECKING:
-    from duckfair.pipeline.report import Report
+    from duckfair.pipeline.report.fields import Report
 
 _PREVIEW_ROWS = 12
 _PREVIEW_WIDTH = 100

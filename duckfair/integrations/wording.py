@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from duckfair.request.labels import as_text
 
 if TYPE_CHECKING:
-    from duckfair.pipeline.report import Report
+    from duckfair.pipeline.report.fields import Report
 
 _REORDERING = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 

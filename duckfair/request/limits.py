@@ -1,7 +1,8 @@
 """The stated limits. Past one, a request is refused before it can use up the machine."""
 
-MOST_ROWS_PICKED = 100_000
+MOST_K = 100_000
 MOST_GROUPS = 250_000
 MOST_DIMENSIONS = 65_536
 MOST_OVERLAPPING_GROUPS = 1_024
 MOST_SIGNATURES = 250_000
+MOST_EXACT_ROWS = 5_000

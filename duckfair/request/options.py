@@ -7,14 +7,14 @@ from typing import Any, Literal
 from duckfair.errors import ArgumentError
 from duckfair.request import values
 
-Task = Literal["sample", "report", "k_center", "score"]
+Task = Literal["sample", "report", "k_center", "diversity"]
 """Which table function was called."""
 
 _CHOOSING: tuple[Task, ...] = ("sample", "report", "k_center")
-_ALL: tuple[Task, ...] = (*_CHOOSING, "score")
+_ALL: tuple[Task, ...] = (*_CHOOSING, "diversity")
 
-METRICS = ("euclidean", "manhattan", "chebyshev", "cosine", "haversine", "hamming", "jaccard")
-ALGORITHMS = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact")
+METRIC_NAMES = ("euclidean", "manhattan", "chebyshev", "cosine", "haversine", "hamming", "jaccard")
+ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def _choice(choices: tuple[str, ...], help: str, tasks: tuple[Task, ...] = _CHOO
 class Options:
     """Checked options. The first of a list of choices is the default."""
 
-    metric: str = _choice(METRICS, "How far apart two rows are.", _ALL)
+    metric: str = _choice(METRIC_NAMES, "How far apart two rows are.", _ALL)
     scale: str = _choice(("none", "zscore", "minmax"), "Put the columns on one scale.", _ALL)
     weights: tuple[float, ...] | None = _option(
         values.weights, "One weight for each distance column, applied after scaling.", _ALL
@@ -49,7 +49,7 @@ class Options:
     missing: str = _choice(
         ("skip", "error"), "What to do with NULL, NaN or infinity in a distance column.", _ALL
     )
-    algorithm: str = _choice(ALGORITHMS, "The search, the optimum, or a published algorithm.")
+    algorithm: str = _choice(ALGORITHM_NAMES, "The search, the optimum, or a published algorithm.")
     effort: str = _choice(("balanced", "fast", "thorough"), "How long the search goes on.")
     time_limit: float | None = _option(values.at_least(0), "Stop the search after these seconds.")
     epsilon: float | None = _option(

@@ -8,7 +8,7 @@ from typing import Any
 from duckfair.errors import ArgumentError, LimitError
 from duckfair.request import values
 from duckfair.request.labels import as_text
-from duckfair.request.limits import MOST_ROWS_PICKED
+from duckfair.request.limits import MOST_K
 from duckfair.request.options import Options, Task
 from duckfair.request.quotas import RULES, Quota, QuotaSpec, parse_quota_table, parse_quotas
 
@@ -43,7 +43,7 @@ class Request:
             )
         k = None if given.get("k") is None else check_k(values.count("k", given["k"]))
         request = Request(task, dist_cols, group_cols, quotas, k, options)
-        if task != "score":
+        if task != "diversity":
             request._check_combination()
         return request
 
@@ -91,9 +91,9 @@ class Request:
 
 
 def check_k(k: int) -> int:
-    if k > MOST_ROWS_PICKED:
+    if k > MOST_K:
         raise LimitError(
-            f"k: {k:,} rows is past the limit of {MOST_ROWS_PICKED:,}. Ask for fewer; a random "
+            f"k: {k:,} rows is past the limit of {MOST_K:,}. Ask for fewer; a random "
             "sample (USING SAMPLE) serves better at that size."
         )
     return k

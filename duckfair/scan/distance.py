@@ -1,7 +1,7 @@
 """Distance kernels.
 
-They compute a *score*: the cheapest number that orders pairs as their distance does, such as the
-sum of squares. `Metric` turns scores into distances. All arithmetic is in double precision.
+They compute a *proxy*: the cheapest number that orders pairs as their distance does, such as the
+sum of squares. `Metric` turns proxies into distances. All arithmetic is in double precision.
 """
 
 import numpy as np
@@ -19,8 +19,8 @@ set. Under `LOOKUP` it is the point's number, and the others are its row of the 
 
 
 @reducing_kernel
-def score(formula: Formula, points: Array, row: int, others: Array, other: int) -> float:
-    """Score `points[row]` against `others[other]`, vectorised across the columns."""
+def proxy(formula: Formula, points: Array, row: int, others: Array, other: int) -> float:
+    """The proxy of `points[row]` and `others[other]`, vectorised across the columns."""
     kind, costs = formula
     width = points.shape[1]
     total = 0.0
@@ -48,12 +48,12 @@ def score(formula: Formula, points: Array, row: int, others: Array, other: int) 
 
 
 @inner_kernel
-def score_many(
+def proxy_many(
     formula: Formula, columns: Array, start: int, points: Array, row: int, out: Array
 ) -> None:
-    """Score `points[row]` against `len(out)` rows of `columns`, vectorised across those rows.
+    """The proxies of `points[row]` and `len(out)` rows of `columns`, vectorised across those.
 
-    Sums run in column order, so a pair's score has the same bits whichever side it is seen from.
+    Sums run in column order, so a pair's proxy has the same bits whichever side it is seen from.
     """
     kind, costs = formula
     first, count, last = np.uint64(start), np.uint64(len(out)), points.shape[1] - 1
@@ -94,14 +94,14 @@ def score_many(
 
 
 @inner_kernel
-def score_boxes(
+def proxy_boxes(
     formula: Formula, lows: Array, highs: Array, start: int, low: Array, high: Array,
     least: Array, most: Array,
 ) -> None:  # fmt: skip
-    """Bound the scores between one box and `len(least)` others, vectorised across those.
+    """Bound the proxies between one box and `len(least)` others, vectorised across those.
 
     The others are held column by column, from `start`. A point is a box whose corners coincide.
-    Rounding is monotone and the sums run as in `score_many`, so the bounds hold to the last bit.
+    Rounding is monotone and the sums run as in `proxy_many`, so the bounds hold to the last bit.
     """
     kind, costs = formula
     first, count = np.uint64(start), np.uint64(len(least))

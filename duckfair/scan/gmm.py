@@ -1,7 +1,7 @@
 """GMM, the farthest-first traversal: the scan under every algorithm.
 
 The picks are exactly those of the plain O(rows x picks) loop, but work is put off until it can
-matter. A round sets a floor a little below the last pick's score. Threads bring every tile up to
+matter. A round sets a floor a little below the last pick's proxy. Threads bring every tile up to
 date or below the floor, and then picks are made among the few tiles that are left, until none
 reaches the floor.
 """
@@ -42,20 +42,20 @@ def traverse(
     given, count = len(initial), min(count, tiles.starts[high] - tiles.starts[low])
     state = State.of(tiles, low, high, given + count)
     state.centres[:given], order = initial, state.order
-    picks, scores = np.empty(count, np.int64), np.zeros(count)
+    picks, proxies = np.empty(count, np.int64), np.zeros(count)
     done = 0
     if count and not given:
         leaders = tiles.leaders[strata][tiles.leaders[strata] >= 0]
         first = leaders[space.ranks[leaders].argmin()]
-        picks[0], scores[0], done = (order == first).argmax(), np.inf, 1
+        picks[0], proxies[0], done = (order == first).argmax(), np.inf, 1
         state.centres[0] = space.points[first]
     spread_centres(state, 0, given + done)
 
-    done = _pick_in_rounds(state, space.ranks, picks, scores, done, runner)
+    done = _pick_in_rounds(state, space.ranks, picks, proxies, done, runner)
     if done < count:  # Only copies of picked points are left, and their order is that of rank.
         rest = np.delete(np.arange(len(order)), picks[:done])
         picks[done:] = rest[np.argsort(space.ranks[order[rest]], kind="stable")[: count - done]]
-    return Traversal(order[picks].astype(np.int64), space.metric.distance(scores))
+    return Traversal(order[picks].astype(np.int64), space.metric.distance(proxies))
 
 
 def traverse_each(tiles: Tiles, counts: Array, initial: Array, runner: Runner) -> list[Traversal]:
@@ -79,9 +79,9 @@ def traverse_all(space: Space, count: int, initial: Array, runner: Runner) -> Tr
 
 
 def _pick_in_rounds(
-    state: State, ranks: Array, picks: Array, scores: Array, done: int, runner: Runner
+    state: State, ranks: Array, picks: Array, proxies: Array, done: int, runner: Runner
 ) -> int:
-    """Fill `picks` and `scores` from `done`, while scores are above 0. Return the count."""
+    """Fill `picks` and `proxies` from `done`, while proxies are above 0. Return the count."""
     count, given = len(picks), len(state.centres) - len(picks)
     size = len(state.order) * state.centres.shape[1]
     floor, drop = (np.inf if size > _SMALL else 0.0), 0.01
@@ -93,26 +93,26 @@ def _pick_in_rounds(
         active_size = max(1, size * len(active) // len(state.highest))
         before, until = done, min(count, done + max(1, _STEP // active_size))
         runner.checkpoint()
-        done, exhausted = _pick(state, active, floor, ranks, picks, scores, done, until, buffer)
+        done, exhausted = _pick(state, active, floor, ranks, picks, proxies, done, until, buffer)
         if done < until and floor > 0:
             drop = 0.01 if done > before else min(0.5, 2 * drop)
-            floor = min(floor * (1 - drop), _forecast(scores[:done], count), state.highest.max())
+            floor = min(floor * (1 - drop), _forecast(proxies[:done], count), state.highest.max())
     return done
 
 
-def _forecast(scores: Array, count: int) -> float:
-    """Guess the score after half as many picks again, taking scores to fall as a power law.
+def _forecast(proxies: Array, count: int) -> float:
+    """Guess the proxy after half as many picks again, taking proxies to fall as a power law.
 
-    Of two recent slopes the gentler counts: scores drop just once when the last cluster is reached.
+    Of two recent slopes the gentler counts: proxies drop just once, at the last cluster.
     """
-    done = len(scores)
+    done = len(proxies)
     if done < 4:
         return np.inf
     slope = max(
-        np.log(scores[late - 1] / scores[early - 1]) / np.log(late / early)
+        np.log(proxies[late - 1] / proxies[early - 1]) / np.log(late / early)
         for early, late in pairwise((done // 2, 3 * done // 4, done))
     )
-    return float(scores[-1] * max(0.5, (min(count, 1.5 * done) / done) ** slope))
+    return float(proxies[-1] * max(0.5, (min(count, 1.5 * done) / done) ** slope))
 
 
 def _catch_up_together(state: State, known: int, floor: float, runner: Runner) -> None:
@@ -132,10 +132,10 @@ def _catch_up(state: State, tiles: Array, known: int, floor: float, buffer: Arra
 
 @kernel
 def _pick(
-    state: State, active: Array, floor: float, ranks: Array, picks: Array, scores: Array,
+    state: State, active: Array, floor: float, ranks: Array, picks: Array, proxies: Array,
     done: int, until: int, buffer: Array,
 ) -> tuple[int, bool]:  # fmt: skip
-    """Pick among the `active` tiles while a row reaches `floor`. Also say if every score is 0."""
+    """Pick among the `active` tiles while a row reaches `floor`. Also say if every proxy is 0."""
     order, starts, nearest, highest = state.order, state.starts, state.nearest, state.highest
     centres, boxed = state.centres, state.boxes.ndim == 3
     given, live = len(centres) - len(picks), len(active)
@@ -164,7 +164,7 @@ def _pick(
                         best, lowest = i, rank
         if best < 0 or level == 0:
             return done, best >= 0
-        picks[done], scores[done] = best, level
+        picks[done], proxies[done] = best, level
         for j in range(centres.shape[1]):
             at = (j, starts[0] + best) if boxed else (int64(order[best]), j)
             centres[given + done, j] = state.data[at]

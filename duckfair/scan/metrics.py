@@ -1,4 +1,4 @@
-"""The metrics: how rows become points, and how a kernel's scores become distances."""
+"""The metrics: how rows become points, and how a kernel's proxies become distances."""
 
 import math
 from collections.abc import Callable
@@ -77,7 +77,7 @@ class Metric:
     kind: int
     embed: Convert = field(default=_same)
     distance: Convert = field(default=_same)
-    score: Convert = field(default=_same)
+    proxy: Convert = field(default=_same)
     power: int = 1
     """`reported` grows with this power of `distance`, and so does an approximation factor."""
     linear: bool = False

@@ -1,11 +1,11 @@
-"""Which rows lie within a score of a point, without a rows-by-rows matrix."""
+"""Which rows lie within a level of a point, without a rows-by-rows matrix."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.distance import Formula, score_boxes, score_many
+from duckfair.scan.distance import Formula, proxy_boxes, proxy_many
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
@@ -21,7 +21,7 @@ class Index(NamedTuple):
     corners: Array
     """The boxes' lowest and highest corners, column by column; empty without boxes."""
     bounds: Array
-    """Room for a point's least and greatest score against each box."""
+    """Room for a point's least and greatest proxy against each box."""
 
     @staticmethod
     def of(tiles: Tiles) -> "Index":
@@ -33,27 +33,27 @@ class Index(NamedTuple):
 
 @inner_kernel
 def find_within(
-    index: Index, points: Array, row: int, level: float, places: Array, scores: Array
+    index: Index, points: Array, row: int, level: float, places: Array, proxies: Array
 ) -> tuple[int, int]:
-    """Write the rows that score at most `level` against `points[row]`.
+    """Write the rows within `level` of `points[row]`, and their proxies.
 
-    `places` and `scores` need room for every row. Returns how many were found, and looked at.
+    `places` and `proxies` need room for every row. Returns how many were found, and looked at.
     """
     found = looked = 0
     corners, point, least, most = index.corners, points[row], index.bounds[0], index.bounds[1]
     if corners.size:
-        score_boxes(index.formula, corners[0], corners[1], int64(0), point, point, least, most)
+        proxy_boxes(index.formula, corners[0], corners[1], int64(0), point, point, least, most)
     for tile in range(len(least)):
         if least[tile] > level:
             continue
         start = index.starts[tile]
-        strip = scores[found : found + index.starts[tile + 1] - start]
-        score_many(index.formula, index.columns, start, points, row, strip)
+        strip = proxies[found : found + index.starts[tile + 1] - start]
+        proxy_many(index.formula, index.columns, start, points, row, strip)
         for i in range(len(strip)):
             # Written always and kept sometimes: a branch here would be mispredicted.
-            score = strip[i]
-            places[np.uint64(found)], scores[np.uint64(found)] = start + i, score
-            found += score <= level
+            proxy = strip[i]
+            places[np.uint64(found)], proxies[np.uint64(found)] = start + i, proxy
+            found += proxy <= level
         looked += len(strip)
     return found, looked
 
@@ -61,7 +61,7 @@ def find_within(
 def pairs_within(
     space: Space, points: Array, levels: Array, runner: Runner
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield (point, row, score) arrays for the pairs that score at most the point's level."""
+    """Yield (point, row, proxy) arrays for the pairs within the point's level."""
     tiles = cut_tiles(space, np.zeros(len(space), np.int32), 1, runner)
     index = Index.of(tiles)
     points = np.ascontiguousarray(points, dtype=np.float64)
@@ -70,9 +70,11 @@ def pairs_within(
     done = 0
     while done < len(points):
         runner.checkpoint()
-        owners, places, scores = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        done, found = _find_many(index, points[: done + step], levels, done, owners, places, scores)
-        yield owners[:found].copy(), tiles.order[places[:found]], scores[:found].copy()
+        owners, places, proxies = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+        done, found = _find_many(
+            index, points[: done + step], levels, done, owners, places, proxies
+        )
+        yield owners[:found].copy(), tiles.order[places[:found]], proxies[:found].copy()
 
 
 def all_pairs_within(
@@ -94,11 +96,11 @@ def all_pairs_within(
 @kernel
 def _find_many(
     index: Index, points: Array, levels: Array, row: int, owners: Array, places: Array,
-    scores: Array,
+    proxies: Array,
 ) -> tuple[int, int]:  # fmt: skip
     found = 0
     while row < len(points) and found + index.starts[-1] <= len(places):
-        new, _ = find_within(index, points, row, levels[row], places[found:], scores[found:])
+        new, _ = find_within(index, points, row, levels[row], places[found:], proxies[found:])
         for i in range(found, found + new):
             owners[i] = row
         found += new

@@ -50,3 +50,9 @@ class Ragged(NamedTuple):
     def inverse(self, count: int) -> "Ragged":
         """For each number below `count`, the lists that hold it."""
         return Ragged.from_pairs(self.items, self.owners, count)
+
+
+def merged(parts: list[Array]) -> Array:
+    """The indices that are in any part, in order. `np.unique` takes several times as long."""
+    rows = np.sort(np.concatenate(parts))
+    return rows[np.diff(rows, prepend=-1) > 0]

@@ -1,6 +1,6 @@
 """What a traversal knows of each row, and the kernels that bring one tile up to date.
 
-A row remembers its score against the nearest centre that it has *met*, which can only be too high.
+A row remembers its proxy against the nearest centre that it has *met*, which can only be too high.
 So a row below the level in question need not meet the others yet.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.scan import lanes
-from duckfair.scan.distance import SQUARES, Formula, score, score_boxes, score_many
+from duckfair.scan.distance import SQUARES, Formula, proxy, proxy_boxes, proxy_many
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel, prefetch, reducing_kernel
 from duckfair.scan.lanes import LANES
 from duckfair.scan.tiles import TILE_ROWS, Tiles
@@ -32,9 +32,9 @@ class State(NamedTuple):
     bounded: Array
     """How many of them each tile's box has met."""
     highest: Array
-    """For each tile, a score that none of its rows is above."""
+    """For each tile, a proxy that none of its rows is above."""
     centres: Array
-    spokes: Array
+    centre_columns: Array
     """The centres again, column by column: all together for boxes, `LANES` at a time for rows."""
 
     @staticmethod
@@ -53,7 +53,7 @@ class State(NamedTuple):
             bounded=np.zeros(high - low, np.int32),
             highest=np.full(high - low, np.inf),
             centres=np.empty((centres, width)),
-            spokes=np.empty((width, centres))
+            centre_columns=np.empty((width, centres))
             if boxed
             else lanes.table(-(-centres // LANES) * width),
         )
@@ -65,20 +65,20 @@ class State(NamedTuple):
 
 @kernel
 def spread_centres(state: State, start: int, stop: int) -> None:
-    """Copy new centres to `spokes`. A block's unused lanes repeat its last centre."""
-    centres, spokes, width = state.centres, state.spokes, state.centres.shape[1]
+    """Copy new centres to `centre_columns`. A block's unused lanes repeat its last centre."""
+    centres, centre_columns, width = state.centres, state.centre_columns, state.centres.shape[1]
     for centre in range(start, stop):
         for j in range(width):
             if state.boxes.ndim == 3:
-                spokes[j, centre] = centres[centre, j]
+                centre_columns[j, centre] = centres[centre, j]
             else:
                 for lane in range(centre % LANES, LANES):
-                    spokes[centre // LANES * width + j, lane] = centres[centre, j]
+                    centre_columns[centre // LANES * width + j, lane] = centres[centre, j]
 
 
 @inner_kernel
 def settle(state: State, boxes: Array, tile: int, known: int, level: float, buffer: Array) -> None:
-    """Make exact, against the first `known` centres, the tile's scores that reach `level`."""
+    """Make exact, against the first `known` centres, the tile's proxies that reach `level`."""
     start, stop = state.starts[tile] - state.starts[0], state.starts[tile + 1] - state.starts[0]
     own = state.nearest[start:stop]
     if boxes.ndim == 3:
@@ -100,13 +100,13 @@ def _settle_box(
     state: State, tile: int, own: Array, known: int, level: float, buffer: Array
 ) -> None:
     """All the tile's rows meet a centre together, unless it is too far from their box."""
-    formula, columns, boxes, _, starts, _, met, bounded, highest, centres, spokes = state
-    low, high, scores = boxes[tile, 0], boxes[tile, 1], buffer[0, : len(own)]
+    formula, columns, boxes, _, starts, _, met, bounded, highest, centres, centre_columns = state
+    low, high, proxies = boxes[tile, 0], boxes[tile, 1], buffer[0, : len(own)]
     # The box alone often shows that the tile is below the level, and no row need be read.
     while bounded[tile] < known and highest[tile] >= level and met[tile] == 0:
         first = int64(bounded[tile])
         least, most = buffer[1, : known - first], buffer[2, : known - first]
-        score_boxes(formula, spokes, spokes, first, low, high, least, most)
+        proxy_boxes(formula, centre_columns, centre_columns, first, low, high, least, most)
         highest[tile] = min(highest[tile], _lowest(most))
         bounded[tile] += len(most)
     while met[tile] < known and highest[tile] >= level:
@@ -114,12 +114,12 @@ def _settle_box(
         for i in range(len(own) if first == 0 else 0):
             own[i] = np.inf
         least, most = buffer[1, : known - first], buffer[2, : known - first]
-        score_boxes(formula, spokes, spokes, first, low, high, least, most)
+        proxy_boxes(formula, centre_columns, centre_columns, first, low, high, least, most)
         ceiling = min(highest[tile], _lowest(most))
         for i in range(len(least)):
             if least[i] <= ceiling:
-                score_many(formula, columns, starts[tile], centres, first + i, scores)
-                ceiling = min(ceiling, _lower(own, scores))
+                proxy_many(formula, columns, starts[tile], centres, first + i, proxies)
+                ceiling = min(ceiling, _lower(own, proxies))
         highest[tile] = ceiling
         met[tile] += len(least)
 
@@ -130,14 +130,14 @@ def _meet_one_by_one(state: State, due: Array, known: int, level: float) -> None
     for turn, i in enumerate(due):
         prefetch(points[order[due[min(turn + _AHEAD, len(due) - 1)]]])
         while nearest[i] >= level and met[i] < known:
-            nearest[i] = min(nearest[i], score(formula, points, order[i], centres, met[i]))
+            nearest[i] = min(nearest[i], proxy(formula, points, order[i], centres, met[i]))
             met[i] += 1
 
 
 @inner_kernel
 def _meet_in_blocks(state: State, due: Array, known: int, level: float, point: Array) -> None:
     """Sum squares against `LANES` centres at once, in four sums that do not wait on each other."""
-    _, points, _, order, _, nearest, met, _, _, _, spokes = state
+    _, points, _, order, _, nearest, met, _, _, _, centre_columns = state
     width = points.shape[1]
     for turn, i in enumerate(due):
         prefetch(points[order[due[min(turn + _AHEAD, len(due) - 1)]]])
@@ -147,7 +147,7 @@ def _meet_in_blocks(state: State, due: Array, known: int, level: float, point: A
         for j in range(width):
             point[j] = points[row, j]
         while low >= level and block * LANES < known:
-            table, j = spokes[block * width :], 0
+            table, j = centre_columns[block * width :], 0
             a = b = c = d = lanes.zeros()
             while j + 4 <= width:
                 a = lanes.add_squares(a, table, point, j)
@@ -165,27 +165,27 @@ def _meet_in_blocks(state: State, due: Array, known: int, level: float, point: A
 
 
 @reducing_kernel
-def _lowest(scores: Array) -> float:
+def _lowest(proxies: Array) -> float:
     lowest = np.inf
-    for i in range(len(scores)):
-        lowest = scores[i] if scores[i] < lowest else lowest
+    for i in range(len(proxies)):
+        lowest = proxies[i] if proxies[i] < lowest else lowest
     return lowest
 
 
 @reducing_kernel
-def _highest(scores: Array) -> float:
+def _highest(proxies: Array) -> float:
     highest = 0.0
-    for i in range(len(scores)):
-        highest = scores[i] if scores[i] > highest else highest
+    for i in range(len(proxies)):
+        highest = proxies[i] if proxies[i] > highest else highest
     return highest
 
 
 @reducing_kernel
-def _lower(nearest: Array, scores: Array) -> float:
-    """Lower `nearest` to `scores`, and return its highest entry."""
+def _lower(nearest: Array, proxies: Array) -> float:
+    """Lower `nearest` to `proxies`, and return its highest entry."""
     highest = 0.0
     for i in range(len(nearest)):
-        value = scores[i] if scores[i] < nearest[i] else nearest[i]
+        value = proxies[i] if proxies[i] < nearest[i] else nearest[i]
         nearest[i] = value
         highest = value if value > highest else highest
     return highest

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from duckfair.scan.cached import cached
-from duckfair.scan.distance import JACCARD, LOOKUP, SQUARES, Formula, score_many
+from duckfair.scan.distance import JACCARD, LOOKUP, SQUARES, Formula, proxy_many
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.metrics import Metric
 from duckfair.scan.runner import Runner
 
-_STRIP = 512  # Rows scored at a time, so that their running sums stay in the first-level cache.
+_STRIP = 512  # Rows measured at a time, so that their running sums stay in the first-level cache.
 
 
 @dataclass(frozen=True)
@@ -42,20 +42,20 @@ class Space:
         kind = self.metric.kind
         if kind == LOOKUP:
             return float(self.points[:, :-1].max(initial=0))
-        score = {SQUARES: 4.0, JACCARD: 1.0}.get(
+        proxy = {SQUARES: 4.0, JACCARD: 1.0}.get(
             kind, self.costs.sum()
         )  # Unit vectors, sets, flags.
-        return np.inf if self.metric.linear else float(self.metric.distance(score))
+        return np.inf if self.metric.linear else float(self.metric.distance(proxy))
 
     @cached
     def columns(self) -> Array:
-        """The points transposed, as `score_many` reads them."""
+        """The points transposed, as `proxy_many` reads them."""
         return np.ascontiguousarray(self.points.T, dtype=np.float64)
 
-    def scores(self, points: Array) -> Array:
-        """Return the matrix of scores from each of `points` (down) to each row (across)."""
+    def proxies(self, points: Array) -> Array:
+        """Return the matrix of proxies from each of `points` (down) to each row (across)."""
         out = np.empty((len(points), len(self)))
-        _score_all(self.formula, self.columns, np.ascontiguousarray(points, np.float64), out)
+        _proxy_all(self.formula, self.columns, np.ascontiguousarray(points, np.float64), out)
         return out
 
     def nearest(self, others: Array | None, runner: Runner) -> "Nearest":
@@ -78,7 +78,7 @@ class Space:
 
 @dataclass(frozen=True)
 class Nearest:
-    """For each row: the lowest score, the next lowest, and which point has the lowest."""
+    """For each row: the lowest proxy, the next lowest, and which point has the lowest."""
 
     first: Array
     second: Array
@@ -86,9 +86,9 @@ class Nearest:
 
 
 @kernel
-def _score_all(formula: Formula, columns: Array, points: Array, out: Array) -> None:
+def _proxy_all(formula: Formula, columns: Array, points: Array, out: Array) -> None:
     for row in range(len(points)):
-        score_many(formula, columns, int64(0), points, row, out[row])
+        proxy_many(formula, columns, int64(0), points, row, out[row])
 
 
 @kernel
@@ -97,14 +97,14 @@ def _two_nearest(
     first: Array, second: Array, index: Array, buffer: Array,
 ) -> None:  # fmt: skip
     for low in range(start, stop, _STRIP):
-        scores = buffer[: stop - low]
+        proxies = buffer[: stop - low]
         best, next_best, which = first[low:], second[low:], index[low:]
         for target in range(len(targets)):
-            score_many(formula, columns, low, targets, target, scores)
-            if own and 0 <= target - low < len(scores):
-                scores[target - low] = np.inf
-            for i in range(len(scores)):
-                new, old = scores[i], best[i]
+            proxy_many(formula, columns, low, targets, target, proxies)
+            if own and 0 <= target - low < len(proxies):
+                proxies[target - low] = np.inf
+            for i in range(len(proxies)):
+                new, old = proxies[i], best[i]
                 loser = old if new < old else new
                 next_best[i] = loser if loser < next_best[i] else next_best[i]
                 which[i] = target if new < old else which[i]

@@ -7,7 +7,7 @@ import numpy as np
 from duckfair.scan.cached import cached
 from duckfair.scan.gmm import Traversal, traverse, traverse_all, traverse_each
 from duckfair.scan.jit import Array
-from duckfair.scan.ragged import Ragged
+from duckfair.scan.ragged import Ragged, merged
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
 from duckfair.scan.tiles import Tiles, cut_tiles
@@ -86,6 +86,13 @@ class Problem:
     quotas: Quotas
     kept: Array
     runner: Runner
+    drop_radius: float | None = None
+    """Beyond memory: every row that is not in `space` is this close to one of its stratum."""
+
+    @property
+    def whole(self) -> bool:
+        """Whether it has all the table's rows."""
+        return self.drop_radius is None
 
     @cached
     def tiles(self) -> Tiles:
@@ -106,8 +113,13 @@ class Problem:
         """The same problem on some of the rows."""
         return replace(self, space=self.space[rows], strata=self.strata[rows])
 
+    def by_rank(self, parts: list[Array]) -> Array:
+        """The rows that are in any part, in an order that depends on their values alone."""
+        rows = merged(parts)
+        return rows[np.argsort(self.space.ranks[rows], kind="stable")]
+
     def traverse(self, count: int) -> Traversal:
-        """Run GMM on all rows, blind to their groups."""
+        """Run GMM on all rows, whatever their groups."""
         return traverse(self.tiles, count, self.kept, self.runner)
 
     def traverse_groups(self, counts: Array) -> list[Traversal]:
@@ -137,8 +149,14 @@ class Problem:
         walk = traverse_all(self.space[rows], len(rows), self.kept, self.runner)
         return float(walk.distances.min(initial=np.inf))
 
+    def covering_radius(self, centres: Array, count: int = 1) -> tuple[float, Array]:
+        """The farthest that a row is from the centres and kept rows, and `count` such far rows."""
+        initial = np.concatenate([self.kept, self.space.points[centres]])
+        walk = traverse(self.tiles, count, initial, self.runner)
+        return float(walk.distances.max(initial=0)), walk.rows
+
     def clearances(self) -> Array:
-        """Each row's score against the nearest kept row."""
+        """Each row's proxy against the nearest kept row."""
         return self.space.nearest(self.kept, self.runner).first
 
     def without_spare_rows(self, rows: Array) -> Array:
@@ -161,9 +179,9 @@ class Solution:
     """The rows chosen, and what is proven about them."""
 
     rows: Array
-    factor: float
-    """The optimum is at most this many times better."""
     candidates: int
     """The most rows that the stage after the scan held at once."""
-    bound: float = np.nan
-    """No sample has a higher diversity, or no centres a lower radius. `front.py` sees to it."""
+    bound: float | None = None
+    """No sample of the problem's rows has a higher diversity, or no centres a lower radius."""
+    factor: float = np.inf
+    """The optimum is at most this many times better. `registry.solve` fills it in."""

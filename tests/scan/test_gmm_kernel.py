@@ -80,10 +80,10 @@ def test_every_kernel_measures_as_scipy_does(metric, width):
     points = points_for(metric, 60, width)
     space, expected = space_of(points, metric), oracle.distances(points, metric)
 
-    def reported(scores):
-        return space.metric.reported(space.metric.distance(scores))
+    def reported(proxies):
+        return space.metric.reported(space.metric.distance(proxies))
 
-    assert reported(space.scores(space.points)) == pytest.approx(expected, abs=1e-9)
+    assert reported(space.proxies(space.points)) == pytest.approx(expected, abs=1e-9)
     nearest = space.nearest(None, Runner())
     ranked = np.sort(expected + np.diag([np.inf] * 60), axis=1)
     assert reported(nearest.first) == pytest.approx(ranked[:, 0], abs=1e-9)
@@ -113,9 +113,9 @@ def test_extreme_magnitudes_pick_the_same_rows(factor):
 @pytest.mark.parametrize("width", [2, 20])
 def test_neighbours_are_the_pairs_within_the_level(width):
     points = np.random.default_rng(5).random((1500, width))
-    scores = cdist(points, points, "sqeuclidean")
-    level = np.quantile(scores, 0.05) * (1 + 1e-9)
-    found = np.zeros(scores.shape, bool)
+    proxies = cdist(points, points, "sqeuclidean")
+    level = np.quantile(proxies, 0.05) * (1 + 1e-9)
+    found = np.zeros(proxies.shape, bool)
     for left, right, _ in pairs_within(space_of(points), points, np.full(1500, level), Runner()):
         found[left, right] = True
-    assert (found == (scores <= level)).all()
+    assert (found == (proxies <= level)).all()

@@ -4,8 +4,8 @@ import numpy as np
 
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.solve.counts import stratum_counts
 from duckfair.solve.problem import Quotas
+from duckfair.solve.tools.counts import stratum_counts
 
 
 def test_without_k_the_counts_do_not_grow_with_the_strata():

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 import oracle
-from duckfair.solve.flow_clust import flow_clust
-from duckfair.solve.published import named
+from duckfair.request.options import Options
+from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
+from duckfair.solve.registry import find
 from instances import Instance, on_a_line
 
 
 def diversity_of(instance, algorithm, epsilon=None):
-    rows = named(instance.problem(), algorithm, epsilon).rows.tolist()
+    problem, options = instance.problem(), Options(algorithm=algorithm, epsilon=epsilon)
+    rows = find(problem, options).run(problem, options).rows.tolist()
     instance.check(rows)
     return instance.diversity(rows)
 
@@ -65,7 +67,7 @@ def test_overlapping_groups(algorithm, rows, quotas, optimum, factor):
 @pytest.mark.parametrize("epsilon", [None, 0.01])
 def test_k_center(rows, quotas, optimum, epsilon):
     instance = on_a_line(rows, quotas)
-    solution = flow_clust(instance.problem(), epsilon)
+    solution = fair_flow_clust(instance.problem(), epsilon)
     instance.check(solution.rows.tolist())
     assert solution.bound <= instance.best_radius() == optimum
     assert oracle.radius(instance.matrix, solution.rows) <= 3 * optimum

@@ -82,10 +82,7 @@ def test_auto_holds_the_factor_and_is_nearly_always_optimal(overlap):
 
 @pytest.mark.parametrize("overlap", [False, True])
 def test_exact_is_optimal_even_when_the_search_finds_nothing(overlap, monkeypatch):
-    for module in ("auto", "exact"):
-        monkeypatch.setattr(
-            f"duckfair.solve.{module}.improve", lambda _, __, rows, *more: (rows, 0)
-        )
+    monkeypatch.setattr("duckfair.solve.auto.improve", lambda _, __, rows, *more: (rows, 0))
     for seed in SEEDS:
         instance = random_instance(seed, overlap=overlap, most_rows=9 if overlap else 11)
         solve_and_check(instance, 1, algorithm="exact")

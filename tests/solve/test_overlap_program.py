@@ -5,7 +5,12 @@ from itertools import product
 import networkx as nx
 import numpy as np
 
-from duckfair.solve.overlap_flow import antichain_width, components, one_per_component, spread_rows
+from duckfair.solve.paper.fair_plus_flow import (
+    antichain_width,
+    components,
+    one_per_component,
+    spread_rows,
+)
 from instances import random_instance
 
 

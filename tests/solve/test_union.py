@@ -13,9 +13,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 @pytest.fixture(autouse=True)
 def tiny_blocks(monkeypatch):
     """Leave only what the proofs rest on: k picks of each stratum of each block."""
-    monkeypatch.setattr("duckfair.pipeline.blocks._FEWEST_ROWS", 7)
-    monkeypatch.setattr("duckfair.solve.coreset.pool_size", lambda *_: 0)
-    monkeypatch.setattr("duckfair.solve.coreset.scan_depths", lambda quotas, _: quotas.low + 1)
+    monkeypatch.setattr("duckfair.pipeline.reduce._SMALLEST_BLOCK", 7)
+    monkeypatch.setattr("duckfair.solve.search.candidates.pool_size", lambda *_: 0)
+    monkeypatch.setattr(
+        "duckfair.solve.search.candidates.scan_depths", lambda quotas, _: quotas.low + 1
+    )
 
 
 def small_k_instances(**kind):

@@ -1,0 +1,124 @@
+"""The first pass: how many rows each group has, and the range of each distance column."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from duckfair.errors import DataError, LimitError, listing
+from duckfair.pipeline.read.batch import Batch, Labels
+from duckfair.request.allocation import Headcount
+from duckfair.request.limits import MOST_DIMENSIONS, MOST_EXACT_ROWS, MOST_GROUPS, MOST_K
+from duckfair.request.quotas import Key
+from duckfair.request.request import Request
+from duckfair.scan.jit import Array
+from duckfair.scan.runner import Runner
+
+
+@dataclass(frozen=True)
+class Range:
+    """The lowest and highest value of each element of a distance column, as `Numbers` has them."""
+
+    name: str
+    low: Array
+    high: Array
+    divisor: float
+    temporal: bool
+
+    def __or__(self, other: "Range") -> "Range":
+        if len(self.low) != len(other.low):
+            raise unequal_lengths(self.name, len(self.low), len(other.low))
+        low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        return Range(self.name, low, high, self.divisor, self.temporal)
+
+
+@dataclass
+class Census:
+    rows: int = 0
+    skipped: int = 0
+    ranges: list[Range] = field(default_factory=list)
+    sizes: Counter[Key] = field(default_factory=Counter)
+    kept: list[Batch] = field(default_factory=list)
+    rows_kept: int = 0
+    batches: list[Batch] | None = field(default_factory=list)
+    """All the rows, if they fit the budget."""
+
+    @property
+    def width(self) -> int:
+        return sum(len(each.low) for each in self.ranges)
+
+    @property
+    def row_bytes(self) -> int:
+        """A row as it arrives, as a point and in a tile; its id, rank, group and GMM state."""
+        return 24 * self.width + 64
+
+    def headcount(self) -> Headcount:
+        kept = _tally(batch.labels for batch in self.kept)
+        return Headcount(self.sizes, kept, self.rows, self.rows_kept, self.skipped)
+
+    def add(self, other: "Census", request: Request, budget: int) -> None:
+        self.rows += other.rows
+        self.skipped += other.skipped
+        if self.ranges and other.ranges:
+            self.ranges = [a | b for a, b in zip(self.ranges, other.ranges, strict=True)]
+        self.ranges = self.ranges or other.ranges
+        self.sizes.update(other.sizes)
+        self.kept += other.kept
+        self.rows_kept += other.rows_kept
+        needs_all = request.options.algorithm == "exact" and self.rows <= MOST_EXACT_ROWS
+        fits = needs_all or self.rows * self.row_bytes <= budget
+        if fits and self.batches is not None and other.batches is not None:
+            self.batches += other.batches
+        else:
+            self.batches = None
+        self._check_limits(request)
+
+    def _check_limits(self, request: Request) -> None:
+        if len(self.sizes) > MOST_GROUPS:
+            raise LimitError(
+                f"group_cols: {listing(request.group_cols)} makes more than {MOST_GROUPS:,} "
+                "groups. Group by a column with fewer values, not by an id."
+            )
+        if self.width > MOST_DIMENSIONS:
+            raise LimitError(
+                f"dist_cols: a row holds {self.width:,} numbers, past the limit of "
+                f"{MOST_DIMENSIONS:,}. Reduce the vectors' dimension first."
+            )
+        if self.rows_kept > MOST_K:
+            raise LimitError(
+                f"keep: column {request.options.keep!r} is true for more than "
+                f"{MOST_K:,} rows, the limit on k. Keep fewer."
+            )
+
+
+def take_census(request: Request, budget: int, batches: Iterator[Batch], runner: Runner) -> Census:
+    census = Census()
+    for batch in batches:
+        runner.announce(f"reading: {census.rows:,} rows")
+        census.add(_of_batch(batch), request, budget)
+    return census
+
+
+def unequal_lengths(name: str, one: int, other: int) -> DataError:
+    return DataError(
+        f"dist_cols: column {name!r} holds vectors of length {one} and of length {other}. "
+        "Keep the rows of one length, or pad the others."
+    )
+
+
+def _tally(parts: Iterable[Labels]) -> Counter[Key]:
+    sizes: Counter[Key] = Counter()
+    for labels in parts:
+        for key, count in labels.counts():
+            sizes[key] += count
+    return sizes
+
+
+def _of_batch(batch: Batch) -> Census:
+    if not len(batch):
+        return Census(skipped=batch.skipped)
+    ranges = [Range(c.name, *c.extremes(), c.divisor, c.temporal) for c in batch.numbers]
+    sizes = _tally([batch.labels])
+    kept = [batch.where(batch.kept)] if batch.kept is not None and batch.kept.any() else []
+    return Census(len(batch), batch.skipped, ranges, sizes, kept, sum(map(len, kept)), [batch])

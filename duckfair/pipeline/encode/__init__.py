@@ -1,0 +1,1 @@
+"""Rows as points: scaled, weighted and hashed."""

@@ -1,0 +1,96 @@
+"""A matrix and its labels as a source of batches."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from duckfair.errors import ArgumentError
+from duckfair.pipeline.read.batch import Batch, Labels
+from duckfair.pipeline.read.numbers import Numbers
+from duckfair.request import values
+from duckfair.request.groups import GroupColumn
+from duckfair.request.request import Request
+from duckfair.scan.jit import Array
+
+_BATCH_NUMBERS = 1 << 19
+
+
+def as_columns(groups: Any, length: int, overlap: bool) -> dict[str, Any]:
+    """The group columns by name, each with a label, or with overlap a list of them, a point."""
+    if groups is None:
+        return {}
+    columns = dict(groups) if isinstance(groups, Mapping) else {"groups": groups}
+    for name, labels in columns.items():
+        if not (values.is_list(labels) and hasattr(labels, "__len__") and len(labels) == length):
+            raise ArgumentError(f"groups: {name!r} must have a label for each of {length} points.")
+        values.identifier("groups", name)
+        columns[name] = np.asarray(labels) if hasattr(labels, "__array__") else list(labels)
+    labels = columns.get("groups", [])
+    if len(columns) == 1 and not overlap and len(labels) and values.is_list(labels[0]):
+        if not all(values.is_list(each) and len(each) == len(labels[0]) for each in labels):
+            raise ArgumentError("groups: the tuples differ in length. For tags, set overlap.")
+        return {f"groups[{j}]": list(part) for j, part in enumerate(zip(*labels, strict=True))}
+    return columns
+
+
+def as_batches(
+    request: Request, matrix: Array, columns: Mapping[str, Any], keep: Any
+) -> tuple[list[GroupColumn], list[Batch]]:
+    mask = None if keep is None else _mask(keep, len(matrix))
+    overlap, names = request.options.overlap, request.dist_cols
+    described = [
+        GroupColumn(name, "BOOLEAN" if overlap and _is_flags(labels) else None)
+        for name, labels in columns.items()
+    ]
+    batches, step = [], max(1, _BATCH_NUMBERS // matrix.shape[1])
+    for start in range(0, len(matrix), step):
+        rows = slice(start, start + step)
+        ids = np.arange(start, start + len(matrix[rows]))
+        parts = [_labels(column, columns[column.name][rows], overlap) for column in described]
+        if overlap:
+            labels = Labels.overlapping(parts, list(columns), len(ids))
+        else:
+            labels = Labels.combined(parts, len(ids))
+        numbers = tuple(map(Numbers.of, names, np.hsplit(matrix[rows], len(names))))
+        batch = Batch(ids, numbers, labels, None if mask is None else mask[rows])
+        batches.append(batch.without_missing(request.options.missing))
+    return described, batches
+
+
+def _mask(keep: Any, length: int) -> Array:
+    with suppress(ValueError):  # NumPy refuses a ragged list.
+        if (mask := np.asarray(keep)).dtype == bool and mask.shape == (length,):
+            return mask
+    raise ArgumentError(f"keep: it must be a boolean mask with {length:,} entries.")
+
+
+def _is_flags(labels: Any) -> bool:
+    if isinstance(labels, np.ndarray) and labels.dtype.kind != "O":
+        return labels.dtype == bool and labels.ndim == 1
+    return all(isinstance(label, bool | np.bool_) for label in labels)
+
+
+def _labels(column: GroupColumn, labels: Any, overlap: bool) -> Labels:
+    if column.type == "BOOLEAN":
+        rows = np.flatnonzero(labels)
+        return Labels(np.zeros(len(rows), np.int32), [True], rows)
+    if isinstance(labels, np.ndarray) and labels.dtype.kind != "O" and labels.ndim == 1:
+        distinct, codes = np.unique(labels, return_inverse=True)
+        return Labels(codes, list(map(column.key, distinct.tolist())))
+    owners = None
+    if overlap:
+        lists = [
+            each if isinstance(each, set) or values.is_list(each) else [each] for each in labels
+        ]
+        owners = np.repeat(np.arange(len(lists)), list(map(len, lists)))
+        labels = [label for each in lists for label in each]
+    numbers: dict[Any, int] = {}
+    try:
+        codes = np.array([numbers.setdefault(column.key(x), len(numbers)) for x in labels], int)
+    except TypeError as error:
+        raise ArgumentError(
+            f"groups: a label must be a plain value or a tuple ({error})."
+        ) from None
+    return Labels(codes, list(numbers), owners)

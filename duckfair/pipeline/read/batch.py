@@ -1,0 +1,133 @@
+"""A batch of rows, as NumPy arrays: all that the pipeline ever sees of a table."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from duckfair.errors import DataError
+from duckfair.pipeline.read.numbers import Numbers
+from duckfair.request.quotas import Key
+from duckfair.scan.jit import Array
+from duckfair.scan.ragged import merged
+from duckfair.scan.runner import Runner
+
+Partial = TypeVar("Partial")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Row `rows[i]` is in the group `keys[codes[i]]`. Without overlap, `rows[i]` is `i`."""
+
+    codes: Array
+    keys: Sequence[Any]
+    rows: Array | None = None
+
+    @staticmethod
+    def combined(columns: Sequence["Labels"], length: int) -> "Labels":
+        """One group for each combination of the columns' values."""
+        codes = np.zeros(length, np.int32)
+        keys: list[Key] = [()]
+        for column in columns:
+            count = len(column.keys)
+            if len(keys) == 1:
+                present, codes = np.arange(count), column.codes
+            else:
+                pairs = codes.astype(np.int64) * count + column.codes
+                present, codes = _renumber(pairs, len(keys) * count)
+            keys = [(*keys[pair // count], column.keys[pair % count]) for pair in present.tolist()]
+        return Labels(codes, keys)
+
+    @staticmethod
+    def overlapping(columns: Sequence["Labels"], names: Sequence[str], length: int) -> "Labels":
+        """One group for each value of each column. A value twice in one list counts once."""
+        numbers: dict[Key, int] = {}
+        all_codes, all_rows = [], []
+        for name, column in zip(names, columns, strict=True):
+            own = [numbers.setdefault((name, key), len(numbers)) for key in column.keys]
+            codes, rows = np.array(own, np.int64)[column.codes], column.rows
+            if rows is not None:
+                rows, codes = np.divmod(merged([rows * len(numbers) + codes]), len(numbers))
+            all_codes.append(codes)
+            all_rows.append(np.arange(length) if rows is None else rows)
+        return Labels(np.concatenate(all_codes), list(numbers), np.concatenate(all_rows))
+
+    def where(self, wanted: Array) -> "Labels":
+        if self.rows is None:
+            return Labels(self.codes[wanted], self.keys)
+        entries = wanted[self.rows]
+        return Labels(self.codes[entries], self.keys, wanted.cumsum()[self.rows[entries]] - 1)
+
+    def counts(self) -> Iterator[tuple[Key, int]]:
+        counts = np.bincount(self.codes, minlength=len(self.keys)).tolist()
+        return ((key, count) for key, count in zip(self.keys, counts, strict=True) if count)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows with a value in every distance column. `skipped` counts those that had none."""
+
+    ids: Array
+    numbers: tuple[Numbers, ...]
+    labels: Labels
+    kept: Array | None
+    skipped: int = 0
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def where(self, wanted: Array) -> "Batch":
+        numbers = tuple(column.where(wanted) for column in self.numbers)
+        kept = None if self.kept is None else self.kept[wanted]
+        return Batch(self.ids[wanted], numbers, self.labels.where(wanted), kept)
+
+    def without_missing(self, policy: str) -> "Batch":
+        """Skip the rows with NULL, NaN or infinity in a distance column, or refuse them."""
+        absent = None
+        for column in self.numbers:
+            if (own := column.missing()) is None:
+                continue
+            found = f"column {column.name!r} holds NULL, NaN or infinity"
+            if policy == "error":
+                raise DataError(
+                    f"missing: it is 'error', and {found}. Fill or filter those rows, or set "
+                    "missing to 'skip'."
+                )
+            if self.kept is not None and (own & self.kept).any():
+                raise DataError(
+                    f"keep: {found} in a kept row, so its distances are unknown. Fill the value "
+                    "in, or do not keep that row."
+                )
+            absent = own if absent is None else absent | own
+        if absent is None:
+            return self
+        return replace(self.where(~absent), skipped=int(np.count_nonzero(absent)))
+
+
+Step = Callable[[Iterator[Batch], Runner], Partial]
+
+
+class Source(Protocol):
+    """A table that can be read any number of times, in one or more partitions."""
+
+    def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
+        """Run `step` over the batches of each partition."""
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """A source whose batches are in memory."""
+
+    batches: list[Batch]
+
+    def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
+        return [step(iter(self.batches), runner)]
+
+
+def _renumber(codes: Array, limit: int) -> tuple[Array, Array]:
+    """Return the distinct codes, and each code's place among them."""
+    if limit > 4 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    seen = np.bincount(codes, minlength=limit) > 0
+    return np.flatnonzero(seen), (seen.cumsum(dtype=np.int32) - 1)[codes]

@@ -1,0 +1,1 @@
+"""What the user is told: the report, and the data for a plot."""

@@ -1,0 +1,73 @@
+"""Filling in the report: first what the census shows, then what the solver found."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from duckfair.pipeline.count import Census
+from duckfair.pipeline.measure import Picks
+from duckfair.pipeline.report.fields import Report
+from duckfair.request.groups import lookalikes
+from duckfair.request.options import Options
+from duckfair.scan.jit import Array
+from duckfair.solve.problem import Solution
+
+_ROUNDING = 1e-13  # Two kernels may sum one pair's columns in different orders.
+_WRONG = 1e-6  # More than rounding explains, even through an arcsine near the antipodes.
+
+
+def of_census(census: Census, options: Options, notes: Sequence[str]) -> Report:
+    """The report of a sample with no rows."""
+    warnings = [*notes, *lookalikes(list(census.sizes))]
+    if census.skipped:
+        warnings.append(
+            f"missing: skipped {census.skipped:,} of {census.rows + census.skipped:,} rows "
+            "with NULL, NaN or infinity in a distance column."
+        )
+    searches = options.algorithm in ("auto", "exact")
+    if not searches and (options.effort != "balanced" or options.time_limit is not None):
+        warnings.append(
+            f"algorithm: {options.algorithm!r} runs as published, so effort and time_limit "
+            "change nothing. They apply to 'auto' and 'exact'."
+        )
+    return Report(
+        k=0,
+        diversity=None,
+        upper_bound=None,
+        optimal=True,
+        algorithm=options.algorithm,
+        guarantee=1.0,
+        rows_scanned=census.rows + census.skipped,
+        rows_skipped=census.skipped,
+        candidates=0,
+        seconds=0.0,
+        warnings=tuple(warnings),
+        groups=(),
+    )
+
+
+def with_warnings(report: Report, warnings: Sequence[str]) -> Report:
+    return replace(report, warnings=(*report.warnings, *warnings))
+
+
+def with_sample(report: Report, picks: Picks, solution: Solution) -> Report:
+    """Add what every objective reports."""
+    return replace(
+        report,
+        k=len(picks.rows),
+        diversity=finite(picks.formulation.encoder.reported(picks.diversity)),
+        candidates=solution.candidates,
+        groups=picks.group_reports(),
+    )
+
+
+def meets_bound(lower: float, upper: float) -> bool:
+    """Whether a result and its bound, in the order that they must be in, are the same."""
+    if lower > upper * (1 + _WRONG):
+        raise AssertionError(f"a proven bound is wrong: {lower!r} is above {upper!r}")
+    return bool(lower >= upper * (1 - _ROUNDING))
+
+
+def finite(distance: Array) -> float | None:
+    """A distance for the report, in which there is none where there is no pair."""
+    return float(distance) if math.isfinite(distance) else None

@@ -1,0 +1,60 @@
+"""Fair-Flow (Algorithm 3): 1/(3m - 1) of the optimum for m groups.
+
+A guess is the paper's d2, and d1 = m * d2. The paper's gamma is never computed: converting a
+distance to it and back can overshoot.
+"""
+
+import numpy as np
+
+from duckfair.scan.jit import Array
+from duckfair.scan.neighbours import pairs_within
+from duckfair.solve.problem import Problem, Solution
+from duckfair.solve.tools.best import Best
+from duckfair.solve.tools.flow import join, match
+from duckfair.solve.tools.guesses import Guesses
+
+
+def flow_factor(width: int, epsilon: float | None) -> float:
+    """The factor when no more than `width` candidates can be close to one another."""
+    return (3 * width - 1) * (1 + (epsilon or 0))
+
+
+def fair_flow(problem: Problem, epsilon: float | None = None) -> Solution:
+    """Search the guesses at which the network changes or, with `epsilon`, a geometric range."""
+    quotas = problem.quotas
+    m, k = quotas.groups, quotas.most
+    walks = problem.traverse_groups(np.full(m, k))
+    rows = np.concatenate([walk.rows for walk in walks])
+    # A candidate is in its group's prefix for every guess up to its last.
+    last_guess = np.concatenate([walk.distances for walk in walks]) / m
+    left, right, lengths = _edges(problem.among(rows), last_guess)
+
+    def probe(guess: float) -> Array | None:
+        problem.runner.checkpoint()
+        present = last_guess >= guess
+        close = (lengths < guess) & present[left] & present[right]
+        components = np.arange(len(rows))
+        join(components, left[close], right[close])
+        chosen = match(components[present], problem.strata[rows[present]], quotas, k)
+        return None if chosen is None else rows[present][chosen]
+
+    first = probe(0.0)
+    assert first is not None  # With no edges, any counts that meet the quotas are a flow.
+    best = Best(problem, first)
+    guesses = Guesses.among(np.concatenate([last_guess, lengths]), epsilon)
+    guesses.first(lambda guess: not best.offer(probe(guess)))
+    return Solution(best.rows, len(rows))
+
+
+def _edges(candidates: Problem, last_guess: Array) -> tuple[Array, Array, Array]:
+    """The pairs that are an edge for some guess: about m for each candidate at most."""
+    space = candidates.space
+    # Nothing is closer than a guess of 0, however many copies of the point there are.
+    levels = np.where(last_guess > 0, space.metric.proxy(last_guess), -1.0)
+    edges = []
+    for left, right, proxies in pairs_within(space, space.points, levels, candidates.runner):
+        lengths = space.metric.distance(proxies)
+        wanted = (left < right) & (lengths < np.minimum(last_guess[left], last_guess[right]))
+        edges.append((left[wanted], right[wanted], lengths[wanted]))
+    left, right, lengths = map(np.concatenate, zip(*edges, strict=True))
+    return left, right, lengths

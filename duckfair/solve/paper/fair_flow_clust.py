@@ -1,0 +1,53 @@
+"""Fair-Flow-Clust (Algorithm 7): fair k-center within three times the optimal radius, in O(kn)."""
+
+import numpy as np
+
+from duckfair.scan.jit import Array
+from duckfair.solve.problem import NO_ROWS, Problem, Solution
+from duckfair.solve.tools.flow import match
+from duckfair.solve.tools.guesses import Guesses
+
+
+def fair_flow_clust(problem: Problem, epsilon: float | None = None) -> Solution:
+    """Find a small guess at which every far-apart GMM pick can have a centre within the guess."""
+    quotas, space = problem.quotas, problem.space
+    k = quotas.most
+    walk = problem.traverse(k + 1)
+    halves = walk.distances / 2
+    anchors = space[walk.rows[:k]]
+    groups = np.flatnonzero(quotas.high)
+    rows, gaps = np.empty((len(groups), k), np.int64), np.empty((len(groups), k))
+    for i, group in enumerate(groups.tolist()):
+        members = problem.tiles.rows(group)
+        members = members[np.argsort(space.ranks[members], kind="stable")]  # Ties go by value.
+        nearest = anchors.nearest(space.points[members], problem.runner)
+        rows[i], gaps[i] = members[nearest.index], space.metric.distance(nearest.first)
+
+    def probe(guess: float) -> Array | None:
+        problem.runner.checkpoint()
+        needed = np.count_nonzero(halves > guess)
+        if needed > k:
+            return None
+        group, anchor = np.nonzero(gaps[:, :needed] <= guess)
+        chosen = match(anchor, groups[group], quotas, int(needed))
+        return None if chosen is None else rows[group[chosen], anchor[chosen]]
+
+    guesses = Guesses.among(np.append(halves, gaps), epsilon)
+    place = guesses.first(lambda guess: probe(guess) is not None)
+    centres = probe(guesses.at(place))
+    assert centres is not None  # The largest guess needs one centre at most.
+    # Every guess from the optimum up succeeds, and nothing changes between two discrete guesses.
+    bound = guesses.at(place if epsilon is None else max(0, place - 1))
+    return Solution(_pad(problem, np.unique(centres)), rows.size + len(halves), bound)
+
+
+def _pad(problem: Problem, centres: Array) -> Array:
+    """Fill each group to its quota, and then the sample to k, farthest first."""
+    quotas = problem.quotas
+    centres = np.concatenate([NO_ROWS, centres[np.argsort(problem.space.ranks[centres])]])
+    for target in (quotas.low, quotas.high):
+        for group, missing in enumerate(target - quotas.tally(problem.strata[centres])):
+            count = min(missing, quotas.most - len(centres))
+            if count > 0:
+                centres = np.concatenate([centres, problem.extend(centres, count, group)])
+    return centres

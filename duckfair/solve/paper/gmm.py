@@ -1,0 +1,18 @@
+"""GMM (Algorithm 1), the farthest-first traversal: within twice the optimum for one group.
+
+It takes O(kn) time. The kernel, which every other algorithm uses too, is in `scan/gmm.py`.
+"""
+
+from duckfair.solve.problem import Problem, Solution
+
+
+def gmm(problem: Problem) -> Solution:
+    rows = problem.traverse(problem.quotas.most).rows
+    return Solution(rows, len(rows))
+
+
+def gmm_centres(problem: Problem) -> Solution:
+    """The same rows as centres. Of k + 1 picks two share a centre, which bounds the radius."""
+    k = problem.quotas.most
+    walk = problem.traverse(k + 1)
+    return Solution(walk.rows[:k], len(walk.rows), float(walk.distances[k:].sum() / 2))

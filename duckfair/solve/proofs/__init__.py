@@ -1,0 +1,1 @@
+"""What is proven about the optimum: bounds on it, and the exact search for it."""

@@ -1,0 +1,63 @@
+"""Narrowing many rows to few: GMM picks for the extremes and the proofs, a sample for the bulk."""
+
+import numpy as np
+
+from duckfair.scan.jit import Array
+from duckfair.solve.problem import Problem, Quotas
+from duckfair.solve.search.effort import Effort
+
+_SCAN_WORK = 2e9  # Rows x columns x picks, past which further picks come from the pool instead.
+_POOL_NUMBERS = 2e7
+
+
+def expected_counts(quotas: Quotas) -> Array:
+    """About how many rows of each group a sample will hold; at least 1 if it may hold any."""
+    level = -(-quotas.most // max(1, quotas.groups))
+    counts: Array = np.clip(level, quotas.low, quotas.high)
+    return counts if quotas.overlap else np.asarray(np.maximum(counts, quotas.spread_evenly()))
+
+
+def core_depths(quotas: Quotas) -> Array:
+    """How many GMM picks of each group are candidates in every round of the search."""
+    counts = expected_counts(quotas)
+    widening = int(np.clip(16_000 // max(1, counts.sum()), 8, 32))
+    return np.asarray(np.minimum(widening * counts, 16 * quotas.most))
+
+
+def scan_depths(quotas: Quotas, numbers: int) -> Array:
+    """How many of those picks are worth making on all rows, which hold this many numbers."""
+    affordable = np.maximum(2 * expected_counts(quotas), int(_SCAN_WORK / max(1, numbers)))
+    return np.asarray(np.minimum(core_depths(quotas), affordable))
+
+
+def pool_size(effort: Effort, k: int, width: int) -> int:
+    return int(max(min(effort.pool, _POOL_NUMBERS / width), 16 * k))
+
+
+def pool_fractions(quotas: Quotas, group_sizes: Array, rows: int, size: int) -> Array:
+    """For each stratum, the share of it to put in a pool of about `size` of `rows` rows."""
+    counts = expected_counts(quotas)
+    wanted = size * counts / max(1, counts.sum()) / np.maximum(1, group_sizes)
+    fractions = np.full(quotas.strata, size / rows)
+    np.maximum.at(fractions, quotas.groups_of.owners, wanted[quotas.groups_of.items])
+    return fractions
+
+
+def hash_sample(problem: Problem, fractions: Array) -> Array:
+    """Take about `fractions[stratum]` of each stratum, by rank: the same rows in any order.
+
+    Copies of a point share a rank, and count once.
+    """
+    limits = (np.minimum(fractions, 1 - 2**-53) * 2.0**64).astype(np.uint64)
+    ranks = problem.space.ranks
+    rows = np.flatnonzero(ranks <= limits.max())
+    rows = rows[ranks[rows] <= limits[problem.strata[rows]]]
+    return rows[np.unique(ranks[rows], return_index=True)[1]]
+
+
+def best_of_each(cells: Array, costs: Array, count: int) -> Array:
+    """Return `count` positions: the cheapest of every cell, then the next cheapest, and so on."""
+    order = np.lexsort((costs, cells))
+    cells = cells[order]
+    places = np.arange(len(cells)) - np.searchsorted(cells, cells)
+    return order[np.argsort(places, kind="stable")[:count]]

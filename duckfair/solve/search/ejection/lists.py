@@ -1,0 +1,61 @@
+"""Each candidate's neighbours, found when first needed so that there is no n x n matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from duckfair.scan.jit import Array, inner_kernel
+from duckfair.scan.neighbours import Index, find_within
+from duckfair.solve.search.ejection.state import (
+    LISTED,
+    WORK,
+    ChainState,
+    Rules,
+)
+
+
+class Neighbours(NamedTuple):
+    """The neighbours of row `r`, itself included, are the entries from `start[r]` to `stop[r]`."""
+
+    places: Array
+    """(room,) each entry's row. When the room runs out, all lists are forgotten."""
+    proxies: Array
+    """(room,) each entry's proxy."""
+    start: Array
+    split: Array
+    """(n,) the entries before this one are within the level `split_at[r]`."""
+    stop: Array
+    split_at: Array
+    limit: Array
+    """(n,) the proxy up to which the list is whole; -1 if there is no list."""
+
+
+@inner_kernel
+def list_conflicts(
+    index: Index, rules: Rules, lists: Neighbours, state: ChainState, row: int, level: float
+) -> None:
+    """See that the row has a list, with its conflicts at `level` first."""
+    tally, places, proxies = state.tally, lists.places, lists.proxies
+    if lists.limit[row] <= level:
+        if tally[LISTED] + len(rules.strata) > len(places):
+            tally[LISTED] = 0
+            for other in range(len(lists.limit)):
+                lists.limit[other] = -1.0
+        start = tally[LISTED]
+        limit = max(level * rules.margin, level + 5e-324)
+        found, looked = find_within(
+            index, rules.points, row, limit, places[start:], proxies[start:]
+        )
+        tally[LISTED] += found
+        tally[WORK] += (looked + 4 * len(index.starts)) * (rules.points.shape[1] + 4) // 4
+        lists.start[row], lists.stop[row] = start, start + found
+        lists.limit[row], lists.split_at[row] = limit, -1.0
+    if lists.split_at[row] != level:
+        split = np.uint64(lists.start[row])
+        for j in range(split, np.uint64(lists.stop[row])):
+            place, proxy = places[j], proxies[j]
+            places[j], proxies[j] = places[split], proxies[split]
+            places[split], proxies[split] = place, proxy
+            split += np.uint64(proxy <= level)
+        lists.split[row], lists.split_at[row] = split, level
+        tally[WORK] += 2 * (lists.stop[row] - lists.start[row])

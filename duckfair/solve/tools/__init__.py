@@ -1,0 +1,1 @@
+"""Flows, integer programs and bisection: what algorithms of every family build on."""

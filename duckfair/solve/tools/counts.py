@@ -1,0 +1,55 @@
+"""How many rows to take from each stratum, distances aside."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from duckfair.scan.jit import Array
+from duckfair.scan.runner import Runner
+from duckfair.solve.problem import NO_ROWS, Problem, Quotas
+from duckfair.solve.tools.program import Program
+
+_FIRST_TRY = 2000
+
+
+def stratum_counts(quotas: Quotas, sizes: Array, runner: Runner) -> Array | None:
+    """Return counts that meet the quotas, or None if there are none."""
+    if not quotas.overlap:
+        return quotas.spread_evenly()
+    # The largest and the richest strata nearly always do, and make a far smaller program.
+    largest = np.argsort(-sizes, kind="stable")[: _FIRST_TRY // 2]
+    richest = np.argsort(-quotas.groups_of.lengths, kind="stable")[: _FIRST_TRY // 2]
+    likely = np.union1d(largest, richest)
+    capacities = np.minimum(sizes, quotas.most)  # Without k, the solver may take all that it can.
+    for strata in [likely] + [np.arange(len(sizes))] * (len(likely) < len(sizes)):
+        taken = Program.meeting(quotas, strata, capacities[strata]).solve(runner)
+        if taken is not None:
+            counts = np.zeros(len(sizes), np.int64)
+            counts[strata] = taken
+            return counts
+    return None
+
+
+def conflicting_groups(quotas: Quotas, sizes: Array, runner: Runner) -> list[int]:
+    """For quotas that cannot be met, find groups that conflict, none of which can be left out."""
+    conflict = []
+    for group in range(quotas.groups):
+        low, high = quotas.low.copy(), quotas.high.copy()
+        low[group], high[group] = 0, sizes.sum()
+        relaxed = replace(quotas, low=low, high=high)
+        if stratum_counts(relaxed, sizes, runner) is None:
+            quotas = relaxed
+        else:
+            conflict.append(group)
+    return conflict
+
+
+def any_sample(problem: Problem) -> Array:
+    """Return rows that meet the quotas, which must be possible."""
+    counts = stratum_counts(problem.quotas, problem.sizes, problem.runner)
+    assert counts is not None
+    parts = [NO_ROWS]
+    for stratum in np.flatnonzero(counts).tolist():
+        rows = problem.tiles.rows(stratum)
+        parts.append(rows[np.argsort(problem.space.ranks[rows], kind="stable")[: counts[stratum]]])
+    return problem.without_spare_rows(np.concatenate(parts))
