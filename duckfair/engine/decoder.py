@@ -57,7 +57,7 @@ class Decoder:
         names, columns = self.request.dist_cols, []
         for number, (name, type) in enumerate(zip(names, self.schema.dist_types, strict=True)):
             array = _plain(arrays[number])
-            column = _measure(name, type, array) if is_measurable(type) else None
+            column = measure(name, type, array) if is_measurable(type) else None
             if self.request.options.metric == "hamming" and not (column and type.endswith("]")):
                 codes = (_values(arrays[len(names) + number]) >> 11).astype(float)
                 nulls = column.missing() if column else _nulls(array)
@@ -81,7 +81,8 @@ class Decoder:
         return DataError(f"{found}. Cast it to DOUBLE in a CTE, or use metric 'hamming'.")
 
 
-def _measure(name: str, type: str, array: pa.Array) -> Numbers:
+def measure(name: str, type: str, array: pa.Array) -> Numbers:
+    """Read an array of a DuckDB `type` that `is_measurable`."""
     if not type.endswith("]"):
         return _scalars(name, type, array)
     present = ~_nulls(array)
