@@ -4,10 +4,11 @@ from functools import partial
 from statistics import mean
 
 import numpy as np
-from common import FLIGHTS, cities, clustered, flights, heading, row, timed
-from duckfair.solve.effort import EFFORTS, Effort
+from common import heading, row, timed
+from datasets import FLIGHTS, cities, clustered, flights
 
 import duckfair
+from duckfair.solve.search.effort import EFFORTS, Effort
 
 # No public effort is that long. This one has 100 times the default's rounds and work.
 LONG = Effort(

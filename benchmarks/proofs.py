@@ -3,7 +3,8 @@
 from functools import partial
 
 import numpy as np
-from common import heading, row, timed, uniform
+from common import heading, row, timed
+from datasets import uniform
 
 import duckfair
 

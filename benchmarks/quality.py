@@ -4,9 +4,9 @@ import csv
 from functools import partial
 from statistics import mean, median
 
-import max_div
 import numpy as np
-from common import ADULT, data_folder, heading, row, timed
+from common import command_line, heading, row, timed
+from datasets import ADULT
 from scipy.spatial.distance import pdist
 
 import duckfair
@@ -16,9 +16,19 @@ DIABETES = [
     "number_diagnoses", "time_in_hospital", "num_medications",
 ]  # fmt: skip
 PEER_SECONDS = 10
+REFERENCES = {"Fair-Flow": "fair_flow", "Best peer": "best_peer", "Best known": "best_known"}
+RATIOS = [
+    ("Balanced", "Best peer"),
+    ("Worst seed", "Best peer"),
+    ("Balanced", "max-div"),
+    ("Balanced", "Best known"),
+    ("Thorough", "Best known"),
+]
 
 
 def run_max_div(points, groups, counts, seconds):
+    import max_div
+
     constraints = [
         max_div.Constraint(set(np.flatnonzero(groups == group).tolist()), count, count)
         for group, count in enumerate(counts)
@@ -32,11 +42,11 @@ def run_max_div(points, groups, counts, seconds):
     return solver.solve(verbosity=0).i_selected
 
 
-def solve(con, target):
-    """Return (seconds, diversity) for five seeds of 'balanced', for 'thorough' and for max-div."""
-    table, group_cols = target["data"], target["group_cols"].split()
+def solve(con, problem, quick, with_max_div):
+    """Return each contender's runs as (seconds, diversity), which is 0 if a quota is missed."""
+    table, group_cols = problem["data"], problem["group_cols"].split()
     dist_cols = DIABETES if table == "diabetes" else ADULT
-    counts = list(map(int, target["quotas"].split()))
+    counts = list(map(int, problem["quotas"].split()))
     frame = con.table(table).df()
     grouped = frame.groupby(group_cols)
     groups, points = grouped.ngroup().to_numpy(), frame[dist_cols].to_numpy(float)
@@ -54,51 +64,68 @@ def solve(con, target):
         fair = np.bincount(groups[rows], minlength=len(counts)).tolist() == counts
         return seconds, pdist(points[rows]).min() if fair else 0.0
 
-    peer = partial(run_max_div, points, groups, counts)
-    ours(), peer(0.2)  # Compile.
-    balanced = [measure(partial(ours, seed=seed)) for seed in range(5)]
-    return balanced, measure(partial(ours, effort="thorough")), measure(partial(peer, PEER_SECONDS))
+    ours(effort="fast")  # Compile.
+    runs = {"Balanced": [measure(partial(ours, seed=seed)) for seed in range(1 if quick else 5)]}
+    if not quick:
+        runs["Thorough"] = [measure(partial(ours, effort="thorough"))]
+    if with_max_div:
+        peer = partial(run_max_div, points, groups, counts)
+        peer(0.2)  # Compile.
+        runs["max-div"] = [measure(partial(peer, PEER_SECONDS))]
+    return runs
 
 
-def main(folder):
+def figures_of(problem, runs):
+    """A problem's figures, by the titles of their columns."""
+    figures = {title: float(problem[column]) for title, column in REFERENCES.items()}
+    for name, each in runs.items():
+        seconds, found = zip(*each, strict=True)
+        figures[name] = found[0]
+        if len(found) > 1:
+            figures["Worst seed"] = min(found)
+        if name != "max-div":  # It takes the time that it is given.
+            figures[f"{name} (s)"] = median(seconds)
+    return figures
+
+
+def summarise(table):
+    heading("Over all problems", "Least", "Mean", "Median", "Most")
+    summaries = {
+        f"{ours} / {theirs}": [figures[ours] / figures[theirs] for figures in table]
+        for ours, theirs in RATIOS
+        if ours in table[0] and theirs in table[0]
+    }
+    summaries |= {title: [each[title] for each in table] for title in table[0] if "(s)" in title}
+    for title, values in summaries.items():
+        row(title, *(f"{summary(values):.3f}" for summary in (min, mean, median, max)))
+
+
+def main(folder, quick, with_max_div):
     con = duckfair.connect()
-    for table, file, condition in (
+    for name, file, condition in (
         ("adult", "adult", "TRUE"),
         ("adult_train", "adult", "split = 'train'"),
         ("diabetes", "diabetes", "TRUE"),
     ):
         rows = con.read_csv(str(folder / f"{file}.csv.gz")).filter(condition)
-        rows.select("row_number() OVER () - 1 AS id, *").create(table)
+        rows.select("row_number() OVER () - 1 AS id, *").create(name)
 
-    heading(
-        "Data", "Groups", "k", "Fair-Flow", "max-div", "Best peer", "Best known", "Balanced",
-        "Worst seed", "s", "Thorough", "s", packages=("duckdb", "numba", "max-div"),
-    )  # fmt: skip
-    over_peer, worst, over_known, over_max_div, quick, slow = [], [], [], [], [], []
-    for target in csv.DictReader((folder / "targets.csv").read_text().splitlines()):
-        balanced, thorough, peer = solve(con, target)
-        seconds, found = zip(*balanced, strict=True)
-        over_peer.append(found[0] / float(target["best_peer"]))
-        worst.append(min(found) / float(target["best_peer"]))
-        over_known.append(thorough[1] / float(target["best_known"]))
-        over_max_div.append(found[0] >= peer[1])
-        quick.append(median(seconds) / PEER_SECONDS)
-        slow.append(thorough[0] / PEER_SECONDS)
-        kind = "equal" if len(set(target["quotas"].split())) == 1 else "proportional"
-        row(
-            target["data"], f"{target['group_cols']}, {kind}", target["k"], target["fair_flow"],
-            f"{peer[1]:.3f}", target["best_peer"], target["best_known"], f"{found[0]:.3f}",
-            f"{min(found):.3f}", f"{median(seconds):.2f}",
-            f"{thorough[1]:.3f}", f"{thorough[0]:.1f}",
-        )  # fmt: skip
-
-    print(f"\nBalanced / best peer: least {min(over_peer):.3f}, mean {mean(over_peer):.3f}")
-    print(f"Worst of 5 seeds / best peer: least {min(worst):.3f}, mean {mean(worst):.3f}")
-    print(f"Balanced at or above max-div: {sum(over_max_div)} of {len(over_max_div)}")
-    print(f"Balanced time / max-div's: median 1/{1 / median(quick):.0f}")
-    print(f"Thorough / best known: least {min(over_known):.3f}, mean {mean(over_known):.3f}")
-    print(f"Thorough time / max-div's: median {median(slow):.2f}, most {max(slow):.2f}")
+    table = []
+    for problem in csv.DictReader((folder / "targets.csv").read_text().splitlines()):
+        figures = figures_of(problem, solve(con, problem, quick, with_max_div))
+        if not table:
+            packages = ["duckdb", "numba"] + ["max-div"] * with_max_div
+            heading("Data", "Groups", "k", *figures, packages=packages)
+        rule = "equal" if len(set(problem["quotas"].split())) == 1 else "proportional"
+        cells = (f"{value:.{2 if '(s)' in title else 3}f}" for title, value in figures.items())
+        row(problem["data"], f"{problem['group_cols']}, {rule}", problem["k"], *cells)
+        table.append(figures)
+    summarise(table)
 
 
 if __name__ == "__main__":
-    main(data_folder())
+    parser = command_line(__doc__, needs_data=True)
+    parser.add_argument("--no-max-div", action="store_true", help="do not run max-div")
+    parser.add_argument("--quick", action="store_true", help="only the default effort and one seed")
+    given = parser.parse_args()
+    main(given.data, given.quick, not given.no_max_div)

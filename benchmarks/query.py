@@ -1,4 +1,4 @@
-"""The whole query: against today's pipeline, on wide rows, on a small table, and from cold."""
+"""The whole query: beside fpsample on each group, on wide rows, on a small table, and from cold."""
 
 import tempfile
 from collections import defaultdict
@@ -10,7 +10,8 @@ from unittest.mock import patch
 import fpsample
 import numpy as np
 import pyarrow as pa
-from common import FLIGHTS, clustered, flights, heading, in_new_process, row, side_by_side, uniform
+from common import heading, in_new_process, row, side_by_side
+from datasets import FLIGHTS, clustered, flights, uniform
 
 import duckfair
 from duckfair.scan.runner import Runner
@@ -48,18 +49,23 @@ def diversity(rows):
 
 
 def against_the_pipeline():
-    heading("Data", "Effort", "Seconds", "Pipeline", "Ratio", "To the floor", "Diversity", "Its")
+    heading(
+        "Data", "Effort", "Seconds", "Pipeline (s)", "Ratio", "Times the export", "Diversity",
+        "Pipeline's",
+    )  # fmt: skip
     tables = {make.__name__: partial(make, 10**7, 3) for make in (uniform, clustered)}
     efforts = {effort: partial(ours, effort=effort) for effort in ("balanced", "fast")}
     for name, make in (tables | {"flights": flights()[FLIGHTS[:3]].to_numpy}).items():
         points = make()
         store(points, np.random.default_rng(1).integers(5, size=len(points)))
         works = [*efforts.values(), pipeline, lambda: con.sql("FROM t").to_arrow_table()]
-        *mine, theirs, floor = side_by_side(works)
+        *mine, theirs, export = side_by_side(works)
         for (effort, work), seconds in zip(efforts.items(), mine, strict=True):
             times = (f"{each:.2f}" for each in (seconds, theirs, seconds / theirs))
             spreads = (f"{diversity(each()):.3f}" for each in (work, pipeline))
-            row(f"{name}, {len(points):,} rows", effort, *times, f"{seconds / floor:.0f}", *spreads)
+            row(
+                f"{name}, {len(points):,} rows", effort, *times, f"{seconds / export:.0f}", *spreads
+            )
 
 
 def stages():

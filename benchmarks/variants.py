@@ -3,7 +3,8 @@
 from functools import partial
 
 import duckdb
-from common import ADULT, data_folder, heading, row, side_by_side, timed
+from common import command_line, heading, row, side_by_side, timed
+from datasets import ADULT
 
 import duckfair
 
@@ -70,5 +71,5 @@ def on_adult(folder):
 
 
 if __name__ == "__main__":
-    on_adult(data_folder())
+    on_adult(command_line(__doc__, needs_data=True).parse_args().data)
     growth()
