@@ -19,7 +19,8 @@ def main() -> None:
 def sample(**given: Any) -> None:
     """Choose rows that meet the quotas and lie as far apart as possible.
 
-    FILE is a CSV, TSV, JSON, Parquet or xlsx file, a glob, or - for standard input.
+    FILE is a CSV, TSV, JSON, Parquet, Arrow or xlsx file, a folder or glob of them, or - for
+    standard input.
 
     \b
       duckfair sample penguins.csv --dist bill_length_mm,body_mass_g --scale zscore \\
@@ -35,7 +36,8 @@ def sample(**given: Any) -> None:
 def centers(**given: Any) -> None:
     """Choose centres that meet the quotas and leave no row far from one.
 
-    FILE is a CSV, TSV, JSON, Parquet or xlsx file, a glob, or - for standard input.
+    FILE is a CSV, TSV, JSON, Parquet, Arrow or xlsx file, a folder or glob of them, or - for
+    standard input.
 
     \b
       duckfair centers cities.csv --dist latitude,longitude --metric haversine \\

@@ -3,11 +3,13 @@
 Reading is a pipeline, which `reading` runs:
 
     paths, unpacking    find the files; undo gzip and encodings; tell the format
-    delimited, workbook, records, parquet
-                        describe each format's rows as a `opening.RawTable`
+    delimited, workbook, records, parquet, arrow
+                        describe each format's rows as an `opening.RawTable`
+    hive                add the columns that the folders' names hold
     inference           choose for each text column one of the `spellings`, checked on every row
+    restoring           give the chosen rows the names, types and records that SQL cannot carry
 
-`writing` and `destination` do the way back.
+`writing`, a writer for each kind of format, and `destination` do the way back.
 """
 
 from importlib import import_module
@@ -16,8 +18,10 @@ from typing import TYPE_CHECKING
 from duckfair.files.options import INPUT_FORMATS, OUTPUT_FORMATS, ReadOptions
 
 if TYPE_CHECKING:
+    from duckfair.files.arrow_types import portable
     from duckfair.files.destination import atomic_path
     from duckfair.files.reading import OpenedTable, open_table
+    from duckfair.files.restoring import Records
     from duckfair.files.writing import check_output, write_stream, write_table
 
 __all__ = [
@@ -25,9 +29,11 @@ __all__ = [
     "OUTPUT_FORMATS",
     "OpenedTable",
     "ReadOptions",
+    "Records",
     "atomic_path",
     "check_output",
     "open_table",
+    "portable",
     "write_stream",
     "write_table",
 ]
@@ -35,9 +41,11 @@ __all__ = [
 # Loaded on first use, so that `--help` can list the options without importing DuckDB.
 _MODULES = {
     "OpenedTable": "reading",
+    "Records": "restoring",
     "atomic_path": "destination",
     "check_output": "writing",
     "open_table": "reading",
+    "portable": "arrow_types",
     "write_stream": "writing",
     "write_table": "writing",
 }

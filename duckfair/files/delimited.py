@@ -6,7 +6,7 @@ through Python's more patient parser, which writes a regular copy or names the l
 
 import csv
 import shutil
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -16,12 +16,13 @@ import duckdb
 
 from duckfair.errors import DataError, listing
 from duckfair.files.dialect import Dialect, Layout, bad_quote, open_text, sniff
-from duckfair.files.opening import Column, Content, Opening, RawTable, distinct, loose
+from duckfair.files.opening import Column, Content, Opening, RawTable, distinct, excerpt, loose
 from duckfair.files.options import flag
 from duckfair.files.sql import literal, literals, one_row
 from duckfair.files.unpacking import File, scratch_file
 
 _LINE_BYTES = 2_000_000  # DuckDB's default. Its buffers grow with the limit.
+_MOST_UTF8_BYTES = 4
 _TOTALS = literals(["total", "totals", "total:", "grand total", "sum"])
 
 
@@ -35,7 +36,7 @@ class Shape:
     line_bytes: int = _LINE_BYTES
 
     def scan(self, paths: Sequence[Path]) -> str:
-        """Return SQL for a table with the columns c0, c1 and so on."""
+        """Return SQL for a table with the columns c0, c1 and so on, and `file_index`."""
         columns = ", ".join(f"c{place}: 'VARCHAR'" for place in range(len(self.names)))
         delimiter, quote = literal(self.dialect.delimiter), literal(self.dialect.quote)
         scan = (
@@ -45,7 +46,7 @@ class Shape:
             "hive_partitioning = false)"
         )
         if self.dialect.spaced:
-            return f"(SELECT nullif(ltrim(COLUMNS(*), ' '), '') FROM {scan})"
+            return f"(SELECT nullif(ltrim(COLUMNS(*), ' '), ''), file_index FROM {scan})"
         return scan
 
 
@@ -69,26 +70,30 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
 
 
 def write_part(
-    name: str, names: Sequence[str], rows: Iterable[Sequence[str]], opening: Opening
+    name: str,
+    names: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    opening: Opening,
+    parsed_as: Dialect | None = None,
 ) -> Part:
-    """Store rows of text as a regular CSV file."""
+    """Store rows of text as a regular CSV file. `parsed_as` is how they were read, if from text."""
     path = scratch_file(opening.scratch)
     with path.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, quoting=csv.QUOTE_ALL, lineterminator="\n")
         # DuckDB takes the first line break for the file's kind, even one inside quotes.
         writer.writerow(["-"] * len(names))
         longest = max(map(writer.writerow, rows), default=0)
-    line_bytes = max(_LINE_BYTES, 4 * longest)
-    return _survey(name, path, Shape(tuple(names), Dialect(), True, line_bytes), opening)
+    line_bytes = max(_LINE_BYTES, _MOST_UTF8_BYTES * longest)
+    return _survey(name, path, Shape(tuple(names), Dialect(), True, line_bytes), parsed_as, opening)
 
 
 def combine(parts: Sequence[Part], *, semicolons: bool = False) -> RawTable:
     """Put files one below the other, matching their columns by name."""
     names = list(parts[0].columns.values())
-    wanted = distinct([loose(name) for name in names])
-    scans: dict[tuple[Shape, str], list[Part]] = defaultdict(list)
-    for part in parts:
-        found = distinct([loose(name) for name in part.columns.values()])
+    wanted = _matching_names(names)
+    scans: dict[tuple[Shape, str], dict[int, Part]] = defaultdict(dict)
+    for number, part in enumerate(parts):
+        found = _matching_names(list(part.columns.values()))
         places = dict(zip(found, part.columns, strict=True))
         if odd := sorted(set(wanted) ^ set(found)):
             raise DataError(
@@ -96,17 +101,26 @@ def combine(parts: Sequence[Part], *, semicolons: bool = False) -> RawTable:
                 f"{listing([repr(name) for name in odd])}. Narrow the glob."
             )
         selection = ", ".join(f"c{places[name]} AS k{at}" for at, name in enumerate(wanted))
-        scans[part.shape, selection].append(part)
+        scans[part.shape, selection][number] = part
 
     queries = []
     for (shape, selection), alike in scans.items():
-        query = f"SELECT {selection} FROM {shape.scan([part.path for part in alike])}"
+        query = (
+            f"SELECT {selection}, {list(alike)}[CAST(file_index AS BIGINT) + 1] AS file_number "
+            f"FROM {shape.scan([part.path for part in alike.values()])}"
+        )
         # The filter makes DuckDB read every column, so it is there only when needed.
-        if any(part.has_empty_rows for part in alike):
+        if any(part.has_empty_rows for part in alike.values()):
             query += f" WHERE NOT ({_is_empty(shape)})"
         queries.append(query)
     columns = [Column(f"k{at}", name, Content.CELLS) for at, name in enumerate(names)]
     return RawTable(" UNION ALL ".join(queries), columns, semicolons)
+
+
+def _matching_names(names: Sequence[str]) -> list[str]:
+    """Match columns without regard to case and spaces, unless only those tell them apart."""
+    counts = Counter(map(loose, names))
+    return distinct([name if counts[loose(name)] > 1 else loose(name) for name in names], key=str)
 
 
 def _read_one(file: File, layout: Layout, opening: Opening) -> Part:
@@ -119,9 +133,10 @@ def _read_one(file: File, layout: Layout, opening: Opening) -> Part:
             shutil.copyfileobj(stream, copy)
     shape = Shape(layout.names, layout.dialect, has_header=layout.lines_above > 0)
     try:
-        return _survey(file.name, path, shape, opening)
+        return _survey(file.name, path, shape, layout.dialect, opening)
     except duckdb.Error:
-        return write_part(file.name, layout.names, _regular_rows(file, layout), opening)
+        rows = _regular_rows(file, layout)
+        return write_part(file.name, layout.names, rows, opening, layout.dialect)
 
 
 def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
@@ -141,23 +156,32 @@ def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
                 else:
                     raise DataError(
                         f"Line {span.start:,} of {file.name} does not have the header's {width} "
-                        f"fields, but {len(row)}: {layout.dialect.delimiter.join(row)[:60]!r}. "
+                        f"fields, but {len(row)}: {excerpt(layout.dialect.delimiter.join(row))!r}. "
                         f"Mend or remove the line, or give {flag('delimiter')} or "
-                        f"{flag('header_row')}."
+                        f"{flag('quote', 'none') if len(span) > 1 else flag('header_row')}."
                     )
         except csv.Error as error:
             raise bad_quote(file, error.args[0]) from error
 
 
-def _survey(name: str, path: Path, shape: Shape, opening: Opening) -> Part:
+def _survey(
+    name: str, path: Path, shape: Shape, parsed_as: Dialect | None, opening: Opening
+) -> Part:
     """Parse the whole file, looking for what spreadsheets leave around a table."""
     counts = ", ".join(f"count(c{place})" for place in range(len(shape.names)))
-    has_empty_rows, totals, *filled = one_row(
+    has_empty_rows, totals, swallowed, *filled = one_row(
         opening.con,
         f"SELECT bool_or({_is_empty(shape)}), "
-        f"count(*) FILTER (c0 >= 'G' AND lower(c0) IN {_TOTALS}), {counts} "
+        f"count(*) FILTER (c0 >= 'G' AND lower(c0) IN {_TOTALS}), "
+        f"min({_swallowed_rows(len(shape.names), parsed_as)}), {counts} "
         f"FROM {shape.scan([path])}",
     )
+    if swallowed is not None:
+        opening.warnings.append(
+            f"A quoted cell of {name} runs over lines that look like rows of their own: "
+            f"{excerpt(swallowed)!r}. They were read as one row. If quotes are ordinary text in "
+            f"this file, give {flag('quote', 'none')}."
+        )
     if totals == 1:
         opening.warnings.append(
             f"A row of {name} is labelled as a total. It was read as data, and a diverse sample "
@@ -171,6 +195,32 @@ def _survey(name: str, path: Path, shape: Shape, opening: Opening) -> Part:
     if not columns:
         raise DataError(f"Cannot read {name}: it is empty.")
     return Part(name, path, shape, columns, bool(has_empty_rows))
+
+
+def _swallowed_rows(width: int, dialect: Dialect | None) -> str:
+    """Return SQL for a row's cell that may be whole rows between two stray quotes, or else NULL.
+
+    Such a cell holds the rest of one row, any number of rows, and the start of another.
+    """
+    if dialect is None or not dialect.quote:
+        return "NULL"
+    delimiter = literal(dialect.delimiter)
+    lines = r"regexp_split_to_array(cell, '[\r\n]+')"
+    widths = f"list_transform({lines}, LAMBDA line: len(split(line, {delimiter})))"
+    like_rows = (
+        f"[{width + 1} - place] || repeat([{width}], greatest(len({lines}) - 2, 0)) || [place]"
+    )
+    # Any line of one column looks like a row, and so may prose, with a space after its commas.
+    plausible = "true"
+    if width == 1:
+        plausible = r"regexp_matches(cell, '^[\r\n]') AND regexp_matches(cell, '[\r\n]$')"
+    elif dialect.delimiter in ",;" and not dialect.spaced:
+        plausible = f"NOT contains(cell, {delimiter} || ' ')"
+    cells = ", ".join(f"c{place}" for place in range(width))
+    return (
+        f"CASE WHEN contains(concat({cells}), chr(10)) OR contains(concat({cells}), chr(13)) THEN "
+        f"list_filter([{cells}], LAMBDA cell, place: {widths} = {like_rows} AND {plausible})[1] END"
+    )
 
 
 def _is_empty(shape: Shape) -> str:

@@ -15,7 +15,7 @@ from duckfair.files.options import flag
 from duckfair.files.unpacking import File
 
 _DELIMITERS = ",;\t|"
-_LONGEST_FIELD = 1 << 26
+_LONGEST_FIELD = 1 << 26  # Characters: room for a book, yet an open quote cannot fill the memory.
 
 
 @dataclass(frozen=True)

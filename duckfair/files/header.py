@@ -1,13 +1,19 @@
 """Find the row of column names among the first rows of a CSV file or a worksheet."""
 
+import re
 from collections.abc import Mapping, Sequence
 from statistics import mode
 
-from duckfair.errors import DataError
-from duckfair.files.opening import Opening, loose
+from duckfair.errors import ArgumentError, DataError, listing
+from duckfair.files.opening import Column, Opening, excerpt, loose
 from duckfair.files.options import flag
 
 ROWS_SEARCHED = 200
+"""Far more than the longest preamble, so that most of the rows seen have the table's width."""
+
+_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ eETZ]*")  # A number, a date or a time.
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d+")
+_NUMBERED = re.compile(r"column\d+")
 
 Rows = Mapping[int, Sequence[str]]
 """Rows that hold something, by the number of the line on which each begins."""
@@ -58,8 +64,29 @@ def take(rows: Rows, name: str, opening: Opening) -> tuple[int, list[str]]:
         title = " ".join(rows[min(rows)]).strip()
         opening.warnings.append(
             f"Took line {line} of {name} as the header and left out what is above it, from "
-            f"{title[:40]!r} on. To choose the line, give {flag('header_row')}."
+            f"{excerpt(title)!r} on. To choose the line, give {flag('header_row')}."
         )
     if opening.options.header_row == 0:
         return line, [f"column{place}" for place in range(1, len(rows[line]) + 1)]
     return line, [cell.replace("\0", "").strip() for cell in rows[line]]
+
+
+def check_present(own: Sequence[Column], columns: Sequence[Column], opening: Opening) -> None:
+    """Speak up if the header looks like data. `columns` are the file's `own` and its hive keys."""
+    if opening.options.header_row is not None:
+        return
+    names = [column.name for column in own]
+    known = {loose(column.name) for column in columns}
+    absent = [name for name in opening.asked if loose(name) not in known]
+    remedy = (
+        f"If it has no header, give {flag('header_row', 0)}, which names the columns column1, "
+        "column2 and so on."
+    )
+    header = listing([repr(excerpt(name)) for name in names])
+    if absent and not matches(names, opening):
+        if any(map(_VALUE.fullmatch, names)) or _NUMBERED.fullmatch(loose(absent[0])):
+            raise ArgumentError(
+                f"{opening.name} has no column {absent[0]!r}; its header is {header}. {remedy}"
+            )
+    elif any(_FRACTION.fullmatch(name) for name in opening.measured):
+        opening.warnings.append(f"Took {header} for the names in {opening.name}. {remedy}")

@@ -5,19 +5,20 @@ joins the sample, and the column moves on to the next spelling that fits them al
 file takes one pass, and an odd value on its last line is never misread.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import duckdb
+import pyarrow as pa
 
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files import spellings
-from duckfair.files.opening import Column, Content, Opening, RawTable
+from duckfair.files.opening import Column, Content, Opening, RawTable, excerpt
 from duckfair.files.options import flag
-from duckfair.files.spellings import TEXT, Spelling
-from duckfair.files.sql import one_row, reason
+from duckfair.files.spellings import TAGS, TEXT, WHITE_SPACE, Spelling
+from duckfair.files.sql import literal, one_row, reason
 
-_SAMPLE_ROWS = 100
+_SAMPLE_ROWS = 100  # Only speed depends on it: each wrong first guess costs one more pass.
 
 
 @dataclass
@@ -26,9 +27,26 @@ class _Search:
 
     column: Column
     candidates: Sequence[Spelling]
-    sample: list[str]
+    measured: bool
+    sample: list[str] = field(default_factory=list)
+    trimmed: bool = False
+    place: int = 0
 
-    def __post_init__(self) -> None:
+    @property
+    def text(self) -> str:
+        """SQL for the column's text."""
+        key = self.column.key
+        return f"trim({key}, {literal(WHITE_SPACE)})" if self.trimmed else key
+
+    def see(self, values: Sequence[str]) -> None:
+        """Add to the sample. White space round a measurement makes the search start over."""
+        self.sample += values
+        if self.measured and any(value != value.strip(WHITE_SPACE) for value in values):
+            self.sample = [value.strip(WHITE_SPACE) for value in self.sample]
+            self.trimmed = True
+            self.guess()
+
+    def guess(self) -> None:
         likely = (at for at, each in enumerate(self.candidates) if each.may_fit(self.sample))
         self.place = next(likely, 0)
 
@@ -43,22 +61,31 @@ class _Search:
 
 
 def infer(
-    raw: RawTable, measured: Collection[Column], named: Collection[Column], opening: Opening
-) -> dict[Column, str]:
-    """Return the SQL that gives each column's values their type."""
+    raw: RawTable, found: Mapping[str, Column], opening: Opening
+) -> dict[Column, tuple[str, pa.DataType | None]]:
+    """Return the SQL that types each column of text, and its `Column.arrow_type`.
+
+    `found` has the column for each name that was asked for.
+    """
     _check_date_format(opening)
-    searches = _start(raw, measured, named, opening)
+    searches = _start(raw, found, opening)
     pending = searches
     while pending := _refute([s for s in pending if s.spelling != TEXT], raw, opening):
         for search in pending:
             _advance(search, raw, opening)
 
-    values = {column: column.key for column in raw.columns}
+    values = {}
     for search in searches:
         if search.spelling.question is None:
-            values[search.column] = search.spelling.convert(search.column.key)
-        elif search.column in measured:
+            arrow_type = pa.timestamp("ns", "UTC") if search.spelling.utc else None
+            values[search.column] = search.spelling.convert(search.text), arrow_type
+        elif search.measured:
             raise _ambiguous(search, raw, opening)
+        if search.spelling.warning is not None:
+            where = _where(search, _cause(search, opening), raw, opening)
+            opening.warnings.append(f"{where}, which {search.spelling.warning}")
+        if search.spelling == TEXT and TAGS in search.candidates:
+            _warn_of_lists(search, raw, opening)
     return values
 
 
@@ -70,19 +97,21 @@ def _check_date_format(opening: Opening) -> None:
             raise ArgumentError(f"Cannot use {flag('date_format')}: {reason(error)}.") from error
 
 
-def _start(
-    raw: RawTable, measured: Collection[Column], named: Collection[Column], opening: Opening
-) -> list[_Search]:
-    columns = [column for column in raw.columns if column.content is not Content.TYPED]
+def _start(raw: RawTable, found: Mapping[str, Column], opening: Opening) -> list[_Search]:
+    measured = {found[name] for name in opening.measured if name in found}
+    tags = {found[name] for name in opening.tags if name in found}
+    columns = [c for c in raw.columns if c.content not in (Content.TYPED, Content.JSON)]
     if not columns:
         return []
     lists = ", ".join(f"list({column.key})" for column in columns)
-    found = one_row(opening.con, f"SELECT {lists} FROM (FROM ({raw.query}) LIMIT {_SAMPLE_ROWS})")
+    first = one_row(opening.con, f"SELECT {lists} FROM (FROM ({raw.query}) LIMIT {_SAMPLE_ROWS})")
     samples = {
         column: [value for value in dict.fromkeys(values or ()) if value is not None]
-        for column, values in zip(columns, found, strict=True)
+        for column, values in zip(columns, first, strict=True)
     }
-    hint = spellings.proven_mark(value for column in measured for value in samples.get(column, ()))
+    hint = spellings.proven_mark(
+        value.strip(WHITE_SPACE) for column in measured for value in samples.get(column, ())
+    )
     doubt_points = raw.semicolons or hint == ","
 
     def candidates(column: Column) -> list[Spelling]:
@@ -96,11 +125,16 @@ def _start(
             marks=marks or ".",
             doubt_points=doubt_points,
             date_format=date_format,
-            labels=column in named,
+            labels=column in found.values(),
             strings=column.content is Content.STRINGS,
+            tags=column in tags and column.content is not Content.STRINGS,
         )
 
-    return [_Search(column, candidates(column), sample) for column, sample in samples.items()]
+    searches = [_Search(column, candidates(column), column in measured) for column in samples]
+    for search in searches:
+        search.see(samples[search.column])
+        search.guess()
+    return searches
 
 
 def _advance(search: _Search, raw: RawTable, opening: Opening) -> None:
@@ -115,21 +149,39 @@ def _refute(searches: Sequence[_Search], raw: RawTable, opening: Opening) -> lis
     """Check the spellings on every row; return the searches that met a value against theirs."""
     if not searches:
         return []
-    checks = ", ".join(f"min({search.spelling.misfit(search.column.key)})" for search in searches)
+    checks = ", ".join(f"min({search.spelling.misfit(search.text)})" for search in searches)
     misfits = one_row(opening.con, f"SELECT {checks} FROM ({raw.query})")
     refuted = []
     for search, value in zip(searches, misfits, strict=True):
         if value is not None:
-            search.sample.append(value)
+            search.see([value])
             refuted.append(search)
     return refuted
 
 
-def _ambiguous(search: _Search, raw: RawTable, opening: Opening) -> DataError:
-    # What the best of the earlier spellings cannot read is what raised the question.
-    earlier = search.candidates[: search.place]
+def _cause(search: _Search, opening: Opening) -> str:
+    """Return a value that led to this spelling: one that the best earlier one cannot read."""
+    earlier = reversed(search.candidates[: search.place])
     value, *_ = min((search.misfits(spelling, opening) for spelling in earlier), key=len)
-    where = _where(search.column, value, raw, opening)
+    return value
+
+
+def _warn_of_lists(search: _Search, raw: RawTable, opening: Opening) -> None:
+    """Warn if some cells of a column of plain tags were meant as lists."""
+    like_list = f"starts_with(ltrim({search.text}), '[')"
+    some, odd = one_row(
+        opening.con,
+        f"SELECT bool_or({like_list}), min({TAGS.misfit(search.text)}) FROM ({raw.query})",
+    )
+    if some and odd is not None:
+        opening.warnings.append(
+            f'{_where(search, odd, raw, opening)}, which is not a list such as ["a", "b"]. So '
+            "each cell was taken whole, as one tag, even those that begin like a list."
+        )
+
+
+def _ambiguous(search: _Search, raw: RawTable, opening: Opening) -> DataError:
+    where = _where(search, _cause(search, opening), raw, opening)
     return DataError(f"{where}, which could be {search.spelling.question}.")
 
 
@@ -142,16 +194,16 @@ def _unmeasurable(search: _Search, raw: RawTable, opening: Opening) -> DataError
         remedy += f" For dates spelled another way, give {flag('date_format')}."
     elif search.column.content is Content.CELLS and "," in "".join(search.sample):
         remedy += f" A column must keep to one decimal mark; see {flag('decimal')}."
-    where = _where(search.column, value, raw, opening)
+    where = _where(search, value, raw, opening)
     return DataError(f"{where}, which is not {spelling.noun}. {remedy}")
 
 
-def _where(column: Column, value: str, raw: RawTable, opening: Opening) -> str:
+def _where(search: _Search, value: str, raw: RawTable, opening: Opening) -> str:
     (row,) = one_row(
         opening.con,
-        f"SELECT place FROM (SELECT {column.key}, row_number() OVER () AS place "
-        f"FROM ({raw.query})) WHERE {column.key} = ? LIMIT 1",
+        f"SELECT place FROM (SELECT {search.text} AS cell, row_number() OVER () AS place "
+        f"FROM ({raw.query})) WHERE cell = ? LIMIT 1",
         value,
     )
-    shown = value if len(value) <= 60 else value[:57] + "..."
-    return f"Column {column.name!r} of {opening.name} has {shown!r} in data row {row:,}"
+    name = search.column.name
+    return f"Column {name!r} of {opening.name} has {excerpt(value)!r} in data row {row:,}"

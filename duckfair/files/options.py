@@ -6,12 +6,18 @@ from typing import get_args
 
 from duckfair.errors import ArgumentError, suggestion
 
-INPUT_FORMATS = OUTPUT_FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "xlsx")
+OUTPUT_FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "xlsx")
+INPUT_FORMATS = (*OUTPUT_FORMATS, "arrow")
+GRID_FORMATS = ("csv", "tsv", "xlsx")
 TEXT_FORMATS = ("csv", "tsv", "json", "jsonl")
 
 _DELIMITED = ("csv", "tsv")
-_GRIDS = ("csv", "tsv", "xlsx")
-_EXTENSIONS = {f".{name}": name for name in INPUT_FORMATS} | {".ndjson": "jsonl"}
+_EXTENSIONS = {f".{name}": name for name in INPUT_FORMATS} | {
+    ".ndjson": "jsonl",
+    ".arrows": "arrow",
+    ".feather": "arrow",
+    ".ipc": "arrow",
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class ReadOptions:
     )
     decimal: str | None = field(
         default=None,
-        metadata={"help": "Decimal mark: '.' or ','.", "for": _GRIDS},
+        metadata={"help": "Decimal mark: '.' or ','.", "for": GRID_FORMATS},
     )
     date_format: str | None = field(
         default=None,
@@ -50,7 +56,10 @@ class ReadOptions:
     )
     header_row: int | None = field(
         default=None,
-        metadata={"help": "Line that holds the column names, from 1; 0 for none.", "for": _GRIDS},
+        metadata={
+            "help": "Line that holds the column names, from 1; 0 for none.",
+            "for": GRID_FORMATS,
+        },
     )
     sheet: str | None = field(
         default=None,

@@ -1,20 +1,22 @@
 """Open a file as a table on the user's connection."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 import duckdb
+import pyarrow as pa
 
 from duckfair.errors import DataError
-from duckfair.files import delimited, parquet, records, sql, workbook
+from duckfair.files import arrow, delimited, header, hive, parquet, records, sql, workbook
 from duckfair.files.inference import infer
-from duckfair.files.opening import Opening, distinct, find
-from duckfair.files.options import ReadOptions
+from duckfair.files.opening import Column, Opening, RawTable, distinct, find
+from duckfair.files.options import GRID_FORMATS, ReadOptions
 from duckfair.files.paths import STANDARD_INPUT
+from duckfair.files.restoring import Records, Restorer
 from duckfair.files.unpacking import File, unpack
 
 _READERS = {
@@ -24,6 +26,7 @@ _READERS = {
     "jsonl": records.read,
     "parquet": parquet.read,
     "xlsx": workbook.read,
+    "arrow": arrow.read,
 }
 
 
@@ -32,12 +35,14 @@ class OpenedTable:
     """A file that is ready to be queried.
 
     `table` is a view's name, or a Parquet path or glob. `columns` maps each name asked for to the
-    table's spelling of it; a name that matches no column maps to itself.
+    table's spelling of it; a name that matches no column maps to itself. Inside the block,
+    `restore` turns rows of `table` into rows of the file, and for JSON also gives their records.
     """
 
     table: str
     columns: dict[str, str]
     warnings: tuple[str, ...]
+    restore: Callable[[pa.Table], tuple[pa.Table, Records | None]]
 
 
 @contextmanager
@@ -48,11 +53,17 @@ def open_table(
     measured: Sequence[str],
     named: Sequence[str],
     options: ReadOptions,
+    tags: Sequence[str] = (),
+    origin_column: str | None = None,
 ) -> Iterator[OpenedTable]:
-    """Make a file, a glob or `-` (standard input) readable on `con` for the length of a block.
+    """Make a file, a glob, a folder or `-` (standard input) readable on `con` for a block.
 
     `measured` columns come out as numbers, booleans, dates, timestamps or lists of numbers.
-    `named` columns keep their labels apart. Any other gets a type only where that loses nothing.
+    `named` columns keep their labels apart, and those among them in `tags` may spell lists. Any
+    other gets a type only where that loses nothing.
+
+    With `origin_column`, the table may have a column of that name, by which `restore` finds each
+    row in the file. Columns that were not asked for may then be NULL until they are restored.
 
     Every row of a text file is checked first, on a private connection, so all that happens on
     `con` is that a TEMP view comes and goes. Raises `DataError` for a file that is malformed or
@@ -60,47 +71,71 @@ def open_table(
     """
     name = "standard input" if path == STANDARD_INPUT else repr(path)
     with ExitStack() as stack:
-        try:
+        with _plain_errors(name):
             scratch = Path(stack.enter_context(TemporaryDirectory(prefix="duckfair-")))
             with sql.connect(scratch) as private:
-                opening = Opening(name, measured, named, options, private, scratch)
-                files = unpack(path, options, scratch, opening.warnings)
-                query, columns = _plan(files, opening)
-                direct = _is_plain_parquet(path, files, opening)
-            table = path if direct else stack.enter_context(_view(con, query))
-        except (OSError, duckdb.Error) as error:
-            raise DataError(f"Cannot read {name}: {sql.reason(error)}.") from error
-        yield OpenedTable(table, columns, tuple(opening.warnings))
+                keeps_origin = origin_column is not None
+                opening = Opening(
+                    path, name, measured, named, tags, keeps_origin, options, private, scratch
+                )
+                raw = _read(unpack(path, options, scratch, opening.warnings), opening)
+                query, columns, restorer = _plan(raw, origin_column, opening)
+            table = raw.glob or stack.enter_context(_view(con, query))
+        yield OpenedTable(table, columns, tuple(opening.warnings), _plain_errors(name)(restorer))
 
 
-def _plan(files: Sequence[File], opening: Opening) -> tuple[str, dict[str, str]]:
-    """Return the query for the typed rows, and the real name of each column asked for."""
-    read = _READERS[files[0].format]
+@contextmanager
+def _plain_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError as error:
+        raise DataError(f"Cannot read {name}: its values are nested too deeply.") from error
+    except (OSError, UnicodeError, duckdb.Error, pa.ArrowException) as error:
+        raise DataError(f"Cannot read {name}: {sql.reason(error)}.") from error
+
+
+def _read(files: Sequence[File], opening: Opening) -> RawTable:
+    first = files[0]
+    read = _READERS[first.format]
     if other := next((file for file in files if _READERS[file.format] is not read), None):
         raise DataError(
-            f"{files[0].name} is {files[0].format} but {other.name} is {other.format}. "
-            "Narrow the glob to one format."
+            f"{first.name} is {first.format} but {other.name} is {other.format}. "
+            "Give a glob that matches one format."
         )
     raw = read(files, opening)
+    if first.format == "parquet":  # DuckDB reads its keys.
+        return raw
+    keyed = hive.with_keys(raw, files, opening)
+    if first.format in GRID_FORMATS:
+        header.check_present(raw.columns, keyed.columns, opening)
+    return keyed
+
+
+def _plan(
+    raw: RawTable, origin_column: str | None, opening: Opening
+) -> tuple[str, dict[str, str], Restorer]:
+    """Return the query for the typed rows, its name for each column asked for, and the way back."""
     found = {name: column for name in opening.asked if (column := find(name, raw.columns))}
-    measured = {found[name] for name in opening.measured if name in found}
-    values = infer(raw, measured, set(found.values()), opening)
+    spellings = infer(raw, found, opening)
+    names = _sql_names(raw.columns, found.values())
+    selection, columns = [], {}
+    own_names = distinct([column.name for column in raw.columns], key=str)
+    for column, own_name in zip(raw.columns, own_names, strict=True):
+        value, arrow_type = spellings.get(column, (column.key, column.arrow_type))
+        selection.append(f"{value} AS {sql.identifier(names[column])}")
+        columns[names[column]] = replace(column, name=own_name, arrow_type=arrow_type)
+    if origin_column is not None and raw.has_origin:
+        selection.append(f"origin AS {sql.identifier(origin_column)}")
+    asked = {name: names[found[name]] if name in found else name for name in opening.asked}
+    restorer = Restorer(raw, columns, origin_column if raw.has_origin else None)
+    return f"SELECT {', '.join(selection)} FROM ({raw.query})", asked, restorer
 
-    names = dict(zip(raw.columns, distinct([c.name for c in raw.columns]), strict=True))
-    selection = ", ".join(f"{values[c]} AS {sql.identifier(name)}" for c, name in names.items())
-    real_names = {name: names[found[name]] if name in found else name for name in opening.asked}
-    return f"SELECT {selection} FROM ({raw.query})", real_names
 
-
-def _is_plain_parquet(path: str, files: Sequence[File], opening: Opening) -> bool:
-    """Tell whether DuckDB, given `path` for a table name, reads just these rows."""
-    if not path.endswith(".parquet") or files[0].format != "parquet":
-        return False
-    if any(file.path.is_relative_to(opening.scratch) for file in files):
-        return False
-    # DuckDB's globs differ from Python's: they match hidden files, for one.
-    matches = opening.con.execute("FROM glob(?)", [path]).fetchall()
-    return len(matches) == len(files) and parquet.share_schema(files, opening)
+def _sql_names(columns: Sequence[Column], asked: Collection[Column]) -> dict[Column, str]:
+    """Name the columns apart in SQL. Those asked for choose first, since messages quote them."""
+    ordered = sorted(columns, key=lambda column: column not in asked)
+    names = distinct([column.name.replace("\0", " ") for column in ordered])
+    return dict(zip(ordered, names, strict=True))
 
 
 @contextmanager

@@ -1,17 +1,29 @@
-"""Read JSON and JSON Lines: objects, in an array or one after another."""
+"""Read JSON and JSON Lines: objects, in an array or one after another.
+
+A nested column becomes lists and structs if they hold every value as it is, and JSON text if not.
+"""
 
 import codecs
 import json
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
 from duckfair.errors import DataError
-from duckfair.files.opening import Column, Content, Opening, RawTable, loose
+from duckfair.files.arrow_types import clash
+from duckfair.files.opening import Column, Content, Opening, RawTable, find
 from duckfair.files.sql import literal, literals, one_row, reason
 from duckfair.files.unpacking import File, scratch_file
+
+Structure = Any
+"""DuckDB's outline of JSON values: a type's name, or a list or dict of outlines."""
+
+_MIXED = "JSON"  # Its name for values of several kinds, and for an object without keys.
+# Among numbers written as strings, the integers that may be past 2^53, and doubles' overflows.
+_LONG_NUMBER = r'"(-?\d{16,}|[-\d.]+[eE]\+?\d{3,})"[,\]}]'
 
 
 def read(files: Sequence[File], opening: Opening) -> RawTable:
@@ -22,6 +34,49 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
         f"read_json_objects({literals(paths)}, format = 'auto', compression = 'uncompressed', "
         "hive_partitioning = false)"
     )
+    outline = _outline(objects, paths, opening)
+    keys = {
+        Column(f"k{at}", key.strip() or f"column{at}", Content.SCALARS): key
+        for at, key in enumerate(outline, 1)
+    }
+    measured, named, tags = (
+        {find(name, list(keys)) for name in names}
+        for names in (opening.measured, opening.named, opening.tags)
+    )
+    cells = {column: f"cells[{at}]" for at, column in enumerate(keys, 1)}
+    pointers = literals(map(_pointer, outline))
+    scan = (
+        f"(SELECT json, file_index, json_extract_string(json, {pointers}) AS cells FROM {objects})"
+    )
+    nested = {
+        cells[column]: outline[key]
+        for column, key in keys.items()
+        if column not in measured and not isinstance(outline[key], str)
+    }
+    typed = _regular(nested, scan, opening)
+
+    columns, selection = [], []
+    for column, key in keys.items():
+        value, structure, content = cells[column], outline[key], Content.SCALARS
+        if value in typed:
+            value, content = _transform(value, structure), Content.TYPED
+        elif value in nested and column in tags and isinstance(structure, list):
+            value, content = _transform(value, ["VARCHAR"]), Content.TYPED
+        elif value in nested:
+            content = Content.JSON
+        elif structure == _MIXED and column not in measured | named:
+            value = f"nullif(CAST(json_extract(json, {literal(_pointer(key))}) AS VARCHAR), 'null')"
+            content = Content.JSON
+        elif structure == "VARCHAR":
+            content = Content.STRINGS
+        columns.append(Column(column.key, column.name, content))
+        selection.append(f"{value} AS {column.key}")
+    selection += ["CAST(file_index AS INTEGER) AS file_number", "CAST(json AS VARCHAR) AS origin"]
+    query = f"SELECT {', '.join(selection)} FROM {scan}"
+    return RawTable(query, columns, record_width=len(columns))
+
+
+def _outline(objects: str, paths: Mapping[Path, str], opening: Opening) -> dict[str, Structure]:
     try:
         (found,) = one_row(opening.con, f"SELECT json_group_structure(json) FROM {objects}")
     except duckdb.InvalidInputException as error:
@@ -35,33 +90,66 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
             f"Cannot read {opening.name} as a table: it must hold JSON objects and nothing else, "
             'such as {"x": 1}, in one array or one to a line.'
         )
-
-    measured = set(map(loose, opening.measured))
-    columns, selection = [], []
-    for place, (name, kind) in enumerate(structure.items(), 1):
-        value = f"cells[{place}]"
-        content = Content.STRINGS if kind == "VARCHAR" else Content.SCALARS
-        if not isinstance(kind, str) and loose(name) not in measured:
-            value, content = _nested(value, kind), Content.TYPED
-        columns.append(Column(f"k{place}", name.strip() or f"column{place}", content))
-        selection.append(f"{value} AS k{place}")
-    pointers = literals("/" + name.replace("~", "~0").replace("/", "~1") for name in structure)
-    cells = f"SELECT json_extract_string(json, {pointers}) AS cells FROM {objects}"
-    return RawTable(f"SELECT {', '.join(selection)} FROM ({cells})", columns)
+    return structure
 
 
-def _nested(value: str, structure: object) -> str:
-    if _has_sql_type(structure):
-        return f"json_transform_strict({value}, {literal(json.dumps(structure))})"
-    return f"CAST({value} AS JSON)"
+def _pointer(key: str) -> str:
+    return "/" + key.replace("~", "~0").replace("/", "~1")
 
 
-def _has_sql_type(structure: object) -> bool:
-    """Tell whether every object inside has keys that can name a STRUCT's fields."""
+def _transform(value: str, structure: Structure) -> str:
+    return f"json_transform_strict({value}, {literal(json.dumps(structure))})"
+
+
+def _regular(nested: Mapping[str, Structure], scan: str, opening: Opening) -> set[str]:
+    """Return the cells that keep every value as lists and structs, checked on every row."""
+    checks = {cell: _changes(cell, each) for cell, each in nested.items() if _has_sql_type(each)}
+    while checks:
+        # Stop at the first row against any of them: an error in TRY is slow.
+        query = f"SELECT [{', '.join(checks.values())}] AS changes FROM {scan}"
+        against = opening.con.execute(f"FROM ({query}) WHERE true IN changes LIMIT 1").fetchall()
+        if not against:
+            break
+        changed = dict(zip(checks, against[0][0], strict=True))
+        checks = {cell: check for cell, check in checks.items() if not changed[cell]}
+    return set(checks)
+
+
+def _has_sql_type(structure: Structure) -> bool:
+    """Tell whether each place holds one kind of value, and all keys can name a STRUCT's fields."""
     if isinstance(structure, dict):
-        names = {name.lower() for name in structure if name and "\0" not in name}
-        return 0 < len(names) == len(structure) and all(map(_has_sql_type, structure.values()))
-    return all(map(_has_sql_type, structure)) if isinstance(structure, list) else True
+        names = list(structure)
+        nameable = all(name and "\0" not in name for name in names) and not clash(names)
+        return nameable and all(map(_has_sql_type, structure.values()))
+    return (
+        all(map(_has_sql_type, structure)) if isinstance(structure, list) else structure != _MIXED
+    )
+
+
+def _changes(cell: str, structure: Structure) -> str:
+    """Return SQL that tells whether a value lacks a key, or has a number that a double rounds."""
+    check = f"{cell} IS NOT NULL AND TRY({_transform(cell, structure)}) IS NULL"
+    if (doubles := _doubles_as_text(structure)) is None:
+        return f"({check})"
+    texts = f"to_json(json_transform({cell}, {literal(json.dumps(doubles))}))"
+    rounded = (
+        f"list_filter(regexp_extract_all({texts}, {literal(_LONG_NUMBER)}, 1), LAMBDA n: "
+        "CASE WHEN contains(lower(n), 'e') THEN isfinite(TRY_CAST(n AS DOUBLE)) IS NOT true "
+        "ELSE format('{:.0f}', TRY_CAST(n AS DOUBLE)) IS DISTINCT FROM n END)"
+    )
+    # The first test spares nearly every row the second.
+    suspect = rf"regexp_matches({cell}, '[\[:,]-?\d{{16}}|[eE]\+?\d{{3}}')"
+    return f"({check} OR CASE WHEN {suspect} THEN len({rounded}) > 0 ELSE false END)"
+
+
+def _doubles_as_text(structure: Structure) -> Structure | None:
+    """Keep only the doubles of an outline, and ask for them as they are spelled."""
+    if isinstance(structure, dict):
+        inner = {name: _doubles_as_text(each) for name, each in structure.items()}
+        return {name: each for name, each in inner.items() if each is not None} or None
+    if isinstance(structure, list):
+        return (element := _doubles_as_text(structure[0])) and [element]
+    return "VARCHAR" if structure == "DOUBLE" else None
 
 
 def _without_mark(path: Path, opening: Opening) -> Path:

@@ -15,6 +15,7 @@ from duckfair.files.sql import literal, literals
 X = "\0"
 
 _MISSING = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "?", "-", ".", "\\n")
+WHITE_SPACE = " \t\n\v\f\r\x85\xa0\u2007\u2009\u200b\u202f\u3000"
 _IS_PRESENT = f"lower(trim({X})) NOT IN {literals(_MISSING)}"
 
 
@@ -22,7 +23,8 @@ _IS_PRESENT = f"lower(trim({X})) NOT IN {literals(_MISSING)}"
 class Spelling:
     """Text that matches `pattern` and passes `check` has the SQL `value`.
 
-    A spelling with a `question` fits text that has two meanings, and says how to choose.
+    A spelling with a `question` fits text that has two meanings, and says how to choose. One with
+    a `warning` fits text that the user should hear of. `utc` values are nanoseconds in that zone.
     """
 
     noun: str
@@ -30,6 +32,8 @@ class Spelling:
     value: str
     check: str = "true"
     question: str | None = None
+    warning: str | None = None
+    utc: bool = False
 
     def may_fit(self, values: Iterable[str]) -> bool:
         """Tell, by the pattern alone and so without a query, whether the values could fit."""
@@ -54,10 +58,6 @@ def _cast(kind: str, text: str = X) -> str:
     return f"TRY_CAST(nullif({text}, '') AS {kind})"
 
 
-def _padded(spelling: Spelling) -> Spelling:
-    return replace(spelling, pattern=f" *(?:{spelling.pattern}) *")
-
-
 TEXT = Spelling("text", "(?s).*", X)
 _NOTHING = r"[^\s\S]"
 _BOOLEAN = Spelling("true or false", "(?i:true|false)", _cast("BOOLEAN"))
@@ -80,12 +80,12 @@ def _number(mark: str) -> Spelling:
     size = rf"(?:(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}|(?i:inf|infinity))"
     marks = literal(f"{mark}{_MINUS}{other}{_GROUPERS}")
     value = _cast("DOUBLE", f"translate({X}, {marks}, '.-')")
-    return Spelling("a number", f"[{_SPACES}]*[+{_MINUS}-]?{size}[{_SPACES}]*", value)
+    return Spelling("a number", f"[+{_MINUS}-]?{size}", value)
 
 
 def _either_mark(marks: str, hint: str | None) -> Spelling:
     """Numbers such as 1,234, where the mark may as well separate thousands."""
-    pattern = rf" *[+{_MINUS}-]?(?:\d+|[1-9]\d{{0,2}}[{marks}]\d{{3}}) *"
+    pattern = rf"[+{_MINUS}-]?(?:\d+|[1-9]\d{{0,2}}[{marks}]\d{{3}})"
     if hint:
         return replace(_number(hint), pattern=pattern)
     question = f"a whole number or a fraction. Name the decimal mark: {flag('decimal', '.', ',')}"
@@ -126,7 +126,7 @@ def proven_mark(values: Iterable[str]) -> str | None:
 
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 _ISO_TIME = r"[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6}0*)?)?"
-_CLOCK = r"[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?"
+_ZONE = r" ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)"
 _ISO = [
     Spelling("a date", _ISO_DATE, _cast("DATE")),
     Spelling("a date", f"{_ISO_DATE}(?:{_ISO_TIME})?", _cast("TIMESTAMP")),
@@ -138,6 +138,27 @@ _PLAIN_DATES = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y"] + [
 ]
 _TIMES = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"]
 _WITH_YEAR = r" *(?:\d{4}\D.*|[^:]*\D\d{4}(?: .*)?)"  # `%Y` alone takes 24 for the year 0024.
+
+
+def _timestamps() -> list[Spelling]:
+    """ISO timestamps, without and with a zone, in the coarsest type that keeps their digits."""
+    to_nanoseconds, any_digits = (_ISO_TIME.replace("{1,6}", most) for most in ("{1,9}", "+"))
+    rounded = "is finer than a timestamp of its year can be. The column was cut to microseconds."
+    result = []
+    for noun, kind, time in (
+        ("a date", "TIMESTAMP", "(?:{})?"),
+        ("a time with a zone", "TIMESTAMPTZ", "{}" + _ZONE),
+    ):
+        # Put together by hand, since DuckDB 1.5 has no type for nanoseconds with a zone.
+        seconds = _cast(kind, rf"regexp_replace({X}, '\.\d+', '')")
+        fraction = rf"CAST(rpad(regexp_extract({X}, '\.(\d+)', 1), 9, '0') AS BIGINT)"
+        fine = f"TRY(make_timestamp_ns(epoch_ns({seconds}) + {fraction}))"
+        result += [
+            Spelling(noun, _ISO_DATE + time.format(_ISO_TIME), _cast(kind)),
+            Spelling(noun, _ISO_DATE + time.format(to_nanoseconds), fine, utc=kind != "TIMESTAMP"),
+            Spelling(noun, _ISO_DATE + time.format(any_digits), _cast(kind), warning=rounded),
+        ]
+    return result
 
 
 def _dates(formats: list[str]) -> list[Spelling]:
@@ -180,6 +201,28 @@ def _given_dates(date_format: str | None) -> list[Spelling]:
     return [replace(given, value=value, check=f"({is_iso} OR {check})")]
 
 
+# Lists of tags, as JSON, Python and DuckDB write them.
+
+
+def _list_of(element: str) -> str:
+    return rf"\s*\[\s*(?:(?:{element})\s*(?:,\s*(?:{element})\s*)*)?\]\s*"
+
+
+_TAG = r"""\"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^\s"',\[\]][^"',\[\]]*"""
+_WHOLE_NUMBERS = Spelling(
+    "a list",
+    _list_of(r"0|-?[1-9]\d{0,17}"),
+    f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"BIGINT\"]') END",
+)
+TAGS = Spelling(
+    "a list",
+    _list_of(_TAG),
+    # Only JSON's own parser knows its escapes.
+    f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"VARCHAR\"]') "
+    f"ELSE {_cast('VARCHAR[]', f'trim({X})')} END",
+)
+
+
 @lru_cache
 def for_measuring(
     *, marks: str, hint: str | None, doubt_points: bool, date_format: str | None
@@ -190,42 +233,47 @@ def for_measuring(
     one that other columns use, and `doubt_points` says that 1.234 may be a whole number.
     """
     numbers = [
-        Spelling("a number", r" *[+-]?\d+ *", _cast(kind, _DIGITS))
+        Spelling("a number", r"[+-]?\d+", _cast(kind, _DIGITS))
         for kind in ("BIGINT", "DECIMAL(38, 0)")
     ]
     if len(marks) > 1 and doubt_points:
         numbers.append(_either_mark(".", hint))
     if marks != ",":
-        numbers.append(_padded(Spelling("a number", _STANDARD, _cast("DOUBLE"))))
+        numbers.append(Spelling("a number", _STANDARD, _cast("DOUBLE")))
     if len(marks) > 1:
         numbers.append(_either_mark(",", hint))
     numbers += map(_number, marks)
 
-    offset = r" ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)"
     element = rf"\s*(?:{_STANDARD}|(?i:nan|null))\s*"
     others = [
-        replace(_BOOLEAN, pattern="(?i:true|false|yes|no)", value=_cast("BOOLEAN", f"trim({X})")),
+        replace(_BOOLEAN, pattern="(?i:true|false|yes|no)"),
         _ISO[0],
-        Spelling("a date", f"{_ISO_DATE}(?:{_CLOCK})?", _cast("TIMESTAMP")),
-        Spelling("a time with a zone", _ISO_DATE + _CLOCK + offset, _cast("TIMESTAMPTZ")),
+        *_timestamps(),
         Spelling("a list of numbers", rf"\[(?:{element}(?:,{element})*)?\]", _cast("DOUBLE[]")),
     ]
     return [
         Spelling("a number", _NOTHING, "CAST(NULL AS DOUBLE)"),
         *_given_dates(date_format),
         *numbers,
-        *map(_padded, others),
+        *others,
         *(_guessed_dates() if date_format is None else []),
     ]
 
 
 @lru_cache
 def for_keeping(
-    *, marks: str, doubt_points: bool, date_format: str | None, labels: bool, strings: bool
+    *,
+    marks: str,
+    doubt_points: bool,
+    date_format: str | None,
+    labels: bool,
+    strings: bool,
+    tags: bool,
 ) -> list[Spelling]:
     """List the spellings of any other column: those that lose nothing, then text.
 
-    Among `labels`, 1.1 and 1.10 must stay apart. `strings` are known not to be numbers.
+    Among `labels`, 1.1 and 1.10 must stay apart. `strings` are known not to be numbers. `tags` may
+    be lists.
     """
     numbers = [_BOOLEAN, Spelling("a number", r"0|-?[1-9]\d*", _cast("BIGINT", _DIGITS))]
     if len(marks) > 1 and doubt_points:
@@ -239,5 +287,6 @@ def for_keeping(
         *_given_dates(date_format),
         *_ISO,
         Spelling("a time", rf"{_ISO_DATE}{_ISO_TIME}(?:Z|\+00(?::?00)?)", _cast("TIMESTAMPTZ")),
+        *([_WHOLE_NUMBERS, TAGS] if tags else []),
         TEXT,
     ]

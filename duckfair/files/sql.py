@@ -16,7 +16,8 @@ def identifier(name: str) -> str:
 
 def literal(value: str | Path) -> str:
     """Quote a value."""
-    return exp.Literal.string(str(value)).sql("duckdb")
+    pieces = [exp.Literal.string(piece).sql("duckdb") for piece in str(value).split("\0")]
+    return pieces[0] if len(pieces) == 1 else f"({' || chr(0) || '.join(pieces)})"
 
 
 def literals(values: Iterable[str | Path]) -> str:

@@ -21,7 +21,10 @@ from duckfair.errors import DataError
 from duckfair.files.options import TEXT_FORMATS, ReadOptions, flag, format_by_extension
 from duckfair.files.paths import STANDARD_INPUT, expand
 
-_CHUNK = 1 << 20
+ARROW_FILE_MARK = b"ARROW1\0\0"
+_ARROW_STREAM_MARK = b"\xff\xff\xff\xff"
+_CHUNK = 1 << 20  # Bytes copied at a time: enough to hide the cost of each call.
+_START = 4096  # Bytes that tell a format: one disk block, which leaves room for leading blanks.
 _MARKS = {  # UTF-32 comes first because its little-endian mark begins with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,35 +41,41 @@ _NOT_WESTERN = re.compile(
 
 @dataclass(frozen=True)
 class File:
-    """An input that is ready to read. `name` is what messages call it."""
+    """An input that is ready to read. `name` is what messages call it, `found` is where it was."""
 
     name: str
     path: Path
     format: str
+    found: Path
 
 
 def unpack(pattern: str, options: ReadOptions, scratch: Path, warnings: list[str]) -> list[File]:
-    """Prepare every file that a path, a glob or `-` stands for."""
+    """Prepare every file that a path, a glob, a folder or `-` stands for."""
     if pattern == STANDARD_INPUT:
-        paths = {"standard input": _spool(sys.stdin.buffer, scratch)}
+        if sys.stdin is None:
+            raise DataError("Cannot read standard input: it is closed.")
+        paths = {Path(pattern): _spool(sys.stdin.buffer, scratch)}
     else:
-        paths = {repr(str(path)): _reach(path, scratch) for path in expand(pattern)}
+        paths = {found: _reach(found, scratch) for found in expand(pattern, warnings)}
+    if not paths and os.path.isdir(pattern):  # noqa: PTH112 (it never raises)
+        raise DataError(f"The folder {pattern!r} holds no data file.")
     if not paths:
         raise DataError(f"No file matches {pattern!r}.")
 
     files = []
-    for name, path in paths.items():
+    for found, path in paths.items():
+        name = "standard input" if pattern == STANDARD_INPUT else repr(str(found))
         if _start(path).startswith(b"\x1f\x8b"):
             path = _gunzip(name, path, scratch)
         if not _start(path):
             raise DataError(f"Cannot read {name}: it is empty.")
-        extension = format_by_extension(name.strip("'\""))
+        extension = format_by_extension(found.name)
         file_format = options.input_format or _binary_format(path) or extension
         if file_format in (None, *TEXT_FORMATS):
             path = _to_utf8(name, path, options.encoding, scratch, warnings)
         file_format = file_format or _text_format(path)
         options.check_applies(file_format, name)
-        files.append(File(name, path, file_format))
+        files.append(File(name, path, file_format, found))
     return files
 
 
@@ -81,8 +90,6 @@ def is_plain(path: str) -> bool:
 
 
 def _reach(path: Path, scratch: Path) -> Path:
-    if path.is_dir():
-        raise DataError(f"{str(path)!r} is a folder. Name its files: {str(path / '*.csv')!r}.")
     if path.is_file():
         path = path.absolute()
         if is_plain(str(path)):
@@ -112,7 +119,7 @@ def _gunzip(name: str, path: Path, scratch: Path) -> Path:
 
 def _start(path: Path) -> bytes:
     with path.open("rb") as stream:
-        return stream.read(4096)
+        return stream.read(_START)
 
 
 def _chunks(path: Path) -> Iterator[bytes]:
@@ -125,6 +132,8 @@ def _binary_format(path: Path) -> str | None:
     start = _start(path)
     if start.startswith((b"PAR1\x15", b"PAR1\x19")):
         return "parquet"
+    if start.startswith((ARROW_FILE_MARK, _ARROW_STREAM_MARK)):
+        return "arrow"
     return "xlsx" if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else None
 
 

@@ -1,9 +1,13 @@
 """Read a worksheet, by spelling out its cells and treating them as a delimited file's."""
 
+import re
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from contextlib import contextmanager, suppress
+from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import islice
+from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
@@ -11,7 +15,12 @@ from duckfair.errors import DataError, listing, suggestion
 from duckfair.files import delimited, header
 from duckfair.files.opening import Opening, RawTable, loose
 from duckfair.files.options import flag
-from duckfair.files.unpacking import File
+from duckfair.files.unpacking import File, scratch_file
+
+# A cell's XML: what comes before its style, what comes after, and within that its number.
+_STYLED_NUMBER = re.compile(
+    rb'(<c\b[^>]*?) s="\d+"([^>]*>(?:<f\b[^>]*>(?:[^<]*</f>)?)?<v>(-?\d+\.?\d*(?:[eE][-+]?\d+)?)<)'
+)
 
 
 def read(files: Sequence[File], opening: Opening) -> RawTable:
@@ -20,11 +29,44 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
 
 
 def _read_one(file: File, opening: Opening) -> delimited.Part:
+    warned = len(opening.warnings)
     try:
-        with file.path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
-            sheet = _choose_sheet(book, file, opening)
-    except CalamineError as error:
+        with suppress(OverflowError):
+            return _read_book(file, file.path, opening)
+        del opening.warnings[warned:]
+        return _read_book(file, _without_endless_durations(file.path, opening), opening)
+    except (CalamineError, OverflowError, BadZipFile) as error:
         raise DataError(f"Cannot read {file.name} as an Excel workbook: {error}.") from error
+
+
+@contextmanager
+def _panic_as_overflow() -> Iterator[None]:
+    """Calamine panics at some values that are out of range, with a class of no public name."""
+    try:
+        yield
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        raise OverflowError(str(error)) from error
+
+
+def _without_endless_durations(path: Path, opening: Opening) -> Path:
+    """Copy a workbook, with plain numbers in the cells that are too large to be durations."""
+    copy = scratch_file(opening.scratch)
+    with ZipFile(path) as book, ZipFile(copy, "w") as mended:
+        for name in book.namelist():
+            mended.writestr(name, _STYLED_NUMBER.sub(_unstyled_if_endless, book.read(name)))
+    return copy
+
+
+def _unstyled_if_endless(cell: re.Match[bytes]) -> bytes:
+    return cell[1] + cell[2] if abs(float(cell[3])) >= timedelta.max.days else cell[0]
+
+
+@_panic_as_overflow()
+def _read_book(file: File, path: Path, opening: Opening) -> delimited.Part:
+    with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
+        sheet = _choose_sheet(book, file, opening)
     line, names = header.take(_first_rows(sheet, opening), file.name, opening)
     wanted = set(map(loose, opening.measured))
     spellers = [_measurement if loose(name) in wanted else _text for name in names]

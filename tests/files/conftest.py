@@ -9,13 +9,13 @@ from duckfair.files import ReadOptions, open_table
 class Read:
     """What `open_table` made of a file. Indexing gives a column's values."""
 
-    def __init__(self, path, measured=(), named=(), **options):
+    def __init__(self, path, measured=(), named=(), tags=(), **options):
         with duckdb.cursor() as con:
             asked = {"measured": measured, "named": named, "options": ReadOptions(**options)}
-            with open_table(con, str(path), **asked) as self.opened:
+            with open_table(con, str(path), tags=tags, origin_column="#", **asked) as self.opened:
                 rows = con.sql("FROM query_table(?)", params=[self.opened.table])
                 self.types = dict(zip(rows.columns, map(str, rows.types), strict=True))
-                self.table = rows.to_arrow_table()
+                self.table, self.records = self.opened.restore(rows.to_arrow_table())
         self.columns = self.table.to_pydict()
         self.warnings = self.opened.warnings
 

@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
+import pyarrow as pa
 import pytest
 
 from duckfair.errors import ArgumentError, DataError
@@ -123,3 +124,55 @@ def test_a_late_value_decides_the_type(read):
     result = read(content, ["a", "c", "d"])
     assert [values[0] for values in result.columns.values()] == [1, "1", 1.234, date(2024, 1, 2)]
     assert (result["a"][-1], result["b"][-1]) == (1.5, "007")
+
+
+@pytest.mark.parametrize("space", ["\t", " ", "\n", "\N{NO-BREAK SPACE}", "\N{IDEOGRAPHIC SPACE}"])
+def test_white_space_round_a_measurement_is_ignored(read, space):
+    rows = [["0", "1.5", "yes", "2024-01-02"], ["-", "NA", "", "?"]]
+    padded = "".join(",".join(f'"{space}{cell}{space}"' for cell in row) + "\n" for row in rows)
+    result = read("a,b,c,d\n" + "7,7,no,2020-01-01\n" * 200 + padded, [*"abcd"])
+    assert result.types["a"] == "BIGINT"
+    last = [values[-2:] for values in result.columns.values()]
+    assert last == [[0, None], [1.5, None], [True, None], [date(2024, 1, 2), None]]
+
+
+@pytest.mark.parametrize(("zone", "hours"), [("", 0), ("Z", 0), ("+02:00", 2)])
+def test_a_measured_time_keeps_its_nanoseconds(read, zone, hours):
+    cells = [f"1970-01-01T0{hours}:00:0{seconds}{zone}" for seconds in ("1.123456789", "2", "3.5")]
+    times = read(column(*cells, "NA"), ["x"]).table["x"]
+    assert times.type == pa.timestamp("ns", "UTC" if zone else None)
+    assert times.cast(pa.int64()).to_pylist() == [1_123_456_789, 2 * 10**9, 35 * 10**8, None]
+
+
+def test_digits_that_no_timestamp_holds_are_cut_with_a_warning(read):
+    result = read(column("2024-01-02 03:04:05", "1500-01-02 03:04:05.1234561"), ["x"])
+    assert result["x"][1] == datetime(1500, 1, 2, 3, 4, 5, 123456)
+    assert "in data row 2" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "tags"),
+    [
+        (
+            ['[""a"",""b, c""]', "[]", "", r'[""\u00e9"", null]'],
+            [["a", "b, c"], [], None, ["é", None]],
+        ),
+        (
+            ['[\'a\', ""it\'s""]', " [rock, hip hop] ", "NA"],
+            [["a", "it's"], ["rock", "hip hop"], None],
+        ),
+        (["[1, 20]", "[]"], [[1, 20], []]),
+        (["a", "b"], ["a", "b"]),
+    ],
+)
+def test_cells_that_spell_lists_are_tags(read_path, tmp_path, cells, tags):
+    (path := tmp_path / "rows.csv").write_text(column(*cells))
+    result = read_path(path, named=["x"], tags=["x"])
+    assert (result["x"], result.warnings) == (tags, ())
+    assert read_path(path, named=["x"]).types["x"] == "VARCHAR"
+
+
+@pytest.mark.parametrize("odd", ["jazz", "['a' 'b']"])
+def test_a_cell_that_is_no_list_among_lists_is_named(read, odd):
+    [warning] = read(column("['a']", odd), named=["x"], tags=["x"]).warnings
+    assert f"{odd!r} in data row 2" in warning

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from duckfair.errors import DataError
+from duckfair.errors import ArgumentError, DataError
 
 CLEAN = "name,x\nZoë,1.5\nNA,2\n"
 ROWS = {"name": ["Zoë", "NA"], "x": [1.5, 2.0]}
@@ -98,9 +98,7 @@ def test_a_total_is_kept_with_a_warning(read):
 
 
 def test_blank_and_repeated_names_are_made_distinct(read):
-    result = read(",a,A\n0,1,2\n", ["A"])
-    assert result.columns == {"column1": [0], "a": [1], "A_2": [2]}
-    assert result.opened.columns == {"A": "A_2"}
+    assert read(",a,a\n0,1,2\n").columns == {"column1": [0], "a": [1], "a_2": [2]}
     with pytest.raises(DataError, match="'a' could mean any of 2 columns"):
         read("a,a\n1,2\n", ["a"])
 
@@ -113,3 +111,39 @@ def test_a_header_alone_is_an_empty_table(read):
 def test_an_empty_or_cut_file_is_refused(read, content):
     with pytest.raises(DataError, match=r"empty|cut short"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "count"),
+    [
+        ('x\tmark\n1\t"\n2\tb\n3\t"\n4\td\n', 4),
+        ('mark\tx\r\n"\t1\r\n"\t2\r\n', 2),
+        ('x,title,n\n1,"Heat,5\n\n2,Ran,6\n3,12",7\n', 3),
+        ('x\tmark\n1\t"\n2\tb\r\n3\t"\r\n4\td\t\n', 4),  # Irregular, so Python parses it.
+        ('mark\n"\nb\n"\n', 3),
+    ],
+)
+def test_rows_between_stray_quotes_do_not_vanish_in_silence(read, content, count):
+    [warning] = read(content).warnings
+    assert "--quote 'none'" in warning
+    assert len(read(content, quote="none").table) == count
+
+
+@pytest.mark.parametrize("cell", ["two\nlines", "1 High St\nLeeds, UK", "a,b,c\nd,e,f\n"])
+def test_a_cell_of_several_lines_is_no_cause_for_alarm(read, cell):
+    result = read(f'x,note\n1,"{cell}"\n')
+    assert (result["note"], result.warnings) == ([cell], ())
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [("5.1,setosa\n4.9,setosa\n", "length"), ("2024-01-02\n", "day"), ("a,b\nc,d\n", "column2")],
+)
+def test_a_file_without_a_header_is_told_the_remedy(read, content, name):
+    with pytest.raises(ArgumentError, match=f"no column '{name}'.*--header-row 0"):
+        read(content, [name])
+
+
+def test_numbers_may_be_names(read):
+    assert read("0,2024\n1,2\n", ["2024"]).warnings == ()
+    assert "--header-row 0" in read("5.1,a\n4.9,b\n", ["5.1"]).warnings[0]

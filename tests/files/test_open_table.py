@@ -38,7 +38,9 @@ def test_a_name_that_exists_is_not_a_glob(read, tmp_path):
     assert read("x\n2\n", name="a[1].csv")["x"] == [2]
 
 
-@pytest.mark.parametrize(("name", "message"), [("none.csv", "No file matches"), ("", "folder")])
+@pytest.mark.parametrize(
+    ("name", "message"), [("none.csv", "No file matches"), ("", "holds no data file")]
+)
 def test_a_path_without_a_file_is_refused(read_path, tmp_path, name, message):
     with pytest.raises(DataError, match=message):
         read_path(tmp_path / name)

@@ -87,7 +87,7 @@ def test_sheet_chooses_among_likely_sheets(read):
         read(content, sheet="Suoth")
 
 
-@pytest.mark.parametrize("name", ["rows.xlsx", "rows.parquet"])
+@pytest.mark.parametrize("name", ["rows.xlsx", "rows.parquet", "rows.arrow"])
 def test_a_damaged_file_is_refused(read, name):
     with pytest.raises(DataError, match=f"Cannot read .*{name}"):
         read("x\n1\n", name=name)
@@ -105,3 +105,61 @@ def test_parquet_files_that_differ_are_not_rounded_to_the_first(read_path, tmp_p
     pq.write_table(pa.table({"x": [1]}), tmp_path / "a.parquet")
     pq.write_table(pa.table({"x": [1.5]}), tmp_path / "b.parquet")
     assert read_path(tmp_path / "*.parquet", ["x"])["x"] == [1, 1.5]
+
+
+def read_column(read, values, **asked):
+    lines = "".join(json.dumps({"m": value}) + "\n" for value in values)
+    return read(lines, name="rows.jsonl", **asked)["m"]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [{"a": 1, "b": [0.5, 2]}, None, {"b": [], "a": None}],
+        [{"id": 2**62 + 1, "score": 0.5}, {"id": -1, "score": 10**20}],
+        [[{"a": "x"}, None], []],
+    ],
+)
+def test_regular_json_becomes_lists_and_structs(read, values):
+    assert read_column(read, values) == values
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [[1, "a"]],
+        [{"e": {}}],
+        [{}, {"a": 1}],
+        [{"a": 1}] * 3000 + [{"b": 1}],
+        [[{"a": 1, "b": 2}, {"a": 1}]],
+        [[10**30 + 1]],
+        [{"n": 0.5}, {"n": 2**53 + 1}],
+        [1, "1", "NA", True, {"a": 1}],
+    ],
+)
+def test_any_other_json_stays_json(read, values):
+    assert list(map(json.loads, read_column(read, values))) == values
+
+
+def test_a_mixed_json_list_gives_tags(read):
+    assert read_column(read, [[1, "a"]], named=["m"], tags=["m"]) == [["1", "a"]]
+
+
+def test_json_nested_past_all_reason_is_refused(read):
+    with pytest.raises(DataError, match="Cannot read"):
+        read('{"m":' + "[" * 3000 + "]" * 3000 + "}", name="rows.json")
+
+
+@pytest.mark.parametrize("days", [1e12, -1e12])
+def test_an_endless_duration_is_read_as_its_number(read, days):
+    packed = BytesIO()
+    with xlsxwriter.Workbook(packed, {"default_date_format": "yyyy-mm-dd"}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["x", "day", "wait"])
+        sheet.write_row(1, 0, [1, date(2024, 1, 2)])
+        sheet.write(1, 2, days, book.add_format({"num_format": "[h]:mm:ss"}))
+    assert read(packed.getvalue(), ["x"]).columns == {
+        "x": [1],
+        "day": [date(2024, 1, 2)],
+        "wait": [days],
+    }

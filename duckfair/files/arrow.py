@@ -1,0 +1,149 @@
+"""Read files through Arrow: IPC files, and Parquet files whose values DuckDB would change.
+
+DuckDB gets a scratch copy of the columns that were asked for. The chosen rows are then taken from
+the files themselves, by position, so they keep every value and type.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from duckfair.errors import DataError
+from duckfair.files import arrow_types
+from duckfair.files.opening import Column, Content, Opening, RawTable, distinct, loose
+from duckfair.files.sql import literal, reason
+from duckfair.files.unpacking import ARROW_FILE_MARK, File, scratch_file
+
+
+def read(files: Sequence[File], opening: Opening) -> RawTable:
+    """Describe the rows of the files, with the widest type that each column has in any."""
+    originals = _Originals.of(files)
+    columns = [
+        Column(f"k{at}", field.name or f"column{at + 1}", Content.TYPED)
+        for at, field in enumerate(originals.schema)
+    ]
+    copied = {
+        at: pa.field(column.key, _type_of_copy(originals.schema.types[at], column, opening))
+        for at, column in enumerate(columns)
+        if not opening.keeps_origin or loose(column.name) in opening.loose_names
+    }
+    schema = pa.schema([*copied.values(), ("file_number", pa.int32()), ("origin", pa.int64())])
+    path = scratch_file(opening.scratch)
+    with pq.ParquetWriter(path, schema, use_dictionary=False, write_statistics=False) as writer:
+        for number, start, batch in originals.batches():
+            places = np.arange(start, start + len(batch))
+            own = [batch.column(at).cast(field.type) for at, field in copied.items()]
+            numbers = np.full(len(batch), number, np.int32)
+            writer.write_table(pa.table([*own, numbers, places], schema=schema))
+    blanks = "".join(f", NULL AS {c.key}" for at, c in enumerate(columns) if at not in copied)
+    query = f"SELECT *{blanks} FROM read_parquet({literal(path)}, hive_partitioning = false)"
+    return RawTable(query, columns, originals=originals.take)
+
+
+@dataclass(frozen=True)
+class _Originals:
+    """The files as one table. `versions` tell whether a file is still the one that was measured."""
+
+    files: Sequence[File]
+    versions: Sequence[tuple[int, ...]]
+    schema: pa.Schema
+
+    @staticmethod
+    def of(files: Sequence[File]) -> "_Originals":
+        versions, schemas = [_version(file) for file in files], []
+        for file in files:
+            with opened(file) as (schema, _):
+                types = (arrow_types.mapped(kind, _without_views) for kind in schema.types)
+                fields = zip(schema, _names(schema), types, strict=True)
+                schemas.append(pa.schema(f.with_name(n).with_type(t) for f, n, t in fields))
+        merged = pa.unify_schemas(schemas, promote_options="permissive")
+        return _Originals(files, versions, pa.schema(f.with_nullable(True) for f in merged))
+
+    def batches(self) -> Iterator[tuple[int, int, pa.RecordBatch]]:
+        """Yield each batch after its file's number and the position of its first row."""
+        start = 0
+        for number, file in enumerate(self.files):
+            with opened(file) as (schema, batches):
+                names = _names(schema)
+                for batch in batches:
+                    batch.validate(full=True)  # Arrow trusts a file's offsets.
+                    yield number, start, self._conformed(batch.rename_columns(names))
+                    start += len(batch)
+
+    def take(self, positions: pa.ChunkedArray) -> pa.Table:
+        """Return the rows at these positions, in one more pass over the files."""
+        wanted, order = np.unique(positions.to_numpy(), return_inverse=True)
+        pieces = []
+        for _, start, batch in self.batches():
+            first, last = np.searchsorted(wanted, [start, start + len(batch)])
+            if first < last:
+                pieces.append(batch.take(wanted[first:last] - start))
+            if last == len(wanted):
+                break
+        for file, version in zip(self.files, self.versions, strict=True):
+            if _version(file) != version:
+                raise DataError(f"{file.name} changed while it was being read. Run this again.")
+        return pa.Table.from_batches(pieces, self.schema).take(order)
+
+    def _conformed(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        present = set(batch.schema.names)
+        columns = [
+            batch[field.name].cast(field.type)
+            if field.name in present
+            else pa.nulls(len(batch), field.type)
+            for field in self.schema
+        ]
+        return pa.record_batch(columns, schema=self.schema)
+
+
+@contextmanager
+def opened(file: File) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]:
+    """Yield a file's schema and its batches, and word Arrow's errors."""
+    try:
+        with pa.OSFile(str(file.path)) as stream:
+            if file.format == "parquet":
+                # As nanoseconds, Spark's timestamps would wrap round after the year 2262.
+                reader = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+                yield reader.schema_arrow, reader.iter_batches()
+                return
+            is_stream = stream.read(len(ARROW_FILE_MARK)) != ARROW_FILE_MARK
+            stream.seek(0)
+            if is_stream:
+                reader = pa.ipc.open_stream(stream)
+                yield reader.schema, iter(reader)
+            else:
+                reader = pa.ipc.open_file(stream)
+                yield reader.schema, map(reader.get_batch, range(reader.num_record_batches))
+    except (pa.ArrowException, OSError) as error:
+        raise DataError(f"Cannot read {file.name} as {file.format}: {reason(error)}.") from error
+
+
+def _version(file: File) -> tuple[int, ...]:
+    status = file.path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _names(schema: pa.Schema) -> list[str]:
+    return distinct(schema.names, key=str)
+
+
+def _without_views(kind: pa.DataType) -> pa.DataType:
+    """Arrow cannot take rows from the views in which Polars writes text."""
+    if pa.types.is_string_view(kind):
+        return pa.large_string()
+    return pa.large_binary() if pa.types.is_binary_view(kind) else kind
+
+
+def _type_of_copy(kind: pa.DataType, column: Column, opening: Opening) -> pa.DataType:
+    measured = loose(column.name) in map(loose, opening.measured)
+
+    def change(leaf: pa.DataType) -> pa.DataType:
+        if arrow_types.is_wide_decimal(leaf):
+            return pa.float64() if measured else pa.string()
+        return arrow_types.widened(leaf)
+
+    return arrow_types.mapped(kind, change)
