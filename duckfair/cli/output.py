@@ -12,7 +12,8 @@ from duckfair.errors import ArgumentError
 from duckfair.files.options import TEXT_FORMATS
 from duckfair.integrations.views import rows_as_text
 
-_MOST_ROWS_SHOWN = 200
+_MOST_ROWS_SHOWN = 200  # Any sample that one would read, and still a few screens to scroll.
+_SCREEN = (100, 24)  # Columns and lines to assume in a pipe: the width of `--help`.
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,18 @@ class Output:
             raise ArgumentError(f"--format: a terminal cannot show {output_format}. Add -o FILE.")
         return Output(None, output_format or "table", inputs)
 
-    def write(self, rows: pa.Table, wanted: Sequence[str] = ()) -> None:
+    def write(
+        self, rows: pa.Table, wanted: Sequence[str] = (), records: "files.Records | None" = None
+    ) -> None:
         """Write the rows. A table that is too wide keeps the `wanted` columns."""
         if self.path is not None:
-            files.write_table(rows, self.path, output_format=self.format, inputs=self.inputs)
+            files.write_table(
+                rows, self.path, output_format=self.format, inputs=self.inputs, records=records
+            )
         elif self.format == "table":
-            width = shutil.get_terminal_size((100, 24)).columns
-            text = rows_as_text(rows, _MOST_ROWS_SHOWN, width, wanted) + "\n"
+            width = shutil.get_terminal_size(_SCREEN).columns
+            text = rows_as_text(files.portable(rows), _MOST_ROWS_SHOWN, width, wanted) + "\n"
             sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "replace"))
             sys.stdout.buffer.flush()
         else:
-            files.write_stream(rows, sys.stdout.buffer, self.format or "csv")
+            files.write_stream(rows, sys.stdout.buffer, self.format or "csv", records=records)

@@ -17,6 +17,8 @@ from duckfair.errors import ArgumentError, Error
 from duckfair.files.options import format_by_extension
 
 _STATUS = (["Count"], ["Success"])  # What DuckDB 2 answers to a statement that gives no rows.
+# Types whose values change on their way into plain Arrow.
+_BEYOND_ARROW = re.compile(r"\b(UHUGEINT|BIT|TIME WITH TIME ZONE|JSON)\b")
 
 
 def run_script(
@@ -61,9 +63,19 @@ def _results(script: str, database: str, read_only: bool) -> Iterator[pa.Table]:
 def _run(con: duckdb.DuckDBPyConnection, statement: duckdb.Statement) -> pa.Table | None:
     if (relation := con.sql(statement)) is None:
         return None
-    rows = relation.to_arrow_table()
+    rows = _fetch(con, relation)
     is_status = statement.type != duckdb.StatementType.SELECT and rows.column_names in _STATUS
     return None if is_status else rows
+
+
+def _fetch(con: duckdb.DuckDBPyConnection, relation: duckdb.DuckDBPyRelation) -> pa.Table:
+    if not any(_BEYOND_ARROW.search(str(kind)) for kind in relation.types):
+        return relation.to_arrow_table()
+    [(before,)] = con.execute("SELECT current_setting('arrow_lossless_conversion')").fetchall()
+    con.execute("SET arrow_lossless_conversion = true")
+    rows = relation.to_arrow_table()
+    con.execute(f"SET arrow_lossless_conversion = {before}")
+    return rows
 
 
 def _read(path: str) -> str:

@@ -1,5 +1,6 @@
 """Write rows to a file or a stream."""
 
+import gzip
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,31 +11,32 @@ import duckdb
 import pyarrow as pa
 
 from duckfair.errors import ArgumentError, DataError, suggestion
-from duckfair.files import sql
+from duckfair.files import sql, writers
 from duckfair.files.destination import atomic_path, check_destination
+from duckfair.files.opening import distinct
 from duckfair.files.options import OUTPUT_FORMATS, TEXT_FORMATS, format_by_extension
-from duckfair.files.worksheet import write_worksheet
+from duckfair.files.restoring import Records
 
-_COPY_OPTIONS = {
-    "csv": "FORMAT csv, HEADER",
-    "tsv": "FORMAT csv, HEADER, DELIMITER '\t'",
-    "json": "FORMAT json, ARRAY true",
-    "jsonl": "FORMAT json",
-    "parquet": "FORMAT parquet",
-}
+_GZIP_LEVEL = 6  # gzip's own default. Python's is 9, which is much slower and hardly smaller.
 
 
 def write_table(
-    rows: pa.Table, path: str, *, output_format: str | None = None, inputs: Sequence[str] = ()
+    rows: pa.Table,
+    path: str,
+    *,
+    output_format: str | None = None,
+    inputs: Sequence[str] = (),
+    records: Records | None = None,
 ) -> None:
     """Write rows atomically, in the format given or the one that the extension stands for.
 
-    A name that ends in `.gz` is compressed. Raises what `check_output` raises, and `DataError`
-    if the rows do not fit the format or the disk.
+    A name that ends in `.gz` is compressed. JSON is written from the rows' `records`, if they have
+    them. Raises what `check_output` raises, and `DataError` if the rows do not fit the format or
+    the disk.
     """
     chosen = _choose_format(path, output_format)
     with atomic_path(path, inputs=inputs) as temporary:
-        _write(rows, temporary, chosen, compress=_is_gzip(path))
+        _write(rows, records, temporary, chosen, compress=_is_gzip(path))
 
 
 def check_output(
@@ -45,12 +47,14 @@ def check_output(
     check_destination(path, inputs)
 
 
-def write_stream(rows: pa.Table, stream: BinaryIO, output_format: str) -> None:
+def write_stream(
+    rows: pa.Table, stream: BinaryIO, output_format: str, *, records: Records | None = None
+) -> None:
     """Write rows to a binary stream, such as standard output, and leave it open."""
     _check_format(output_format)
     with TemporaryDirectory(prefix="duckfair-") as scratch:
         path = Path(scratch, "rows")
-        _write(rows, path, output_format, compress=False)
+        _write(rows, records, path, output_format, compress=False)
         with path.open("rb") as written:
             shutil.copyfileobj(written, stream)
     stream.flush()
@@ -70,7 +74,7 @@ def _check_format(name: str) -> None:
 
 def _choose_format(path: str, output_format: str | None) -> str:
     chosen = format_by_extension(path) if output_format is None else output_format
-    if chosen is None:
+    if chosen is None or (output_format is None and chosen not in OUTPUT_FORMATS):
         raise ArgumentError(
             f"Cannot tell a format from the name {path!r}. End it in one of "
             f"{', '.join('.' + name for name in OUTPUT_FORMATS)}, or give --format."
@@ -81,35 +85,22 @@ def _choose_format(path: str, output_format: str | None) -> str:
     return chosen
 
 
-def _write(rows: pa.Table, path: Path, output_format: str, *, compress: bool) -> None:
+def _write(
+    rows: pa.Table, records: Records | None, path: Path, output_format: str, *, compress: bool
+) -> None:
+    rows = rows.rename_columns(distinct(rows.column_names, key=str, first=1))
     with TemporaryDirectory(prefix="duckfair-") as scratch, sql.connect(Path(scratch)) as con:
         try:
-            con.register("result", rows)
-            columns = con.execute("DESCRIBE result").fetchall()
-            selection = ", ".join(
-                f"{_value(sql.identifier(name), kind, output_format)} AS {sql.identifier(name)}"
-                for name, kind, *_ in columns
-            )
-            query = f"SELECT {selection} FROM result"
-            if output_format == "xlsx":
-                write_worksheet(con.sql(query).to_arrow_table(), [c[1] for c in columns], path)
-                return
-            options = _COPY_OPTIONS[output_format]
-            if output_format in TEXT_FORMATS:
-                options += f", COMPRESSION {'gzip' if compress else 'uncompressed'}"
-            con.execute(f"COPY ({query}) TO {sql.literal(path)} ({options}, USE_TMP_FILE false)")
-        except duckdb.Error as error:
+            if output_format == "parquet":
+                writers.write_parquet(con, rows, path)
+            elif output_format == "xlsx":
+                writers.write_workbook(con, rows, path)
+            elif output_format in ("csv", "tsv"):
+                delimiter = "," if output_format == "csv" else "\t"
+                writers.write_delimited(con, rows, path, delimiter, compress=compress)
+            else:
+                with gzip.open(path, "wb", _GZIP_LEVEL) if compress else path.open("wb") as stream:
+                    writers.write_json(con, rows, records, stream, array=output_format == "json")
+        except (duckdb.Error, pa.ArrowException) as error:
             message = f"Cannot write the rows as {output_format}: {sql.reason(error)}."
             raise DataError(message) from error
-
-
-def _value(column: str, kind: str, output_format: str) -> str:
-    """Return SQL for a column in the form that the format holds without loss."""
-    if output_format == "parquet":
-        return column
-    if output_format in ("json", "jsonl"):
-        is_float = kind in ("FLOAT", "DOUBLE")  # JSON has no NaN or infinity.
-        return f"CASE WHEN isfinite({column}) THEN {column} END" if is_float else column
-    if kind.endswith("]") or kind.startswith(("STRUCT", "MAP", "UNION")):
-        column = f"to_json({column})"
-    return f"CAST({column} AS VARCHAR)"

@@ -1,7 +1,9 @@
 """`duckfair sql`."""
 
+import json
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 ENDS = "SELECT x FROM fair_diverse_sample('line.csv', 'x', k := 2) ORDER BY x"
@@ -57,3 +59,17 @@ def test_a_table_says_what_it_leaves_out(run, monkeypatch):
 )
 def test_a_mistake_gets_a_message_and_status_2(run, command, message):
     assert message in run(command, status=2).stderr
+
+
+def test_values_that_plain_arrow_lacks_are_written_whole(run):
+    top = 2**128 - 1
+    query = (
+        f"SELECT {top}::UHUGEINT AS u, 5::HUGEINT AS h, '101'::BIT AS b, "
+        "'01:00:00+02'::TIMETZ AS z, INTERVAL 1 MICROSECOND AS i, "
+        "'[1, \"a\"]'::JSON AS j, true AS t"
+    )
+    row = {"u": top, "h": 5, "b": "101", "z": "01:00:00+02", "i": "00:00:00.000001", "t": True}
+    assert json.loads(run("sql --format jsonl", query).stdout) == row | {"j": [1, "a"]}
+    run("sql -o rows.parquet", query)
+    assert pq.read_table("rows.parquet").to_pylist() == [row | {"u": str(top), "j": '[1, "a"]'}]
+    assert str(top) in run("sql --format table", f"SELECT {top}::UHUGEINT").stdout

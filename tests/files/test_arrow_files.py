@@ -1,0 +1,91 @@
+"""Arrow IPC files, and Parquet files that DuckDB would change, come back as they are."""
+
+import json
+from decimal import Decimal
+from io import BytesIO
+
+import duckdb
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from duckfair.errors import DataError
+from duckfair.files import ReadOptions, open_table, write_stream
+
+WIDE = Decimal("1" * 45 + ".5")
+ROWS = pa.table(
+    {
+        "x": pa.array(np.float16([0.5, 2])),
+        "wide": pa.array([WIDE, None], pa.decimal256(50, 1)),
+        "seen": pa.array([1_123_456_789, None], pa.timestamp("ns", "Europe/Paris")),
+        "wait": pa.array([1, None], pa.duration("ns")),
+        "kind": pa.array(["a", "b"]).dictionary_encode(),
+        "pair": [{"a": 1, "A": 2}, None],
+    }
+)
+
+
+def packed(rows, new=pa.ipc.new_file):
+    stream = BytesIO()
+    with new(stream, rows.schema) as writer:
+        writer.write_table(rows, 1)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("new", [pa.ipc.new_file, pa.ipc.new_stream, pq.ParquetWriter])
+def test_every_value_and_type_comes_back(read, new):
+    result = read(packed(ROWS, new), ["x", "wide", "seen"], ["kind"], name="rows")
+    assert result.table.schema.types == ROWS.schema.types
+    assert result.table.drop_columns("kind").equals(ROWS.drop_columns("kind"))
+    assert (result.types["x"], result.types["wide"]) == ("FLOAT", "DOUBLE")
+
+
+def test_a_parquet_duration_keeps_its_unit(read):
+    rows = ROWS.select(["wait"])
+    assert read(packed(rows, pq.ParquetWriter), name="rows.parquet").table.equals(rows)
+
+
+def test_the_writers_keep_what_duckdb_would_change():
+    def written(output_format):
+        write_stream(ROWS, stream := BytesIO(), output_format)
+        return stream.getvalue()
+
+    assert pq.read_table(BytesIO(written("parquet"))).equals(ROWS)
+    first = json.loads(written("json"), parse_float=Decimal)[0]
+    assert first.pop("seen").startswith("1970-01-01 00:00:01.123456789")
+    assert first == {"x": 0.5, "wide": WIDE, "wait": 1, "kind": "a", "pair": {"a": 1, "A": 2}}
+    assert f"0.5,{WIDE},1970-01-01 00:00:01.123456789".encode() in written("csv")
+
+
+def test_a_compressed_file_from_polars_is_read(read):
+    frame = pl.DataFrame({"x": [1, 2], "g": ["a", None], "tags": [["a"], []]})
+    frame = frame.with_columns(kind=pl.col("g").cast(pl.Categorical))
+    content = frame.write_ipc(None, compression="zstd").getvalue()
+    result = read(content, ["x"], ["g", "kind"], name="rows.feather")
+    assert result.columns == frame.to_dict(as_series=False)
+
+
+def test_files_that_differ_get_the_widest_types(read_path, tmp_path):
+    (tmp_path / "a.ipc").write_bytes(packed(pa.table({"x": [1], "a": ["a"]})))
+    (tmp_path / "b.ipc").write_bytes(packed(pa.table({"x": [1.5]})))
+    assert read_path(tmp_path, ["x"]).columns == {"x": [1, 1.5], "a": ["a", None]}
+
+
+def test_rows_are_fetched_in_the_order_chosen_and_from_the_file_that_was_measured(tmp_path):
+    path = tmp_path / "rows.arrow"
+    path.write_bytes(packed(pa.table({"x": [0, 1, 2], "name": [*"abc"]})))
+    asked = {"measured": ["x"], "named": [], "options": ReadOptions(), "origin_column": "origin"}
+    with duckdb.connect() as con, open_table(con, str(path), **asked) as opened:
+        chosen = con.sql(f"FROM {opened.table} WHERE x != 1 ORDER BY x DESC").to_arrow_table()
+        assert opened.restore(chosen)[0]["name"].to_pylist() == ["c", "a"]
+        path.write_bytes(packed(pa.table({"x": [2, 1, 0, 3], "name": [*"cbad"]})))
+        with pytest.raises(DataError, match="changed while it was being read"):
+            opened.restore(chosen)
+
+
+@pytest.mark.parametrize("new", [pa.ipc.new_file, pa.ipc.new_stream])
+def test_a_file_that_is_cut_short_is_refused(read, new):
+    with pytest.raises(DataError, match=r"Cannot read .*rows.arrow"):
+        read(packed(ROWS, new)[:-30], name="rows.arrow")
