@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from duckfair.errors import DataError
@@ -57,7 +58,7 @@ class _Originals:
         versions, schemas = [_version(file) for file in files], []
         for file in files:
             with opened(file) as (schema, _):
-                types = (arrow_types.mapped(kind, _without_views) for kind in schema.types)
+                types = (arrow_types.mapped(kind, _takeable) for kind in schema.types)
                 fields = zip(schema, _names(schema), types, strict=True)
                 schemas.append(pa.schema(f.with_name(n).with_type(t) for f, n, t in fields))
         merged = pa.unify_schemas(schemas, promote_options="permissive")
@@ -92,7 +93,7 @@ class _Originals:
     def _conformed(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         present = set(batch.schema.names)
         columns = [
-            batch[field.name].cast(field.type)
+            _decoded(batch[field.name]).cast(field.type)
             if field.name in present
             else pa.nulls(len(batch), field.type)
             for field in self.schema
@@ -118,7 +119,8 @@ def opened(file: File) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]:
             else:
                 reader = pa.ipc.open_file(stream)
                 yield reader.schema, map(reader.get_batch, range(reader.num_record_batches))
-    except (pa.ArrowException, OSError) as error:
+    # The last two come from extension types, which other libraries register and decode.
+    except (pa.ArrowException, OSError, TypeError, ValueError) as error:
         raise DataError(f"Cannot read {file.name} as {file.format}: {reason(error)}.") from error
 
 
@@ -128,11 +130,17 @@ def _version(file: File) -> tuple[int, ...]:
 
 
 def _names(schema: pa.Schema) -> list[str]:
-    return distinct(schema.names, key=str)
+    return distinct(schema.names, key=str, first=1)
 
 
-def _without_views(kind: pa.DataType) -> pa.DataType:
-    """Arrow cannot take rows from the views in which Polars writes text."""
+def _decoded(values: pa.Array) -> pa.Array:
+    return pc.run_end_decode(values) if pa.types.is_run_end_encoded(values.type) else values
+
+
+def _takeable(kind: pa.DataType) -> pa.DataType:
+    """Arrow cannot take rows from runs, or from the views in which Polars writes text."""
+    if pa.types.is_run_end_encoded(kind):
+        return kind.value_type
     if pa.types.is_string_view(kind):
         return pa.large_string()
     return pa.large_binary() if pa.types.is_binary_view(kind) else kind

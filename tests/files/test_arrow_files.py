@@ -8,6 +8,7 @@ import duckdb
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
@@ -65,6 +66,11 @@ def test_a_compressed_file_from_polars_is_read(read):
     content = frame.write_ipc(None, compression="zstd").getvalue()
     result = read(content, ["x"], ["g", "kind"], name="rows.feather")
     assert result.columns == frame.to_dict(as_series=False)
+
+
+def test_runs_are_decoded(read):
+    rows = pa.table({"x": pc.run_end_encode(pa.array([1, 1, 2]))})
+    assert read(packed(rows), ["x"], name="rows.arrow")["x"] == [1, 1, 2]
 
 
 def test_files_that_differ_get_the_widest_types(read_path, tmp_path):
