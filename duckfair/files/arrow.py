@@ -4,6 +4,7 @@ DuckDB gets a scratch copy of the columns that were asked for. The chosen rows a
 the files themselves, by position, so they keep every value and type.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,10 +28,13 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
         Column(f"k{at}", field.name or f"column{at + 1}", Content.TYPED)
         for at, field in enumerate(originals.schema)
     ]
+    # A name that clashes is numbered in SQL, and may be asked for under that number.
+    counts = Counter(loose(column.name) for column in columns)
+    needed = opening.loose_names | {name for name, count in counts.items() if count > 1}
     copied = {
         at: pa.field(column.key, _type_of_copy(originals.schema.types[at], column, opening))
         for at, column in enumerate(columns)
-        if not opening.keeps_origin or loose(column.name) in opening.loose_names
+        if not opening.keeps_origin or loose(column.name) in needed
     }
     schema = pa.schema([*copied.values(), ("file_number", pa.int32()), ("origin", pa.int64())])
     path = scratch_file(opening.scratch)

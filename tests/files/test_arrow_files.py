@@ -68,6 +68,13 @@ def test_a_compressed_file_from_polars_is_read(read):
     assert result.columns == frame.to_dict(as_series=False)
 
 
+def test_a_column_that_sql_numbers_is_not_blank(tmp_path):
+    (path := tmp_path / "rows.arrow").write_bytes(packed(pa.table({"t": [1], "T": [2]})))
+    asked = {"measured": [], "named": ["T_2"], "options": ReadOptions(), "origin_column": "origin"}
+    with duckdb.connect() as con, open_table(con, str(path), **asked) as opened:
+        assert con.sql(f"SELECT T_2 FROM {opened.table}").fetchall() == [(2,)]
+
+
 def test_runs_are_decoded(read):
     rows = pa.table({"x": pc.run_end_encode(pa.array([1, 1, 2]))})
     assert read(packed(rows), ["x"], name="rows.arrow")["x"] == [1, 1, 2]
