@@ -1,5 +1,6 @@
 """Sampling from NumPy arrays, with no database."""
 
+import math
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
@@ -8,11 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from duckfair.api.points import as_groups, as_points, with_matching_keys
 from duckfair.api.results import Selection
 from duckfair.errors import DataError, QuotaError, SampleWarning
 from duckfair.pipeline.encode import direct
+from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.read import arrays, matrices
 from duckfair.pipeline.read.batch import InMemory
+from duckfair.pipeline.read.numbers import Numbers
 from duckfair.pipeline.run import Run
 from duckfair.request import values
 from duckfair.request.options import METRIC_NAMES
@@ -22,6 +26,7 @@ from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner, usable_cores
 
 _METRIC = values.one_of(*METRIC_NAMES, "precomputed")
+_MOST_NAMED = 16  # A warning may name a column of a narrow matrix. A wider one is a vector.
 
 
 def select(
@@ -47,6 +52,7 @@ def select(
 ) -> Selection:
     """Choose `k` of `points` that meet the quotas and lie as far apart as possible.
 
+    `points` is a matrix, a frame, or a column of numbers, times or vectors.
     `groups` has one label (or tuple of labels) a point, or maps column names to such labels.
     `keep` is a boolean mask. With `metric="precomputed"`, `points` is a matrix of distances.
     Guarantee, cost and errors are those of `sample`.
@@ -55,27 +61,28 @@ def select(
     >>> sorted(r.indices.tolist()), r.diversity
     ([0, 3, 4], 4.0)
     """
-    given = dict(locals())
-    metric = _METRIC("metric", metric)
-    overlap = overlap is not None and values.flag("overlap", overlap)
-    matrix, encoder = matrices.as_matrix(points, metric), None
-    notes: list[str] = []
-    if metric == "precomputed":
-        if scale != "none" or weights is not None:
-            values.refuse("metric", metric, "another metric if scale or weights is given.")
-        matrix, encoder, notes = direct.as_lookup(matrix, values.integer("seed", seed))
-        given["metric"] = None
-    columns = arrays.as_columns(groups, len(matrix), overlap)
+    return _select(locals())  # The signature is the one list of the arguments.
+
+
+def _select(given: Mapping[str, Any]) -> Selection:
+    metric = _METRIC("metric", given["metric"])
+    overlap = given["overlap"] is not None and values.flag("overlap", given["overlap"])
+    numbers, encoder, notes = _numbers(given, metric)
+    groups, quotas = given["groups"], given["quotas"]
+    labels = arrays.as_columns(as_groups(groups), len(numbers[0].values), overlap)
     if overlap and not isinstance(groups, Mapping) and isinstance(quotas, Mapping):
-        given["quotas"] = {"groups": quotas}
-    # Columns keep their own names where a weight or a warning may need one.
-    apart = encoder is None and (weights is not None or matrix.shape[1] <= 16)
-    names = [f"points[:, {j}]" for j in range(matrix.shape[1])] if apart else ["points"]
-    given |= {"dist_cols": names, "group_cols": list(columns), "keep": None}
-    request = Request.parse("sample", given)
+        quotas = {"groups": quotas}
+    as_for_a_table = {
+        "dist_cols": [column.name for column in numbers],
+        "group_cols": list(labels),
+        "quotas": quotas,
+        "metric": None if encoder else metric,
+        "keep": None,
+    }
+    request = with_matching_keys(Request.parse("sample", {**given, **as_for_a_table}), labels)
 
     options = request.options
-    described, batches = arrays.as_batches(request, matrix, columns, keep)
+    described, batches = arrays.as_batches(request, numbers, labels, given["keep"])
     with Runner(usable_cores(), options.time_limit) as runner:
         budget = options.memory_limit or sys.maxsize
         run = Run(
@@ -83,9 +90,23 @@ def select(
         )
         outcome = run.outcome()
     for message in outcome.report.warnings:
-        warnings.warn(message, SampleWarning, stacklevel=2)
+        warnings.warn(message, SampleWarning, stacklevel=3)
     indices = outcome.picks.rows.ids if outcome.picks else np.empty(0, np.int64)
     return Selection(indices, outcome.report)
+
+
+def _numbers(
+    given: Mapping[str, Any], metric: str
+) -> tuple[list[Numbers], Encoder | None, list[str]]:
+    """The distance columns; and for a matrix of distances, its encoder and any warning."""
+    points, weighted = as_points(given["points"], metric), given["weights"] is not None
+    if metric != "precomputed":
+        return matrices.named(points, math.inf if weighted else _MOST_NAMED), None, []
+    if given["scale"] != "none" or weighted:
+        values.refuse("metric", metric, "another metric if scale or weights is given.")
+    seed = values.integer("seed", given["seed"])
+    matrix, encoder, notes = direct.as_lookup(matrices.flattened(points, metric), seed)
+    return matrices.named(matrix, 0), encoder, notes
 
 
 def farthest_first(
@@ -101,7 +122,7 @@ def farthest_first(
     [0, 4, 2]
     """
     metric = _METRIC("metric", metric)
-    matrix = matrices.as_matrix(points, metric)
+    matrix = matrices.flattened(as_points(points, metric), metric)
     k, start = values.count("k", k), values.count("start", start)
     if k > len(matrix):
         raise QuotaError(f"k: {k:,} points were asked for, but there are {len(matrix):,}. Lower k.")

@@ -2,14 +2,17 @@
 
 import os
 from dataclasses import dataclass
-from datetime import timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 import pyarrow as pa
 
+from duckfair.api import exports
+from duckfair.api.frames import Taken
+from duckfair.errors import ArgumentError
 from duckfair.integrations import views
 from duckfair.pipeline.report.fields import PlotData, Report
+from duckfair.request import values
 from duckfair.scan.jit import Array
 
 if TYPE_CHECKING:
@@ -17,43 +20,69 @@ if TYPE_CHECKING:
     import polars as pl
     from matplotlib.figure import Figure
 
+    from duckfair.files import Records
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Table:
     rows: pa.Table
     report: Report
     _plot_data: PlotData | None = None
+    _taken: Taken | None = None
+    """If the table was a frame."""
+    _records: "Records | None" = None
+    """If it was a JSON file: the text of the rows' own records."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        return views.as_text(self.report, self.rows)
+        return views.as_text(self.report, exports.for_duckdb(self.rows))
 
     def _repr_html_(self) -> str:
-        return views.as_html(self.report, self.rows)
+        return views.as_html(self.report, exports.for_duckdb(self.rows))
 
-    def df(self) -> "pd.DataFrame":
-        """The rows as a pandas data frame, with the types that DuckDB's own `df` gives.
+    @property
+    def index(self) -> Any:
+        """The rows' labels in a pandas frame, or their positions in another frame; else None.
+
+        >>> from duckfair import sample
+        >>> sorted(sample(pa.table({"x": [0, 1, 9]}), "x", k=2).index.tolist())
+        [0, 2]
+        """
+        return self._taken.index.copy() if self._taken else None
+
+    def df(self, index: bool = False) -> "pd.DataFrame":
+        """The rows as a new pandas data frame.
+
+        Those of a pandas frame keep their dtypes, and their index if it has a name. Others have the
+        types that DuckDB's own `df` gives, wherever those lose nothing. With `index`, the result's
+        index is always `self.index`.
 
         >>> from duckfair import sample
         >>> int(sample(pa.table({"x": [0, 1, 9]}), "x", k=2).df()["x"].sum())
         9
         """
-        with duckdb.connect() as con:  # A query on a shared one would end its pending result.
-            return self.relation(con).df()
+        index, taken = values.flag("index", index), self._taken
+        if taken and taken.pandas is not None:
+            is_named = any(name is not None for name in taken.index.names)
+            own = taken.pandas.copy()
+            return own if index or is_named else own.reset_index(drop=True)
+        if index and not taken:
+            raise ArgumentError("index: only the rows of a data frame have one. Leave it out.")
+        frame = exports.to_pandas(self.rows)
+        return frame.set_axis(self.index) if index else frame
 
     def pl(self) -> "pl.DataFrame":
-        """The rows as a Polars data frame.
+        """The rows as a Polars data frame. Those of a Polars frame keep their types.
 
         >>> from duckfair import sample
         >>> sample(pa.table({"x": [0, 1, 9]}), "x", k=2).pl()["x"].sum()
         9
         """
-        import polars as pl
-
-        columns = [_without_intervals(column) for column in self.rows.columns]
-        return pl.DataFrame(pa.table(columns, names=self.rows.column_names))
+        if self._taken and self._taken.polars is not None:
+            return self._taken.polars.clone()
+        return exports.to_polars(self.rows)
 
     def relation(self, con: duckdb.DuckDBPyConnection | None = None) -> duckdb.DuckDBPyRelation:
         """The rows as a relation on `con`, or on DuckDB's default connection.
@@ -62,7 +91,7 @@ class _Table:
         >>> sample(pa.table({"x": [0, 1, 9]}), "x", k=2).relation().order("x").fetchall()
         [(0,), (9,)]
         """
-        return (con or duckdb.default_connection()).from_arrow(self.rows)
+        return (con or duckdb.default_connection()).from_arrow(exports.for_duckdb(self.rows))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the chosen rows over the table's, beside each group's share of both.
@@ -135,14 +164,3 @@ class Selection:
     def upper_bound(self) -> float | None:
         """No selection that meets the quotas has a higher diversity."""
         return self.report.upper_bound
-
-
-def _without_intervals(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Polars has only durations. A month is 30 days, as it is in DuckDB's `df`."""
-    if not pa.types.is_interval(column.type):
-        return column
-    spans = [
-        each and timedelta(30 * each.months + each.days, microseconds=each.nanoseconds // 1000)
-        for each in column.to_pylist()
-    ]
-    return pa.chunked_array([spans], pa.duration("us"))

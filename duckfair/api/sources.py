@@ -3,24 +3,28 @@
 import os
 import re
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import duckdb
+import pyarrow as pa
 
 from duckfair import files
+from duckfair.api import naming, relations
 from duckfair.engine import names
 from duckfair.engine.columns import named_columns
 from duckfair.engine.execute import unreadable
 from duckfair.engine.registration import register_udfs
+from duckfair.engine.template import PREFIX
 from duckfair.errors import ArgumentError
+from duckfair.files import arrow_types
 from duckfair.request import values
 from duckfair.request.request import Request
 
 _URL = re.compile(r"[a-z][a-z0-9+]+://", re.IGNORECASE)
-_PATH = re.compile(r'^-$|^[^"]*([/\\]|\.(xlsx|txt|gz)$)', re.IGNORECASE)
+_PATH = re.compile(r'^-$|^[^"]*([/\\]|\.(xlsx|txt|gz|arrows?|feather|ipc)$)', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,18 @@ class Readable:
     request: Request
     """With the columns' names as the file spells them."""
     warnings: tuple[str, ...] = ()
+    restore: "Callable[[pa.Table], tuple[pa.Table, files.Records | None]]" = lambda x: (x, None)
+    """Turns chosen rows into the source's own, with their records if it is JSON."""
+
+
+def held_if_lossy(relation: duckdb.DuckDBPyRelation, con: duckdb.DuckDBPyConnection | None) -> Any:
+    """Its rows in Arrow, if being read by name or as a stream would confuse or change columns."""
+    if arrow_types.clash(relation.columns) or (not con and relations.is_changed_by_arrow(relation)):
+        try:
+            return relations.fetch(relation)
+        except duckdb.Error as error:
+            raise unreadable(error) from None
+    return None
 
 
 @contextmanager
@@ -40,7 +56,7 @@ def readable(
     read_options: Mapping[str, Any] | None,
 ) -> Iterator[Readable]:
     """Yield a connection with the UDFs on which `table` has a name. Nothing outlasts the block."""
-    is_path = _is_path(table)
+    is_path = _is_path(table) or _is_folder(table, con)
     if not isinstance(read_options, Mapping | None):
         values.refuse("read_options", read_options, "a dict, such as {'delimiter': ';'}.")
     if read_options and not is_path:
@@ -56,7 +72,7 @@ def readable(
             yield _open_file(stack, con, os.fspath(table), request, read_options or {})
         elif isinstance(table, str):
             yield Readable(con, values.identifier("table", table), request)
-        elif _is_frame(table):
+        elif isinstance(table, pa.Table | pa.RecordBatchReader | duckdb.DuckDBPyRelation):
             yield Readable(con, stack.enter_context(_named(con, table)), request)
         else:
             wanted = "a name, a path, a DuckDB relation, or a pandas, Polars or Arrow table."
@@ -72,10 +88,15 @@ def _is_path(table: object) -> bool:
     return bool(known) or ("." in table and os.path.isfile(table))  # noqa: PTH113 (it never raises)
 
 
-def _is_frame(table: object) -> bool:
-    library = type(table).__module__.partition(".")[0]
-    frame = library in ("pandas", "polars", "pyarrow") or hasattr(table, "__arrow_c_stream__")
-    return frame or isinstance(table, duckdb.DuckDBPyRelation)
+def _is_folder(table: object, con: duckdb.DuckDBPyConnection | None) -> bool:
+    """Whether a bare name is a folder's. A table or view of that name comes first."""
+    if not isinstance(table, str) or not os.path.isdir(table):  # noqa: PTH112 (it never raises)
+        return False
+    asked = con or duckdb.default_connection()
+    register_udfs(asked)  # It checks the connection.
+    # Asked, not tried: a failed statement would abort the caller's transaction.
+    query = "FROM information_schema.tables WHERE lower(table_name) = lower(?)"
+    return not asked.execute(query, [names.name_parts(table)[-1]]).fetchall()
 
 
 @contextmanager
@@ -101,20 +122,17 @@ def _open_file(
 ) -> Readable:
     known = values.one_of(*(each.name for each in fields(files.ReadOptions)))
     options = files.ReadOptions(**{known("read_options", k): v for k, v in read_options.items()})
-    measured = () if request.options.metric == "hamming" else request.dist_cols
-    named = [name for name in named_columns(request) if name not in measured]
+    measured = naming.measured_columns(request)
     opened = stack.enter_context(
-        files.open_table(con, path, measured=measured, named=named, options=options)
+        files.open_table(
+            con,
+            path,
+            measured=measured,
+            named=[name for name in named_columns(request) if name not in measured],
+            options=options,
+            tags=request.group_cols if request.options.overlap else (),
+            origin_column=PREFIX + "origin",
+        )
     )
-    real, keep, quotas = opened.columns, request.options.keep, request.quotas
-    if request.options.overlap:
-        entries = (q._replace(key=(real[q.key[0]], q.key[1])) for q in quotas.entries)
-        quotas = replace(quotas, entries=tuple(entries))
-    request = replace(
-        request,
-        dist_cols=tuple(real[name] for name in request.dist_cols),
-        group_cols=tuple(real[name] for name in request.group_cols),
-        quotas=quotas,
-        options=replace(request.options, keep=keep and real[keep]),
-    )
-    return Readable(con, opened.table, request, opened.warnings)
+    request = naming.renamed(request, opened.columns)
+    return Readable(con, opened.table, request, opened.warnings, opened.restore)

@@ -3,23 +3,25 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import duckdb
-import pyarrow as pa
 
+from duckfair.api import relations, sources
+from duckfair.api.excerpts import Excerpt
+from duckfair.api.frames import as_frame
 from duckfair.api.results import Centers, Sample
-from duckfair.api.sources import readable
 from duckfair.engine.execute import execute
 from duckfair.engine.interrupts import as_keyboard_interrupt
 from duckfair.errors import ArgumentError, SampleWarning
 from duckfair.integrations.dask import execute_on_cluster
-from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.request.options import Task
 from duckfair.request.request import Request
 
 if TYPE_CHECKING:
     from distributed import Client
+
+Result = TypeVar("Result", Sample, Centers)
 
 
 def sample(
@@ -58,12 +60,13 @@ def sample(
     The quotas are always met, and the diversity is at least `report.guarantee` times the optimum.
     Time is linear in the rows. Raises a `duckfair.Error` that says what to change.
 
+    >>> import pyarrow as pa
     >>> line = pa.table({"x": range(11), "even": [x % 2 == 0 for x in range(11)]})
     >>> s = sample(line, "x", "even", {True: 2, False: 1})
     >>> sorted(s.rows["x"].to_pylist()), s.diversity
     ([0, 5, 10], 5.0)
     """
-    return Sample(*_run("sample", locals()))
+    return _run(Sample, "sample", locals())
 
 
 def k_center(
@@ -100,28 +103,49 @@ def k_center(
     and `center_distance`. The radius is at most `report.guarantee` times the optimum, which is 3
     in memory. Time is linear in the rows.
 
+    >>> import pyarrow as pa
     >>> c = k_center(pa.table({"x": range(10)}), "x", k=2)
     >>> sorted(c.rows["x"].to_pylist()), c.radius
     ([2, 7], 2.0)
     """
-    return Centers(*_run("k_center", locals()))
+    return _run(Centers, "k_center", locals())
 
 
-def _run(task: Task, given: Mapping[str, Any]) -> tuple[pa.Table, Report, PlotData | None]:
-    request = Request.parse(task, given)
-    table, con, client = given["table"], given["con"], given["client"]
-    if client is None:
-        with (
-            as_keyboard_interrupt(),
-            readable(table, request, con, given["read_options"]) as source,
-        ):
-            rows, outcome = execute(source.con, source.table, source.request)
-        report = replace(outcome.report, warnings=source.warnings + outcome.report.warnings)
-    elif given["read_options"]:
-        raise ArgumentError("read_options: a cluster reads Parquet, which needs none.")
+def _run(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
+    """`given` is the caller's `locals()`, so that its signature is the one list of arguments."""
+    if given["client"] is not None:
+        found = _on_cluster(result, task, given)
     else:
-        rows, outcome = execute_on_cluster(client, table, request, con)
-        report = outcome.report
-    for message in report.warnings:
+        with as_keyboard_interrupt():
+            found = _here(result, task, given)
+    for message in found.report.warnings:
         warnings.warn(message, SampleWarning, stacklevel=3)
-    return rows, report, outcome.plot_data
+    return found
+
+
+def _here(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
+    table, con, read_options = given["table"], given["con"], given["read_options"]
+    is_relation = isinstance(table, duckdb.DuckDBPyRelation)
+    frame = as_frame(sources.held_if_lossy(table, con) if is_relation else table)
+    excerpt = None if frame is None else Excerpt(frame, task, given)
+    request = excerpt.request if excerpt else Request.parse(task, given)
+    with sources.readable(
+        excerpt.table if excerpt else table, request, con, read_options
+    ) as source:
+        rows, outcome = execute(source.con, source.table, source.request, relations.fetch)
+        rows, records = source.restore(rows)
+    report = replace(outcome.report, warnings=source.warnings + outcome.report.warnings)
+    if not excerpt:
+        return result(rows, report, outcome.plot_data, _records=records)
+    taken = excerpt.rows(rows)
+    return result(
+        taken.rows, excerpt.report(report), outcome.plot_data, None if is_relation else taken
+    )
+
+
+def _on_cluster(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
+    request = Request.parse(task, given)
+    if given["read_options"]:
+        raise ArgumentError("read_options: a cluster reads Parquet, which needs none.")
+    rows, outcome = execute_on_cluster(given["client"], given["table"], request, given["con"])
+    return result(rows, outcome.report, outcome.plot_data)

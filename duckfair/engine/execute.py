@@ -1,5 +1,7 @@
 """Running a plan for a Python caller, who gets the rows, the report and errors in their types."""
 
+from collections.abc import Callable
+
 import duckdb
 import pyarrow as pa
 
@@ -12,12 +14,15 @@ from duckfair.request.request import Request
 
 
 def execute(
-    con: duckdb.DuckDBPyConnection, table: str, request: Request
+    con: duckdb.DuckDBPyConnection,
+    table: str,
+    request: Request,
+    fetch: Callable[[duckdb.DuckDBPyRelation], pa.Table] = duckdb.DuckDBPyRelation.to_arrow_table,
 ) -> tuple[pa.Table, Outcome]:
     with jobs.watched() as (owner, watch):
         try:
             query = plan(request.to_json(), table, owner, interrupts.listen())
-            rows = con.sql(query).to_arrow_table()
+            rows = fetch(con.sql(query))
         except duckdb.InterruptException:
             raise
         except duckdb.Error as error:

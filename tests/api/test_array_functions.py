@@ -8,6 +8,8 @@ import pytest
 
 import duckfair
 import oracle
+from duckfair.api import arrays
+from duckfair.pipeline.read.batch import InMemory
 
 LINE = np.arange(11.0)
 PARITY = ["even", "odd"] * 5 + ["even"]
@@ -179,3 +181,101 @@ def test_start_must_be_a_point():
 def test_a_quota_key_finds_a_label_whose_accent_is_written_apart():
     labels = ["Ko\N{COMBINING DIAERESIS}ln", "Bonn"]
     assert duckfair.select([0, 1], labels, {"Köln": 1}).indices.tolist() == [0]
+
+
+BIG = [2**60 + 1, 2**60 + 2, None]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.Series(BIG, dtype="Int64"),
+        pd.array(BIG, "int64[pyarrow]"),
+        pd.Categorical(pd.array(BIG, "Int64")),
+        pl.Series(BIG),
+        pl.Series(BIG, dtype=pl.Int128),
+        pa.array(BIG),
+        np.ma.masked_equal([*BIG[:2], 0], 0),
+        {"id": pa.chunked_array([BIG])},
+    ],
+)
+def test_labels_do_not_pass_through_floats(labels):
+    assert [group.key for group in duckfair.select(range(3), labels, k=3).report.groups] == BIG
+
+
+def test_a_frame_of_labels_keeps_each_column_s_type():
+    found = duckfair.select(range(2), pd.DataFrame({"id": BIG[:2], "share": 0.5}), k=2)
+    assert [group.key for group in found.report.groups] == [(BIG[0], 0.5), (BIG[1], 0.5)]
+
+
+@pytest.mark.parametrize("key", [pd.Timestamp(0), np.datetime64(0, "ns")])
+def test_labels_in_nanoseconds_are_times(key):
+    assert chosen(range(2), pd.Series(np.array([10**9, 0], "M8[ns]")), {key: 1}) == [1]
+
+
+VECTORS = [[0, 0], None, [1, 1], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("points", "distance"),
+    [
+        (VECTORS, 5),
+        (pd.Series(VECTORS), 5),
+        (pd.Series([each and np.array(each, np.float32) for each in VECTORS]), 5),
+        (pl.Series(VECTORS), 5),
+        (pa.array(VECTORS), 5),
+        ([0, pd.NA, 1, 5], 5),
+        ([[0, 0], [pd.NA, 9], [1, 1], [3, 4]], 5),
+        (pd.DataFrame({"a": pd.array([0, None, 1, 3]), "b": [0, 9.5, 1, 4]}), 5),
+        (pl.DataFrame({"a": [0, 0, 0, 12], "v": VECTORS}), 13),
+        (pd.array([2**60, None, 2**60 + 1, 2**60 + 5]), 5),
+        ([2**60, np.nan, 2**60 + 1, 2**60 + 5], 5),
+        (np.array([0, "NaT", 1, 5], "M8[D]"), 5),
+        (pd.Series(["0", None, "1", "5"]), 5),
+    ],
+)
+def test_points_may_be_whatever_sample_measures(points, distance):
+    with pytest.warns(duckfair.SampleWarning, match="skipped 1 of 4"):
+        found = duckfair.select(points, k=2)
+    assert (sorted(found.indices), found.diversity) == ([0, 3], distance)
+    with pytest.raises(duckfair.DataError, match="NaN"):
+        duckfair.farthest_first(points, 2)
+
+
+def test_farthest_first_takes_columns_of_any_types():
+    frame = pd.DataFrame({"id": 2**60 + np.arange(11), "day": pd.Timestamp("2020-01-01")})
+    assert duckfair.farthest_first(frame, 3).tolist() == [0, 10, 5]
+    assert duckfair.farthest_first(pd.Series(list(np.c_[LINE, LINE])), 3).tolist() == [0, 10, 5]
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        [[1, "a"], ["1", "a"]],
+        pd.DataFrame({"id": BIG[:2], "share": 0.5}),
+        pd.Series([[each, 0] for each in BIG[:2]]),
+        pl.DataFrame({"name": ["a", "b"], "tags": [["x"], ["x"]]}),
+    ],
+)
+def test_hamming_tells_apart_all_that_differs(points):
+    assert duckfair.select(points, k=2, metric="hamming").diversity == 1
+
+
+@pytest.mark.parametrize("width", [3, 40])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        np.asarray,
+        lambda matrix: pd.DataFrame(matrix, copy=False),
+        lambda matrix: pa.FixedSizeListArray.from_arrays(matrix.ravel(), matrix.shape[1]),
+    ],
+)
+def test_a_float32_matrix_reaches_the_pipeline_uncopied(monkeypatch, wrap, width):
+    matrix, seen = np.random.default_rng(0).random((50, width), np.float32), []
+    monkeypatch.setattr(
+        arrays, "InMemory", lambda batches: seen.extend(batches) or InMemory(batches)
+    )
+    duckfair.select(wrap(matrix), k=3)
+    [batch] = seen
+    assert {each.values.dtype for each in batch.numbers} == {matrix.dtype}
+    assert all(np.shares_memory(each.values, matrix) for each in batch.numbers)

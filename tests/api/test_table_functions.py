@@ -155,7 +155,7 @@ def closed():
         ({"table": pd.Series([1, 2])}, duckfair.Error, "table"),
         ({"table": pa.array([1, 2])}, duckfair.Error, "table"),
         ({"table": pd.DataFrame()}, duckfair.Error, "table"),
-        ({"table": pd.DataFrame({"x": [1j]})}, duckfair.Error, "table"),
+        ({"table": pd.DataFrame({"x": [1j]})}, duckfair.DataError, "'1j' is not a number"),
         ({"dist_cols": "y"}, duckfair.ArgumentError, "no column 'y'"),
         ({"dist_cols": 0}, duckfair.ArgumentError, "dist_cols"),
         ({"k": 12}, duckfair.QuotaError, "there are 11"),

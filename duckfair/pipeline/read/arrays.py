@@ -1,12 +1,13 @@
-"""A matrix and its labels as a source of batches."""
+"""Points and their labels as a source of batches."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from duckfair.errors import ArgumentError
+from duckfair.pipeline.read import matrices
 from duckfair.pipeline.read.batch import Batch, Labels
 from duckfair.pipeline.read.numbers import Numbers
 from duckfair.request import values
@@ -36,24 +37,24 @@ def as_columns(groups: Any, length: int, overlap: bool) -> dict[str, Any]:
 
 
 def as_batches(
-    request: Request, matrix: Array, columns: Mapping[str, Any], keep: Any
+    request: Request, points: Sequence[Numbers], columns: Mapping[str, Any], keep: Any
 ) -> tuple[list[GroupColumn], list[Batch]]:
-    mask = None if keep is None else _mask(keep, len(matrix))
-    overlap, names = request.options.overlap, request.dist_cols
+    length, overlap = len(points[0].values), request.options.overlap
+    mask = None if keep is None else _mask(keep, length)
     described = [
         GroupColumn(name, "BOOLEAN" if overlap and _is_flags(labels) else None)
         for name, labels in columns.items()
     ]
-    batches, step = [], max(1, _BATCH_NUMBERS // matrix.shape[1])
-    for start in range(0, len(matrix), step):
+    batches, step = [], max(1, _BATCH_NUMBERS // sum(column.width for column in points))
+    for start in range(0, length, step):
         rows = slice(start, start + step)
-        ids = np.arange(start, start + len(matrix[rows]))
+        ids = np.arange(start, min(start + step, length))
         parts = [_labels(column, columns[column.name][rows], overlap) for column in described]
         if overlap:
             labels = Labels.overlapping(parts, list(columns), len(ids))
         else:
             labels = Labels.combined(parts, len(ids))
-        numbers = tuple(map(Numbers.of, names, np.hsplit(matrix[rows], len(names))))
+        numbers = tuple(matrices.part(column, rows) for column in points)
         batch = Batch(ids, numbers, labels, None if mask is None else mask[rows])
         batches.append(batch.without_missing(request.options.missing))
     return described, batches

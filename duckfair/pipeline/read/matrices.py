@@ -1,25 +1,26 @@
-"""Whatever was passed as `points`, made into a matrix."""
+"""Points that were passed as arrays: one matrix, or columns whose types differ."""
 
-from typing import Any
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from duckfair.errors import DataError
+from duckfair.pipeline.read.numbers import Numbers
 from duckfair.scan.jit import Array
+from duckfair.scan.metrics import METRICS
+
+Points: TypeAlias = Array | list[Numbers]
+"""A matrix with a row for each point, or columns that each have one."""
 
 
-def as_matrix(points: Any, metric: str) -> Array:
-    """A row for each point. Under Hamming, values of any type become codes."""
-    try:
-        matrix = np.asarray(points)
-        if metric == "hamming" and matrix.dtype.kind not in "fb":
-            matrix = _codes(matrix)
-        elif matrix.dtype.kind == "O":
-            matrix = matrix.astype(float)
-        if np.ma.is_masked(points):
-            matrix = np.where(points.mask, np.nan, matrix)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise DataError(f"points: they are not rows of numbers of one length ({error}).") from None
+def as_matrix(points: Array, metric: str) -> Array:
+    """A row for each point, in the same memory if it can be. Under Hamming, values become codes."""
+    matrix = np.asarray(points)
+    if metric == "hamming" and matrix.dtype.kind not in "fbO":
+        matrix = np.unique(matrix, return_inverse=True)[1].reshape(matrix.shape).astype(float)
+    if np.ma.is_masked(points) and matrix.dtype.kind in "fiub":
+        matrix = np.where(np.ma.getmaskarray(points), np.nan, matrix)
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.dtype.kind not in "fiub" or matrix.ndim != 2 or not matrix.shape[1]:
         raise DataError(
@@ -31,10 +32,52 @@ def as_matrix(points: Any, metric: str) -> Array:
     return matrix.astype(matrix.dtype.newbyteorder("="), copy=False)
 
 
-def _codes(matrix: Array) -> Array:
-    absent = np.zeros(matrix.shape, bool)
-    if matrix.dtype.kind == "O":
-        absent.flat[:] = [each is None or each != each for each in matrix.flat]
-        matrix = matrix.astype(str)
-    codes = np.unique(matrix, return_inverse=True)[1].reshape(matrix.shape)
-    return np.where(absent, np.nan, codes)
+def not_numbers(error: Exception) -> DataError:
+    return DataError(f"points: they are not rows of numbers of one length ({error}).")
+
+
+def joined(columns: list[Numbers]) -> Points:
+    """One matrix, if the columns are plain numbers of one type and stand for its columns."""
+    first = columns[0]
+    if not all(_is_plain(each) and each.values.dtype == first.values.dtype for each in columns):
+        return columns
+    if len(columns) == 1:
+        return first.values
+    is_scalars = all(each.width == 1 for each in columns)
+    return np.hstack([each.values for each in columns]) if is_scalars else columns
+
+
+def flattened(points: Points, metric: str) -> Array:
+    """One matrix, of doubles if no other type holds all the columns. A missing value is NaN."""
+    if not isinstance(points, list):
+        return points
+    may_move = metric in METRICS and METRICS[metric].linear
+    parts = []
+    for column in points:
+        absent = column.missing()
+        moves = may_move and column.whole and absent is None and len(column.values)
+        floats = column.floats(column.extremes()[0] if moves else None).astype(float)
+        parts.append(floats if absent is None else np.where(absent[:, None], np.nan, floats))
+    return np.hstack(parts)
+
+
+def named(points: Points, most_apart: float) -> list[Numbers]:
+    """The columns, with names. A matrix no wider than `most_apart` has each of its own named."""
+    columns = points if isinstance(points, list) else [Numbers.of("points", points)]
+    if len(columns) == 1:
+        if columns[0].width > most_apart:
+            return columns
+        columns = [part(columns[0], across=slice(j, j + 1)) for j in range(columns[0].width)]
+    return [replace(column, name=f"points[:, {j}]") for j, column in enumerate(columns)]
+
+
+def part(column: Numbers, down: slice = slice(None), across: slice = slice(None)) -> Numbers:
+    """A view of some rows and elements."""
+    upper = None if column.upper is None else column.upper[down, across]
+    nulls = None if column.nulls is None else column.nulls[down]
+    return replace(column, values=column.values[down, across], upper=upper, nulls=nulls)
+
+
+def _is_plain(column: Numbers) -> bool:
+    has_nulls = column.nulls is not None and column.nulls.any()
+    return column.upper is None and column.divisor == 1 and not (has_nulls or column.temporal)

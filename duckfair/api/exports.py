@@ -1,0 +1,118 @@
+"""Rows in Arrow as a table of pandas, Polars or DuckDB, with no value changed on the way."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import timedelta
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+import pyarrow as pa
+
+from duckfair.api import columns, stand_ins
+from duckfair.files import arrow_types
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+
+_DIGITS_OF_A_DOUBLE = 15
+
+
+def for_duckdb(rows: pa.Table) -> pa.Table:
+    return pa.table(list(map(stand_ins.readable, rows.columns)), names=rows.column_names)
+
+
+def to_pandas(rows: pa.Table) -> "pd.DataFrame":
+    """With the types that DuckDB's own `df` gives, wherever those lose nothing."""
+    import pandas as pd
+
+    with duckdb.connect() as con:  # A query on a shared one would end its pending result.
+        series = {place: _series(con, column) for place, column in enumerate(rows.columns)}
+    return pd.DataFrame(series).set_axis(rows.column_names, axis=1)
+
+
+def to_polars(rows: pa.Table) -> "pl.DataFrame":
+    import polars as pl
+
+    pairs = zip(_distinct(rows.column_names), rows.columns, strict=True)
+    return pl.DataFrame({name: _polars_series(column) for name, column in pairs})
+
+
+def _series(con: duckdb.DuckDBPyConnection, column: pa.ChunkedArray) -> "pd.Series":
+    import pandas as pd
+
+    kinds = list(arrow_types.within(column.type))
+    if any(map(pa.types.is_decimal, kinds)) and not _fits_doubles(column):
+        return pd.Series(column.to_pylist(), dtype=object)
+    if not any(map(_is_lost_by_duckdb, kinds)):
+        readable = stand_ins.readable(column)
+        if readable.type == column.type or pa.types.is_decimal(readable.type):
+            with suppress(duckdb.Error):
+                return con.from_arrow(pa.table({"only": readable})).df()["only"]
+    if not pa.types.is_nested(column.type):
+        with suppress(*columns.REFUSALS):
+            return column.to_pandas()
+    return pd.Series(column.to_pylist(), dtype=object)  # `to_pandas` makes floats of integers.
+
+
+def _is_lost_by_duckdb(kind: pa.DataType) -> bool:
+    """Categories, a zone, or nanoseconds of anything but a timestamp."""
+    if pa.types.is_timestamp(kind):
+        return kind.tz is not None
+    return pa.types.is_dictionary(kind) or getattr(kind, "unit", None) == "ns"
+
+
+def _fits_doubles(column: pa.ChunkedArray) -> bool:
+    def fits(value: Any) -> bool:
+        if isinstance(value, Decimal):
+            return Decimal(repr(float(value))) == value
+        if isinstance(value, dict | list | tuple):
+            return all(map(fits, value.values() if isinstance(value, dict) else value))
+        return True
+
+    decimals = filter(pa.types.is_decimal, arrow_types.within(column.type))
+    return all(each.precision <= _DIGITS_OF_A_DOUBLE for each in decimals) or fits(
+        column.to_pylist()
+    )
+
+
+def _polars_series(column: pa.ChunkedArray) -> "pl.Series":
+    import polars as pl
+
+    if pa.types.is_interval(column.type):
+        # Polars has only durations. A month is 30 days, as it is in DuckDB's `df`.
+        spans = [
+            each and timedelta(30 * each.months + each.days, microseconds=each.nanoseconds // 1000)
+            for each in column.to_pylist()
+        ]
+        return pl.Series(spans, dtype=pl.Duration("us"))
+    if not any(map(_is_foreign_to_polars, arrow_types.within(column.type))):
+        with suppress(pl.exceptions.PolarsError):
+            return pl.DataFrame(pa.table({"only": column})).to_series()
+    return pl.Series(column.to_pylist(), dtype=pl.Object)
+
+
+def _is_foreign_to_polars(kind: pa.DataType) -> bool:
+    """Polars panics at these, where it might raise."""
+    if pa.types.is_decimal(kind):
+        return pa.types.is_decimal256(kind) or kind.scale < 0
+    tests = (pa.types.is_union, pa.types.is_run_end_encoded, pa.types.is_interval)
+    views = (pa.types.is_list_view, pa.types.is_large_list_view)
+    return any(test(kind) for test in (*tests, *views))
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Number the repeats, as DuckDB does.
+
+    >>> _distinct(["a", "a", "a_1"])
+    ['a', 'a_2', 'a_1']
+    """
+    taken, distinct = set(names), dict[str, None]()
+    for name in names:
+        unique, number = name, 0
+        while unique in distinct or (number and unique in taken):
+            number += 1
+            unique = f"{name}_{number}"
+        distinct[unique] = None
+    return list(distinct)

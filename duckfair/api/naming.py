@@ -1,0 +1,109 @@
+"""The columns that a call names, and what SQL calls them."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from duckfair.api.columns import text_of
+from duckfair.api.frames import Frame
+from duckfair.errors import ArgumentError, DataError, listing, suggestion
+from duckfair.request import values
+from duckfair.request.options import DECLARED
+from duckfair.request.request import Request
+from duckfair.request.values import fold
+
+COLUMN_OPTIONS = [
+    name
+    for name, declared in DECLARED.items()
+    if declared.check in (values.identifier, values.identifiers) and name != "quota_table"
+]
+"""The options whose value is a column's name, or a list of them."""
+
+
+def measured_columns(request: Request) -> tuple[str, ...]:
+    """The named columns that must be numbers or times. The rest are only compared."""
+    return () if request.options.metric == "hamming" else request.dist_cols
+
+
+def renamed(request: Request, names: Mapping[str, str]) -> Request:
+    """The request with each column that it names called as `names` says."""
+
+    def rename(given: str | tuple[str, ...] | None) -> Any:
+        return tuple(map(rename, given)) if isinstance(given, tuple) else given and names[given]
+
+    quotas, options = request.quotas, request.options
+    if options.overlap:
+        entries = (q._replace(key=(names[q.key[0]], q.key[1])) for q in quotas.entries)
+        quotas = replace(quotas, entries=tuple(entries))
+    options = replace(options, **{each: rename(getattr(options, each)) for each in COLUMN_OPTIONS})
+    dist_cols, group_cols = rename(request.dist_cols), rename(request.group_cols)
+    return replace(
+        request, dist_cols=dist_cols, group_cols=group_cols, quotas=quotas, options=options
+    )
+
+
+class Names:
+    """SQL's names for a frame's columns. Those must be text, and differ by more than case."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._columns, self._levels = frame.labels, frame.index_labels()
+        self._places: dict[str, int] = {}
+        self._labels: dict[str, Hashable] = {}
+
+    def in_sql(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A call's arguments with SQL's name for each column. Raises if the frame lacks one."""
+        arguments = dict(given)
+        for argument in ("dist_cols", "group_cols", *COLUMN_OPTIONS):
+            if (value := given.get(argument)) is None:
+                continue
+            is_one = not values.is_list(value) or (isinstance(value, tuple) and self._find(value))
+            names = [self._name(argument, each) for each in ([value] if is_one else value)]
+            arguments[argument] = names[0] if is_one else names
+        if isinstance(quotas := given.get("quotas"), Mapping) and _is_true(given.get("overlap")):
+            known = {label: name for name, label in self._labels.items()}
+            arguments["quotas"] = {known.get(label, label): each for label, each in quotas.items()}
+        return arguments
+
+    def place(self, name: str) -> int:
+        return self._places[fold(name)]
+
+    def label(self, name: str) -> Hashable:
+        return self._labels[name]
+
+    def _name(self, argument: str, label: Any) -> str:
+        if not isinstance(label, Hashable):
+            values.refuse(argument, label, "a column's name.")
+        if not (places := self._find(label)):
+            names = list(map(text_of, self._columns))
+            raise ArgumentError(
+                f"{argument}: the table has no column {label!r}.{suggestion(str(label), names)} "
+                f"Its columns are: {listing(names, 20) or 'none'}."
+            )
+        if len(places) > 1:
+            raise DataError(
+                f"{argument}: {label!r} could mean any of {len(places)} columns. Spell it exactly, "
+                "or give them different names."
+            )
+        name = text_of(label).replace("\0", " ") or "''"
+        while self._places.setdefault(fold(name), places[0]) != places[0]:
+            name += f" (column {places[0] + 1})"
+        self._labels[name] = label
+        return name
+
+    def _find(self, label: Any) -> list[int]:
+        """Where the best matches are: the label itself, then its text, then that in any case."""
+        text = str(label)
+        tests: list[Callable[[Any], bool]] = [lambda each: _is_true(each == label)]
+        if isinstance(label, str):
+            tests += [lambda each: str(each) == text, lambda each: fold(str(each)) == fold(text)]
+        for first, labels in ((0, self._columns), (len(self._columns), self._levels)):
+            for test in tests:
+                found = enumerate(labels, first)
+                if places := [at for at, each in found if each is not None and test(each)]:
+                    return places
+        return []
+
+
+def _is_true(value: Any) -> bool:
+    """`bool` raises for an array or `pd.NA`, which `==` on labels may give."""
+    return str(value) in ("True", "1")

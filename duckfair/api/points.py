@@ -1,0 +1,181 @@
+"""What `select` was given, in the forms that the pipeline reads.
+
+An array of numbers is used as it is. Anything else is converted column by column, as a frame is for
+`sample`, so that no value passes through a type that cannot hold it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from duckfair.api import columns, stand_ins
+from duckfair.api.frames import as_frame
+from duckfair.api.spellings import Spellings
+from duckfair.engine.decoder import measure
+from duckfair.errors import DataError
+from duckfair.pipeline.read import matrices
+from duckfair.pipeline.read.numbers import Numbers
+from duckfair.request.request import Request
+from duckfair.scan.jit import Array
+
+_EXACT_IN_A_DOUBLE = 2**53
+_LISTS = (
+    pa.ListType, pa.LargeListType, pa.FixedSizeListType, pa.ListViewType, pa.LargeListViewType,
+)  # fmt: skip
+
+
+def as_points(points: Any, metric: str) -> matrices.Points:
+    """A matrix if one type holds every value, and otherwise each column on its own."""
+    if not isinstance(parts := _matrix_or_columns(points), list):
+        return matrices.as_matrix(parts, metric)
+    if not parts:
+        raise DataError("points: the frame has no columns. It must have one for each coordinate.")
+    return matrices.joined([_numbers(column, metric) for column in parts])
+
+
+def as_groups(groups: Any) -> Any:
+    """The same labels in NumPy arrays or lists. `np.asarray` would make floats of some."""
+    if isinstance(groups, Mapping):
+        return {name: as_groups(labels) for name, labels in groups.items()}
+    if isinstance(groups, np.ndarray):
+        return groups.tolist() if np.ma.is_masked(groups) else _in_microseconds(groups)
+    if columns.is_column(groups):
+        return _labels(groups)
+    if (frame := as_frame(groups)) is not None:
+        return list(zip(*map(_labels, map(frame.column, range(len(frame.labels)))), strict=True))
+    return groups
+
+
+def with_matching_keys(request: Request, groups: Mapping[str, Any]) -> Request:
+    """Spell the quotas' keys as the labels are: None or NaN for a missing one, and times alike."""
+
+    def spelled(name: str, key: Any) -> Any:
+        if not columns.is_missing(key):
+            return _in_microseconds(key) if isinstance(key, np.generic) else key
+        labels = groups[name]
+        if isinstance(labels, np.ndarray) and labels.dtype != object:
+            return np.nan if labels.dtype.kind == "f" else None
+        spellings = {isinstance(x, float | np.floating) for x in labels if columns.is_missing(x)}
+        return key if len(spellings) != 1 else np.nan if spellings.pop() else None
+
+    entries = tuple(
+        quota._replace(key=(quota.key[0], spelled(*quota.key)))
+        if request.options.overlap
+        else quota._replace(key=tuple(map(spelled, request.group_cols, quota.key)))
+        for quota in request.quotas.entries
+    )
+    return replace(request, quotas=replace(request.quotas, entries=entries))
+
+
+def _matrix_or_columns(points: Any) -> Any:
+    if isinstance(points, np.ndarray):
+        matrix = points
+    elif columns.is_instance(points, "pandas", "DataFrame") and _is_one_matrix(points):
+        return np.asarray(points)
+    elif columns.is_column(points):
+        return [points]
+    elif (frame := as_frame(points)) is not None:
+        return [frame.column(place) for place in range(len(frame.labels))]
+    else:
+        matrix = _as_array(points)
+    if matrix.dtype.kind not in "OMm" or matrix.ndim not in (1, 2):
+        return matrix
+    if np.ma.is_masked(matrix):
+        absent = np.ma.getmaskarray(matrix)
+        matrix = _in_microseconds(np.asarray(matrix)).astype(object)
+        matrix[absent] = None
+    return [matrix] if matrix.ndim == 1 else list(np.asarray(matrix).T)
+
+
+def _is_one_matrix(frame: Any) -> bool:
+    dtypes = set(frame.dtypes)
+    return len(dtypes) == 1 and all(isinstance(x, np.dtype) and x.kind in "fiub" for x in dtypes)
+
+
+def _as_array(points: Any) -> Array:
+    """Of Python's objects wherever NumPy would change one to give them all one type."""
+    try:
+        matrix = np.asarray(points)
+    except ValueError:  # The rows differ in length, or one is missing.
+        return np.fromiter(points, object)
+    except TypeError as error:
+        raise matrices.not_numbers(error) from None
+    if isinstance(points, list | tuple) and matrix.dtype.kind in "fU":
+        if matrix.dtype.kind == "U":
+            objects = np.array(points, object)
+            return matrix if all(isinstance(each, str) for each in objects.flat) else objects
+        if matrix.dtype == float and (np.abs(matrix) >= _EXACT_IN_A_DOUBLE).any():
+            return np.array(points, object)
+    return matrix
+
+
+def _numbers(column: Any, metric: str) -> Numbers:
+    array = columns.in_one_piece(stand_ins.measured(column))
+    is_vectors = isinstance(array.type, _LISTS)
+    kind = array.type.value_type if is_vectors else array.type
+    if metric == "hamming" and not (is_vectors and _is_measurable(kind)):
+        return _codes(column)
+    try:
+        if not _is_measurable(kind):
+            array = _parsed(array, pa.large_list(pa.float64()) if is_vectors else pa.float64())
+        return measure("points", "DOUBLE[]" if is_vectors else "DOUBLE", array)
+    except columns.REFUSALS as error:
+        raise matrices.not_numbers(error) from None
+
+
+def _parsed(texts: pa.Array, kind: pa.DataType) -> pa.Array:
+    """Numbers that were given as text."""
+    numbers = texts.cast(kind)
+    if kind == pa.float64() and pc.any(pc.is_inf(numbers)).as_py():
+        raise OverflowError("one is too large for a double")
+    return numbers
+
+
+def _is_measurable(kind: pa.DataType) -> bool:
+    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+    is_time = pa.types.is_temporal(kind) and not pa.types.is_interval(kind)
+    return is_time or pa.types.is_null(kind) or any(test(kind) for test in tests)
+
+
+def _codes(column: Any) -> Numbers:
+    """For Hamming: a number for each distinct value, whatever the order of the rows."""
+    array = columns.in_one_piece(stand_ins.compared(column, Spellings().write))
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    absent = pc.is_null(array, nan_is_null=True).to_numpy(zero_copy_only=False)
+    try:
+        ranks = pc.rank(array, tiebreaker="dense")
+    except pa.ArrowException:  # Lists, and other types that have no order.
+        ranks = pc.rank(columns.as_texts(array.to_pylist()), tiebreaker="dense")
+    return Numbers("points", np.where(absent, np.nan, ranks.to_numpy())[:, None])
+
+
+def _labels(column: Any) -> Any:
+    if hasattr(column, "isna"):  # pandas
+        if isinstance(column.dtype, np.dtype) and column.dtype != object:
+            return _in_microseconds(np.asarray(column))
+        if isinstance(getattr(column.dtype, "pyarrow_dtype", None), pa.DataType):
+            return _labels(pa.array(column))
+        labels = np.array(column.astype(object), object)
+        if not columns.is_instance(column, "pandas", "MultiIndex"):
+            labels[np.asarray(column.isna())] = None
+        return labels
+    if columns.is_instance(column, "polars", "Series") and "Object" in str(column.dtype):
+        return column.to_list()
+    array = columns.as_arrow(column, columns.as_texts)
+    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)
+    is_plain = not array.null_count and any(test(array.type) for test in tests)
+    return array.to_numpy() if is_plain else array.to_pylist()
+
+
+def _in_microseconds(times: Any) -> Any:
+    """NumPy's nanoseconds become integers in Python, which equal no `datetime`."""
+    if times.dtype.kind in "Mm" and np.datetime_data(times.dtype)[0] == "ns":
+        coarse = times.astype(f"{times.dtype.kind}8[us]")
+        if ((coarse == times) | np.isnat(times)).all():
+            return coarse
+    return times
