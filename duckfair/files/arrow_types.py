@@ -63,8 +63,13 @@ def has_clash(kind: pa.DataType) -> bool:
     return any(clash([field.name for field in struct]) for struct in structs)
 
 
+def _digits(decimal: pa.DataType) -> int:
+    """Count the digits of a decimal written out: Arrow's scale may be negative, or any size."""
+    return int(max(decimal.precision, decimal.scale) - min(decimal.scale, 0))
+
+
 def is_wide_decimal(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_decimal(kind) and kind.precision > _MOST_DIGITS)
+    return bool(pa.types.is_decimal(kind) and _digits(kind) > _MOST_DIGITS)
 
 
 def is_rounded(kind: pa.DataType) -> bool:
@@ -78,7 +83,7 @@ def widened(kind: pa.DataType) -> pa.DataType:
     if pa.types.is_float16(kind):
         return pa.float32()
     if pa.types.is_decimal(kind) and not is_wide_decimal(kind):
-        return pa.decimal128(kind.precision, kind.scale)
+        return pa.decimal128(_digits(kind), max(kind.scale, 0))
     return kind
 
 

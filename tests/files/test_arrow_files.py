@@ -75,6 +75,12 @@ def test_a_column_that_sql_numbers_is_not_blank(tmp_path):
         assert con.sql(f"SELECT T_2 FROM {opened.table}").fetchall() == [(2,)]
 
 
+def test_a_decimal_may_have_a_negative_scale(read):
+    rows = pa.table({"x": pa.array([Decimal("12E2")], pa.decimal128(5, -2))})
+    write_stream(read(packed(rows), ["x"], name="rows.arrow").table, stream := BytesIO(), "csv")
+    assert stream.getvalue() == b"x\n1200\n"
+
+
 def test_runs_are_decoded(read):
     rows = pa.table({"x": pc.run_end_encode(pa.array([1, 1, 2]))})
     assert read(packed(rows), ["x"], name="rows.arrow")["x"] == [1, 1, 2]
