@@ -47,7 +47,8 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
         with files.atomic_path(given["report"]) as report:
             report.write_text(json.dumps(asdict(result.report), indent=2, default=str) + "\n")
     wanted = [*arguments["dist_cols"], *arguments["group_cols"], *chain(*ADDED.values())]
-    output.write(result.rows, wanted)  # Last, since a reader may close the pipe.
+    # Last, since a reader may close the pipe.
+    output.write(result.rows, wanted, result._records)
     tell(headline(result.report))
 
 
