@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from duckfair.errors import DataError, LimitError, listing
 from duckfair.pipeline.read.batch import Batch, Labels
 from duckfair.request.allocation import Headcount
 from duckfair.request.limits import MOST_DIMENSIONS, MOST_EXACT_ROWS, MOST_GROUPS, MOST_K
+from duckfair.request.options import Options
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
+from duckfair.scan.space import MOST_NARROW
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,14 @@ class Range:
     high: Array
     divisor: float
     temporal: bool
+    single: bool
+    """Whether the values are in single precision."""
 
     def __or__(self, other: "Range") -> "Range":
         if len(self.low) != len(other.low):
             raise unequal_lengths(self.name, len(self.low), len(other.low))
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
-        return Range(self.name, low, high, self.divisor, self.temporal)
+        return replace(self, low=low, high=high, single=self.single and other.single)
 
 
 @dataclass
@@ -48,10 +52,15 @@ class Census:
     def width(self) -> int:
         return sum(len(each.low) for each in self.ranges)
 
-    @property
-    def row_bytes(self) -> int:
+    def in_singles(self, options: Options) -> bool:
+        """Whether the points are held as they arrive: wide FLOAT vectors that nothing scales."""
+        plain = options.scale == "none" and not options.weights
+        wide = self.width > MOST_NARROW and options.metric in ("euclidean", "cosine")
+        return plain and wide and all(each.single for each in self.ranges)
+
+    def row_bytes(self, options: Options) -> int:
         """A row as it arrives, as a point and in a tile; its id, rank, group and GMM state."""
-        return 24 * self.width + 64
+        return (4 if self.in_singles(options) else 24) * self.width + 64
 
     def headcount(self) -> Headcount:
         kept = _tally(batch.labels for batch in self.kept)
@@ -67,7 +76,7 @@ class Census:
         self.kept += other.kept
         self.rows_kept += other.rows_kept
         needs_all = request.options.algorithm == "exact" and self.rows <= MOST_EXACT_ROWS
-        fits = needs_all or self.rows * self.row_bytes <= budget
+        fits = needs_all or self.rows * self.row_bytes(request.options) <= budget
         if fits and self.batches is not None and other.batches is not None:
             self.batches += other.batches
         else:
@@ -118,7 +127,7 @@ def _tally(parts: Iterable[Labels]) -> Counter[Key]:
 def _of_batch(batch: Batch) -> Census:
     if not len(batch):
         return Census(skipped=batch.skipped)
-    ranges = [Range(c.name, *c.extremes(), c.divisor, c.temporal) for c in batch.numbers]
+    ranges = [Range(c.name, *c.extremes(), c.divisor, c.temporal, c.single) for c in batch.numbers]
     sizes = _tally([batch.labels])
     kept = [batch.where(batch.kept)] if batch.kept is not None and batch.kept.any() else []
     return Census(len(batch), batch.skipped, ranges, sizes, kept, sum(map(len, kept)), [batch])

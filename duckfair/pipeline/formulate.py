@@ -1,6 +1,7 @@
 """How the rows of a table and the quotas of its groups make a problem for the solver."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +16,10 @@ from duckfair.request.quotas import Key, describe
 from duckfair.scan.jit import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.solve.problem import Problem, Quotas
+from duckfair.solve.problem import Problem, Quotas, UndecidedError
 from duckfair.solve.tools.counts import conflicting_groups, stratum_counts
+
+_TRIM_BYTES = 1 << 22  # A smaller batch is not worth a call to the allocator.
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,11 @@ class Formulation:
         )
         return Rows(np.empty(0, np.int64), self.encoder.no_points(), codes)
 
-    def gather(self, batches: list[Batch], runner: Runner) -> Rows:
-        """`encode_free` all the batches into one, letting go of each on the way."""
+    def gather(self, batches: list[Batch], runner: Runner, trim: Callable[[], None]) -> Rows:
+        """`encode_free` all the batches into one, letting go of each on the way.
+
+        `trim` hands back their memory, so that a table is never held twice.
+        """
         starts = np.cumsum([0, *map(len, batches)]).tolist()
         whole, pending = self.no_rows().empty(starts[-1]), dict(enumerate(batches))
         batches.clear()
@@ -76,6 +82,8 @@ class Formulation:
         def add(number: int) -> slice:
             rows = self.encode_free(pending.pop(number))
             whole.put(starts[number], rows)
+            if rows.space.values.nbytes > _TRIM_BYTES and len(starts) > 2:
+                trim()
             return slice(starts[number], starts[number] + len(rows))
 
         filled = 0
@@ -83,6 +91,8 @@ class Formulation:
             if part.start > filled:
                 whole.put(filled, whole[part])
             filled += part.stop - part.start
+        if len(starts) > 2:
+            trim()
         return whole[:filled]
 
     def groups_of(self, codes: Array) -> Ragged:
@@ -122,23 +132,33 @@ class Formulation:
         sizes = np.array([share.available - share.kept for share in self.allocation.shares], int)
         return sizes[self._active] if self._active.any() else np.array([2**40])
 
-    def check_feasible(self, problem: Problem, argument: str) -> None:
+    def checked(self, problem: Problem, argument: str) -> Problem:
         """Name the quotas that cannot hold together. Disjoint ones are checked already."""
         if not self.overlap:
-            return
+            return problem
+        try:
+            return self._with_valid_counts(problem, argument)
+        except UndecidedError:
+            raise LimitError(
+                f"time_limit: it ran out before any rows were found that meet all of {argument}, "
+                "and there may be none. Raise it, or give ranges in place of exact counts."
+            ) from None
+
+    def _with_valid_counts(self, problem: Problem, argument: str) -> Problem:
         shares = [
             s for s, active in zip(self.allocation.shares, self._active, strict=True) if active
         ]
-        quotas = problem.quotas
+        quotas, runner = problem.quotas, problem.runner
+        sizes = np.bincount(problem.strata, minlength=quotas.strata)
         if not len(problem.space):
             if not (quotas.most or quotas.low.any()):
-                return
-        elif quotas.overlap and stratum_counts(quotas, problem.sizes, problem.runner) is None:
-            shares = [shares[g] for g in conflicting_groups(quotas, problem.sizes, problem.runner)]
+                return problem
+        elif (counts := stratum_counts(quotas, sizes, runner)) is None:
+            shares = [shares[g] for g in conflicting_groups(quotas, sizes, runner)]
         elif len(problem.space) < (self._k or 0):
             shares = []
         else:
-            return
+            return replace(problem, valid_counts=counts)
         # Rows of a group that has no room left were dropped, which may be the cause.
         shares += [
             s for s, room in zip(self.allocation.shares, self._high, strict=True) if not room

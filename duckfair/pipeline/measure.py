@@ -1,7 +1,7 @@
 """The chosen rows, put in order and measured."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch
-from duckfair.pipeline.report.fields import GroupReport
 from duckfair.scan.distance import SQUARES
-from duckfair.scan.gmm import traverse_all
+from duckfair.scan.gmm import Traversal, traverse_all
 from duckfair.scan.jit import Array
+from duckfair.scan.nearest import two_nearest
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
 from duckfair.solve.problem import Problem
@@ -26,21 +26,24 @@ class Picks:
     formulation: Formulation
     rows: Rows
     nearest: Array
+    repeats: Array
+    """The new rows that are at distance 0 from an earlier one."""
     closest: tuple[int, int] | None
     """The closest pair in which not both rows are kept."""
 
     @staticmethod
     def of(formulation: Formulation, kept: Rows, new: Rows, runner: Runner) -> "Picks":
         rows = Rows.joined([kept, new])
-        order = _farthest_first(rows.space, runner)
-        rows = rows[order]
-        nearest = rows.space.nearest(None, runner)
+        walk = _farthest_first(rows.space, runner)
+        order, rows = walk.rows, rows[walk.rows]
+        repeats = np.flatnonzero((walk.distances == 0) & (order >= len(kept)))
+        nearest = two_nearest(rows.space, None, runner)
         closest = None
         if len(rows) > 1 and len(new):
             row = int(np.where(order < len(kept), np.inf, nearest.first).argmin())
-            closest = row, int(nearest.index[row])
+            closest = row, int(nearest.which[row])
             _check_resolved(formulation.encoder, rows.space[np.array(closest)], nearest.first[row])
-        return Picks(formulation, rows, rows.space.metric.distance(nearest.first), closest)
+        return Picks(formulation, rows, rows.space.metric.distance(nearest.first), repeats, closest)
 
     @property
     def diversity(self) -> float:
@@ -51,27 +54,18 @@ class Picks:
         distances = self.formulation.encoder.reported(self.nearest).tolist()
         return [None] if len(distances) == 1 else list(distances)
 
-    def group_reports(self) -> tuple[GroupReport, ...]:
-        shares = self.formulation.allocation.shares
-        picked = np.bincount(
-            self.formulation.groups_of(self.rows.codes).items, minlength=len(shares)
-        )
-        return tuple(
-            GroupReport(
-                share.key[0] if len(share.key) == 1 else share.key or None,
-                share.available,
-                share.low,
-                share.high,
-                count,
-            )
-            for share, count in zip(shares, picked.tolist(), strict=True)
-        )
+    def count_by_group(self, rows: Array | slice = slice(None)) -> list[int]:
+        """How many of some of the picks are in each group of the allocation."""
+        groups = self.formulation.groups_of(self.rows.codes[rows]).items
+        return np.bincount(groups, minlength=len(self.formulation.allocation.shares)).tolist()
 
     def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
         """For each row of the batch, the nearest chosen row and its distance as users read it."""
-        nearest = self.formulation.encoder.encode(batch).nearest(self.rows.space.points, runner)
+        nearest = two_nearest(
+            self.formulation.encoder.encode(batch), self.rows.space.points, runner
+        )
         distances = self.rows.space.metric.distance(nearest.first)
-        return nearest.index, self.formulation.encoder.reported(distances)
+        return nearest.which, self.formulation.encoder.reported(distances)
 
 
 def least_distance(problem: Problem, encoder: Encoder) -> float:
@@ -95,7 +89,7 @@ def farthest_row(picks: Picks, batches: Iterator[Batch], runner: Runner) -> floa
 def _check_resolved(encoder: Encoder, space: Space, proxy: float) -> None:
     """Refuse a least proxy that is only so low because its square underflowed."""
     vanished = space.metric.kind == SQUARES and space.metric.linear and proxy < 2.0**-1000
-    if vanished and len(np.unique(space.points + 0.0, axis=0)) == len(space):
+    if vanished and len(np.unique(space.values + 0.0, axis=0)) == len(space):
         names = ", ".join(repr(each.name) for each in encoder.ranges)
         raise DataError(
             f"dist_cols: the differences in {names} span too many orders of magnitude to be "
@@ -103,12 +97,11 @@ def _check_resolved(encoder: Encoder, space: Space, proxy: float) -> None:
         )
 
 
-def _farthest_first(space: Space, runner: Runner) -> Array:
+def _farthest_first(space: Space, runner: Runner) -> Traversal:
     if not len(space):
-        return np.empty(0, np.int64)
+        return Traversal(np.empty(0, np.int64), np.empty(0))
     # Start at an extreme, so that even the first two rows are far apart.
-    start = traverse_all(space, 2, space.points[:0], runner).rows[-1]
+    start = traverse_all(space, 2, space.values[:0], runner).rows[-1]
     ranks = np.maximum(space.ranks, 1)
     ranks[start] = 0
-    reranked = Space(space.points, ranks, space.metric, space.costs)
-    return traverse_all(reranked, len(space), space.points[:0], runner).rows
+    return traverse_all(replace(space, ranks=ranks), len(space), space.values[:0], runner)

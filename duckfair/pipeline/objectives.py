@@ -9,7 +9,7 @@ import numpy as np
 from duckfair.pipeline.measure import Picks, farthest_row
 from duckfair.pipeline.read.batch import Source
 from duckfair.pipeline.report.fields import Report
-from duckfair.pipeline.report.filling import finite, meets_bound
+from duckfair.pipeline.report.filling import finite, meets_bound, repeats, with_warnings
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.proofs.blocks import bound_for_table, radius_bound_for_table
 from duckfair.solve.proofs.bounds import upper_bound
@@ -45,9 +45,9 @@ def _judge_diversity(report: Report, solved: Solved) -> Report:
         bound = upper_bound(problem) if solution.bound is None else solution.bound
     bound = bound_for_table(problem, bound)
     optimal = meets_bound(picks.diversity, bound)
-    factor = solution.factor**encoder.metric.power
+    factor = (solution.factor or np.inf) ** encoder.metric.power
     return replace(
-        report,
+        with_warnings(report, repeats(picks)),
         upper_bound=finite(encoder.reported(picks.diversity if optimal else bound)),
         optimal=optimal,
         guarantee=1 / factor if encoder.metric.triangle or factor == 1 else None,
@@ -72,7 +72,7 @@ def _judge_radius(report: Report, solved: Solved) -> Report:
         radius=float(encoder.reported(radius)),
         lower_bound=float(encoder.reported(radius if optimal else bound)),
         optimal=optimal,
-        guarantee=float(solution.factor**encoder.metric.power),
+        guarantee=float((solution.factor or np.inf) ** encoder.metric.power),
     )
 
 

@@ -70,7 +70,10 @@ class Run:
         kept = formulation.encode_kept(census.kept)
         table = background(census, encoder) if self.with_plot_data else None
         summary = self._reduce(census, formulation, kept)
-        warnings = [*swamping(encoder, options), *summary.warnings(census.row_bytes, self.budget)]
+        warnings = [
+            *swamping(encoder, options),
+            *summary.warnings(census.row_bytes(options), self.budget),
+        ]
         report = filling.with_warnings(report, warnings)
 
         # Formulate the problem, and solve it.
@@ -78,15 +81,16 @@ class Run:
         if request.task == "diversity":
             least = least_distance(problem, encoder)
             return Outcome(replace(report, diversity=filling.finite(encoder.reported(least))))
-        formulation.check_feasible(problem, request.quotas.argument)
-        runner.start_clock()
+        if options.searches:
+            runner.start_clock()
+        problem = formulation.checked(problem, request.quotas.argument)
         solution = solve(problem, options)
 
         # Measure the picks, and report.
         picks = Picks.of(formulation, kept, summary.rows[solution.rows], runner)
         report = filling.with_sample(report, picks, solution)
         report = objective.judge(report, Solved(problem, solution, picks, self.source))
-        table = problem.space.points if table is None else table
+        table = problem.space if table is None else table
         plot_data = plot_data_of(picks, table, options.metric) if self.with_plot_data else None
         return Outcome(replace(report, seconds=runner.seconds), picks, plot_data)
 
@@ -112,18 +116,17 @@ class Run:
     def _reduce(self, census: Census, formulation: Formulation, kept: Rows) -> Summary:
         """All the rows if they were held, and otherwise the candidates of each block."""
         request, runner = self.request, self.runner
+        row_bytes = census.row_bytes(request.options)
         if census.batches is not None:
             runner.announce("making points")
-            rows = formulation.gather(census.batches, runner)
-            self.trim()
-            return Summary(rows)
+            return Summary(formulation.gather(census.batches, runner, self.trim))
         if request.task == "diversity":
             raise LimitError(
                 f"memory_limit: diversity_score needs all {census.rows:,} rows in memory, about "
-                f"{census.rows * census.row_bytes / 1e6:,.0f}MB. Raise it, or measure a sample."
+                f"{census.rows * row_bytes / 1e6:,.0f}MB. Raise it, or measure a sample."
             )
         if request.options.algorithm == "exact":
             exact.check_size(census.rows)
-        effort, rows_a_block = EFFORTS[request.options.effort], self.budget // census.row_bytes
-        reducer = Reducer(formulation, kept, effort, census.rows, rows_a_block)
+        effort = EFFORTS[request.options.effort]
+        reducer = Reducer(formulation, kept, effort, census.rows, self.budget // row_bytes)
         return Summary.joined(self.source.map(reducer.summarise, runner))

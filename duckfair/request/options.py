@@ -88,6 +88,11 @@ class Options:
             if given.get(name) is not None
         })  # fmt: skip
 
+    @property
+    def searches(self) -> bool:
+        """Whether `effort` and `time_limit` apply. The paper's algorithms run as published."""
+        return self.algorithm in ("auto", "exact")
+
     def __post_init__(self) -> None:
         if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard"):
             _clash("scale", self.scale, f"metric {self.metric!r}")

@@ -4,21 +4,28 @@ The picks are exactly those of the plain O(rows x picks) loop, but work is put o
 matter. A round sets a floor a little below the last pick's proxy. Threads bring every tile up to
 date or below the floor, and then picks are made among the few tiles that are left, until none
 reaches the floor.
+
+In a fair traversal, *teams* of strata take turns, and each has a floor of its own.
 """
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from duckfair.scan.jit import Array, int64, kernel
+from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.scan.settle import State, settle, spread_centres
+from duckfair.scan.settle import Progress, Room, add_centre, add_centres, settle
 from duckfair.scan.space import Space
+from duckfair.scan.stored import load
 from duckfair.scan.tiles import Tiles, cut_tiles
 
 _STEP = 1 << 30  # Operations between two checkpoints, were nothing skipped.
 _SMALL = 1 << 18  # Neither floors nor threads repay their cost on fewer numbers than this.
+_LEAST_DROP = 0.01  # A floor falls by this share, and twice as far after a round with no pick.
+_SPENT = -1.0  # The floor of a team that has nothing left but copies of picked points.
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,22 @@ class Traversal:
     distances: Array
 
 
+class _Turns(NamedTuple):
+    """Who picks when, and what was picked."""
+
+    teams: Array
+    """(picks,) the team whose turn it is."""
+    picks: Array
+    """(picks,) places in `Progress.order`; -1 where the team was spent."""
+    proxies: Array
+    """(picks,) each pick's proxy to the nearest centre before it."""
+    floors: Array
+    """(teams,) proxies."""
+    active: Ragged
+    live: Array
+    """(teams,) the first so many of a team's `active` tiles are all that reach its floor."""
+
+
 def traverse(
     tiles: Tiles, count: int, initial: Array, runner: Runner, stratum: int | None = None
 ) -> Traversal:
@@ -36,26 +59,26 @@ def traverse(
 
     The points `initial` count as picked already. With none, the row of lowest rank comes first.
     """
-    space = tiles.space
     strata = slice(0, len(tiles.leaders)) if stratum is None else slice(stratum, stratum + 1)
     low, high = tiles.first_tile[strata.start], tiles.first_tile[strata.stop]
-    given, count = len(initial), min(count, tiles.starts[high] - tiles.starts[low])
-    state = State.of(tiles, low, high, given + count)
-    state.centres[:given], order = initial, state.order
-    picks, proxies = np.empty(count, np.int64), np.zeros(count)
-    done = 0
-    if count and not given:
-        leaders = tiles.leaders[strata][tiles.leaders[strata] >= 0]
-        first = leaders[space.ranks[leaders].argmin()]
-        picks[0], proxies[0], done = (order == first).argmax(), np.inf, 1
-        state.centres[0] = space.points[first]
-    spread_centres(state, 0, given + done)
+    count = min(count, tiles.starts[high] - tiles.starts[low])
+    progress = Progress.of(tiles, low, high, len(initial) + count)
+    team, turns = Ragged(np.array([0, high - low]), np.arange(high - low)), np.zeros(count, int)
+    return _traverse(tiles.space, progress, team, turns, tiles.leaders[strata], initial, runner)
 
-    done = _pick_in_rounds(state, space.ranks, picks, proxies, done, runner)
-    if done < count:  # Only copies of picked points are left, and their order is that of rank.
-        rest = np.delete(np.arange(len(order)), picks[:done])
-        picks[done:] = rest[np.argsort(space.ranks[order[rest]], kind="stable")[: count - done]]
-    return Traversal(order[picks].astype(np.int64), space.metric.distance(proxies))
+
+def take_turns(
+    tiles: Tiles, teams: Ragged, turns: Array, initial: Array, runner: Runner
+) -> Traversal:
+    """Let each team in `turns` pick its row that is farthest from all picks so far.
+
+    `teams` lists each team's strata. A team that has no row left passes its turn.
+    """
+    every_tile = Ragged(tiles.first_tile, np.arange(tiles.first_tile[-1])).take(teams.items)
+    members = Ragged(every_tile.starts[teams.starts], every_tile.items)
+    progress = Progress.of(tiles, 0, tiles.first_tile[-1], len(initial) + len(turns))
+    leaders = tiles.leaders[teams.at(turns[0])] if len(turns) else tiles.leaders
+    return _traverse(tiles.space, progress, members, turns, leaders, initial, runner)
 
 
 def traverse_each(tiles: Tiles, counts: Array, initial: Array, runner: Runner) -> list[Traversal]:
@@ -78,26 +101,63 @@ def traverse_all(space: Space, count: int, initial: Array, runner: Runner) -> Tr
     return traverse(tiles, count, initial, runner)
 
 
+def _traverse(
+    space: Space, progress: Progress, members: Ragged, teams: Array, leaders: Array,
+    initial: Array, runner: Runner,
+) -> Traversal:  # fmt: skip
+    """`members` lists each team's tiles, and `leaders` are those of the first team's strata."""
+    count, given, order = len(teams), len(initial), progress.order
+    rows_before = np.append(0, np.diff(progress.starts)[members.items].cumsum())[members.starts]
+    floors = np.where(np.diff(rows_before) * space.width > _SMALL, np.inf, 0)
+    active = Ragged(members.starts, members.items.copy())
+    turns = _Turns(teams, np.full(count, -1), np.zeros(count), floors, active, members.lengths)
+    progress.centres[:given], done = initial, 0
+    if count and not given:
+        leaders = leaders[leaders >= 0]
+        first = leaders[[space.ranks[leaders].argmin()]]
+        turns.picks[0], turns.proxies[0], done = (order == first[0]).argmax(), np.inf, 1
+        progress.centres[0] = space.points_at(first)
+    room = progress.room()
+    add_centres(progress, given + done, room)
+    _pick_in_rounds(progress, members, turns, space.ranks, done, room, runner)
+
+    picks = turns.picks
+    for team in np.flatnonzero(floors == _SPENT).tolist():  # Copies follow in order of rank.
+        passed = np.flatnonzero((teams == team) & (picks < 0))
+        places = Ragged(progress.starts - progress.starts[0], np.arange(len(order)))
+        rest = np.setdiff1d(places.take(members.at(team)).items, picks, assume_unique=True)
+        rest = rest[np.argsort(space.ranks[order[rest]], kind="stable")[: len(passed)]]
+        picks[passed[: len(rest)]] = rest
+    rows, proxies = order[picks[picks >= 0]], turns.proxies[picks >= 0]
+    return Traversal(rows.astype(np.int64), space.metric.distance(proxies))
+
+
 def _pick_in_rounds(
-    state: State, ranks: Array, picks: Array, proxies: Array, done: int, runner: Runner
-) -> int:
-    """Fill `picks` and `proxies` from `done`, while proxies are above 0. Return the count."""
-    count, given = len(picks), len(state.centres) - len(picks)
-    size = len(state.order) * state.centres.shape[1]
-    floor, drop = (np.inf if size > _SMALL else 0.0), 0.01
-    exhausted, buffer = False, state.buffer()
-    while done < count and not exhausted:
-        if floor > 0:
-            _catch_up_together(state, given + done, floor, runner)
-        active = np.flatnonzero(state.highest >= floor)
-        active_size = max(1, size * len(active) // len(state.highest))
-        before, until = done, min(count, done + max(1, _STEP // active_size))
+    progress: Progress, members: Ragged, turns: _Turns, ranks: Array, done: int, room: Room,
+    runner: Runner,
+) -> None:  # fmt: skip
+    """Take the turns from `done` on."""
+    count, highest = len(turns.teams), progress.highest
+    given = len(progress.centres) - count
+    tile_size = len(progress.order) * progress.centres.shape[1] / max(1, len(highest))
+    drops, lowered_at = np.full(len(turns.floors), _LEAST_DROP), np.full(len(turns.floors), -1)
+    stuck = done < count and turns.floors[turns.teams[done]] > 0
+    while done < count:
+        if stuck:
+            team = turns.teams[done]
+            tiles, floor, own = members.at(team), turns.floors[team], turns.teams == team
+            if lowered_at[team] >= 0:
+                drops[team] = min(0.5, 2 * drops[team]) if lowered_at[team] == done else _LEAST_DROP
+                forecast = _forecast(turns.proxies[:done][own[:done]], int(own.sum()))
+                floor = min(floor * (1 - drops[team]), forecast, highest[tiles].max())
+            _catch_up_together(progress, tiles, given + done, floor, tile_size, runner)
+            tiles = tiles[highest[tiles] >= floor]
+            turns.active.at(team)[: len(tiles)] = tiles
+            turns.floors[team], turns.live[team], lowered_at[team] = floor, len(tiles), done
+        until = min(count, done + max(1, int(_STEP / max(1, tile_size * turns.live.sum()))))
         runner.checkpoint()
-        done, exhausted = _pick(state, active, floor, ranks, picks, proxies, done, until, buffer)
-        if done < until and floor > 0:
-            drop = 0.01 if done > before else min(0.5, 2 * drop)
-            floor = min(floor * (1 - drop), _forecast(proxies[:done], count), state.highest.max())
-    return done
+        done = _pick(progress, turns, ranks, done, until, room)
+        stuck = done < until
 
 
 def _forecast(proxies: Array, count: int) -> float:
@@ -115,44 +175,50 @@ def _forecast(proxies: Array, count: int) -> float:
     return float(proxies[-1] * max(0.5, (min(count, 1.5 * done) / done) ** slope))
 
 
-def _catch_up_together(state: State, known: int, floor: float, runner: Runner) -> None:
-    behind = np.flatnonzero(state.highest >= floor)
+def _catch_up_together(
+    progress: Progress, tiles: Array, known: int, floor: float, tile_size: float, runner: Runner
+) -> None:
+    behind = tiles[progress.highest[tiles] >= floor]
     runner.split(
-        lambda start, stop: _catch_up(state, behind[start:stop], known, floor, state.buffer()),
+        lambda start, stop: _catch_up(progress, behind[start:stop], known, floor, progress.room()),
         len(behind),
-        len(state.order) / len(state.highest) * state.centres.shape[1] * min(known, 4 + known // 8),
+        tile_size * min(known, 4 + known // 8),
     )
 
 
 @kernel
-def _catch_up(state: State, tiles: Array, known: int, floor: float, buffer: Array) -> None:
+def _catch_up(progress: Progress, tiles: Array, known: int, floor: float, room: Room) -> None:
     for tile in tiles:
-        settle(state, state.boxes, tile, known, floor, buffer)
+        settle(progress, progress.boxes, tile, known, floor, room)
 
 
 @kernel
 def _pick(
-    state: State, active: Array, floor: float, ranks: Array, picks: Array, proxies: Array,
-    done: int, until: int, buffer: Array,
-) -> tuple[int, bool]:  # fmt: skip
-    """Pick among the `active` tiles while a row reaches `floor`. Also say if every proxy is 0."""
-    order, starts, nearest, highest = state.order, state.starts, state.nearest, state.highest
-    centres, boxed = state.centres, state.boxes.ndim == 3
-    given, live = len(centres) - len(picks), len(active)
+    progress: Progress, turns: _Turns, ranks: Array, done: int, until: int, room: Room
+) -> int:
+    """Take turns up to `until`, or until a team has no row that reaches its floor."""
+    order, starts, centres = progress.order, progress.starts, progress.centres
+    nearest, highest = progress.nearest, progress.highest
+    given = len(centres) - len(turns.teams)
     while done < until:
+        team = turns.teams[done]
+        active, floor = turns.active.items[turns.active.starts[team] :], turns.floors[team]
+        if floor == np.inf:
+            return done
         # Drop the tiles that have sunk, and try the likeliest first: it sets a high bar.
-        seen, live = live, 0
-        for i in range(seen):
+        live = 0
+        for i in range(turns.live[team]):
             tile = active[i]
             if highest[tile] >= floor:
                 active[live] = tile
                 if highest[tile] > highest[active[0]]:
                     active[0], active[live] = tile, active[0]
                 live += 1
+        turns.live[team] = live
         best, level, lowest = -1, floor, ranks[0]
         for tile in active[:live]:
             if highest[tile] >= level:
-                settle(state, state.boxes, tile, given + done, level, buffer)
+                settle(progress, progress.boxes, tile, given + done, level, room)
             if highest[tile] < level:
                 continue
             if highest[tile] > level:
@@ -162,12 +228,15 @@ def _pick(
                     rank = ranks[order[i]]
                     if best < 0 or rank < lowest or (rank == lowest and i < best):
                         best, lowest = i, rank
-        if best < 0 or level == 0:
-            return done, best >= 0
-        picks[done], proxies[done] = best, level
-        for j in range(centres.shape[1]):
-            at = (j, starts[0] + best) if boxed else (int64(order[best]), j)
-            centres[given + done, j] = state.data[at]
-        spread_centres(state, given + done, given + done + 1)
+        if level > 0 and best < 0:
+            return done
+        if level > 0:
+            turns.picks[done], turns.proxies[done] = best, level
+            load(progress.stored, int64(order[best]), centres, given + done)
+        else:
+            turns.floors[team], turns.live[team] = _SPENT, 0
+            for j in range(centres.shape[1]):
+                centres[given + done, j] = centres[0, j]  # A repeat changes nothing.
+        add_centre(progress, progress.boxes, given + done, room)
         done += 1
-    return done, False
+    return done

@@ -13,6 +13,11 @@ from duckfair.scan.jit import Array
 
 EARTH_RADIUS_KM = 6371.0088
 
+NO_DIRECTION = (
+    "dist_cols: a row is all zeros (after scale and weights), so it has no direction under "
+    "metric 'cosine'. Filter such rows out, or use metric 'euclidean'."
+)
+
 Convert = Callable[[Any], Any]
 
 
@@ -23,10 +28,7 @@ def _same(values: Array) -> Array:
 def _unit_vectors(rows: Array) -> Array:
     largest = np.maximum(rows.max(axis=1), -rows.min(axis=1))[:, None]
     if not largest.all():
-        raise DataError(
-            "dist_cols: a row is all zeros (after scale and weights), so it has no direction "
-            "under metric 'cosine'. Filter such rows out, or use metric 'euclidean'."
-        )
+        raise DataError(NO_DIRECTION)
     rows = rows / largest  # First, so that the squares neither overflow nor vanish.
     rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
     return rows

@@ -1,15 +1,33 @@
 """Which rows lie within a level of a point, without a rows-by-rows matrix."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.distance import Formula, proxy_boxes, proxy_many
+from duckfair.scan.distance import Formula, proxy, proxy_boxes, proxy_many
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel
+from duckfair.scan.products import STRIP, Panels, Strip, estimate, next_within, rounding
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
+from duckfair.scan.stored import Stored, load, read_only
 from duckfair.scan.tiles import Tiles, cut_tiles
+
+_STEP = 1 << 30  # Operations between two checkpoints, were nothing skipped.
+_SMALL = 1 << 24  # Operations that do not repay a second thread.
+_SHARES = 8  # Pieces of work in hand at once. It is fixed, so that threads change nothing.
+_SPARE = 1 << 16  # Room for pairs beyond what one call must have, so that calls are few.
+_ROUGH = 1e-3  # A search gains nothing from telling closer proxies apart.
+
+
+class Pairs(NamedTuple):
+    points: Array
+    rows: Array
+    proxies: Array
+
+
+Finder = Callable[[int, int, Pairs], tuple[int, int]]
+"""Fills `Pairs` for the points from a start, up to a stop or its room. Says where, and how many."""
 
 
 class Index(NamedTuple):
@@ -17,15 +35,19 @@ class Index(NamedTuple):
 
     formula: Formula
     columns: Array
+    """(width, n)."""
     starts: Array
     corners: Array
-    """The boxes' lowest and highest corners, column by column; empty without boxes."""
+    """(2, width, tiles) the boxes' lowest and highest corners; empty without boxes."""
     bounds: Array
-    """Room for a point's least and greatest proxy against each box."""
+    """(2, tiles) room for a point's least and greatest proxy against each box."""
 
     @staticmethod
-    def of(tiles: Tiles) -> "Index":
-        columns = tiles.columns if tiles.boxed else tiles.space[tiles.order].columns
+    def of(tiles: Tiles, *, measuring: bool = True) -> "Index":
+        """Unless it is for `measuring`, wide rows are not copied into it."""
+        columns = tiles.columns.astype(np.float64, copy=False)
+        if measuring and not tiles.boxed:
+            columns = tiles.space[tiles.order].columns
         corners = tiles.boxes.transpose(1, 2, 0).copy()
         bounds = np.zeros((2, len(tiles.starts) - 1))
         return Index(tiles.space.formula, columns, tiles.starts, corners, bounds)
@@ -51,30 +73,39 @@ def find_within(
         proxy_many(index.formula, index.columns, start, points, row, strip)
         for i in range(len(strip)):
             # Written always and kept sometimes: a branch here would be mispredicted.
-            proxy = strip[i]
-            places[np.uint64(found)], proxies[np.uint64(found)] = start + i, proxy
-            found += proxy <= level
+            value = strip[i]
+            places[np.uint64(found)], proxies[np.uint64(found)] = start + i, value
+            found += value <= level
         looked += len(strip)
     return found, looked
 
 
 def pairs_within(
-    space: Space, points: Array, levels: Array, runner: Runner
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield (point, row, proxy) arrays for the pairs within the point's level."""
-    tiles = cut_tiles(space, np.zeros(len(space), np.int32), 1, runner)
-    index = Index.of(tiles)
-    points = np.ascontiguousarray(points, dtype=np.float64)
-    room = 2 * len(space) + (1 << 16)
-    step = max(1, (1 << 28) // max(1, space.points.size))
-    done = 0
-    while done < len(points):
-        runner.checkpoint()
-        owners, places, proxies = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        done, found = _find_many(
-            index, points[: done + step], levels, done, owners, places, proxies
-        )
-        yield owners[:found].copy(), tiles.order[places[:found]], proxies[:found].copy()
+    space: Space, points: Array | None, levels: Array, runner: Runner, *, rough: bool = False
+) -> Iterator[Pairs]:
+    """Yield (point, row, proxy) arrays for the pairs within the point's level, in points' order.
+
+    With no `points`, each row is paired with the rows before it. If `rough`, a wide pair's proxy
+    may be its estimate, which is up to `_ROUGH` too low; it is the same on any number of threads.
+    """
+    count = len(space if points is None else points)
+    find = (_by_products if space.estimated else _by_tiles)(space, points, levels, rough, runner)
+    size = max(1, space.values.size)
+    step = np.clip(count / _SHARES, _SMALL / size, _STEP / size)
+    step = int(step // STRIP + 1) * STRIP
+
+    def some(start: int) -> list[Pairs]:
+        parts, stop = [], min(count, start + step)
+        while start < stop:
+            room = (STRIP if space.estimated else 2) * len(space) + _SPARE
+            pairs = Pairs(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+            start, found = find(start, stop, pairs)
+            parts.append(Pairs(*(each[:found].copy() for each in pairs)))
+        return parts
+
+    for first in range(0, count, step * _SHARES):
+        for parts in runner.map(some, range(first, min(count, first + step * _SHARES), step)):
+            yield from parts
 
 
 def all_pairs_within(
@@ -93,16 +124,71 @@ def all_pairs_within(
     return np.concatenate(owners), np.concatenate(rows)
 
 
+def _by_tiles(
+    space: Space, points: Array | None, levels: Array, _rough: bool, runner: Runner
+) -> Finder:
+    tiles = cut_tiles(space, np.zeros(len(space), np.int32), 1, runner)
+    index, order = Index.of(tiles), tiles.order.astype(np.int32, copy=False)
+    asked = read_only(space.points if points is None else np.ascontiguousarray(points, np.float64))
+    return lambda start, stop, pairs: _find_in_tiles(
+        index._replace(bounds=index.bounds.copy()), order, asked, levels, points is None,
+        start, stop, pairs,
+    )  # fmt: skip
+
+
+def _by_products(
+    space: Space, points: Array | None, levels: Array, rough: bool, runner: Runner
+) -> Finder:
+    stored, panels = space.stored, Panels.of(space.stored, runner)
+    asked = stored if points is None else Stored.of(points)
+    return lambda start, stop, pairs: _find_by_products(
+        space.formula, stored, panels, asked, levels, points is None, rough, start, stop, pairs,
+        Strip.empty(STRIP, space.width), panels.room(STRIP),
+    )  # fmt: skip
+
+
 @kernel
-def _find_many(
-    index: Index, points: Array, levels: Array, row: int, owners: Array, places: Array,
-    proxies: Array,
+def _find_in_tiles(
+    index: Index, order: Array, points: Array, levels: Array, own: bool, point: int, stop: int,
+    pairs: Pairs,
 ) -> tuple[int, int]:  # fmt: skip
     found = 0
-    while row < len(points) and found + index.starts[-1] <= len(places):
-        new, _ = find_within(index, points, row, levels[row], places[found:], proxies[found:])
-        for i in range(found, found + new):
-            owners[i] = row
-        found += new
-        row += 1
-    return row, found
+    while point < stop and found + len(order) <= len(pairs.rows):
+        first = found
+        new, _ = find_within(
+            index, points, point, levels[point], pairs.rows[first:], pairs.proxies[first:]
+        )
+        for i in range(first, first + new):
+            row = order[pairs.rows[i]]
+            pairs.points[found], pairs.rows[found] = point, row
+            pairs.proxies[found] = pairs.proxies[i]
+            found += not own or row < point
+        point += 1
+    return point, found
+
+
+@kernel
+def _find_by_products(
+    formula: Formula, stored: Stored, panels: Panels, points: Stored, levels: Array, own: bool,
+    rough: bool, start: int, stop: int, pairs: Pairs, strip: Strip, out: Array,
+) -> tuple[int, int]:  # fmt: skip
+    found, count = 0, len(stored.singles) + len(stored.doubles)
+    # An estimate is close enough if it is this large beside the two squared lengths.
+    enough = 2 * rounding(len(panels.origin)) / _ROUGH if rough else np.inf
+    while start < stop and found + STRIP * count <= len(pairs.rows):
+        last = min(stop, start + STRIP)
+        estimate(points, start, last, panels, last if own else count, strip, out)
+        for point in range(start, last):
+            estimates, level = out[point - start, : point if own else count], levels[point]
+            load(points, point, strip.point, int64(0))
+            row = next_within(estimates, int64(0), level)
+            while row < len(estimates):
+                value: float = np.float64(estimates[row])
+                if not value > enough * abs(strip.lengths[point - start] + panels.lengths[row]) > 0:
+                    load(stored, row, strip.point, int64(1))
+                    value = proxy(formula, strip.point, int64(0), strip.point, int64(1))
+                pairs.points[found], pairs.rows[found], pairs.proxies[found] = point, row, value
+                found += value <= level
+                row = next_within(estimates, row + 1, level)
+        start = last
+    return start, found

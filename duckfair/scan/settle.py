@@ -8,43 +8,65 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan import lanes
-from duckfair.scan.distance import SQUARES, Formula, proxy, proxy_boxes, proxy_many
+from duckfair.scan.distance import Formula, proxy, proxy_boxes, proxy_many
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel, prefetch, reducing_kernel
-from duckfair.scan.lanes import LANES
+from duckfair.scan.products import LANES, Panels, Strip, add_target, estimate_panel, lowest, pack
+from duckfair.scan.stored import Stored, load
 from duckfair.scan.tiles import TILE_ROWS, Tiles
 
-_AHEAD = 6  # Rows between asking for one and reading it.
-_GLANCE = 32  # Columns between two looks at whether a block's centres are all too far already.
+_AHEAD = 4  # Rows between asking for one and reading it.
+_FEW_PAIRS = 12  # Fewer are measured outright, which costs less than one block of a product.
 
 
-class State(NamedTuple):
-    """Numba compiles one branch for tiles with `boxes`, and one for rows, whose `boxes` is 1-D."""
+class Room(NamedTuple):
+    """One thread's scratch space."""
+
+    proxies: Array
+    """(3, the larger of TILE_ROWS and the number of centres)."""
+    due: Array
+    """(TILE_ROWS,) the places in `Progress.order` of the rows that are being settled."""
+    strip: Strip
+    estimates: Array
+    """(TILE_ROWS, LANES) singles."""
+
+
+class Progress(NamedTuple):
+    """A traversal of t tiles of n rows, with room for c centres.
+
+    Numba compiles one branch for tiles with boxes, and one for those whose `boxes` is 1-D.
+    """
 
     formula: Formula
-    data: Array
+    stored: Stored
+    columns: Array
     boxes: Array
     order: Array
     starts: Array
+    """These four are as in `Tiles`. `order` begins at the first tile, whose start need not be 0."""
     nearest: Array
+    """(n,) the proxy to the nearest centre met."""
     met: Array
-    """How many of `centres` each tile, or each row, has met."""
+    """(t,) with boxes and (n,) without: how many of `centres` each has met."""
     bounded: Array
-    """How many of them each tile's box has met."""
+    """(t,) how many of them each tile's box has met."""
     highest: Array
-    """For each tile, a proxy that none of its rows is above."""
+    """(t,) a proxy that none of the tile's rows is above."""
     centres: Array
+    """(c, width) the initial points, and then the picks."""
     centre_columns: Array
-    """The centres again, column by column: all together for boxes, `LANES` at a time for rows."""
+    """(width, c) the same, for tiles with boxes."""
+    panels: Panels
+    """The same, for a space whose proxies are estimated; else empty."""
 
     @staticmethod
-    def of(tiles: Tiles, low: int, high: int, centres: int) -> "State":
+    def of(tiles: Tiles, low: int, high: int, centres: int) -> "Progress":
         """The tiles from `low` to `high`, with room for this many centres."""
         space, boxed, starts = tiles.space, tiles.boxed, tiles.starts[low : high + 1]
         order, width = tiles.order[starts[0] : starts[-1]], space.width
-        return State(
+        return Progress(
             space.formula,
-            tiles.columns if boxed else space.points,
+            space.stored,
+            tiles.columns if boxed else np.empty((0, 0)),
             tiles.boxes[low:high] if boxed else np.empty(0),
             order,
             starts,
@@ -53,60 +75,77 @@ class State(NamedTuple):
             bounded=np.zeros(high - low, np.int32),
             highest=np.full(high - low, np.inf),
             centres=np.empty((centres, width)),
-            centre_columns=np.empty((width, centres))
-            if boxed
-            else lanes.table(-(-centres // LANES) * width),
+            centre_columns=np.empty((width, centres * boxed)),
+            panels=Panels.empty(centres, space.middle) if space.estimated else _NO_PANELS,
         )
 
-    def buffer(self) -> Array:
-        """Room for one thread's work in `settle`."""
-        return np.empty((3, max(TILE_ROWS, self.centres.shape[1])))
+    def room(self) -> Room:
+        count, width = self.centres.shape
+        rows = min(TILE_ROWS, len(self.order)) if len(self.panels.lengths) else 0
+        return Room(
+            np.empty((3, max(TILE_ROWS, count))),
+            np.empty(TILE_ROWS + 1, np.uint64),
+            Strip.empty(max(1, rows), width),
+            np.empty((rows, LANES), np.float32),
+        )
+
+
+_NO_PANELS = Panels.empty(0, np.empty(0))
 
 
 @kernel
-def spread_centres(state: State, start: int, stop: int) -> None:
-    """Copy new centres to `centre_columns`. A block's unused lanes repeat its last centre."""
-    centres, centre_columns, width = state.centres, state.centre_columns, state.centres.shape[1]
-    for centre in range(start, stop):
-        for j in range(width):
-            if state.boxes.ndim == 3:
-                centre_columns[j, centre] = centres[centre, j]
-            else:
-                for lane in range(centre % LANES, LANES):
-                    centre_columns[centre // LANES * width + j, lane] = centres[centre, j]
+def add_centres(progress: Progress, count: int, room: Room) -> None:
+    for centre in range(count):
+        add_centre(progress, progress.boxes, centre, room)
 
 
 @inner_kernel
-def settle(state: State, boxes: Array, tile: int, known: int, level: float, buffer: Array) -> None:
-    """Make exact, against the first `known` centres, the tile's proxies that reach `level`."""
-    start, stop = state.starts[tile] - state.starts[0], state.starts[tile + 1] - state.starts[0]
-    own = state.nearest[start:stop]
+def add_centre(progress: Progress, boxes: Array, centre: int, room: Room) -> None:
+    """Copy a new row of `centres` to where `settle` reads it."""
+    point = progress.centres[centre]
     if boxes.ndim == 3:
-        _settle_box(state, tile, own, known, level, buffer)
+        for j in range(len(point)):
+            progress.centre_columns[j, centre] = point[j]
+    elif len(progress.panels.lengths):
+        for j in range(len(point)):
+            room.strip.point[0, j] = point[j]
+        add_target(progress.panels, centre, room.strip)
+
+
+@inner_kernel
+def settle(
+    progress: Progress, boxes: Array, tile: int, known: int, level: float, room: Room
+) -> None:
+    """Make exact, against the first `known` centres, the tile's proxies that reach `level`."""
+    starts, nearest, met = progress.starts, progress.nearest, progress.met
+    start, stop = starts[tile] - starts[0], starts[tile + 1] - starts[0]
+    if boxes.ndim == 3:
+        _settle_box(progress, tile, nearest[start:stop], known, level, room.proxies)
         return
-    due, count = buffer[0].view(np.uint64), 0
+    count = pairs = 0
     for i in range(np.uint64(start), np.uint64(stop)):
-        due[np.uint64(count)] = i  # Written always and kept sometimes, which spares a branch.
-        count += state.nearest[i] >= level
-    if state.formula[0] == SQUARES:
-        _meet_in_blocks(state, due[:count], known, level, buffer[1])
+        if nearest[i] >= level and met[i] < known:
+            room.due[count] = i
+            count, pairs = count + 1, pairs + known - met[i]
+    if pairs >= _FEW_PAIRS and len(progress.panels.lengths):
+        _meet_by_products(progress, room.due[:count], known, level, room)
     else:
-        _meet_one_by_one(state, due[:count], known, level)
-    state.highest[tile] = _highest(own)
+        _meet_one_by_one(progress, room.due[:count], known, level, room.strip.point)
+    progress.highest[tile] = _highest(nearest[start:stop])
 
 
 @inner_kernel
 def _settle_box(
-    state: State, tile: int, own: Array, known: int, level: float, buffer: Array
+    progress: Progress, tile: int, own: Array, known: int, level: float, buffer: Array
 ) -> None:
     """All the tile's rows meet a centre together, unless it is too far from their box."""
-    formula, columns, boxes, _, starts, _, met, bounded, highest, centres, centre_columns = state
+    formula, _, columns, boxes, _, starts, _, met, bounded, highest, centres, others, _ = progress
     low, high, proxies = boxes[tile, 0], boxes[tile, 1], buffer[0, : len(own)]
     # The box alone often shows that the tile is below the level, and no row need be read.
     while bounded[tile] < known and highest[tile] >= level and met[tile] == 0:
         first = int64(bounded[tile])
         least, most = buffer[1, : known - first], buffer[2, : known - first]
-        proxy_boxes(formula, centre_columns, centre_columns, first, low, high, least, most)
+        proxy_boxes(formula, others, others, first, low, high, least, most)
         highest[tile] = min(highest[tile], _lowest(most))
         bounded[tile] += len(most)
     while met[tile] < known and highest[tile] >= level:
@@ -114,7 +153,7 @@ def _settle_box(
         for i in range(len(own) if first == 0 else 0):
             own[i] = np.inf
         least, most = buffer[1, : known - first], buffer[2, : known - first]
-        proxy_boxes(formula, centre_columns, centre_columns, first, low, high, least, most)
+        proxy_boxes(formula, others, others, first, low, high, least, most)
         ceiling = min(highest[tile], _lowest(most))
         for i in range(len(least)):
             if least[i] <= ceiling:
@@ -125,51 +164,69 @@ def _settle_box(
 
 
 @inner_kernel
-def _meet_one_by_one(state: State, due: Array, known: int, level: float) -> None:
-    formula, points, _, order, _, nearest, met, _, _, centres, _ = state
+def _fetch(progress: Progress, due: Array, turn: int, point: Array) -> None:
+    """Load the due row whose turn it is into `point[0]`, and ask for a later one."""
+    stored, ahead = progress.stored, progress.order[due[min(turn + _AHEAD, len(due) - 1)]]
+    if len(stored.doubles):
+        prefetch(stored.doubles[ahead])
+    else:
+        prefetch(stored.singles[ahead])
+    load(stored, int64(progress.order[due[turn]]), point, int64(0))
+
+
+@inner_kernel
+def _meet_one_by_one(
+    progress: Progress, due: Array, known: int, level: float, point: Array
+) -> None:
+    nearest, met = progress.nearest, progress.met
     for turn, i in enumerate(due):
-        prefetch(points[order[due[min(turn + _AHEAD, len(due) - 1)]]])
+        _fetch(progress, due, turn, point)
         while nearest[i] >= level and met[i] < known:
-            nearest[i] = min(nearest[i], proxy(formula, points, order[i], centres, met[i]))
+            found = proxy(progress.formula, point, int64(0), progress.centres, int64(met[i]))
+            nearest[i] = min(nearest[i], found)
             met[i] += 1
 
 
 @inner_kernel
-def _meet_in_blocks(state: State, due: Array, known: int, level: float, point: Array) -> None:
-    """Sum squares against `LANES` centres at once, in four sums that do not wait on each other."""
-    _, points, _, order, _, nearest, met, _, _, _, centre_columns = state
-    width = points.shape[1]
+def _meet_by_products(progress: Progress, due: Array, known: int, level: float, room: Room) -> None:
+    """The due rows meet a panel of centres at a time, and measure those that may be nearest."""
+    nearest, met, strip, first = progress.nearest, progress.met, room.strip, known
     for turn, i in enumerate(due):
-        prefetch(points[order[due[min(turn + _AHEAD, len(due) - 1)]]])
-        if met[i] == known:
+        _fetch(progress, due, turn, strip.point)
+        pack(strip, turn, progress.panels.origin)
+        first = min(first, met[i])
+    for panel in range(first // LANES, -(-known // LANES)):
+        start, stop, count = panel * LANES, min(known, panel * LANES + LANES), 0
+        for turn, i in enumerate(due):
+            strip.chosen[count] = turn  # Written always and kept sometimes, which spares a branch.
+            count += (met[i] < stop) & (nearest[i] >= level)
+        if not count:
             continue
-        row, low, block = np.uint64(order[i]), nearest[i], met[i] // LANES
-        for j in range(width):
-            point[j] = points[row, j]
-        while low >= level and block * LANES < known:
-            table, j = centre_columns[block * width :], 0
-            a = b = c = d = lanes.zeros()
-            while j + 4 <= width:
-                a = lanes.add_squares(a, table, point, j)
-                b = lanes.add_squares(b, table, point, j + 1)
-                c = lanes.add_squares(c, table, point, j + 2)
-                d = lanes.add_squares(d, table, point, j + 3)
-                j += 4
-                if j % _GLANCE == 0 and lanes.least_sum(a, b, c, d) >= low:
-                    j = width
-            while j < width:
-                a = lanes.add_squares(a, table, point, j)
-                j += 1
-            low, block = min(low, lanes.least_sum(a, b, c, d)), block + 1
-        nearest[i], met[i] = low, min(known, block * LANES)
+        estimate_panel(strip, count, progress.panels, panel, room.estimates, int64(0))
+        for turn in strip.chosen[:count]:
+            i = due[turn]
+            unmet, met[i] = max(start, met[i]), stop
+            estimates = room.estimates[turn, unmet - start : stop - start]
+            least = lowest(estimates)
+            if least < nearest[i]:
+                load(progress.stored, int64(progress.order[i]), strip.point, int64(0))
+            while least < nearest[i]:
+                lane = 0
+                while estimates[lane] != least:
+                    lane += 1
+                found = proxy(
+                    progress.formula, strip.point, int64(0), progress.centres, unmet + lane
+                )
+                nearest[i], estimates[lane] = min(nearest[i], found), np.inf
+                least = lowest(estimates)
 
 
 @reducing_kernel
 def _lowest(proxies: Array) -> float:
-    lowest = np.inf
+    least = np.inf
     for i in range(len(proxies)):
-        lowest = proxies[i] if proxies[i] < lowest else lowest
-    return lowest
+        least = proxies[i] if proxies[i] < least else least
+    return least
 
 
 @reducing_kernel

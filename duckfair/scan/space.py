@@ -1,88 +1,117 @@
 """Points with a metric: what every algorithm works on."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from duckfair.scan import products
 from duckfair.scan.cached import cached
 from duckfair.scan.distance import JACCARD, LOOKUP, SQUARES, Formula, proxy_many
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.metrics import Metric
-from duckfair.scan.runner import Runner
+from duckfair.scan.stored import NO_SCALES, Stored, read_only
 
-_STRIP = 512  # Rows measured at a time, so that their running sums stay in the first-level cache.
+MOST_NARROW = 12  # Columns. With more, a bounding box excludes almost nothing.
 
 
 @dataclass(frozen=True)
 class Space:
-    """Rows as points. Of two rows that tie, the one with the lower `ranks` entry wins."""
+    """Rows as points."""
 
-    points: Array
+    values: Array
+    """(n, width). Singles or doubles; see `Stored`."""
     ranks: Array
+    """(n,). Of two rows that tie, the one with the lower rank wins."""
     metric: Metric
     costs: Array
+    """(width,); see `Formula`."""
+    scales: Array | None = None
+    """(n,) what each row of singles is multiplied by."""
 
     def __len__(self) -> int:
-        return len(self.points)
+        return len(self.values)
 
     def __getitem__(self, rows: Array | slice) -> "Space":
-        return replace(self, points=self.points[rows], ranks=self.ranks[rows])
+        scales = None if self.scales is None else self.scales[rows]
+        return Space(self.values[rows], self.ranks[rows], self.metric, self.costs, scales)
+
+    def empty(self, length: int) -> "Space":
+        """Room for `length` rows like these."""
+        values = np.empty((length, self.width), self.values.dtype)
+        scales = None if self.scales is None else np.empty(length)
+        return Space(values, np.empty(length, np.uint64), self.metric, self.costs, scales)
+
+    def put(self, start: int, rows: "Space") -> None:
+        place = slice(start, start + len(rows))
+        self.values[place], self.ranks[place] = rows.values, rows.ranks
+        if self.scales is not None:
+            self.scales[place] = rows.scales
+
+    @staticmethod
+    def joined(parts: Sequence["Space"]) -> "Space":
+        whole, start = parts[0].empty(sum(map(len, parts))), 0
+        for part in parts:
+            whole.put(start, part)
+            start += len(part)
+        return whole
 
     @property
     def width(self) -> int:
-        return int(self.points.shape[1])
+        return int(self.values.shape[1])
 
     @property
     def formula(self) -> Formula:
         return self.metric.kind, self.costs
 
     @property
+    def estimated(self) -> bool:
+        """Whether matrix products sift the pairs before any is measured."""
+        return self.metric.kind == SQUARES and self.width > MOST_NARROW
+
+    @property
+    def pair_work(self) -> float:
+        """About how many nanoseconds it takes to compare two rows, among many."""
+        return (self.width + 8) / 48 if self.estimated else (self.width + 4) / 4
+
+    @property
     def diameter(self) -> float:
         """A distance that no two rows exceed, if the metric itself has one."""
         kind = self.metric.kind
         if kind == LOOKUP:
-            return float(self.points[:, :-1].max(initial=0))
-        proxy = {SQUARES: 4.0, JACCARD: 1.0}.get(
-            kind, self.costs.sum()
-        )  # Unit vectors, sets, flags.
-        return np.inf if self.metric.linear else float(self.metric.distance(proxy))
+            return float(self.values[:, :-1].max(initial=0))
+        of_kind = {SQUARES: 4.0, JACCARD: 1.0}  # Unit vectors and sets. The rest are flags.
+        largest = of_kind.get(kind, self.costs.sum())
+        return np.inf if self.metric.linear else float(self.metric.distance(largest))
+
+    def points_at(self, rows: Array | slice) -> Array:
+        """Some of the points, in double precision."""
+        points = np.ascontiguousarray(self.values[rows], np.float64)
+        return points if self.scales is None else points * self.scales[rows, None]
+
+    @cached
+    def points(self) -> Array:
+        """All of them. For singles it is a copy, so a large space is better asked for some."""
+        return self.points_at(slice(None))
+
+    @cached
+    def stored(self) -> Stored:
+        return Stored.of(self.values, NO_SCALES if self.scales is None else self.scales)
+
+    @cached
+    def middle(self) -> Array:
+        return products.middle(self.stored)
 
     @cached
     def columns(self) -> Array:
         """The points transposed, as `proxy_many` reads them."""
-        return np.ascontiguousarray(self.points.T, dtype=np.float64)
+        return np.ascontiguousarray(self.points.T)
 
     def proxies(self, points: Array) -> Array:
         """Return the matrix of proxies from each of `points` (down) to each row (across)."""
         out = np.empty((len(points), len(self)))
         _proxy_all(self.formula, self.columns, np.ascontiguousarray(points, np.float64), out)
         return out
-
-    def nearest(self, others: Array | None, runner: Runner) -> "Nearest":
-        """Find each row's two nearest among the points `others`, or among the other rows."""
-        found = Nearest(*(np.full(len(self), start) for start in (np.inf, np.inf, -1)))
-        targets = np.ascontiguousarray(self.points if others is None else others, np.float64)
-        if not len(targets):
-            return found
-        columns = self.columns
-        runner.split(
-            lambda start, stop: _two_nearest(
-                self.formula, columns, start, stop, targets, others is None,
-                found.first, found.second, found.index, np.empty(_STRIP),
-            ),
-            len(self),
-            targets.size,
-        )  # fmt: skip
-        return found
-
-
-@dataclass(frozen=True)
-class Nearest:
-    """For each row: the lowest proxy, the next lowest, and which point has the lowest."""
-
-    first: Array
-    second: Array
-    index: Array
 
 
 @kernel
@@ -91,30 +120,10 @@ def _proxy_all(formula: Formula, columns: Array, points: Array, out: Array) -> N
         proxy_many(formula, columns, int64(0), points, row, out[row])
 
 
-@kernel
-def _two_nearest(
-    formula: Formula, columns: Array, start: int, stop: int, targets: Array, own: bool,
-    first: Array, second: Array, index: Array, buffer: Array,
-) -> None:  # fmt: skip
-    for low in range(start, stop, _STRIP):
-        proxies = buffer[: stop - low]
-        best, next_best, which = first[low:], second[low:], index[low:]
-        for target in range(len(targets)):
-            proxy_many(formula, columns, low, targets, target, proxies)
-            if own and 0 <= target - low < len(proxies):
-                proxies[target - low] = np.inf
-            for i in range(len(proxies)):
-                new, old = proxies[i], best[i]
-                loser = old if new < old else new
-                next_best[i] = loser if loser < next_best[i] else next_best[i]
-                which[i] = target if new < old else which[i]
-                best[i] = new if new < old else old
-
-
 def rank_by_value(values: Array, seed: int) -> Array:
     """Hash each row, so that ties and starting rows depend on values and not on their order."""
     ranks = np.empty(len(values), np.uint64)
-    _hash_rows(values.view(np.uint64), np.uint64(seed % 2**64), ranks)
+    _hash_rows(read_only(values), np.uint64(seed % 2**64), ranks)
     return ranks
 
 
@@ -128,13 +137,12 @@ def scramble(bits: np.uint64) -> np.uint64:
 
 
 @kernel
-def _hash_rows(bits: Array, seed: np.uint64, out: Array) -> None:
+def _hash_rows(values: Array, seed: np.uint64, out: Array) -> None:
+    """Singles hash as the doubles that they equal, and -0.0 as 0.0."""
     salt = scramble(seed)
-    for row in range(len(bits)):
+    for row in range(len(values)):
         total = np.uint64(0)
-        for j in range(bits.shape[1]):
-            value = bits[row, j]
-            if value == np.uint64(1 << 63):  # -0.0 is 0.0
-                value = np.uint64(0)
-            total += scramble(value ^ (salt + np.uint64(j)) * np.uint64(0xD1342543DE82EF95))
+        for j in range(values.shape[1]):
+            bits = np.float64(values[row, j] + 0.0).view(np.uint64)
+            total += scramble(bits ^ (salt + np.uint64(j)) * np.uint64(0xD1342543DE82EF95))
         out[row] = total

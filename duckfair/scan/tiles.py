@@ -11,10 +11,9 @@ import numpy as np
 from duckfair.scan.distance import UNEQUAL
 from duckfair.scan.jit import Array, kernel, prefetch, reducing_kernel
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
+from duckfair.scan.space import MOST_NARROW, Space
 
-TILE_ROWS = 256
-MOST_BOXED_COLUMNS = 12
+TILE_ROWS = 256  # Smaller tiles skip more rows, and lose as much on their boxes.
 _AHEAD = 24  # Rows between asking for one and reading it.
 _FEW = 4 * TILE_ROWS  # Up to this many rows, skipping tiles saves less than the curve costs.
 _LEVELS = 1024  # Steps of the grid along one column.
@@ -26,15 +25,17 @@ class Tiles:
 
     space: Space
     order: Array
+    """(n,)."""
     starts: Array
+    """(tiles + 1,)."""
     first_tile: Array
     """Where each stratum's tiles begin, and where the last one's end."""
     leaders: Array
     """Each stratum's row of lowest rank, or -1."""
     columns: Array
-    """The points in `order`, transposed; empty without boxes."""
+    """(width, n) the points in `order`; empty without boxes."""
     boxes: Array
-    """For each tile, the lowest and the highest value of each column."""
+    """(tiles, 2, width) the lowest and the highest value of each column."""
 
     @property
     def boxed(self) -> bool:
@@ -47,14 +48,14 @@ class Tiles:
 
 def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     """Sort the rows by stratum (numbered below `count`) and along a Z-order curve. O(rows)."""
-    rows, width = space.points.shape
-    boxed = 0 < width <= MOST_BOXED_COLUMNS and space.metric.kind <= UNEQUAL
+    rows, width = space.values.shape
+    boxed = 0 < width <= MOST_NARROW and space.metric.kind <= UNEQUAL
     bits = min(16, (rows // max(1, count * 32)).bit_length()) if boxed and rows > _FEW else 0
     strata = strata.astype(np.int32, copy=False)
     cells, order = strata << bits, np.empty(rows, np.int32 if rows < 2**31 else np.int64)
     if bits:
-        grid = _grid(space.points, bits)
-        runner.split(lambda a, b: _add_cells(space.points[a:b], *grid, cells[a:b]), rows, width)
+        grid = _grid(space.values, bits)
+        runner.split(lambda a, b: _add_cells(space.values[a:b], *grid, cells[a:b]), rows, width)
 
     def tally(start: int, stop: int) -> tuple[int, int, Array]:
         counts = np.zeros(count << bits, order.dtype)
@@ -71,11 +72,11 @@ def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     starts = np.empty(len(edges) + rows // TILE_ROWS, np.int64)
     starts = starts[: _cut(edges, 1 << bits, starts)]
     first_tile = np.searchsorted(starts, edges[:: 1 << bits])
-    columns = np.empty((width, rows if boxed else 0), space.points.dtype)
+    columns = np.empty((width, rows if boxed else 0), space.values.dtype)
     boxes = np.empty((len(starts) - 1 if boxed else 0, 2, width))
     if boxed:
         runner.split(
-            lambda a, b: _fill(space.points, order, starts[a : b + 1], columns, boxes[a:b]),
+            lambda a, b: _fill(space.values, order, starts[a : b + 1], columns, boxes[a:b]),
             len(boxes),
             TILE_ROWS * width,
         )

@@ -1,12 +1,14 @@
 """The problem that every algorithm is given, and the answer that it gives."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from duckfair.scan.cached import cached
 from duckfair.scan.gmm import Traversal, traverse, traverse_all, traverse_each
 from duckfair.scan.jit import Array
+from duckfair.scan.nearest import two_nearest
 from duckfair.scan.ragged import Ragged, merged
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
@@ -74,6 +76,13 @@ class Quotas:
         return np.bincount(self.groups_of.take(strata).items, minlength=self.groups)
 
 
+class Walks(NamedTuple):
+    """GMM on all rows, and on each group: candidates for the search, and evidence for the bound."""
+
+    overall: Traversal
+    groups: list[Traversal]
+
+
 @dataclass(frozen=True)
 class Problem:
     """Rows to choose from, and the points of rows that are kept whatever is chosen.
@@ -88,6 +97,8 @@ class Problem:
     runner: Runner
     drop_radius: float | None = None
     """Beyond memory: every row that is not in `space` is this close to one of its stratum."""
+    valid_counts: Array | None = None
+    """Rows to take of each stratum, if some that meet overlapping quotas are known already."""
 
     @property
     def whole(self) -> bool:
@@ -111,7 +122,7 @@ class Problem:
 
     def among(self, rows: Array) -> "Problem":
         """The same problem on some of the rows."""
-        return replace(self, space=self.space[rows], strata=self.strata[rows])
+        return replace(self, space=self.space[rows], strata=self.strata[rows], valid_counts=None)
 
     def by_rank(self, parts: list[Array]) -> Array:
         """The rows that are in any part, in an order that depends on their values alone."""
@@ -136,9 +147,15 @@ class Problem:
 
         return self.runner.map(one, range(self.quotas.groups))
 
+    def walks(self, count: int, counts: Array) -> Walks:
+        """Take `count` picks of all rows, and `counts[group]` of each group."""
+        groups = self.traverse_groups(counts)
+        same = self.quotas.groups == 1 and not self.quotas.overlap and counts[0] >= count
+        return Walks(groups[0] if same else self.traverse(count), groups)
+
     def extend(self, chosen: Array, count: int, stratum: int) -> Array:
         """Return `count` more rows of a stratum, farthest first from `chosen` and the kept rows."""
-        initial = np.concatenate([self.kept, self.space.points[chosen]])
+        initial = np.concatenate([self.kept, self.space.points_at(chosen)])
         # A chosen row comes up again once nothing but copies is left, so ask for that many more.
         spare = np.count_nonzero(self.strata[chosen] == stratum)
         rows = traverse(self.tiles, count + int(spare), initial, self.runner, stratum).rows
@@ -151,13 +168,13 @@ class Problem:
 
     def covering_radius(self, centres: Array, count: int = 1) -> tuple[float, Array]:
         """The farthest that a row is from the centres and kept rows, and `count` such far rows."""
-        initial = np.concatenate([self.kept, self.space.points[centres]])
+        initial = np.concatenate([self.kept, self.space.points_at(centres)])
         walk = traverse(self.tiles, count, initial, self.runner)
         return float(walk.distances.max(initial=0)), walk.rows
 
     def clearances(self) -> Array:
         """Each row's proxy against the nearest kept row."""
-        return self.space.nearest(self.kept, self.runner).first
+        return two_nearest(self.space, self.kept, self.runner).first
 
     def without_spare_rows(self, rows: Array) -> Array:
         """Drop rows, last first, until each is needed. With `k` given, all of them are."""
@@ -183,5 +200,5 @@ class Solution:
     """The most rows that the stage after the scan held at once."""
     bound: float | None = None
     """No sample of the problem's rows has a higher diversity, or no centres a lower radius."""
-    factor: float = np.inf
-    """The optimum is at most this many times better. `registry.solve` fills it in."""
+    factor: float | None = None
+    """The optimum is at most this many times better. None stands for the algorithm's own."""

@@ -55,7 +55,7 @@ def solve(problem: Problem, options: Options) -> Solution:
     algorithm = find(problem, options)
     problem.runner.announce(f"running {algorithm.title}")
     solution = algorithm.run(problem, options)
-    return replace(solution, factor=min(solution.factor, algorithm.factor(problem, options)))
+    return replace(solution, factor=solution.factor or algorithm.factor(problem, options))
 
 
 def find(problem: Problem, options: Options) -> Algorithm:

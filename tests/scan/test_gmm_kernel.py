@@ -8,6 +8,7 @@ import duckfair
 import oracle
 from duckfair.scan.gmm import traverse, traverse_all
 from duckfair.scan.metrics import METRICS
+from duckfair.scan.nearest import two_nearest
 from duckfair.scan.neighbours import pairs_within
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
@@ -84,7 +85,7 @@ def test_every_kernel_measures_as_scipy_does(metric, width):
         return space.metric.reported(space.metric.distance(proxies))
 
     assert reported(space.proxies(space.points)) == pytest.approx(expected, abs=1e-9)
-    nearest = space.nearest(None, Runner())
+    nearest = two_nearest(space, None, Runner())
     ranked = np.sort(expected + np.diag([np.inf] * 60), axis=1)
     assert reported(nearest.first) == pytest.approx(ranked[:, 0], abs=1e-9)
     assert reported(nearest.second) == pytest.approx(ranked[:, 1], abs=1e-9)

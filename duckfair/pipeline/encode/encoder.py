@@ -12,9 +12,10 @@ from duckfair.pipeline.read.batch import Batch, Source
 from duckfair.request.options import Options
 from duckfair.scan.distance import JACCARD, UNEQUAL
 from duckfair.scan.jit import Array
-from duckfair.scan.metrics import METRICS, Metric, safe_stretch
+from duckfair.scan.metrics import METRICS, NO_DIRECTION, Metric, safe_stretch
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space, rank_by_value
+from duckfair.scan.stored import unit_scales
 
 _SWAMPS = 20  # A column swamps the others when its range is this many times theirs together.
 
@@ -33,8 +34,13 @@ class Encoder:
     weights: Array
     costs: Array
     stretch: float = 1
+    in_singles: bool = False
+    """Whether the values are held as they are, with a scale for each row under cosine."""
 
     def encode(self, batch: Batch) -> Space:
+        if self.in_singles:
+            parts = [column.values for column in batch.numbers]
+            return self._as_they_are(parts[0] if len(parts) == 1 else np.hstack(parts))
         values = self._values(batch)
         ranks = rank_by_value(values, self.seed)
         if self.metric.kind == JACCARD:
@@ -42,6 +48,8 @@ class Encoder:
         return Space(self.metric.embed(self._scale(values)), ranks, self.metric, self.costs)
 
     def no_points(self) -> Space:
+        if self.in_singles:
+            return self._as_they_are(np.empty((0, len(self.centres))))
         points = self.metric.embed(np.empty((0, len(self.centres))))
         return Space(points, np.empty(0, np.uint64), self.metric, self.costs)
 
@@ -66,6 +74,13 @@ class Encoder:
 
     def scaled(self, batch: Batch) -> Array:
         return self._scale(self._values(batch))
+
+    def _as_they_are(self, values: Array) -> Space:
+        values = np.ascontiguousarray(values, np.float32)
+        scales = None if self.metric.linear else unit_scales(values)
+        if scales is not None and np.isinf(scales).any():
+            raise DataError(NO_DIRECTION)
+        return Space(values, rank_by_value(values, self.seed), self.metric, self.costs, scales)
 
     def _values(self, batch: Batch) -> Array:
         values = np.empty((len(batch), len(self.centres)))
@@ -107,6 +122,8 @@ def fit_encoder(options: Options, census: Census, source: Source, runner: Runner
     encoder = Encoder(metric, options.seed, ranges, shifted, 0 * ones, ones, ones, ones)
     if metric.kind == UNEQUAL:
         return replace(encoder, costs=weights)
+    if census.in_singles(options):  # Their squares neither overflow a double nor vanish.
+        return replace(encoder, in_singles=True)
 
     low, high = encoder.bounds()
     with np.errstate(over="ignore"):

@@ -1,7 +1,7 @@
 """Rows once they are points: with their ids and their groups."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,25 +22,20 @@ class Rows:
     def __getitem__(self, rows: Array | slice) -> "Rows":
         return Rows(self.ids[rows], self.space[rows], self.codes[rows])
 
-    @property
-    def _arrays(self) -> tuple[Array, ...]:
-        return self.ids, self.space.points, self.space.ranks, self.codes
-
     def empty(self, length: int) -> "Rows":
         """Room for `length` rows like these."""
-        ids, points, ranks, codes = (
-            np.empty((length, *a.shape[1:]), a.dtype) for a in self._arrays
-        )
-        return Rows(ids, replace(self.space, points=points, ranks=ranks), codes)
+        codes = np.empty((length, *self.codes.shape[1:]), self.codes.dtype)
+        return Rows(np.empty(length, self.ids.dtype), self.space.empty(length), codes)
 
     def put(self, start: int, rows: "Rows") -> None:
-        for mine, theirs in zip(self._arrays, rows._arrays, strict=True):
-            mine[start : start + len(rows)] = theirs
+        place = slice(start, start + len(rows))
+        self.ids[place], self.codes[place] = rows.ids, rows.codes
+        self.space.put(start, rows.space)
 
     @staticmethod
     def joined(parts: Sequence["Rows"]) -> "Rows":
-        whole, start = parts[0].empty(sum(map(len, parts))), 0
-        for part in parts:
-            whole.put(start, part)
-            start += len(part)
-        return whole
+        return Rows(
+            np.concatenate([part.ids for part in parts]),
+            Space.joined([part.space for part in parts]),
+            np.concatenate([part.codes for part in parts]),
+        )

@@ -50,6 +50,10 @@ class Numbers:
     def whole(self) -> bool:
         return self.values.dtype.kind != "f"
 
+    @property
+    def single(self) -> bool:
+        return self.values.dtype in (np.float16, np.float32)
+
     def where(self, wanted: Array) -> "Numbers":
         upper = None if self.upper is None else self.upper[wanted]
         return replace(self, values=self.values[wanted], upper=upper, nulls=None)

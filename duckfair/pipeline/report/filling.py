@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from duckfair.errors import listing
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.measure import Picks
-from duckfair.pipeline.report.fields import Report
+from duckfair.pipeline.report.fields import GroupReport, Report
 from duckfair.request.groups import lookalikes
 from duckfair.request.options import Options
+from duckfair.request.quotas import describe
 from duckfair.scan.jit import Array
 from duckfair.solve.problem import Solution
 
@@ -24,8 +26,7 @@ def of_census(census: Census, options: Options, notes: Sequence[str]) -> Report:
             f"missing: skipped {census.skipped:,} of {census.rows + census.skipped:,} rows "
             "with NULL, NaN or infinity in a distance column."
         )
-    searches = options.algorithm in ("auto", "exact")
-    if not searches and (options.effort != "balanced" or options.time_limit is not None):
+    if not options.searches and (options.effort != "balanced" or options.time_limit is not None):
         warnings.append(
             f"algorithm: {options.algorithm!r} runs as published, so effort and time_limit "
             "change nothing. They apply to 'auto' and 'exact'."
@@ -57,8 +58,36 @@ def with_sample(report: Report, picks: Picks, solution: Solution) -> Report:
         k=len(picks.rows),
         diversity=finite(picks.formulation.encoder.reported(picks.diversity)),
         candidates=solution.candidates,
-        groups=picks.group_reports(),
+        groups=_group_reports(picks),
     )
+
+
+def _group_reports(picks: Picks) -> tuple[GroupReport, ...]:
+    shares = picks.formulation.allocation.shares
+    return tuple(
+        GroupReport(
+            share.key[0] if len(share.key) == 1 else share.key or None,
+            share.available,
+            share.low,
+            share.high,
+            count,
+        )
+        for share, count in zip(shares, picks.count_by_group(), strict=True)
+    )
+
+
+def repeats(picks: Picks) -> list[str]:
+    """Warn that some picks are copies, which makes the diversity 0 however far the others are."""
+    if not len(picks.repeats):
+        return []
+    counts = zip(
+        picks.formulation.allocation.shares, picks.count_by_group(picks.repeats), strict=True
+    )
+    named = [f"{n:,} of {describe(share.key)}" for share, n in counts if n and share.key]
+    found = "the diversity is 0, since some rows repeat another's point"
+    if named:
+        return [f"quotas: {found}: {listing(named)}. Lower the quota, or measure more columns."]
+    return [f"k: {found}: {len(picks.repeats):,} in all. Lower k, or measure more columns."]
 
 
 def meets_bound(lower: float, upper: float) -> bool:

@@ -7,25 +7,29 @@ from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import PlotData
 from duckfair.scan.jit import Array
+from duckfair.scan.space import Space
 
 _MOST_DRAWN = 60_000  # Rows. More would only darken the picture.
 _MOST_NUMBERS = 2_000_000  # A result holds them for as long as it lives.
 
 
-def background(census: Census, encoder: Encoder) -> Array | None:
+def background(census: Census, encoder: Encoder) -> Space | None:
     """Points of evenly spaced rows, from every group; None if the rows were not held."""
     if census.batches is None:
         return None
     stride = _stride(census.rows, census.width)
     wanted = np.arange(max(map(len, census.batches))) % stride == 0
     thinned = (batch.where(wanted[: len(batch)]) for batch in census.batches)
-    return np.concatenate([encoder.encode(batch).points for batch in thinned])
+    return Space.joined([encoder.encode(batch) for batch in thinned])
 
 
-def plot_data_of(picks: Picks, table: Array, metric: str) -> PlotData:
+def plot_data_of(picks: Picks, table: Space, metric: str) -> PlotData:
     """Put the chosen rows and some of the `table`'s points into coordinates that can be drawn."""
     encoder = picks.formulation.encoder
-    both = [table[:: _stride(*table.shape)].copy(), picks.rows.space.points]
+    both = [
+        table.points_at(np.arange(0, len(table), _stride(len(table), table.width))),
+        picks.rows.space.points,
+    ]
     ranges = [each for each in encoder.ranges for _ in each.low]
     if metric == "haversine":
         both = [_degrees(points) for points in both]

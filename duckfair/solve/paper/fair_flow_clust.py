@@ -3,6 +3,7 @@
 import numpy as np
 
 from duckfair.scan.jit import Array
+from duckfair.scan.nearest import two_nearest
 from duckfair.solve.problem import NO_ROWS, Problem, Solution
 from duckfair.solve.tools.flow import match
 from duckfair.solve.tools.guesses import Guesses
@@ -20,8 +21,8 @@ def fair_flow_clust(problem: Problem, epsilon: float | None = None) -> Solution:
     for i, group in enumerate(groups.tolist()):
         members = problem.tiles.rows(group)
         members = members[np.argsort(space.ranks[members], kind="stable")]  # Ties go by value.
-        nearest = anchors.nearest(space.points[members], problem.runner)
-        rows[i], gaps[i] = members[nearest.index], space.metric.distance(nearest.first)
+        nearest = two_nearest(anchors, space.points_at(members), problem.runner)
+        rows[i], gaps[i] = members[nearest.which], space.metric.distance(nearest.first)
 
     def probe(guess: float) -> Array | None:
         problem.runner.checkpoint()

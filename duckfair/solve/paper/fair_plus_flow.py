@@ -110,7 +110,7 @@ def one_per_component(problem: Problem, labels: Array) -> Array | None:
     program = Program.meeting(quotas, strata[rows], np.ones(len(rows)))
     _, places = np.unique(labels[rows], return_inverse=True)
     program.limit(Ragged.from_pairs(places, np.arange(len(rows)), 0), 0, 1)
-    taken = program.solve(problem.runner)
+    taken = program.solve(problem.runner, problem.runner.seconds_left)
     return None if taken is None else rows[taken > 0]
 
 

@@ -6,6 +6,7 @@ It takes lower bounds only. A guess is a quarter of the paper's gamma.
 import numpy as np
 
 from duckfair.scan.jit import Array
+from duckfair.scan.nearest import two_nearest
 from duckfair.solve.paper.fair_swap import fair_swap
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas, Solution
 from duckfair.solve.proofs.bounds import upper_bound
@@ -30,7 +31,7 @@ def fair_plus_swap(problem: Problem) -> Solution:
         owed = np.maximum(0, quotas.low - len(taken))
         if len(taken) not in clearances:
             clearances.clear()
-            nearest = singles.nearest(space.points[taken], runner).first
+            nearest = two_nearest(singles, space.points_at(taken), runner).first
             clearances[len(taken)] = space.metric.distance(nearest)
         free = np.flatnonzero((clearances[len(taken)] >= guess) & (owed[groups] > 0))
         if (np.bincount(groups[free], minlength=quotas.groups) < owed).any():

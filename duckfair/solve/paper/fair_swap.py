@@ -20,7 +20,7 @@ def fair_swap(problem: Problem) -> Solution:
     added = problem.extend(own, int(shortfalls[short]), short)
     surplus = problem.space[others]
     removed = np.zeros(len(others), bool)
-    for point in problem.space.points[added]:
+    for point in problem.space.points_at(added):
         problem.runner.checkpoint()
         # Two additions may share a nearest row, so look only at the rows still present.
         removed[np.where(removed, np.inf, surplus.proxies(point[None])[0]).argmin()] = True

@@ -14,6 +14,8 @@ def bound_for_table(problem: Problem, bound: float) -> float:
     """Turn an upper bound on the diversity of the problem's rows into one for all rows."""
     if problem.drop_radius is None:
         return bound
+    if not problem.space.metric.triangle:
+        return np.inf
     # Moving each row of the optimum to its pick brings no two closer by over twice the radius.
     bound += 2 * problem.drop_radius
     if problem.space.metric.kind != LOOKUP and np.isfinite(bound):

@@ -9,31 +9,36 @@ with the size of the sample as j.
 import numpy as np
 
 from duckfair.scan.distance import SQUARES
-from duckfair.scan.gmm import Traversal, traverse
+from duckfair.scan.gmm import traverse
 from duckfair.scan.jit import Array
-from duckfair.solve.problem import Problem
+from duckfair.solve.problem import Problem, Walks
 
 _MANY_COLUMNS = 8  # With fewer, rows fill their ball, and its bound is not worth a pass.
 
 
 def upper_bound(problem: Problem) -> float:
     """Bound the diversity of every sample that meets the quotas. O(kn)."""
-    walks = problem.traverse_groups(problem.quotas.low)
-    return bound_from(problem, problem.traverse(least_rows(problem)), walks)
+    walks = problem.walks(least_rows(problem), problem.quotas.low)
+    return min(bound_by_walks(problem, walks), bound_by_extent(problem, walks.overall.rows))
 
 
-def bound_from(problem: Problem, overall: Traversal, walks: list[Traversal]) -> float:
-    """The same, from traversals that are long enough."""
+def bound_by_walks(problem: Problem, walks: Walks) -> float:
+    """The bound above, from traversals that are long enough."""
+    size = least_rows(problem)
+    if size + len(problem.kept) < 2 or not problem.space.metric.triangle:
+        return np.inf
+    needs = zip([walks.overall, *walks.groups], [size, *problem.quotas.low], strict=True)
+    return float(min((w.distances[j - 1] * min(j, 2) for w, j in needs if j > 0), default=np.inf))
+
+
+def bound_by_extent(problem: Problem, rows: Array) -> float:
+    """A bound from how much room there is: in the metric, or in a ball round far-apart `rows`."""
     space, size = problem.space, least_rows(problem)
     if size + len(problem.kept) < 2:
         return np.inf
-    bounds = [space.diameter]
-    if space.metric.triangle:
-        needs = zip([overall, *walks], [size, *problem.quotas.low], strict=True)
-        bounds += [walk.distances[j - 1] * min(j, 2) for walk, j in needs if j > 0]
-    if space.metric.kind == SQUARES and space.width >= _MANY_COLUMNS and size > 1:
-        bounds.append(_ball_bound(problem, space.points[overall.rows].mean(axis=0), size))
-    return float(min(bounds))
+    if space.metric.kind != SQUARES or space.width < _MANY_COLUMNS or size < 2:
+        return space.diameter
+    return min(space.diameter, _ball_bound(problem, space.points_at(rows).mean(axis=0), size))
 
 
 def _ball_bound(problem: Problem, centre: Array, size: int) -> float:

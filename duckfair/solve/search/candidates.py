@@ -7,7 +7,10 @@ from duckfair.solve.problem import Problem, Quotas
 from duckfair.solve.search.effort import Effort
 
 _SCAN_WORK = 2e9  # Rows x columns x picks, past which further picks come from the pool instead.
-_POOL_NUMBERS = 2e7
+_POOL_NUMBERS = 2e7  # 160 MB of doubles.
+_CORE_ROWS = 16_000  # About the most that a round can search well. Within it, a group has
+_WIDENING = 8, 32  # this many candidates for each of its picks.
+_ROWS_A_PICK = 16  # The most candidates of one group, and the fewest of a pool, for each of k.
 
 
 def expected_counts(quotas: Quotas) -> Array:
@@ -20,8 +23,8 @@ def expected_counts(quotas: Quotas) -> Array:
 def core_depths(quotas: Quotas) -> Array:
     """How many GMM picks of each group are candidates in every round of the search."""
     counts = expected_counts(quotas)
-    widening = int(np.clip(16_000 // max(1, counts.sum()), 8, 32))
-    return np.asarray(np.minimum(widening * counts, 16 * quotas.most))
+    widening = int(np.clip(_CORE_ROWS // max(1, counts.sum()), *_WIDENING))
+    return np.asarray(np.minimum(widening * counts, _ROWS_A_PICK * quotas.most))
 
 
 def scan_depths(quotas: Quotas, numbers: int) -> Array:
@@ -30,8 +33,13 @@ def scan_depths(quotas: Quotas, numbers: int) -> Array:
     return np.asarray(np.minimum(core_depths(quotas), affordable))
 
 
+def overall_depth(quotas: Quotas) -> int:
+    """How many GMM picks of all rows. With overlap, rows in no group need candidates too."""
+    return quotas.most * (4 if quotas.overlap else 1)
+
+
 def pool_size(effort: Effort, k: int, width: int) -> int:
-    return int(max(min(effort.pool, _POOL_NUMBERS / width), 16 * k))
+    return int(max(min(effort.pool, _POOL_NUMBERS / width), _ROWS_A_PICK * k))
 
 
 def pool_fractions(quotas: Quotas, group_sizes: Array, rows: int, size: int) -> Array:
@@ -58,6 +66,12 @@ def hash_sample(problem: Problem, fractions: Array) -> Array:
 def best_of_each(cells: Array, costs: Array, count: int) -> Array:
     """Return `count` positions: the cheapest of every cell, then the next cheapest, and so on."""
     order = np.lexsort((costs, cells))
-    cells = cells[order]
-    places = np.arange(len(cells)) - np.searchsorted(cells, cells)
-    return order[np.argsort(places, kind="stable")[:count]]
+    return order[np.argsort(places_within(cells[order]), kind="stable")[:count]]
+
+
+def places_within(cells: Array) -> Array:
+    """For each position, how many earlier ones are in its cell."""
+    order = np.argsort(cells, kind="stable")
+    places = np.empty(len(cells), np.int64)
+    places[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+    return places

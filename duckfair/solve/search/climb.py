@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duckfair.scan.graph import Graph
 from duckfair.scan.jit import Array
+from duckfair.scan.nearest import two_nearest
 from duckfair.scan.ragged import merged
-from duckfair.solve.problem import NO_ROWS, Problem
-from duckfair.solve.search.candidates import best_of_each
+from duckfair.solve.problem import NO_ROWS, Problem, Walks
+from duckfair.solve.search import candidates
 from duckfair.solve.search.effort import Effort
 from duckfair.solve.search.ejection.chain import EjectionChain
+from duckfair.solve.tools.best import Best
 
 # Steps and new candidates, for each row of the sample.
 _STEPS, _FRESH = 100, 12
@@ -45,8 +48,34 @@ class _Sample(NamedTuple):
     """No pair of the rows has a lower one."""
 
 
+def search_in_rounds(
+    problem: Problem, best: Best, walks: Walks, bound: float, effort: Effort, seed: int
+) -> int:
+    """Improve `best`, from the rows of `walks` and a pool. Return the most candidates held."""
+    quotas, space = problem.quotas, problem.space
+    size = candidates.pool_size(effort, quotas.most, space.width)
+    fractions = candidates.pool_fractions(quotas, problem.group_sizes, len(space), size)
+    picks = [best.rows, walks.overall.rows, *(walk.rows for walk in walks.groups)]
+    rows = problem.by_rank([candidates.hash_sample(problem, fractions), *picks])
+    pool = problem.among(rows)
+    core = np.flatnonzero(np.isin(rows, np.concatenate(picks)))
+    depths = np.minimum(candidates.core_depths(quotas), problem.group_sizes)
+    if (depths > [len(walk.rows) for walk in walks.groups]).any():
+        core = merged([core, *(walk.rows for walk in pool.traverse_groups(depths))])
+    problem.runner.announce("searching")
+    found, most = improve(pool, core, np.flatnonzero(np.isin(rows, best.rows)), bound, effort, seed)
+    best.offer(rows[found])
+    return most
+
+
 def improve(
-    pool: Problem, core: Array, rows: Array, bound: float, effort: Effort, seed: int
+    pool: Problem,
+    core: Array,
+    rows: Array,
+    bound: float,
+    effort: Effort,
+    seed: int,
+    graph: Graph | None = None,
 ) -> tuple[Array, int]:
     """Search for a sample more diverse than `rows`, stopping early at the upper `bound`.
 
@@ -54,9 +83,12 @@ def improve(
     and the most candidates that a round had.
     """
     proxy, ceiling = pool.space.metric.proxy(np.array([pool.diversity(rows), bound])).tolist()
+    ceiling = ceiling if graph is None else min(ceiling, graph.limit)
     seeds = np.random.SeedSequence(seed % 2**64).spawn(effort.stages[0][0])
     start = _Sample(rows, proxy)
-    climbers = [_Climber(pool, core, start, ceiling, np.random.default_rng(each)) for each in seeds]
+    climbers = [
+        _Climber(pool, core, start, ceiling, np.random.default_rng(each), graph) for each in seeds
+    ]
     share = min(1.0, len(rows) * len(pool.space) / _FULL_SIZE)
     for count, rounds in effort.stages:
         work = effort.work_for(len(rows)) * rounds / effort.rounds
@@ -77,16 +109,22 @@ def _patience(k: int) -> int:
 
 class _Climber:
     def __init__(
-        self, pool: Problem, core: Array, best: _Sample, ceiling: float, random: np.random.Generator
+        self,
+        pool: Problem,
+        core: Array,
+        best: _Sample,
+        ceiling: float,
+        random: np.random.Generator,
+        graph: Graph | None,
     ) -> None:
         self._pool, self._core, self._ceiling, self._random = pool, core, ceiling, random
+        self._graph = graph
         self.best, self.candidates = best, len(core)
         self._k = len(best.rows)
         self._held = best.rows
         self._recent: deque[Array] = deque(maxlen=_REMEMBERED)
         self._work = 0.0
-        self._risen = False
-        self._rise = max(ceiling * _LARGEST_RISE - best.proxy, best.proxy * _FIRST_RISE)
+        self._rise = best.proxy * min(_FIRST_RISE, 1 / pool.space.width) or ceiling * _LARGEST_RISE
 
     def run(self, rounds: int, work: float) -> None:
         self._work = work
@@ -132,8 +170,7 @@ class _Climber:
         return sample
 
     def _finished(self, sample: _Sample) -> bool:
-        # The first rise is taken even when time is up: the starting sample may be very poor.
-        late = self._pool.runner.seconds_left <= 0 and (self._risen or bool(self._recent))
+        late = self._pool.runner.seconds_left <= 0
         return late or sample.proxy >= self._ceiling or self._work <= 0
 
     def _climb(
@@ -143,15 +180,16 @@ class _Climber:
         k = self._k
         self.candidates = max(self.candidates, len(rows))
         seed = int(self._random.integers(2**62))
-        chain = EjectionChain(self._pool.among(rows), np.searchsorted(rows, start), seed)
+        among = self._pool.among(rows) if self._graph is None else self._pool
+        chain = EjectionChain(among, np.searchsorted(rows, start), seed, self._graph)
         found, steps = _Sample(NO_ROWS, proxy), steps * (k + 2)
         while chain.steps < steps and chain.work < self._work and not self._finished(found):
             patience = min(_patience(k), steps // 5) if self._rise else steps
-            level = found.proxy + self._rise
+            level = min(found.proxy + self._rise, np.nextafter(self._ceiling, 0))
             proxy = chain.exceed(level, min(patience, steps - chain.steps), self._work, memory) or 0
             least = max(found.proxy * _SMALL_RISE / k, self._ceiling * 1e-6)
             if proxy:
-                found, self._risen = _Sample(rows[chain.rows], proxy), True
+                found = _Sample(rows[chain.rows], proxy)
                 largest = max(proxy, self._ceiling * _FIRST_RISE) * _LARGEST_RISE
                 self._rise = max(min(self._rise * _AFTER_SUCCESS, largest), least)
             else:
@@ -168,15 +206,15 @@ class _Climber:
         """
         pool = self._pool
         space = pool.space if among is None else pool.space[among]
-        cost = len(space) * len(sample) * (space.width + 4) / 4
+        cost = len(space) * len(sample) * space.pair_work
         if cost > self._work / 3 or len(pool.space) == len(self._core) or not len(sample):
             return NO_ROWS, None
         self._work -= cost
-        near = space.nearest(pool.space.points[sample], pool.runner)
+        near = two_nearest(space, pool.space.points_at(sample), pool.runner)
         among = np.arange(len(space)) if among is None else among
         fits = np.flatnonzero(near.second > _NEAR_FIT * proxy)
         room = near.second[fits] * (1 + _JITTER * self._random.random(len(fits)))
-        rows, places = among[fits], near.index[fits]
+        rows, places = among[fits], near.which[fits]
         same_groups = pool.strata[rows] == pool.strata[sample[places]]
-        best = best_of_each(2 * places + same_groups, -room, each * len(sample))
+        best = candidates.best_of_each(2 * places + same_groups, -room, each * len(sample))
         return rows[best], among[near.second > _NEARBY * proxy]

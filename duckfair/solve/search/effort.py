@@ -1,6 +1,14 @@
-"""What each `effort` buys. Everything is counted in steps or operations, so results repeat."""
+"""What each `effort` buys. Everything is counted in steps or operations, so results repeat.
 
-from dataclasses import dataclass
+*Work* is counted in operations of about a nanosecond.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+_WAVE_STAGES = ((2, 2),)  # New candidates gain more than further rounds on the same ones.
+_WAVE_WORK = 2e6, 3e7  # A wave climbs for as long as its draw took, within these.
 
 
 @dataclass(frozen=True)
@@ -10,20 +18,36 @@ class Effort:
     pool: int
     """The rows, beyond the GMM picks, from which rounds draw new candidates."""
     work: float
-    """The operations that a climber may spend. Only wide rows or a large k use them up."""
+    """The work that a climber may spend. Only wide rows or a large k use it up."""
+    waves: int
+    wave_width: int
+    """A wave's candidates, for each row of the sample."""
+    wave_pool: int
+    """The rows from which the first wave draws them."""
+    persistent: bool = False
+    """Whether the search goes on where it has stopped gaining."""
     box_work: float = 0
-    """The operations that may be spent to tighten the upper bound."""
+    """The work that may be spent to tighten the upper bound."""
 
     @property
     def rounds(self) -> int:
         return sum(rounds for _, rounds in self.stages)
 
     def work_for(self, k: int) -> float:
+        """A sample of over 100 rows gets more, up to 8 times as much."""
         return self.work * min(max(k / 100, 1), 8)
+
+    def for_wave(self, k: int, rows: int, pair_work: float) -> "Effort":
+        """What the climbers get in a wave that drew from so many rows."""
+        work = float(np.clip(rows * k * pair_work, *_WAVE_WORK))
+        return replace(self, stages=_WAVE_STAGES, work=work * self.work / EFFORTS["balanced"].work)
 
 
 EFFORTS = {
-    "fast": Effort(((1, 3),), pool=10_000, work=2e8),
-    "balanced": Effort(((2, 8),), pool=50_000, work=5e8),
-    "thorough": Effort(((8, 8), (4, 16), (2, 40)), pool=120_000, work=3e9, box_work=4e9),
-}
+    "fast": Effort(((1, 3),), pool=10_000, work=2e8, waves=1, wave_width=3, wave_pool=15_000),
+    "balanced": Effort(((2, 8),), pool=50_000, work=5e8, waves=2, wave_width=6, wave_pool=150_000),
+    "thorough": Effort(
+        ((8, 8), (4, 16), (2, 40)), pool=120_000, work=3e9,
+        waves=8, wave_width=12, wave_pool=1_000_000, persistent=True, box_work=4e9,
+    ),
+}  # fmt: skip

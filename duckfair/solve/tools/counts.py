@@ -9,11 +9,12 @@ from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas
 from duckfair.solve.tools.program import Program
 
-_FIRST_TRY = 2000
+_FIRST_TRY = 2000  # Strata. A program of this size takes some tens of milliseconds.
+_GRACE_SECONDS = 0.5  # Without counts there is no sample, so even a time limit of 0 allows this.
 
 
 def stratum_counts(quotas: Quotas, sizes: Array, runner: Runner) -> Array | None:
-    """Return counts that meet the quotas, or None if there are none."""
+    """Return counts that meet the quotas, or None if there are none. May be undecided."""
     if not quotas.overlap:
         return quotas.spread_evenly()
     # The largest and the richest strata nearly always do, and make a far smaller program.
@@ -22,7 +23,8 @@ def stratum_counts(quotas: Quotas, sizes: Array, runner: Runner) -> Array | None
     likely = np.union1d(largest, richest)
     capacities = np.minimum(sizes, quotas.most)  # Without k, the solver may take all that it can.
     for strata in [likely] + [np.arange(len(sizes))] * (len(likely) < len(sizes)):
-        taken = Program.meeting(quotas, strata, capacities[strata]).solve(runner)
+        program = Program.meeting(quotas, strata, capacities[strata])
+        taken = program.solve(runner, max(runner.seconds_left, _GRACE_SECONDS))
         if taken is not None:
             counts = np.zeros(len(sizes), np.int64)
             counts[strata] = taken
@@ -37,17 +39,25 @@ def conflicting_groups(quotas: Quotas, sizes: Array, runner: Runner) -> list[int
         low, high = quotas.low.copy(), quotas.high.copy()
         low[group], high[group] = 0, sizes.sum()
         relaxed = replace(quotas, low=low, high=high)
-        if stratum_counts(relaxed, sizes, runner) is None:
+        if runner.seconds_left > 0 and stratum_counts(relaxed, sizes, runner) is None:
             quotas = relaxed
         else:
             conflict.append(group)
     return conflict
 
 
+def any_counts(problem: Problem) -> Array:
+    """Return counts that meet the quotas, which must be possible."""
+    counts = problem.valid_counts
+    if counts is None:
+        counts = stratum_counts(problem.quotas, problem.sizes, problem.runner)
+    assert counts is not None
+    return counts
+
+
 def any_sample(problem: Problem) -> Array:
     """Return rows that meet the quotas, which must be possible."""
-    counts = stratum_counts(problem.quotas, problem.sizes, problem.runner)
-    assert counts is not None
+    counts = any_counts(problem)
     parts = [NO_ROWS]
     for stratum in np.flatnonzero(counts).tolist():
         rows = problem.tiles.rows(stratum)

@@ -10,12 +10,17 @@ from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas, UndecidedError
 
+# Costs only guide a first guess, which must not take long.
+_CHEAP_ENOUGH, _MOST_NODES = 0.1, 20
+
 
 @dataclass
 class Program:
     """Whole numbers from 0 to `capacities`, with limits on sums of them."""
 
     capacities: Array
+    costs: Array | None = None
+    """With these, a cheap solution is wanted, though not the proven cheapest."""
     _sums: list[tuple[Ragged, Array, Array]] = field(default_factory=list)
 
     @staticmethod
@@ -61,7 +66,7 @@ class Program:
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:
             return None
-        if status != highspy.HighsModelStatus.kOptimal:
+        if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             raise UndecidedError
         return np.asarray(np.rint(highs.getSolution().col_value), np.int64)
 
@@ -72,6 +77,10 @@ class Program:
         highs.setOptionValue("presolve", "off")  # It gains nothing here, and overruns time limits.
         highs.addVars(count, np.zeros(count), self.capacities.astype(float))
         highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
+        if self.costs is not None:
+            highs.changeColsCost(count, np.arange(count), self.costs)
+            highs.setOptionValue("mip_rel_gap", _CHEAP_ENOUGH)
+            highs.setOptionValue("mip_max_nodes", _MOST_NODES)
         for sums, low, high in self._sums:
             size = len(sums.items)
             highs.addRows(len(low), low, high, size, sums.starts[:-1], sums.items, np.ones(size))

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from duckfair.scan.graph import Graph
 from duckfair.scan.jit import Array, int64, kernel
 from duckfair.scan.neighbours import Index
 from duckfair.scan.ragged import Ragged
+from duckfair.scan.stored import read_only
 from duckfair.solve.problem import Problem
 from duckfair.solve.search.ejection.choices import cheapest, in_the_way, short_group
-from duckfair.solve.search.ejection.lists import Neighbours, list_conflicts
+from duckfair.solve.search.ejection.lists import LIST_ROOM, Neighbours, list_conflicts
 from duckfair.solve.search.ejection.moves import press, rest, toggle, wake
 from duckfair.solve.search.ejection.state import (
     BARRED,
@@ -22,24 +24,26 @@ from duckfair.solve.search.ejection.state import (
     Rules,
 )
 
-_LIST_ROOM = 1 << 24  # Entries, of 12 bytes. Only those that are used take memory.
 _SLICE = 10**8  # Work between two checkpoints.
 _MARGIN = 0.2  # Lists go this far past the level, so that they outlast a few rises of it.
 
 
 class EjectionChain:
-    """A search among the rows of `problem`, starting from `rows`."""
+    """A search among the rows of `problem`, starting from `rows`.
 
-    def __init__(self, problem: Problem, rows: Array, seed: int) -> None:
+    With a `graph`, the rows must be in their tiles' order, and levels below its limit.
+    """
+
+    def __init__(self, problem: Problem, rows: Array, seed: int, graph: Graph | None) -> None:
         quotas, tiles, count = problem.quotas, problem.tiles, len(problem.space)
         self._runner = problem.runner
         self._order = tiles.order.astype(np.int64)
-        self._index = Index.of(tiles)
+        self._index = Index.of(tiles, measuring=graph is None)
         strata = problem.strata[self._order].astype(np.int64)
         starts, items = quotas.groups_of.take(strata[tiles.starts[:-1]]).inverse(quotas.groups)
         every_tile = np.arange(len(tiles.starts) - 1)
         self._rules = Rules(
-            np.ascontiguousarray(problem.space.points[self._order], dtype=np.float64),
+            read_only(problem.space.points_at(self._order[: count if graph is None else 0])),
             problem.clearances()[self._order],
             strata,
             quotas.groups_of,
@@ -49,15 +53,9 @@ class EjectionChain:
             -1 if quotas.k is None else quotas.k,
             quotas.overlap or bool((quotas.low < quotas.high).any()),
             # With many columns, a little further takes in far more rows.
-            1 + (_MARGIN if count**2 <= _LIST_ROOM else min(_MARGIN, 1 / problem.space.width)),
+            1 + (_MARGIN if count**2 <= LIST_ROOM else min(_MARGIN, 1 / problem.space.width)),
         )
-        room = max(min(_LIST_ROOM, count**2), 4 * count) + count
-        self._lists = Neighbours(
-            np.empty(room, np.int32),
-            np.empty(room),
-            *np.zeros((3, count), np.int64),
-            *np.full((2, count), -1.0),
-        )
+        self._lists = Neighbours.empty(count) if graph is None else Neighbours.of(graph)
         keys, weights, chosen, slots, sleepers, wakes_at, victims = np.zeros((7, count), np.int32)
         counts, tally = np.zeros(quotas.groups, np.int64), np.zeros(6, np.int64)
         chosen[: len(rows)] = np.argsort(self._order)[rows]

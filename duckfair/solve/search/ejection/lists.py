@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duckfair.scan.graph import Graph
 from duckfair.scan.jit import Array, inner_kernel
 from duckfair.scan.neighbours import Index, find_within
 from duckfair.solve.search.ejection.state import (
@@ -12,6 +13,8 @@ from duckfair.solve.search.ejection.state import (
     ChainState,
     Rules,
 )
+
+LIST_ROOM = 1 << 24  # Entries, of 12 bytes. Only those that are used take memory.
 
 
 class Neighbours(NamedTuple):
@@ -28,6 +31,20 @@ class Neighbours(NamedTuple):
     split_at: Array
     limit: Array
     """(n,) the proxy up to which the list is whole; -1 if there is no list."""
+
+    @staticmethod
+    def empty(count: int) -> "Neighbours":
+        room = max(min(LIST_ROOM, count**2), 4 * count) + count
+        entries = np.empty(room, np.int32), np.empty(room)
+        return Neighbours(*entries, *np.zeros((3, count), np.int64), *np.full((2, count), -1.0))
+
+    @staticmethod
+    def of(graph: Graph) -> "Neighbours":
+        """Every list at once. They are copied, since a chain reorders them."""
+        start, stop = graph.starts[:-1], graph.starts[1:]
+        split_at, limit = (np.full(len(start), each) for each in (-1.0, graph.limit))
+        entries = graph.rows.copy(), graph.proxies.copy()
+        return Neighbours(*entries, start, start.copy(), stop, split_at, limit)
 
 
 @inner_kernel
