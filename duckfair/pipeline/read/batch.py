@@ -15,6 +15,8 @@ from duckfair.scan.runner import Runner
 
 Partial = TypeVar("Partial")
 
+_SCORE = ""  # No distance column has this name.
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -73,6 +75,11 @@ class Batch:
     labels: Labels
     kept: Array | None
     skipped: int = 0
+    scores: Array | None = None
+    """Doubles, with NaN for NULL."""
+    partitions: Labels | None = None
+    left_out: "Batch | None" = None
+    """With partitions, the skipped rows: their partitions must be told of them."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -80,15 +87,20 @@ class Batch:
     def where(self, wanted: Array) -> "Batch":
         numbers = tuple(column.where(wanted) for column in self.numbers)
         kept = None if self.kept is None else self.kept[wanted]
-        return Batch(self.ids[wanted], numbers, self.labels.where(wanted), kept)
+        scores = None if self.scores is None else self.scores[wanted]
+        partitions = None if self.partitions is None else self.partitions.where(wanted)
+        labels = self.labels.where(wanted)
+        return Batch(self.ids[wanted], numbers, labels, kept, 0, scores, partitions)
 
     def without_missing(self, policy: str) -> "Batch":
         """Skip the rows with NULL, NaN or infinity in a distance column, or refuse them."""
         absent = None
-        for column in self.numbers:
+        scores = () if self.scores is None else (Numbers(_SCORE, self.scores[:, None]),)
+        for column in (*self.numbers, *scores):
             if (own := column.missing()) is None:
                 continue
-            found = f"column {column.name!r} holds NULL, NaN or infinity"
+            name = "the score" if column.name == _SCORE else f"column {column.name!r}"
+            found = f"{name} holds NULL, NaN or infinity"
             if policy == "error":
                 raise DataError(
                     f"missing: it is 'error', and {found}. Fill or filter those rows, or set "
@@ -96,13 +108,14 @@ class Batch:
                 )
             if self.kept is not None and (own & self.kept).any():
                 raise DataError(
-                    f"keep: {found} in a kept row, so its distances are unknown. Fill the value "
-                    "in, or do not keep that row."
+                    f"keep: {found} in a kept row, which cannot be skipped. Fill the value in, "
+                    "or do not keep that row."
                 )
             absent = own if absent is None else absent | own
         if absent is None:
             return self
-        return replace(self.where(~absent), skipped=int(np.count_nonzero(absent)))
+        left_out = None if self.partitions is None else replace(self, numbers=()).where(absent)
+        return replace(self.where(~absent), skipped=int(absent.sum()), left_out=left_out)
 
 
 Step = Callable[[Iterator[Batch], Runner], Partial]
