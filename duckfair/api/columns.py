@@ -11,7 +11,8 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from itertools import chain
 from numbers import Integral
-from typing import Any
+from typing import Any, NoReturn
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -45,6 +46,8 @@ def is_column(value: object) -> bool:
 def is_missing(value: object) -> bool:
     if isinstance(value, float | np.floating | np.datetime64 | np.timedelta64):
         return bool(value != value)
+    if isinstance(value, Decimal):
+        return value.is_nan()
     return type(value).__name__ in _MISSING
 
 
@@ -119,6 +122,8 @@ def from_objects(values: Sequence[Any], fallback: Fallback) -> pa.Array:
             kinds = set(map(type, values)) - {type(None)}
         if (array := _scalars(values, kinds)) is not None:
             return array
+        if kinds == {dict}:
+            return _maps(values)
     return fallback(values)
 
 
@@ -139,14 +144,31 @@ def _lists(values: Sequence[Any], fallback: Fallback) -> pa.Array:
         elements = in_one_piece(as_arrow(np.concatenate(present), fallback))
     else:
         elements = from_objects(list(chain.from_iterable(present)), fallback)
-    offsets = np.cumsum([0, *(0 if each is None else len(each) for each in values)])
-    absent = pa.array([each is None for each in values])
-    return pa.LargeListArray.from_arrays(offsets, elements, mask=absent)
+    return pa.LargeListArray.from_arrays(_offsets(values), elements)
+
+
+def _maps(values: Sequence[Any]) -> pa.Array:
+    """For dicts whose keys vary, if the keys have one type and the values have one."""
+
+    def refuse(_: list[Any]) -> NoReturn:
+        raise TypeError
+
+    pairs = [pair for each in values if each for pair in each.items()]
+    keys, items = (from_objects(part, refuse) for part in zip(*pairs, strict=True))
+    return pa.MapArray.from_arrays(_offsets(values).cast(pa.int32()), keys, items)
+
+
+def _offsets(values: Sequence[Any]) -> pa.Array:
+    """Where each one's elements start, or NULL for one that is missing; and then the end."""
+    starts = np.cumsum([0, *(0 if each is None else len(each) for each in values)])
+    return pa.array(starts, mask=np.array([*(each is None for each in values), False]))
 
 
 def _scalars(values: list[Any], kinds: set[type]) -> pa.Array | None:
     """An array that gives the same values back, if there is one."""
     types: Sequence[pa.DataType | None] = [None]
+    if kinds == {UUID}:  # As they leave DuckDB.
+        return as_texts(values)
     if kinds - {bool} and all(issubclass(kind, Integral) for kind in kinds):
         values, types = [None if each is None else int(each) for each in values], _WHOLE_TYPES
     elif float in kinds and kinds <= {bool, int, float, Decimal}:

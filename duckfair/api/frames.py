@@ -1,10 +1,13 @@
 """The user's own frame, of pandas, Polars or Arrow: its columns by place, its rows by position."""
 
+import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
@@ -18,6 +21,7 @@ from duckfair.scan.jit import Array
 # Arrow's `take` first joins a column's chunks. Slicing out a row costs about as much as joining
 # this many, and needs no memory.
 _ROWS_A_SLICE = 300
+_MOST_BYTES_HELD = 1 << 30  # Of a stream, which may be larger than memory.
 
 
 @dataclass(frozen=True)
@@ -151,7 +155,7 @@ class _Arrow(Frame):
     @cached_property
     def _table(self) -> pa.Table:
         with _reading():
-            return self._given if isinstance(self._given, pa.Table) else self._given.read_all()
+            return self._given if isinstance(self._given, pa.Table) else _held(self._given)
 
     def __len__(self) -> int:
         return len(self._table)
@@ -170,6 +174,24 @@ def _reading(*failures: type[Exception]) -> Iterator[None]:
         yield
     except (*failures, *columns.REFUSALS, OSError) as error:
         raise DataError(f"table: it could not be read ({error}).") from error
+
+
+def _held(stream: pa.RecordBatchReader) -> pa.Table:
+    """All of a stream: in memory, or if it is large in a mapped file that goes with the table."""
+    batches, size = [], 0
+    for batch in stream:
+        batches.append(batch)
+        if (size := size + batch.nbytes) > _MOST_BYTES_HELD:
+            break
+    else:
+        return pa.Table.from_batches(batches, stream.schema)
+    with TemporaryFile(prefix="duckfair-") as file:
+        with pa.ipc.new_stream(file, stream.schema) as writer:
+            for batch in chain(batches, stream):
+                writer.write_batch(batch)
+        file.flush()
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return pa.ipc.open_stream(pa.py_buffer(mapped)).read_all()
 
 
 def _take(column: pa.ChunkedArray, positions: Array) -> pa.ChunkedArray:

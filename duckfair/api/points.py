@@ -5,6 +5,7 @@ An array of numbers is used as it is. Anything else is converted column by colum
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -54,11 +55,12 @@ def with_matching_keys(request: Request, groups: Mapping[str, Any]) -> Request:
     """Spell the quotas' keys as the labels are: None or NaN for a missing one, and times alike."""
 
     def spelled(name: str, key: Any) -> Any:
-        if not columns.is_missing(key):
-            return _in_microseconds(key) if isinstance(key, np.generic) else key
         labels = groups[name]
-        if isinstance(labels, np.ndarray) and labels.dtype != object:
-            return np.nan if labels.dtype.kind == "f" else None
+        kind = labels.dtype.kind if isinstance(labels, np.ndarray) else "O"
+        if not columns.is_missing(key):
+            return _as_time(key, labels.dtype) if kind in "Mm" else key
+        if kind != "O":
+            return np.nan if kind == "f" else None
         spellings = {isinstance(x, float | np.floating) for x in labels if columns.is_missing(x)}
         return key if len(spellings) != 1 else np.nan if spellings.pop() else None
 
@@ -170,6 +172,15 @@ def _labels(column: Any) -> Any:
     tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)
     is_plain = not array.null_count and any(test(array.type) for test in tests)
     return array.to_numpy() if is_plain else array.to_pylist()
+
+
+def _as_time(key: Any, dtype: np.dtype[Any]) -> Any:
+    """The key in the labels' unit, if it is a time that the unit holds."""
+    with suppress(*columns.REFUSALS):
+        time = dtype.type(key.to_numpy() if hasattr(key, "to_numpy") else key)
+        if not isinstance(key, int) and time.astype(dtype) == time:
+            return time.astype(dtype)
+    return key
 
 
 def _in_microseconds(times: Any) -> Any:

@@ -31,7 +31,12 @@ def compared(column: Any, fallback: columns.Fallback) -> pa.ChunkedArray:
     is_coded_text = pa.types.is_dictionary(array.type) and arrow_types.is_text(
         array.type.value_type
     )
-    return readable(array if is_coded_text else _decoded(array))
+    array = _narrowed(array if is_coded_text else _decoded(array))
+    is_zoned = pa.types.is_timestamp(array.type) and array.type.tz and array.type.unit == "ns"
+    if is_zoned or array.type == pa.duration("ns"):  # No text of DuckDB's matches a quota's key.
+        with suppress(ValueError):  # Python has no nanoseconds without pandas.
+            return pa.chunked_array([fallback(array.to_pylist())])
+    return readable(array)
 
 
 def readable(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -61,7 +66,6 @@ def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _narrowed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """In microseconds and 38 digits, which every DuckDB has, if the values need no more."""
-    column = _retyped(column, _without_negative_scale)
     with suppress(pa.ArrowInvalid):
         return _retyped(column, _narrow)
     return column
@@ -74,13 +78,9 @@ def _retyped(
     return column if kind == column.type else column.cast(kind)
 
 
-def _without_negative_scale(kind: pa.DataType) -> pa.DataType:
-    return pa.decimal256(76, 0) if pa.types.is_decimal(kind) and kind.scale < 0 else kind
-
-
 def _narrow(kind: pa.DataType) -> pa.DataType:
     if arrow_types.is_wide_decimal(kind) and kind.scale <= _MOST_DIGITS:
-        return pa.decimal128(_MOST_DIGITS, kind.scale)
+        return pa.decimal128(_MOST_DIGITS, max(kind.scale, 0))
     if pa.types.is_timestamp(kind) and kind.unit == "ns" and kind.tz:
         return pa.timestamp("us", kind.tz)
     if kind == pa.time64("ns"):

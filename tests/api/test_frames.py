@@ -3,6 +3,7 @@
 import datetime as dt
 from decimal import Decimal
 from fractions import Fraction
+from uuid import UUID
 
 import duckdb
 import numpy as np
@@ -15,6 +16,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import duckfair
+from duckfair.api import frames
 
 BIG = 2**60
 TWINS = {"t": [0, 1, 2], "T": [5, 100, 0]}
@@ -166,6 +168,8 @@ def test_pandas_own_types_are_measured(take, column):
         objects([b"a", b"a", "a", "\ud800"]),
         np.array([1j, 1j, 2j, 0]),
         pd.to_timedelta([1, 1, 2, 3], unit="h").as_unit("ns"),
+        pd.to_timedelta([1, 1, 2, 3]),
+        pd.to_datetime([1, 1, 2, 3], utc=True),
     ],
 )
 def test_labels_that_duckdb_lacks_make_one_group_each(take, labels):
@@ -287,6 +291,26 @@ def test_streams_and_data_sets_give_their_own_rows(take):
             take(source, "x", k=2, metric="cosin")
         found = take(source, "x", k=3)
         assert (found.rows, found.diversity) == (table.take(found.index), 749)
+
+
+def test_a_large_stream_is_held_in_a_file(take, monkeypatch):
+    monkeypatch.setattr(frames, "_MOST_BYTES_HELD", 1000)
+    names = (pa.array([str(i)] * 500).dictionary_encode() for i in range(3))
+    table = pa.table({"x": range(1500), "n": pa.chunked_array(names)})
+    held = frames.as_frame(table.to_reader(100)).column(0)
+    assert not any(chunk.buffers()[1].is_mutable for chunk in held.chunks)
+    found = take(table.to_reader(100), "x", "n", "equal", 3)
+    assert found.rows.to_pylist() == [table.to_pylist()[at] for at in found.index]
+
+
+def test_python_objects_have_the_arrow_types_that_duckdb_would_give(take):
+    values = {"id": [UUID(int=1), None], "map": [{"a": 1}, {"b": 2}], "list": [None, ("a",)]}
+    rows = take(pd.DataFrame({"x": [0, 1], **values}), "x", k=2).rows.sort_by("x")
+    assert rows.drop_columns("x").to_pydict() == {
+        "id": [str(UUID(int=1)), None],
+        "map": [[("a", 1)], [("b", 2)]],
+        "list": [None, ["a"]],
+    }
 
 
 def test_a_frame_that_fails_to_load_is_a_data_error(take):

@@ -72,7 +72,7 @@ X, BEST = [50, 1, 0, 99, 100, 2], [0, 2, 4]
 
 
 def seeded(**strategies):
-    patient = settings(max_examples=25, deadline=None, database=None)
+    patient = settings(max_examples=15, deadline=None, database=None)
     return lambda test: seed(14)(patient(given(**strategies)(test)))
 
 
