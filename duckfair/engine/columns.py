@@ -1,8 +1,8 @@
 """Which columns leave DuckDB, and whether the table has them in a usable type."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
@@ -15,9 +15,11 @@ from duckfair.request.values import fold
 
 _LIST = re.compile(r"\[\d*\]$")
 _MEASURABLE = re.compile(
-    r'BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|DATE|TIME|"NULL"'
-    r"|TIMESTAMP(_S|_MS|_NS| WITH TIME ZONE)?"
+    r'BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|DATE|"NULL"'
+    r"|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"
 )
+
+_MOST_LISTED = 20  # Column names in a message.
 
 ADDED = {"annotate": ("sample_rank", "nearest_distance"), "assign": ("center", "center_distance")}
 """The columns that an option appends to the table's."""
@@ -27,14 +29,39 @@ ADDED = {"annotate": ("sample_rank", "nearest_distance"), "assign": ("center", "
 _LABEL = "CAST($column AS TEXT)"
 _LABELS = f"""CASE WHEN typeof($column) LIKE '%]'
     THEN TRY_CAST($column AS TEXT[]) ELSE [{_LABEL}] END"""
-# A type does not show its collation, but a CASE takes it from any branch.
-_EQUAL_UNDER_COLLATION = "CASE WHEN FALSE THEN CAST($column AS TEXT) ELSE 'á' END = $variant"
-_VARIANTS = ("Á", "a", "a\N{COMBINING ACUTE ACCENT}")
+# A text file has no lists, but writes them as `["a", "b"]`.
+_CELL_LABELS = f"""coalesce(
+    CASE WHEN starts_with(ltrim({_LABEL}), '[') THEN TRY_CAST($column AS TEXT[]) END, {_LABELS})"""
+_BYTES = """CASE WHEN NOT regexp_full_match(typeof($column), $measurable)
+    THEN create_sort_key($column, 'ASC NULLS LAST') END"""
 
 
 def named_columns(request: Request) -> list[str]:
     keep = request.options.keep
     return [*request.dist_cols, *request.group_cols, *([keep] if keep else [])]
+
+
+def renamed(request: Request, names: Mapping[str, str]) -> Request:
+    """The same request, of a table in which some columns go by other `names`."""
+    if not names:
+        return request
+
+    def new(name: str) -> str:
+        return names.get(name, name)
+
+    keep, quotas = request.options.keep, request.quotas
+    if request.options.overlap:
+        entries = (
+            quota._replace(key=(new(quota.key[0]), quota.key[1])) for quota in quotas.entries
+        )
+        quotas = replace(quotas, entries=tuple(entries))
+    return replace(
+        request,
+        dist_cols=tuple(map(new, request.dist_cols)),
+        group_cols=tuple(map(new, request.group_cols)),
+        quotas=quotas,
+        options=replace(request.options, keep=keep and new(keep)),
+    )
 
 
 def pick(request: Request) -> list[exp.Expr]:
@@ -54,32 +81,44 @@ def picked(request: Request) -> list[exp.Column]:
     return [own(str(number)) for number in range(len(named_columns(request)))]
 
 
+def groups(request: Request) -> list[exp.Column]:
+    return picked(request)[len(request.dist_cols) :][: len(request.group_cols)]
+
+
+def compared(request: Request) -> list[exp.Column]:
+    """The distance columns if only their equality matters, and otherwise none."""
+    return picked(request)[: len(request.dist_cols)] if request.options.metric == "hamming" else []
+
+
+def tags(column: exp.Expr) -> exp.Expr:
+    """A column's labels under overlap, as a list of text."""
+    return fill(_LABELS, column=column)
+
+
+def as_bytes(column: exp.Expr) -> exp.Expr:
+    """Bytes that tell any two values of a type apart; NULL for a type that is read as numbers."""
+    return fill(_BYTES, column=column, measurable=rf"({_MEASURABLE.pattern})(\[\d*])?")
+
+
 def measured(request: Request) -> list[exp.Expr]:
-    """The distance columns; under Hamming, followed by their hashes."""
-    columns = picked(request)[: len(request.dist_cols)]
-    hashed = columns if request.options.metric == "hamming" else []
-    return [*columns, *(fill("hash($column)", column=column) for column in hashed)]
+    """The distance columns; under Hamming, followed by each `as_bytes`."""
+    return [*picked(request)[: len(request.dist_cols)], *map(as_bytes, compared(request))]
 
 
-def scanned(request: Request) -> list[exp.Expr]:
-    """What `Decoder.batch` expects after the ids."""
-    label = _LABELS if request.options.overlap else _LABEL
-    labels = [fill(label, column=column) for column in _groups(request)]
+def scanned(request: Request, from_text: bool = False) -> list[exp.Expr]:
+    """What `Decoder.batches` expects after the ids."""
+    label = (_CELL_LABELS if from_text else _LABELS) if request.options.overlap else _LABEL
+    labels = [fill(label, column=column) for column in groups(request)]
     keep = picked(request)[-1:] if request.options.keep else []
     return [*measured(request), *labels, *keep]
 
 
-def collations(request: Request) -> list[exp.Expr]:
-    """For each group column, whether it ignores case, accents, and how an accent is encoded."""
+def as_fields(values: Sequence[exp.Expr]) -> list[exp.Expr]:
+    """Arguments for `struct_pack`."""
     return [
-        fill(_EQUAL_UNDER_COLLATION, column=column, variant=variant)
-        for column in _groups(request)
-        for variant in _VARIANTS
+        exp.PropertyEQ(this=own(str(number)).this, expression=value)
+        for number, value in enumerate(values)
     ]
-
-
-def _groups(request: Request) -> list[exp.Column]:
-    return picked(request)[len(request.dist_cols) :][: len(request.group_cols)]
 
 
 @dataclass(frozen=True)
@@ -89,11 +128,18 @@ class Schema:
     dist_types: tuple[str, ...]
     groups: tuple[GroupColumn, ...]
     tags: tuple[bool, ...]
-    """For each group column, whether its lists' elements are the groups."""
+    """For each group column, whether its type is a list whose elements are the groups."""
+    usual: tuple[Mapping[bytes, bytes], ...] = ()
+    """Under Hamming, `spellings.usual` for each distance column, if DuckDB was asked."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def types(self) -> tuple[str | None, ...]:
+        return *self.dist_types, *(column.type for column in self.groups)
 
     @staticmethod
     def check(
-        request: Request, types: Mapping[str, str], collations: Sequence[bool] = ()
+        request: Request, types: Mapping[str, str], usual: Sequence[Mapping[bytes, bytes]] = ()
     ) -> "Schema":
         """Check the named columns against the table's `types`. Text is refused when it is read."""
         types = {name: type for name, type in types.items() if not name.startswith(PREFIX)}
@@ -112,9 +158,10 @@ class Schema:
             type = _type_of("group_cols", name, types)
             tags.append(request.options.overlap and _LIST.search(type) is not None)
             type = _LIST.sub("", type) if tags[-1] else type
-            ignores = collations[len(_VARIANTS) * number :][: len(_VARIANTS)]
-            groups.append(GroupColumn(name, type, *ignores))
-        return Schema(dist_types, tuple(groups), tuple(tags))
+            spellings = usual[number].items() if usual else ()
+            groups.append(GroupColumn(name, type, {a.decode(): b.decode() for a, b in spellings}))
+        warnings = tuple(_case_twins(named_columns(request), types))
+        return Schema(dist_types, tuple(groups), tuple(tags), tuple(usual[len(groups) :]), warnings)
 
 
 def is_measurable(type: str) -> bool:
@@ -140,11 +187,22 @@ def _check_added(request: Request, names: Collection[str]) -> None:
             )
 
 
+def _case_twins(names: Sequence[str], types: Collection[str]) -> Iterator[str]:
+    """Warn of a name that finds `t` when it may have meant the `T` that DuckDB calls `T_1`."""
+    for name in names:
+        if name not in types and f"{name}_1" in types:
+            found = next(column for column in types if fold(column) == fold(name))
+            yield (
+                f"table: {name!r} was taken for the column {found!r}. If the source has both, "
+                f"DuckDB has renamed the second: ask for {name + '_1'!r}."
+            )
+
+
 def _type_of(argument: str, name: str, types: Mapping[str, str]) -> str:
     for column, type in types.items():
         if fold(column) == fold(name):
             return type
     raise ArgumentError(
         f"{argument}: the table has no column {name!r}.{suggestion(name, types)} "
-        f"Its columns are: {listing(list(types), 20)}."
+        f"Its columns are: {listing(list(types), _MOST_LISTED)}."
     )

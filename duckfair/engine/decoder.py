@@ -1,12 +1,13 @@
 """From Arrow arrays to the pipeline's batches, under any of DuckDB's Arrow output settings."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from duckfair.engine import equality
 from duckfair.engine.columns import Schema, is_measurable
 from duckfair.errors import DataError
 from duckfair.pipeline.count import unequal_lengths
@@ -17,6 +18,7 @@ from duckfair.request.request import Request
 from duckfair.scan.jit import Array
 
 _TICKS_A_DAY = {"s": 86_400, "ms": 86_400e3, "us": 86_400e6, "ns": 86_400e9}
+_SHOWN_CHARACTERS = 60  # Of a value in a message.
 _NUMBER = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$"
 
 
@@ -57,13 +59,14 @@ class Decoder:
         names, columns = self.request.dist_cols, []
         for number, (name, type) in enumerate(zip(names, self.schema.dist_types, strict=True)):
             array = _plain(arrays[number])
-            column = measure(name, type, array) if is_measurable(type) else None
-            if self.request.options.metric == "hamming" and not (column and type.endswith("]")):
-                codes = (_values(arrays[len(names) + number]) >> 11).astype(float)
-                nulls = column.missing() if column else _nulls(array)
-                column = Numbers(name, codes[:, None], nulls=nulls)
-            assert column is not None
-            columns.append(column)
+            if self.request.options.metric != "hamming":
+                columns.append(measure(name, type, array))
+            elif is_measurable(type):
+                columns.append(equality.of_numbers(measure(name, type, array, ordered=False)))
+            else:
+                usual = self.schema.usual[number] if self.schema.usual else {}
+                codes = _codes(arrays[len(names) + number], usual)
+                columns.append(Numbers(name, codes[:, None], nulls=_nulls(array)))
         return tuple(columns)
 
     def _text_error(self, tables: Iterable[Sequence[pa.Array]]) -> DataError:
@@ -73,18 +76,19 @@ class Decoder:
         for arrays in tables:
             texts = arrays[1 + number].cast(pa.large_string())
             if len(odd := texts.filter(pc.invert(pc.match_substring_regex(texts, _NUMBER)))):
+                shown = odd[0].as_py()[:_SHOWN_CHARACTERS]
                 return DataError(
-                    f"{found}: {odd[0].as_py()[:60]!r} is not a number. If it marks a missing "
+                    f"{found}: {shown!r} is not a number. If it marks a missing "
                     "value or has a decimal comma, read the file in a CTE with read_csv's nullstr "
                     "or decimal_separator, or use TRY_CAST. To compare text, use metric 'hamming'."
                 )
         return DataError(f"{found}. Cast it to DOUBLE in a CTE, or use metric 'hamming'.")
 
 
-def measure(name: str, type: str, array: pa.Array) -> Numbers:
-    """Read an array of a DuckDB `type` that `is_measurable`."""
+def measure(name: str, type: str, array: pa.Array, ordered: bool = True) -> Numbers:
+    """Read an array of a DuckDB `type` that `is_measurable`. Unless `ordered`, any size will do."""
     if not type.endswith("]"):
-        return _scalars(name, type, array)
+        return _scalars(name, type, array, ordered)
     present = ~_nulls(array)
     lists = array if present.all() else array.drop_null()
     lengths = _values(pc.list_value_length(lists))
@@ -93,7 +97,7 @@ def measure(name: str, type: str, array: pa.Array) -> Numbers:
         raise unequal_lengths(name, width, int(other[0]))
     if not width:
         raise DataError(f"dist_cols: column {name!r} holds empty lists. Filter those rows out.")
-    flat = _scalars(name, type, _plain(lists.flatten()))
+    flat = _scalars(name, type, _plain(lists.flatten()), ordered)
 
     def by_row(elements: Array) -> Array:
         if present.all():
@@ -107,7 +111,7 @@ def measure(name: str, type: str, array: pa.Array) -> Numbers:
     return replace(flat, values=by_row(flat.values), upper=upper, nulls=nulls)
 
 
-def _scalars(name: str, type: str, array: pa.Array) -> Numbers:
+def _scalars(name: str, type: str, array: pa.Array, ordered: bool) -> Numbers:
     kind, values = array.type, _values(array)
     nulls = _nulls(array) if array.null_count else None
     divisor = 10.0**kind.scale if pa.types.is_decimal(kind) else 1
@@ -115,7 +119,9 @@ def _scalars(name: str, type: str, array: pa.Array) -> Numbers:
         divisor = 1 if pa.types.is_date32(kind) else _TICKS_A_DAY[kind.unit]
         endless = np.abs(values) == np.iinfo(values.dtype).max
         nulls = endless if nulls is None else nulls | endless
-    if values.ndim == 2:
+    if values.ndim == 2 and not ordered:
+        numbers = Numbers(name, values[:, :1].copy(), values[:, 1:] + (values[:, :1] < 0))
+    elif values.ndim == 2:
         if type.startswith("UHUGEINT") and (values[~_nulls(array), 1] < 0).any():
             raise DataError(f"dist_cols: column {name!r} is past 2**127. Cast it to DOUBLE.")
         words = values if nulls is None else np.where(nulls[:, None], 0, values)
@@ -124,6 +130,14 @@ def _scalars(name: str, type: str, array: pa.Array) -> Numbers:
         numbers = Numbers.of(name, values[:, None])
     dated = pa.types.is_date(kind) or pa.types.is_timestamp(kind)
     return replace(numbers, divisor=divisor, nulls=nulls, temporal=dated)
+
+
+def _codes(spellings: pa.Array, usual: Mapping[bytes, bytes]) -> Array:
+    coded = pc.dictionary_encode(spellings.cast(pa.large_binary()))
+    distinct = coded.dictionary
+    if usual:
+        distinct = pa.array([usual.get(each, each) for each in distinct.to_pylist()], distinct.type)
+    return equality.of_bytes(distinct)[_values(coded.indices)]
 
 
 def _labels(column: GroupColumn, texts: pa.Array) -> Labels:
@@ -135,8 +149,8 @@ def _labels(column: GroupColumn, texts: pa.Array) -> Labels:
 
 def _memberships(column: GroupColumn, tags: bool, lists: pa.Array) -> Labels:
     labels = _labels(column, lists.flatten())
-    if tags:
-        lengths = np.where(_nulls(lists), 0, _values(pc.list_value_length(lists)))
+    lengths = np.where(_nulls(lists), 0, _values(pc.list_value_length(lists)))
+    if tags or (lengths != 1).any():
         return replace(labels, rows=np.repeat(np.arange(len(lists)), lengths))
     if column.type == "BOOLEAN":
         rows = np.flatnonzero(np.array([key is True for key in labels.keys], bool)[labels.codes])

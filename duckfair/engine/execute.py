@@ -6,7 +6,8 @@ import duckdb
 import pyarrow as pa
 
 from duckfair.engine import interrupts, jobs
-from duckfair.engine.plan import plan, select_quota_rows
+from duckfair.engine.plan import plan, select_quotas
+from duckfair.engine.sources import Source
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import DataError
 from duckfair.pipeline.run import Outcome
@@ -21,7 +22,7 @@ def execute(
 ) -> tuple[pa.Table, Outcome]:
     with jobs.watched() as (owner, watch):
         try:
-            query = plan(request.to_json(), table, owner, interrupts.listen())
+            query = plan(request.to_json(), Source(table), owner, interrupts.ends_query())
             rows = fetch(con.sql(query))
         except duckdb.InterruptException:
             raise
@@ -35,8 +36,8 @@ def execute(
 
 def read_quota_rows(con: duckdb.DuckDBPyConnection, table: str) -> list[dict[str, str | None]]:
     try:
-        query = to_sql(fill("SELECT $rows", rows=select_quota_rows(table)))
-        return con.execute(query).fetchall()[0][0] or []
+        query = fill("SELECT list(df_quota) FROM ($rows) AS df_quota", rows=select_quotas(table))
+        return con.execute(to_sql(query)).fetchall()[0][0] or []
     except duckdb.Error as error:
         raise unreadable(error, "quota_table") from error
 

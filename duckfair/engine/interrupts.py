@@ -1,47 +1,99 @@
-"""Seeing Ctrl-C from one of DuckDB's worker threads.
+"""Seeing Ctrl-C from one of DuckDB's worker threads, and leaving the process as it was.
 
 Python raises KeyboardInterrupt on the main thread alone. DuckDB then waits for its workers without
-telling them why, so one that is taking a job's turns would go on to the end of the search. Python
-can also write each signal to a socket, which any thread may read and which changes no handler.
+telling them why, so one that is taking a job's turns would go on to the end of the search.
+
+`faulthandler` can note a signal in a file and then pass it on, and unlike `signal.set_wakeup_fd` it
+can be started from any thread. A worker starts it. No code of ours runs when a query is abandoned,
+so the worker also leaves a *pending call*, which the main thread makes before any more Python code.
 """
 
-import atexit
-import math
+import ctypes
+import faulthandler
+import os
 import signal
-import socket
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 
-_PLANNING_SECONDS = 2.0  # A plan that starts later than this after it was bound was prepared.
-
-_lock = threading.Lock()
-_presses = 0
-_last_bind = (-math.inf, 0)
-"""When `listen` was last called, and the presses until then."""
+_call_on_main_thread = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.py_object)(
+    ("Py_AddPendingCall", ctypes.pythonapi)
+)
+# Called through this, Python code keeps its exceptions, which a ctypes callback would swallow.
+_TEST_TRUTH = ctypes.cast(ctypes.pythonapi.PyObject_IsTrue, ctypes.c_void_p)
 
 
-def listen() -> bool:
-    """Return whether Ctrl-C would end a query that this thread runs, and will be seen."""
-    global _last_bind
-    if threading.current_thread() is not threading.main_thread():
+class _Pipe:
+    """Where signals are noted. It lives for as long as anything may write to it or read it."""
+
+    def __init__(self) -> None:
+        self._reader, self.writer = os.pipe()
+        self._pressed = False
+        os.set_blocking(self._reader, False)
+        os.set_blocking(self.writer, False)
+
+    def __del__(self) -> None:
+        with suppress(AttributeError):  # There was no file to be had.
+            os.close(self._reader)
+            os.close(self.writer)
+
+    def pressed(self) -> bool:
+        with suppress(BlockingIOError):
+            self._pressed |= bool(os.read(self._reader, 1))
+        return self._pressed
+
+
+class _Tap:
+    """Notes each SIGINT, from `open` until the main thread next runs Python code."""
+
+    def __init__(self) -> None:
+        self._pipe: _Pipe | None = None
+        self._opening = threading.Lock()
+
+    def open(self) -> _Pipe | None:
+        if self._pipe is None and self._opening.acquire(blocking=False):
+            try:
+                self._pipe = pipe = self._pipe or _Pipe()
+                faulthandler.register(signal.SIGINT, pipe.writer, all_threads=False, chain=True)
+                if _call_on_main_thread(_TEST_TRUTH, self):  # Python's queue of them is full.
+                    self._close()
+            finally:
+                self._opening.release()
+        return self._pipe
+
+    def __bool__(self) -> bool:
+        """What the main thread calls. False tells Python that the call went well."""
+        self._close()
         return False
-    writer = _sockets()[1].fileno()
-    previous = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
-    if previous not in (-1, writer):  # An event loop has the one place.
-        signal.set_wakeup_fd(previous)
+
+    def _close(self) -> None:
+        faulthandler.unregister(signal.SIGINT)
+        self._pipe = None
+
+
+_tap = _Tap()
+
+
+def ends_query() -> bool:
+    """Return whether Ctrl-C would end a query that this thread runs, and can be seen."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    return usual and _on_main_thread() and hasattr(faulthandler, "register")  # Not on Windows.
+
+
+class Listener:
+    """Looks out for Ctrl-C during one query of the main thread's."""
+
+    def __init__(self) -> None:
+        self._pipe: _Pipe | None = None
+        self.pressed()
+
+    def pressed(self) -> bool:
+        """Return whether Ctrl-C has come, and listen on."""
+        if self._pipe and self._pipe.pressed():
+            return True
+        if not _on_main_thread():
+            self._pipe = _tap.open()
         return False
-    _last_bind = time.monotonic(), _count()
-    return signal.getsignal(signal.SIGINT) is signal.default_int_handler
-
-
-def sentinel() -> Callable[[], bool]:
-    """Return a test for Ctrl-C during the query that is starting, its planning included."""
-    bound_at, presses = _last_bind
-    before = presses if time.monotonic() - bound_at < _PLANNING_SECONDS else _count()
-    return lambda: _count() > before
 
 
 @contextmanager
@@ -55,18 +107,6 @@ def as_keyboard_interrupt() -> Iterator[None]:
         raise
 
 
-def _count() -> int:
-    global _presses
-    with _lock, suppress(BlockingIOError):
-        while True:
-            _presses += _sockets()[0].recv(4096).count(signal.SIGINT)
-    return _presses
-
-
-@cache
-def _sockets() -> tuple[socket.socket, socket.socket]:
-    reader, writer = socket.socketpair()
-    for end in (reader, writer):
-        end.setblocking(False)
-        atexit.register(end.detach)  # Not closed, since a signal may come until the very end.
-    return reader, writer
+def _on_main_thread() -> bool:
+    # `current_thread` would leave an entry for each of DuckDB's threads in `threading.enumerate`.
+    return threading.get_ident() == threading.main_thread().ident

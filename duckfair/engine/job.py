@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import pyarrow as pa
 
-from duckfair.engine import interrupts
+from duckfair.engine import interrupts, rereading
 from duckfair.engine.decoder import Decoder
 from duckfair.errors import ArgumentError
 from duckfair.pipeline.read.batch import Partial, Step
@@ -22,8 +22,14 @@ from duckfair.request import values
 from duckfair.request.request import Request
 from duckfair.scan.runner import Runner
 
-_TURN_SECONDS = 0.2
-_BATCH_BYTES = 1 << 24
+_TURN_SECONDS = 0.2  # An interrupt waits this long; a shorter turn would bind more of a core.
+_TURNS_MISSED = 3  # After so many, the query is taken to have stopped.
+_BATCH_BYTES = 1 << 24  # Enough to repay NumPy's cost for each call.
+_BATCHES_IN_BUDGET = 16  # Several are in flight at once, and should take a small part of it.
+_MOST_CHUNKS = 256  # Half a million narrow rows: the job should start before the scan ends.
+_MOST_QUEUED = 2  # Batches: one being decoded and the next keep both threads busy.
+_SHARE_OF_DUCKDB = 4  # The rest is left for DuckDB, which may be holding the source.
+_BUDGET_WITHOUT_LIMIT = 4 << 30  # That share of a laptop's memory.
 
 Chunk: TypeAlias = pa.StructArray
 """Some rows: the job's number, and then what `Decoder.batches` reads."""
@@ -31,10 +37,12 @@ Chunk: TypeAlias = pa.StructArray
 
 def scan_budget(request: Request, duckdb_memory: str) -> int:
     """The request's `memory_limit`, or else a quarter of DuckDB's own."""
+    if request.options.memory_limit:
+        return request.options.memory_limit
     try:
-        return request.options.memory_limit or values.size("memory_limit", duckdb_memory) // 4
+        return values.size("memory_limit", duckdb_memory) // _SHARE_OF_DUCKDB
     except ArgumentError:  # DuckDB has no limit.
-        return 4 << 30
+        return _BUDGET_WITHOUT_LIMIT
 
 
 class CancelledError(Exception):
@@ -52,14 +60,18 @@ class Job:
         *,
         with_plot_data: bool,
         interruptible: bool,
+        changeable: bool,
     ) -> None:
         self.decoder = decoder
-        self._interrupted = interrupts.sentinel() if interruptible else lambda: False
+        self.changeable = changeable
+        """Whether the rows may change between two reads, as those of files may."""
+        self._checksum: rereading.Checksum | None = None
+        self._interrupted = interrupts.Listener().pressed if interruptible else lambda: False
         self.result: Outcome | BaseException | None = None
         self._changed = threading.Condition()
         self._queue: deque[list[Chunk] | None] = deque()
         self._chunks: list[Chunk] = []
-        self._batch_bytes = min(_BATCH_BYTES, budget // 16)
+        self._batch_bytes = min(_BATCH_BYTES, budget // _BATCHES_IN_BUDGET)
         self._chunks_a_batch = 0
         self._feeding = self._first_pass = True  # Every request starts with a pass.
         self._pass_wanted = self._cancelled = False
@@ -77,7 +89,7 @@ class Job:
         self._chunks.append(chunk)
         if not self._chunks_a_batch:
             size = chunk.get_total_buffer_size()
-            self._chunks_a_batch = min(256, max(1, self._batch_bytes // max(1, size)))
+            self._chunks_a_batch = min(_MOST_CHUNKS, max(1, self._batch_bytes // max(1, size)))
         if len(self._chunks) >= self._chunks_a_batch:
             self._hand_over()
         return True
@@ -105,12 +117,16 @@ class Job:
         with self._changed:
             self._pass_wanted, self._first_pass = not self._first_pass, False
             self._changed.notify_all()
-        return [step(self.decoder.batches(self._tables()), runner)]
+        batches = self.decoder.batches(self._tables())
+        if not self.changeable:
+            return [step(batches, runner)]
+        result, self._checksum = rereading.checked_pass(step, batches, runner, self._checksum)
+        return [result]
 
     def _hand_over(self) -> None:
         chunks, self._chunks = self._chunks, []
         with self._changed:
-            while not self._attend(lambda: len(self._queue) < 2):
+            while not self._attend(lambda: len(self._queue) < _MOST_QUEUED):
                 pass
             if chunks:
                 self._queue.append(chunks)
@@ -138,7 +154,7 @@ class Job:
         """Nothing says that a query was interrupted, except that its turns stop coming."""
 
         def attended() -> bool:
-            return time.monotonic() - self._attended_at < 3 * _TURN_SECONDS
+            return time.monotonic() - self._attended_at < _TURNS_MISSED * _TURN_SECONDS
 
         if self._cancelled or not attended():
             with self._changed:
@@ -150,15 +166,23 @@ class Job:
             raise CancelledError
 
     def _work(self, threads: int, budget: int, with_plot_data: bool) -> None:
-        request, groups = self.decoder.request, self.decoder.schema.groups
+        request, schema = self.decoder.request, self.decoder.schema
         result: Outcome | BaseException
         try:
             with Runner(threads, request.options.time_limit, self._pause) as runner:
-                trim = pa.default_memory_pool().release_unused
-                run = Run(
-                    request, groups, self, runner, budget, with_plot_data=with_plot_data, trim=trim
-                )
-                result = run.outcome()
+                result = Run(
+                    request,
+                    schema.groups,
+                    self,
+                    runner,
+                    budget,
+                    with_plot_data=with_plot_data,
+                    notes=schema.warnings,
+                    trim=pa.default_memory_pool().release_unused,
+                ).outcome()
+                if self.changeable and request.options.assign:
+                    # Its rows stream to the caller, so they can be checked only beforehand.
+                    self.map(rereading.drain, runner)
         except BaseException as error:
             traceback.clear_frames(error.__traceback__)  # They hold the scan's buffers.
             result = error

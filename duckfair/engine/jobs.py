@@ -35,6 +35,8 @@ _CORRELATED = (
     "Make the call in a CTE of the outer query, and refer to that."
 )
 
+_EXIT_SECONDS = 2  # Several times the gap between two checkpoints.
+
 # No lock: each use is one atomic operation, and the collector may call `release` at any point.
 _numbers = itertools.count(1)
 _entries: dict[int, _Entry] = {}
@@ -66,14 +68,24 @@ def of_rows(numbers: pa.Array | pa.ChunkedArray) -> Job:
 
 
 def close(number: int) -> tuple[Job, Watch | None]:
-    """Take a finished job's result, and let it go unless rows are still to be assigned."""
+    """Take a finished job's result, and let it go unless rows are to be assigned or checked."""
     entry = _entry(number)
     if entry.closed:
         raise ArgumentError(_CORRELATED)
     entry.closed = True
-    if not (entry.job.decoder.request.options.assign and isinstance(entry.job.result, Outcome)):
+    job, request = entry.job, entry.job.decoder.request
+    fetches = job.changeable and request.task not in ("report", "diversity")
+    if not ((fetches or request.options.assign) and isinstance(job.result, Outcome)):
         _remove(number)
     return entry.job, watch_of(entry.owner)
+
+
+def finish(numbers: pa.Array | pa.ChunkedArray) -> tuple[Job, Watch | None]:
+    """Let go of a closed job whose rows have been fetched."""
+    job, number = of_rows(numbers), numbers[0].as_py()
+    watch = watch_of(_entry(number).owner)
+    _remove(number)
+    return job, watch
 
 
 def watch_of(owner: int) -> Watch | None:
@@ -112,4 +124,4 @@ def _remove(number: int) -> None:
 @atexit.register
 def _stop_all() -> None:
     for entry in _entries.copy().values():
-        entry.job.cancel(patience=2)
+        entry.job.cancel(patience=_EXIT_SECONDS)

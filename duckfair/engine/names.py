@@ -29,6 +29,11 @@ def name_parts(text: str) -> list[str]:
     return [part[1:-1].replace('""', '"') if part[0] == '"' else part for part in parts]
 
 
+def is_name(text: str) -> bool:
+    """Whether it could be a table's name, which a folder must not hide."""
+    return text.startswith('"') or not (set(text) & set("/\\") or text in (".", ".."))
+
+
 def table(text: str) -> exp.Table:
     parts = map(identifier, reversed(name_parts(text)))
     return exp.Table(**dict(zip(("this", "db", "catalog"), parts, strict=False)))

@@ -1,96 +1,168 @@
 """Some Parquet files, read by a DuckDB of their own: one worker's share of a cluster's scan."""
 
+import glob
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
-from duckfair.engine import columns
+from duckfair.engine import columns, names, rereading, sources, spellings
 from duckfair.engine.columns import Schema
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import unreadable
 from duckfair.engine.plan import FILE_SHIFT
-from duckfair.engine.template import fill, to_sql
+from duckfair.engine.rereading import Checksum
+from duckfair.engine.sources import Files
+from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError, DataError
+from duckfair.files.paths import expand
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
 
+# Rows in a batch. Either way it is some megabytes: enough to repay a call into Python.
+_ROWS_OF_SCALARS = 65_536
+_ROWS_OF_VECTORS = 2048
+
 _ID = f"((CAST(file_index AS BIGINT) + $first) << {FILE_SHIFT}) + file_row_number"
-_SCAN = f"""
-SELECT df_id, $scanned FROM (SELECT {_ID} AS df_id, $picked FROM read_parquet([$files]))"""
+_SCAN = f"SELECT df_id, $scanned FROM (SELECT {_ID} AS df_id, $picked FROM $files AS df_source)"
 _FETCH = f"""
-SELECT {_ID} AS df_id, * FROM read_parquet([$files])
-WHERE file_row_number IN ($places) AND df_id IN ($ids)"""
+WITH df_fetched AS MATERIALIZED (
+    SELECT {_ID} AS df_id, * FROM $files AS df_source
+    WHERE file_row_number IN ($places) AND df_id IN ($ids))
+SELECT struct_pack(df_id, $scanned), unnest(df_row)
+FROM (SELECT df_id, struct_pack(*COLUMNS(* EXCLUDE (df_id))) AS df_row, $picked FROM df_fetched)"""
+_ALIKE = (
+    "WITH df_scan AS NOT MATERIALIZED (SELECT $picked FROM $files AS df_source) SELECT [$alike]"
+)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What must be settled once for all the files, so that every partition reads them alike."""
+
+    files: Files
+    renamed: dict[str, str]
+    """DuckDB's name for each column that it renames."""
+    request: Request
+    """With those names."""
+    schema: Schema
+
+    @staticmethod
+    def of(pattern: str, request: Request) -> "Survey":
+        with _connection() as con:
+            paths, renamed = _list_files(con, pattern), {}
+            files = Files(tuple(map(glob.escape, paths))).with_keys(con, Path(paths[0]))
+            first = replace(files, patterns=files.patterns[:1])
+            types = sources.describe(con, first.table())
+            with suppress(OSError):  # It is not on a disk.
+                renamed = sources.renamed_in(Path(paths[0]))
+            request = columns.renamed(request, renamed)
+            schema = _schema(request, types)
+            # Parquet has no collations, so only intervals are worth a pass on one worker.
+            if "INTERVAL" in str(schema.types):
+                queries = spellings.queries(
+                    request, [exp.table_(own("scan").name)], with_keys=False
+                )
+                query = fill(
+                    _ALIKE, picked=columns.pick(request), files=files.table(), alike=queries
+                )
+                [(alike,)] = con.execute(to_sql(query)).fetchall()
+                schema = Schema.check(request, types, list(map(spellings.usual, alike)))
+        return Survey(files, renamed, request, schema)
+
+    def partitions(self, most: int) -> list["Partition"]:
+        patterns = self.files.patterns
+        size = -(-len(patterns) // most)
+        return [
+            Partition(replace(self.files, patterns=patterns[first : first + size]), first)
+            for first in range(0, len(patterns), size)
+        ]
 
 
 @dataclass(frozen=True)
 class Partition:
-    files: tuple[str, ...]
+    files: Files
     first: int
     """The first file's number among all of the table's."""
+    checksum: Checksum | None = None
+    """Of its rows, once a pass has read them."""
 
-    def schema(self, request: Request) -> Schema:
-        with _connection() as con:
-            described = con.execute("DESCRIBE FROM read_parquet(?)", [list(self.files)])
-            types = {name: type for name, type, *_ in described.fetchall()}
-        for name in types:
-            if fold(name) in ("file_index", "file_row_number"):
-                raise DataError(
-                    f"table: the files have a column {name!r}, which hides the row address that "
-                    "a cluster fetches by. Rename it, or sample without a client."
-                )
-        return Schema.check(request, types)
-
-    def map(self, decoder: Decoder, step: Step[Partial]) -> Partial:
+    def map(self, decoder: Decoder, step: Step[Partial]) -> tuple[Partial, Checksum]:
         """Run one pass, on one thread: the cluster's scheduler runs partitions side by side."""
         request = decoder.request
-        self._check_like_the_first(decoder)
         wide = any(type.endswith("]") for type in decoder.schema.dist_types)
-        query = self._query(_SCAN, scanned=columns.scanned(request), picked=columns.pick(request))
+        query = self._query(_SCAN, request, scanned=columns.scanned(request))
         with _connection() as con, Runner() as runner:
-            reader = con.sql(query).to_arrow_reader(2048 if wide else 65_536)
-            return step(decoder.batches(batch.columns for batch in reader), runner)
+            self._check_like_the_first(con, decoder)
+            reader = con.sql(query).to_arrow_reader(_ROWS_OF_VECTORS if wide else _ROWS_OF_SCALARS)
+            batches = decoder.batches(batch.columns for batch in reader)
+            return rereading.checked_pass(step, batches, runner, self.checksum)
 
     def holds(self, ids: Array) -> Array:
-        return np.isin(ids >> FILE_SHIFT, self.first + np.arange(len(self.files)))
+        return np.isin(ids >> FILE_SHIFT, self.first + np.arange(len(self.files.patterns)))
 
-    def fetch(self, ids: Array) -> tuple[list[int], pa.Table]:
-        """Those of `ids` that are here, and their whole rows in the same order."""
-        ids = ids[self.holds(ids)]
+    def fetch(self, decoder: Decoder, ids: Array) -> tuple[list[pa.Array], pa.Table]:
+        """Those of `ids` that are here: as a pass would give them, and as whole rows."""
+        ids, request = ids[self.holds(ids)], decoder.request
         wanted = [exp.convert(each) for each in [-1, *ids.tolist()]]
         places = [exp.convert(each) for each in [-1, *(ids % 2**FILE_SHIFT).tolist()]]
+        scanned = columns.as_fields(columns.scanned(request))
+        query = self._query(_FETCH, request, ids=wanted, places=places, scanned=scanned)
         with _connection() as con:
-            rows = con.sql(self._query(_FETCH, ids=wanted, places=places)).to_arrow_table()
-        return rows.column(0).to_pylist(), rows.remove_column(0)
+            self._check_like_the_first(con, decoder)
+            rows = con.sql(query).to_arrow_table()
+        return rows.column(0).combine_chunks().flatten(), rows.remove_column(0)
 
-    def _check_like_the_first(self, decoder: Decoder) -> None:
+    def _check_like_the_first(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> None:
         """No one reader sees all the files, so none would notice that they disagree."""
         with suppress(ArgumentError):
-            if self.schema(decoder.request).dist_types == decoder.schema.dist_types:
+            own = _schema(decoder.request, sources.describe(con, self.files.table()))
+            if own.types == decoder.schema.types:
                 return
+        if self.checksum:
+            raise rereading.changed()
         raise DataError(
-            f"table: {self.files[0]!r} lacks a named column, or has it in another type than the "
-            "first file. Write all the files with one schema."
+            f"table: {self.files.patterns[0]!r} lacks a named column, or has it in another type "
+            "than the first file. Write all the files with one schema."
         )
 
-    def _query(self, template: str, **fillings: list[exp.Expr]) -> str:
-        files = [exp.convert(file) for file in self.files]
-        return to_sql(fill(template, first=self.first, files=files, **fillings))
+    def _query(self, template: str, request: Request, **fillings: list[exp.Expr]) -> str:
+        files, picked = self.files.table(), columns.pick(request)
+        return to_sql(fill(template, first=self.first, files=files, picked=picked, **fillings))
 
 
-def list_files(pattern: str) -> list[str]:
-    with _connection() as con:
-        found = con.execute("SELECT file FROM glob(?) ORDER BY file", [pattern]).fetchall()
+def _list_files(con: duckdb.DuckDBPyConnection, pattern: str) -> list[str]:
+    if "://" in pattern:
+        query = "SELECT file FROM glob(?) ORDER BY file"
+        found = [file for (file,) in con.execute(query, [pattern]).fetchall()]
+    else:
+        found = [str(path) for path in expand(pattern)]
     if not found:
         raise DataError(f"table: the workers see no file that matches {pattern!r}. Check the path.")
-    return [file for (file,) in found]
+    if other := next((file for file in found if not names.is_parquet(file)), None):
+        raise ArgumentError(
+            f"table: a cluster reads only files that end in .parquet, and {other!r} does not. "
+            "Write the rows as Parquet, or sample without a client."
+        )
+    return found
+
+
+def _schema(request: Request, types: dict[str, str]) -> Schema:
+    for name in types:
+        if fold(name) in ("file_index", "file_row_number"):
+            raise DataError(
+                f"table: the files have a column {name!r}, which hides the row address that "
+                "a cluster fetches by. Rename it, or sample without a client."
+            )
+    return Schema.check(request, types)
 
 
 @contextmanager

@@ -9,10 +9,12 @@ from functools import lru_cache
 
 from sqlglot import exp
 
-from duckfair.engine import columns, names
+from duckfair.engine import columns, names, spellings
 from duckfair.engine.replies import REPORT_FIELDS
+from duckfair.engine.sources import Source
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.pipeline.objectives import OBJECTIVES
+from duckfair.request.limits import MOST_K
 from duckfair.request.request import Request
 
 FILE_SHIFT = 40
@@ -46,7 +48,8 @@ df_rows AS NOT MATERIALIZED (
     SELECT df_id, df_place, unnest(df_row) FROM df_addressed WHERE df_stable
     UNION ALL SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
 SELECT 1"""
-# Binding a text file sniffs it and reading it parses it, so each is done once.
+# For a source that is known to have no address. Binding a text file sniffs it and reading it parses
+# it, so each is done once.
 _HELD_ONLY = """
 WITH df_held AS MATERIALIZED (SELECT row_number() OVER () AS df_id, * FROM $source AS df_source),
 df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
@@ -61,10 +64,10 @@ WITH RECURSIVE df_head AS MATERIALIZED (
     SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM df_held LIMIT 0) ON TRUE),
 df_opened AS MATERIALIZED (
     SELECT duckfair_open(
-        $owner, current_query_id(), $interruptible, $request,
+        $owner, current_query_id(), $interruptible, $changeable, $request,
         (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
-        (SELECT [$collations] FROM (SELECT $picked FROM df_head)),
-        $quota_rows, current_setting('threads'), current_setting('memory_limit')) AS df_reply),
+        [$alike], $quota_rows,
+        current_setting('threads'), current_setting('memory_limit')) AS df_reply),
 df_turns(df_job, df_done) AS (
     SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END, FALSE
     FROM df_opened
@@ -79,21 +82,40 @@ df_outcome AS MATERIALIZED (
 SELECT 1"""
 # The window keeps a pass on one thread and in order. DuckDB 1.5 does not stream one over a UNION,
 # so the stored rows and the held rows, of which only one kind exists, each have their own. They
-# cross to Python as one struct, which makes fewer objects there than a column each would.
+# cross to Python as one struct, which makes fewer objects there than a column each would. That
+# crossing, 2,048 rows at a call and under the GIL, is half of the time to read: how the rows are
+# packed or batched beyond this matters little.
 _PASS = """(
 SELECT 1 FROM (SELECT first_value((SELECT df_job FROM df_turns)) OVER () AS df_to, * FROM $rows)
 WHERE duckfair_feed(struct_pack(df_to, df_id, $scanned)) LIMIT 1)"""
-_QUOTA_ROWS = """(
-SELECT list(df_quota) FROM (SELECT CAST(COLUMNS(*) AS TEXT) FROM $source) AS df_quota)"""
+_QUOTAS = "WITH df_quotas AS MATERIALIZED ($rows) SELECT 1"
+_QUOTA_ROWS = "(SELECT list(df_quota) FROM df_quotas AS df_quota)"
 
 # The last branch gives no row. It makes DuckDB run the request, and so raise its errors, even when
 # it knows that the source is empty.
-_SAMPLE = """
+_FROM_TABLE = """
 WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
 SELECT * EXCLUDE (df_id, df_place, df_rank, df_nearest), $annotations FROM (
     SELECT df_rows.*, df_pick.rank AS df_rank, df_pick.nearest AS df_nearest
-    FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id AND $place
+    FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
     UNION ALL BY NAME SELECT NULL AS df_rank FROM df_outcome WHERE df_found IS NULL)
+ORDER BY df_rank ASC"""
+# Files may have changed since the scan, so the job checks what was fetched. As a LIMIT, that runs
+# even if there are no rows, and keeps the caller's WHERE from reaching the reader, where it would
+# drop files and so renumber the rest. DuckDB skips row groups by a plain column, which no id is.
+_FROM_FILES = f"""
+WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome),
+df_fetched AS MATERIALIZED (
+    SELECT df_rows.*, df_pick.rank AS df_rank, df_pick.nearest AS df_nearest
+    FROM df_rows JOIN df_picks AS df_pick
+    ON df_rows.df_id = df_pick.id AND df_rows.df_place = (df_pick.id & {2**FILE_SHIFT - 1})),
+df_checked AS MATERIALIZED (
+    SELECT duckfair_check((SELECT df_job FROM df_outcome), list(struct_pack(df_id, $scanned)))
+        AS df_error
+    FROM (SELECT df_id, $picked FROM df_fetched))
+SELECT * EXCLUDE (df_id, df_place, df_rank, df_nearest), $annotations FROM (
+    SELECT * FROM df_fetched LIMIT (
+        SELECT CASE WHEN df_error IS NULL THEN {MOST_K} ELSE error(df_error) END FROM df_checked))
 ORDER BY df_rank ASC"""
 _ASSIGN = """
 SELECT unnest(df_row), df_label.center AS center, df_label.distance AS center_distance FROM (
@@ -104,45 +126,45 @@ SELECT unnest(df_row), df_label.center AS center, df_label.distance AS center_di
 _REPORT = "SELECT $fields FROM (SELECT unnest(df_found.report) FROM df_outcome)"
 _GROUPS_BY_ONE_KEY = "list_transform(groups, LAMBDA g: struct_update(g, key := g.key[1])) AS groups"
 
+_PLANS_KEPT = 64  # A statement is bound more than once, and a loop repeats a few.
 
-@lru_cache(maxsize=64)
-def plan(request_json: str, source: str, owner: int, interruptible: bool) -> str:
-    """Write the query for a request on the table or path `source`, for the connection `owner`."""
+
+@lru_cache(maxsize=_PLANS_KEPT)
+def plan(request_json: str, source: Source, owner: int, interruptible: bool) -> str:
+    """Write the query for a request on `source`, for the connection `owner`."""
     request = Request.from_json(request_json)
-    table, picked = names.table(source), columns.pick(request)
-    addressed = _ADDRESSED_FILES if names.is_parquet(source) else _ADDRESSED_TABLE
+    table, picked = source.table(), columns.pick(request)
+    addressed = _ADDRESSED_FILES if source.is_parquet else _ADDRESSED_TABLE
     reading = fill(
-        _HELD_ONLY if names.is_text_file(source) else _BOTH_WAYS,
+        _BOTH_WAYS if source.is_parquet or source.may_have_rowid else _HELD_ONLY,
         source=table,
         addressed=fill(addressed, source=table, picked=picked),
         picked=picked,
         columns=columns.picked(request),
     )
     scans = [exp.table_(step.alias) for step in _steps(reading) if "_scan_" in step.alias]
-    scanned = [
-        exp.PropertyEQ(this=own(str(number)).this, expression=column)
-        for number, column in enumerate(columns.scanned(request))
-    ]
+    scanned = columns.as_fields(columns.scanned(request, source.is_text))
     quota_table = request.options.quota_table
     turns = fill(
         _TURNS,
         owner=owner,
         interruptible=interruptible,
+        changeable=source.is_parquet,
         request=request_json,
-        picked=picked,
-        collations=columns.collations(request),
-        quota_rows=quota_table and select_quota_rows(quota_table),
+        alike=spellings.queries(request, scans),
+        quota_rows=quota_table and fill(_QUOTA_ROWS),
         passes=[fill(_PASS, rows=scan, scanned=scanned) for scan in scans],
     )
     query = _result(request, source)
-    steps = [*_steps(reading), *_steps(turns), *_steps(query)]
+    quotas = _steps(fill(_QUOTAS, rows=select_quotas(quota_table))) if quota_table else []
+    steps = [*_steps(reading), *quotas, *_steps(turns), *_steps(query)]
     query.set("with_", exp.With(expressions=steps, recursive=True))
     return to_sql(query)
 
 
-def select_quota_rows(table: str) -> exp.Expr:
-    """A subquery for all the rows of a quota table as one list, with every value as text."""
-    return fill(_QUOTA_ROWS, source=names.table(table))
+def select_quotas(table: str) -> exp.Expr:
+    """A query for the rows of a quota table, with every value as text."""
+    return fill("SELECT CAST(COLUMNS(*) AS TEXT) FROM $source", source=names.table(table))
 
 
 def _steps(query: exp.Expr) -> list[exp.CTE]:
@@ -150,17 +172,16 @@ def _steps(query: exp.Expr) -> list[exp.CTE]:
     return query.ctes
 
 
-def _result(request: Request, source: str) -> exp.Expr:
+def _result(request: Request, source: Source) -> exp.Expr:
     if request.task in ("report", "diversity"):
         return fill(_REPORT, fields=_report_fields(request))
     if request.options.assign:
         return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
-    # DuckDB skips Parquet row groups by a plain column, which the id is not.
-    place = f"df_rows.df_place = (df_pick.id & {2**FILE_SHIFT - 1})"
     annotations = list(map(exp.alias_, (own("rank"), own("nearest")), columns.ADDED["annotate"]))
     return fill(
-        _SAMPLE,
-        place=fill(place if names.is_parquet(source) else "TRUE"),
+        _FROM_FILES if source.is_parquet else _FROM_TABLE,
+        picked=columns.pick(request),
+        scanned=columns.as_fields(columns.scanned(request)),
         annotations=annotations * request.options.annotate,
     )
 

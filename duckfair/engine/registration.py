@@ -29,6 +29,7 @@ _UDFS = (
     (udfs.duckfair_feed, "BOOLEAN", True),
     (udfs.duckfair_wait, "BOOLEAN", False),
     (udfs.duckfair_close, replies.CLOSED, False),
+    (udfs.duckfair_check, "TEXT", True),
     (udfs.duckfair_assign, replies.ASSIGNED, True),
     (udfs.duckfair_plan, "TEXT", False),
 )
@@ -130,7 +131,8 @@ def _macro(name: str, task: Task, owner: int) -> str:
     given = [exp.PropertyEQ(this=each, expression=exp.column(each)) for each in names]
     signature = to_sql(exp.Anonymous(this=name, expressions=[*names[:2], *optional]))
     body = fill(
-        "SELECT * FROM query(duckfair_plan($owner, $task, $arguments))",
+        "SELECT * FROM query(duckfair_plan($owner, $task, $arguments, $may_look))",
+        may_look=fill("current_setting('enable_external_access')"),
         owner=owner,
         task=task,
         arguments=exp.Anonymous(this="struct_pack", expressions=given),

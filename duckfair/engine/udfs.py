@@ -5,11 +5,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from duckfair.engine import interrupts, jobs, replies
+from duckfair.engine import columns, interrupts, jobs, replies, rereading, spellings
 from duckfair.engine.columns import Schema
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.job import Job, scan_budget
 from duckfair.engine.plan import plan
+from duckfair.engine.sources import Source, locate
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import Error, SampleWarning
 from duckfair.pipeline.run import Outcome
@@ -17,42 +18,51 @@ from duckfair.request import values
 from duckfair.request.options import Task
 from duckfair.request.request import Request
 
+_CHUNK_ROWS = 2048  # The most that DuckDB hands to a UDF at once.
+
 
 def _verdicts(byte: int) -> pa.Array:
-    return pa.Array.from_buffers(pa.bool_(), 2048, [None, pa.py_buffer(bytes([byte]) * 256)])
+    bits = pa.py_buffer(bytes([byte]) * (_CHUNK_ROWS // 8))
+    return pa.Array.from_buffers(pa.bool_(), _CHUNK_ROWS, [None, bits])
 
 
 _GO_ON, _STOP = (pa.Table.from_arrays([_verdicts(byte)], ["stop"]) for byte in (0, 255))
 
 
-def duckfair_plan(owner: int, task: Task, arguments: dict[str, Any]) -> str:
+def duckfair_plan(owner: int, task: Task, arguments: dict[str, Any], may_look: bool) -> str:
     """Return the query that stands for a call. It runs at bind time, and so must start nothing."""
     try:
-        source = values.identifier("table", arguments["table"])
-        return plan(Request.parse(task, arguments).to_json(), source, owner, interrupts.listen())
+        table = values.identifier("table", arguments["table"])
+        request = Request.parse(task, arguments)
+        source, renamed = locate(table) if may_look else (Source(table), {})
+        request = columns.renamed(request, renamed)
+        return plan(request.to_json(), source, owner, interrupts.ends_query())
     except Error as error:
         # Raised while binding, before the caller's query can miss a column of the result.
         return to_sql(fill("SELECT * FROM query(error($message))", message=str(error)))
 
 
 def duckfair_open(
-    owner: int, query: int, interruptible: bool, request_json: str, types: dict[str, str],
-    collations: list[bool], quota_rows: list[dict[str, str | None]] | None, threads: int,
-    duckdb_memory: str,
+    owner: int, query: int, interruptible: bool, changeable: bool, request_json: str,
+    types: dict[str, str], alike: list[spellings.Alike],
+    quota_rows: list[dict[str, str | None]] | None, threads: int, duckdb_memory: str,
 ) -> dict[str, Any]:  # fmt: skip
     """Check the request against the table's columns, and start its job."""
     request, watch = Request.from_json(request_json), jobs.watch_of(owner)
     try:
-        schema = Schema.check(request, types, collations)
+        schema = Schema.check(request, types, list(map(spellings.usual, alike)))
         request = request.with_quota_rows(quota_rows or [])
     except Error as error:
         if watch:
             watch.result = error
         return {"error": str(error), "job": None}
-    budget = scan_budget(request, duckdb_memory)
-    decoder = Decoder(request, schema)
     job = Job(
-        decoder, threads, budget, with_plot_data=watch is not None, interruptible=interruptible
+        Decoder(request, schema),
+        threads,
+        scan_budget(request, duckdb_memory),
+        with_plot_data=watch is not None,
+        interruptible=interruptible,
+        changeable=changeable,
     )
     return {"error": None, "job": jobs.add(job, owner, query)}
 
@@ -61,7 +71,7 @@ def duckfair_feed(rows: pa.ChunkedArray) -> pa.Table:
     """Hand rows to the job that their first field names. True ends the pass."""
     chunk = rows.chunk(0) if rows.num_chunks == 1 else rows.combine_chunks()
     verdicts = _GO_ON if jobs.of_rows(chunk.field(0)).feed(chunk) else _STOP
-    return verdicts if len(chunk) == 2048 else verdicts.slice(0, len(chunk))
+    return verdicts if len(chunk) == _CHUNK_ROWS else verdicts.slice(0, len(chunk))
 
 
 def duckfair_wait(job: int, *_after_the_pass: object) -> bool:
@@ -86,9 +96,23 @@ def duckfair_close(number: int) -> dict[str, Any]:
     return replies.failed(result)
 
 
-def duckfair_assign(number: pa.ChunkedArray, *columns: pa.ChunkedArray) -> pa.Array:
+def duckfair_check(number: pa.ChunkedArray, fetched: pa.ChunkedArray) -> pa.Array:
+    """Return what is wrong with a list of the fetched rows, or NULL if they are those chosen."""
+    job, watch = jobs.finish(number)
+    assert isinstance(job.result, Outcome)
+    try:
+        arrays = fetched.combine_chunks().flatten().flatten()
+        rereading.check_fetched(job.decoder, job.result, arrays)
+    except Error as error:
+        if watch:
+            watch.result = error
+        return pa.array([str(error)])
+    return pa.nulls(1, pa.string())
+
+
+def duckfair_assign(number: pa.ChunkedArray, *measured: pa.ChunkedArray) -> pa.Array:
     """Give each row its nearest centre's rank and the distance to it; NULL if it was skipped."""
     job = jobs.of_rows(number)
     assert isinstance(job.result, Outcome)
-    batch = job.decoder.unlabelled([column.combine_chunks() for column in columns])
+    batch = job.decoder.unlabelled([column.combine_chunks() for column in measured])
     return replies.assigned(job.result.picks, batch, len(number))

@@ -7,7 +7,7 @@ files, so Dask can rerun it when a worker dies and the sample stays the same.
 import os
 import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -15,11 +15,11 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from duckfair.engine import names
+from duckfair.engine import rereading
 from duckfair.engine.columns import ADDED
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
-from duckfair.engine.partition import Partition, list_files
+from duckfair.engine.partition import Partition, Survey
 from duckfair.errors import ArgumentError, DataError, MissingExtraError
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.pipeline.run import Outcome, Run
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 
-_MOST_PARTITIONS = 1024
+_MOST_PARTITIONS = 1024  # Enough to keep a large cluster busy; each sends back its own candidates.
 _TASK_BUDGET = 256 << 20  # Fixed, since blocks decide the sample and workers may differ.
 
 
@@ -54,8 +54,10 @@ def execute_on_cluster(
     if not hasattr(client, "submit"):
         values.refuse("client", client, "a distributed.Client, from the extra duckfair[dask].")
     pattern = os.fspath(table) if isinstance(table, os.PathLike) else table
-    if not isinstance(pattern, str) or not names.is_parquet(pattern):
-        values.refuse("table", table, "a path or glob ending in .parquet when there is a client.")
+    if not isinstance(pattern, str):
+        values.refuse(
+            "table", table, "a path, glob or folder of Parquet files when there is a client."
+        )
     if request.options.assign:
         raise ArgumentError(
             "assign: true would bring every row of the cluster here. Take the centres, and label "
@@ -66,20 +68,25 @@ def execute_on_cluster(
         request = request.with_quota_rows(quota_rows)
 
     with Runner(usable_cores(), request.options.time_limit) as runner:
-        [files] = _gather(client, list_files, [pattern], runner)
-        size = -(-len(files) // _MOST_PARTITIONS)
-        partitions = [Partition(tuple(files[i : i + size]), i) for i in range(0, len(files), size)]
-        [schema] = _gather(
-            client, partial(Partition.schema, request=request), partitions[:1], runner
-        )
-        source = _Cluster(client, partitions, Decoder(request, schema))
-        budget = request.options.memory_limit or _TASK_BUDGET
-        run = Run(request, schema.groups, source, runner, budget, local=False, with_plot_data=True)
-        outcome = run.outcome()
-        return _fetch(client, partitions, request, outcome, runner), outcome
+        [survey] = _gather(client, partial(Survey.of, request=request), [pattern], runner)
+        request, schema = survey.request, survey.schema
+        cluster = _Cluster(client, survey.partitions(_MOST_PARTITIONS), Decoder(request, schema))
+        outcome = Run(
+            request,
+            schema.groups,
+            cluster,
+            runner,
+            request.options.memory_limit or _TASK_BUDGET,
+            local=False,
+            with_plot_data=True,
+            notes=schema.warnings,
+        ).outcome()
+        rows = _fetch(cluster, outcome, runner)
+    written = {new: old for old, new in survey.renamed.items()}
+    return rows.rename_columns([written.get(name, name) for name in rows.column_names]), outcome
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Cluster:
     client: "Client"
     partitions: list[Partition]
@@ -87,7 +94,12 @@ class _Cluster:
 
     def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
         task = partial(Partition.map, decoder=self.decoder, step=step)
-        return _gather(self.client, task, self.partitions, runner)
+        results = _gather(self.client, task, self.partitions, runner)
+        self.partitions = [
+            replace(partition, checksum=checksum)
+            for partition, (_, checksum) in zip(self.partitions, results, strict=True)
+        ]
+        return [result for result, _ in results]
 
 
 def _gather(
@@ -104,24 +116,21 @@ def _gather(
         client.cancel(futures)  # type: ignore[no-untyped-call]
 
 
-def _fetch(
-    client: "Client",
-    partitions: list[Partition],
-    request: Request,
-    outcome: Outcome,
-    runner: Runner,
-) -> pa.Table:
-    picks = outcome.picks
+def _fetch(cluster: _Cluster, outcome: Outcome, runner: Runner) -> pa.Table:
+    picks, partitions, decoder = outcome.picks, cluster.partitions, cluster.decoder
     ids = picks.rows.ids if picks else np.empty(0, np.int64)
     holders = [each for each in partitions if each.holds(ids).any()] or partitions[:1]
-    parts = _gather(client, partial(Partition.fetch, ids=ids), holders, runner)
+    task = partial(Partition.fetch, decoder=decoder, ids=ids)
+    parts = _gather(cluster.client, task, holders, runner)
+    scanned = list(map(pa.concat_arrays, zip(*(arrays for arrays, _ in parts), strict=True)))
+    rereading.check_fetched(decoder, outcome, scanned)
     try:
         found = pa.concat_tables([rows for _, rows in parts], promote_options="permissive")
     except pa.ArrowException as error:
         raise DataError(f"table: the files disagree ({error}). Give them one schema.") from None
-    places = {id: place for place, id in enumerate(id for held, _ in parts for id in held)}
+    places = {id: place for place, id in enumerate(scanned[0].to_pylist())}
     rows = found.take(np.array([places[id] for id in ids.tolist()], np.int64))
-    if request.options.annotate:
+    if decoder.request.options.annotate:
         ranks = pa.array(range(1, len(ids) + 1), pa.int64())
         nearest = pa.array(picks.nearest_distances() if picks else [], pa.float64())
         for name, column in zip(ADDED["annotate"], (ranks, nearest), strict=True):

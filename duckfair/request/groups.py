@@ -2,8 +2,8 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
 from typing import Any
@@ -12,6 +12,8 @@ from duckfair.errors import listing
 from duckfair.request.labels import as_text, from_text
 from duckfair.request.quotas import Key, describe
 
+_MOST_SHOWN = 3  # Examples in a warning, which should stay a line or two.
+
 
 @dataclass(frozen=True)
 class GroupColumn:
@@ -19,9 +21,8 @@ class GroupColumn:
 
     name: str
     type: str | None = None
-    ignores_case: bool = False
-    ignores_accents: bool = False
-    ignores_composition: bool = False
+    usual: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """For text that GROUP BY puts with other text, as under a collation: what stands for both."""
 
     def key(self, value: Any) -> Any:
         """Bring a row's value, or a quota's key, to the value that stands for its group.
@@ -32,15 +33,8 @@ class GroupColumn:
         if value is None or self.type is None:
             return _hashable(value)
         text = as_text(value)
-        if self.type != "VARCHAR":
-            return from_text(text, self.type)
-        if self.ignores_accents:
-            letters = unicodedata.normalize("NFD", text)
-            text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-        if self.ignores_composition:
-            text = unicodedata.normalize("NFC", text)
-        # Letter by letter, as DuckDB does: `str.lower` has rules for a final sigma and a dotted I.
-        return "".join(letter.lower()[0] for letter in text) if self.ignores_case else text
+        text = self.usual.get(text, text)
+        return text if self.type == "VARCHAR" else from_text(text, self.type)
 
 
 def _hashable(value: Any) -> Any:
@@ -73,13 +67,13 @@ def lookalikes(keys: Sequence[Key]) -> list[str]:
     alike: dict[Key, list[Key]] = defaultdict(list)
     for key in keys:
         alike[tuple(_blur(part) if isinstance(part, str) else part for part in key)].append(key)
-    sets = (in_order(same)[:3] for same in alike.values() if len(same) > 1)
+    sets = (in_order(same)[:_MOST_SHOWN] for same in alike.values() if len(same) > 1)
     twins = sorted(" and ".join(map(describe, same)) for same in sets)
     if not twins:
         return []
     return [
         f"group_cols: labels that differ only in case or spaces are separate groups: "
-        f"{listing(twins, 3)}. To merge them, group by lower(trim(...)) of the column."
+        f"{listing(twins, _MOST_SHOWN)}. To merge them, group by lower(trim(...)) of the column."
     ]
 
 

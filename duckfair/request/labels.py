@@ -13,6 +13,8 @@ _INTERVAL = re.compile(
     r"(?:(-?\d+) years? ?)?(?:(-?\d+) months? ?)?(?:(-?\d+) days? ?)?(?:(-?)(\d+):(\d+):([\d.]+))?"
 )
 _SIGNLESS = re.compile(r"-(?=0\.0\b|nan\b)")
+_MOST_DIGITS = 40  # No exact type holds more, and a key such as 1e999999999 would fill the memory.
+_FLOAT_DIGITS = 9  # Enough to tell any two FLOATs apart.
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -70,7 +72,7 @@ def _reader(type: str) -> Callable[[str], object]:
 
 def _exact(text: str) -> int | Decimal:
     number = Decimal(text)
-    if number.adjusted() >= 40:
+    if number.adjusted() >= _MOST_DIGITS:
         raise OverflowError
     return int(number) if number == int(number) else number
 
@@ -83,7 +85,8 @@ def _double(text: str) -> float | str:
 def _float(text: str) -> float | str:
     """The shortest decimal that is the same in single precision."""
     bits = struct.pack("f", float(text))
-    rounded = (f"{struct.unpack('f', bits)[0]:.{digits}g}" for digits in range(1, 10))
+    [single] = struct.unpack("f", bits)
+    rounded = (f"{single:.{digits}g}" for digits in range(1, _FLOAT_DIGITS + 1))
     return _double(next((each for each in rounded if struct.pack("f", float(each)) == bits), text))
 
 

@@ -26,6 +26,9 @@ LABELS = {
     "list": "[['a, b'], ['a', 'b'], ['NULL'], [NULL], [], NULL, ['a', 'b']]",
     "struct": "[{'a': 1, 'b': 'x'}, {'a': 1, 'b': NULL}, {'a': 1, 'b': 'x'}, NULL]",
     "nested zero": "[[0::DOUBLE], [-(0::DOUBLE)], ['nan'::DOUBLE], [-('nan'::DOUBLE)]]",
+    "nested interval": "[[INTERVAL 1 MONTH], [INTERVAL 30 DAY], [INTERVAL 1 DAY]]",
+    "nested collation": "[{'a': 'x' COLLATE NOCASE}, {'a': 'X' COLLATE NOCASE}]",
+    "zero beside text": "[{'a': 0::DOUBLE, 'b': '-0.0'}, {'a': -(0::DOUBLE), 'b': '-0.0'}]",
     "map": "[MAP {1: 2}, MAP {1: 3}, MAP {1: 2}]",
     "signed interval": "['-1 day', '-24 hours', '-23 hours', '1 year']::INTERVAL[]",
     "json": """['{"a":1}', '{"a": 1}', 'null', NULL]::JSON[]""",
@@ -57,10 +60,10 @@ def test_groups_of_any_type_are_those_of_group_by(con, kind):
 
 
 @pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
-@pytest.mark.parametrize("collation", ["NOCASE", "NOACCENT", "NOCASE.NOACCENT", "NFC", "de"])
+@pytest.mark.parametrize("collation", ["NOCASE", "NOACCENT", "NOCASE.NOACCENT", "NFC", "de", "ja"])
 def test_groups_follow_the_column_s_collation(con, collation):
     con.execute(f"CREATE TABLE t (g TEXT COLLATE {collation}, x INT)")
-    labels = ["a", "A", "á", "a\u0301", "Á", "b", "ΔΣ", "δσ", "İ", "i"]
+    labels = ["a", "A", "á", "a\u0301", "Á", "b", "ΔΣ", "δσ", "İ", "i", "あ", "ア"]
     con.execute("INSERT INTO t SELECT unnest($1), generate_subscripts($1, 1)", [labels])
     assert_groups_as_sql(con)
 
@@ -78,6 +81,8 @@ def test_groups_follow_the_column_s_collation(con, collation):
         ("TIMESTAMPTZ '2020-01-02 03:00:00+01'", "TIMESTAMPTZ '2020-01-02 02:00:00+00'"),
         ("TIME '01:02:03.5'", "TIME '01:02:03.5'"),
         ("'Ab' COLLATE NOCASE", "'aB'"),
+        ("'あ' COLLATE ja", "'ア'"),
+        ("'é' COLLATE NOACCENT", "'e'"),
         ("NULL::INT", "'NULL'"),
         ("['a', 'b']", "['a', 'b']"),
         ("['a']", "['a']"),
@@ -90,6 +95,19 @@ def test_quota_key_finds_the_equal_label(con, label, key):
     query = f"""WITH t AS (SELECT x, {label} AS g FROM line)
                 SELECT x FROM fair_diverse_sample('t', 'x', 'g', MAP {{{key}: 2}}) ORDER BY x"""
     assert column(con, query) == [0, 10]
+
+
+def test_collation_holds_for_tags_a_quota_table_and_the_default(con):
+    con.execute("""
+        CREATE TABLE t AS SELECT x, ['ab', 'Ab', 'c'][x % 3 + 1] AS plain,
+                                 plain COLLATE NOCASE AS g, [g] AS tags FROM line;
+        CREATE TABLE q AS SELECT 'AB' AS g, 8 AS quota""")
+    assert picked(con, "'t', 'x', 'g', quota_table := 'q'") == {"Ab": 8, "c": 0}
+    assert picked(con, "'t', 'x', 'tags', {'tags': {'AB': 8}}, overlap := true") == {
+        ("tags", "Ab"): 8
+    }
+    con.execute("SET default_collation = 'nocase'")
+    assert picked(con, "'t', 'x', 'plain', {'AB': 8}") == {"Ab": 8, "c": 0}
 
 
 def test_ties_between_groups_go_by_key_with_null_last(con):

@@ -6,11 +6,14 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from scipy.spatial.distance import cdist
 
 import duckfair
 import oracle
+from duckfair.integrations import dask
 from duckfair.integrations.dask import connect_to_scheduler
 
 distributed = pytest.importorskip("distributed")
@@ -95,6 +98,66 @@ def test_files_that_disagree_on_a_type_are_refused(client, tmp_path):
     con.execute(f"COPY (SELECT 'two' AS x) TO '{tmp_path}/2.parquet'")
     with pytest.raises(duckfair.DataError, match=r"2\.parquet"):
         duckfair.sample(f"{tmp_path}/*.parquet", "x", "g", k=2, client=client)
+
+
+def write(path, **columns):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table(columns), path)
+
+
+def test_file_whose_name_looks_like_a_glob_is_read_once(client, tmp_path):
+    write(tmp_path / "d[1].parquet", x=[0, 1])
+    write(tmp_path / "d1.parquet", x=[5, 9])
+    found = duckfair.sample(f"{tmp_path}/*.parquet", "x", k=4, client=client)
+    assert sorted(found.rows["x"].to_pylist()) == [0, 1, 5, 9]
+
+
+def test_folder_s_keys_have_the_types_that_all_files_give_them(client, tmp_path):
+    duckdb.connect().execute(f"""
+        COPY (SELECT x, [1, 2, NULL][x % 3 + 1] AS g FROM range(9) t(x))
+        TO '{tmp_path}/t' (FORMAT parquet, PARTITION_BY g)""")
+    found = duckfair.sample(tmp_path / "t", ["x"], "g", "equal", 9, client=client)
+    local = duckdb.sql(f"FROM '{tmp_path}/t/*/*.parquet' ORDER BY x").to_arrow_table()
+    assert found.rows.sort_by("x") == local
+    assert [group.key for group in found.report.groups] == [1, 2, None]
+
+
+def test_files_own_columns_beat_folders_and_their_twins(client, tmp_path):
+    write(tmp_path / "t=7/g=a/1.parquet", t=[0, 1], T=[5, 100])
+    write(tmp_path / "t=7/g=b/1.parquet", t=[2], T=[0])
+    found = duckfair.sample(tmp_path, "T", k=2, client=client)
+    assert found.rows.sort_by("t").to_pydict() == {"t": [1, 2], "T": [100, 0], "g": ["a", "b"]}
+
+
+def test_other_formats_are_refused_with_a_remedy(client, tmp_path):
+    (tmp_path / "a.csv").write_text("x\n1\n")
+    with pytest.raises(duckfair.ArgumentError, match="without a client"):
+        duckfair.sample(tmp_path, "x", k=1, client=client)
+
+
+def test_equal_intervals_are_no_distance_apart(client, tmp_path):
+    for number, span in enumerate(["1 MONTH", "30 DAY"]):
+        duckdb.connect().execute(
+            f"COPY (SELECT INTERVAL {span} x) TO '{tmp_path}/{number}.parquet'"
+        )
+    assert duckfair.sample(tmp_path, "x", k=2, metric="hamming", client=client).diversity == 0
+
+
+@pytest.mark.parametrize("passes", [1, 2])
+def test_file_replaced_after_a_pass_is_an_error(client, tmp_path, monkeypatch, passes):
+    write(tmp_path / "a.parquet", x=[0, 4, 9])
+    run_pass, done = dask._Cluster.map, []
+
+    def then_change(*arguments):
+        done.append(run_pass(*arguments))
+        if len(done) == passes:
+            write(tmp_path / "a.parquet", x=[4, 0, 9])
+        return done[-1]
+
+    monkeypatch.setattr(dask._Cluster, "map", then_change)
+    with pytest.raises(duckfair.DataError, match="the files changed"):
+        duckfair.sample(tmp_path, "x", k=2, client=client)
+    assert len(done) == passes
 
 
 def test_sample_is_the_same_when_a_worker_dies_in_mid_run(client, files, tmp_path):

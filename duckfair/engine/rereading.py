@@ -1,0 +1,108 @@
+"""Checking that files still hold what the first pass read. A transaction does this for a table."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from duckfair.engine.decoder import Decoder
+from duckfair.errors import DataError
+from duckfair.pipeline.read.batch import Batch, Partial, Step
+from duckfair.pipeline.run import Outcome
+from duckfair.request.quotas import Key
+from duckfair.scan.jit import Array
+from duckfair.scan.runner import Runner
+
+
+@dataclass
+class Checksum:
+    rows: int = 0
+    total: int = 0
+    """Over the eligible rows, values and labels times id, so batches may be cut anywhere."""
+    groups: set[Key] = field(default_factory=set)
+
+    def add(self, batch: Batch) -> None:
+        weights, labels = (2 * batch.ids + 1).view(np.uint64), batch.labels
+        sums = np.zeros(len(labels.keys), np.uint64)
+        np.add.at(sums, labels.codes, weights if labels.rows is None else weights[labels.rows])
+        for key, weight in zip(labels.keys, sums.tolist(), strict=True):
+            if weight:
+                self.groups.add(key)
+                self.total += weight * zlib.crc32(ascii(key).encode())
+        parts = [part for column in batch.numbers for part in (column.values, column.upper)]
+        for place, part in enumerate([batch.kept, *parts]):
+            if part is not None and len(part):
+                self.total += (2 * place + 3) * int(weights @ _row_bits(part))
+        self.rows += len(batch) + batch.skipped
+        self.total %= 2**64
+
+
+def changed() -> DataError:
+    return DataError(
+        "table: the files changed while they were being read, so the rows are no longer those "
+        "that were measured. Run the call again once nothing writes to them, or on a copy."
+    )
+
+
+def checked_pass(
+    step: Step[Partial], batches: Iterator[Batch], runner: Runner, first: Checksum | None
+) -> tuple[Partial, Checksum]:
+    """Run a pass and sum its rows. Raises `DataError` unless the sum is that of the `first`."""
+    seen = Checksum()
+
+    def summed() -> Iterator[Batch]:
+        for batch in batches:
+            seen.add(batch)
+            if first and not seen.groups <= first.groups:  # A kernel has no room for a new one.
+                raise changed()
+            yield batch
+
+    stream = summed()
+    try:
+        result = step(stream, runner)
+    except (ValueError, LookupError):  # How a step may take rows that the census never saw.
+        if first is None:
+            raise
+        with suppress(DataError):
+            drain(stream, runner)
+        if seen == first:
+            raise
+        raise changed() from None
+    if first not in (None, seen):
+        raise changed()
+    return result, seen
+
+
+def drain(batches: Iterator[Batch], runner: Runner) -> None:
+    """The step of a pass that is only checked."""
+    for _ in batches:
+        runner.checkpoint()
+
+
+def check_fetched(decoder: Decoder, outcome: Outcome, arrays: Sequence[pa.Array]) -> None:
+    """Raise `DataError` unless `arrays`, laid out as in a pass, are just the chosen rows."""
+    picks = outcome.picks
+    if len(arrays[0]) != (len(picks.rows) if picks else 0):
+        raise changed()
+    if not picks or not len(picks.rows):
+        return
+    try:
+        [batch] = decoder.batches([arrays])
+        fetched = picks.formulation.encode(batch)
+    except ValueError:
+        raise changed() from None
+    # A rank is a hash of the row's values, as they were before any rounding.
+    ours, theirs = (rows[np.argsort(rows.ids)] for rows in (picks.rows, fetched))
+    pairs = (ours.ids, theirs.ids), (ours.codes, theirs.codes)
+    if not all(np.array_equal(*pair) for pair in (*pairs, (ours.space.ranks, theirs.space.ranks))):
+        raise changed()
+
+
+def _row_bits(values: Array) -> Array:
+    """A word for each row. A round float's bits are all at the top, so they are brought down."""
+    bits = values.view(f"u{values.itemsize}").reshape(len(values), -1)
+    words = bits[:, 0] if bits.shape[1] == 1 else bits.sum(axis=1, dtype=np.uint64)
+    return words + (words >> 32) if values.dtype == np.float64 else words

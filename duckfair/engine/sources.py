@@ -1,0 +1,192 @@
+"""What a name or a path stands for, and how a plan reads it.
+
+DuckDB reads a path well enough by itself, but for four things: it reads no folder, takes a file's
+own name for a glob, lets a folder `x=5` replace the file's column `x`, and renames one of two
+columns that differ only in case. `locate` looks at a local path for these before the plan is bound.
+"""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+from sqlglot import exp
+
+from duckfair.engine import names
+from duckfair.engine.template import fill, to_sql
+from duckfair.errors import DataError, listing
+from duckfair.files.hive import folders_in
+from duckfair.files.paths import expand
+from duckfair.request.values import fold
+
+_ARROW = (".arrow", ".arrows", ".feather", ".ipc")
+_HEADER_BYTES = 1 << 20  # Enough for tens of thousands of names.
+
+
+@dataclass(frozen=True)
+class Files:
+    """Files of one format, each a pattern of DuckDB's, as one table."""
+
+    patterns: tuple[str, ...]
+    keys: tuple[tuple[str, str], ...] | None = None
+    """The name and type of each column that folders give. None leaves them to DuckDB."""
+    shadowed: bool = False
+    """Whether a folder's key is also a column of the files, which then wins."""
+
+    def table(self) -> exp.Table:
+        if self.keys is None:
+            return self._read()
+        own = self._read(hive_partitioning=exp.false())
+        if not self.keys:
+            return own
+        types = [
+            exp.PropertyEQ(this=names.identifier(k), expression=exp.convert(t))
+            for k, t in self.keys
+        ]
+        keyed = self._read(hive_types=exp.Anonymous(this="struct_pack", expressions=types))
+        if not self.shadowed:
+            return keyed
+        # DuckDB takes all of the keys or none, so the rest come from a second reader.
+        rest = [exp.column(names.identifier(name)) for name, _ in self.keys]
+        beside = fill("(SELECT $rest FROM $keyed)", rest=rest, keyed=keyed)
+        own.set("joins", [exp.Join(this=beside, method="POSITIONAL")])
+        return own
+
+    def with_keys(self, con: duckdb.DuckDBPyConnection, path: Path) -> "Files":
+        """Ask DuckDB for the types of the keys over all the files, of which `path` is one."""
+        own = describe(con, self._read(by_name=False, hive_partitioning=exp.false()))
+        both = describe(con, self._read(by_name=False))
+        keys = tuple((name, type) for name, type in both.items() if name not in own)
+        return replace(self, keys=keys, shadowed=_shadows(path, list(own)))
+
+    def _read(self, by_name: bool = True, **options: exp.Expr) -> exp.Table:
+        if by_name and len(self.patterns) > 1:  # Or DuckDB would cast all to the first's types.
+            options["union_by_name"] = exp.true()
+        paths = exp.Array(expressions=[exp.convert(pattern) for pattern in self.patterns])
+        named = [
+            exp.PropertyEQ(this=exp.to_identifier(k), expression=v) for k, v in options.items()
+        ]
+        call = exp.Anonymous(this=f"read_{_format(self.patterns[0])}", expressions=[paths, *named])
+        return exp.Table(this=call)
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str
+    files: Files | None = None
+    """None if DuckDB reads `text` rightly by itself."""
+
+    @property
+    def is_parquet(self) -> bool:
+        return names.is_parquet(self.files.patterns[0] if self.files else self.text)
+
+    @property
+    def is_text(self) -> bool:
+        return names.is_text_file(self.files.patterns[0] if self.files else self.text)
+
+    @property
+    def may_have_rowid(self) -> bool:
+        """Over a glob of databases it would start again in each."""
+        return not (self.files or self.is_text or glob.has_magic(self.text))
+
+    def table(self) -> exp.Table:
+        return self.files.table() if self.files else names.table(self.text)
+
+
+def locate(text: str) -> tuple[Source, dict[str, str]]:
+    """Return how to read `text`, and DuckDB's name for each column that it renames."""
+    path = Path(os.path.expanduser(text))  # noqa: PTH111 (it never raises)
+    if text.lower().endswith(_ARROW) and _first_match(path):
+        raise DataError(
+            f"table: {text!r} is Arrow IPC, which DuckDB does not read by itself. Pass the path to "
+            "duckfair.sample, or register pyarrow.feather.read_table(path) and give its name."
+        )
+    files = None
+    if _format(text) and os.path.isfile(path):  # noqa: PTH113
+        files = Files((glob.escape(str(path)),)) if glob.has_magic(text) else None
+    elif not names.is_name(text) and os.path.isdir(path):  # noqa: PTH112
+        found = in_folder(text)
+        files, path = Files(tuple(map(glob.escape, found))), Path(found[0])
+    elif _format(text) and (first := _first_match(path)):
+        path = first
+    else:
+        return Source(text), {}
+    renamed: dict[str, str] = {}
+    with suppress(duckdb.Error, pa.ArrowException, OSError):  # The plan will say what is wrong.
+        renamed = renamed_in(path)
+        if folders_in(path) and _shadows(path, _own_names(path)):
+            with duckdb.connect() as con:
+                files = (files or Files((text,))).with_keys(con, path)
+    return Source(text, files), renamed
+
+
+def in_folder(folder: str) -> list[str]:
+    """List a data set's files, which must all have one format."""
+    found = [str(path) for path in expand(folder)]
+    formats = {_format(path) or Path(path).suffix or "unknown" for path in found}
+    if len(formats) != 1 or not _format(found[0]):
+        raise DataError(
+            f"table: the folder {folder!r} holds {listing(sorted(formats)) or 'no'} files. It must "
+            "hold Parquet, CSV or JSON files, of one kind; or give a glob for those that you mean."
+        )
+    return found
+
+
+def renamed_in(path: Path) -> dict[str, str]:
+    """DuckDB's name for each of a file's columns that differs from another only in case."""
+    written = _written_names(path)
+    if len(set(map(fold, written))) == len(set(written)):
+        return {}
+    read = _names_in_duckdb(path)
+    if len(read) != len(written):
+        return {}
+    pairs = zip(written, read, strict=True)
+    return {old: new for old, new in pairs if old not in read and new.startswith(old)}
+
+
+def describe(con: duckdb.DuckDBPyConnection, table: exp.Table) -> dict[str, str]:
+    query = to_sql(fill("SELECT * FROM $table", table=table))
+    return {name: type for name, type, *_ in con.execute(f"DESCRIBE {query}").fetchall()}
+
+
+def _format(path: str) -> str | None:
+    if names.is_text_file(path):
+        return "json" if re.search(r"json[l]?(\.\w+)?$", path, re.IGNORECASE) else "csv"
+    return "parquet" if names.is_parquet(path) else None
+
+
+def _first_match(pattern: Path) -> Path | None:
+    with suppress(ValueError):
+        return next(map(Path, glob.iglob(str(pattern), recursive=True)), None)  # noqa: PTH207
+    return None
+
+
+def _shadows(path: Path, columns: Sequence[str]) -> bool:
+    return not set(map(fold, columns)).isdisjoint(map(fold, folders_in(path)))
+
+
+def _own_names(path: Path) -> list[str]:
+    return _written_names(path) if names.is_parquet(path.name) else _names_in_duckdb(path)
+
+
+def _written_names(path: Path) -> list[str]:
+    """The names in a Parquet file's footer, or in a plain header line."""
+    if names.is_parquet(path.name):
+        import pyarrow.parquet
+
+        with pyarrow.parquet.ParquetFile(pa.OSFile(str(path))) as file:
+            return list(file.schema_arrow.names)
+    if path.suffix.lower() not in (".csv", ".tsv") or not path.is_file():
+        return []
+    with path.open(encoding="utf-8-sig", errors="replace") as lines:
+        return [name.strip('"\n ') for name in re.split("[,;|\t]", lines.readline(_HEADER_BYTES))]
+
+
+def _names_in_duckdb(path: Path) -> list[str]:
+    with duckdb.connect() as con:
+        return list(describe(con, Files((glob.escape(str(path)),), keys=()).table()))

@@ -1,0 +1,94 @@
+"""Asking DuckDB which values are equal though they are written differently.
+
+Labels leave DuckDB as text, and values under Hamming as bytes. A collation, an interval or a nested
+type can make several such *spellings* one value, by rules that only GROUP BY knows. So it is run
+before the scan, on the rows and on the quotas' keys. For a plain column its condition is a constant
+false, and DuckDB prunes it.
+"""
+
+import re
+from collections.abc import Sequence
+from functools import reduce
+from typing import TypeAlias
+
+from sqlglot import exp
+
+from duckfair.engine import columns
+from duckfair.engine.template import PREFIX, fill
+from duckfair.request.labels import as_text
+from duckfair.request.request import Request
+
+Alike: TypeAlias = Sequence[Sequence[bytes]] | None
+"""The spellings of each value that has more than one."""
+
+_KEY_MARK = b"\xff"  # No UTF-8 has it, so a quota's key sorts after the rows' own spellings.
+_NOT_SQL = re.compile("[\0\ud800-\udfff]")
+
+# A type does not show its collation, but a CASE takes it from any branch. Every collation changes
+# the order of one of these two pairs.
+_ALIKE = r"""(
+SELECT list(df_all) FILTER (len(df_all) > 1) FROM (
+    SELECT list(DISTINCT df_spelling) AS df_all FROM $values
+    WHERE df_value IS NOT NULL AND (
+        regexp_matches(typeof(df_value), 'INTERVAL|VARIANT|STRUCT|MAP|UNION|]\[|CHAR\[\d')
+        OR CASE WHEN FALSE THEN $text ELSE 'a' END < 'B'
+        OR CASE WHEN FALSE THEN $text ELSE chr(225) END <= 'a' || chr(769))
+    GROUP BY df_value))"""
+_ROWS = "SELECT $value AS df_value, $spelling AS df_spelling FROM $rows"
+_KEYS = r"""
+SELECT $value, CAST('\xFF' AS BLOB) || encode(df_key)
+FROM (SELECT $picked FROM df_head), ($keys) AS df_keys(df_key)"""
+_TYPED_KEY = "CASE WHEN df_key IS NULL THEN $column ELSE TRY(cast_to_type(df_key, $column)) END"
+
+
+def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True) -> list[exp.Expr]:
+    """An `Alike` subquery for each group column; under Hamming, then for each distance column."""
+    found = []
+    for number, column in enumerate(columns.groups(request)):
+        if request.options.overlap:
+            value, key = fill("unnest($tags)", tags=columns.tags(column)), fill("df_key")
+        else:
+            value, key = column, fill(_TYPED_KEY, column=column)
+        parts = _rows(scans, value, fill("encode(CAST($value AS TEXT))", value=value))
+        if with_keys and (keys := _keys(request, number)):
+            parts.append(fill(_KEYS, value=key, picked=columns.pick(request), keys=keys))
+        found.append(_alike(parts))
+    for column in columns.compared(request):
+        found.append(_alike(_rows(scans, column, columns.as_bytes(column))))
+    return found
+
+
+def usual(alike: Alike) -> dict[bytes, bytes]:
+    """Map each spelling to the least in the rows, which does not depend on their order.
+
+    >>> usual([[b"a", b"A"]])
+    {b'a': b'A', b'A': b'A'}
+    """
+    return {
+        spelling.removeprefix(_KEY_MARK): least.removeprefix(_KEY_MARK)
+        for spellings in alike or ()
+        for least in [min(spellings)]
+        for spelling in spellings
+    }
+
+
+def _rows(scans: Sequence[exp.Table], value: exp.Expr, spelling: exp.Expr) -> list[exp.Expr]:
+    return [fill(_ROWS, value=value, spelling=spelling, rows=scan) for scan in scans]
+
+
+def _keys(request: Request, number: int) -> exp.Expr | None:
+    """A query for text among which are the keys of one group column."""
+    if request.options.quota_table:
+        return fill("SELECT unnest([*COLUMNS(*)]) FROM df_quotas")
+    place = 1 if request.options.overlap else number
+    keys = sorted({as_text(quota.key[place]) for quota in request.quotas.entries})
+    if not keys:
+        return None
+    joined = PREFIX.join(key for key in keys if not _NOT_SQL.search(key))  # One node, however many.
+    return fill("SELECT unnest(string_split($keys, $between))", keys=joined, between=PREFIX)
+
+
+def _alike(parts: Sequence[exp.Expr]) -> exp.Expr:
+    values = reduce(lambda a, b: exp.Union(this=a, expression=b, distinct=False), parts)
+    text = fill("($tags)[1]", tags=columns.tags(fill("df_value")))
+    return fill(_ALIKE, values=exp.Subquery(this=values), text=text)

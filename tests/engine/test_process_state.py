@@ -1,0 +1,86 @@
+"""A query leaves nothing changed in the process, however it ends."""
+
+import faulthandler
+import os
+import signal
+import threading
+import time
+from contextlib import suppress
+
+import duckdb
+import pytest
+
+from checker import column
+from duckfair.engine import interrupts
+from duckfair.engine.job import Job
+
+SAMPLE = "FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"
+
+
+@pytest.fixture(autouse=True)
+def _usual_handler():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def assert_signals_untouched():
+    assert signal.set_wakeup_fd(-1) == -1  # Trio warns otherwise.
+    assert not faulthandler.unregister(signal.SIGINT)
+
+
+def while_main_thread_waits(work):
+    """Run `work` as one of DuckDB's workers would: while the main thread runs no Python code."""
+    done, found = threading.Lock(), []
+
+    def run():
+        time.sleep(0.05)
+        try:
+            found.append(work())
+        finally:
+            done.release()
+
+    done.acquire()
+    threading.Thread(target=run).start()
+    done.acquire()
+    return found[0]
+
+
+@pytest.mark.parametrize("end", ["bound", "done", "failed", "interrupted"])
+def test_signals_are_as_they_were(con, monkeypatch, end):
+    if end == "interrupted":
+        monkeypatch.setattr(Job, "wait", lambda job: con.interrupt() or False)
+    for _ in range(3):
+        with suppress(duckdb.Error):
+            relation = con.sql(SAMPLE.replace("3", "99") if end == "failed" else SAMPLE)
+            if end != "bound":
+                relation.fetchall()
+        assert_signals_untouched()
+    monkeypatch.undo()
+    assert column(con, SAMPLE) == [0, 5, 10]
+
+
+def test_worker_listens_only_until_the_main_thread_is_back():
+    def listen():
+        interrupts.Listener()
+        return faulthandler.unregister(signal.SIGINT)
+
+    assert while_main_thread_waits(listen)
+    while_main_thread_waits(interrupts.Listener)
+    assert_signals_untouched()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_ctrl_c_in_a_forked_child_is_not_the_parent_s():
+    def interrupt_a_child():
+        listener = interrupts.Listener()
+        if not (child := os.fork()):
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                os._exit(7)
+            finally:
+                os._exit(1)
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), listener.pressed()
+
+    assert while_main_thread_waits(interrupt_a_child) == (7, False)
