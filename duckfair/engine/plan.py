@@ -136,7 +136,7 @@ def plan(request_json: str, source: Source, owner: int, interruptible: bool) -> 
     table, picked = source.table(), columns.pick(request)
     addressed = _ADDRESSED_FILES if source.is_parquet else _ADDRESSED_TABLE
     reading = fill(
-        _BOTH_WAYS if source.is_parquet or source.may_have_rowid else _HELD_ONLY,
+        _BOTH_WAYS if source.may_have_addresses else _HELD_ONLY,
         source=table,
         addressed=fill(addressed, source=table, picked=picked),
         picked=picked,

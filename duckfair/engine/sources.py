@@ -25,6 +25,7 @@ from duckfair.files.paths import expand
 from duckfair.request.values import fold
 
 _ARROW = (".arrow", ".arrows", ".feather", ".ipc")
+_ESCAPED = re.compile(r"\[[\[*?]]")
 _HEADER_BYTES = 1 << 20  # Enough for tens of thousands of names.
 
 
@@ -90,8 +91,11 @@ class Source:
         return names.is_text_file(self.files.patterns[0] if self.files else self.text)
 
     @property
-    def may_have_rowid(self) -> bool:
-        """Over a glob of databases it would start again in each."""
+    def may_have_addresses(self) -> bool:
+        """Whether a row could be found again by its number, without holding the source."""
+        if self.is_parquet:  # DuckDB 1.5 globs the files' names again when it copies a scan.
+            return not (self.files and any(map(_ESCAPED.search, self.files.patterns)))
+        # Over a glob of databases, `rowid` starts again in each.
         return not (self.files or self.is_text or glob.has_magic(self.text))
 
     def table(self) -> exp.Table:
