@@ -32,8 +32,9 @@ _LABELS = f"""CASE WHEN typeof($column) LIKE '%]'
 # A text file has no lists, but writes them as `["a", "b"]`.
 _CELL_LABELS = f"""coalesce(
     CASE WHEN starts_with(ltrim({_LABEL}), '[') THEN TRY_CAST($column AS TEXT[]) END, {_LABELS})"""
+# Without the empty text, the key of a narrow type would be a BIGINT.
 _BYTES = """CASE WHEN NOT regexp_full_match(typeof($column), $measurable)
-    THEN create_sort_key($column, 'ASC NULLS LAST') END"""
+    THEN create_sort_key($column, 'ASC NULLS LAST', '', 'ASC NULLS LAST') END"""
 
 
 def named_columns(request: Request) -> list[str]:

@@ -19,6 +19,8 @@ PAIRS = [
     "(INTERVAL 1 MONTH), (INTERVAL 1 DAY)",
     "(INTERVAL 1 MONTH), (INTERVAL 30 DAY)",
     "('00000000-0000-0001-0000-000000000002'::UUID), ('00000000-0000-0002-0000-000000000001')",
+    "(true), (false)",
+    "('a'::ENUM('a', 'b')), ('b'::ENUM('a', 'b'))",
     "('a'), ('A')",
     "('a' COLLATE NOCASE), ('A')",
     "(''), ('')",
