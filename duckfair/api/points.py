@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from duckfair.api import columns, stand_ins
 from duckfair.api.frames import as_frame
 from duckfair.api.spellings import Spellings
+from duckfair.engine import equality
 from duckfair.engine.decoder import measure
 from duckfair.errors import DataError
 from duckfair.pipeline.read import matrices
@@ -124,9 +125,10 @@ def _numbers(column: Any, metric: str) -> Numbers:
     try:
         if not _is_measurable(kind):
             array = _parsed(array, pa.large_list(pa.float64()) if is_vectors else pa.float64())
-        return measure("points", "DOUBLE[]" if is_vectors else "DOUBLE", array)
+        numbers = measure("points", "DOUBLE[]" if is_vectors else "DOUBLE", array)
     except columns.REFUSALS as error:
         raise matrices.not_numbers(error) from None
+    return equality.of_numbers(numbers) if metric == "hamming" else numbers
 
 
 def _parsed(texts: pa.Array, kind: pa.DataType) -> pa.Array:

@@ -36,7 +36,8 @@ def compared(column: Any, fallback: columns.Fallback) -> pa.ChunkedArray:
     if is_zoned or array.type == pa.duration("ns"):  # No text of DuckDB's matches a quota's key.
         with suppress(ValueError):  # Python has no nanoseconds without pandas.
             return pa.chunked_array([fallback(array.to_pylist())])
-    return readable(array)
+    # A column of nothing but None has the type NULL, which no key can be cast to.
+    return _retyped(readable(array), lambda kind: pa.string() if pa.types.is_null(kind) else kind)
 
 
 def readable(column: pa.ChunkedArray) -> pa.ChunkedArray:

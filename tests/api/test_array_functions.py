@@ -261,6 +261,11 @@ def test_hamming_tells_apart_all_that_differs(points):
     assert duckfair.select(points, k=2, metric="hamming").diversity == 1
 
 
+def test_hamming_tells_apart_large_integers_in_vectors():
+    vectors = pd.Series([[0], [BIG[0]], [BIG[1]]])
+    assert duckfair.select(vectors, k=3, metric="hamming").diversity == 1
+
+
 @pytest.mark.parametrize("width", [3, 40])
 @pytest.mark.parametrize(
     "wrap",
