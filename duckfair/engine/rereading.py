@@ -16,6 +16,8 @@ from duckfair.request.quotas import Key
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
 
+_PIECE_ROWS = 1 << 14  # Temporary arrays of this length stay in the cache.
+
 
 @dataclass
 class Checksum:
@@ -25,7 +27,8 @@ class Checksum:
     groups: set[Key] = field(default_factory=set)
 
     def add(self, batch: Batch) -> None:
-        weights, labels = (2 * batch.ids + 1).view(np.uint64), batch.labels
+        weights, labels = batch.ids.view(np.uint64) << 1, batch.labels
+        weights |= 1  # Odd, so that no change to one value is lost.
         sums = np.zeros(len(labels.keys), np.uint64)
         np.add.at(sums, labels.codes, weights if labels.rows is None else weights[labels.rows])
         for key, weight in zip(labels.keys, sums.tolist(), strict=True):
@@ -34,8 +37,8 @@ class Checksum:
                 self.total += weight * zlib.crc32(ascii(key).encode())
         parts = [part for column in batch.numbers for part in (column.values, column.upper)]
         for place, part in enumerate([batch.kept, *parts]):
-            if part is not None and len(part):
-                self.total += (2 * place + 3) * int(weights @ _row_bits(part))
+            if part is not None:
+                self.total += (2 * place + 3) * _weighted_sum(weights, part)
         self.rows += len(batch) + batch.skipped
         self.total %= 2**64
 
@@ -99,6 +102,11 @@ def check_fetched(decoder: Decoder, outcome: Outcome, arrays: Sequence[pa.Array]
     pairs = (ours.ids, theirs.ids), (ours.codes, theirs.codes)
     if not all(np.array_equal(*pair) for pair in (*pairs, (ours.space.ranks, theirs.space.ranks))):
         raise changed()
+
+
+def _weighted_sum(weights: Array, values: Array) -> int:
+    pieces = (slice(start, start + _PIECE_ROWS) for start in range(0, len(values), _PIECE_ROWS))
+    return sum(int(weights[piece] @ _row_bits(values[piece])) for piece in pieces)
 
 
 def _row_bits(values: Array) -> Array:

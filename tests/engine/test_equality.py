@@ -30,6 +30,7 @@ PAIRS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 @pytest.mark.parametrize("pair", PAIRS)
 def test_distance_is_whether_the_values_are_apart(con, pair):
     con.execute(f"CREATE TABLE t AS FROM (VALUES {pair}) v(x)")

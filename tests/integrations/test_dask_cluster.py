@@ -135,6 +135,7 @@ def test_other_formats_are_refused_with_a_remedy(client, tmp_path):
         duckfair.sample(tmp_path, "x", k=1, client=client)
 
 
+@pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 def test_equal_intervals_are_no_distance_apart(client, tmp_path):
     for number, span in enumerate(["1 MONTH", "30 DAY"]):
         duckdb.connect().execute(
