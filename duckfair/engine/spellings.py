@@ -38,7 +38,9 @@ _ROWS = "SELECT $value AS df_value, $spelling AS df_spelling FROM $rows"
 _KEYS = r"""
 SELECT $value, CAST('\xFF' AS BLOB) || encode(df_key)
 FROM (SELECT $picked FROM df_head), ($keys) AS df_keys(df_key)"""
-_TYPED_KEY = "CASE WHEN df_key IS NULL THEN $column ELSE TRY(cast_to_type(df_key, $column)) END"
+# Nothing can be cast to the type NULL, which the literal turns into text.
+_TYPED_KEY = """
+CASE WHEN df_key IS NULL THEN $column ELSE TRY(cast_to_type(df_key, coalesce($column, ''))) END"""
 
 
 def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True) -> list[exp.Expr]:

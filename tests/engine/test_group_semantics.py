@@ -1,9 +1,10 @@
 """A group is what GROUP BY would make."""
 
+import pyarrow as pa
 import pytest
 
 import duckfair
-from checker import column, picked, report, value
+from checker import column, picked, refused, report, value
 
 LABELS = {
     "null": "['a', NULL, 'NULL', '', NULL, 'nan']",
@@ -108,6 +109,16 @@ def test_collation_holds_for_tags_a_quota_table_and_the_default(con):
     }
     con.execute("SET default_collation = 'nocase'")
     assert picked(con, "'t', 'x', 'plain', {'AB': 8}") == {"Ab": 8, "c": 0}
+
+
+@pytest.mark.parametrize(
+    ("label", "key"), [(None, "NULL"), ([], "[]"), ({"a": None}, "{'a': NULL}")]
+)
+def test_quota_key_finds_a_label_that_has_no_type(con, label, key):
+    con.register("t", pa.table({"x": [0, 1], "g": [label, label]}))
+    query = "FROM fair_diverse_sample('t', 'x', ?, MAP {?: 2}) ORDER BY x"
+    assert column(con, query, ["g", key]) == [0, 1]
+    refused(con, "FROM fair_diverse_sample('t', 'x', 'nope', {'a': 1})", "no column 'nope'")
 
 
 def test_ties_between_groups_go_by_key_with_null_last(con):
