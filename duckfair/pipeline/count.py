@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from duckfair.errors import DataError, LimitError, listing
-from duckfair.pipeline.read.batch import Batch, Labels
+from duckfair.pipeline.read.batch import Batch, Column, Labels
+from duckfair.pipeline.read.terms import Terms
 from duckfair.request.allocation import Headcount
 from duckfair.request.limits import MOST_DIMENSIONS, MOST_EXACT_ROWS, MOST_GROUPS, MOST_K
 from duckfair.request.options import Options
@@ -15,12 +16,40 @@ from duckfair.request.quotas import Key
 from duckfair.request.request import Request
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
+from duckfair.scan.sets import word_count
 from duckfair.scan.space import MOST_NARROW
+
+MOST_LABELS = 2_000_000  # In one distance column. Each takes some 200 bytes in Python.
+
+
+@dataclass
+class Vocabulary:
+    """The distinct labels of a column of `Terms`."""
+
+    words: set[bytes]
+    members: int
+    """How many labels all the rows hold."""
+    longest: int
+    """For a column of sets, the largest one's size, or 1; and otherwise 0."""
+
+    @staticmethod
+    def of(column: Terms) -> "Vocabulary":
+        longest = 0 if column.starts is None else int(np.diff(column.starts).max(initial=1))
+        return Vocabulary(set(column.words), len(column.codes), longest)
+
+    def add(self, other: "Vocabulary") -> None:
+        if len(self.words) <= MOST_LABELS:
+            self.words |= other.words
+        self.members += other.members
+        self.longest = max(self.longest, other.longest)
 
 
 @dataclass(frozen=True)
 class Range:
-    """The lowest and highest value of each element of a distance column, as `Numbers` has them."""
+    """The lowest and highest value of each element of a distance column, as `Numbers` has them.
+
+    A column of labels has one element, from 0 to 0, and a column of sets has none.
+    """
 
     name: str
     low: Array
@@ -29,8 +58,35 @@ class Range:
     temporal: bool
     single: bool
     """Whether the values are in single precision."""
+    item_bytes: int = 8
+    vocabulary: Vocabulary | None = None
+    blank: bool = False
+    """Whether every value is missing, so that neither the ends nor their number are known."""
+
+    @staticmethod
+    def of(column: Column) -> "Range":
+        """Of a column in which no number is missing."""
+        if isinstance(column, Terms):
+            ends = np.zeros(int(column.starts is None))
+            return Range(column.name, ends, ends, 1, False, False, 4, Vocabulary.of(column))
+        if not len(column):
+            return Range(column.name, np.zeros(1), np.zeros(1), 1, False, False, blank=True)
+        about = column.divisor, column.temporal, column.single, column.values.itemsize
+        low, high = column.extremes()
+        return Range(column.name, low, high, *about)
+
+    @property
+    def width(self) -> int:
+        """How many numbers a row holds."""
+        return len(self.low) + (self.vocabulary.longest if self.vocabulary else 0)
 
     def __or__(self, other: "Range") -> "Range":
+        """The vocabulary grows in place: a copy for each batch would take quadratic time."""
+        if self.vocabulary and other.vocabulary:
+            self.vocabulary.add(other.vocabulary)
+            return self
+        if self.blank or other.blank:
+            return other if self.blank else self
         if len(self.low) != len(other.low):
             raise unequal_lengths(self.name, len(self.low), len(other.low))
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
@@ -50,7 +106,7 @@ class Census:
 
     @property
     def width(self) -> int:
-        return sum(len(each.low) for each in self.ranges)
+        return sum(each.width for each in self.ranges)
 
     def in_singles(self, options: Options) -> bool:
         """Whether the points are held as they arrive: wide FLOAT vectors that nothing scales."""
@@ -60,6 +116,11 @@ class Census:
 
     def row_bytes(self, options: Options) -> int:
         """A row as it arrives, as a point and in a tile; its id, rank, group and GMM state."""
+        if options.metric == "jaccard":
+            flags = [each for each in self.ranges if not each.vocabulary]
+            count = sum(each.width for each in flags)
+            packed = sum(each.width * each.item_bytes for each in flags) + 16 * word_count(count)
+            return packed + 24 * (self.width - count) + 64
         return (4 if self.in_singles(options) else 24) * self.width + 64
 
     def headcount(self) -> Headcount:
@@ -90,10 +151,19 @@ class Census:
                 "groups. Group by a column with fewer values, not by an id."
             )
         if self.width > MOST_DIMENSIONS:
+            widest = max(self.ranges, key=lambda each: each.width)
+            cut = f"Cut the longest lists of {widest.name!r} with list_slice."
+            remedy = cut if widest.vocabulary else "Reduce the vectors' dimension first."
             raise LimitError(
                 f"dist_cols: a row holds {self.width:,} numbers, past the limit of "
-                f"{MOST_DIMENSIONS:,}. Reduce the vectors' dimension first."
+                f"{MOST_DIMENSIONS:,}. {remedy}"
             )
+        for each in self.ranges:
+            if each.vocabulary and len(each.vocabulary.words) > MOST_LABELS:
+                raise LimitError(
+                    f"dist_cols: column {each.name!r} has more than {MOST_LABELS:,} distinct "
+                    "labels. Leave it out if it is an id, or merge the rare labels into one."
+                )
         if self.rows_kept > MOST_K:
             raise LimitError(
                 f"keep: column {request.options.keep!r} is true for more than "
@@ -105,7 +175,7 @@ def take_census(request: Request, budget: int, batches: Iterator[Batch], runner:
     census = Census()
     for batch in batches:
         runner.announce(f"reading: {census.rows:,} rows")
-        census.add(_of_batch(batch), request, budget)
+        census.add(_of_batch(batch, request.options), request, budget)
     return census
 
 
@@ -124,10 +194,17 @@ def _tally(parts: Iterable[Labels]) -> Counter[Key]:
     return sizes
 
 
-def _of_batch(batch: Batch) -> Census:
+def present(column: Column) -> Column:
+    """Without the rows whose number is missing. `Terms` have no word for NULL as it is."""
+    absent = None if isinstance(column, Terms) else column.missing()
+    return column if absent is None else column.where(~absent)
+
+
+def _of_batch(batch: Batch, options: Options) -> Census:
     if not len(batch):
         return Census(skipped=batch.skipped)
-    ranges = [Range(c.name, *c.extremes(), c.divisor, c.temporal, c.single) for c in batch.numbers]
+    columns = map(present, batch.numbers) if options.missing == "keep" else batch.numbers
+    ranges = list(map(Range.of, columns))
     sizes = _tally([batch.labels])
     kept = [batch.where(batch.kept)] if batch.kept is not None and batch.kept.any() else []
     return Census(len(batch), batch.skipped, ranges, sizes, kept, sum(map(len, kept)), [batch])

@@ -6,15 +6,24 @@ sum of squares. `Metric` turns proxies into distances. All arithmetic is in doub
 
 import numpy as np
 
-from duckfair.scan.jit import Array, inner_kernel, reducing_kernel
+from duckfair.scan.jit import Array, inner_kernel, int64, reducing_kernel
+from duckfair.scan.sets import jaccard, unequal_flags, unshared_members
 
-SQUARES, ABSOLUTES, LARGEST, UNEQUAL, JACCARD, LOOKUP = range(6)
+SQUARES, ABSOLUTES, LARGEST, UNEQUAL, GOWER, JACCARD, LOOKUP, GOWER_SETS, JACCARD_SETS = range(9)
 
 Formula = tuple[int, Array]
-"""One of the kinds above, and what a difference in each column costs under `UNEQUAL`.
+"""One of the kinds above, and each column's cost, which the first three and `LOOKUP` do not read.
 
-Two kinds read a point's last column apart from the others. Under `JACCARD` it is the size of the
-set. Under `LOOKUP` it is the point's number, and the others are its row of the distance matrix.
+`UNEQUAL` adds the costs of the columns that differ. `GOWER` adds each cost times its column's
+difference, up to 1. So it serves numbers from 0 to 1, labels as whole numbers, and NULL as -1.
+
+Under `JACCARD` the columns are words of flags, each flag at its word's cost, and the last is the
+cost of the point's whole set. Under `LOOKUP` the last is the point's number, and the others are its
+row of the distance matrix.
+
+The two kinds with `_SETS` are their namesakes with listed sets among the columns; see `sets.py`.
+The first cost of such a set is minus the number of its columns, and the second is its weight.
+`proxy_boxes` knows the kinds up to `GOWER`.
 """
 
 
@@ -38,12 +47,17 @@ def proxy(formula: Formula, points: Array, row: int, others: Array, other: int) 
     elif kind == UNEQUAL:
         for j in range(width):
             total += costs[j] * (points[row, j] != others[other, j])
+    elif kind == GOWER:
+        for j in range(width):
+            total += costs[j] * _up_to_one(abs(points[row, j] - others[other, j]))
     elif kind == JACCARD:
         for j in range(width - 1):
-            total += abs(points[row, j] - others[other, j])
-        total = _jaccard(total, points[row, width - 1] + others[other, width - 1])
-    else:
+            total += costs[j] * unequal_flags(points[row, j], others[other, j])
+        total = jaccard(total, points[row, width - 1] + others[other, width - 1])
+    elif kind == LOOKUP:
         total = others[other, int(points[row, width - 1])]
+    else:
+        total = _with_sets(formula, points[row], others[other])
     return total
 
 
@@ -68,7 +82,7 @@ def proxy_many(
             dz = columns[c, first + i] - z
             out[i] = out[i] + dx * dx + dy * dy + dz * dz
         j += 3
-    for a in range(j, 0 if kind == LOOKUP else last + (kind != JACCARD)):
+    for a in range(j, 0 if kind >= LOOKUP else last + (kind != JACCARD)):
         x = points[row, a]
         if kind == SQUARES:
             for i in range(count):
@@ -82,15 +96,26 @@ def proxy_many(
             cost = costs[a]
             for i in range(count):
                 out[i] += cost if columns[a, first + i] != x else 0.0
+        elif kind == GOWER:
+            cost = costs[a]
+            for i in range(count):
+                out[i] += cost * _up_to_one(abs(columns[a, first + i] - x))
+        elif kind == JACCARD:
+            cost = costs[a]
+            for i in range(count):
+                out[i] += cost * unequal_flags(columns[a, first + i], x)
         else:
             for i in range(count):
                 out[i] += abs(columns[a, first + i] - x)
     if kind == JACCARD:
         for i in range(count):
-            out[i] = _jaccard(out[i], columns[last, first + i] + points[row, last])
+            out[i] = jaccard(out[i], columns[last, first + i] + points[row, last])
     elif kind == LOOKUP:
         for i in range(count):
             out[i] = points[row, int(columns[last, first + i])]
+    elif kind > LOOKUP:
+        for i in range(count):
+            out[i] = _with_sets(formula, points[row], columns[:, first + i])
 
 
 @inner_kernel
@@ -117,6 +142,8 @@ def proxy_boxes(
                 near, far = near * near, far * far
             elif kind == UNEQUAL:
                 near, far = (cost if near > 0 else 0.0), (cost if far > 0 else 0.0)
+            elif kind == GOWER:
+                near, far = cost * _up_to_one(near), cost * _up_to_one(far)
             if kind == LARGEST:
                 least[i] = near if near > least[i] else least[i]
                 most[i] = far if far > most[i] else most[i]
@@ -126,6 +153,23 @@ def proxy_boxes(
 
 
 @inner_kernel
-def _jaccard(differing: float, both: float) -> float:
-    """|A xor B| / |A or B|, where `both` is |A| + |B|."""
-    return 2 * differing / (differing + both) if differing > 0 else 0.0
+def _up_to_one(gap: float) -> float:
+    return gap if gap < 1 else 1.0
+
+
+@inner_kernel
+def _with_sets(formula: Formula, one: Array, other: Array) -> float:
+    """The proxy of two points under a kind with `_SETS`."""
+    kind, costs = formula
+    total, j, end = 0.0, int64(0), len(one) - (kind == JACCARD_SETS)
+    while j < end:
+        a, b, cost = one[j], other[j], costs[j]
+        if cost >= 0:
+            total += cost * (_up_to_one(abs(a - b)) if kind == GOWER_SETS else unequal_flags(a, b))
+        elif a < 0 or b < 0:
+            total += costs[j + 1] * (a != b)
+        else:
+            unshared = unshared_members(one, other, j)
+            total += costs[j + 1] * (jaccard(unshared, a + b) if kind == GOWER_SETS else unshared)
+        j += 1 if cost >= 0 else int(-cost)
+    return total if kind == GOWER_SETS else jaccard(total, one[end] + other[end])

@@ -10,6 +10,7 @@ import numpy as np
 from duckfair.errors import DataError
 from duckfair.scan import distance
 from duckfair.scan.jit import Array
+from duckfair.scan.sets import as_words
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -53,8 +54,8 @@ def _on_sphere(rows: Array) -> Array:
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
 
-def _with_size(rows: Array) -> Array:
-    return np.column_stack([rows, rows.sum(axis=1)])
+def _packed(rows: Array) -> Array:
+    return np.column_stack([as_words(rows != 0), rows.sum(axis=1)])
 
 
 def _arc_km(squared_chords: Array) -> Array:
@@ -105,5 +106,5 @@ METRICS = {
     "cosine": Metric(distance.SQUARES, _unit_vectors, np.sqrt, np.square, power=2),
     "haversine": Metric(distance.SQUARES, _on_sphere, _arc_km, _squared_chord),
     "hamming": Metric(distance.UNEQUAL),
-    "jaccard": Metric(distance.JACCARD, _with_size),
+    "jaccard": Metric(distance.JACCARD, _packed),
 }

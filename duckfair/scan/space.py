@@ -7,7 +7,7 @@ import numpy as np
 
 from duckfair.scan import products
 from duckfair.scan.cached import cached
-from duckfair.scan.distance import JACCARD, LOOKUP, SQUARES, Formula, proxy_many
+from duckfair.scan.distance import LOOKUP, SQUARES, UNEQUAL, Formula, proxy_many
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.metrics import Metric
 from duckfair.scan.stored import NO_SCALES, Stored, read_only
@@ -72,6 +72,8 @@ class Space:
     @property
     def pair_work(self) -> float:
         """About how many nanoseconds it takes to compare two rows, among many."""
+        if self.metric.kind > LOOKUP:  # Listed sets are merged, a pair at a time.
+            return 4.0 + self.width
         return (self.width + 8) / 48 if self.estimated else (self.width + 4) / 4
 
     @property
@@ -80,8 +82,8 @@ class Space:
         kind = self.metric.kind
         if kind == LOOKUP:
             return float(self.values[:, :-1].max(initial=0))
-        of_kind = {SQUARES: 4.0, JACCARD: 1.0}  # Unit vectors and sets. The rest are flags.
-        largest = of_kind.get(kind, self.costs.sum())
+        of_kind = {SQUARES: 4.0, UNEQUAL: self.costs.sum()}  # Unit vectors, and labels.
+        largest = of_kind.get(kind, 1.0)  # Gower and Jaccard are shares.
         return np.inf if self.metric.linear else float(self.metric.distance(largest))
 
     def points_at(self, rows: Array | slice) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duckfair.scan.distance import UNEQUAL
+from duckfair.scan.distance import GOWER
 from duckfair.scan.jit import Array, kernel, prefetch, reducing_kernel
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import MOST_NARROW, Space
@@ -49,12 +49,12 @@ class Tiles:
 def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     """Sort the rows by stratum (numbered below `count`) and along a Z-order curve. O(rows)."""
     rows, width = space.values.shape
-    boxed = 0 < width <= MOST_NARROW and space.metric.kind <= UNEQUAL
+    boxed = 0 < width <= MOST_NARROW and space.metric.kind <= GOWER
     bits = min(16, (rows // max(1, count * 32)).bit_length()) if boxed and rows > _FEW else 0
     strata = strata.astype(np.int32, copy=False)
     cells, order = strata << bits, np.empty(rows, np.int32 if rows < 2**31 else np.int64)
     if bits:
-        grid = _grid(space.values, bits)
+        grid = _grid(space, bits)
         runner.split(lambda a, b: _add_cells(space.values[a:b], *grid, cells[a:b]), rows, width)
 
     def tally(start: int, stop: int) -> tuple[int, int, Array]:
@@ -85,8 +85,9 @@ def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     return Tiles(space, order, starts, first_tile, leaders, columns, boxes)
 
 
-def _grid(points: Array, bits: int) -> tuple[Array, Array, Array]:
-    """Share `bits` among the columns, always halving the longest side of a cell."""
+def _grid(space: Space, bits: int) -> tuple[Array, Array, Array]:
+    """Share `bits` among the columns, always halving the side of a cell that matters most."""
+    points = space.values
     glimpse = np.sort(points[:: max(1, len(points) // 2048)].astype(np.float64), axis=0)
     trim = len(glimpse) // 500  # An outlier must not squeeze all other rows into one cell.
     low = glimpse[trim]
@@ -94,11 +95,21 @@ def _grid(points: Array, bits: int) -> tuple[Array, Array, Array]:
     stretch = _LEVELS / np.where(side > 1e-300, side, np.inf)
     codes = np.zeros((len(low), _LEVELS), np.int32)
     halves = np.full(len(low), _LEVELS)
+    whole = (glimpse == np.floor(glimpse)).all(axis=0)
     for bit in reversed(range(bits)):
-        j = np.argmax(side * halves)
+        sides = side * halves / _LEVELS
+        if space.metric.kind == GOWER:
+            sides = _gower_gains(sides, whole) * space.costs * (halves > 1)
+        j = np.argmax(sides)
         halves[j] //= 2
         codes[j] |= ((np.arange(_LEVELS) & halves[j]) > 0) << bit
     return low, stretch, codes
+
+
+def _gower_gains(sides: Array, whole: Array) -> Array:
+    """What a halving takes off a cell's diameter. Labels gain only once a cell holds just one."""
+    halvings = np.floor(np.log2(np.maximum(sides, 1))) + 1
+    return np.where(whole, (sides >= 1) / halvings, np.minimum(sides, 1) / 2)
 
 
 @kernel

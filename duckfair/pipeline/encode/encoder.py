@@ -1,28 +1,37 @@
 """From distance columns to points, and from the points' distances back to the user's units."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from duckfair.errors import DataError
 from duckfair.pipeline.count import Census, Range
+from duckfair.pipeline.encode.codes import NULL, Codebook, check_flags, flag_words, word_costs
 from duckfair.pipeline.encode.moments import mean_and_deviation
+from duckfair.pipeline.encode.ranking import Ranking, binned_rankings, exact_rankings
 from duckfair.pipeline.read.batch import Batch, Source
+from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.terms import Terms
 from duckfair.request.options import Options
-from duckfair.scan.distance import JACCARD, UNEQUAL
+from duckfair.scan.distance import GOWER, GOWER_SETS, JACCARD, JACCARD_SETS, SQUARES, UNEQUAL
 from duckfair.scan.jit import Array
 from duckfair.scan.metrics import METRICS, NO_DIRECTION, Metric, safe_stretch
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space, rank_by_value
 from duckfair.scan.stored import unit_scales
 
+_EXACT = 2**52  # Below this, doubles hold whole numbers and their differences.
 _SWAMPS = 20  # A column swamps the others when its range is this many times theirs together.
 
 
 @dataclass(frozen=True)
 class Encoder:
-    """A point is `metric.embed((values - centres) / spreads * weights * stretch)`."""
+    """A point is `metric.embed((values - centres) / spreads * weights * stretch)`.
+
+    The values are a row's numbers, or their ranks, and its labels' codes. Its sets follow them.
+    Under Jaccard the numbers are flags, which are packed instead.
+    """
 
     metric: Metric
     seed: int
@@ -32,25 +41,54 @@ class Encoder:
     centres: Array
     spreads: Array
     weights: Array
+    """(elements,) each."""
     costs: Array
+    """(a point's width,); see `Formula`."""
     stretch: float = 1
     in_singles: bool = False
     """Whether the values are held as they are, with a scale for each row under cosine."""
+    codebooks: dict[int, Codebook] = field(default_factory=dict)
+    """For the columns of labels and of sets, by their place."""
+    rankings: dict[int, Ranking] = field(default_factory=dict)
+    """For the elements that are ranked, by their place."""
+    keeps_missing: bool = False
+
+    @property
+    def rowwise(self) -> bool:
+        """Whether a row's point and rank depend on that row alone, not on the table's others."""
+        shifts = self.shifted and any(each.low.dtype == object for each in self.ranges)
+        moves = self.centres.any() or (self.spreads != 1).any() or self.stretch != 1
+        by_table = self.codebooks or self.rankings or self.metric.kind in (GOWER, GOWER_SETS)
+        return not (shifts or moves or by_table)
 
     def encode(self, batch: Batch) -> Space:
+        if not len(batch):  # Its vectors may have no length.
+            return self.no_points()
+        numbers = [column for column in batch.numbers if isinstance(column, Numbers)]
         if self.in_singles:
-            parts = [column.values for column in batch.numbers]
+            parts = [column.values for column in numbers]
             return self._as_they_are(parts[0] if len(parts) == 1 else np.hstack(parts))
-        values = self._values(batch)
+        sets = [
+            self.codebooks[place].sets(column)
+            for place, column in enumerate(batch.numbers)
+            if isinstance(column, Terms) and column.starts is not None
+        ]
+        if self.metric.kind in (JACCARD, JACCARD_SETS):
+            flags = np.hstack([np.empty((len(batch), 0), bool), *check_flags(numbers)])
+            points = self._as_one_set(flags, sets)
+            return Space(points, rank_by_value(points, self.seed), self.metric, self.costs)
+        values = np.hstack([self.values(batch), *sets]) if sets else self.values(batch)
         ranks = rank_by_value(values, self.seed)
-        if self.metric.kind == JACCARD:
-            self._check_sets(batch)
-        return Space(self.metric.embed(self._scale(values)), ranks, self.metric, self.costs)
+        self._scale(values[:, : len(self.centres)])
+        if self.keeps_missing:
+            values[np.isnan(values)] = NULL
+        return Space(self.metric.embed(values), ranks, self.metric, self.costs)
 
     def no_points(self) -> Space:
         if self.in_singles:
             return self._as_they_are(np.empty((0, len(self.centres))))
-        points = self.metric.embed(np.empty((0, len(self.centres))))
+        points = np.empty((0, len(self.costs)))
+        points = self.metric.embed(points) if self.metric.kind == SQUARES else points
         return Space(points, np.empty(0, np.uint64), self.metric, self.costs)
 
     def reported(self, distances: Array | float) -> Array:
@@ -58,22 +96,42 @@ class Encoder:
         return self.metric.reported(np.asarray(distances) / self.stretch)
 
     def decode(self, points: Array) -> Array:
-        """Undo the scaling of a linear metric whose weights are all above 0."""
+        """Undo the scaling of numbers that are not embedded, and whose weights are all above 0."""
         values = points / self.stretch / self.weights * self.spreads + self.centres
+        for j, ranking in self.rankings.items():
+            values[:, j] = ranking.value_at(values[:, j])
         lows = np.concatenate([each.low.astype(float) / each.divisor for each in self.ranges])
-        return np.asarray(values + lows - self.bounds()[0])
+        return np.asarray(values + lows - replace(self, rankings={}).bounds()[0])
 
     def bounds(self) -> tuple[Array, Array]:
-        """Each element's lowest and highest value, before scaling."""
+        """Each element's lowest and highest value or rank, before scaling."""
         ends = []
         for each in self.ranges:
             origin = each.low if self.shifted and each.low.dtype == object else 0
             ends.append(np.array([each.low - origin, each.high - origin], float) / each.divisor)
         low, high = np.concatenate(ends, axis=1)
+        for j, ranking in self.rankings.items():
+            low[j], high[j] = ranking.shares[[0, -1]]
         return low, high
 
+    def values(self, batch: Batch) -> Array:
+        """(n, elements) the numbers and the labels' codes, with NaN for one that is missing."""
+        values, stop = np.empty((len(batch), len(self.centres))), 0
+        for place, (column, each) in enumerate(zip(batch.numbers, self.ranges, strict=True)):
+            own, stop = values[:, stop : stop + len(each.low)], stop + len(each.low)
+            if isinstance(column, Terms):
+                if column.starts is None:
+                    own[:, 0] = self.codebooks[place].labels(column)
+                continue
+            absent = column.missing() if self.keeps_missing else None
+            if absent is None or not absent.all():
+                own[:] = column.floats(each.low if self.shifted else None)
+            if absent is not None:
+                own[absent] = np.nan
+        return values
+
     def scaled(self, batch: Batch) -> Array:
-        return self._scale(self._values(batch))
+        return self._scale(self.values(batch))
 
     def _as_they_are(self, values: Array) -> Space:
         values = np.ascontiguousarray(values, np.float32)
@@ -82,16 +140,16 @@ class Encoder:
             raise DataError(NO_DIRECTION)
         return Space(values, rank_by_value(values, self.seed), self.metric, self.costs, scales)
 
-    def _values(self, batch: Batch) -> Array:
-        values = np.empty((len(batch), len(self.centres)))
-        start = 0
-        for column, each in zip(batch.numbers, self.ranges, strict=True):
-            floats = column.floats(each.low if self.shifted else None)
-            values[:, start : start + column.width] = floats
-            start += column.width
-        return values
+    def _as_one_set(self, flags: Array, sets: list[Array]) -> Array:
+        words, sizes = flag_words(flags, self.weights)
+        for listed, start in zip(sets, np.flatnonzero(self.costs < 0), strict=True):
+            sizes += self.costs[start + 1] * listed[:, 0]
+        return np.hstack([*words, *sets, sizes[:, None]])
 
     def _scale(self, values: Array) -> Array:
+        """In place."""
+        for j, ranking in self.rankings.items():
+            values[:, j] = ranking.of(values[:, j])
         if self.centres.any():
             values -= self.centres
         if (self.spreads != 1).any():
@@ -102,38 +160,92 @@ class Encoder:
             values *= self.stretch
         return values
 
-    def _check_sets(self, batch: Batch) -> None:
-        for column in batch.numbers:
-            values = column.floats(None)
-            if len(odd := values[(values != 0) & (values != 1)]):
-                raise DataError(
-                    f"dist_cols: column {column.name!r} holds {odd[0]:g}, but metric 'jaccard' "
-                    "takes only 0 and 1. Compare the column with 0 first, or use another metric."
-                )
-
 
 def fit_encoder(options: Options, census: Census, source: Source, runner: Runner) -> Encoder:
-    """Choose the scaling from all eligible rows. `'zscore'` takes another pass over `source`."""
+    """Choose the scaling from all eligible rows. `'zscore'` and `'rank'` read `source` again."""
     metric, ranges = METRICS[options.metric], census.ranges
-    widths = [len(each.low) for each in ranges]
-    weights = np.repeat(options.weights or [1.0] * len(ranges), widths)
-    ones = np.ones(census.width)
-    shifted = metric.linear or metric.kind == UNEQUAL or options.scale != "none"
-    encoder = Encoder(metric, options.seed, ranges, shifted, 0 * ones, ones, ones, ones)
+    by_column = np.array(options.weights or [1.0] * len(ranges))
+    weights = np.repeat(by_column, [len(each.low) for each in ranges])
+    ones = np.ones(len(weights))
+    books = {place: Codebook.of(r, census.rows) for place, r in enumerate(ranges) if r.vocabulary}
+    encoder = Encoder(
+        metric, options.seed, ranges, _needs_shift(options, ranges), 0 * ones, ones, ones, ones,
+        codebooks=books, keeps_missing=options.missing == "keep",
+    )  # fmt: skip
     if metric.kind == UNEQUAL:
         return replace(encoder, costs=weights)
+    if metric.kind == JACCARD:
+        return _for_jaccard(encoder, by_column)
     if census.in_singles(options):  # Their squares neither overflow a double nor vanish.
         return replace(encoder, in_singles=True)
+    if options.scale == "rank":
+        encoder = replace(encoder, rankings=_rankings(encoder, census, source, runner))
+    if metric.kind == GOWER:
+        return _for_gower(encoder, by_column)
+    return _for_numbers(encoder, weights, options.scale, census.rows, source, runner)
 
+
+def _needs_shift(options: Options, ranges: list[Range]) -> bool:
+    """Whether whole numbers may be measured from their lowest, and could be rounded if not."""
+    metric = METRICS[options.metric]
+    if options.scale != "none" or metric.kind == GOWER:
+        return True
+    whole = [each for each in ranges if each.low.dtype == object]
+    exact = all(r.divisor == 1 and max(r.high.max(), -r.low.min()) < _EXACT for r in whole)
+    return (metric.linear or metric.kind == UNEQUAL) and not (exact and not options.weights)
+
+
+def _rankings(
+    encoder: Encoder, census: Census, source: Source, runner: Runner
+) -> dict[int, Ranking]:
+    owners = (each for each in encoder.ranges for _ in each.low)
+    elements = [j for j, each in enumerate(owners) if not each.vocabulary]
+    if census.batches is None:
+        return binned_rankings(source, encoder.values, elements, runner)
+    runner.announce("ranking")
+    return exact_rankings(np.vstack(runner.map(encoder.values, census.batches)), elements)
+
+
+def _for_jaccard(encoder: Encoder, by_column: Array) -> Encoder:
+    by_column = by_column * 2.0 ** -math.frexp(by_column.max())[1]  # Exact, and no sum overflows.
+    weights = np.repeat(by_column, [len(each.low) for each in encoder.ranges])
+    sets = [book.set_costs(by_column[place]) for place, book in encoder.codebooks.items()]
+    metric = Metric(JACCARD_SETS) if sets else encoder.metric
+    costs = np.concatenate([word_costs(weights), *sets, [1]])
+    return replace(encoder, metric=metric, weights=weights, costs=costs)
+
+
+def _for_gower(encoder: Encoder, by_column: Array) -> Encoder:
+    """Numbers go from 0 to 1, and the costs add up to 1. A vector's elements share its cost."""
+    shares = by_column / by_column.max()
+    shares /= shares.sum()
+    widths = [len(each.low) for each in encoder.ranges]
+    sets = [book.set_costs(shares[place]) for place, book in encoder.codebooks.items() if book.room]
+    low, high = encoder.bounds()
+    with np.errstate(over="ignore"):
+        _check_finite(high - low, encoder.ranges)
+    return replace(
+        encoder,
+        metric=Metric(GOWER_SETS) if sets else encoder.metric,
+        centres=low,
+        spreads=np.where(high > low, high - low, 1),
+        costs=np.concatenate([np.repeat(shares / np.maximum(widths, 1), widths), *sets]),
+    )
+
+
+def _for_numbers(
+    encoder: Encoder, weights: Array, scale: str, rows: int, source: Source, runner: Runner
+) -> Encoder:
+    metric, ranges = encoder.metric, encoder.ranges
     low, high = encoder.bounds()
     with np.errstate(over="ignore"):
         extents = high - low
-        _check_finite(extents * (weights if options.scale == "none" else 1), ranges)
-        _check_finite(np.maximum(high, -low) * (weights if options.scale == "none" else 0), ranges)
-    if options.scale != "none":
+        _check_finite(extents * (weights if scale == "none" else 1), ranges)
+        _check_finite(np.maximum(high, -low) * (weights if scale == "none" else 0), ranges)
+    if scale in ("minmax", "zscore"):
         encoder = replace(encoder, centres=low, spreads=np.where(extents > 0, extents, 1))
-    if options.scale == "zscore":
-        mean, deviation = mean_and_deviation(source, encoder.scaled, census.rows, runner)
+    if scale == "zscore":
+        mean, deviation = mean_and_deviation(source, encoder.scaled, rows, runner)
         spreads = deviation * extents
         if (tiny := (extents > 0) & (spreads < np.finfo(float).tiny)).any():
             raise DataError(
@@ -168,7 +280,7 @@ def swamping(encoder: Encoder, options: Options) -> list[str]:
 
 
 def _check_finite(values: Array, ranges: list[Range]) -> None:
-    if not (values < 1e308 / len(values)).all():
+    if not (values < 1e308 / max(1, len(values))).all():
         raise DataError(
             f"dist_cols: column {_name_of(int(values.argmax()), ranges)!r} is so large that a "
             "distance would overflow a double. Divide it by a constant first."

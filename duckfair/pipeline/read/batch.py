@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeVar
+from itertools import repeat
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from duckfair.errors import DataError
 from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.terms import Terms
+from duckfair.request.options import Options
 from duckfair.request.quotas import Key
 from duckfair.scan.jit import Array
 from duckfair.scan.ragged import merged
 from duckfair.scan.runner import Runner
 
 Partial = TypeVar("Partial")
-
-_SCORE = ""  # No distance column has this name.
+Column: TypeAlias = Numbers | Terms
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,11 @@ class Labels:
 
 @dataclass(frozen=True)
 class Batch:
-    """Rows with a value in every distance column. `skipped` counts those that had none."""
+    """Rows that are `eligible`. `skipped` counts those that were not."""
 
     ids: Array
-    numbers: tuple[Numbers, ...]
+    numbers: tuple[Column, ...]
+    """The distance columns."""
     labels: Labels
     kept: Array | None
     skipped: int = 0
@@ -92,16 +95,11 @@ class Batch:
         labels = self.labels.where(wanted)
         return Batch(self.ids[wanted], numbers, labels, kept, 0, scores, partitions)
 
-    def without_missing(self, policy: str) -> "Batch":
-        """Skip the rows with NULL, NaN or infinity in a distance column, or refuse them."""
+    def eligible(self, options: Options) -> "Batch":
+        """Skip the rows that cannot be measured or have no score, or refuse them."""
         absent = None
-        scores = () if self.scores is None else (Numbers(_SCORE, self.scores[:, None]),)
-        for column in (*self.numbers, *scores):
-            if (own := column.missing()) is None:
-                continue
-            name = "the score" if column.name == _SCORE else f"column {column.name!r}"
-            found = f"{name} holds NULL, NaN or infinity"
-            if policy == "error":
+        for own, found in self._faults(options):
+            if options.missing == "error":
                 raise DataError(
                     f"missing: it is 'error', and {found}. Fill or filter those rows, or set "
                     "missing to 'skip'."
@@ -116,6 +114,24 @@ class Batch:
             return self
         left_out = None if self.partitions is None else replace(self, numbers=()).where(absent)
         return replace(self.where(~absent), skipped=int(absent.sum()), left_out=left_out)
+
+    def without_missing(self, policy: str) -> "Batch":
+        return self.eligible(Options(missing=policy))
+
+    def _faults(self, options: Options) -> Iterator[tuple[Array, str]]:
+        """Each reason why some rows are not eligible: which rows, and the reason in words."""
+        for column in self.numbers if options.missing != "keep" else ():
+            if (own := column.missing()) is not None:
+                is_vector = isinstance(column, Numbers) and column.width > 1
+                empty = ", or an empty vector" if is_vector else ""
+                yield own, f"column {column.name!r} holds NULL, NaN or infinity{empty}"
+        if self.scores is not None and not np.isfinite(self.scores).all():
+            yield ~np.isfinite(self.scores), "the score holds NULL, NaN or infinity"
+        if options.metric == "cosine" and options.scale == "none":
+            pairs = zip(self.numbers, options.weights or repeat(1), strict=False)
+            zeros = [c.zeros() for c, weight in pairs if weight and isinstance(c, Numbers)]
+            if (flat := np.logical_and.reduce(zeros)).any():
+                yield flat, "the vector is all zeros, which has no direction under 'cosine'"
 
 
 Step = Callable[[Iterator[Batch], Runner], Partial]

@@ -54,9 +54,20 @@ class Numbers:
     def single(self) -> bool:
         return self.values.dtype in (np.float16, np.float32)
 
-    def where(self, wanted: Array) -> "Numbers":
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def where(self, wanted: Array | slice) -> "Numbers":
         upper = None if self.upper is None else self.upper[wanted]
-        return replace(self, values=self.values[wanted], upper=upper, nulls=None)
+        nulls = None if self.nulls is None else self.nulls[wanted]
+        return replace(self, values=self.values[wanted], upper=upper, nulls=nulls)
+
+    def zeros(self) -> Array:
+        """Which rows are 0 in every element."""
+        rows = np.flatnonzero(self.values[:, 0] == 0)  # Seldom many, which spares a pass.
+        found = np.zeros(len(self), bool)
+        found[rows] = ~self.values[rows].any(axis=1)
+        return found if self.upper is None else found & ~self.upper.any(axis=1)
 
     def missing(self) -> Array | None:
         """Which rows hold NULL, NaN or infinity; None if none does."""
@@ -65,6 +76,16 @@ class Numbers:
             endless = np.asarray(~finite.all(axis=1))
             absent = endless if absent is None else absent | endless
         return absent if absent is not None and absent.any() else None
+
+    def parts(self) -> list[Array | None]:
+        """Arrays with a row for each row, which between them show any change in its value."""
+        if (absent := self.missing()) is None:
+            return [self.values, self.upper, None]
+        values, upper = (
+            None if part is None else np.where(absent[:, None], 0, part).astype(part.dtype)
+            for part in (self.values, self.upper)
+        )
+        return [values, upper, absent]
 
     def extremes(self) -> tuple[Array, Array]:
         """Each element's lowest and highest value, before the divisor. Python ints if whole."""

@@ -11,6 +11,8 @@ from duckfair.scan.space import Space
 
 _MOST_DRAWN = 60_000  # Rows. More would only darken the picture.
 _MOST_NUMBERS = 2_000_000  # A result holds them for as long as it lives.
+_LANDMARKS = 48  # Half from the table and half from the sample.
+_MOST_PLACED = 10_000  # Rows placed by landmarks, which every call from Python pays for.
 
 
 def background(census: Census, encoder: Encoder) -> Space | None:
@@ -26,29 +28,56 @@ def background(census: Census, encoder: Encoder) -> Space | None:
 def plot_data_of(picks: Picks, table: Space, metric: str) -> PlotData:
     """Put the chosen rows and some of the `table`'s points into coordinates that can be drawn."""
     encoder = picks.formulation.encoder
-    both = [
-        table.points_at(np.arange(0, len(table), _stride(len(table), table.width))),
-        picks.rows.space.points,
-    ]
+    spaces = [_thinned(table, _stride(len(table), table.width)), picks.rows.space]
     ranges = [each for each in encoder.ranges for _ in each.low]
+    is_plain = encoder.metric.linear or (
+        metric == "gower" and not (encoder.codebooks or encoder.keeps_missing)
+    )
     if metric == "haversine":
-        both = [_degrees(points) for points in both]
+        places = [_degrees(space.points) for space in spaces]
         ranges.reverse()
-    elif encoder.metric.linear and len(ranges) <= 2 and encoder.weights.all():
-        both = [encoder.decode(points) for points in both]
+    elif is_plain and len(ranges) <= 2 and encoder.weights.all():
+        places = [encoder.decode(space.points) for space in spaces]
+    elif metric in ("gower", "jaccard", "hamming"):
+        spaces[0] = _thinned(spaces[0], -(-len(spaces[0]) // _MOST_PLACED))
+        places, ranges = _by_landmarks(spaces), []
     else:
-        both = [points[:, : len(ranges)] / encoder.stretch for points in both]
-        ranges = []
+        places, ranges = [space.points / encoder.stretch for space in spaces], []
     groups = picks.formulation.groups_of(picks.rows.codes)
     return PlotData(
-        background=both[0],
-        sample=both[1],
+        background=places[0],
+        sample=places[1],
         axes=tuple(each.name for each in ranges),
         temporal=tuple(each.temporal for each in ranges),
         metric=metric,
         groups=tuple(tuple(groups.at(row).tolist()) for row in range(len(picks.rows))),
         closest=picks.closest,
     )
+
+
+def _thinned(space: Space, stride: int) -> Space:
+    return space[np.arange(0, len(space), max(1, stride))]
+
+
+def _by_landmarks(spaces: list[Space]) -> list[Array]:
+    """Coordinates for points whose own are codes, from their distances to a few of them.
+
+    This is de Silva and Tenenbaum's landmark scaling. The square roots of Gower, Jaccard and
+    Hamming distances are Euclidean, so the distances themselves serve as its squared ones.
+    """
+    table, picks = spaces[:2]
+    some = [_thinned(space, -(-2 * len(space) // _LANDMARKS)) for space in (table, picks)]
+    landmarks = Space.joined(some)
+    if not len(landmarks):
+        return [np.empty((len(space), 1)) for space in spaces]
+    among = landmarks.proxies(landmarks.points)
+    means = among.mean(axis=0)
+    sizes, axes = np.linalg.eigh((means + means[:, None] - among - means.mean()) / 2)
+    solid = sizes > max(sizes[-1], 0) * 1e-9
+    if not solid.any():
+        return [np.zeros((len(space), 1)) for space in spaces]
+    axes = axes[:, solid] / np.sqrt(sizes[solid]) / 2
+    return [(means - space.proxies(landmarks.points).T) @ axes for space in spaces]
 
 
 def _stride(rows: int, width: int) -> int:

@@ -1,0 +1,95 @@
+"""Labels, sets of labels and flags as columns of a point. `scan/sets.py` has the layouts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from duckfair.errors import DataError, LimitError
+from duckfair.pipeline.count import Range
+from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.terms import Terms
+from duckfair.scan.jit import Array
+from duckfair.scan.sets import as_words, word_count
+
+NULL = -1.0
+"""At least 1 from any code, size or scaled number, none of which is negative."""
+
+# Every row has room for the longest set. Past both of these, nearly all memory would be padding.
+_MOST_PADDING = 32  # Times what the sets themselves take.
+_HARMLESS_NUMBERS = 1 << 24
+
+
+@dataclass(frozen=True)
+class Codebook:
+    """A column's labels, numbered in the order of their bytes and so not in that of the rows."""
+
+    codes: dict[bytes, int]
+    room: int
+    """For a column of sets, how many members a point has room for; and otherwise 0."""
+
+    @staticmethod
+    def of(column: Range, rows: int) -> "Codebook":
+        seen = column.vocabulary
+        assert seen is not None
+        padded = rows * seen.longest
+        if padded > max(_HARMLESS_NUMBERS, _MOST_PADDING * (seen.members + rows)):
+            raise LimitError(
+                f"dist_cols: column {column.name!r} has a list of {seen.longest:,} labels where "
+                f"the mean is {seen.members / rows:,.1f}, and each of {rows:,} rows would need "
+                "room for as many. Cut the longest lists with list_slice, or filter those rows out."
+            )
+        return Codebook({word: code for code, word in enumerate(sorted(seen.words))}, seen.longest)
+
+    def labels(self, column: Terms) -> Array:
+        """(n,) each row's code, or NaN for NULL."""
+        return np.append(self._own(column), np.nan)[column.codes]
+
+    def sets(self, column: Terms) -> Array:
+        """(n, 1 + room) each row's listed set."""
+        assert column.starts is not None
+        sizes, count = np.diff(column.starts), len(self.codes)
+        owners = np.repeat(np.arange(len(sizes)), sizes)
+        members = np.sort(owners * count + self._own(column)[column.codes]) - owners * count
+        points = np.zeros((len(sizes), 1 + self.room))
+        points[:, 0] = sizes if column.nulls is None else np.where(column.nulls, NULL, sizes)
+        points[owners, 1 + np.arange(len(owners)) - column.starts[owners]] = members
+        return points
+
+    def set_costs(self, weight: float) -> Array:
+        """What `Formula` has for the columns of a listed set."""
+        return np.append([-1 - self.room, weight], np.zeros(self.room - 1))
+
+    def _own(self, column: Terms) -> Array:
+        return np.fromiter(map(self.codes.__getitem__, column.words), np.int64, len(column.words))
+
+
+def check_flags(columns: Sequence[Numbers]) -> list[Array]:
+    """The columns as booleans. Raises `DataError` for a value that is neither 0 nor 1."""
+    flags = []
+    for column in columns:
+        values = column.floats(None)
+        flags.append(values == 1)
+        if np.count_nonzero(values) > np.count_nonzero(flags[-1]):
+            raise DataError(
+                f"dist_cols: column {column.name!r} holds {values[(values != 0) & ~flags[-1]][0]:g}"
+                ", but metric 'jaccard' takes only 0 and 1, or lists of text. Compare the column "
+                "with 0 first, cast a list of ids to TEXT[], or use another metric."
+            )
+    return flags
+
+
+def flag_words(flags: Array, weights: Array) -> tuple[list[Array], Array]:
+    """Pack (n, flags) booleans, each weight's apart. Also gives each row's weighted count."""
+    words, sizes = [], np.zeros(len(flags))
+    for weight in np.unique(weights):
+        own = flags if (weights == weight).all() else flags[:, weights == weight]
+        words.append(as_words(own))
+        sizes += weight * np.count_nonzero(own, axis=1)
+    return words, sizes
+
+
+def word_costs(weights: Array) -> Array:
+    """What `Formula` has for the columns of `flag_words`."""
+    distinct, counts = np.unique(weights, return_counts=True)
+    return np.repeat(distinct, [word_count(count) for count in counts])
