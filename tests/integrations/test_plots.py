@@ -114,4 +114,4 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
 
 def test_rows_of_groups_with_no_quota_are_drawn_in_grey_too():
     table = pa.table({"x": range(30), "g": ["a", "b", "c"] * 10})
-    assert len(duckfair.sample(table, "x", "g", {"a": 2})._scene.background) == 30
+    assert len(duckfair.sample(table, "x", "g", {"a": 2})._plot_data.background) == 30
