@@ -104,5 +104,5 @@ def test_apportioned_counts_add_up_and_stay_proportional_where_they_are_free(gro
     ("text", "size"), [("512MB", 512e6), ("1.5 GiB", 1.5 * 2**30), ("2k", 2000), (4096, 4096)]
 )
 def test_memory_limit_reads_as_duckdb_s_does(text, size):
-    request = Request.parse("score", {"dist_cols": "x", "memory_limit": text})
+    request = Request.parse("diversity", {"dist_cols": "x", "memory_limit": text})
     assert request.options.memory_limit == size
