@@ -49,6 +49,7 @@ def select(
     keep: ArrayLike | None = None,
     overlap: bool = False,
     memory_limit: str | int | None = None,
+    shortfall: str | None = None,
 ) -> Selection:
     """Choose `k` of `points` that meet the quotas and lie as far apart as possible.
 

@@ -50,6 +50,7 @@ def sample(
     overlap: bool = False,
     annotate: bool = False,
     memory_limit: str | int | None = None,
+    shortfall: str | None = None,
 ) -> Sample:
     """Choose `k` rows of `table` that meet the quotas and lie as far apart as possible.
 
@@ -96,6 +97,7 @@ def k_center(
     annotate: bool = False,
     memory_limit: str | int | None = None,
     assign: bool = False,
+    shortfall: str | None = None,
 ) -> Centers:
     """Choose `k` centres that meet the quotas and leave no row of `table` far from one.
 

@@ -10,9 +10,9 @@ from duckfair.errors import LimitError, QuotaError, listing
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.read.batch import Batch
-from duckfair.request.allocation import Allocation
 from duckfair.request.limits import MOST_SIGNATURES
 from duckfair.request.quotas import Key, describe
+from duckfair.request.shares import Allocation
 from duckfair.scan.jit import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
@@ -33,8 +33,9 @@ class Formulation:
     """Whether rows that cannot be picked still count, as they do for k-center."""
     rows_kept: int
 
-    def encode(self, batch: Batch) -> Rows:
-        labels, space = batch.labels, self.encoder.encode(batch)
+    def codes_of(self, batch: Batch) -> Array:
+        """Each row's groups, as `Rows.codes` has them."""
+        labels = batch.labels
         codes = np.array([self._numbers.get(key, -1) for key in labels.keys], np.int32)[
             labels.codes
         ]
@@ -42,6 +43,10 @@ class Formulation:
             groups, rows = codes[codes >= 0].astype(np.uint64), labels.rows[codes >= 0]
             codes = np.zeros((len(batch), len(self._numbers) // 64 + 1), np.uint64)
             np.bitwise_or.at(codes, (rows, groups >> 6), np.uint64(1) << (groups & 63))
+        return codes
+
+    def encode(self, batch: Batch) -> Rows:
+        codes, space = self.codes_of(batch), self.encoder.encode(batch)
         # Copies of a point in different groups must not tie either.
         salt = codes.astype(np.uint64) if codes.ndim == 1 else codes @ self._word_salts
         np.add(space.ranks, salt * np.uint64(0x9E3779B97F4A7C15), out=space.ranks)
@@ -118,7 +123,7 @@ class Formulation:
             )
             strata = np.zeros(len(rows), np.int32)
         elif self.overlap:
-            signatures, strata = _distinct(rows.codes & self._mask(active))
+            signatures, strata = distinct_signatures(rows.codes & self._mask(active))
             starts, groups = self.groups_of(signatures)
             quotas = Quotas(low, high, self._k, Ragged(starts, place[groups].astype(int)), True)
         else:
@@ -204,7 +209,7 @@ class Formulation:
         return np.packbits(bits, bitorder="little").view(np.uint64)
 
 
-def _distinct(signatures: Array) -> tuple[Array, Array]:
+def distinct_signatures(signatures: Array) -> tuple[Array, Array]:
     """Return the distinct rows in order, and each row's place among them."""
     words = signatures.shape[1]
     flat = signatures[:, 0] if words == 1 else signatures.view(f"V{8 * words}")[:, 0]

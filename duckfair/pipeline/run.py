@@ -11,14 +11,16 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks, least_distance
 from duckfair.pipeline.objectives import OBJECTIVES, Solved
+from duckfair.pipeline.overlaps import least_violated
 from duckfair.pipeline.read.batch import InMemory, Source
 from duckfair.pipeline.reduce import Reducer, Summary
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.pipeline.report.plot_data import background, plot_data_of
-from duckfair.request.allocation import Allocation, Share, allocate
+from duckfair.request.allocation import allocate
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
+from duckfair.request.shares import Allocation, Share
 from duckfair.scan.runner import Runner
 from duckfair.solve.proofs import exact
 from duckfair.solve.registry import solve
@@ -60,6 +62,7 @@ class Run:
         allocation = self._allocate(census)
         report = filling.of_census(census, options, self.notes)
         if not census.rows:
+            report = filling.with_quotas(report, request, allocation)
             return Outcome(replace(report, seconds=runner.seconds))
 
         # Encode rows as points: all of them, or beyond memory each block's candidates.
@@ -67,6 +70,10 @@ class Run:
         formulation = Formulation(
             encoder, allocation, options.overlap, objective.covering, census.rows_kept
         )
+        if options.overlap and options.bends:
+            allocation = least_violated(formulation, self._rows(census), runner, options.time_limit)
+            formulation = replace(formulation, allocation=allocation)
+        report = filling.with_quotas(report, request, allocation)
         kept = formulation.encode_kept(census.kept)
         table = background(census, encoder) if self.with_plot_data else None
         summary = self._reduce(census, formulation, kept)
@@ -110,8 +117,11 @@ class Run:
     def _fit_encoder(self, census: Census) -> Encoder:
         if self.encoder:
             return replace(self.encoder, ranges=census.ranges)
-        source = self.source if census.batches is None else InMemory(census.batches)
-        return fit_encoder(self.request.options, census, source, self.runner)
+        return fit_encoder(self.request.options, census, self._rows(census), self.runner)
+
+    def _rows(self, census: Census) -> Source:
+        """Where another pass reads from, until the rows are made points."""
+        return self.source if census.batches is None else InMemory(census.batches)
 
     def _reduce(self, census: Census, formulation: Formulation, kept: Rows) -> Summary:
         """All the rows if they were held, and otherwise the candidates of each block."""

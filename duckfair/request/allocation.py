@@ -1,50 +1,20 @@
 """Quotas set against the groups that the table turns out to have."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from unicodedata import normalize
 
 from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, suggestion
+from duckfair.request import shortfall
 from duckfair.request.apportion import apportion
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_OVERLAPPING_GROUPS
 from duckfair.request.quotas import RULES, Key, Quota, describe
 from duckfair.request.request import Request, check_k
-
-
-@dataclass(frozen=True)
-class Share:
-    """A group, its rows, how many of them are kept, and how many the sample must hold."""
-
-    key: Key
-    available: int
-    kept: int
-    low: int = 0
-    high: int | None = 0
-
-    @property
-    def floor(self) -> int:
-        return max(self.low, self.kept)
-
-    @property
-    def cap(self) -> int:
-        return self.available if self.high is None else min(self.high, self.available)
-
-    def __str__(self) -> str:
-        if self.high is None:
-            return f"at least {self.low:,}"
-        return f"{self.low:,}" if self.low == self.high else f"{self.low:,} to {self.high:,}"
-
-
-@dataclass(frozen=True)
-class Allocation:
-    """Every group in key order; with overlap, only those that have a quota."""
-
-    shares: tuple[Share, ...]
-    k: int | None
+from duckfair.request.shares import Allocation, Share
 
 
 @dataclass(frozen=True)
@@ -59,52 +29,90 @@ class Headcount:
 
 
 def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
-    """Give each group its quota, or raise `QuotaError`.
+    """Give each group its quota, bent as `shortfall` allows, or raise `QuotaError`.
 
     Overlapping quotas that pass may still conflict with one another.
     """
     k, overlap = request.k, request.options.overlap
     _check_size(request, found)
-    shares = [Share(key, found.sizes[key], found.kept.get(key, 0)) for key in in_order(found.sizes)]
+    shares = _present(found)
+    weights: list[int] = []
     if request.quotas.form not in RULES:
-        shares = _listed(request, columns, shares)
+        shares, weights = _listed(request, columns, shares)
     elif overlap:
         shares = _by_rule_in_each_column(request, columns, shares, found.rows)
     else:
         shares = _by_rule(request, shares)
 
+    _check_each(request, shares, found)
+    if not overlap:
+        return _disjoint(request, shares, weights)
+    shares = list(map(shortfall.within_reach, shares))
+    check_k(k or sum(share.low for share in shares) + found.rows_kept)
+    return Allocation(tuple(shares), None if k is None else min(k, found.rows))
+
+
+def caps(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
+    """Give each group its floor and cap as they were given, for a sample of no set size.
+
+    `k` is the most rows that the caps allow. With overlap, a group with neither is left out.
+    """
+    overlap, shares = request.options.overlap, _present(found)
+    if request.quotas.form in RULES:
+        shares = [_with_floor_and_cap(request, share) for share in shares]
+        shares = [share for share in shares if not overlap or share.low or share.high is not None]
+    else:
+        shares, _ = _listed(request, columns, shares)
+    _check_each(request, shares, found)
+    most = found.rows if overlap else sum(share.cap for share in shares)
+    return Allocation(tuple(map(shortfall.within_reach, shares)), most)
+
+
+def _present(found: Headcount) -> list[Share]:
+    return [Share(key, found.sizes[key], found.kept.get(key, 0)) for key in in_order(found.sizes)]
+
+
+def _check_each(request: Request, shares: list[Share], found: Headcount) -> None:
     argument = request.quotas.argument
     for share in shares:
-        if share.low > share.available:
+        if share.low > share.available and not request.options.bends:
+            _check_present(request, share, found)
             raise QuotaError(
                 f"{argument}: {share} rows were asked of {describe(share.key)}, which has "
-                f"{share.available:,}. Lower its quota, or use 'equal' with max_per_group."
+                f"{share.available:,}. Lower its quota, or set shortfall to 'fill' or 'shrink'."
             )
         if share.kept > share.cap:
             raise QuotaError(
                 f"keep: {share.kept:,} rows of {describe(share.key)} are kept, but its quota is "
                 f"{share}. Raise the quota, or keep fewer rows."
             )
-    if not overlap:
-        return Allocation(tuple(shares), check_k(_total(request, shares)))
-    if len(shares) > MOST_OVERLAPPING_GROUPS:
+    if request.options.overlap and len(shares) > MOST_OVERLAPPING_GROUPS:
         raise LimitError(
             f"{argument}: {len(shares):,} overlapping groups have a quota, past the limit of "
             f"{MOST_OVERLAPPING_GROUPS:,}. List only the groups that matter."
         )
-    check_k(k or sum(share.low for share in shares) + found.rows_kept)
-    return Allocation(tuple(shares), k)
+
+
+def _disjoint(request: Request, shares: list[Share], weights: list[int]) -> Allocation:
+    if request.quotas.form in RULES:
+        return Allocation(tuple(shares), check_k(sum(share.low for share in shares)))
+    k = _total(request, shares)
+    fills = request.options.shortfall != "shrink"
+    allocation = shortfall.filled(shares, k, weights) if fills else shortfall.shrunk(shares, k)
+    check_k(allocation.k or 0)
+    return allocation
 
 
 def _check_size(request: Request, found: Headcount) -> None:
-    k = request.k
+    k, bends = request.k, request.options.bends
     skipped = f" ({found.skipped:,} more lack a distance value)" if found.skipped else ""
     if k is None:
-        if not found.sizes and request.quotas.form in RULES:
+        if not found.sizes and request.quotas.form in RULES and not bends:
             raise QuotaError(f"table: no eligible row is in any group{skipped}. Check the table.")
-    elif k > found.rows:
+    elif k > found.rows and not bends:
         raise QuotaError(
-            f"k: {k:,} rows were asked for, but there are {found.rows:,}{skipped}. Lower k."
+            f"k: {k:,} rows were asked for, but there are {found.rows:,}{skipped}. Lower k, or "
+            "set shortfall to 'fill'."
         )
     elif k < found.rows_kept:
         raise QuotaError(f"keep: {found.rows_kept:,} rows are kept, but k is {k:,}. Raise k.")
@@ -126,13 +134,24 @@ def _by_rule(request: Request, shares: list[Share]) -> list[Share]:
             f"min_per_group: {request.options.min_per_group} for {len(shares):,} groups takes "
             f"{sum(floors):,} rows, but k is {k:,}. Raise k to at least {sum(floors):,}."
         )
-    if k > sum(caps):
+    if k > sum(caps) and not request.options.bends:
         raise QuotaError(
             f"max_per_group: {request.options.max_per_group} for {len(shares):,} groups allows "
             f"{sum(caps):,} rows, but k is {k:,}. Lower k, leave it out, or raise the cap."
         )
     weights = [1 if request.quotas.form == "equal" else share.available for share in shares]
-    return _exactly(shares, apportion(k, weights, floors, caps))
+    counts = apportion(min(k, sum(caps)), weights, floors, caps)
+    shrinks = request.options.shortfall == "shrink" and request.k is not None
+    if sum(counts) == k and not shrinks:
+        return _exactly(shares, counts)
+    # What the rule would ask of groups that had rows enough.
+    limits = [k if share.high is None else share.high for share in shares]
+    asked = apportion(min(k, sum(limits)), weights, floors, limits)
+    if shrinks and request.quotas.form == "equal" and min(caps, default=0) < min(asked, default=0):
+        counts = list(map(min, asked, caps))
+    elif sum(counts) == k:
+        asked = counts
+    return list(map(Share.between, _exactly(shares, asked), counts, counts))
 
 
 def _by_rule_in_each_column(
@@ -150,8 +169,11 @@ def _by_rule_in_each_column(
     return [share for share in allotted if share.low or share.high is not None]
 
 
-def _listed(request: Request, columns: Sequence[GroupColumn], shares: list[Share]) -> list[Share]:
-    known = {share.key for share in shares}
+def _listed(
+    request: Request, columns: Sequence[GroupColumn], shares: list[Share]
+) -> tuple[list[Share], list[int]]:
+    """The shares, those of absent groups too; and each one's claim on places that others leave."""
+    known = {share.key: share for share in shares}
     asked: dict[Key, Quota] = {}
     for quota in request.quotas.entries:
         key = _match(request, columns, quota, known)
@@ -160,6 +182,8 @@ def _listed(request: Request, columns: Sequence[GroupColumn], shares: list[Share
                 f"{request.quotas.argument}: {describe(key)} is listed twice. List it once."
             )
         asked[key] = quota
+    if absent := [key for key in asked if key not in known]:
+        shares = [known.get(key, Share(key, 0, 0)) for key in in_order([*known, *absent])]
     if request.quotas.form == "shares":
         if request.k is None and sum(quota.low > 0 for quota in asked.values()) > 1:
             raise ArgumentError("k: it is missing, and quotas are shares of it. Give k.")
@@ -167,7 +191,7 @@ def _listed(request: Request, columns: Sequence[GroupColumn], shares: list[Share
         weights = [asked[share.key].low if share.key in asked else 0 for share in shares]
         parts = [int(Decimal(repr(weight)).scaleb(18)) for weight in weights]
         k = 1 if request.k is None else request.k
-        return _exactly(shares, apportion(k, parts, [0] * len(parts), [k] * len(parts)))
+        return _exactly(shares, apportion(k, parts, [0] * len(parts), [k] * len(parts))), parts
     listed = []
     for share in shares:
         if share.key in asked:
@@ -175,10 +199,12 @@ def _listed(request: Request, columns: Sequence[GroupColumn], shares: list[Share
             listed.append(replace(share, low=int(low), high=None if high is None else int(high)))
         elif not request.options.overlap:
             listed.append(share)
-    return listed
+    return listed, [share.high or 0 for share in listed]
 
 
-def _match(request: Request, columns: Sequence[GroupColumn], quota: Quota, known: set[Key]) -> Key:
+def _match(
+    request: Request, columns: Sequence[GroupColumn], quota: Quota, known: Collection[Key]
+) -> Key:
     if request.options.overlap:
         name, value = quota.key
         key: Key = (name, next(column for column in columns if column.name == name).key(value))
@@ -194,11 +220,18 @@ def _match(request: Request, columns: Sequence[GroupColumn], quota: Quota, known
     # An accent may be one character or two, which nobody can see or choose when typing.
     if len(same := [each for each in known if _composed(each) == _composed(key)]) == 1:
         return same[0]
-    labels = [", ".join(map(as_text, each)) for each in in_order(known)[:10_000]]
+    return key
+
+
+def _check_present(request: Request, share: Share, found: Headcount) -> None:
+    if share.available:
+        return
+    known = in_order(found.sizes)
+    labels = [", ".join(map(as_text, each)) for each in known[:10_000]]
     raise QuotaError(
-        f"{request.quotas.argument}: {quota.low:g} was asked of {describe(key)}, but no eligible "
-        f"row is in that group.{suggestion(', '.join(map(as_text, key)), labels)} The groups are: "
-        f"{listing([describe(each) for each in in_order(known)]) or 'none'}."
+        f"{request.quotas.argument}: {share.low} was asked of {describe(share.key)}, but no "
+        f"eligible row is in that group.{suggestion(', '.join(map(as_text, share.key)), labels)} "
+        f"The groups are: {listing([describe(each) for each in known]) or 'none'}."
     )
 
 
@@ -212,6 +245,8 @@ def _exactly(shares: list[Share], counts: list[int]) -> list[Share]:
 
 def _total(request: Request, shares: list[Share]) -> int:
     least, most = sum(share.floor for share in shares), sum(share.cap for share in shares)
+    if request.options.bends:  # The quotas must still agree with k, had the groups rows enough.
+        most = sum(max(least, request.k or 0) if s.high is None else s.high for s in shares)
     argument = request.quotas.argument
     if request.k is None:
         if any(share.low != share.high for share in shares):

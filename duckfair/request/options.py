@@ -32,9 +32,12 @@ def _option(
     return field(default=default, metadata={"declared": Declaration(check, help, tasks)})
 
 
-def _choice(choices: tuple[str, ...], help: str, tasks: tuple[Task, ...] = _CHOOSING) -> Any:
+def _choice(
+    choices: tuple[str, ...], help: str, tasks: tuple[Task, ...] = _CHOOSING, *, unset: bool = False
+) -> Any:
+    """If `unset`, the option is None until it is given, since other options affect its default."""
     declared = Declaration(values.one_of(*choices), help, tasks, choices)
-    return field(default=choices[0], metadata={"declared": declared})
+    return field(default=None if unset else choices[0], metadata={"declared": declared})
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,9 @@ class Options:
         values.flag, "Give every row, with its center and center_distance.", ("k_center",),
         default=False,
     )  # fmt: skip
+    shortfall: str | None = _choice(
+        ("error", "fill", "shrink"), "What to do when there are fewer rows than asked.", unset=True
+    )
 
     @staticmethod
     def parse(given: Mapping[str, Any]) -> "Options":
@@ -92,6 +98,11 @@ class Options:
     def searches(self) -> bool:
         """Whether `effort` and `time_limit` apply. The paper's algorithms run as published."""
         return self.algorithm in ("auto", "exact")
+
+    @property
+    def bends(self) -> bool:
+        """Whether quotas and `k` give way to a table that has too few rows."""
+        return self.shortfall in ("fill", "shrink")
 
     def __post_init__(self) -> None:
         if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard"):

@@ -8,9 +8,12 @@ from duckfair.errors import listing
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import GroupReport, Report
+from duckfair.request import shortfall
 from duckfair.request.groups import lookalikes
 from duckfair.request.options import Options
 from duckfair.request.quotas import describe
+from duckfair.request.request import Request
+from duckfair.request.shares import Allocation
 from duckfair.scan.jit import Array
 from duckfair.solve.problem import Solution
 
@@ -51,28 +54,24 @@ def with_warnings(report: Report, warnings: Sequence[str]) -> Report:
     return replace(report, warnings=(*report.warnings, *warnings))
 
 
+def with_quotas(report: Report, request: Request, allocation: Allocation) -> Report:
+    """Add what was asked of each group, and warn where that had to give way."""
+    groups = tuple(
+        GroupReport(s.key[0] if len(s.key) == 1 else s.key or None, s.available, s.low, s.high, 0)
+        for s in (share.asked for share in allocation.shares)
+    )
+    return with_warnings(replace(report, groups=groups), shortfall.warnings(request, allocation))
+
+
 def with_sample(report: Report, picks: Picks, solution: Solution) -> Report:
     """Add what every objective reports."""
+    counts = zip(report.groups, picks.count_by_group(), strict=True)
     return replace(
         report,
         k=len(picks.rows),
         diversity=finite(picks.formulation.encoder.reported(picks.diversity)),
         candidates=solution.candidates,
-        groups=_group_reports(picks),
-    )
-
-
-def _group_reports(picks: Picks) -> tuple[GroupReport, ...]:
-    shares = picks.formulation.allocation.shares
-    return tuple(
-        GroupReport(
-            share.key[0] if len(share.key) == 1 else share.key or None,
-            share.available,
-            share.low,
-            share.high,
-            count,
-        )
-        for share, count in zip(shares, picks.count_by_group(), strict=True)
+        groups=tuple(replace(group, picked=count) for group, count in counts),
     )
 
 

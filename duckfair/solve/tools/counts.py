@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from duckfair.scan.jit import Array
+from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas
 from duckfair.solve.tools.program import Program
@@ -44,6 +45,32 @@ def conflicting_groups(quotas: Quotas, sizes: Array, runner: Runner) -> list[int
         else:
             conflict.append(group)
     return conflict
+
+
+def least_violating_counts(
+    quotas: Quotas, sizes: Array, runner: Runner, seconds: float | None
+) -> Array:
+    """Return counts that add up to `k` and miss overlapping quotas by the fewest rows in all.
+
+    After `seconds` they are the best so far, or undecided.
+    """
+    seconds = np.inf if seconds is None else max(seconds, _GRACE_SECONDS)
+    strata, groups, most = len(sizes), np.arange(quotas.groups), quotas.most
+    # Each group has two more variables: the rows that it lacks, and `most` less those it has over.
+    capacities = np.concatenate([np.minimum(sizes, most), quotas.low, np.full(len(groups), most)])
+    costs = np.repeat([0.0, 1.0, -1.0], [strata, len(groups), len(groups)])
+    program, members = Program(capacities, costs, cheapest=True), quotas.strata_of
+    for first, low, high in (
+        (strata, quotas.low, np.inf),
+        (strata + len(groups), 0, quotas.high + most),
+    ):
+        owners, items = np.append(members.owners, groups), np.append(members.items, first + groups)
+        program.limit(Ragged.from_pairs(owners, items, len(groups)), low, high)
+    if quotas.k is not None:
+        program.limit(Ragged.of([np.arange(strata)]), quotas.k, quotas.k)
+    solution = program.solve(runner, seconds)
+    assert solution is not None
+    return solution[:strata]
 
 
 def any_counts(problem: Problem) -> Array:

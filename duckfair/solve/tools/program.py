@@ -20,7 +20,8 @@ class Program:
 
     capacities: Array
     costs: Array | None = None
-    """With these, a cheap solution is wanted, though not the proven cheapest."""
+    """With these, a cheap solution is wanted, and if `cheapest` the proven cheapest."""
+    cheapest: bool = False
     _sums: list[tuple[Ragged, Array, Array]] = field(default_factory=list)
 
     @staticmethod
@@ -79,7 +80,8 @@ class Program:
         highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
         if self.costs is not None:
             highs.changeColsCost(count, np.arange(count), self.costs)
-            highs.setOptionValue("mip_rel_gap", _CHEAP_ENOUGH)
+            highs.setOptionValue("mip_rel_gap", 0.0 if self.cheapest else _CHEAP_ENOUGH)
+        if self.costs is not None and not self.cheapest:
             highs.setOptionValue("mip_max_nodes", _MOST_NODES)
         for sums, low, high in self._sums:
             size = len(sums.items)

@@ -1,0 +1,74 @@
+"""Overlapping quotas set against the whole table, where the groups' sizes alone tell too little."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from duckfair.errors import LimitError
+from duckfair.pipeline.formulate import Formulation, distinct_signatures
+from duckfair.pipeline.read.batch import Batch, Source
+from duckfair.request.shares import Allocation
+from duckfair.scan.jit import Array
+from duckfair.scan.runner import Runner
+from duckfair.solve.problem import Quotas, UndecidedError
+from duckfair.solve.tools.counts import least_violating_counts
+
+
+@dataclass(frozen=True)
+class Strata:
+    """The rows that are not kept, counted by the combination of groups that they are in."""
+
+    signatures: Array
+    sizes: Array
+
+    @staticmethod
+    def count(formulation: Formulation, source: Source, runner: Runner) -> "Strata":
+        return Strata.joined(source.map(partial(_count, formulation), runner))
+
+    @staticmethod
+    def joined(parts: list["Strata"]) -> "Strata":
+        signatures, places = distinct_signatures(np.concatenate([p.signatures for p in parts]))
+        sizes = np.bincount(places, np.concatenate([part.sizes for part in parts]))
+        return Strata(signatures, sizes.astype(np.int64))
+
+    def quotas(self, formulation: Formulation) -> Quotas:
+        """What the kept rows leave of every quota, over these strata."""
+        shares, k = formulation.allocation.shares, formulation.allocation.k
+        low = np.array([share.floor - share.kept for share in shares], int)
+        high = np.array([share.cap - share.kept for share in shares], int)
+        k = None if k is None else k - formulation.rows_kept
+        return Quotas(low, high, k, formulation.groups_of(self.signatures), overlap=True)
+
+
+def least_violated(
+    formulation: Formulation, source: Source, runner: Runner, seconds: float | None
+) -> Allocation:
+    """Widen the quotas by the fewest rows in all that let them hold together. It takes a pass."""
+    runner.announce("fitting the quotas to the table")
+    strata = Strata.count(formulation, source, runner)
+    quotas, allocation = strata.quotas(formulation), formulation.allocation
+    try:
+        counts = least_violating_counts(quotas, strata.sizes, runner, seconds)
+    except UndecidedError:
+        raise LimitError(
+            "time_limit: it ran out before shortfall had fitted the quotas to the table. Raise it."
+        ) from None
+    taken = quotas.tally(np.repeat(np.arange(len(counts)), counts)).tolist()
+    shares = []
+    for share, new in zip(allocation.shares, taken, strict=True):
+        held = share.kept + new
+        high = None if share.high is None else max(share.high, held)
+        shares.append(share.between(min(share.low, held), high))
+    return replace(allocation, shares=tuple(shares))
+
+
+def _count(formulation: Formulation, batches: Iterator[Batch], runner: Runner) -> Strata:
+    strata = Strata(formulation.no_rows().codes, np.empty(0, np.int64))
+    for batch in filter(len, batches):
+        runner.checkpoint()
+        codes = formulation.codes_of(batch)
+        codes = codes if batch.kept is None else codes[~batch.kept]
+        strata = Strata.joined([strata, Strata(codes, np.ones(len(codes), np.int64))])
+    return strata
