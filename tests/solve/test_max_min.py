@@ -1,47 +1,10 @@
 """Every Max-Min algorithm against brute force: quotas, factor, bound and the `optimal` flag."""
 
-import math
-import os
-
 import numpy as np
 import pytest
 
 import duckfair
-import oracle
-from instances import SLACK, Instance, random_instance
-
-SEEDS = range(int(os.environ.get("DUCKFAIR_SEEDS", "150")))
-
-
-def solve_and_check(instance, factor, **options):
-    """Return the diversity found and the optimum. `factor` is the paper's, for true distances."""
-    result, optimum = instance.select(**options), instance.best_diversity()
-    rows, report = result.indices.tolist(), result.report
-    instance.check(rows)
-    if instance.k is None:
-        for spare in set(rows) - set(instance.kept):
-            assert not oracle.meets(set(rows) - {spare}, instance.groups, instance.quotas)
-    found = instance.diversity(rows)
-    assert report.guarantee >= (1 - SLACK) / factor ** (2 if instance.metric == "cosine" else 1)
-    assert found >= optimum * report.guarantee - SLACK
-    if math.isinf(found):
-        assert (result.diversity, result.upper_bound) == (None, None)
-    else:
-        assert result.diversity == pytest.approx(found, abs=SLACK)
-        assert result.upper_bound >= optimum * (1 - SLACK) - SLACK
-    assert not report.optimal or found == pytest.approx(optimum, abs=SLACK)
-    return found, optimum
-
-
-def flow_factor(instance):
-    m = len(instance.quotas)
-    if not instance.overlap:
-        return 3 * m - 1
-    capped = any(
-        high < sum(g in each for each in instance.groups)
-        for g, (_, high) in instance.quotas.items()
-    )
-    return 3 * (2**m if capped else math.comb(m, m // 2)) - 1
+from instances import SEEDS, SLACK, Instance, flow_factor, random_instance, solve_and_check
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ class Effort:
 
 
 EFFORTS = {
-    "fast": Effort(((1, 3),), pool=10_000, work=2e8, waves=1, wave_width=3, wave_pool=15_000),
+    "fast": Effort(((1, 3),), pool=10_000, work=2e8, waves=1, wave_width=3, wave_pool=30_000),
     "balanced": Effort(((2, 8),), pool=50_000, work=5e8, waves=2, wave_width=6, wave_pool=150_000),
     "thorough": Effort(
         ((8, 8), (4, 16), (2, 40)), pool=120_000, work=3e9,

@@ -1,13 +1,18 @@
 """Small problems, drawn at random or written as in the paper's errata, with brute-force optima."""
 
+import inspect
+import math
+import os
 import re
 import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
+import pytest
 
 import duckfair
 import oracle
+from duckfair.api.arrays import _select
 from duckfair.scan.metrics import METRICS
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
@@ -15,6 +20,7 @@ from duckfair.scan.space import Space
 from duckfair.solve.problem import Problem, Quotas
 
 SLACK = 1e-9
+SEEDS = range(int(os.environ.get("DUCKFAIR_SEEDS", "150")))
 
 
 @dataclass
@@ -51,10 +57,10 @@ class Instance:
         assert self.k is None or len(rows) == self.k
         assert oracle.meets(rows, self.groups, self.quotas)
 
-    def select(self, **options):
+    def select(self, through=duckfair.select, **options):
         groups = [list(each) for each in self.groups] if self.overlap else self.groups
         with warnings.catch_warnings(action="ignore", category=duckfair.SampleWarning):
-            return duckfair.select(
+            return through(
                 self.points,
                 groups,
                 {group: list(ends) for group, ends in self.quotas.items()},
@@ -64,6 +70,9 @@ class Instance:
                 overlap=self.overlap,
                 **options,
             )
+
+    def centres(self, **options):
+        return self.select(select_centres, **options)
 
     def problem(self):
         """As the solver gets it, with traversals starting at the first row as in the errata."""
@@ -78,6 +87,13 @@ class Instance:
         space = Space(points, ranks, METRICS[self.metric], np.ones(points.shape[1]))
         strata = np.array([signatures.index(each) for each in self.groups])
         return Problem(space, strata, quotas, points[:0], Runner())
+
+
+def select_centres(*given, **options):
+    """`duckfair.select` for k-center: the whole pipeline, without the cost of planning SQL."""
+    call = inspect.signature(duckfair.select).bind(*given, **options)
+    call.apply_defaults()
+    return _select(call.arguments | {"objective": "k_center"})
 
 
 def on_a_line(rows, counts, overlap=False):
@@ -121,3 +137,47 @@ def random_instance(seed, groups=(1, 2, 3, 4), overlap=False, plain=False, most_
     k = len(witness) if not overlap or (not plain and random.random() < 0.5) else None
     metric = str(random.choice(list(METRICS))) if random.random() < 0.5 else "euclidean"
     return Instance(random_points(random, count, metric), labels, quotas, k, kept, metric, overlap)
+
+
+def solve_and_check(instance, factor, **options):
+    """Return the diversity found and the optimum. `factor` is the paper's, for true distances."""
+    result, optimum = instance.select(**options), instance.best_diversity()
+    rows, report = result.indices.tolist(), result.report
+    instance.check(rows)
+    if instance.k is None:
+        for spare in set(rows) - set(instance.kept):
+            assert not oracle.meets(set(rows) - {spare}, instance.groups, instance.quotas)
+    found = instance.diversity(rows)
+    assert report.guarantee >= (1 - SLACK) / factor ** (2 if instance.metric == "cosine" else 1)
+    assert found >= optimum * report.guarantee - SLACK
+    if math.isinf(found):
+        assert (result.diversity, result.upper_bound) == (None, None)
+    else:
+        assert result.diversity == pytest.approx(found, abs=SLACK)
+        assert result.upper_bound >= optimum * (1 - SLACK) - SLACK
+    assert not report.optimal or found == pytest.approx(optimum, abs=SLACK)
+    return found, optimum
+
+
+def flow_factor(instance):
+    m = len(instance.quotas)
+    if not instance.overlap:
+        return 3 * m - 1
+    capped = any(
+        high < sum(g in each for each in instance.groups)
+        for g, (_, high) in instance.quotas.items()
+    )
+    return 3 * (2**m if capped else math.comb(m, m // 2)) - 1
+
+
+def centres_and_check(instance, factor, **options):
+    """Return the report and the optimal radius. `factor` is the paper's, for true distances."""
+    result, optimum = instance.centres(**options), instance.best_radius()
+    rows, report = result.indices.tolist(), result.report
+    instance.check(rows)
+    assert report.radius == pytest.approx(oracle.radius(instance.matrix, rows), abs=SLACK)
+    assert report.guarantee <= factor ** (2 if instance.metric == "cosine" else 1) + SLACK
+    assert report.radius <= report.guarantee * optimum + SLACK
+    assert report.lower_bound <= optimum * (1 + SLACK) + SLACK
+    assert not report.optimal or report.radius == pytest.approx(optimum, abs=SLACK)
+    return report, optimum
