@@ -16,9 +16,33 @@ def distances(points, metric="euclidean"):
         across = np.cos(lat) * np.cos(lat[:, None]) * np.sin((lon - lon[:, None]) / 2) ** 2
         haversine = np.sin((lat - lat[:, None]) / 2) ** 2 + across
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    if metric == "gower":
+        return gower(points.T.tolist())
     if metric == "hamming":
         return cdist(points, points, "hamming") * points.shape[1]
     return cdist(points, points, {"manhattan": "cityblock"}.get(metric, metric))
+
+
+def gower(columns, weights=None):
+    """Each column is a list of numbers, of text or of sets, with None for NULL."""
+
+    def apart(a, b, span):
+        if a is None or b is None or isinstance(a, str):
+            return float(a != b)
+        if isinstance(a, set):
+            return jaccard(a, b)
+        return float(abs(a - b) / span) if span else 0.0
+
+    matrices = []
+    for column in columns:
+        ordered = [each for each in column if not isinstance(each, str | set | None)]
+        span = max(ordered) - min(ordered) if ordered else 0
+        matrices.append([[apart(a, b, span) for b in column] for a in column])
+    return np.average(matrices, axis=0, weights=weights)
+
+
+def jaccard(one, other):
+    return 1 - len(one & other) / len(one | other) if one or other else 0.0
 
 
 def diversity(matrix, rows, kept=()):

@@ -6,6 +6,7 @@ import runpy
 import shutil
 import sys
 from collections import Counter
+from itertools import combinations
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -77,6 +78,13 @@ def test_the_playlist_meets_every_bound():
     assert tags >= Counter(jazz=3, folk=2, live=1)
     assert tags["live"] <= 2
     assert tally(rows, "is_new")[True] >= 4
+
+
+def test_titles_share_at_most_one_word_in_three():
+    rows = recipe("titles_by_words.sql")
+    words = [set(row["title"].lower().split()) for row in rows]
+    assert tally(rows, "section") == {"news": 3, "sport": 3}
+    assert all(3 * len(a & b) <= len(a | b) for a, b in combinations(words, 2))
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ import duckdb
 import pytest
 
 import duckfair
+from duckfair.request.options import Options
 from released import surface
 
 RECORD = Path(__file__).parent / "released/0.1.0"
@@ -81,7 +82,9 @@ def test_functions_and_methods_take_every_call_that_they_took(results, name, the
     assert [each for each in new if each in old] == list(old)
     for each, parameter in new.items():
         _, kind, *default = parameter.split(maxsplit=2)
-        if each in old:
+        if each in ("metric", "missing") and default == ["None"]:  # As before, with `dist_cols`.
+            assert old[each] == f"{each} {kind} {getattr(Options(), each)!r}"
+        elif each in old:
             assert old[each] in (parameter, f"{each} {kind}")  # It may have gained a default.
         else:
             assert default or kind.startswith("VAR_"), f"{each} is new, and has no default"

@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from duckfair.api.points import as_groups, as_points, with_matching_keys
 from duckfair.api.results import Selection
-from duckfair.errors import DataError, QuotaError, SampleWarning
+from duckfair.errors import QuotaError, SampleWarning
 from duckfair.pipeline.encode import direct
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.read import arrays, matrices
-from duckfair.pipeline.read.batch import InMemory
-from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.batch import Column, InMemory
 from duckfair.pipeline.run import Run
 from duckfair.request import values
 from duckfair.request.options import METRIC_NAMES
@@ -70,7 +69,7 @@ def _select(given: Mapping[str, Any]) -> Selection:
     overlap = given["overlap"] is not None and values.flag("overlap", given["overlap"])
     numbers, encoder, notes = _numbers(given, metric)
     groups, quotas = given["groups"], given["quotas"]
-    labels = arrays.as_columns(as_groups(groups), len(numbers[0].values), overlap)
+    labels = arrays.as_columns(as_groups(groups), len(numbers[0]), overlap)
     if overlap and not isinstance(groups, Mapping) and isinstance(quotas, Mapping):
         quotas = {"groups": quotas}
     as_for_a_table = {
@@ -98,11 +97,12 @@ def _select(given: Mapping[str, Any]) -> Selection:
 
 def _numbers(
     given: Mapping[str, Any], metric: str
-) -> tuple[list[Numbers], Encoder | None, list[str]]:
+) -> tuple[list[Column], Encoder | None, list[str]]:
     """The distance columns; and for a matrix of distances, its encoder and any warning."""
     points, weighted = as_points(given["points"], metric), given["weights"] is not None
     if metric != "precomputed":
-        return matrices.named(points, math.inf if weighted else _MOST_NAMED), None, []
+        apart = weighted or metric == "gower"
+        return matrices.named(points, math.inf if apart else _MOST_NAMED), None, []
     if given["scale"] != "none" or weighted:
         values.refuse("metric", metric, "another metric if scale or weights is given.")
     seed = values.integer("seed", given["seed"])
@@ -123,23 +123,23 @@ def farthest_first(
     [0, 4, 2]
     """
     metric = _METRIC("metric", metric)
-    matrix = matrices.flattened(as_points(points, metric), metric)
+    given = as_points(points, metric)
+    given = given if metric in ("gower", "jaccard") else matrices.flattened(given, metric)
+    count = len(given[0] if isinstance(given, list) else given)
     k, start = values.count("k", k), values.count("start", start)
-    if k > len(matrix):
-        raise QuotaError(f"k: {k:,} points were asked for, but there are {len(matrix):,}. Lower k.")
+    if k > count:
+        raise QuotaError(f"k: {k:,} points were asked for, but there are {count:,}. Lower k.")
     if not k:
         return np.empty(0, np.int64)
-    if start >= len(matrix):
-        values.refuse("start", start, f"the index of a point, below {len(matrix):,}.")
-    ranks = np.arange(1, len(matrix) + 1, dtype=np.uint64)
+    if start >= count:
+        values.refuse("start", start, f"the index of a point, below {count:,}.")
+    ranks = np.arange(1, count + 1, dtype=np.uint64)
     ranks[start] = 0
     with Runner(usable_cores()) as runner:
         # The array is read where it is, unless its size could overflow or its differences vanish.
-        if (space := direct.in_place(matrix, metric, ranks, runner)) is not None:
+        if (space := direct.in_place(given, metric, ranks, runner)) is not None:
             walk = traverse_all(space, k, space.points[:0], runner)
             if walk.distances[-1] > 1e-100:
                 return walk.rows
-        if matrix.dtype.kind == "f" and not np.isfinite(matrix).all():
-            raise DataError("points: a value is NaN or infinite. Drop or fill those points.")
-        space = direct.encoded(matrix, metric, ranks, runner)
+        space = direct.encoded(given, metric, ranks, runner)
         return traverse_all(space, k, space.points[:0], runner).rows

@@ -64,10 +64,15 @@ class Excerpt:
 
     def _named_columns(self) -> pa.Table:
         measured, sent = set(map(fold, naming.measured_columns(self.request))), {}
-        for name in {fold(name): name for name in named_columns(self.request)}.values():
+        rest = [] if self.request.dist_cols else self._names.name_the_rest()
+        mixed = set(map(fold, [*naming.mixed_columns(self.request), *rest]))
+        mixed -= set(map(fold, self.request.group_cols))
+        for name in {fold(name): name for name in [*named_columns(self.request), *rest]}.values():
             column = self._frame.column(self._names.place(name))
             if fold(name) in measured:
                 sent[name] = stand_ins.measured(column)
+            elif fold(name) in mixed:
+                sent[name] = stand_ins.mixed(column)
             else:
                 sent[name] = stand_ins.compared(column, self._spellings[fold(name)].write)
         # The engine refuses to add a column that the table has already, if it sees the name.

@@ -22,7 +22,12 @@ COLUMN_OPTIONS = [
 
 def measured_columns(request: Request) -> tuple[str, ...]:
     """The named columns that must be numbers or times. The rest are only compared."""
-    return () if request.options.metric == "hamming" else request.dist_cols
+    return () if request.options.metric in ("hamming", "gower") else request.dist_cols
+
+
+def mixed_columns(request: Request) -> tuple[str, ...]:
+    """The named columns that are measured if they are numbers or times, and otherwise compared."""
+    return request.dist_cols if request.options.metric == "gower" else ()
 
 
 def renamed(request: Request, names: Mapping[str, str]) -> Request:
@@ -56,6 +61,9 @@ class Names:
         for argument in ("dist_cols", "group_cols", *COLUMN_OPTIONS):
             if (value := given.get(argument)) is None:
                 continue
+            if argument == "dist_cols" and _is_wildcard(value) and not self._find("*"):
+                arguments[argument] = None
+                continue
             is_one = not values.is_list(value) or (isinstance(value, tuple) and self._find(value))
             names = [self._name(argument, each) for each in ([value] if is_one else value)]
             arguments[argument] = names[0] if is_one else names
@@ -63,6 +71,11 @@ class Names:
             known = {label: name for name, label in self._labels.items()}
             arguments["quotas"] = {known.get(label, label): each for label, each in quotas.items()}
         return arguments
+
+    def name_the_rest(self) -> list[str]:
+        """Give a name to each column that the call did not name."""
+        taken = set(self._places.values())
+        return [self._add(each, at) for at, each in enumerate(self._columns) if at not in taken]
 
     def place(self, name: str) -> int:
         return self._places[fold(name)]
@@ -84,9 +97,12 @@ class Names:
                 f"{argument}: {label!r} could mean any of {len(places)} columns. Spell it exactly, "
                 "or give them different names."
             )
+        return self._add(label, places[0])
+
+    def _add(self, label: Hashable, place: int) -> str:
         name = text_of(label).replace("\0", " ") or "''"
-        while self._places.setdefault(fold(name), places[0]) != places[0]:
-            name += f" (column {places[0] + 1})"
+        while self._places.setdefault(fold(name), place) != place:
+            name += f" (column {place + 1})"
         self._labels[name] = label
         return name
 
@@ -102,6 +118,11 @@ class Names:
                 if places := [at for at, each in found if each is not None and test(each)]:
                     return places
         return []
+
+
+def _is_wildcard(value: Any) -> bool:
+    names = value if isinstance(value, list | tuple) else [value]
+    return len(names) == 1 and _is_true(names[0] == "*")
 
 
 def _is_true(value: Any) -> bool:

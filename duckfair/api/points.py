@@ -17,9 +17,11 @@ from duckfair.api import columns, stand_ins
 from duckfair.api.frames import as_frame
 from duckfair.api.spellings import Spellings
 from duckfair.engine import equality
-from duckfair.engine.decoder import measure
+from duckfair.engine.decoder import measure, terms
 from duckfair.errors import DataError
+from duckfair.files import arrow_types
 from duckfair.pipeline.read import matrices
+from duckfair.pipeline.read.batch import Column
 from duckfair.pipeline.read.numbers import Numbers
 from duckfair.request.request import Request
 from duckfair.scan.jit import Array
@@ -32,7 +34,13 @@ _LISTS = (
 
 def as_points(points: Any, metric: str) -> matrices.Points:
     """A matrix if one type holds every value, and otherwise each column on its own."""
-    if not isinstance(parts := _matrix_or_columns(points), list):
+    parts = _matrix_or_columns(points)
+    if not isinstance(parts, list) and parts.dtype.kind in "US" and parts.ndim in (1, 2):
+        if metric == "gower":
+            parts = list(parts.reshape(len(parts), -1).astype(object).T)
+        elif metric == "jaccard" and parts.ndim == 2:  # Lists of text that are all as long.
+            parts = [np.fromiter(parts.tolist(), object)]
+    if not isinstance(parts, list):
         return matrices.as_matrix(parts, metric)
     if not parts:
         raise DataError("points: the frame has no columns. It must have one for each coordinate.")
@@ -116,10 +124,14 @@ def _as_array(points: Any) -> Array:
     return matrix
 
 
-def _numbers(column: Any, metric: str) -> Numbers:
-    array = columns.in_one_piece(stand_ins.measured(column))
+def _numbers(column: Any, metric: str) -> Column:
+    convert = stand_ins.mixed if metric == "gower" else stand_ins.measured
+    array = columns.in_one_piece(convert(column))
     is_vectors = isinstance(array.type, _LISTS)
     kind = array.type.value_type if is_vectors else array.type
+    is_text = arrow_types.is_text(kind.value_type if pa.types.is_dictionary(kind) else kind)
+    if is_text and (metric == "gower" or (metric == "jaccard" and is_vectors)):
+        return terms("points", array)
     if metric == "hamming" and not (is_vectors and _is_measurable(kind)):
         return _codes(column)
     try:

@@ -122,7 +122,8 @@ def _open_file(
 ) -> Readable:
     known = values.one_of(*(each.name for each in fields(files.ReadOptions)))
     options = files.ReadOptions(**{known("read_options", k): v for k, v in read_options.items()})
-    measured = naming.measured_columns(request)
+    measured, mixed = naming.measured_columns(request), naming.mixed_columns(request)
+    sets = request.dist_cols if request.options.metric in ("gower", "jaccard") else ()
     opened = stack.enter_context(
         files.open_table(
             con,
@@ -130,7 +131,9 @@ def _open_file(
             measured=measured,
             named=[name for name in named_columns(request) if name not in measured],
             options=options,
-            tags=request.group_cols if request.options.overlap else (),
+            tags=(*sets, *(request.group_cols if request.options.overlap else ())),
+            mixed=[name for name in mixed if name not in request.group_cols],
+            every_column=request.every_column,
             origin_column=PREFIX + "origin",
         )
     )

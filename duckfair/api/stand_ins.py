@@ -25,6 +25,17 @@ def measured(column: Any) -> pa.ChunkedArray:
     return _retyped(array, _measurable)
 
 
+def mixed(column: Any) -> pa.ChunkedArray:
+    """Any library's column, for Gower's distance. Categories are labels, even if numbers."""
+    array = columns.as_arrow(column, _as_numbers)
+    if not pa.types.is_dictionary(array.type):
+        return readable(measured(array))
+    if arrow_types.is_text(array.type.value_type):
+        return readable(array)
+    texts = [columns.as_texts(c.dictionary.to_pylist()).take(c.indices) for c in array.chunks]
+    return pa.chunked_array(texts, pa.string())
+
+
 def compared(column: Any, fallback: columns.Fallback) -> pa.ChunkedArray:
     """Any library's column, for which of its values are equal."""
     array = columns.as_arrow(column, fallback)

@@ -26,7 +26,7 @@ Result = TypeVar("Result", Sample, Centers)
 
 def sample(
     table: Any,
-    dist_cols: str | Sequence[str],
+    dist_cols: str | Sequence[str] | None = None,
     group_cols: str | Sequence[str] | None = None,
     quotas: str | Mapping[Any, Any] | None = None,
     k: int | None = None,
@@ -34,10 +34,10 @@ def sample(
     con: duckdb.DuckDBPyConnection | None = None,
     client: "Client | None" = None,
     read_options: Mapping[str, Any] | None = None,
-    metric: str = "euclidean",
+    metric: str | None = None,
     scale: str = "none",
     weights: Sequence[float] | None = None,
-    missing: str = "skip",
+    missing: str | None = None,
     algorithm: str = "auto",
     effort: str = "balanced",
     time_limit: float | None = None,
@@ -56,7 +56,8 @@ def sample(
 
     `table` is a name on `con`, a path, a DuckDB relation, or a pandas, Polars or Arrow table. With
     a Dask `client` it is a glob of Parquet files, which the workers scan. The options are those of
-    `fair_diverse_sample`; see docs/sql.md.
+    `fair_diverse_sample`; see docs/sql.md. Without `dist_cols`, every column that has no other
+    role is measured, and `metric` is then `"gower"` by default in place of `"euclidean"`.
 
     The quotas are always met, and the diversity is at least `report.guarantee` times the optimum.
     Time is linear in the rows. Raises a `duckfair.Error` that says what to change.
@@ -72,7 +73,7 @@ def sample(
 
 def k_center(
     table: Any,
-    dist_cols: str | Sequence[str],
+    dist_cols: str | Sequence[str] | None = None,
     group_cols: str | Sequence[str] | None = None,
     quotas: str | Mapping[Any, Any] | None = None,
     k: int | None = None,
@@ -80,10 +81,10 @@ def k_center(
     con: duckdb.DuckDBPyConnection | None = None,
     client: "Client | None" = None,
     read_options: Mapping[str, Any] | None = None,
-    metric: str = "euclidean",
+    metric: str | None = None,
     scale: str = "none",
     weights: Sequence[float] | None = None,
-    missing: str = "skip",
+    missing: str | None = None,
     algorithm: str = "auto",
     effort: str = "balanced",
     time_limit: float | None = None,

@@ -46,7 +46,7 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     if given["report"] is not None:
         with files.atomic_path(given["report"]) as report:
             report.write_text(json.dumps(asdict(result.report), indent=2, default=str) + "\n")
-    wanted = [*arguments["dist_cols"], *arguments["group_cols"], *chain(*ADDED.values())]
+    wanted = [*(arguments["dist_cols"] or ()), *arguments["group_cols"], *chain(*ADDED.values())]
     # Last, since a reader may close the pipe.
     output.write(result.rows, wanted, result._records)
     tell(headline(result.report))
@@ -61,7 +61,7 @@ def _arguments(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
     groups = notation.parse_names("--group", given["group"])
     reading = [each.name for each in fields(files.ReadOptions)]
     return {
-        "dist_cols": notation.parse_names("--dist", given["dist"]),
+        "dist_cols": notation.parse_names("--dist", given["dist"]) if given["dist"] else None,
         "group_cols": groups,
         "quotas": notation.quotas_from_flags(
             given["quotas"], given["quota"], groups, given["overlap"]

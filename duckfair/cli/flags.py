@@ -29,7 +29,7 @@ def for_choosing(task: Task) -> list[Parameter]:
     names: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS", "type": parse_text}
     return [
         Argument(["file"]),
-        Option(["--dist"], **names, required=True, help="Columns to measure distance on: a,b."),
+        Option(["--dist"], **names, help="Columns to measure distance on: a,b. By default, all."),
         Option(["--group"], **names, help="Columns whose values make the groups: a,b."),
         Option(["-k"], type=int, help="Number of rows to choose."),
         Option(

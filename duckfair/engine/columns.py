@@ -18,6 +18,7 @@ _MEASURABLE = re.compile(
     r'BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|DATE|"NULL"'
     r"|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"
 )
+_LABELLING = re.compile(r"VARCHAR|UUID|ENUM\(.*\)", re.DOTALL)
 
 _MOST_LISTED = 20  # Column names in a message.
 
@@ -75,7 +76,13 @@ def pick(request: Request) -> list[exp.Expr]:
     for number, name in enumerate(named_columns(request)):
         picked.append(exp.alias_(exp.null(), identifier(name)))
         picked.append(exp.alias_(exp.column(identifier(name)), own(str(number)).name))
-    return picked
+    row = fill("struct_pack(*COLUMNS(*))")
+    return picked + [exp.alias_(row, column.name) for column in whole_row(request)]
+
+
+def whole_row(request: Request) -> list[exp.Column]:
+    """Under `'*'`, a struct of every column, since the plan knows none of their names."""
+    return [own("all")] if request.every_column else []
 
 
 def picked(request: Request) -> list[exp.Column]:
@@ -102,8 +109,9 @@ def as_bytes(column: exp.Expr) -> exp.Expr:
 
 
 def measured(request: Request) -> list[exp.Expr]:
-    """The distance columns; under Hamming, followed by each `as_bytes`."""
-    return [*picked(request)[: len(request.dist_cols)], *map(as_bytes, compared(request))]
+    """The distance columns; under Hamming, followed by each `as_bytes`; and any `whole_row`."""
+    named = picked(request)[: len(request.dist_cols)]
+    return [*named, *map(as_bytes, compared(request)), *whole_row(request)]
 
 
 def scanned(request: Request, from_text: bool = False) -> list[exp.Expr]:
@@ -131,8 +139,10 @@ class Schema:
     tags: tuple[bool, ...]
     """For each group column, whether its type is a list whose elements are the groups."""
     usual: tuple[Mapping[bytes, bytes], ...] = ()
-    """Under Hamming, `spellings.usual` for each distance column, if DuckDB was asked."""
+    """Under Hamming and Gower, `spellings.usual` for each distance column, if DuckDB was asked."""
     warnings: tuple[str, ...] = ()
+    left_out: Mapping[str, str] | None = None
+    """Under `'*'`, the columns whose types have no distance. None if the columns were named."""
 
     @property
     def types(self) -> tuple[str | None, ...]:
@@ -146,7 +156,7 @@ class Schema:
         types = {name: type for name, type in types.items() if not name.startswith(PREFIX)}
         dist_types = tuple(_type_of("dist_cols", name, types) for name in request.dist_cols)
         if request.options.metric != "hamming":
-            _check_measurable(request.dist_cols, dist_types)
+            _check_measurable(request.dist_cols, dist_types, request.options.metric)
         _check_added(request, types)
         keep = request.options.keep
         if keep and (type := _type_of("keep", keep, types)) != "BOOLEAN":
@@ -169,12 +179,23 @@ def is_measurable(type: str) -> bool:
     return _MEASURABLE.fullmatch(_LIST.sub("", type)) is not None
 
 
-def _check_measurable(names: Sequence[str], types: Sequence[str]) -> None:
+def is_labelling(type: str) -> bool:
+    """Whether it is text or the like, or a list of that."""
+    return _LABELLING.fullmatch(_LIST.sub("", type)) is not None
+
+
+def has_distance(type: str, metric: str) -> bool:
+    takers = ("gower", "jaccard") if type.endswith("]") else ("gower", "hamming")
+    return is_measurable(type) or (is_labelling(type) and metric in takers)
+
+
+def _check_measurable(names: Sequence[str], types: Sequence[str], metric: str) -> None:
     for name, type in zip(names, types, strict=True):
-        if not is_measurable(type) and type != "VARCHAR":
+        if not has_distance(type, metric) and type != "VARCHAR":
             raise DataError(
-                f"dist_cols: column {name!r} has the type {type}, which has no distance. Use "
-                "numbers, booleans, dates, timestamps or lists of them; or metric 'hamming'."
+                f"dist_cols: column {name!r} has the type {type}, which has no distance under "
+                f"metric {metric!r}. Use numbers, booleans, dates, timestamps or lists of them; "
+                "metric 'gower' for text, enums and lists of text; or metric 'hamming'."
             )
 
 

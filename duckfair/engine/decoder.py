@@ -8,11 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from duckfair.engine import equality
-from duckfair.engine.columns import Schema, is_measurable
+from duckfair.engine.columns import Schema, has_distance, is_measurable
 from duckfair.errors import DataError
 from duckfair.pipeline.count import unequal_lengths
-from duckfair.pipeline.read.batch import Batch, Labels
+from duckfair.pipeline.read.batch import Batch, Column, Labels
 from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.terms import Terms
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.scan.jit import Array
@@ -26,10 +27,13 @@ _NUMBER = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$"
 class Decoder:
     request: Request
     schema: Schema
+    row_at: int | None = None
+    """If the distance columns are fields of `columns.whole_row`, its place after the ids."""
 
     def batches(self, tables: Iterable[Sequence[pa.Array]]) -> Iterator[Batch]:
         """Decode each list of arrays: the ids, and then the columns of `columns.scanned`."""
-        if "VARCHAR" in self.schema.dist_types and self.request.options.metric != "hamming":
+        metric = self.request.options.metric
+        if "VARCHAR" in self.schema.dist_types and not has_distance("VARCHAR", metric):
             raise self._text_error(tables)
         return map(self._batch, tables)
 
@@ -37,7 +41,15 @@ class Decoder:
         """Decode the columns of `columns.measured` alone. A row's id is its place in them."""
         length = len(arrays[0])
         batch = Batch(np.arange(length), self._numbers(arrays), Labels.combined([], length), None)
-        return batch.without_missing("skip")
+        options = self.request.options
+        return batch.eligible(replace(options, missing=options.missing.replace("error", "skip")))
+
+    def measured(self, arrays: Sequence[pa.Array]) -> Sequence[pa.Array]:
+        """Pick the distance columns out of arrays that begin with `columns.measured`."""
+        names = self.request.dist_cols
+        if self.row_at is None:
+            return arrays[: len(names)]
+        return [arrays[self.row_at].field(name) for name in names]
 
     def _batch(self, arrays: Sequence[pa.Array]) -> Batch:
         options, schema = self.request.options, self.schema
@@ -53,18 +65,21 @@ class Decoder:
         else:
             labels = Labels.combined(list(map(_labels, schema.groups, texts)), len(ids))
         batch = Batch(_values(ids), self._numbers(rest), labels, kept)
-        return batch.without_missing(options.missing)
+        return batch.eligible(options)
 
-    def _numbers(self, arrays: Sequence[pa.Array]) -> tuple[Numbers, ...]:
-        names, columns = self.request.dist_cols, []
+    def _numbers(self, arrays: Sequence[pa.Array]) -> tuple[Column, ...]:
+        names, measured = self.request.dist_cols, self.measured(arrays)
+        columns: list[Column] = []
         for number, (name, type) in enumerate(zip(names, self.schema.dist_types, strict=True)):
-            array = _plain(arrays[number])
+            array = _plain(measured[number])
+            usual = self.schema.usual[number] if self.schema.usual else {}
             if self.request.options.metric != "hamming":
-                columns.append(measure(name, type, array))
+                columns.append(read_column(name, type, array, usual))
             elif is_measurable(type):
                 columns.append(equality.of_numbers(measure(name, type, array, ordered=False)))
+            elif self.schema.left_out is not None:  # The plan could not ask for their bytes.
+                columns.append(terms(name, array))
             else:
-                usual = self.schema.usual[number] if self.schema.usual else {}
                 codes = _codes(arrays[len(names) + number], usual)
                 columns.append(Numbers(name, codes[:, None], nulls=_nulls(array)))
         return tuple(columns)
@@ -73,6 +88,10 @@ class Decoder:
         """Read on until a value shows why a distance column is text."""
         number = self.schema.dist_types.index("VARCHAR")
         found = f"dist_cols: column {self.request.dist_cols[number]!r} is text"
+        if self.request.options.metric == "jaccard":
+            return DataError(
+                f"{found}. Make a list of it in a CTE, as with string_split, or cast it to BOOLEAN."
+            )
         for arrays in tables:
             texts = arrays[1 + number].cast(pa.large_string())
             if len(odd := texts.filter(pc.invert(pc.match_substring_regex(texts, _NUMBER)))):
@@ -80,23 +99,50 @@ class Decoder:
                 return DataError(
                     f"{found}: {shown!r} is not a number. If it marks a missing "
                     "value or has a decimal comma, read the file in a CTE with read_csv's nullstr "
-                    "or decimal_separator, or use TRY_CAST. To compare text, use metric 'hamming'."
+                    "or decimal_separator, or use TRY_CAST. To compare text, use metric 'hamming' "
+                    "or 'gower'."
                 )
-        return DataError(f"{found}. Cast it to DOUBLE in a CTE, or use metric 'hamming'.")
+        return DataError(
+            f"{found}. Cast it to DOUBLE in a CTE, or use metric 'hamming' or 'gower'."
+        )
+
+
+def read_column(
+    name: str, type: str, array: pa.Array, usual: Mapping[bytes, bytes] | None = None
+) -> Column:
+    """Read an array of a DuckDB `type` that `is_measurable` or `is_labelling`."""
+    array = _plain(array)
+    return measure(name, type, array) if is_measurable(type) else terms(name, array, usual)
+
+
+def terms(name: str, array: pa.Array, usual: Mapping[bytes, bytes] | None = None) -> Terms:
+    """Read labels, or lists of them as sets. `usual` has the one spelling for equal labels."""
+    if pa.types.is_nested(array.type):
+        nulls = _nulls(array)
+        lengths = np.where(nulls, 0, _values(pc.list_value_length(array)))
+        return terms(name, _plain(array.flatten())).in_sets(lengths, nulls)
+    if pa.types.is_string_view(array.type):
+        array = array.cast(pa.large_string())
+    coded = array if pa.types.is_dictionary(array.type) else pc.dictionary_encode(array)
+    words = coded.dictionary.cast(pa.large_binary()).to_numpy(zero_copy_only=False)
+    codes = _values(coded.indices.cast(pa.int32()).fill_null(-1))
+    if usual:
+        spelled = np.array([usual.get(word, word) for word in words], object)
+        words, places = np.unique(spelled, return_inverse=True)
+        codes = np.append(places, -1)[codes]
+    return Terms.of_labels(name, words, codes)
 
 
 def measure(name: str, type: str, array: pa.Array, ordered: bool = True) -> Numbers:
     """Read an array of a DuckDB `type` that `is_measurable`. Unless `ordered`, any size will do."""
     if not type.endswith("]"):
         return _scalars(name, type, array, ordered)
-    present = ~_nulls(array)
-    lists = array if present.all() else array.drop_null()
-    lengths = _values(pc.list_value_length(lists))
+    lengths = _values(pc.list_value_length(array))
+    present = ~_nulls(array) & (lengths > 0)
+    lists, lengths = array if present.all() else array.drop_null(), lengths[present]
     width = int(lengths[0]) if len(lengths) else 1
     if len(other := lengths[lengths != width]):
         raise unequal_lengths(name, width, int(other[0]))
-    if not width:
-        raise DataError(f"dist_cols: column {name!r} holds empty lists. Filter those rows out.")
     flat = _scalars(name, type, _plain(lists.flatten()), ordered)
 
     def by_row(elements: Array) -> Array:

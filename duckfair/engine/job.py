@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import pyarrow as pa
 
-from duckfair.engine import interrupts, rereading
+from duckfair.engine import interrupts, rereading, wildcard
 from duckfair.engine.decoder import Decoder
 from duckfair.errors import ArgumentError
 from duckfair.pipeline.read.batch import Partial, Step
@@ -114,14 +114,17 @@ class Job:
             self._thread.join(patience)
 
     def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
-        with self._changed:
-            self._pass_wanted, self._first_pass = not self._first_pass, False
-            self._changed.notify_all()
-        batches = self.decoder.batches(self._tables())
+        batches = self.decoder.batches(self._next_pass())
         if not self.changeable:
             return [step(batches, runner)]
         result, self._checksum = rereading.checked_pass(step, batches, runner, self._checksum)
         return [result]
+
+    def _next_pass(self) -> Iterator[list[pa.Array]]:
+        with self._changed:
+            self._pass_wanted, self._first_pass = not self._first_pass, False
+            self._changed.notify_all()
+        return self._tables()
 
     def _hand_over(self) -> None:
         chunks, self._chunks = self._chunks, []
@@ -166,9 +169,12 @@ class Job:
             raise CancelledError
 
     def _work(self, threads: int, budget: int, with_plot_data: bool) -> None:
-        request, schema = self.decoder.request, self.decoder.schema
         result: Outcome | BaseException
         try:
+            if self.decoder.schema.left_out is not None:
+                profiles = wildcard.profiles(self.decoder, self._next_pass())
+                self.decoder = wildcard.narrowed(self.decoder, [profiles])
+            request, schema = self.decoder.request, self.decoder.schema
             with Runner(threads, request.options.time_limit, self._pause) as runner:
                 result = Run(
                     request,

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
-from duckfair.engine import columns, names, rereading, sources, spellings
+from duckfair.engine import columns, names, rereading, sources, spellings, wildcard
 from duckfair.engine.columns import Schema
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import unreadable
@@ -21,6 +21,7 @@ from duckfair.engine.sources import Files
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.paths import expand
+from duckfair.pipeline.profile import Profile
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.request.request import Request
 from duckfair.request.values import fold
@@ -65,7 +66,9 @@ class Survey:
             with suppress(OSError):  # It is not on a disk.
                 renamed = sources.renamed_in(Path(paths[0]))
             request = columns.renamed(request, renamed)
-            schema = _schema(request, types)
+            _check_addressable(types)
+            decoder = wildcard.decoder_for(request, types)
+            request, schema = decoder.request, decoder.schema
             # Parquet has no collations, so only intervals are worth a pass on one worker.
             if "INTERVAL" in str(schema.types):
                 queries = spellings.queries(
@@ -75,7 +78,8 @@ class Survey:
                     _ALIKE, picked=columns.pick(request), files=files.table(), alike=queries
                 )
                 [(alike,)] = con.execute(to_sql(query)).fetchall()
-                schema = Schema.check(request, types, list(map(spellings.usual, alike)))
+                usual = list(map(spellings.usual, alike))
+                schema = replace(Schema.check(request, types, usual), left_out=schema.left_out)
         return Survey(files, renamed, request, schema)
 
     def partitions(self, most: int) -> list["Partition"]:
@@ -97,14 +101,21 @@ class Partition:
 
     def map(self, decoder: Decoder, step: Step[Partial]) -> tuple[Partial, Checksum]:
         """Run one pass, on one thread: the cluster's scheduler runs partitions side by side."""
+        with _connection() as con, Runner() as runner:
+            batches = decoder.batches(self._tables(con, decoder))
+            return rereading.checked_pass(step, batches, runner, self.checksum)
+
+    def profiles(self, decoder: Decoder) -> list[Profile]:
+        with _connection() as con:
+            return wildcard.profiles(decoder, self._tables(con, decoder))
+
+    def _tables(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> Iterator[list[pa.Array]]:
         request = decoder.request
         wide = any(type.endswith("]") for type in decoder.schema.dist_types)
         query = self._query(_SCAN, request, scanned=columns.scanned(request))
-        with _connection() as con, Runner() as runner:
-            self._check_like_the_first(con, decoder)
-            reader = con.sql(query).to_arrow_reader(_ROWS_OF_VECTORS if wide else _ROWS_OF_SCALARS)
-            batches = decoder.batches(batch.columns for batch in reader)
-            return rereading.checked_pass(step, batches, runner, self.checksum)
+        self._check_like_the_first(con, decoder)
+        reader = con.sql(query).to_arrow_reader(_ROWS_OF_VECTORS if wide else _ROWS_OF_SCALARS)
+        return (batch.columns for batch in reader)
 
     def holds(self, ids: Array) -> Array:
         return np.isin(ids >> FILE_SHIFT, self.first + np.arange(len(self.files.patterns)))
@@ -124,8 +135,8 @@ class Partition:
     def _check_like_the_first(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> None:
         """No one reader sees all the files, so none would notice that they disagree."""
         with suppress(ArgumentError):
-            own = _schema(decoder.request, sources.describe(con, self.files.table()))
-            if own.types == decoder.schema.types:
+            _check_addressable(types := sources.describe(con, self.files.table()))
+            if Schema.check(decoder.request, types).types == decoder.schema.types:
                 return
         if self.checksum:
             raise rereading.changed()
@@ -155,14 +166,13 @@ def _list_files(con: duckdb.DuckDBPyConnection, pattern: str) -> list[str]:
     return found
 
 
-def _schema(request: Request, types: dict[str, str]) -> Schema:
+def _check_addressable(types: dict[str, str]) -> None:
     for name in types:
         if fold(name) in ("file_index", "file_row_number"):
             raise DataError(
                 f"table: the files have a column {name!r}, which hides the row address that "
                 "a cluster fetches by. Rename it, or sample without a client."
             )
-    return Schema.check(request, types)
 
 
 @contextmanager

@@ -140,7 +140,7 @@ def plan(request_json: str, source: Source, owner: int, interruptible: bool) -> 
         source=table,
         addressed=fill(addressed, source=table, picked=picked),
         picked=picked,
-        columns=columns.picked(request),
+        columns=[*columns.picked(request), *columns.whole_row(request)],
     )
     scans = [exp.table_(step.alias) for step in _steps(reading) if "_scan_" in step.alias]
     scanned = columns.as_fields(columns.scanned(request, source.is_text))

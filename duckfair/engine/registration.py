@@ -127,9 +127,9 @@ def _create_on(con: duckdb.DuckDBPyConnection) -> None:
 
 def _macro(name: str, task: Task, owner: int) -> str:
     names = [identifier(each) for each in parameters(task)]
-    optional = [exp.PropertyEQ(this=each, expression=exp.null()) for each in names[2:]]
+    optional = [exp.PropertyEQ(this=each, expression=exp.null()) for each in names[1:]]
     given = [exp.PropertyEQ(this=each, expression=exp.column(each)) for each in names]
-    signature = to_sql(exp.Anonymous(this=name, expressions=[*names[:2], *optional]))
+    signature = to_sql(exp.Anonymous(this=name, expressions=[names[0], *optional]))
     body = fill(
         "SELECT * FROM query(duckfair_plan($owner, $task, $arguments, $may_look))",
         may_look=fill("current_setting('enable_external_access')"),

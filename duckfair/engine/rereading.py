@@ -35,7 +35,7 @@ class Checksum:
             if weight:
                 self.groups.add(key)
                 self.total += weight * zlib.crc32(ascii(key).encode())
-        parts = [part for column in batch.numbers for part in (column.values, column.upper)]
+        parts = [part for column in batch.numbers for part in column.parts()]
         for place, part in enumerate([batch.kept, *parts]):
             if part is not None:
                 self.total += (2 * place + 3) * _weighted_sum(weights, part)
@@ -95,7 +95,7 @@ def check_fetched(decoder: Decoder, outcome: Outcome, arrays: Sequence[pa.Array]
     try:
         [batch] = decoder.batches([arrays])
         fetched = picks.formulation.encode(batch)
-    except ValueError:
+    except (ValueError, LookupError):
         raise changed() from None
     # A rank is a hash of the row's values, as they were before any rounding.
     ours, theirs = (rows[np.argsort(rows.ids)] for rows in (picks.rows, fetched))

@@ -34,6 +34,7 @@ SELECT list(df_all) FILTER (len(df_all) > 1) FROM (
         OR CASE WHEN FALSE THEN $text ELSE 'a' END < 'B'
         OR CASE WHEN FALSE THEN $text ELSE chr(225) END <= 'a' || chr(769))
     GROUP BY df_value))"""
+_TEXT = "encode(CAST($value AS TEXT))"
 _ROWS = "SELECT $value AS df_value, $spelling AS df_spelling FROM $rows"
 _KEYS = r"""
 SELECT $value, CAST('\xFF' AS BLOB) || encode(df_key)
@@ -44,19 +45,22 @@ CASE WHEN df_key IS NULL THEN $column ELSE TRY(cast_to_type(df_key, coalesce($co
 
 
 def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True) -> list[exp.Expr]:
-    """An `Alike` subquery for each group column; under Hamming, then for each distance column."""
+    """An `Alike` subquery for each group column, and under Hamming or Gower each distance one."""
     found = []
     for number, column in enumerate(columns.groups(request)):
         if request.options.overlap:
             value, key = fill("unnest($tags)", tags=columns.tags(column)), fill("df_key")
         else:
             value, key = column, fill(_TYPED_KEY, column=column)
-        parts = _rows(scans, value, fill("encode(CAST($value AS TEXT))", value=value))
+        parts = _rows(scans, value, fill(_TEXT, value=value))
         if with_keys and (keys := _keys(request, number)):
             parts.append(fill(_KEYS, value=key, picked=columns.pick(request), keys=keys))
         found.append(_alike(parts))
     for column in columns.compared(request):
         found.append(_alike(_rows(scans, column, columns.as_bytes(column))))
+    if request.options.metric == "gower":
+        for column in columns.picked(request)[: len(request.dist_cols)]:
+            found.append(_alike(_rows(scans, column, fill(_TEXT, value=column))))
     return found
 
 

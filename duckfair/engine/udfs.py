@@ -1,13 +1,12 @@
 """The scalar functions that the macros and the plan call. They are not part of the interface."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
 
-from duckfair.engine import columns, interrupts, jobs, replies, rereading, spellings
-from duckfair.engine.columns import Schema
-from duckfair.engine.decoder import Decoder
+from duckfair.engine import columns, interrupts, jobs, replies, rereading, spellings, wildcard
 from duckfair.engine.job import Job, scan_budget
 from duckfair.engine.plan import plan
 from duckfair.engine.sources import Source, locate
@@ -50,14 +49,14 @@ def duckfair_open(
     """Check the request against the table's columns, and start its job."""
     request, watch = Request.from_json(request_json), jobs.watch_of(owner)
     try:
-        schema = Schema.check(request, types, list(map(spellings.usual, alike)))
-        request = request.with_quota_rows(quota_rows or [])
+        decoder = wildcard.decoder_for(request, types, list(map(spellings.usual, alike)))
+        request = decoder.request.with_quota_rows(quota_rows or [])
     except Error as error:
         if watch:
             watch.result = error
         return {"error": str(error), "job": None}
     job = Job(
-        Decoder(request, schema),
+        replace(decoder, request=request),
         threads,
         scan_budget(request, duckdb_memory),
         with_plot_data=watch is not None,

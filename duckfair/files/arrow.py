@@ -34,7 +34,7 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
     copied = {
         at: pa.field(column.key, _type_of_copy(originals.schema.types[at], column, opening))
         for at, column in enumerate(columns)
-        if not opening.keeps_origin or loose(column.name) in needed
+        if opening.every_column or not opening.keeps_origin or loose(column.name) in needed
     }
     schema = pa.schema([*copied.values(), ("file_number", pa.int32()), ("origin", pa.int64())])
     path = scratch_file(opening.scratch)
@@ -151,7 +151,7 @@ def _takeable(kind: pa.DataType) -> pa.DataType:
 
 
 def _type_of_copy(kind: pa.DataType, column: Column, opening: Opening) -> pa.DataType:
-    measured = loose(column.name) in map(loose, opening.measured)
+    measured = loose(column.name) in map(loose, [*opening.measured, *opening.mixed])
 
     def change(leaf: pa.DataType) -> pa.DataType:
         if arrow_types.is_wide_decimal(leaf):

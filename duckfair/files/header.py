@@ -77,7 +77,7 @@ def check_present(own: Sequence[Column], columns: Sequence[Column], opening: Ope
         return
     names = [column.name for column in own]
     known = {loose(column.name) for column in columns}
-    absent = [name for name in opening.asked if loose(name) not in known]
+    absent = [name for name in opening.asked if loose(name) not in known | {"*"}]
     remedy = (
         f"If it has no header, give {flag('header_row', 0)}, which names the columns column1, "
         "column2 and so on."
@@ -88,5 +88,7 @@ def check_present(own: Sequence[Column], columns: Sequence[Column], opening: Ope
             raise ArgumentError(
                 f"{opening.name} has no column {absent[0]!r}; its header is {header}. {remedy}"
             )
-    elif any(_FRACTION.fullmatch(name) for name in opening.measured):
+    elif any(
+        _FRACTION.fullmatch(name) for name in (names if opening.every_column else opening.measured)
+    ):
         opening.warnings.append(f"Took {header} for the names in {opening.name}. {remedy}")

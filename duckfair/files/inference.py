@@ -100,6 +100,7 @@ def _check_date_format(opening: Opening) -> None:
 def _start(raw: RawTable, found: Mapping[str, Column], opening: Opening) -> list[_Search]:
     measured = {found[name] for name in opening.measured if name in found}
     tags = {found[name] for name in opening.tags if name in found}
+    mixed = {found[name] for name in opening.mixed if name in found}
     columns = [c for c in raw.columns if c.content not in (Content.TYPED, Content.JSON)]
     if not columns:
         return []
@@ -118,14 +119,15 @@ def _start(raw: RawTable, found: Mapping[str, Column], opening: Opening) -> list
         marks = (opening.options.decimal or ".,") if column.content is Content.CELLS else ""
         date_format = opening.options.date_format
         if column in measured:
-            return spellings.for_measuring(
+            numbers = spellings.for_measuring(
                 marks=marks, hint=hint, doubt_points=doubt_points, date_format=date_format
             )
+            return [*numbers, TAGS] if column in tags else numbers
         return spellings.for_keeping(
             marks=marks or ".",
             doubt_points=doubt_points,
             date_format=date_format,
-            labels=column in found.values(),
+            labels=column in found.values() and column not in mixed,
             strings=column.content is Content.STRINGS,
             tags=column in tags and column.content is not Content.STRINGS,
         )

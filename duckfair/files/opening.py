@@ -33,6 +33,8 @@ class Opening:
     con: duckdb.DuckDBPyConnection
     scratch: Path
     warnings: list[str] = field(default_factory=list)
+    mixed: Sequence[str] = ()
+    every_column: bool = False
 
     @property
     def asked(self) -> list[str]:

@@ -54,13 +54,16 @@ def open_table(
     named: Sequence[str],
     options: ReadOptions,
     tags: Sequence[str] = (),
+    mixed: Sequence[str] = (),
+    every_column: bool = False,
     origin_column: str | None = None,
 ) -> Iterator[OpenedTable]:
     """Make a file, a glob, a folder or `-` (standard input) readable on `con` for a block.
 
     `measured` columns come out as numbers, booleans, dates, timestamps or lists of numbers.
     `named` columns keep their labels apart, and those among them in `tags` may spell lists. Any
-    other gets a type only where that loses nothing.
+    other gets a type only where that loses nothing, and so do those that are `mixed`: numbers if
+    they can be, and else labels. With `every_column`, the values of all are wanted.
 
     With `origin_column`, the table may have a column of that name, by which `restore` finds each
     row in the file. Columns that were not asked for may then be NULL until they are restored.
@@ -76,8 +79,9 @@ def open_table(
             with sql.connect(scratch) as private:
                 keeps_origin = origin_column is not None
                 opening = Opening(
-                    path, name, measured, named, tags, keeps_origin, options, private, scratch
-                )
+                    path, name, measured, named, tags, keeps_origin, options, private, scratch,
+                    mixed=mixed, every_column=every_column,
+                )  # fmt: skip
                 raw = _read(unpack(path, options, scratch, opening.warnings), opening)
                 query, columns, restorer = _plan(raw, origin_column, opening)
             table = raw.glob or stack.enter_context(_view(con, query))

@@ -15,7 +15,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from duckfair.engine import rereading
+from duckfair.engine import rereading, wildcard
 from duckfair.engine.columns import ADDED
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
@@ -69,8 +69,13 @@ def execute_on_cluster(
 
     with Runner(usable_cores(), request.options.time_limit) as runner:
         [survey] = _gather(client, partial(Survey.of, request=request), [pattern], runner)
-        request, schema = survey.request, survey.schema
-        cluster = _Cluster(client, survey.partitions(_MOST_PARTITIONS), Decoder(request, schema))
+        partitions = survey.partitions(_MOST_PARTITIONS)
+        decoder = Decoder(survey.request, survey.schema)
+        if survey.schema.left_out is not None:
+            task = partial(Partition.profiles, decoder=decoder)
+            decoder = wildcard.narrowed(decoder, _gather(client, task, partitions, runner))
+        request, schema = decoder.request, decoder.schema
+        cluster = _Cluster(client, partitions, decoder)
         outcome = Run(
             request,
             schema.groups,

@@ -21,6 +21,10 @@ from duckfair.scan.space import MOST_NARROW
 
 MOST_LABELS = 2_000_000  # In one distance column. Each takes some 200 bytes in Python.
 
+# Every row has room for the longest set. Past both of these, nearly all memory would be padding.
+_MOST_PADDING = 32  # Times what the sets themselves take.
+_HARMLESS_NUMBERS = 1 << 24
+
 
 @dataclass
 class Vocabulary:
@@ -42,6 +46,10 @@ class Vocabulary:
             self.words |= other.words
         self.members += other.members
         self.longest = max(self.longest, other.longest)
+
+    def is_uneven(self, rows: int) -> bool:
+        """Whether a few long sets would make the points of so many `rows` far too large."""
+        return rows * self.longest > max(_HARMLESS_NUMBERS, _MOST_PADDING * (self.members + rows))
 
 
 @dataclass(frozen=True)

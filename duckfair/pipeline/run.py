@@ -6,7 +6,7 @@ from functools import partial
 
 from duckfair.errors import LimitError
 from duckfair.pipeline.count import Census, take_census
-from duckfair.pipeline.encode.encoder import Encoder, fit_encoder, swamping
+from duckfair.pipeline.encode.encoder import Encoder, cautions, fit_encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks, least_distance
@@ -78,7 +78,7 @@ class Run:
         table = background(census, encoder) if self.with_plot_data else None
         summary = self._reduce(census, formulation, kept)
         warnings = [
-            *swamping(encoder, options),
+            *cautions(encoder, options),
             *summary.warnings(census.row_bytes(options), self.budget),
         ]
         report = filling.with_warnings(report, warnings)

@@ -13,7 +13,9 @@ Task = Literal["sample", "report", "k_center", "diversity"]
 _CHOOSING: tuple[Task, ...] = ("sample", "report", "k_center")
 _ALL: tuple[Task, ...] = (*_CHOOSING, "diversity")
 
-METRIC_NAMES = ("euclidean", "manhattan", "chebyshev", "cosine", "haversine", "hamming", "jaccard")
+METRIC_NAMES = (
+    "euclidean", "manhattan", "chebyshev", "cosine", "haversine", "hamming", "jaccard", "gower",
+)  # fmt: skip
 ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact")
 
 
@@ -44,13 +46,19 @@ def _choice(
 class Options:
     """Checked options. The first of a list of choices is the default."""
 
-    metric: str = _choice(METRIC_NAMES, "How far apart two rows are.", _ALL)
-    scale: str = _choice(("none", "zscore", "minmax"), "Put the columns on one scale.", _ALL)
+    metric: str = _choice(
+        METRIC_NAMES, "How far apart two rows are; gower, if all columns are measured.", _ALL
+    )
+    scale: str = _choice(
+        ("none", "zscore", "minmax", "rank"), "Put the columns on one scale.", _ALL
+    )
     weights: tuple[float, ...] | None = _option(
         values.weights, "One weight for each distance column, applied after scaling.", _ALL
     )
     missing: str = _choice(
-        ("skip", "error"), "What to do with NULL, NaN or infinity in a distance column.", _ALL
+        ("skip", "error", "keep"),
+        "What to do with NULL, NaN or infinity in a distance column.",
+        _ALL,
     )
     algorithm: str = _choice(ALGORITHM_NAMES, "The search, the optimum, or a published algorithm.")
     effort: str = _choice(("balanced", "fast", "thorough"), "How long the search goes on.")
@@ -107,6 +115,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard"):
             _clash("scale", self.scale, f"metric {self.metric!r}")
+        if self.scale in ("zscore", "minmax") and self.metric == "gower":
+            _clash("scale", self.scale, "metric 'gower', which scales by itself")
         if self.weights and self.metric == "haversine":
             _clash("weights", list(self.weights), "metric 'haversine'")
         if self.epsilon and self.algorithm not in ("auto", "fair_flow"):

@@ -21,6 +21,8 @@ class Request:
     quotas: QuotaSpec
     k: int | None
     options: Options
+    left_open: tuple[str, ...] = ()
+    """The arguments that wait for the table: `dist_cols`, and with it any `metric` or `missing`."""
 
     @staticmethod
     def parse(task: Task, given: Mapping[str, Any]) -> "Request":
@@ -29,9 +31,11 @@ class Request:
         if task == "k_center":
             options = replace(options, objective="k_center")
         dist_cols = values.identifiers("dist_cols", given["dist_cols"])
-        if not dist_cols:
-            values.refuse("dist_cols", given["dist_cols"], "a column name or a list of them.")
-        if options.weights and len(options.weights) != len(dist_cols):
+        if not dist_cols and given["dist_cols"] is not None:
+            values.refuse("dist_cols", given["dist_cols"], "a column name, a list of them, or '*'.")
+        unset = [name for name in ("metric", "missing") if given.get(name) is None]
+        left_open = ("dist_cols", *unset) if dist_cols in ((), ("*",)) else ()
+        if options.weights and dist_cols and len(options.weights) != len(dist_cols):
             wanted = f"one weight for each of dist_cols, so {len(dist_cols)} in all."
             values.refuse("weights", list(options.weights), wanted)
         group_cols = values.identifiers("group_cols", given.get("group_cols"))
@@ -42,10 +46,35 @@ class Request:
                 "group_cols. Name the group columns, and pass NULL for quotas."
             )
         k = None if given.get("k") is None else check_k(values.count("k", given["k"]))
-        request = Request(task, dist_cols, group_cols, quotas, k, options)
+        request = Request(task, dist_cols, group_cols, quotas, k, options, left_open)
+        request._check_missing()
         if task != "diversity":
             request._check_combination()
         return request
+
+    @property
+    def every_column(self) -> bool:
+        """Whether `dist_cols` is left out, or is a `'*'` that may not be a column's name."""
+        return "dist_cols" in self.left_open
+
+    def as_named(self) -> "Request":
+        """The request on a table that has the columns of `dist_cols`, even one called `*`."""
+        request = replace(self, left_open=())
+        request._check_missing()
+        return request
+
+    def with_columns(
+        self, names: Sequence[str], metric: str, missing: str | None = None
+    ) -> "Request":
+        """Say what `every_column` stands for."""
+        if self.options.weights:
+            raise ArgumentError(
+                f"weights: {list(self.options.weights)} needs the columns that it weighs. Name "
+                "them in dist_cols."
+            )
+        options = replace(self.options, metric=metric, missing=missing or self.options.missing)
+        left_open = ("missing",) if "missing" in self.left_open and not missing else ()
+        return replace(self, dist_cols=tuple(names), options=options, left_open=left_open)
 
     def with_quota_rows(self, rows: Sequence[Mapping[str, str | None]]) -> "Request":
         """Take the quotas from the rows of `quota_table`, if there is one."""
@@ -59,10 +88,19 @@ class Request:
 
     @staticmethod
     def from_json(text: str) -> "Request":
-        task, dist_cols, group_cols, quotas, k, options = json.loads(text).values()
+        task, dist_cols, group_cols, quotas, k, options, left_open = json.loads(text).values()
         entries = tuple(Quota(tuple(key), low, high) for key, low, high in quotas.pop("entries"))
         spec = QuotaSpec(entries=entries, **quotas)
-        return Request(task, tuple(dist_cols), tuple(group_cols), spec, k, Options(**options))
+        names = tuple(dist_cols), tuple(group_cols)
+        return Request(task, *names, spec, k, Options(**options), tuple(left_open))
+
+    def _check_missing(self) -> None:
+        metric = "gower" if "metric" in self.left_open else self.options.metric
+        if self.options.missing == "keep" and metric != "gower":
+            raise ArgumentError(
+                f"missing: 'keep' has no meaning with metric {metric!r}, which has no distance to "
+                "NULL. Use metric 'gower', or fill the values in."
+            )
 
     def _check_combination(self) -> None:
         options = self.options

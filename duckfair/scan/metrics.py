@@ -107,4 +107,5 @@ METRICS = {
     "haversine": Metric(distance.SQUARES, _on_sphere, _arc_km, _squared_chord),
     "hamming": Metric(distance.UNEQUAL),
     "jaccard": Metric(distance.JACCARD, _packed),
+    "gower": Metric(distance.GOWER),
 }

@@ -35,7 +35,8 @@ def test_signature_spells_out_the_declared_options(function, expected):
     parameters = inspect.signature(function).parameters.values()
     defaults = {each.name: each.default for each in parameters if each.kind == each.KEYWORD_ONLY}
     assert set(defaults) == expected
-    assert all(defaults[name] == getattr(Options(), name) for name in expected & set(DECLARED))
+    given = {name: defaults[name] for name in expected & set(DECLARED)}
+    assert Options.parse(given) == Options()
 
 
 @pytest.mark.parametrize("on_connection", [False, True])

@@ -33,7 +33,6 @@ def test_null_option_is_its_default(con):
         ("'', 'x', k := 3", ["table: got ''"]),
         ("'lime', 'x', k := 3", ["lime", "does not exist"]),
         ("'nowhere/*.parquet', 'x', k := 3", ["nowhere/*.parquet"]),
-        ("'line', NULL, k := 3", ["dist_cols: got NULL"]),
         ("'line', [], k := 3", ["dist_cols: got []"]),
         ("'line', ['x', NULL], k := 3", ["dist_cols: got NULL"]),
         ("'line', ['x', 'X'], k := 3", ["each column once"]),

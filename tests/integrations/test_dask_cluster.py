@@ -56,6 +56,16 @@ def take(function, files, client, **options):
     )
 
 
+def test_columns_labels_and_ranks_are_settled_over_all_files(client, files):
+    with pytest.warns(duckfair.SampleWarning, match=r"left out 'id' \(an id\)\."):
+        found = duckfair.sample(files, k=8, scale="rank", effort="fast", client=client)
+    table = duckdb.execute("FROM read_parquet(?) ORDER BY id", [files]).df()
+    rows, ranks = found.rows["id"].to_numpy(), table[["x", "y", "pin", "part"]].rank()
+    shares, labels = ((ranks - ranks.min()) / np.ptp(ranks, axis=0)).iloc[rows], table["g"][rows]
+    matrix = (cdist(shares, shares, "cityblock") + oracle.gower([list(labels)])) / 5
+    assert found.diversity == pytest.approx(oracle.diversity(matrix, range(8)), abs=1 / 512)
+
+
 def test_scaling_and_quotas_use_the_totals_of_all_files(client, files):
     found, local = take(duckfair.sample, files, client), take(duckfair.sample, files, None)
     ids = found.rows["id"].to_pylist()

@@ -1,5 +1,7 @@
 """The lazy, tiled kernel picks what the plain loop picks, and measures what SciPy measures."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -41,13 +43,17 @@ def plain_gmm(points, k, metric="sqeuclidean", initial=None):
 def space_of(points, metric="euclidean"):
     embedded = METRICS[metric].embed(np.asarray(points, float))
     ranks = np.arange(len(points), dtype=np.uint64)
-    return Space(embedded, ranks, METRICS[metric], np.ones(embedded.shape[1]))
+    width = embedded.shape[1]
+    costs = np.full(width, 1 / width if metric == "gower" else 1.0)
+    return Space(embedded, ranks, METRICS[metric], costs)
 
 
 def points_for(metric, count, width):
     random = np.random.default_rng(width)
     if metric == "haversine":
         return random.uniform([-90, -180], [90, 180], (count, 2))
+    if metric == "gower":  # From 0 to 1, as the encoder leaves them.
+        return np.vstack([np.zeros(width), np.ones(width), random.random((count - 2, width))])
     binary = metric in ("hamming", "jaccard")
     return random.integers(0, 2, (count, width)) if binary else random.normal(size=(count, width))
 
@@ -76,7 +82,7 @@ def test_every_metric_picks_as_scipy_does(metric, width):
 
 
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("width", [2, 5, 30])
+@pytest.mark.parametrize("width", [2, 5, 30, 700])
 def test_every_kernel_measures_as_scipy_does(metric, width):
     points = points_for(metric, 60, width)
     space, expected = space_of(points, metric), oracle.distances(points, metric)
@@ -92,6 +98,19 @@ def test_every_kernel_measures_as_scipy_does(metric, width):
     walk = traverse_all(space, 10, space.points[:0], Runner())
     insertions = [expected[row, walk.rows[:i]].min() for i, row in enumerate(walk.rows) if i]
     assert space.metric.reported(walk.distances[1:]) == pytest.approx(insertions, abs=1e-9)
+
+
+def test_gower_skips_tiles_without_changing_a_pick():
+    random = np.random.default_rng(6)
+    numbers, labels = random.random((70_000, 3)), random.integers(-1, [2, 5, 900], (70_000, 3))
+    numbers[::50, 0] = -1  # NULL, as among the labels.
+    points, costs = np.hstack([numbers, labels]), random.dirichlet([3] * 6)
+    picks, nearest = [0], np.full(len(points), np.inf)
+    while len(picks) < 40:
+        nearest = np.minimum(nearest, np.minimum(abs(points - points[picks[-1]]), 1) @ costs)
+        picks.append(int(nearest.argmax()))
+    space = replace(space_of(points, "gower"), costs=costs)
+    assert traverse_all(space, 40, points[:0], Runner()).rows.tolist() == picks
 
 
 @pytest.mark.parametrize("width", [3, 20])

@@ -15,10 +15,6 @@ from duckfair.scan.sets import as_words, word_count
 NULL = -1.0
 """At least 1 from any code, size or scaled number, none of which is negative."""
 
-# Every row has room for the longest set. Past both of these, nearly all memory would be padding.
-_MOST_PADDING = 32  # Times what the sets themselves take.
-_HARMLESS_NUMBERS = 1 << 24
-
 
 @dataclass(frozen=True)
 class Codebook:
@@ -32,8 +28,7 @@ class Codebook:
     def of(column: Range, rows: int) -> "Codebook":
         seen = column.vocabulary
         assert seen is not None
-        padded = rows * seen.longest
-        if padded > max(_HARMLESS_NUMBERS, _MOST_PADDING * (seen.members + rows)):
+        if seen.is_uneven(rows):
             raise LimitError(
                 f"dist_cols: column {column.name!r} has a list of {seen.longest:,} labels where "
                 f"the mean is {seen.members / rows:,.1f}, and each of {rows:,} rows would need "

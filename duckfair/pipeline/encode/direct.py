@@ -8,7 +8,7 @@ from duckfair.errors import DataError
 from duckfair.pipeline.count import take_census
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.read.batch import Batch, InMemory, Labels
-from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.matrices import Points, flattened, named
 from duckfair.request.request import Request
 from duckfair.scan.distance import LOOKUP
 from duckfair.scan.jit import Array
@@ -47,9 +47,10 @@ def as_lookup(matrix: Array, seed: int) -> tuple[Array, Encoder, list[str]]:
     return np.column_stack([matrix, np.arange(count)]), encoder, notes
 
 
-def in_place(matrix: Array, metric: str, ranks: Array, runner: Runner) -> Space | None:
+def in_place(matrix: Points, metric: str, ranks: Array, runner: Runner) -> Space | None:
     """The matrix itself as points, if that is safe."""
-    if metric not in METRICS or not METRICS[metric].linear or matrix.dtype.char not in "fd":
+    is_linear = metric in METRICS and METRICS[metric].linear
+    if not is_linear or isinstance(matrix, list) or matrix.dtype.char not in "fd":
         return None
     points = np.ascontiguousarray(matrix)
     ends = runner.split(lambda a, b: (points[a:b].min(), points[a:b].max()), *points.shape)
@@ -57,14 +58,16 @@ def in_place(matrix: Array, metric: str, ranks: Array, runner: Runner) -> Space 
     return Space(points, ranks, METRICS[metric], np.ones(points.shape[1])) if safe else None
 
 
-def encoded(matrix: Array, metric: str, ranks: Array, runner: Runner) -> Space:
-    """A copy of the matrix as points."""
+def encoded(given: Points, metric: str, ranks: Array, runner: Runner) -> Space:
+    """A copy of a matrix, or of columns, as points."""
     if metric == "precomputed":
-        points, encoder, _ = as_lookup(matrix, 0)
+        points, encoder, _ = as_lookup(flattened(given, metric), 0)
         return Space(points, ranks, encoder.metric, encoder.costs)
     request = Request.parse("diversity", {"dist_cols": "points", "metric": metric})
-    labels = Labels.combined([], len(matrix))
-    batch = Batch(ranks, (Numbers.of("points", matrix),), labels, None)
+    labels = Labels.combined([], len(ranks))
+    batch = Batch(ranks, tuple(named(given, 0)), labels, None)
+    if any(column.missing() is not None for column in batch.numbers):
+        raise DataError("points: a value is NaN or infinite. Drop or fill those points.")
     census = take_census(request, 0, iter([batch]), runner)
     encoder = fit_encoder(request.options, census, InMemory([batch]), runner)
     return replace(encoder.encode(batch), ranks=ranks)

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from duckfair.errors import ArgumentError
-from duckfair.pipeline.read import matrices
-from duckfair.pipeline.read.batch import Batch, Labels
-from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.batch import Batch, Column, Labels
 from duckfair.request import values
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
@@ -37,9 +35,9 @@ def as_columns(groups: Any, length: int, overlap: bool) -> dict[str, Any]:
 
 
 def as_batches(
-    request: Request, points: Sequence[Numbers], columns: Mapping[str, Any], keep: Any
+    request: Request, points: Sequence[Column], columns: Mapping[str, Any], keep: Any
 ) -> tuple[list[GroupColumn], list[Batch]]:
-    length, overlap = len(points[0].values), request.options.overlap
+    length, overlap = len(points[0]), request.options.overlap
     mask = None if keep is None else _mask(keep, length)
     described = [
         GroupColumn(name, "BOOLEAN" if overlap and _is_flags(labels) else None)
@@ -54,9 +52,9 @@ def as_batches(
             labels = Labels.overlapping(parts, list(columns), len(ids))
         else:
             labels = Labels.combined(parts, len(ids))
-        numbers = tuple(matrices.part(column, rows) for column in points)
+        numbers = tuple(column.where(rows) for column in points)
         batch = Batch(ids, numbers, labels, None if mask is None else mask[rows])
-        batches.append(batch.without_missing(request.options.missing))
+        batches.append(batch.eligible(request.options))
     return described, batches
 
 

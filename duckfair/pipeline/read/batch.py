@@ -115,9 +115,6 @@ class Batch:
         left_out = None if self.partitions is None else replace(self, numbers=()).where(absent)
         return replace(self.where(~absent), skipped=int(absent.sum()), left_out=left_out)
 
-    def without_missing(self, policy: str) -> "Batch":
-        return self.eligible(Options(missing=policy))
-
     def _faults(self, options: Options) -> Iterator[tuple[Array, str]]:
         """Each reason why some rows are not eligible: which rows, and the reason in words."""
         for column in self.numbers if options.missing != "keep" else ():

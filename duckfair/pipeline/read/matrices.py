@@ -6,11 +6,12 @@ from typing import TypeAlias
 import numpy as np
 
 from duckfair.errors import DataError
+from duckfair.pipeline.read.batch import Column
 from duckfair.pipeline.read.numbers import Numbers
 from duckfair.scan.jit import Array
 from duckfair.scan.metrics import METRICS
 
-Points: TypeAlias = Array | list[Numbers]
+Points: TypeAlias = Array | list[Column]
 """A matrix with a row for each point, or columns that each have one."""
 
 
@@ -36,15 +37,15 @@ def not_numbers(error: Exception) -> DataError:
     return DataError(f"points: they are not rows of numbers of one length ({error}).")
 
 
-def joined(columns: list[Numbers]) -> Points:
+def joined(given: list[Column]) -> Points:
     """One matrix, if the columns are plain numbers of one type and stand for its columns."""
-    first = columns[0]
-    if not all(_is_plain(each) and each.values.dtype == first.values.dtype for each in columns):
-        return columns
+    columns = [each for each in given if isinstance(each, Numbers) and _is_plain(each)]
+    if len(columns) < len(given) or len({each.values.dtype for each in columns}) > 1:
+        return given
     if len(columns) == 1:
-        return first.values
+        return columns[0].values
     is_scalars = all(each.width == 1 for each in columns)
-    return np.hstack([each.values for each in columns]) if is_scalars else columns
+    return np.hstack([each.values for each in columns]) if is_scalars else given
 
 
 def flattened(points: Points, metric: str) -> Array:
@@ -54,6 +55,7 @@ def flattened(points: Points, metric: str) -> Array:
     may_move = metric in METRICS and METRICS[metric].linear
     parts = []
     for column in points:
+        assert isinstance(column, Numbers)  # Only Gower and Jaccard take labels.
         absent = column.missing()
         moves = may_move and column.whole and absent is None and len(column.values)
         floats = column.floats(column.extremes()[0] if moves else None).astype(float)
@@ -61,21 +63,19 @@ def flattened(points: Points, metric: str) -> Array:
     return np.hstack(parts)
 
 
-def named(points: Points, most_apart: float) -> list[Numbers]:
+def named(points: Points, most_apart: float) -> list[Column]:
     """The columns, with names. A matrix no wider than `most_apart` has each of its own named."""
-    columns = points if isinstance(points, list) else [Numbers.of("points", points)]
+    columns: list[Column] = points if isinstance(points, list) else [Numbers.of("points", points)]
     if len(columns) == 1:
-        if columns[0].width > most_apart:
+        if not isinstance(only := columns[0], Numbers) or only.width > most_apart:
             return columns
-        columns = [part(columns[0], across=slice(j, j + 1)) for j in range(columns[0].width)]
+        columns = [_element(only, j) for j in range(only.width)]
     return [replace(column, name=f"points[:, {j}]") for j, column in enumerate(columns)]
 
 
-def part(column: Numbers, down: slice = slice(None), across: slice = slice(None)) -> Numbers:
-    """A view of some rows and elements."""
-    upper = None if column.upper is None else column.upper[down, across]
-    nulls = None if column.nulls is None else column.nulls[down]
-    return replace(column, values=column.values[down, across], upper=upper, nulls=nulls)
+def _element(column: Numbers, j: int) -> Numbers:
+    upper = None if column.upper is None else column.upper[:, j : j + 1]
+    return replace(column, values=column.values[:, j : j + 1], upper=upper)
 
 
 def _is_plain(column: Numbers) -> bool:

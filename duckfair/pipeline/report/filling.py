@@ -25,9 +25,11 @@ def of_census(census: Census, options: Options, notes: Sequence[str]) -> Report:
     """The report of a sample with no rows."""
     warnings = [*notes, *lookalikes(list(census.sizes))]
     if census.skipped:
+        vectors = ", or with an empty vector" * any(len(each.low) > 1 for each in census.ranges)
+        zeros = ", or whose vector is all zeros" * (options.metric == "cosine")
         warnings.append(
             f"missing: skipped {census.skipped:,} of {census.rows + census.skipped:,} rows "
-            "with NULL, NaN or infinity in a distance column."
+            f"with NULL, NaN or infinity in a distance column{vectors}{zeros}."
         )
     if not options.searches and (options.effort != "balanced" or options.time_limit is not None):
         warnings.append(

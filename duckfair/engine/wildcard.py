@@ -1,0 +1,105 @@
+"""`dist_cols := '*'`: the columns are narrowed by their types, and then by their values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from operator import add
+
+import pyarrow as pa
+
+from duckfair.engine import columns
+from duckfair.engine.columns import Schema
+from duckfair.engine.decoder import Decoder, read_column
+from duckfair.engine.template import PREFIX
+from duckfair.errors import DataError, listing
+from duckfair.pipeline.profile import UNREADABLE, Profile
+from duckfair.request.request import Request
+from duckfair.request.values import fold
+
+_MOST_LISTED = 20  # Columns in a message.
+_MOST_SKIPPED = 0.25  # Of the rows. If more might have a NULL, it is kept as a value.
+
+
+def decoder_for(
+    request: Request, types: Mapping[str, str], usual: Sequence[Mapping[bytes, bytes]] = ()
+) -> Decoder:
+    """Check a request against the table's `types`. Under `'*'`, name the columns that suit."""
+    if not request.every_column or (request.dist_cols and "*" in types):
+        return Decoder(request.as_named(), Schema.check(request, types, usual))
+    metric = "gower" if "metric" in request.left_open else request.options.metric
+    taken = set(map(fold, columns.named_columns(request)))
+    free = {
+        name: type
+        for name, type in types.items()
+        if fold(name) not in taken and not name.startswith(PREFIX)
+    }
+    left_out = {
+        name: "text" if type == "VARCHAR" else type.partition("(")[0]
+        for name, type in free.items()
+        if not columns.has_distance(type, metric)
+    }
+    names = [name for name in free if name not in left_out]
+    if not names:
+        raise DataError(
+            f"dist_cols: no column without another role can be measured under metric {metric!r}"
+            f"{': ' * bool(left_out)}{_listed(left_out)}. Name the columns, or use another metric."
+        )
+    settled = request.with_columns(names, metric)
+    schema = Schema.check(settled, types, usual[: len(request.group_cols)])
+    return Decoder(settled, replace(schema, left_out=left_out), len(columns.measured(request)) - 1)
+
+
+def profiles(decoder: Decoder, tables: Iterable[Sequence[pa.Array]]) -> list[Profile]:
+    """Profile each distance column over a pass, laid out as for `Decoder.batches`."""
+    names, types = decoder.request.dist_cols, decoder.schema.dist_types
+    found = [Profile()] * len(names)
+    for _, *arrays in tables:
+        found = list(map(add, found, map(_profile, names, types, decoder.measured(arrays))))
+    return found
+
+
+def narrowed(decoder: Decoder, parts: Sequence[Sequence[Profile]]) -> Decoder:
+    """Leave out the columns that the `profiles` of all the table's parts speak against."""
+    request, schema = decoder.request, decoder.schema
+    columns_parts = zip(request.dist_cols, zip(*parts, strict=True), strict=True)
+    seen = {name: sum(own, Profile()) for name, own in columns_parts}
+    metric, missing = request.options.metric, request.options.missing
+    obstacles = {name: why for name in seen if (why := seen[name].obstacle(metric))}
+    objections = {name: why for name in seen if (why := seen[name].objection())}
+    empty = {name: why for name, why in objections.items() if seen[name].absent == seen[name].rows}
+    # An id is better than nothing, and an empty column at least gives the usual warning.
+    for reasons in (objections | obstacles, empty | obstacles, obstacles):
+        if names := [name for name in seen if name not in reasons]:
+            break
+    else:
+        raise DataError(
+            f"dist_cols: no column can be measured: {_listed(obstacles)}. Name the columns to "
+            "learn more."
+        )
+
+    warnings = list(schema.warnings)
+    if left_out := reasons | dict(schema.left_out or {}):
+        warnings.append(
+            f"dist_cols: left out {_listed(left_out)}. Name the columns to measure others."
+        )
+    absent, rows = sum(seen[name].absent for name in names), seen[names[0]].rows
+    if "missing" in request.left_open and metric == "gower" and absent > _MOST_SKIPPED * rows:
+        missing = "keep"
+        warnings.append(
+            f"missing: the {rows:,} rows have {absent:,} NULLs in the distance columns, so NULL "
+            "was kept as a value. To leave those rows out, set missing to 'skip'."
+        )
+    types = dict(zip(request.dist_cols, schema.dist_types, strict=True))
+    schema = replace(schema, dist_types=tuple(types[name] for name in names))
+    request = request.with_columns(names, metric, missing)
+    return Decoder(request, replace(schema, warnings=tuple(warnings)), decoder.row_at)
+
+
+def _profile(name: str, type: str, array: pa.Array) -> Profile:
+    try:
+        return Profile.of(read_column(name, type, array))
+    except DataError:
+        return UNREADABLE
+
+
+def _listed(reasons: Mapping[str, str]) -> str:
+    return listing([f"{name!r} ({why})" for name, why in reasons.items()], _MOST_LISTED)
