@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from duckfair.pipeline.report.fields import Report
 
 _PREVIEW_ROWS = 12
+_NOTEBOOK_ROWS = 50  # A page scrolls, and a sample is there to be read.
 _PREVIEW_WIDTH = 100
 _CELL_WIDTH = 40
 _GAP = 2
@@ -67,10 +68,10 @@ def as_html(report: "Report", rows: pa.Table) -> str:
 
 
 def _rows_as_html(rows: pa.Table) -> str:
-    names, *values = zip(*(each.cells for each in _columns(rows, _PREVIEW_ROWS)), strict=True)
+    names, *values = zip(*(each.cells for each in _columns(rows, _NOTEBOOK_ROWS)), strict=True)
     head = "".join(f"<th>{escape(name)}</th>" for name in names)
     body = "".join(f"<tr>{''.join(f'<td>{escape(v)}</td>' for v in row)}</tr>" for row in values)
-    notes = "".join(f"<p>{note}</p>" for note in _left_out(len(rows) - _PREVIEW_ROWS, 0))
+    notes = "".join(f"<p>{note}</p>" for note in _left_out(len(rows) - _NOTEBOOK_ROWS, 0))
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
 
 

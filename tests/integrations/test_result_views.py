@@ -34,7 +34,12 @@ def test_a_long_selection_is_cut_short():
     selection = duckfair.select(range(100), k=20)
     assert f"diversity {selection.diversity:g}" in repr(selection)
     assert "(8 more rows)" in repr(selection)
-    assert "(8 more rows)" in selection._repr_html_()
+
+
+def test_a_notebook_shows_fifty_rows():
+    whole, longer = (duckfair.select(range(100), k=k)._repr_html_() for k in (50, 53))
+    assert (whole.count("<tr>"), "more row" in whole) == (51, False)
+    assert "(3 more rows)" in longer
 
 
 def test_the_notebook_view_escapes_names_values_and_groups():
