@@ -49,12 +49,17 @@ def select(
     overlap: bool = False,
     memory_limit: str | int | None = None,
     shortfall: str | None = None,
+    score: ArrayLike | None = None,
+    spread: float | None = None,
+    min_distance: float | None = None,
+    partition_by: Any = None,
 ) -> Selection:
     """Choose `k` of `points` that meet the quotas and lie as far apart as possible.
 
     `points` is a matrix, a frame, or a column of numbers, times or vectors.
     `groups` has one label (or tuple of labels) a point, or maps column names to such labels.
-    `keep` is a boolean mask. With `metric="precomputed"`, `points` is a matrix of distances.
+    `keep` is a boolean mask, `score` has a number for each point, and `partition_by` is like
+    `groups`. With `metric="precomputed"`, `points` is a matrix of distances.
     Guarantee, cost and errors are those of `sample`.
 
     >>> r = select([0, 1, 4, 5, 9], ["a", "b", "a", "b", "a"], {"a": 2, "b": 1})
@@ -70,6 +75,11 @@ def _select(given: Mapping[str, Any]) -> Selection:
     numbers, encoder, notes = _numbers(given, metric)
     groups, quotas = given["groups"], given["quotas"]
     labels = arrays.as_columns(as_groups(groups), len(numbers[0]), overlap)
+    partitions = arrays.as_columns(
+        as_groups(given["partition_by"]), len(numbers[0]), False, "partition_by"
+    )
+    if partitions and encoder:
+        values.refuse("metric", metric, "another metric if partition_by is given.")
     if overlap and not isinstance(groups, Mapping) and isinstance(quotas, Mapping):
         quotas = {"groups": quotas}
     as_for_a_table = {
@@ -78,11 +88,15 @@ def _select(given: Mapping[str, Any]) -> Selection:
         "quotas": quotas,
         "metric": None if encoder else metric,
         "keep": None,
+        "score": None if given["score"] is None else "score",
+        "partition_by": list(partitions) or None,
     }
     request = with_matching_keys(Request.parse("sample", {**given, **as_for_a_table}), labels)
 
     options = request.options
-    described, batches = arrays.as_batches(request, numbers, labels, given["keep"])
+    described, batches = arrays.as_batches(
+        request, numbers, labels, given["keep"], as_groups(given["score"]), partitions
+    )
     with Runner(usable_cores(), options.time_limit) as runner:
         budget = options.memory_limit or sys.maxsize
         run = Run(
@@ -91,8 +105,7 @@ def _select(given: Mapping[str, Any]) -> Selection:
         outcome = run.outcome()
     for message in outcome.report.warnings:
         warnings.warn(message, SampleWarning, stacklevel=3)
-    indices = outcome.picks.rows.ids if outcome.picks else np.empty(0, np.int64)
-    return Selection(indices, outcome.report)
+    return Selection(outcome.listing.ids, outcome.report)
 
 
 def _numbers(

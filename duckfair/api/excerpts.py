@@ -49,7 +49,7 @@ class Excerpt:
         return self._frame.take(result[_POSITION].to_numpy().copy(), added)
 
     def report(self, report: Report) -> Report:
-        """The report with the frame's own labels for groups."""
+        """The report with the frame's own labels for groups and partitions."""
         groups, overlap = [], self.request.options.overlap
         for group in report.groups:
             if overlap:
@@ -60,13 +60,20 @@ class Excerpt:
             else:
                 key = group.key and self._respelled(group.key, Spellings.value)
             groups.append(replace(group, key=key))
-        return replace(report, groups=tuple(groups))
+        partition = report.partition and {
+            self._names.label(name): self._spellings[fold(name)].value(value)
+            for name, value in report.partition.items()
+        }
+        partitions = report.partitions and tuple(map(self.report, report.partitions))
+        return replace(report, groups=tuple(groups), partition=partition, partitions=partitions)
 
     def _named_columns(self) -> pa.Table:
         measured, sent = set(map(fold, naming.measured_columns(self.request))), {}
         rest = [] if self.request.dist_cols else self._names.name_the_rest()
         mixed = set(map(fold, [*naming.mixed_columns(self.request), *rest]))
-        mixed -= set(map(fold, self.request.group_cols))
+        mixed -= set(
+            map(fold, (*self.request.group_cols, *(self.request.options.partition_by or ())))
+        )
         for name in {fold(name): name for name in [*named_columns(self.request), *rest]}.values():
             column = self._frame.column(self._names.place(name))
             if fold(name) in measured:

@@ -1,50 +1,26 @@
 """The columns that a call names, and what SQL calls them."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from duckfair.api.columns import text_of
 from duckfair.api.frames import Frame
 from duckfair.errors import ArgumentError, DataError, listing, suggestion
 from duckfair.request import values
-from duckfair.request.options import DECLARED
+from duckfair.request.options import COLUMN_OPTIONS
 from duckfair.request.request import Request
 from duckfair.request.values import fold
-
-COLUMN_OPTIONS = [
-    name
-    for name, declared in DECLARED.items()
-    if declared.check in (values.identifier, values.identifiers) and name != "quota_table"
-]
-"""The options whose value is a column's name, or a list of them."""
 
 
 def measured_columns(request: Request) -> tuple[str, ...]:
     """The named columns that must be numbers or times. The rest are only compared."""
-    return () if request.options.metric in ("hamming", "gower") else request.dist_cols
+    measured = () if request.options.metric in ("hamming", "gower") else request.dist_cols
+    return (*measured, *filter(None, [request.options.score]))
 
 
 def mixed_columns(request: Request) -> tuple[str, ...]:
     """The named columns that are measured if they are numbers or times, and otherwise compared."""
     return request.dist_cols if request.options.metric == "gower" else ()
-
-
-def renamed(request: Request, names: Mapping[str, str]) -> Request:
-    """The request with each column that it names called as `names` says."""
-
-    def rename(given: str | tuple[str, ...] | None) -> Any:
-        return tuple(map(rename, given)) if isinstance(given, tuple) else given and names[given]
-
-    quotas, options = request.quotas, request.options
-    if options.overlap:
-        entries = (q._replace(key=(names[q.key[0]], q.key[1])) for q in quotas.entries)
-        quotas = replace(quotas, entries=tuple(entries))
-    options = replace(options, **{each: rename(getattr(options, each)) for each in COLUMN_OPTIONS})
-    dist_cols, group_cols = rename(request.dist_cols), rename(request.group_cols)
-    return replace(
-        request, dist_cols=dist_cols, group_cols=group_cols, quotas=quotas, options=options
-    )
 
 
 class Names:

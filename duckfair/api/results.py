@@ -105,6 +105,10 @@ class _Table:
         """
         from duckfair.integrations import plot
 
+        if self.report.partitions is not None:
+            raise ArgumentError(
+                "plot: it draws one sample. Filter to one partition, and sample that."
+            )
         figure = plot.draw(self._plot_data, self.report)
         if path is not None:
             plot.save(figure, os.fspath(path))

@@ -137,5 +137,5 @@ def _open_file(
             origin_column=PREFIX + "origin",
         )
     )
-    request = naming.renamed(request, opened.columns)
+    request = request.renamed(opened.columns)
     return Readable(con, opened.table, request, opened.warnings, opened.restore)

@@ -50,7 +50,12 @@ def sample(
     overlap: bool = False,
     annotate: bool = False,
     memory_limit: str | int | None = None,
+    assign: bool = False,
     shortfall: str | None = None,
+    score: str | None = None,
+    spread: float | None = None,
+    min_distance: float | None = None,
+    partition_by: str | Sequence[str] | None = None,
 ) -> Sample:
     """Choose `k` rows of `table` that meet the quotas and lie as far apart as possible.
 
@@ -99,6 +104,7 @@ def k_center(
     memory_limit: str | int | None = None,
     assign: bool = False,
     shortfall: str | None = None,
+    partition_by: str | Sequence[str] | None = None,
 ) -> Centers:
     """Choose `k` centres that meet the quotas and leave no row of `table` far from one.
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, fields
+from dataclasses import fields
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from duckfair.engine.columns import ADDED
 from duckfair.errors import ArgumentError
 from duckfair.files.destination import check_destination
 from duckfair.integrations.wording import headline
+from duckfair.pipeline.report.fields import as_record
 from duckfair.request.options import Task, options_of
 
 
@@ -45,8 +46,9 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
         result.plot(given["plot"])
     if given["report"] is not None:
         with files.atomic_path(given["report"]) as report:
-            report.write_text(json.dumps(asdict(result.report), indent=2, default=str) + "\n")
+            report.write_text(json.dumps(as_record(result.report), indent=2, default=str) + "\n")
     wanted = [*(arguments["dist_cols"] or ()), *arguments["group_cols"], *chain(*ADDED.values())]
+    wanted += [*(arguments["partition_by"] or ()), *filter(None, [given.get("score")])]
     # Last, since a reader may close the pipe.
     output.write(result.rows, wanted, result._records)
     tell(headline(result.report))
@@ -68,6 +70,7 @@ def _arguments(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
         ),
         "read_options": {name: given[name] for name in reading if given[name] is not None},
         **{name: given[name] for name in ("k", *options_of(task)) if given[name] is not None},
+        "partition_by": notation.parse_names("--partition-by", given["partition_by"]) or None,
     }
 
 

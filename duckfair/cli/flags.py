@@ -7,6 +7,7 @@ from click import Argument, Choice, Option, Parameter
 
 from duckfair.cli.notation import parse_numbers, parse_text
 from duckfair.files import OUTPUT_FORMATS, ReadOptions
+from duckfair.request import values
 from duckfair.request.options import DECLARED, Options, Task, options_of
 
 
@@ -22,15 +23,21 @@ SPELLINGS = {name: _flag(name) for name in (*DECLARED, "quotas", "scheduler")} |
 }
 """What the command line calls each argument that the library's messages name."""
 
-_METAVARS = {"keep": "COLUMN", "quota_table": "FILE", "memory_limit": "SIZE", "weights": "NUMBERS"}
+_NAMES: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS", "type": parse_text}
+_METAVARS = {
+    "keep": "COLUMN",
+    "score": "COLUMN",
+    "quota_table": "FILE",
+    "memory_limit": "SIZE",
+    "weights": "NUMBERS",
+}
 
 
 def for_choosing(task: Task) -> list[Parameter]:
-    names: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS", "type": parse_text}
     return [
         Argument(["file"]),
-        Option(["--dist"], **names, help="Columns to measure distance on: a,b. By default, all."),
-        Option(["--group"], **names, help="Columns whose values make the groups: a,b."),
+        Option(["--dist"], **_NAMES, help="Columns to measure distance on: a,b. By default, all."),
+        Option(["--group"], **_NAMES, help="Columns whose values make the groups: a,b."),
         Option(["-k"], type=int, help="Number of rows to choose."),
         Option(
             ["--quotas"],
@@ -71,10 +78,17 @@ def _for_option(name: str) -> Option:
     kind = (*get_args(field.type), field.type)[0]
     if kind is bool:
         return Option([_flag(name)], is_flag=True, help=declared.help)
+    if declared.check is values.identifiers:
+        return Option([_flag(name)], **_NAMES, help=declared.help)
     if declared.choices:  # The library checks them, and suggests the nearest.
         listed = f"{declared.choices[0]} (the default), {', '.join(declared.choices[1:])}"
         return Option([_flag(name)], metavar="NAME", help=f"{declared.help} One of {listed}.")
-    read = {"memory_limit": str, "weights": parse_numbers, "keep": parse_text}.get(name, kind)
+    read = {
+        "memory_limit": str,
+        "weights": parse_numbers,
+        "keep": parse_text,
+        "score": parse_text,
+    }.get(name, kind)
     return Option([_flag(name)], type=read, metavar=_METAVARS.get(name), help=declared.help)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sqlglot import exp
 
@@ -11,12 +11,12 @@ from duckfair.engine.template import PREFIX, fill, own
 from duckfair.errors import ArgumentError, DataError, listing, suggestion
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
-from duckfair.request.values import fold
+from duckfair.request.values import fold, refuse
 
 _LIST = re.compile(r"\[\d*\]$")
+_NUMBER = r'U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|"NULL"'
 _MEASURABLE = re.compile(
-    r'BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|DATE|"NULL"'
-    r"|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"
+    rf"{_NUMBER}|BOOLEAN|DATE|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"
 )
 _LABELLING = re.compile(r"VARCHAR|UUID|ENUM\(.*\)", re.DOTALL)
 
@@ -39,31 +39,9 @@ _BYTES = """CASE WHEN NOT regexp_full_match(typeof($column), $measurable)
 
 
 def named_columns(request: Request) -> list[str]:
-    keep = request.options.keep
-    return [*request.dist_cols, *request.group_cols, *([keep] if keep else [])]
-
-
-def renamed(request: Request, names: Mapping[str, str]) -> Request:
-    """The same request, of a table in which some columns go by other `names`."""
-    if not names:
-        return request
-
-    def new(name: str) -> str:
-        return names.get(name, name)
-
-    keep, quotas = request.options.keep, request.quotas
-    if request.options.overlap:
-        entries = (
-            quota._replace(key=(new(quota.key[0]), quota.key[1])) for quota in quotas.entries
-        )
-        quotas = replace(quotas, entries=tuple(entries))
-    return replace(
-        request,
-        dist_cols=tuple(map(new, request.dist_cols)),
-        group_cols=tuple(map(new, request.group_cols)),
-        quotas=quotas,
-        options=replace(request.options, keep=keep and new(keep)),
-    )
+    options = request.options
+    last = filter(None, (options.score, options.keep))
+    return [*request.dist_cols, *request.group_cols, *(options.partition_by or ()), *last]
 
 
 def pick(request: Request) -> list[exp.Expr]:
@@ -72,6 +50,9 @@ def pick(request: Request) -> list[exp.Expr]:
     A name binds to an earlier alias only if no column has it. So a column that is missing binds as
     NULL, and `Schema` can say what is wrong in the user's words.
     """
+    for argument, names in (("dist_cols", request.dist_cols), ("group_cols", request.group_cols)):
+        if len(set(map(fold, names))) < len(names):
+            refuse(argument, list(names), "a list that names each column once, in any case.")
     picked: list[exp.Expr] = []
     for number, name in enumerate(named_columns(request)):
         picked.append(exp.alias_(exp.null(), identifier(name)))
@@ -91,6 +72,11 @@ def picked(request: Request) -> list[exp.Column]:
 
 def groups(request: Request) -> list[exp.Column]:
     return picked(request)[len(request.dist_cols) :][: len(request.group_cols)]
+
+
+def partitions(request: Request) -> list[exp.Column]:
+    first = len(request.dist_cols) + len(request.group_cols)
+    return picked(request)[first:][: len(request.options.partition_by or ())]
 
 
 def compared(request: Request) -> list[exp.Column]:
@@ -118,8 +104,11 @@ def scanned(request: Request, from_text: bool = False) -> list[exp.Expr]:
     """What `Decoder.batches` expects after the ids."""
     label = (_CELL_LABELS if from_text else _LABELS) if request.options.overlap else _LABEL
     labels = [fill(label, column=column) for column in groups(request)]
-    keep = picked(request)[-1:] if request.options.keep else []
-    return [*measured(request), *labels, *keep]
+    labels += [fill(_LABEL, column=column) for column in partitions(request)]
+    last: list[exp.Expr] = [*picked(request)[len(request.dist_cols) + len(labels) :]]
+    if request.options.score:
+        last[0] = fill("TRY_CAST($column AS DOUBLE)", column=last[0])
+    return [*measured(request), *labels, *last]
 
 
 def as_fields(values: Sequence[exp.Expr]) -> list[exp.Expr]:
@@ -138,6 +127,7 @@ class Schema:
     groups: tuple[GroupColumn, ...]
     tags: tuple[bool, ...]
     """For each group column, whether its type is a list whose elements are the groups."""
+    partitions: tuple[GroupColumn, ...] = ()
     usual: tuple[Mapping[bytes, bytes], ...] = ()
     """Under Hamming and Gower, `spellings.usual` for each distance column, if DuckDB was asked."""
     warnings: tuple[str, ...] = ()
@@ -146,7 +136,7 @@ class Schema:
 
     @property
     def types(self) -> tuple[str | None, ...]:
-        return *self.dist_types, *(column.type for column in self.groups)
+        return *self.dist_types, *(column.type for column in (*self.groups, *self.partitions))
 
     @staticmethod
     def check(
@@ -158,21 +148,22 @@ class Schema:
         if request.options.metric != "hamming":
             _check_measurable(request.dist_cols, dist_types, request.options.metric)
         _check_added(request, types)
-        keep = request.options.keep
-        if keep and (type := _type_of("keep", keep, types)) != "BOOLEAN":
-            raise DataError(
-                f"keep: column {keep!r} has the type {type}, not BOOLEAN. Make a BOOLEAN column "
-                "from it in a CTE."
-            )
-        groups, tags = [], []
-        for number, name in enumerate(request.group_cols):
-            type = _type_of("group_cols", name, types)
-            tags.append(request.options.overlap and _LIST.search(type) is not None)
+        _check_roles(request, types)
+        labels, tags, count = [], [], len(request.group_cols)
+        for number, name in enumerate((*request.group_cols, *(request.options.partition_by or ()))):
+            type = _type_of("group_cols" if number < count else "partition_by", name, types)
+            tags.append(request.options.overlap and number < count and bool(_LIST.search(type)))
             type = _LIST.sub("", type) if tags[-1] else type
             spellings = usual[number].items() if usual else ()
-            groups.append(GroupColumn(name, type, {a.decode(): b.decode() for a, b in spellings}))
-        warnings = tuple(_case_twins(named_columns(request), types))
-        return Schema(dist_types, tuple(groups), tuple(tags), tuple(usual[len(groups) :]), warnings)
+            labels.append(GroupColumn(name, type, {a.decode(): b.decode() for a, b in spellings}))
+        return Schema(
+            dist_types,
+            groups=tuple(labels[:count]),
+            tags=tuple(tags[:count]),
+            partitions=tuple(labels[count:]),
+            usual=tuple(usual[len(labels) :]),
+            warnings=tuple(_case_twins(named_columns(request), types)),
+        )
 
 
 def is_measurable(type: str) -> bool:
@@ -197,6 +188,20 @@ def _check_measurable(names: Sequence[str], types: Sequence[str], metric: str) -
                 f"metric {metric!r}. Use numbers, booleans, dates, timestamps or lists of them; "
                 "metric 'gower' for text, enums and lists of text; or metric 'hamming'."
             )
+
+
+def _check_roles(request: Request, types: Mapping[str, str]) -> None:
+    keep, score = request.options.keep, request.options.score
+    if keep and (type := _type_of("keep", keep, types)) != "BOOLEAN":
+        raise DataError(
+            f"keep: column {keep!r} has the type {type}, not BOOLEAN. Make a BOOLEAN column "
+            "from it in a CTE."
+        )
+    if score and not re.fullmatch(_NUMBER, type := _type_of("score", score, types)):
+        raise DataError(
+            f"score: column {score!r} has the type {type}, not a number's. Make a number from it "
+            "in a CTE, as with TRY_CAST or epoch."
+        )
 
 
 def _check_added(request: Request, names: Collection[str]) -> None:

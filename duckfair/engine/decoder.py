@@ -58,13 +58,20 @@ class Decoder:
         if options.keep:
             flags = _plain(rest.pop())
             kept = (_values(flags) != 0) & ~_nulls(flags)
+        scores = partitions = None
+        if options.score:
+            given = rest.pop()
+            scores = np.where(_nulls(given), np.nan, _values(given))
+        if schema.partitions:
+            keys = [_labels(column, rest.pop()) for column in reversed(schema.partitions)]
+            partitions = Labels.combined(keys[::-1], len(ids))
         texts = rest[len(rest) - len(schema.groups) :]
         if options.overlap:
             columns = list(map(_memberships, schema.groups, schema.tags, texts))
             labels = Labels.overlapping(columns, self.request.group_cols, len(ids))
         else:
             labels = Labels.combined(list(map(_labels, schema.groups, texts)), len(ids))
-        batch = Batch(_values(ids), self._numbers(rest), labels, kept)
+        batch = Batch(_values(ids), self._numbers(rest), labels, kept, 0, scores, partitions)
         return batch.eligible(options)
 
     def _numbers(self, arrays: Sequence[pa.Array]) -> tuple[Column, ...]:

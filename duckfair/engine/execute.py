@@ -10,7 +10,7 @@ from duckfair.engine.plan import plan, select_quotas
 from duckfair.engine.sources import Source
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import DataError
-from duckfair.pipeline.run import Outcome
+from duckfair.pipeline.outcome import Outcome
 from duckfair.request.request import Request
 
 

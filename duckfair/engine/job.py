@@ -16,8 +16,9 @@ import pyarrow as pa
 from duckfair.engine import interrupts, rereading, wildcard
 from duckfair.engine.decoder import Decoder
 from duckfair.errors import ArgumentError
+from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Partial, Step
-from duckfair.pipeline.run import Outcome, Run
+from duckfair.pipeline.run import Run
 from duckfair.request import values
 from duckfair.request.request import Request
 from duckfair.scan.runner import Runner

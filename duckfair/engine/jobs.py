@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from duckfair.engine.job import Job
 from duckfair.errors import ArgumentError
-from duckfair.pipeline.run import Outcome
+from duckfair.pipeline.outcome import Outcome
 
 
 @dataclass
@@ -32,7 +32,8 @@ class _Entry:
 # DuckDB runs a correlated subquery for all outer rows at once, which would mix their jobs.
 _CORRELATED = (
     "table: duckfair's functions cannot be called inside a correlated subquery or a LATERAL join. "
-    "Make the call in a CTE of the outer query, and refer to that."
+    "For a sample of each user or query, make one call with partition_by. Otherwise make the call "
+    "in a CTE of the outer query, and refer to that."
 )
 
 _EXIT_SECONDS = 2  # Several times the gap between two checkpoints.
@@ -67,15 +68,18 @@ def of_rows(numbers: pa.Array | pa.ChunkedArray) -> Job:
     return get(numbers[0].as_py())
 
 
-def close(number: int) -> tuple[Job, Watch | None]:
+def close(numbers: pa.Array | pa.ChunkedArray) -> tuple[Job, Watch | None]:
     """Take a finished job's result, and let it go unless rows are to be assigned or checked."""
-    entry = _entry(number)
-    if entry.closed:
+    entry = _entry(number := numbers[0].as_py())
+    if entry.closed or len(numbers) > 1:
         raise ArgumentError(_CORRELATED)
     entry.closed = True
     job, request = entry.job, entry.job.decoder.request
     fetches = job.changeable and request.task not in ("report", "diversity")
-    if not ((fetches or request.options.assign) and isinstance(job.result, Outcome)):
+    assigns = request.options.assign and not request.options.partition_by
+    if not (
+        (assigns or (fetches and not request.options.assign)) and isinstance(job.result, Outcome)
+    ):
         _remove(number)
     return entry.job, watch_of(entry.owner)
 

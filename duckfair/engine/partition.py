@@ -65,7 +65,7 @@ class Survey:
             types = sources.describe(con, first.table())
             with suppress(OSError):  # It is not on a disk.
                 renamed = sources.renamed_in(Path(paths[0]))
-            request = columns.renamed(request, renamed)
+            request = request.renamed(renamed)
             _check_addressable(types)
             decoder = wildcard.decoder_for(request, types)
             request, schema = decoder.request, decoder.schema

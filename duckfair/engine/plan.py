@@ -13,12 +13,15 @@ from duckfair.engine import columns, names, spellings
 from duckfair.engine.replies import REPORT_FIELDS
 from duckfair.engine.sources import Source
 from duckfair.engine.template import fill, own, to_sql
+from duckfair.errors import ArgumentError
 from duckfair.pipeline.objectives import OBJECTIVES
-from duckfair.request.limits import MOST_K
+from duckfair.pipeline.report.fields import unused_fields
 from duckfair.request.request import Request
+from duckfair.request.values import fold
 
 FILE_SHIFT = 40
 """A Parquet row's id is its file's number, shifted by this, plus its number in the file."""
+_ALL = 2**FILE_SHIFT  # A LIMIT that no result reaches.
 
 # A stored table or a Parquet file can be read twice, and has an address for each row. The address
 # binds to the NULL alias before it if the source has none, and is no address if a real column has
@@ -95,35 +98,50 @@ _QUOTA_ROWS = "(SELECT list(df_quota) FROM df_quotas AS df_quota)"
 # it knows that the source is empty.
 _FROM_TABLE = """
 WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
-SELECT * EXCLUDE (df_id, df_place, df_rank, df_nearest), $annotations FROM (
-    SELECT df_rows.*, df_pick.rank AS df_rank, df_pick.nearest AS df_nearest
+SELECT * EXCLUDE (df_id, df_place, df_turn, df_rank, df_far), $annotations FROM (
+    SELECT df_rows.*, df_pick.turn AS df_turn, df_pick.rank AS df_rank, df_pick.distance AS df_far
     FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
-    UNION ALL BY NAME SELECT NULL AS df_rank FROM df_outcome WHERE df_found IS NULL)
-ORDER BY df_rank ASC"""
+    UNION ALL BY NAME SELECT NULL AS df_turn FROM df_outcome WHERE df_found IS NULL)
+ORDER BY df_turn ASC"""
 # Files may have changed since the scan, so the job checks what was fetched. As a LIMIT, that runs
 # even if there are no rows, and keeps the caller's WHERE from reaching the reader, where it would
 # drop files and so renumber the rest. DuckDB skips row groups by a plain column, which no id is.
 _FROM_FILES = f"""
 WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome),
 df_fetched AS MATERIALIZED (
-    SELECT df_rows.*, df_pick.rank AS df_rank, df_pick.nearest AS df_nearest
+    SELECT df_rows.*, df_pick.turn AS df_turn, df_pick.rank AS df_rank, df_pick.distance AS df_far
     FROM df_rows JOIN df_picks AS df_pick
     ON df_rows.df_id = df_pick.id AND df_rows.df_place = (df_pick.id & {2**FILE_SHIFT - 1})),
 df_checked AS MATERIALIZED (
     SELECT duckfair_check((SELECT df_job FROM df_outcome), list(struct_pack(df_id, $scanned)))
         AS df_error
     FROM (SELECT df_id, $picked FROM df_fetched))
-SELECT * EXCLUDE (df_id, df_place, df_rank, df_nearest), $annotations FROM (
+SELECT * EXCLUDE (df_id, df_place, df_turn, df_rank, df_far), $annotations FROM (
     SELECT * FROM df_fetched LIMIT (
-        SELECT CASE WHEN df_error IS NULL THEN {MOST_K} ELSE error(df_error) END FROM df_checked))
-ORDER BY df_rank ASC"""
+        SELECT CASE WHEN df_error IS NULL THEN {_ALL} ELSE error(df_error) END FROM df_checked))
+ORDER BY df_turn ASC"""
 _ASSIGN = """
 SELECT unnest(df_row), df_label.center AS center, df_label.distance AS center_distance FROM (
     SELECT df_row, duckfair_assign((SELECT df_job FROM df_outcome), $measured) AS df_label
     FROM (SELECT struct_pack(*COLUMNS(* EXCLUDE (df_id, df_place))) AS df_row, $picked
           FROM df_rows)
     UNION ALL SELECT NULL, NULL FROM df_outcome WHERE df_found IS NULL)"""
-_REPORT = "SELECT $fields FROM (SELECT unnest(df_found.report) FROM df_outcome)"
+# Partitions have centres of their own, so the job has assigned the rows already.
+_ASSIGNED = """
+WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
+SELECT * EXCLUDE (df_id, df_place) FROM (
+    SELECT df_rows.*, df_pick.rank AS center, df_pick.distance AS center_distance
+    FROM df_rows LEFT JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
+    UNION ALL BY NAME SELECT NULL AS df_id FROM df_outcome WHERE df_found IS NULL)
+ORDER BY df_id ASC"""
+_REPORT = "SELECT $fields FROM (SELECT unnest(df_found.reports, max_depth := 2) FROM df_outcome)"
+# A partition's key comes from one of its rows, and so has the table's own types.
+_REPORTS = """
+SELECT $keys, $fields FROM (
+    SELECT * FROM (SELECT unnest(df_found.reports, max_depth := 2) FROM df_outcome) AS df_report
+    JOIN (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_rows)) ON df_id = df_report.id
+    UNION ALL BY NAME SELECT NULL AS df_id FROM df_outcome WHERE df_found IS NULL) AS df_report
+ORDER BY df_report.turn ASC"""
 _GROUPS_BY_ONE_KEY = "list_transform(groups, LAMBDA g: struct_update(g, key := g.key[1])) AS groups"
 
 _PLANS_KEPT = 64  # A statement is bound more than once, and a loop repeats a few.
@@ -174,10 +192,12 @@ def _steps(query: exp.Expr) -> list[exp.CTE]:
 
 def _result(request: Request, source: Source) -> exp.Expr:
     if request.task in ("report", "diversity"):
-        return fill(_REPORT, fields=_report_fields(request))
+        return _report(request)
+    if request.options.assign and request.options.partition_by:
+        return fill(_ASSIGNED)
     if request.options.assign:
         return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
-    annotations = list(map(exp.alias_, (own("rank"), own("nearest")), columns.ADDED["annotate"]))
+    annotations = list(map(exp.alias_, (own("rank"), own("far")), columns.ADDED["annotate"]))
     return fill(
         _FROM_FILES if source.is_parquet else _FROM_TABLE,
         picked=columns.pick(request),
@@ -186,11 +206,26 @@ def _result(request: Request, source: Source) -> exp.Expr:
     )
 
 
+def _report(request: Request) -> exp.Expr:
+    fields, named = _report_fields(request), request.options.partition_by
+    if not named:
+        return fill(_REPORT, fields=fields)
+    if clash := [name for name in named if fold(name) in (each.output_name for each in fields)]:
+        raise ArgumentError(
+            f"partition_by: the report has a column {clash[0]!r} of its own. Rename the table's "
+            "in a CTE."
+        )
+    keys = columns.partitions(request)
+    shown = [exp.alias_(key, name, quoted=True) for key, name in zip(keys, named, strict=True)]
+    return fill(_REPORTS, keys=shown, fields=fields, columns=keys, picked=columns.pick(request))
+
+
 def _report_fields(request: Request) -> list[exp.Expr]:
     if request.task == "diversity":
         return [exp.column("diversity")]
     absent = {name for objective in OBJECTIVES.values() for name in objective.fields}
     absent -= set(OBJECTIVES[request.options.objective].fields)
+    absent |= unused_fields(request.options)
     fields: list[exp.Expr] = [exp.column(name) for name in REPORT_FIELDS if name not in absent]
     if len(request.group_cols) < 2 and not request.options.overlap:
         fields[fields.index(exp.column("groups"))] = fill(_GROUPS_BY_ONE_KEY)

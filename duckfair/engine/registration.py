@@ -28,7 +28,7 @@ _UDFS = (
     (udfs.duckfair_open, replies.OPENED, False),
     (udfs.duckfair_feed, "BOOLEAN", True),
     (udfs.duckfair_wait, "BOOLEAN", False),
-    (udfs.duckfair_close, replies.CLOSED, False),
+    (udfs.duckfair_close, replies.CLOSED, True),
     (udfs.duckfair_check, "TEXT", True),
     (udfs.duckfair_assign, replies.ASSIGNED, True),
     (udfs.duckfair_plan, "TEXT", False),

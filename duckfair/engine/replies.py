@@ -1,5 +1,6 @@
-"""The values that the UDFs hand back to the plan, and their SQL types."""
+"""The values that the UDFs hand back to the plan, and their types."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,59 +8,80 @@ import pyarrow as pa
 
 from duckfair.errors import Error, SampleWarning
 from duckfair.pipeline.measure import Picks
+from duckfair.pipeline.outcome import NOTHING, Listing, Outcome
 from duckfair.pipeline.read.batch import Batch
-from duckfair.pipeline.report.fields import GroupReport
-from duckfair.pipeline.run import Outcome
+from duckfair.pipeline.report.fields import GroupReport, Report
 from duckfair.request.labels import as_text
+from duckfair.request.options import Task
+from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
 
+_WHOLE, _DOUBLE, _TEXT = pa.int64(), pa.float64(), pa.string()
+_COUNTS = dict.fromkeys(("available", "min", "max", "picked"), _WHOLE)
+
 REPORT_FIELDS = {
-    "k": "BIGINT",
-    "diversity": "DOUBLE",
-    "upper_bound": "DOUBLE",
-    "optimal": "BOOLEAN",
-    "algorithm": "TEXT",
-    "guarantee": "DOUBLE",
-    "rows_scanned": "BIGINT",
-    "rows_skipped": "BIGINT",
-    "candidates": "BIGINT",
-    "seconds": "DOUBLE",
-    "warnings": "TEXT[]",
-    "groups": 'STRUCT("key" TEXT[], available BIGINT, min BIGINT, max BIGINT, picked BIGINT)[]',
-    "radius": "DOUBLE",
-    "lower_bound": "DOUBLE",
+    "k": _WHOLE,
+    "diversity": _DOUBLE,
+    "upper_bound": _DOUBLE,
+    "optimal": pa.bool_(),
+    "algorithm": _TEXT,
+    "guarantee": _DOUBLE,
+    "rows_scanned": _WHOLE,
+    "rows_skipped": _WHOLE,
+    "candidates": _WHOLE,
+    "seconds": _DOUBLE,
+    "warnings": pa.list_(_TEXT),
+    "groups": pa.list_(pa.struct({"key": pa.list_(_TEXT), **_COUNTS})),
+    "radius": _DOUBLE,
+    "lower_bound": _DOUBLE,
+    "total_score": _DOUBLE,
+    "top_score": _DOUBLE,
+    "min_distance": _DOUBLE,
 }
+
+# `turn` is the order of the result. A report's `id` is that of a row of its partition.
+_PICK = pa.struct({"turn": _WHOLE, "id": _WHOLE, "rank": _WHOLE, "distance": _DOUBLE})
+_REPORT = pa.struct({"turn": _WHOLE, "id": _WHOLE, **REPORT_FIELDS})
+_CLOSED = pa.struct({"error": _TEXT, "picks": pa.list_(_PICK), "reports": pa.list_(_REPORT)})
+
+
+def _in_sql(type: pa.DataType) -> str:
+    if pa.types.is_struct(type):
+        return f"""STRUCT({", ".join(f'"{each.name}" {_in_sql(each.type)}' for each in type)})"""
+    if pa.types.is_list(type):
+        return f"{_in_sql(type.value_type)}[]"
+    return {_WHOLE: "BIGINT", _DOUBLE: "DOUBLE", _TEXT: "TEXT", pa.bool_(): "BOOLEAN"}[type]
+
 
 # An exception from a UDF reaches the user with a traceback in it, so errors travel as values.
 OPENED = "STRUCT(error TEXT, job BIGINT)"
-CLOSED = (
-    "STRUCT(error TEXT, picks STRUCT(id BIGINT, rank BIGINT, nearest DOUBLE)[], "
-    f"report STRUCT({', '.join(f'{name} {type}' for name, type in REPORT_FIELDS.items())}))"
-)
+CLOSED = _in_sql(_CLOSED)
 ASSIGNED = "STRUCT(center BIGINT, distance DOUBLE)"
 
 
-def closed(outcome: Outcome, with_groups: bool) -> dict[str, Any]:
-    report = {name: getattr(outcome.report, name) for name in REPORT_FIELDS}
-    report["warnings"] = list(outcome.report.warnings)
-    report["groups"] = [_group(group) for group in outcome.report.groups] if with_groups else []
-    ranked = []
-    if picks := outcome.picks:
-        rows = zip(picks.rows.ids.tolist(), picks.nearest_distances(), strict=True)
-        ranked = [
-            {"id": id, "rank": rank, "nearest": far} for rank, (id, far) in enumerate(rows, 1)
-        ]
-    return {"error": None, "picks": ranked, "report": report}
+def closed(outcome: Outcome, task: Task) -> pa.Array:
+    if task not in ("report", "diversity"):
+        return _reply(None, outcome.listing, [])
+    reports = outcome.report.partitions
+    pairs = (
+        [(0, outcome.report)] if reports is None else zip(outcome.examples, reports, strict=True)
+    )
+    return _reply(None, NOTHING, [_report(turn, *pair) for turn, pair in enumerate(pairs)])
 
 
-def failed(error: BaseException) -> dict[str, Any]:
+def failed(error: BaseException) -> pa.Array:
     if isinstance(error, MemoryError):
         message = "memory_limit: the scan ran out of memory. Set it lower, to work block by block."
     elif isinstance(error, Error | SampleWarning):
         message = str(error)
     else:
         message = f"duckfair failed with {error!r}. Please report this."
-    return {"error": message, "picks": None, "report": None}
+    return _reply(message, NOTHING, [])
+
+
+def listed(listing: Listing) -> list[pa.Array]:
+    """The two columns that `annotate` or `assign` adds."""
+    return [_column(listing.ranks), _column(listing.distances, np.isfinite(listing.distances))]
 
 
 def assigned(picks: Picks | None, batch: Batch, length: int) -> pa.Array:
@@ -68,8 +90,32 @@ def assigned(picks: Picks | None, batch: Batch, length: int) -> pa.Array:
     if picks and len(batch) and len(picks.rows):
         nearest, distances[batch.ids] = picks.assign(batch, Runner())
         centres[batch.ids] = nearest + 1
-    fields = [pa.array(each, mask=centres == 0) for each in (centres, distances)]
+    fields = [_column(each, centres > 0) for each in (centres, distances)]
     return pa.StructArray.from_arrays(fields, ["center", "distance"])
+
+
+def _reply(error: str | None, listing: Listing, reports: Sequence[dict[str, Any]]) -> pa.Array:
+    count = len(listing.ids)
+    fields = [_column(np.arange(count)), _column(listing.ids), *listed(listing)]
+    ends = pa.Array.from_buffers(
+        pa.int32(), 2, [None, pa.py_buffer(np.array([0, count], np.int32))]
+    )
+    picks = pa.ListArray.from_arrays(ends, pa.StructArray.from_arrays(fields, fields=list(_PICK)))
+    message = pa.nulls(1, _TEXT) if error is None else pa.array([error], _TEXT)
+    records = pa.array([reports], pa.list_(_REPORT)) if reports else pa.nulls(1, pa.list_(_REPORT))
+    return pa.StructArray.from_arrays([message, picks, records], fields=list(_CLOSED))
+
+
+def _column(values: Array, valid: Array | None = None) -> pa.Array:
+    """As `pa.array`, which would import pandas on its first call."""
+    values = np.ascontiguousarray(values, float if values.dtype.kind == "f" else np.int64)
+    bits = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    type = _DOUBLE if values.dtype == float else _WHOLE
+    return pa.Array.from_buffers(type, len(values), [bits, pa.py_buffer(values)])
+
+
+def _report(turn: int, id: int, report: Report) -> dict[str, Any]:
+    return vars(report) | {"turn": turn, "id": id, "groups": list(map(_group, report.groups))}
 
 
 def _group(group: GroupReport) -> dict[str, Any]:

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from duckfair.engine.decoder import Decoder
 from duckfair.errors import DataError
+from duckfair.pipeline.encode.rows import Rows
+from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Batch, Partial, Step
-from duckfair.pipeline.run import Outcome
 from duckfair.request.quotas import Key
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
@@ -27,16 +28,17 @@ class Checksum:
     groups: set[Key] = field(default_factory=set)
 
     def add(self, batch: Batch) -> None:
-        weights, labels = batch.ids.view(np.uint64) << 1, batch.labels
+        weights = batch.ids.view(np.uint64) << 1
         weights |= 1  # Odd, so that no change to one value is lost.
-        sums = np.zeros(len(labels.keys), np.uint64)
-        np.add.at(sums, labels.codes, weights if labels.rows is None else weights[labels.rows])
-        for key, weight in zip(labels.keys, sums.tolist(), strict=True):
-            if weight:
-                self.groups.add(key)
-                self.total += weight * zlib.crc32(ascii(key).encode())
+        for labels in filter(None, (batch.labels, batch.partitions)):
+            sums = np.zeros(len(labels.keys), np.uint64)
+            np.add.at(sums, labels.codes, weights if labels.rows is None else weights[labels.rows])
+            for key, weight in zip(labels.keys, sums.tolist(), strict=True):
+                if weight:
+                    self.groups.add(key)
+                    self.total += weight * zlib.crc32(ascii(key).encode())
         parts = [part for column in batch.numbers for part in column.parts()]
-        for place, part in enumerate([batch.kept, *parts]):
+        for place, part in enumerate([batch.kept, batch.scores, *parts]):
             if part is not None:
                 self.total += (2 * place + 3) * _weighted_sum(weights, part)
         self.rows += len(batch) + batch.skipped
@@ -87,21 +89,30 @@ def drain(batches: Iterator[Batch], runner: Runner) -> None:
 
 def check_fetched(decoder: Decoder, outcome: Outcome, arrays: Sequence[pa.Array]) -> None:
     """Raise `DataError` unless `arrays`, laid out as in a pass, are just the chosen rows."""
-    picks = outcome.picks
-    if len(arrays[0]) != (len(picks.rows) if picks else 0):
+    if len(arrays[0]) != len(outcome.listing.ids):
         raise changed()
-    if not picks or not len(picks.rows):
+    if not len(arrays[0]):
         return
     try:
         [batch] = decoder.batches([arrays])
-        fetched = picks.formulation.encode(batch)
+        order = np.argsort(batch.ids)
+        for formulation, rows in outcome.encoded:
+            wanted = np.zeros(len(batch), bool)
+            wanted[order[np.searchsorted(batch.ids, rows.ids, sorter=order)]] = True
+            if not _same(rows, formulation.encode(batch.where(wanted))):
+                raise changed()
     except (ValueError, LookupError):
         raise changed() from None
-    # A rank is a hash of the row's values, as they were before any rounding.
-    ours, theirs = (rows[np.argsort(rows.ids)] for rows in (picks.rows, fetched))
-    pairs = (ours.ids, theirs.ids), (ours.codes, theirs.codes)
-    if not all(np.array_equal(*pair) for pair in (*pairs, (ours.space.ranks, theirs.space.ranks))):
-        raise changed()
+
+
+def _same(ours: Rows, theirs: Rows) -> bool:
+    """A rank is a hash of the row's values, as they were before any rounding."""
+
+    def marks(rows: Rows) -> list[Array]:
+        own, order = (rows.ids, rows.codes, rows.space.ranks, rows.scores), np.argsort(rows.ids)
+        return [each[order] for each in own if each is not None]
+
+    return all(map(np.array_equal, marks(ours), marks(theirs)))
 
 
 def _weighted_sum(weights: Array, values: Array) -> int:

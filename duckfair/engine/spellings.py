@@ -45,7 +45,7 @@ CASE WHEN df_key IS NULL THEN $column ELSE TRY(cast_to_type(df_key, coalesce($co
 
 
 def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True) -> list[exp.Expr]:
-    """An `Alike` subquery for each group column, and under Hamming or Gower each distance one."""
+    """An `Alike` subquery for each group and partition column, then any compared as labels."""
     found = []
     for number, column in enumerate(columns.groups(request)):
         if request.options.overlap:
@@ -56,6 +56,8 @@ def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True
         if with_keys and (keys := _keys(request, number)):
             parts.append(fill(_KEYS, value=key, picked=columns.pick(request), keys=keys))
         found.append(_alike(parts))
+    for column in columns.partitions(request):
+        found.append(_alike(_rows(scans, column, fill(_TEXT, value=column))))
     for column in columns.compared(request):
         found.append(_alike(_rows(scans, column, columns.as_bytes(column))))
     if request.options.metric == "gower":

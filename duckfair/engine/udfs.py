@@ -6,13 +6,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from duckfair.engine import columns, interrupts, jobs, replies, rereading, spellings, wildcard
+from duckfair.engine import interrupts, jobs, replies, rereading, spellings, wildcard
 from duckfair.engine.job import Job, scan_budget
 from duckfair.engine.plan import plan
 from duckfair.engine.sources import Source, locate
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import Error, SampleWarning
-from duckfair.pipeline.run import Outcome
+from duckfair.pipeline.outcome import Outcome
 from duckfair.request import values
 from duckfair.request.options import Task
 from duckfair.request.request import Request
@@ -34,7 +34,7 @@ def duckfair_plan(owner: int, task: Task, arguments: dict[str, Any], may_look: b
         table = values.identifier("table", arguments["table"])
         request = Request.parse(task, arguments)
         source, renamed = locate(table) if may_look else (Source(table), {})
-        request = columns.renamed(request, renamed)
+        request = request.renamed(renamed)
         return plan(request.to_json(), source, owner, interrupts.ends_query())
     except Error as error:
         # Raised while binding, before the caller's query can miss a column of the result.
@@ -77,7 +77,7 @@ def duckfair_wait(job: int, *_after_the_pass: object) -> bool:
     return jobs.get(job).wait()
 
 
-def duckfair_close(number: int) -> dict[str, Any]:
+def duckfair_close(number: pa.ChunkedArray) -> pa.Array:
     """Return what the job came to."""
     job, watch = jobs.close(number)
     request, result = job.decoder.request, job.result
@@ -91,7 +91,7 @@ def duckfair_close(number: int) -> dict[str, Any]:
     if watch:
         watch.result = result
     if isinstance(result, Outcome):
-        return replies.closed(result, with_groups=request.task == "report")
+        return replies.closed(result, request.task)
     return replies.failed(result)
 
 

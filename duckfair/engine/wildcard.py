@@ -44,7 +44,9 @@ def decoder_for(
             f"{': ' * bool(left_out)}{_listed(left_out)}. Name the columns, or use another metric."
         )
     settled = request.with_columns(names, metric)
-    schema = Schema.check(settled, types, usual[: len(request.group_cols)])
+    schema = Schema.check(
+        settled, types, usual[: len(request.group_cols) + len(columns.partitions(request))]
+    )
     return Decoder(settled, replace(schema, left_out=left_out), len(columns.measured(request)) - 1)
 
 

@@ -20,9 +20,11 @@ from duckfair.engine.columns import ADDED
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
 from duckfair.engine.partition import Partition, Survey
+from duckfair.engine.replies import listed
 from duckfair.errors import ArgumentError, DataError, MissingExtraError
+from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Partial, Step
-from duckfair.pipeline.run import Outcome, Run
+from duckfair.pipeline.run import Run
 from duckfair.request import values
 from duckfair.request.request import Request
 from duckfair.scan.runner import Runner, usable_cores
@@ -122,8 +124,7 @@ def _gather(
 
 
 def _fetch(cluster: _Cluster, outcome: Outcome, runner: Runner) -> pa.Table:
-    picks, partitions, decoder = outcome.picks, cluster.partitions, cluster.decoder
-    ids = picks.rows.ids if picks else np.empty(0, np.int64)
+    ids, partitions, decoder = outcome.listing.ids, cluster.partitions, cluster.decoder
     holders = [each for each in partitions if each.holds(ids).any()] or partitions[:1]
     task = partial(Partition.fetch, decoder=decoder, ids=ids)
     parts = _gather(cluster.client, task, holders, runner)
@@ -136,8 +137,6 @@ def _fetch(cluster: _Cluster, outcome: Outcome, runner: Runner) -> pa.Table:
     places = {id: place for place, id in enumerate(scanned[0].to_pylist())}
     rows = found.take(np.array([places[id] for id in ids.tolist()], np.int64))
     if decoder.request.options.annotate:
-        ranks = pa.array(range(1, len(ids) + 1), pa.int64())
-        nearest = pa.array(picks.nearest_distances() if picks else [], pa.float64())
-        for name, column in zip(ADDED["annotate"], (ranks, nearest), strict=True):
+        for name, column in zip(ADDED["annotate"], listed(outcome.listing), strict=True):
             rows = rows.append_column(name, column)
     return rows

@@ -1,5 +1,6 @@
 """A report in words, shared by the command line, the notebook view and plots."""
 
+import math
 import unicodedata
 from typing import TYPE_CHECKING
 
@@ -35,20 +36,42 @@ def number(value: float) -> str:
 
 
 def headline(report: "Report") -> str:
-    """Say how many rows were chosen, and how good they are."""
+    """Say how many rows were chosen, how good they are, and what is proven about that."""
     text = f"{report.k:,} of {counted(report.rows_scanned - report.rows_skipped, 'row')}"
-    if len(report.groups) > 1:
+    if report.partitions is not None:
+        text += f" in {counted(len(report.partitions), 'partition')}"
+    elif len(report.groups) > 1:
         text += f" in {counted(len(report.groups), 'group')}"
+    return f"{text}: {quality}" if (quality := _quality(report)) else text
+
+
+def _quality(report: "Report") -> str:
+    if report.total_score is not None:
+        apart = "" if report.diversity is None else f", diversity {number(report.diversity)}"
+        text = f"total score {number(report.total_score)}{apart}"
+        if report.top_score is not None and report.optimal:
+            return f"{text}, and no rows that are far enough apart score more"
+        top = "" if report.top_score is None else f"; the top rows score {number(report.top_score)}"
+        return text + top
+    good: float | None
+    best: float | None
     if report.radius is not None:
-        measure, value, side, bound = "radius", report.radius, "lower", report.lower_bound
+        text, good, best = f"radius {number(report.radius)}", report.lower_bound, report.radius
     elif report.diversity is not None:
-        measure, value, side, bound = "diversity", report.diversity, "upper", report.upper_bound
+        text, good, best = (
+            f"diversity {number(report.diversity)}",
+            report.diversity,
+            report.upper_bound,
+        )
     else:
-        return text
-    text += f": {measure} {number(value)}"
+        return ""
     if report.optimal:
         return f"{text}, which is optimal"
-    return text if bound is None else f"{text}, {side} bound {number(bound)}"
+    if not (good and best) or report.partitions is not None:
+        return text
+    if report.radius is not None:  # Both are rounded so as to claim less.
+        return f"{text}, at most {math.ceil(100 * best / good) / 100:g} times the least possible"
+    return f"{text}, at least {math.floor(100 * good / best)}% of the best possible"
 
 
 def group_labels(report: "Report") -> list[str]:

@@ -19,6 +19,8 @@ from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Problem, Quotas, UndecidedError
 from duckfair.solve.tools.counts import conflicting_groups, stratum_counts
 
+SALT = np.uint64(0x9E3779B97F4A7C15)
+"""A row's rank is the hash of its values, plus its code times this."""
 _TRIM_BYTES = 1 << 22  # A smaller batch is not worth a call to the allocator.
 
 
@@ -30,8 +32,9 @@ class Formulation:
     allocation: Allocation
     overlap: bool
     covering: bool
-    """Whether rows that cannot be picked still count, as they do for k-center."""
+    """Whether rows that cannot be picked still count, as they do for k-center and thinning."""
     rows_kept: int
+    scored: bool = False
 
     def codes_of(self, batch: Batch) -> Array:
         """Each row's groups, as `Rows.codes` has them."""
@@ -49,8 +52,8 @@ class Formulation:
         codes, space = self.codes_of(batch), self.encoder.encode(batch)
         # Copies of a point in different groups must not tie either.
         salt = codes.astype(np.uint64) if codes.ndim == 1 else codes @ self._word_salts
-        np.add(space.ranks, salt * np.uint64(0x9E3779B97F4A7C15), out=space.ranks)
-        return Rows(batch.ids, space, codes)
+        np.add(space.ranks, salt * SALT, out=space.ranks)
+        return Rows(batch.ids, space, codes, batch.scores)
 
     def encode_free(self, batch: Batch) -> Rows:
         """Encode the rows that are not kept and that matter to the choice."""
@@ -66,6 +69,8 @@ class Formulation:
 
     def encode_kept(self, batches: list[Batch]) -> Rows:
         """Encode the kept rows, in an order that depends on their values alone."""
+        if not batches:
+            return self.no_rows()
         kept = Rows.joined([self.no_rows(), *map(self.encode, batches)])
         return kept[np.argsort(kept.space.ranks, kind="stable")]
 
@@ -73,13 +78,20 @@ class Formulation:
         codes = (
             np.empty((0, len(self._word_salts)), np.uint64) if self.overlap else np.empty(0, "i4")
         )
-        return Rows(np.empty(0, np.int64), self.encoder.no_points(), codes)
+        return Rows(
+            np.empty(0, np.int64),
+            self.encoder.no_points(),
+            codes,
+            np.empty(0) if self.scored else None,
+        )
 
     def gather(self, batches: list[Batch], runner: Runner, trim: Callable[[], None]) -> Rows:
         """`encode_free` all the batches into one, letting go of each on the way.
 
         `trim` hands back their memory, so that a table is never held twice.
         """
+        if len(batches) == 1:
+            return self.encode_free(batches.pop())
         starts = np.cumsum([0, *map(len, batches)]).tolist()
         whole, pending = self.no_rows().empty(starts[-1]), dict(enumerate(batches))
         batches.clear()
@@ -87,7 +99,7 @@ class Formulation:
         def add(number: int) -> slice:
             rows = self.encode_free(pending.pop(number))
             whole.put(starts[number], rows)
-            if rows.space.values.nbytes > _TRIM_BYTES and len(starts) > 2:
+            if rows.space.values.nbytes > _TRIM_BYTES:
                 trim()
             return slice(starts[number], starts[number] + len(rows))
 
@@ -96,8 +108,7 @@ class Formulation:
             if part.start > filled:
                 whole.put(filled, whole[part])
             filled += part.stop - part.start
-        if len(starts) > 2:
-            trim()
+        trim()
         return whole[:filled]
 
     def groups_of(self, codes: Array) -> Ragged:
@@ -116,20 +127,33 @@ class Formulation:
     ) -> Problem:
         """Pose the problem on rows from `encode_free`, with what the kept rows leave of quotas."""
         active = self._active
-        low, high, place = self._low[active], self._high[active], active.cumsum(dtype=np.int32) - 1
         if not active.any():
-            quotas = Quotas.disjoint(
-                np.array([self._k or 0]), np.array([self._k or 0]), self._k or 0
-            )
-            strata = np.zeros(len(rows), np.int32)
+            quotas, strata = self.disjoint_quotas, np.zeros(len(rows), np.int32)
         elif self.overlap:
             signatures, strata = distinct_signatures(rows.codes & self._mask(active))
             starts, groups = self.groups_of(signatures)
-            quotas = Quotas(low, high, self._k, Ragged(starts, place[groups].astype(int)), True)
+            groups_of = Ragged(starts, self.strata_of_codes[groups].astype(int))
+            quotas = Quotas(self._low[active], self._high[active], self._k, groups_of, True)
         else:
-            quotas = Quotas.disjoint(low, high, self._k or 0)
-            strata = rows.codes if active.all() else place[rows.codes]
-        return Problem(rows.space, strata, quotas, kept.space.points, runner, drop_radius)
+            quotas = self.disjoint_quotas
+            strata = rows.codes if active.all() else self.strata_of_codes[rows.codes]
+        return Problem(
+            rows.space, strata, quotas, kept.space.points, runner, drop_radius,
+            scores=rows.scores, stretch=self.encoder.stretch,
+        )  # fmt: skip
+
+    @property
+    def disjoint_quotas(self) -> Quotas:
+        """Of the groups that the solver needs to know of; one for all rows if there are none."""
+        active, k = self._active, self._k or 0
+        if not active.any():
+            return Quotas.disjoint(np.array([k]), np.array([k]), k)
+        return Quotas.disjoint(self._low[active], self._high[active], k)
+
+    @property
+    def strata_of_codes(self) -> Array:
+        """Each group's place among those, or -1."""
+        return np.where(self._active, self._active.cumsum(dtype=np.int32) - 1, -1)
 
     @property
     def group_sizes(self) -> Array:
@@ -196,7 +220,8 @@ class Formulation:
         """Which groups the solver needs to know of."""
         if self.overlap:
             capped = [share.cap < share.available for share in self.allocation.shares]
-            return np.asarray((self._low > 0) | (np.array(capped, bool) & (self._high > 0)))
+            limited = (np.array(capped, bool) | self.covering) & (self._high > 0)
+            return np.asarray((self._low > 0) | limited)
         room = Quotas.disjoint(self._low, self._high, self._k or 0).high
         return np.asarray((room > 0) | self.covering)
 

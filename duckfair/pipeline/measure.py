@@ -10,49 +10,80 @@ from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch
+from duckfair.scan.arrange import Arranged, arrange
+from duckfair.scan.cached import cached
 from duckfair.scan.distance import SQUARES
-from duckfair.scan.gmm import Traversal, traverse_all
+from duckfair.scan.gmm import traverse_all
 from duckfair.scan.jit import Array
-from duckfair.scan.nearest import two_nearest
+from duckfair.scan.nearest import Targets, two_nearest
+from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
-from duckfair.solve.problem import Problem
+from duckfair.solve.problem import NO_ROWS, Problem
+
+MOST_ARRANGED = 128  # Rows. A larger sample is ordered by a traversal, with no matrix.
+VANISHED = 2.0**-1000  # A lower square may have lost its digits.
 
 
 @dataclass(frozen=True)
 class Picks:
-    """The sample, farthest first, with each row's distance to the nearest other."""
+    """The sample, in the order that users get it."""
 
     formulation: Formulation
     rows: Rows
-    nearest: Array
-    repeats: Array
-    """The new rows that are at distance 0 from an earlier one."""
-    closest: tuple[int, int] | None
-    """The closest pair in which not both rows are kept."""
+    least: float
+    """The least proxy of two rows that are not both kept; infinite if there are none."""
+    nearest: Array | None = None
+    """Each row's proxy to the nearest other, if it was measured."""
+    closest: tuple[int, int] | None = None
+    """The two rows that have `least`, likewise."""
+    repeats: Array | None = None
+    """The new rows that are at distance 0 from an earlier one, likewise."""
 
     @staticmethod
     def of(formulation: Formulation, kept: Rows, new: Rows, runner: Runner) -> "Picks":
-        rows = Rows.joined([kept, new])
-        walk = _farthest_first(rows.space, runner)
-        order, rows = walk.rows, rows[walk.rows]
-        repeats = np.flatnonzero((walk.distances == 0) & (order >= len(kept)))
-        nearest = two_nearest(rows.space, None, runner)
-        closest = None
-        if len(rows) > 1 and len(new):
-            row = int(np.where(order < len(kept), np.inf, nearest.first).argmin())
-            closest = row, int(nearest.which[row])
-            _check_resolved(formulation.encoder, rows.space[np.array(closest)], nearest.first[row])
-        return Picks(formulation, rows, rows.space.metric.distance(nearest.first), repeats, closest)
+        """Put the rows best first if they have scores, and otherwise farthest first."""
+        rows = Rows.joined([kept, new]) if len(kept) else new
+        space, reorder = rows.space, rows.scores is None
+        order = (
+            np.arange(len(rows)) if rows.scores is None else np.lexsort((space.ranks, -rows.scores))
+        )
+        if len(rows) <= MOST_ARRANGED:
+            found = arrange(space, Ragged(np.array([0, len(rows)]), order), runner, reorder=reorder)
+        else:
+            found = _arrange_many(space, order, runner, reorder=reorder)
+        return Picks._measured(formulation, rows, len(kept), found)
+
+    @staticmethod
+    def in_order(
+        formulation: Formulation, kept: Rows, new: Rows, least: float | None, runner: Runner
+    ) -> "Picks":
+        """Leave the rows as they are, and measure them only if their `least` proxy is not known."""
+        rows = Rows.joined([kept, new]) if len(kept) else new
+        if least is not None and least >= VANISHED:
+            return Picks(formulation, rows, least)
+        found = _arrange_many(rows.space, np.arange(len(rows)), runner, reorder=False)
+        return Picks._measured(formulation, rows, len(kept), found)
+
+    @staticmethod
+    def _measured(formulation: Formulation, rows: Rows, kept: int, found: Arranged) -> "Picks":
+        rows, is_new, least, closest = rows[found.rows], found.rows >= kept, np.inf, None
+        if len(rows) > max(1, kept):
+            row = int(np.where(is_new, found.nearest, np.inf).argmin())
+            least, closest = float(found.nearest[row]), (row, int(found.which[row]))
+            _check_resolved(formulation.encoder, rows.space, np.array(closest), least)
+        repeats = np.flatnonzero(found.repeats & is_new)
+        return Picks(formulation, rows, least, found.nearest, closest, repeats)
 
     @property
     def diversity(self) -> float:
-        return np.inf if self.closest is None else float(self.nearest[self.closest[0]])
+        return float(self.rows.space.metric.distance(np.float64(self.least)))
 
-    def nearest_distances(self) -> list[float | None]:
-        """`nearest` as users read it."""
-        distances = self.formulation.encoder.reported(self.nearest).tolist()
-        return [None] if len(distances) == 1 else list(distances)
+    def nearest_distances(self, runner: Runner) -> Array:
+        """Each row's distance to the nearest other, as users read it."""
+        space = self.rows.space
+        proxies = two_nearest(space, None, runner).first if self.nearest is None else self.nearest
+        return self.formulation.encoder.reported(space.metric.distance(proxies))
 
     def count_by_group(self, rows: Array | slice = slice(None)) -> list[int]:
         """How many of some of the picks are in each group of the allocation."""
@@ -61,20 +92,23 @@ class Picks:
 
     def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
         """For each row of the batch, the nearest chosen row and its distance as users read it."""
-        nearest = two_nearest(
-            self.formulation.encoder.encode(batch), self.rows.space.points, runner
-        )
+        nearest = self._targets.nearest(self.formulation.encoder.encode(batch), runner)
         distances = self.rows.space.metric.distance(nearest.first)
         return nearest.which, self.formulation.encoder.reported(distances)
+
+    @cached
+    def _targets(self) -> Targets:
+        return Targets(self.rows.space)
 
 
 def least_distance(problem: Problem, encoder: Encoder) -> float:
     """The diversity of all rows: the last insertion distance of a whole traversal."""
-    if not len(problem.space):
+    space = problem.space
+    if not len(space):
         return np.inf
     problem.runner.announce("finding the closest pair")
-    least = problem.traverse(len(problem.space)).distances.min()
-    _check_resolved(encoder, problem.space, problem.space.metric.proxy(least))
+    least = problem.traverse(len(space)).distances.min()
+    _check_resolved(encoder, space, slice(None), space.metric.proxy(least))
     return float(least)
 
 
@@ -86,10 +120,12 @@ def farthest_row(picks: Picks, batches: Iterator[Batch], runner: Runner) -> floa
     return max((float(walk.distances[0]) for walk in walks), default=0.0)
 
 
-def _check_resolved(encoder: Encoder, space: Space, proxy: float) -> None:
-    """Refuse a least proxy that is only so low because its square underflowed."""
-    vanished = space.metric.kind == SQUARES and space.metric.linear and proxy < 2.0**-1000
-    if vanished and len(np.unique(space.values + 0.0, axis=0)) == len(space):
+def _check_resolved(encoder: Encoder, space: Space, rows: Array | slice, proxy: float) -> None:
+    """Refuse a least proxy among `rows` that is only so low because its square underflowed."""
+    if not (space.metric.kind == SQUARES and space.metric.linear and proxy < VANISHED):
+        return
+    values = space.values[rows]
+    if len(np.unique(values + 0.0, axis=0)) == len(values):
         names = ", ".join(repr(each.name) for each in encoder.ranges)
         raise DataError(
             f"dist_cols: the differences in {names} span too many orders of magnitude to be "
@@ -97,11 +133,17 @@ def _check_resolved(encoder: Encoder, space: Space, proxy: float) -> None:
         )
 
 
-def _farthest_first(space: Space, runner: Runner) -> Traversal:
-    if not len(space):
-        return Traversal(np.empty(0, np.int64), np.empty(0))
-    # Start at an extreme, so that even the first two rows are far apart.
-    start = traverse_all(space, 2, space.values[:0], runner).rows[-1]
-    ranks = np.maximum(space.ranks, 1)
-    ranks[start] = 0
-    return traverse_all(replace(space, ranks=ranks), len(space), space.values[:0], runner)
+def _arrange_many(space: Space, order: Array, runner: Runner, *, reorder: bool) -> Arranged:
+    """What `arrange` gives, for a sample of any size. Only reordering finds the repeats."""
+    repeats = np.zeros(len(order), bool)
+    if reorder:
+        # Start at an extreme, so that even the first two rows are far apart.
+        start = traverse_all(space, 2, space.points_at(NO_ROWS), runner).rows[-1]
+        ranks = np.maximum(space.ranks, 1)
+        ranks[start] = 0
+        walk = traverse_all(
+            replace(space, ranks=ranks), len(space), space.points_at(NO_ROWS), runner
+        )
+        order, repeats = walk.rows, walk.distances == 0
+    nearest = two_nearest(space[order], None, runner)
+    return Arranged(order, nearest.first, nearest.which, repeats)

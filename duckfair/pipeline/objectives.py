@@ -6,13 +6,18 @@ from functools import partial
 
 import numpy as np
 
+from duckfair.errors import QuotaError, listing
+from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.measure import Picks, farthest_row
 from duckfair.pipeline.read.batch import Source
+from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import Report
-from duckfair.pipeline.report.filling import finite, meets_bound, repeats, with_warnings
-from duckfair.solve.problem import Problem, Solution
+from duckfair.request.quotas import describe
+from duckfair.request.request import Request
+from duckfair.solve.problem import Problem, Scored, Solution
 from duckfair.solve.proofs.blocks import bound_for_table, radius_bound_for_table
 from duckfair.solve.proofs.bounds import upper_bound
+from duckfair.solve.score.distance import out_of_reach
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,8 @@ class Solved:
     problem: Problem
     solution: Solution
     picks: Picks
+    kept: Rows
+    request: Request
     source: Source
     """For another pass, if the problem does not hold every row."""
 
@@ -34,24 +41,47 @@ class Objective:
     """Adds to the report how good the result is, and what is proven about it."""
     fields: tuple[str, ...] = ()
     """The columns that the report has for this objective alone."""
+    reorders: bool = True
+    """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
 
 
-def _judge_diversity(report: Report, solved: Solved) -> Report:
+def _with_upper_bound(report: Report, solved: Solved) -> Report:
     problem, solution, picks = solved.problem, solved.solution, solved.picks
-    encoder = picks.formulation.encoder
     if problem.quotas.k == len(problem.space):  # There is no other sample.
         bound = picks.diversity
     else:
         bound = upper_bound(problem) if solution.bound is None else solution.bound
-    bound = bound_for_table(problem, bound)
-    optimal = meets_bound(picks.diversity, bound)
-    factor = (solution.factor or np.inf) ** encoder.metric.power
-    return replace(
-        with_warnings(report, repeats(picks)),
-        upper_bound=finite(encoder.reported(picks.diversity if optimal else bound)),
-        optimal=optimal,
-        guarantee=1 / factor if encoder.metric.triangle or factor == 1 else None,
-    )
+    bound = float(picks.formulation.encoder.reported(bound_for_table(problem, bound)))
+    return filling.with_upper_bound(report, bound, solution.factor or np.inf, problem.space.metric)
+
+
+def _judge_diversity(report: Report, solved: Solved) -> Report:
+    report, asked = _with_upper_bound(report, solved), solved.request.options.min_distance
+    if asked and report.diversity is not None and report.diversity < asked:
+        raise out_of_reach(asked, report.diversity, report.upper_bound or np.inf, report.optimal)
+    return filling.with_warnings(report, filling.repeats(solved.picks))
+
+
+def _judge_scores(report: Report, solved: Solved) -> Report:
+    scores, kept = solved.picks.rows.scores, solved.kept.scores
+    assert scores is not None
+    assert kept is not None
+    # There is none where the kept rows leave no place.
+    scored = solved.solution.scored or Scored(solved.request.options.min_distance or 0, 0, True)
+    return filling.with_scores(_with_upper_bound(report, solved), scores, kept.sum(), scored)
+
+
+def _judge_thinning(report: Report, solved: Solved) -> Report:
+    options, scores = solved.request.options, solved.picks.rows.scores
+    shares = zip(solved.picks.formulation.allocation.shares, report.groups, strict=True)
+    short = [f"{g.picked:,} of {describe(s.key)}, not {s}" for s, g in shares if g.picked < s.low]
+    found = f"thinning to {options.min_distance:g} leaves {listing(short)}"
+    if short and not options.bends:
+        raise QuotaError(f"min_distance: {found}. Lower it, or set shortfall to 'shrink'.")
+    report = filling.with_warnings(report, [f"shortfall: {found}."] * bool(short))
+    if scores is not None:
+        report = replace(report, total_score=float(scores.sum()), min_distance=options.min_distance)
+    return replace(report, optimal=False, guarantee=None)
 
 
 def _judge_radius(report: Report, solved: Solved) -> Report:
@@ -66,7 +96,7 @@ def _judge_radius(report: Report, solved: Solved) -> Report:
     assert solution.bound is not None
     # With no centre left to choose, there is no other answer.
     bound = radius if np.isinf(solution.bound) else radius_bound_for_table(problem, solution.bound)
-    optimal = meets_bound(bound, radius)
+    optimal = filling.meets_bound(bound, radius)
     return replace(
         report,
         radius=float(encoder.reported(radius)),
@@ -78,5 +108,7 @@ def _judge_radius(report: Report, solved: Solved) -> Report:
 
 OBJECTIVES = {
     "max_min": Objective(covering=False, judge=_judge_diversity),
+    "score": Objective(covering=False, judge=_judge_scores),
+    "thinning": Objective(covering=True, judge=_judge_thinning, reorders=False),
     "k_center": Objective(covering=True, judge=_judge_radius, fields=("radius", "lower_bound")),
 }

@@ -17,6 +17,7 @@ from duckfair.scan.gmm import traverse
 from duckfair.scan.jit import Array
 from duckfair.scan.ragged import merged
 from duckfair.scan.runner import Runner
+from duckfair.solve.score.candidates import of_block
 from duckfair.solve.search import candidates
 from duckfair.solve.search.effort import Effort
 
@@ -47,6 +48,10 @@ class Summary:
         ]
 
 
+def block_size(budget_rows: int) -> int:
+    return int(np.clip(budget_rows, _SMALLEST_BLOCK, _LARGEST_BLOCK))
+
+
 @dataclass(frozen=True)
 class Reducer:
     formulation: Formulation
@@ -54,6 +59,7 @@ class Reducer:
     effort: Effort
     table_rows: int
     budget_rows: int
+    min_distance: float | None
 
     def summarise(self, batches: Iterator[Batch], runner: Runner) -> Summary:
         parts, seen = [Summary(self.formulation.no_rows())], 0
@@ -66,7 +72,7 @@ class Reducer:
 
     def _blocks(self, batches: Iterator[Batch]) -> Iterator[Rows]:
         """Cut at fixed counts of rows, so that blocks do not depend on how batches arrive."""
-        size = int(np.clip(self.budget_rows, _SMALLEST_BLOCK, _LARGEST_BLOCK))
+        size = block_size(self.budget_rows)
         block, filled = self.kept.empty(size), 0
         for rows in map(self.formulation.encode_free, filter(len, batches)):
             while len(rows):
@@ -96,5 +102,7 @@ class Reducer:
 
         walks = runner.map(walk, np.flatnonzero(large).tolist())
         parts = [np.flatnonzero(~large[problem.strata]), candidates.hash_sample(problem, fractions)]
-        rows = merged(parts + [rows for rows, _ in walks])
-        return rows, max((radius for _, radius in walks), default=0.0)
+        radius = max((radius for _, radius in walks), default=0.0)
+        if block.scores is not None and quotas.most:
+            parts.append(of_block(problem, radius, self.min_distance))
+        return merged(parts + [rows for rows, _ in walks]), radius

@@ -1,38 +1,36 @@
-"""A request from its first row to its report. `Run.outcome` is the stages, in order."""
+"""A request from its first row to its report. `Run._of_table` is the stages, in order."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from duckfair.errors import LimitError
+from duckfair.errors import Error, LimitError
 from duckfair.pipeline.count import Census, take_census
 from duckfair.pipeline.encode.encoder import Encoder, cautions, fit_encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks, least_distance
 from duckfair.pipeline.objectives import OBJECTIVES, Solved
+from duckfair.pipeline.outcome import Listing, Outcome
 from duckfair.pipeline.overlaps import least_violated
+from duckfair.pipeline.partition.sample import Sampler
+from duckfair.pipeline.partition.split import Tally, take_tally
+from duckfair.pipeline.partition.together import Together
 from duckfair.pipeline.read.batch import InMemory, Source
-from duckfair.pipeline.reduce import Reducer, Summary
+from duckfair.pipeline.reduce import Reducer, Summary, block_size
 from duckfair.pipeline.report import filling
-from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.pipeline.report.plot_data import background, plot_data_of
-from duckfair.request.allocation import allocate
-from duckfair.request.groups import GroupColumn
+from duckfair.pipeline.thin import thin_in_passes
+from duckfair.request.allocation import allocate, caps
+from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation, Share
 from duckfair.scan.runner import Runner
 from duckfair.solve.proofs import exact
 from duckfair.solve.registry import solve
 from duckfair.solve.search.effort import EFFORTS
-
-
-@dataclass(frozen=True)
-class Outcome:
-    report: Report
-    picks: Picks | None = None
-    """None if the table has no eligible row, or only its diversity was asked for."""
-    plot_data: PlotData | None = None
+from duckfair.solve.small.batch import takes
 
 
 @dataclass(frozen=True)
@@ -54,8 +52,11 @@ class Run:
     """Hands back the memory of batches that were let go, if their allocator would keep it."""
 
     def outcome(self) -> Outcome:
+        return self._of_partitions() if self.request.options.partition_by else self._of_table()
+
+    def _of_table(self) -> Outcome:
         request, options, runner = self.request, self.request.options, self.runner
-        objective = OBJECTIVES[options.objective]
+        objective, thins = OBJECTIVES[options.objective], options.objective == "thinning"
 
         # Count the rows, and share out the quotas.
         census = self._count()
@@ -68,9 +69,14 @@ class Run:
         # Encode rows as points: all of them, or beyond memory each block's candidates.
         encoder = self._fit_encoder(census)
         formulation = Formulation(
-            encoder, allocation, options.overlap, objective.covering, census.rows_kept
+            encoder,
+            allocation,
+            options.overlap,
+            objective.covering,
+            census.rows_kept,
+            bool(options.score),
         )
-        if options.overlap and options.bends:
+        if options.overlap and options.bends and not thins:
             allocation = least_violated(formulation, self._rows(census), runner, options.time_limit)
             formulation = replace(formulation, allocation=allocation)
         report = filling.with_quotas(report, request, allocation)
@@ -90,16 +96,67 @@ class Run:
             return Outcome(replace(report, diversity=filling.finite(encoder.reported(least))))
         if options.searches:
             runner.start_clock()
-        problem = formulation.checked(problem, request.quotas.argument)
+        problem = problem if thins else formulation.checked(problem, request.quotas.argument)
         solution = solve(problem, options)
 
         # Measure the picks, and report.
-        picks = Picks.of(formulation, kept, summary.rows[solution.rows], runner)
-        report = filling.with_sample(report, picks, solution)
-        report = objective.judge(report, Solved(problem, solution, picks, self.source))
+        new = summary.rows[solution.rows]
+        if objective.reorders:
+            picks = Picks.of(formulation, kept, new, runner)
+        else:
+            picks = Picks.in_order(formulation, kept, new, solution.least, runner)
+        diversity, counts = float(encoder.reported(picks.diversity)), picks.count_by_group()
+        report = filling.with_counts(
+            report, counts, len(picks.rows), diversity, solution.candidates
+        )
+        report = objective.judge(
+            report, Solved(problem, solution, picks, kept, request, self.source)
+        )
         table = problem.space if table is None else table
-        plot_data = plot_data_of(picks, table, options.metric) if self.with_plot_data else None
-        return Outcome(replace(report, seconds=runner.seconds), picks, plot_data)
+        return Outcome(
+            replace(report, seconds=runner.seconds),
+            Listing.of(picks, options.annotate, runner),
+            [(formulation, picks.rows)],
+            picks,
+            plot_data_of(picks, table, options.metric) if self.with_plot_data else None,
+        )
+
+    def _of_partitions(self) -> Outcome:
+        """The same stages for each partition; for many small ones, in one loop each."""
+        request, options, runner = self.request, self.request.options, self.runner
+        tally, hold = Tally(), self.budget if self.local else 0
+        for part in self.source.map(partial(take_tally, request, hold), runner):
+            tally.add(part, request, hold)
+        census = tally.census
+        report = filling.of_census(census, options, self.notes)
+
+        def alone(source: Source) -> Outcome:
+            here = self.local or isinstance(source, InMemory)
+            return replace(self, source=source, local=here, with_plot_data=False)._of_table()
+
+        together = None
+        if (
+            census.rows
+            and takes(options)
+            and request.task != "diversity"
+            and options.scale == "none"
+        ):
+            with suppress(Error):  # The partition that is at fault will say so.
+                together = self._together(census)
+        if together:
+            report = filling.with_warnings(report, cautions(together.formulation.encoder, options))
+        sampler = Sampler(request, self.source, runner, alone, together, tally)
+        return sampler.outcome(report, self.budget // census.row_bytes(options))
+
+    def _together(self, census: Census) -> Together | None:
+        options, encoder = self.request.options, self._fit_encoder(census)
+        if not encoder.rowwise:
+            return None
+        groups = Allocation(tuple(Share(key, 0, 0) for key in in_order(census.sizes)), 0)
+        formulation = Formulation(encoder, groups, False, False, 0, bool(options.score))
+        report = filling.of_census(replace(census, skipped=0), options, self.notes)
+        report = filling.with_warnings(report, cautions(encoder, options))
+        return Together(self.request, self.columns, formulation, report)
 
     def _count(self) -> Census:
         census, hold = Census(), self.budget if self.local else 0
@@ -112,7 +169,8 @@ class Run:
         if self.request.task == "diversity":
             whole = Share((), census.rows, census.rows_kept, census.rows, census.rows)
             return Allocation((whole,), census.rows)
-        return allocate(self.request, self.columns, census.headcount())
+        share_out = caps if self.request.options.objective == "thinning" else allocate
+        return share_out(self.request, self.columns, census.headcount())
 
     def _fit_encoder(self, census: Census) -> Encoder:
         if self.encoder:
@@ -135,8 +193,12 @@ class Run:
                 f"memory_limit: diversity_score needs all {census.rows:,} rows in memory, about "
                 f"{census.rows * row_bytes / 1e6:,.0f}MB. Raise it, or measure a sample."
             )
+        distance, budget_rows = request.options.min_distance, self.budget // row_bytes
+        if distance and request.options.objective == "thinning":
+            size = block_size(budget_rows)
+            return Summary(thin_in_passes(self.source, formulation, kept, distance, size, runner))
         if request.options.algorithm == "exact":
             exact.check_size(census.rows)
         effort = EFFORTS[request.options.effort]
-        reducer = Reducer(formulation, kept, effort, census.rows, self.budget // row_bytes)
+        reducer = Reducer(formulation, kept, effort, census.rows, budget_rows, distance)
         return Summary.joined(self.source.map(reducer.summarise, runner))

@@ -55,12 +55,14 @@ def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount)
 def caps(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
     """Give each group its floor and cap as they were given, for a sample of no set size.
 
-    `k` is the most rows that the caps allow. With overlap, a group with neither is left out.
+    `k` is the most rows that the caps allow. Of very many overlapping groups, only those
+    with a cap are listed.
     """
     overlap, shares = request.options.overlap, _present(found)
     if request.quotas.form in RULES:
         shares = [_with_floor_and_cap(request, share) for share in shares]
-        shares = [share for share in shares if not overlap or share.low or share.high is not None]
+        if overlap and len(shares) > MOST_OVERLAPPING_GROUPS:
+            shares = [share for share in shares if share.high is not None]
     else:
         shares, _ = _listed(request, columns, shares)
     _check_each(request, shares, found)

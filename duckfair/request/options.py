@@ -11,6 +11,7 @@ Task = Literal["sample", "report", "k_center", "diversity"]
 """Which table function was called."""
 
 _CHOOSING: tuple[Task, ...] = ("sample", "report", "k_center")
+_SAMPLING: tuple[Task, ...] = ("sample", "report")
 _ALL: tuple[Task, ...] = (*_CHOOSING, "diversity")
 
 METRIC_NAMES = (
@@ -86,11 +87,23 @@ class Options:
     )
     objective: str = _choice(("max_min", "k_center"), "What the report is about.", ("report",))
     assign: bool = _option(
-        values.flag, "Give every row, with its center and center_distance.", ("k_center",),
+        values.flag, "Give every row, with its center and center_distance.", ("sample", "k_center"),
         default=False,
     )  # fmt: skip
     shortfall: str | None = _choice(
         ("error", "fill", "shrink"), "What to do when there are fewer rows than asked.", unset=True
+    )
+    score: str | None = _option(
+        values.identifier, "A number column: take the highest total that is varied.", _SAMPLING
+    )
+    spread: float | None = _option(
+        values.share, "With score: from 0, the best rows, to 1, the most varied.", _SAMPLING
+    )
+    min_distance: float | None = _option(
+        values.at_least(0), "No two rows closer than this. With no k, as many as fit.", _SAMPLING
+    )
+    partition_by: tuple[str, ...] | None = _option(
+        values.identifiers, "Columns whose values each get a sample of their own.", _ALL
     )
 
     @staticmethod
@@ -105,12 +118,12 @@ class Options:
     @property
     def searches(self) -> bool:
         """Whether `effort` and `time_limit` apply. The paper's algorithms run as published."""
-        return self.algorithm in ("auto", "exact")
+        return self.algorithm in ("auto", "exact") and self.objective != "thinning"
 
     @property
     def bends(self) -> bool:
         """Whether quotas and `k` give way to a table that has too few rows."""
-        return self.shortfall in ("fill", "shrink")
+        return self.shortfall != "error" if self.shortfall else bool(self.partition_by)
 
     def __post_init__(self) -> None:
         if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard"):
@@ -123,12 +136,27 @@ class Options:
             _clash("epsilon", self.epsilon, f"algorithm {self.algorithm!r}, which has no guesses")
         if self.annotate and self.assign:
             _clash("annotate", True, "assign, which gives every row")
+        if self.spread is not None and not self.score:
+            raise ArgumentError(
+                f"spread: {self.spread:g} weighs variety against a score. Name the score's column, "
+                "or leave spread out for the most varied rows."
+            )
+        if self.spread is not None and self.min_distance is not None:
+            raise ArgumentError(
+                f"spread: {self.spread:g} and min_distance {self.min_distance:g} both say how far "
+                "apart is enough. Give one of them."
+            )
+        if self.score and self.algorithm not in ("auto", "exact"):
+            _clash("algorithm", self.algorithm, "score, which the paper's algorithms do not see")
         floor, cap = self.min_per_group, self.max_per_group
         if floor is not None and cap is not None and floor > cap:
             values.refuse("min_per_group", floor, f"at most max_per_group, which is {cap}.")
 
 
 DECLARED: dict[str, Declaration] = {f.name: f.metadata["declared"] for f in fields(Options)}
+
+COLUMN_OPTIONS = ("keep", "score", "partition_by")
+"""The options whose value is a column's name, or a list of them."""
 
 
 def options_of(task: Task) -> list[str]:

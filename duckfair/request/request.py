@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from duckfair.errors import ArgumentError, LimitError
 from duckfair.request import values
 from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_K
-from duckfair.request.options import Options, Task
+from duckfair.request.options import COLUMN_OPTIONS, Options, Task
 from duckfair.request.quotas import RULES, Quota, QuotaSpec, parse_quota_table, parse_quotas
 
 
@@ -48,9 +48,10 @@ class Request:
         k = None if given.get("k") is None else check_k(values.count("k", given["k"]))
         request = Request(task, dist_cols, group_cols, quotas, k, options, left_open)
         request._check_missing()
-        if task != "diversity":
-            request._check_combination()
-        return request
+        if task == "diversity":
+            return request
+        request._check_combination(given.get("quotas"))
+        return request if options.quota_table else request._with_objective()
 
     @property
     def every_column(self) -> bool:
@@ -80,16 +81,67 @@ class Request:
         """Take the quotas from the rows of `quota_table`, if there is one."""
         if not self.options.quota_table:
             return self
-        return replace(self, quotas=parse_quota_table(rows, self.group_cols, self.options.overlap))
+        quotas = parse_quota_table(rows, self.group_cols, self.options.overlap)
+        return replace(self, quotas=quotas)._with_objective()
+
+    @property
+    def _thins(self) -> bool:
+        """Whether there is a `min_distance`, and neither `k` nor the quotas say how many rows."""
+        options, entries = self.options, self.quotas.entries
+        if options.min_distance is None or self.k is not None or self.quotas.form == "shares":
+            return False
+        if options.overlap:  # Lower bounds ask for the fewest rows that meet them.
+            return not (options.min_per_group or any(quota.low for quota in entries))
+        return not entries or any(quota.low != quota.high for quota in entries)
+
+    def _with_objective(self) -> "Request":
+        """Settle what is sought, which `score` and `min_distance` change."""
+        options, thins = self.options, self._thins
+        if options.assign and self.task == "sample" and not thins:
+            raise ArgumentError(
+                "assign: true is for thinning, where each row has a near one that stays. Give "
+                "min_distance and no k, or use fair_k_center."
+            )
+        if thins:
+            values.one_of("auto")("algorithm, for thinning", options.algorithm)
+            if options.epsilon:
+                values.refuse("epsilon", options.epsilon, "left out for thinning, which is exact.")
+            if not options.min_distance:
+                wanted = "above 0 for thinning. To drop exact copies, give a tiny distance."
+                values.refuse("min_distance", 0, wanted)
+        elif options.score and options.overlap and self.k is None:
+            raise ArgumentError("k: it is missing, and totals of score need one size. Give k.")
+        objective = "thinning" if thins else "score" if options.score else options.objective
+        return replace(self, options=replace(options, objective=objective))
+
+    def renamed(self, names: Mapping[str, str]) -> "Request":
+        """The same request, of a table in which some columns go by other `names`."""
+
+        def new(old: str | tuple[str, ...] | None) -> Any:
+            return tuple(map(new, old)) if isinstance(old, tuple) else old and names.get(old, old)
+
+        if not names:
+            return self
+        quotas, options = self.quotas, self.options
+        if options.overlap:
+            entries = (
+                each._replace(key=(new(each.key[0]), each.key[1])) for each in quotas.entries
+            )
+            quotas = replace(quotas, entries=tuple(entries))
+        options = replace(options, **{each: new(getattr(options, each)) for each in COLUMN_OPTIONS})
+        columns = {"dist_cols": new(self.dist_cols), "group_cols": new(self.group_cols)}
+        return replace(self, **columns, quotas=quotas, options=options)
 
     def to_json(self) -> str:
         """Write the request for a plan, which may be run many times or never."""
-        return json.dumps(asdict(self), default=as_text)
+        parts = vars(self) | {"quotas": vars(self.quotas), "options": vars(self.options)}
+        return json.dumps(parts, default=as_text)
 
     @staticmethod
     def from_json(text: str) -> "Request":
         task, dist_cols, group_cols, quotas, k, options, left_open = json.loads(text).values()
         entries = tuple(Quota(tuple(key), low, high) for key, low, high in quotas.pop("entries"))
+        options = {name: tuple(v) if isinstance(v, list) else v for name, v in options.items()}
         spec = QuotaSpec(entries=entries, **quotas)
         names = tuple(dist_cols), tuple(group_cols)
         return Request(task, *names, spec, k, Options(**options), tuple(left_open))
@@ -102,8 +154,19 @@ class Request:
                 "NULL. Use metric 'gower', or fill the values in."
             )
 
-    def _check_combination(self) -> None:
+    def _check_combination(self, quotas: object) -> None:
         options = self.options
+        for name in ("score", "min_distance"):
+            if options.objective != "max_min" and getattr(options, name) is not None:
+                raise ArgumentError(
+                    f"{name}: it is for fair_diverse_sample, not objective {options.objective!r}. "
+                    "Leave one of them out."
+                )
+        if self._thins and isinstance(quotas, str) and self.quotas.form == "proportional":
+            raise ArgumentError(
+                "quotas: 'proportional' shares out k, and thinning has none: the groups take equal "
+                "turns. Give k, or leave quotas out."
+            )
         by_rule = self.quotas.form in RULES and not options.quota_table
         for name in ("min_per_group", "max_per_group"):
             if not by_rule and getattr(options, name) is not None:
@@ -112,7 +175,7 @@ class Request:
                     "'proportional' only. Leave it out, and give [min, max] ranges instead."
                 )
         implied = options.min_per_group if options.overlap else options.max_per_group
-        if self.k is None and by_rule and implied is None:
+        if self.k is None and by_rule and implied is None and not self._thins:
             raise ArgumentError(
                 f"k: it is missing, and quotas {self.quotas.form!r} do not say how many rows to "
                 "take. Give k, or a count for each group."

@@ -64,6 +64,12 @@ def at_least(least: float) -> Callable[[str, Any], float]:
     return check
 
 
+def share(name: str, value: Any) -> float:
+    if not is_finite(value) or not 0 <= value <= 1:
+        refuse(name, value, "a number from 0 to 1.")
+    return float(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if str(value) not in ("True", "False", "1", "0") or isinstance(value, str):
         refuse(name, value, "true or false.")
@@ -90,7 +96,7 @@ def identifiers(name: str, value: Any) -> tuple[str, ...]:
     """A name or a list of names."""
     items = list(value) if is_list(value) else [] if value is None else [value]
     names = tuple(identifier(name, item) for item in items)
-    if len({fold(each) for each in names}) < len(names):
+    if len(set(names)) < len(names):
         refuse(name, items, "a list that names each column once.")
     return names
 

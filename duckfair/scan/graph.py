@@ -1,4 +1,4 @@
-"""All the close pairs among some wide points at once, for a search that will ask about most."""
+"""All the close pairs among some points at once, for a search that will ask about most."""
 
 from typing import NamedTuple
 
@@ -17,14 +17,16 @@ class Graph(NamedTuple):
     """(n + 1,)."""
     rows: Array
     proxies: Array
-    """(entries,) each. The proxies are rough (see `pairs_within`), and the same from both ends."""
+    """(entries,) each. A proxy is the same from both ends; see `pairs_within` for `rough`."""
     limit: float
 
 
-def neighbour_graph(space: Space, limit: float, runner: Runner, most: int) -> Graph | None:
+def neighbour_graph(
+    space: Space, limit: float, runner: Runner, most: int, *, rough: bool = True
+) -> Graph | None:
     """Return the graph, or None if it has over `most` entries. O(n² x width)."""
     parts, degrees = [], np.ones(len(space), np.int64)
-    for part in pairs_within(space, None, np.full(len(space), limit), runner, rough=True):
+    for part in pairs_within(space, None, np.full(len(space), limit), runner, rough=rough):
         parts.append(part)
         most -= 2 * len(part[0])
         if most < 0:

@@ -60,6 +60,11 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 
+def inlined_kernel(function: Function) -> Function:
+    """Copy a few lines into each kernel that calls them, so that they may return a slice."""
+    return _compile(function, inline="always")
+
+
 def reducing_kernel(function: Function) -> Function:
     """Compile a kernel whose sum or maximum may be taken in any order, so that it vectorises."""
     return _compile(function, no_cfunc_wrapper=True, fastmath={"reassoc", "nnan", "nsz"})

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan.jit import Array, inlined_kernel
 
 
 class Ragged(NamedTuple):
@@ -50,6 +50,12 @@ class Ragged(NamedTuple):
     def inverse(self, count: int) -> "Ragged":
         """For each number below `count`, the lists that hold it."""
         return Ragged.from_pairs(self.items, self.owners, count)
+
+
+@inlined_kernel
+def part(lists: Ragged, index: int) -> Array:
+    """`lists.at(index)`, in a kernel."""
+    return lists.items[lists.starts[index] : lists.starts[index + 1]]
 
 
 def merged(parts: list[Array]) -> Array:

@@ -55,9 +55,9 @@ class Runner:
         return self._deadline - self.seconds
 
     def start_clock(self) -> None:
-        """Count the time limit from now."""
+        """Count the time limit from now, unless an earlier partition has started it."""
         if self._time_limit is not None:
-            self._deadline = self.seconds + self._time_limit
+            self._deadline = min(self._deadline, self.seconds + self._time_limit)
 
     def announce(self, stage: str) -> None:
         """Name the work in hand, for the progress line."""

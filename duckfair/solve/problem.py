@@ -13,6 +13,7 @@ from duckfair.scan.ragged import Ragged, merged
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
 from duckfair.scan.tiles import Tiles, cut_tiles
+from duckfair.scan.units import Units
 
 NO_ROWS = np.empty(0, np.int64)
 
@@ -99,11 +100,19 @@ class Problem:
     """Beyond memory: every row that is not in `space` is this close to one of its stratum."""
     valid_counts: Array | None = None
     """Rows to take of each stratum, if some that meet overlapping quotas are known already."""
+    scores: Array | None = None
+    """(n,) the user's, of which more is better."""
+    stretch: float = 1
+    """What the user's values were multiplied by, so that their squares fit a double."""
 
     @property
     def whole(self) -> bool:
         """Whether it has all the table's rows."""
         return self.drop_radius is None
+
+    @property
+    def units(self) -> Units:
+        return Units(self.space.metric, self.stretch)
 
     @cached
     def tiles(self) -> Tiles:
@@ -122,7 +131,9 @@ class Problem:
 
     def among(self, rows: Array) -> "Problem":
         """The same problem on some of the rows."""
-        return replace(self, space=self.space[rows], strata=self.strata[rows], valid_counts=None)
+        scores = None if self.scores is None else self.scores[rows]
+        space, strata = self.space[rows], self.strata[rows]
+        return replace(self, space=space, strata=strata, scores=scores, valid_counts=None)
 
     def by_rank(self, parts: list[Array]) -> Array:
         """The rows that are in any part, in an order that depends on their values alone."""
@@ -191,6 +202,17 @@ class Problem:
         return rows[needed]
 
 
+class Scored(NamedTuple):
+    """What a search with scores adds to its solution."""
+
+    min_distance: float
+    """What was asked for, as users read it."""
+    top_score: float
+    """The total of the top-scoring sample, without its kept rows."""
+    proven: bool
+    """Whether no sample that is far enough apart has a higher total."""
+
+
 @dataclass(frozen=True)
 class Solution:
     """The rows chosen, and what is proven about them."""
@@ -202,3 +224,6 @@ class Solution:
     """No sample of the problem's rows has a higher diversity, or no centres a lower radius."""
     factor: float | None = None
     """The optimum is at most this many times better. None stands for the algorithm's own."""
+    scored: Scored | None = None
+    least: float | None = None
+    """The rows' least proxy, if it was seen on the way and would be dear to measure again."""

@@ -11,6 +11,9 @@ import numpy as np
 
 from duckfair.errors import ArgumentError
 from duckfair.request.options import Options
+from duckfair.scan.metrics import METRICS
+from duckfair.scan.runner import Runner
+from duckfair.scan.space import Space
 from duckfair.solve import auto
 from duckfair.solve.paper.fair_flow import fair_flow, flow_factor
 from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
@@ -19,10 +22,15 @@ from duckfair.solve.paper.fair_plus_flow import antichain_width, capped_groups, 
 from duckfair.solve.paper.fair_plus_swap import fair_plus_swap
 from duckfair.solve.paper.fair_swap import fair_swap
 from duckfair.solve.paper.gmm import gmm, gmm_centres
-from duckfair.solve.problem import NO_ROWS, Problem, Solution
+from duckfair.solve.problem import NO_ROWS, Problem, Quotas, Solution
 from duckfair.solve.proofs.bounds import least_rows, quotas_served
+from duckfair.solve.score.search import best_rows
+from duckfair.solve.small.alone import solve_if_small
+from duckfair.solve.thinning import thin_problem
 
 Factor = Callable[[Problem, Options], float]
+
+_NO_SPACE = Space(np.empty((0, 1)), NO_ROWS, METRICS["euclidean"], np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -32,13 +40,16 @@ class Algorithm:
     """The value of the option `algorithm`. Of entries that share it, the first to apply runs."""
     objective: str
     run: Callable[[Problem, Options], Solution]
-    in_memory: Factor
-    on_blocks: Factor
+    in_memory: Factor = lambda _problem, _options: np.inf
+    on_blocks: Factor = lambda _problem, _options: np.inf
+    """Infinite where none is proven."""
     applies: Callable[[Problem], bool] = lambda _: True
     needs: str = ""
     """`applies` in the user's words."""
     polynomial: bool = True
     """Whether `'auto'` may run it to earn its factor."""
+    when_small: bool = False
+    """Whether `solve/small` takes its place on a problem of a few hundred rows."""
 
     def factor(self, problem: Problem, options: Options) -> float:
         return (self.in_memory if problem.whole else self.on_blocks)(problem, options)
@@ -54,8 +65,16 @@ def solve(problem: Problem, options: Options) -> Solution:
         return Solution(row, candidates=1, bound=np.inf, factor=1)  # It has no pair to be close.
     algorithm = find(problem, options)
     problem.runner.announce(f"running {algorithm.title}")
-    solution = algorithm.run(problem, options)
-    return replace(solution, factor=solution.factor or algorithm.factor(problem, options))
+    factor = algorithm.factor(problem, options)
+    solution = solve_if_small(problem, options, factor) if algorithm.when_small else None
+    solution = solution or algorithm.run(problem, options)
+    return replace(solution, factor=solution.factor or factor)
+
+
+def factor_in_memory(quotas: Quotas, options: Options) -> float:
+    """That of the algorithm named, for groups that do not overlap. No row bears on it."""
+    problem = Problem(_NO_SPACE, NO_ROWS, quotas, NO_ROWS, Runner())
+    return find(problem, options).factor(problem, options)
 
 
 def find(problem: Problem, options: Options) -> Algorithm:
@@ -90,6 +109,11 @@ def _fallback(problem: Problem, options: Options) -> auto.Fallback:
     return auto.Fallback(
         algorithm.factor(problem, options), lambda: algorithm.run(problem, options)
     )
+
+
+def _best_rows(problem: Problem, options: Options) -> Solution:
+    plain = replace(options, objective="max_min", score=None, spread=None, min_distance=None)
+    return best_rows(problem, options, lambda: solve(problem, plain))
 
 
 def _one_group(problem: Problem) -> bool:
@@ -171,6 +195,7 @@ ALGORITHMS = (
         in_memory=_guaranteed,
         on_blocks=_guaranteed,
         polynomial=False,
+        when_small=True,
     ),
     Algorithm(  # Its solution has the factor 1 unless it runs out of time.
         "the exact search", "exact", "max_min",
@@ -179,6 +204,9 @@ ALGORITHMS = (
         on_blocks=_guaranteed,
         polynomial=False,
     ),
+    Algorithm("the search", "auto", "score", _best_rows, when_small=True),
+    Algorithm("the exact search", "exact", "score", _best_rows),
+    Algorithm("thinning", "auto", "thinning", thin_problem),
     Algorithm(
         "GMM", "gmm", "k_center",
         run=lambda problem, _: gmm_centres(problem),

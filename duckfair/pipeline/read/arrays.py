@@ -16,29 +16,37 @@ from duckfair.scan.jit import Array
 _BATCH_NUMBERS = 1 << 19
 
 
-def as_columns(groups: Any, length: int, overlap: bool) -> dict[str, Any]:
+def as_columns(groups: Any, length: int, overlap: bool, argument: str = "groups") -> dict[str, Any]:
     """The group columns by name, each with a label, or with overlap a list of them, a point."""
     if groups is None:
         return {}
-    columns = dict(groups) if isinstance(groups, Mapping) else {"groups": groups}
+    columns = dict(groups) if isinstance(groups, Mapping) else {argument: groups}
     for name, labels in columns.items():
         if not (values.is_list(labels) and hasattr(labels, "__len__") and len(labels) == length):
-            raise ArgumentError(f"groups: {name!r} must have a label for each of {length} points.")
-        values.identifier("groups", name)
+            raise ArgumentError(
+                f"{argument}: {name!r} must have a label for each of {length} points."
+            )
+        values.identifier(argument, name)
         columns[name] = np.asarray(labels) if hasattr(labels, "__array__") else list(labels)
-    labels = columns.get("groups", [])
+    labels = columns.get(argument, [])
     if len(columns) == 1 and not overlap and len(labels) and values.is_list(labels[0]):
         if not all(values.is_list(each) and len(each) == len(labels[0]) for each in labels):
-            raise ArgumentError("groups: the tuples differ in length. For tags, set overlap.")
-        return {f"groups[{j}]": list(part) for j, part in enumerate(zip(*labels, strict=True))}
+            raise ArgumentError(f"{argument}: the tuples differ in length. For tags, set overlap.")
+        return {f"{argument}[{j}]": list(part) for j, part in enumerate(zip(*labels, strict=True))}
     return columns
 
 
 def as_batches(
-    request: Request, points: Sequence[Column], columns: Mapping[str, Any], keep: Any
+    request: Request,
+    points: Sequence[Column],
+    columns: Mapping[str, Any],
+    keep: Any,
+    score: Any = None,
+    partition_by: Mapping[str, Any] | None = None,
 ) -> tuple[list[GroupColumn], list[Batch]]:
     length, overlap = len(points[0]), request.options.overlap
     mask = None if keep is None else _mask(keep, length)
+    scores = None if score is None else _scores(score, length)
     described = [
         GroupColumn(name, "BOOLEAN" if overlap and _is_flags(labels) else None)
         for name, labels in columns.items()
@@ -53,7 +61,12 @@ def as_batches(
         else:
             labels = Labels.combined(parts, len(ids))
         numbers = tuple(column.where(rows) for column in points)
-        batch = Batch(ids, numbers, labels, None if mask is None else mask[rows])
+        kept, own = (None if each is None else each[rows] for each in (mask, scores))
+        keys = [
+            _labels(GroupColumn(n), each[rows], False) for n, each in (partition_by or {}).items()
+        ]
+        partitions = Labels.combined(keys, len(ids)) if keys else None
+        batch = Batch(ids, numbers, labels, kept, scores=own, partitions=partitions)
         batches.append(batch.eligible(request.options))
     return described, batches
 
@@ -63,6 +76,16 @@ def _mask(keep: Any, length: int) -> Array:
         if (mask := np.asarray(keep)).dtype == bool and mask.shape == (length,):
             return mask
     raise ArgumentError(f"keep: it must be a boolean mask with {length:,} entries.")
+
+
+def _scores(score: Any, length: int) -> Array:
+    """Doubles, with NaN for None."""
+    with suppress(ValueError, TypeError, OverflowError):
+        given = np.asarray(score)
+        numbers = given.dtype.kind in "fiu" or all(x is None or values.is_number(x) for x in given)
+        if numbers and given.shape == (length,):
+            return given.astype(float)
+    raise ArgumentError(f"score: it must be a number for each of {length:,} points.")
 
 
 def _is_flags(labels: Any) -> bool:

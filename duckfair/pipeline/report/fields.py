@@ -1,8 +1,10 @@
 """What a request gives back."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
+from duckfair.request.options import Options
 from duckfair.scan.jit import Array
 
 
@@ -39,6 +41,37 @@ class Report:
     groups: tuple[GroupReport, ...]
     radius: float | None = None
     lower_bound: float | None = None
+    total_score: float | None = None
+    top_score: float | None = None
+    min_distance: float | None = None
+    partition: dict[Any, Any] | None = None
+    """In a partition's report, its value in each column of `partition_by`."""
+    partitions: "tuple[Report, ...] | None" = None
+    """With `partition_by`, each partition's report. This one then sums them up."""
+
+
+OPTIONAL_FIELDS = {
+    "score": ("total_score", "top_score", "min_distance"),
+    "partition_by": ("partition", "partitions"),
+}
+"""The fields that a report has only with an option: people store reports in tables."""
+
+
+def unused_fields(options: Options) -> set[str]:
+    unused = (
+        names for option, names in OPTIONAL_FIELDS.items() if getattr(options, option) is None
+    )
+    return set(chain(*unused))
+
+
+def as_record(report: Report) -> dict[str, Any]:
+    """The report as JSON holds it."""
+    record = dict(vars(report), groups=list(map(vars, report.groups)))
+    record["partitions"] = report.partitions and list(map(as_record, report.partitions))
+    unused = (each for each in OPTIONAL_FIELDS.values() if all(record[n] is None for n in each))
+    for name in chain(*list(unused)):
+        del record[name]
+    return record
 
 
 @dataclass(frozen=True)

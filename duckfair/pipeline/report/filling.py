@@ -1,8 +1,9 @@
 """Filling in the report: first what the census shows, then what the solver found."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from duckfair.errors import listing
 from duckfair.pipeline.count import Census
@@ -15,41 +16,58 @@ from duckfair.request.quotas import describe
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation
 from duckfair.scan.jit import Array
-from duckfair.solve.problem import Solution
+from duckfair.scan.metrics import Metric
+from duckfair.solve.problem import Scored
 
 _ROUNDING = 1e-13  # Two kernels may sum one pair's columns in different orders.
 _WRONG = 1e-6  # More than rounding explains, even through an arcsine near the antipodes.
+_COMBINED: dict[str, Callable[[list[Any]], Any]] = {
+    **dict.fromkeys(("k", "total_score", "top_score"), sum),
+    **dict.fromkeys(("diversity", "upper_bound", "min_distance"), min),
+    **dict.fromkeys(("radius", "lower_bound", "candidates"), max),
+    "optimal": all,
+}
 
 
 def of_census(census: Census, options: Options, notes: Sequence[str]) -> Report:
     """The report of a sample with no rows."""
     warnings = [*notes, *lookalikes(list(census.sizes))]
-    if census.skipped:
-        vectors = ", or with an empty vector" * any(len(each.low) > 1 for each in census.ranges)
-        zeros = ", or whose vector is all zeros" * (options.metric == "cosine")
-        warnings.append(
-            f"missing: skipped {census.skipped:,} of {census.rows + census.skipped:,} rows "
-            f"with NULL, NaN or infinity in a distance column{vectors}{zeros}."
-        )
     if not options.searches and (options.effort != "balanced" or options.time_limit is not None):
+        why = "is exact in thinning" if options.objective == "thinning" else "runs as published"
         warnings.append(
-            f"algorithm: {options.algorithm!r} runs as published, so effort and time_limit "
-            "change nothing. They apply to 'auto' and 'exact'."
+            f"algorithm: {options.algorithm!r} {why}, so effort and time_limit change nothing. "
+            "They apply to the searches of 'auto' and 'exact'."
         )
-    return Report(
+    report = Report(
         k=0,
         diversity=None,
         upper_bound=None,
         optimal=True,
         algorithm=options.algorithm,
         guarantee=1.0,
-        rows_scanned=census.rows + census.skipped,
-        rows_skipped=census.skipped,
+        rows_scanned=census.rows,
+        rows_skipped=0,
         candidates=0,
         seconds=0.0,
         warnings=tuple(warnings),
         groups=(),
+        total_score=0.0 if options.score else None,
     )
+    return with_skipped(report, census.skipped, census, options)
+
+
+def with_skipped(report: Report, skipped: int, census: Census, options: Options) -> Report:
+    """Add the rows that the table of `census`, or one of its partitions, has skipped."""
+    if not skipped:
+        return report
+    scanned, where = report.rows_scanned + skipped, " or the score" * bool(options.score)
+    vectors = ", or with an empty vector" * any(len(each.low) > 1 for each in census.ranges)
+    zeros = ", or whose vector is all zeros" * (options.metric == "cosine")
+    warning = (
+        f"missing: skipped {skipped:,} of {scanned:,} rows with NULL, NaN or infinity in a "
+        f"distance column{where}{vectors}{zeros}."
+    )
+    return replace(with_warnings(report, [warning]), rows_scanned=scanned, rows_skipped=skipped)
 
 
 def with_warnings(report: Report, warnings: Sequence[str]) -> Report:
@@ -65,21 +83,56 @@ def with_quotas(report: Report, request: Request, allocation: Allocation) -> Rep
     return with_warnings(replace(report, groups=groups), shortfall.warnings(request, allocation))
 
 
-def with_sample(report: Report, picks: Picks, solution: Solution) -> Report:
-    """Add what every objective reports."""
-    counts = zip(report.groups, picks.count_by_group(), strict=True)
+def with_counts(
+    report: Report, counts: Sequence[int], k: int, diversity: float, candidates: int
+) -> Report:
+    """Add what every objective reports. Distances here and below are as users read them."""
+    pairs = zip(report.groups, counts, strict=True)
+    groups = tuple(GroupReport(g.key, g.available, g.min, g.max, count) for g, count in pairs)
+    return replace(report, k=k, diversity=finite(diversity), candidates=candidates, groups=groups)
+
+
+def with_upper_bound(report: Report, bound: float, factor: float, metric: Metric) -> Report:
+    diversity = math.inf if report.diversity is None else report.diversity
+    optimal = meets_bound(diversity, bound)
     return replace(
         report,
-        k=len(picks.rows),
-        diversity=finite(picks.formulation.encoder.reported(picks.diversity)),
-        candidates=solution.candidates,
-        groups=tuple(replace(group, picked=count) for group, count in counts),
+        upper_bound=finite(diversity if optimal else bound),
+        optimal=optimal,
+        guarantee=1 / factor**metric.power if metric.triangle or factor == 1 else None,
     )
+
+
+def with_scores(report: Report, scores: Array, kept: float, scored: Scored) -> Report:
+    """`scores` are those of the sample, of whose total the `kept` rows have that much."""
+    total, proven = math.fsum(scores.tolist()), bool(scored.proven)
+    return replace(
+        report,
+        total_score=total,
+        top_score=max(total, float(scored.top_score + kept)),
+        min_distance=float(scored.min_distance),
+        optimal=proven,
+        guarantee=1.0 if proven else None,
+    )
+
+
+def of_partitions(report: Report, partitions: tuple[Report, ...]) -> Report:
+    """Sum up the partitions' reports: the totals, and the worst of each measure."""
+
+    def over(combine: Callable[[list[Any]], Any], name: str) -> Any:
+        found = [value for each in partitions if (value := getattr(each, name)) is not None]
+        return combine(found) if found else getattr(report, name)
+
+    proven = all(each.guarantee is not None for each in partitions)
+    covers = any(each.radius is not None for each in partitions)
+    combined = {name: over(combine, name) for name, combine in _COMBINED.items()}
+    guarantee = over(max if covers else min, "guarantee") if proven else None
+    return replace(report, **combined, guarantee=guarantee, partitions=partitions)
 
 
 def repeats(picks: Picks) -> list[str]:
     """Warn that some picks are copies, which makes the diversity 0 however far the others are."""
-    if not len(picks.repeats):
+    if picks.repeats is None or not len(picks.repeats):
         return []
     counts = zip(
         picks.formulation.allocation.shares, picks.count_by_group(picks.repeats), strict=True
@@ -98,6 +151,6 @@ def meets_bound(lower: float, upper: float) -> bool:
     return bool(lower >= upper * (1 - _ROUNDING))
 
 
-def finite(distance: Array) -> float | None:
+def finite(distance: Array | float) -> float | None:
     """A distance for the report, in which there is none where there is no pair."""
     return float(distance) if math.isfinite(distance) else None

@@ -1,0 +1,138 @@
+"""Counting the partitions of a table, and getting at the rows of each."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from duckfair.errors import LimitError, listing
+from duckfair.pipeline.count import Census, take_census
+from duckfair.pipeline.read.batch import Batch, Labels, Partial, Source, Step
+from duckfair.request.limits import MOST_PARTITIONS
+from duckfair.request.quotas import Key
+from duckfair.request.request import Request
+from duckfair.scan.cached import cached
+from duckfair.scan.jit import Array
+from duckfair.scan.ragged import Ragged
+from duckfair.scan.runner import Runner
+
+
+@dataclass
+class Tally:
+    """The census of a whole table, and of each partition its rows and one row's id."""
+
+    census: Census = field(default_factory=Census)
+    sizes: Counter[Key] = field(default_factory=Counter)
+    skipped: Counter[Key] = field(default_factory=Counter)
+    examples: dict[Key, int] = field(default_factory=dict)
+    batches: list[Batch] | None = field(default_factory=list)
+    """All the rows, if they fit the budget."""
+
+    def add(self, other: "Tally", request: Request, budget: int) -> None:
+        self.census.add(other.census, request, 0)
+        self.sizes.update(other.sizes)
+        self.skipped.update(other.skipped)
+        self.examples.update(other.examples)
+        fits = self.census.rows * self.census.row_bytes(request.options) <= budget
+        if fits and self.batches is not None and other.batches is not None:
+            self.batches += other.batches
+        else:
+            self.batches = None
+        if len(self.examples) > MOST_PARTITIONS:
+            raise LimitError(
+                f"partition_by: {listing(request.options.partition_by or ())} makes more than "
+                f"{MOST_PARTITIONS:,} partitions. Take some of them at a time, in a CTE."
+            )
+
+
+def take_tally(request: Request, budget: int, batches: Iterator[Batch], runner: Runner) -> Tally:
+    tally = Tally()
+    for batch in batches:
+        runner.announce(f"reading: {tally.census.rows:,} rows")
+        # The limit on kept rows is each partition's own.
+        own = Tally(take_census(request, 0, iter([replace(batch, kept=None)]), runner))
+        for rows, counts in ((batch.left_out, own.skipped), (batch, own.sizes)):
+            if rows is not None and (labels := rows.partitions) is not None:
+                counts.update(_counts(labels))
+                ids = np.full(len(labels.keys), -1)
+                ids[labels.codes] = rows.ids
+                own.examples |= {
+                    key: id for key, id in zip(labels.keys, ids.tolist(), strict=True) if id >= 0
+                }
+        tally.add(replace(own, batches=[batch]), request, budget)
+    return tally
+
+
+def _counts(labels: Labels) -> Counter[Key]:
+    counts: Counter[Key] = Counter()
+    for key, count in labels.counts():
+        counts[key] += count
+    return counts
+
+
+def numbered(batch: Batch, numbers: Mapping[Key, int]) -> Array:
+    """Each row's partition, as `numbers` has it, or -1."""
+    assert batch.partitions is not None
+    own = [numbers.get(key, -1) for key in batch.partitions.keys]
+    return np.array(own, np.int64)[batch.partitions.codes]
+
+
+@dataclass(frozen=True)
+class Within:
+    """The rows of some partitions, read from a source that has others too."""
+
+    source: Source
+    numbers: Mapping[Key, int]
+
+    def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
+        return self.source.map(partial(_only, self.numbers, step), runner)
+
+
+def _only(
+    numbers: Mapping[Key, int], step: Step[Partial], batches: Iterator[Batch], runner: Runner
+) -> Partial:
+    def own(batch: Batch) -> Batch:
+        skipped = 0 if batch.left_out is None else (numbered(batch.left_out, numbers) >= 0).sum()
+        return replace(batch.where(numbered(batch, numbers) >= 0), skipped=int(skipped))
+
+    return step(map(own, batches), runner)
+
+
+def hold(batches: Iterator[Batch], _runner: Runner) -> list[Batch]:
+    return [batch for batch in batches if len(batch)]
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """Batches in memory, and where in them each partition's rows are."""
+
+    batches: list[Batch]
+    numbers: Mapping[Key, int]
+    """The partitions that are here, from 0."""
+
+    @cached
+    def _owners(self) -> Array:
+        return np.concatenate(
+            [np.empty(0, np.int64), *(numbered(b, self.numbers) for b in self.batches)]
+        )
+
+    @cached
+    def _rows(self) -> Ragged:
+        return Ragged.from_pairs(self._owners, np.arange(len(self._owners)), len(self.numbers))
+
+    @cached
+    def _starts(self) -> Array:
+        return np.cumsum([0, *map(len, self.batches)])
+
+    def take(self, partitions: Array) -> tuple[list[Batch], Array]:
+        """The rows of some partitions in the order read, and each row's partition."""
+        rows = np.sort(self._rows.take(partitions).items)
+        edges, parts = np.searchsorted(rows, self._starts), []
+        for number in np.flatnonzero(np.diff(edges)).tolist():
+            batch, own = self.batches[number], rows[edges[number] : edges[number + 1]]
+            wanted = np.zeros(len(batch), bool)
+            wanted[own - self._starts[number]] = True
+            parts.append(replace(batch, partitions=None).where(wanted))
+        return parts, self._owners[rows]

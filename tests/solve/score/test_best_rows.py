@@ -1,0 +1,120 @@
+"""The highest total score under quotas and a least distance, against brute force."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import duckfair
+from instances import SEEDS, SLACK, random_instance
+
+pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
+
+
+@pytest.fixture(params=["small", "general"])
+def path(request):
+    return request.param
+
+
+def scored_instances(overlap):
+    """With scores, half of which tie, and all valid samples as (diversity, total)."""
+    for seed in SEEDS[: len(SEEDS) // 2]:
+        instance = random_instance(seed, overlap=overlap, most_rows=10)
+        if instance.k is not None:
+            random, count = np.random.default_rng(seed), len(instance.points)
+            scores = random.integers(-2, 3, count) if seed % 2 else random.normal(size=count)
+            samples = [(instance.diversity(s), scores[list(s)].sum()) for s in instance.samples()]
+            yield instance, scores.astype(float), samples
+
+
+def check(instance, scores, samples, result):
+    rows, report = result.indices.tolist(), result.report
+    instance.check(rows)
+    assert instance.diversity(rows) >= report.min_distance - SLACK
+    assert result.diversity is None or result.diversity >= report.min_distance
+    assert scores[rows].tolist() == sorted(scores[rows], reverse=True)
+    assert report.total_score == pytest.approx(scores[rows].sum())
+    assert report.top_score == pytest.approx(max(total for _, total in samples))
+    assert report.optimal
+    far_enough = [total for far, total in samples if far >= report.min_distance + SLACK]
+    assert report.total_score >= max(far_enough, default=-np.inf) - SLACK
+
+
+@pytest.mark.parametrize("overlap", [False, True])
+@pytest.mark.parametrize("algorithm", ["auto", "exact"])
+def test_a_distance_that_is_given_is_kept_or_proven_impossible(overlap, algorithm):
+    refused = 0
+    for number, (instance, scores, samples) in enumerate(scored_instances(overlap)):
+        widest = max(far for far, _ in samples)
+        asked = (widest if np.isfinite(widest) else 1) * (0.3, 0.7, 0.999, 1.01)[number % 4]
+        options = {"score": scores, "min_distance": asked, "algorithm": algorithm}
+        if asked > widest:
+            with pytest.raises(duckfair.QuotaError, match=r"reached .* No sample"):
+                instance.select(**options)
+            refused += 1
+        else:
+            check(instance, scores, samples, instance.select(**options))
+    assert refused > 2
+
+
+@pytest.mark.parametrize("overlap", [False, True])
+def test_spread_runs_from_the_top_rows_to_the_most_diverse(overlap):
+    for instance, scores, samples in scored_instances(overlap):
+        top, middle, widest = (instance.select(score=scores, spread=s) for s in (0, None, 1))
+        for result in (top, middle, widest):
+            check(instance, scores, samples, result)
+        assert top.report.total_score == pytest.approx(top.report.top_score)
+        if top.diversity is not None:
+            ends = top.diversity, max(top.diversity, instance.select().diversity)
+            assert middle.report.min_distance == pytest.approx(np.mean(ends))
+            assert widest.report.min_distance == pytest.approx(ends[1])
+
+
+def hits(count, width=8):
+    """Rows near a query score best, so the top ones are all alike."""
+    points = np.random.default_rng(0).normal(size=(count, width))
+    return points, np.arange(count) % 3, -np.linalg.norm(points, axis=1)
+
+
+def test_the_units_of_the_scores_do_not_matter():
+    points, groups, scores = hits(150)
+    first, second = (
+        duckfair.select(points, groups, "equal", 9, score=s) for s in (scores, 1e9 * scores + 1e12)
+    )
+    assert first.indices.tolist() == second.indices.tolist()
+
+
+def test_rounds_of_exchange_come_close_to_the_proven_total():
+    points, groups, scores = hits(120, 3)
+    call = {"quotas": "equal", "k": 15, "score": scores, "min_distance": 1.1}
+    found, best = (
+        duckfair.select(points, groups, **call, algorithm=a).report for a in ("auto", "exact")
+    )
+    assert best.optimal
+    assert best.total_score >= found.total_score - SLACK > best.total_score * 1.01
+
+
+@pytest.mark.parametrize(("k", "memory_limit"), [(12, None), (12, "200KB"), (150, None)])
+def test_a_large_table_gives_bounded_candidates_and_beats_best_first(k, memory_limit):
+    points, _, scores = hits(30_000, 2)
+    asked, taken = 3 / k**0.5, []
+    for row in np.argsort(-scores):
+        if (
+            len(taken) < k
+            and np.linalg.norm(points[taken] - points[row], axis=1).min(initial=9) >= asked
+        ):
+            taken.append(row)
+    result = duckfair.select(
+        points, k=k, score=scores, min_distance=asked, memory_limit=memory_limit
+    )
+    assert pdist(points[result.indices]).min() >= asked
+    assert result.report.candidates <= 2500
+    assert result.report.total_score >= scores[taken].sum() * (1.01 if memory_limit else 1) - SLACK
+    assert not result.report.optimal
+
+
+def test_without_scores_the_usual_sample_is_held_to_the_floor():
+    assert duckfair.select(range(11), k=3, min_distance=5).diversity == 5
+    with pytest.raises(
+        duckfair.QuotaError, match=r"5\.5 was asked for, but the search reached 5\."
+    ):
+        duckfair.select(range(11), k=3, min_distance=5.5)
