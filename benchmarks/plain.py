@@ -31,7 +31,7 @@ def greedy(points, groups, counts, metric):
 def _remoteness(points, metric):
     """A function from a row's index to numbers that order all rows as their distances to it do."""
     if metric in ("cosine", "haversine"):  # Embeddings stay float32.
-        unit = _on_the_globe(points) if metric == "haversine" else _unit(points)
+        unit = on_the_globe(points) if metric == "haversine" else _unit(points)
         return lambda row: 1 - unit @ unit[row]
     if metric == "jaccard":
         bits = points.astype(np.float32)
@@ -45,7 +45,7 @@ def _unit(points):
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
-def _on_the_globe(degrees):
+def on_the_globe(degrees):
     north, east = np.radians(degrees).T
     return np.column_stack([*np.cos(north) * [np.cos(east), np.sin(east)], np.sin(north)])
 
@@ -54,7 +54,7 @@ def diversity(points, metric):
     """The least distance between two of `points`, by SciPy in double precision."""
     points = points.astype(float)
     if metric == "haversine":
-        return 2 * EARTH_RADIUS * np.arcsin(pdist(_on_the_globe(points)).min() / 2)
+        return 2 * EARTH_RADIUS * np.arcsin(pdist(on_the_globe(points)).min() / 2)
     return pdist(points, metric).min()
 
 

@@ -7,12 +7,14 @@ import shutil
 import sys
 from collections import Counter
 from itertools import combinations
+from math import dist
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
 from click.testing import CliRunner
 
+import oracle
 from duckfair.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -56,7 +58,43 @@ def test_diversified_results_are_good_matches_of_every_category():
     rows = recipe("diversify_results.sql")
     assert len(rows) == 10
     assert set(tally(rows, "category")) == {"boat", "flat", "house"}
-    assert all(row["price"] <= 250 and row["score"] > 0.95 for row in rows)
+    assert all(row["price"] <= 250 and row["relevance"] > 0.99 for row in rows)
+
+
+def test_each_query_gets_results_on_several_topics():
+    rows = recipe("many_queries.sql")
+    assert tally(rows, "query_id") == dict.fromkeys(range(20), 5)
+    assert len({(row["query_id"], row["topic"]) for row in rows}) > 20 * 3
+
+
+def test_each_user_gets_recommendations_within_the_caps():
+    rows = recipe("recommendations.sql")
+    assert tally(rows, "user_id") == {0: 4} | dict.fromkeys(range(1, 30), 6)
+    assert max(Counter((row["user_id"], row["genre"]) for row in rows).values()) == 2
+
+
+def test_the_sharpest_copy_of_each_photo_stays():
+    rows = recipe("near_duplicates.sql")
+    assert sorted(row["id"] % 200 for row in rows) == list(range(200))
+    assert tally(rows, "copies") == {5: 200}
+
+
+def test_the_splits_stay_apart():
+    rows = recipe("splits_that_stay_apart.sql")
+    sizes = tally(rows, "split")
+    assert (sizes["test"], sizes["validation"]) == (20, 20)
+    assert sizes["train"] > 2000
+    for held in (row for row in rows if row["split"] != "train"):
+        others = (row for row in rows if row["split"] != held["split"])
+        assert min(dist((held["x"], held["y"]), (row["x"], row["y"])) for row in others) >= 0.05
+
+
+def test_thinned_sightings_are_ten_kilometres_apart():
+    rows = recipe("spatial_thinning.sql")
+    for species in ("otter", "lynx"):
+        own = [(row["latitude"], row["longitude"]) for row in rows if row["species"] == species]
+        assert sorted(oracle.distances(own, "haversine").flat)[len(own)] >= 10
+        assert len(own) > 100
 
 
 def test_the_evaluation_set_is_level_and_repeats_no_topic():
