@@ -10,6 +10,7 @@ from duckfair.errors import MissingExtraError
 from duckfair.files import atomic_path
 from duckfair.integrations.wording import group_labels, headline, number, printable
 from duckfair.pipeline.report.fields import PlotData, Report
+from duckfair.pipeline.report.plot_data import PLACED_BY_DISTANCES
 from duckfair.request import values
 from duckfair.scan.jit import Array
 
@@ -18,6 +19,7 @@ try:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 except ImportError:
     raise MissingExtraError("A plot", "plot") from None
 
@@ -27,9 +29,13 @@ _COLOURS = (
     "#56b4e9", "#6f4c9b", "#8c613c", "#a6b727", "#882255",
 )  # fmt: skip
 _INK, _FAINT, _GREY, _OTHER = "#22262b", "#6b727b", "#c4c8ce", "#555b63"
+_MARKED = "#b2182b"
+_SMALLEST_AREA = 10  # Square points.
+_MEDOID_GROWTH = 9  # The largest medoid is three times as wide as a plain pick.
+_MOST_SCORES_WRITTEN = 25  # More figures would run into each other.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LEGEND: dict[str, Any] = {
-    "loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3, "frameon": False, "fontsize": 9,
+    "loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4, "frameon": False, "fontsize": 9,
     "borderaxespad": 0, "handletextpad": 0.4, "columnspacing": 1.2,
 }  # fmt: skip
 
@@ -82,10 +88,10 @@ def _panel(axes: Axes) -> Axes:
 
 
 def _draw_rows(axes: Axes, data: PlotData, report: Report, colours: dict[int, str]) -> None:
-    table, sample = _place(axes, data)
+    table, sample, *set_aside = _place(axes, data)
     size = float(np.clip(12_000 / len(table), 1.5, 16)) if len(table) else 1
-    x, y = table.T
-    axes.scatter(x, y, s=size, color=_GREY, linewidths=0, rasterized=True, label="table")
+    axes.scatter(table[:, 0], table[:, 1], s=size, color=_GREY, linewidths=0, rasterized=True)
+    keys = [_key("table", color=_GREY, markersize=4)]
 
     # A row in several groups takes the colour of the smallest, for which it counts most.
     def colour(groups: tuple[int, ...]) -> str:
@@ -94,30 +100,72 @@ def _draw_rows(axes: Axes, data: PlotData, report: Report, colours: dict[int, st
             return _OTHER if colours else _COLOURS[0]
         return colours[min(coloured, key=lambda group: report.groups[group].available)]
 
-    size = float(np.clip(5_000 / max(len(sample), 1), 10, 70))
+    areas, meaning = _areas(data)
     fills = [colour(groups) for groups in data.groups]
-    x, y = sample.T
-    axes.scatter(x, y, s=size, color=fills, edgecolors="white", linewidths=0.7, zorder=3)
-    if data.closest and report.diversity is not None and report.radius is None:
+    # Large discs are a little clear, so that they hide neither the table nor each other.
+    axes.scatter(
+        sample[:, 0], sample[:, 1], s=areas, color=fills, edgecolors="white", linewidths=0.7,
+        alpha=0.8 if meaning else 1, zorder=3,
+    )  # fmt: skip
+    if meaning:
+        keys.append(_key(meaning, color=_OTHER if colours else _COLOURS[0], markersize=8))
+    if data.scores is not None and len(sample) <= _MOST_SCORES_WRITTEN:
+        _write_scores(axes, sample, data.scores, areas)
+    for x, y in (points.T for points in set_aside if len(points)):
+        axes.scatter(x, y, s=14, color=_MARKED, marker="x", linewidths=0.7, zorder=2)
+        keys.append(_key("set aside", color=_MARKED, marker="x", markersize=5))
+    is_max_min = report.radius is None and data.sizes is None
+    if data.closest and report.diversity is not None and is_max_min:
         pair = sample[list(data.closest)]
         # On a map, the short way between two points may leave by one side and enter by the other.
         wraps = data.metric == "haversine" and np.ptp(pair[:, 0]) > 180
-        axes.plot(
-            *pair.T, color=_INK, linewidth=0 if wraps else 1, marker="o", markerfacecolor="none",
-            markersize=size**0.5 + 5, label=f"closest pair, {number(report.diversity)} apart",
+        ring: dict[str, Any] = {"color": _INK, "marker": "o", "markerfacecolor": "none"}
+        diameter = areas[list(data.closest)].max() ** 0.5 + 5
+        axes.plot(*pair.T, linewidth=0 if wraps else 1, markersize=diameter, **ring)
+        apart = f"closest pair, {number(report.diversity)} apart"
+        keys.append(_key(apart, linestyle="-", linewidth=1, markersize=9, **ring))
+    axes.legend(handles=keys, **_LEGEND, labelcolor=_FAINT)
+
+
+def _key(label: str, **look: Any) -> Line2D:
+    return Line2D([], [], label=label, **{"marker": "o", "linestyle": "none"} | look)
+
+
+def _areas(data: PlotData) -> tuple[Array, str | None]:
+    """Each pick's area in square points, and what that stands for."""
+    count = len(data.sample)
+    usual = float(np.clip(5_000 / max(count, 1), _SMALLEST_AREA, 70))
+    if count and data.sizes is not None:
+        areas = data.sizes * (_MEDOID_GROWTH * usual / max(1, data.sizes.max()))
+        return np.maximum(areas, _SMALLEST_AREA), f"area: rows, up to {data.sizes.max():,}"
+    if count and data.scores is not None and (low := data.scores.min()) < data.scores.max():
+        high = data.scores.max()
+        shares = (data.scores / 2 - low / 2) / (high / 2 - low / 2)  # Halves cannot overflow.
+        return usual * (0.5 + 2 * shares), f"size: score, {number(low)} to {number(high)}"
+    return np.full(count, usual), None
+
+
+def _write_scores(axes: Axes, sample: Array, scores: Array, areas: Array) -> None:
+    for point, score, area in zip(sample, scores, areas, strict=True):
+        beside = area**0.5 / 2 + 5, 0
+        axes.annotate(
+            number(score), point, beside, textcoords="offset points", va="center", color=_INK,
+            fontsize=8, annotation_clip=False,
         )  # fmt: skip
-    legend = axes.legend(**_LEGEND, labelcolor=_FAINT, markerscale=0.7)
-    legend.legend_handles[0].set_sizes([25])  # type: ignore[union-attr]
 
 
-def _place(axes: Axes, data: PlotData) -> tuple[Array, Array]:
-    """Label the axes, and return where on them the table's rows and the sample's go."""
+def _place(axes: Axes, data: PlotData) -> list[Array]:
+    """Label the axes, and say where the table's rows go, the sample's, and any set aside."""
+    parts = [data.background, data.sample, *([] if data.set_aside is None else [data.set_aside])]
     if not data.axes:
-        table, sample, explained = _project(data.background, data.sample)
+        parts, explained = _project(parts)
         for axis, rank, share in zip((axes.xaxis, axes.yaxis), (1, 2), explained, strict=True):
-            _label(axis, f"principal component {rank} ({share:.0%} of variance)")
+            if data.metric in PLACED_BY_DISTANCES:  # Landmarks do not show all the variance.
+                _label(axis, f"principal coordinate {rank}")
+            else:
+                _label(axis, f"principal component {rank} ({share:.0%} of variance)")
         axes.set_aspect("equal", adjustable="datalim")
-        return table, sample
+        return parts
     for axis, name, temporal in zip(
         (axes.xaxis, axes.yaxis), data.axes, data.temporal, strict=False
     ):
@@ -131,29 +179,29 @@ def _place(axes: Axes, data: PlotData) -> tuple[Array, Array]:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}°")
     if len(data.axes) == 2:
-        return data.background, data.sample
+        return parts
     # With one column, the table is scattered up and down so that its density shows.
     axes.set(ylim=(-1.3, 1.3), yticks=[])
     axes.spines["left"].set_visible(False)
-    jitter = np.random.default_rng(0).uniform(-1, 1, len(data.background))
-    level = np.zeros(len(data.sample))
-    return np.column_stack([data.background, jitter]), np.column_stack([data.sample, level])
+    heights = [np.random.default_rng(0).uniform(-1, 1, len(part)) for part in parts]
+    heights[1][:] = 0
+    return list(map(np.column_stack, zip(parts, heights, strict=True)))
 
 
 def _label(axis: Axis, text: str) -> None:
     axis.set_label_text(printable(text, 60), color=_INK, **_LITERAL)
 
 
-def _project(table: Array, sample: Array) -> tuple[Array, Array, Array]:
-    """Put both on the first two principal components, and give each one's share of variance."""
-    both = np.vstack([table, sample]).astype(np.float64)
-    both -= both.mean(axis=0)
+def _project(parts: list[Array]) -> tuple[list[Array], Array]:
+    """Put all on two principal components of the first two parts, and give their variance."""
+    both = np.vstack(parts[:2]).astype(np.float64)
+    both -= (middle := both.mean(axis=0))
     unit = np.abs(both).max() or 1.0  # So that squares neither overflow nor vanish.
-    left, lengths, _ = np.linalg.svd(both / unit, full_matrices=False)
+    _, lengths, directions = np.linalg.svd(both / unit, full_matrices=False)
     missing = max(0, 2 - len(lengths))
-    flat = np.pad(left[:, :2] * lengths[:2] * unit, ((0, 0), (0, missing)))
+    plane = np.pad(directions[:2].T, ((0, 0), (0, missing)))
     explained = np.pad(lengths[:2] ** 2 / (np.sum(lengths**2) or 1.0), (0, missing))
-    return flat[: len(table)], flat[len(table) :], explained
+    return [(part - middle) @ plane for part in parts], explained
 
 
 def _draw_shares(axes: Axes, report: Report, labels: list[str], colours: dict[int, str]) -> None:

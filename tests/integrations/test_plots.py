@@ -1,15 +1,20 @@
 """What the pictures hold."""
 
 import sys
+from dataclasses import replace
 from datetime import date
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
 import pytest
 from matplotlib import dates, rc_context
+from scipy.spatial.distance import cdist, pdist
 
 import duckfair
 import duckfair.integrations
+import oracle
+from duckfair.pipeline.report import plot_data
 
 RANDOM = np.random.default_rng(0)
 CLOUD = pa.table(
@@ -72,6 +77,61 @@ def test_a_projection_keeps_the_distances_of_a_flat_table():
     [rows], _, sample = drawn(s)
     assert "principal component 1" in rows.get_xlabel()
     assert np.linalg.norm(sample[0] - sample[1]) == pytest.approx(s.diversity)
+
+
+@pytest.mark.parametrize(
+    ("metric", "values"),
+    [("gower", ["a", "b", "c"]), ("jaccard", [["a"], ["a", "b"], ["b", "c", "d"]])],
+)
+def test_labels_and_sets_are_placed_by_their_distances(metric, values):
+    s = duckfair.sample(pa.table({"v": values * 40}), "v", k=3, metric=metric)
+    [rows], table, sample = drawn(s)
+    picks = [set(each) for each in s.rows["v"].to_pylist()]
+    expected = [oracle.jaccard(a, b) for a, b in combinations(picks, 2)]
+    assert pdist(sample, "sqeuclidean") == pytest.approx(expected)
+    assert cdist(table, sample).min(axis=1) == pytest.approx(0, abs=1e-9)
+    assert rows.get_xlabel() == "principal coordinate 1"
+
+
+@pytest.mark.parametrize("options", [{"scale": "rank"}, {"metric": "gower"}])
+def test_ranks_and_ranges_are_drawn_in_the_columns_own_units(options):
+    s = duckfair.sample(CLOUD, ["many", "x"], k=5, **options)
+    assert drawn(s)[2] == pytest.approx(columns(s.rows, "many", "x"))
+
+
+def with_plot_data(names, **fields):
+    s = duckfair.sample(CLOUD, list(names), k=3)
+    given = {name: make(s._plot_data) for name, make in fields.items()}
+    return replace(s, _plot_data=replace(s._plot_data, **given)).plot().axes[0]
+
+
+@pytest.mark.parametrize("names", ["x", "xy", "xyz"])
+def test_rows_set_aside_are_marked_where_they_lie(names):
+    axes = with_plot_data(names, set_aside=lambda data: data.background[:4])
+    table, _, marked = (np.asarray(each.get_offsets()) for each in axes.collections)
+    assert marked == pytest.approx(table[:4])
+    assert "set aside" in [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+def test_a_medoid_s_area_is_in_proportion_to_its_rows():
+    axes = with_plot_data("xy", sizes=lambda _: np.array([120, 80, 40]))
+    areas = axes.collections[1].get_sizes()
+    assert areas / areas[2] == pytest.approx([3, 2, 1])
+    assert not axes.lines
+
+
+def test_picks_show_their_scores():
+    axes = with_plot_data("xy", scores=lambda _: np.array([0.9, 0.5, -2]))
+    assert [text.get_text() for text in axes.texts] == ["0.9", "0.5", "-2"]
+    assert (np.diff(axes.collections[1].get_sizes()) < 0).all()
+
+
+def test_a_large_sample_is_drawn_in_part_with_its_closest_pair(monkeypatch):
+    monkeypatch.setattr(plot_data, "_MOST_PICKS", 10)
+    s = duckfair.sample(CLOUD, ["x", "y"], k=100, effort="fast")
+    [rows], _, sample = drawn(s)
+    assert 10 <= len(sample) <= 12
+    assert pdist(rows.lines[0].get_xydata()) == pytest.approx([s.diversity])
 
 
 def test_groups_past_ten_share_a_bar():

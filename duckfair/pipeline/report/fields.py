@@ -89,3 +89,9 @@ class PlotData:
     """For each row of the sample, its groups' places in `Report.groups`."""
     closest: tuple[int, int] | None
     """The two rows of the sample whose distance is the diversity."""
+    set_aside: Array | None = None
+    """Some of the rows that were set aside as outliers, in the same coordinates."""
+    sizes: Array | None = None
+    """For each row of the sample, how many rows it stands for."""
+    scores: Array | None = None
+    """For each row of the sample, its score."""

@@ -7,11 +7,17 @@ from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import PlotData
 from duckfair.scan.jit import Array
+from duckfair.scan.ragged import merged
 from duckfair.scan.space import Space
 
+PLACED_BY_DISTANCES = ("gower", "jaccard", "hamming")
+"""The metrics whose points hold codes, which are no coordinates."""
+
+_MOST_MARKED = 2000  # Outliers. More crosses would hide the table.
 _MOST_DRAWN = 60_000  # Rows. More would only darken the picture.
 _MOST_NUMBERS = 2_000_000  # A result holds them for as long as it lives.
-_LANDMARKS = 48  # Half from the table and half from the sample.
+_MOST_PICKS = 10_000  # Their discs would cover the picture.
+_LANDMARKS = 48  # Two axes need few, and every row is measured against each.
 _MOST_PLACED = 10_000  # Rows placed by landmarks, which every call from Python pays for.
 
 
@@ -25,10 +31,20 @@ def background(census: Census, encoder: Encoder) -> Space | None:
     return Space.joined([encoder.encode(batch) for batch in thinned])
 
 
-def plot_data_of(picks: Picks, table: Space, metric: str) -> PlotData:
-    """Put the chosen rows and some of the `table`'s points into coordinates that can be drawn."""
+def plot_data_of(
+    picks: Picks, table: Space, metric: str, *, set_aside: Space | None = None,
+    sizes: Array | None = None,
+) -> PlotData:  # fmt: skip
+    """Put the chosen rows and some of the `table`'s points into coordinates that can be drawn.
+
+    `set_aside` are outliers, and `sizes` says how many rows each pick stands for.
+    """
     encoder = picks.formulation.encoder
-    spaces = [_thinned(table, _stride(len(table), table.width)), picks.rows.space]
+    shown, closest = _shown(picks)
+    sample = picks.rows[shown]
+    spaces = [_thinned(table, _stride(len(table), table.width)), sample.space]
+    if set_aside is not None:
+        spaces.append(_thinned(set_aside, -(-len(set_aside) // _MOST_MARKED)))
     ranges = [each for each in encoder.ranges for _ in each.low]
     is_plain = encoder.metric.linear or (
         metric == "gower" and not (encoder.codebooks or encoder.keeps_missing)
@@ -38,21 +54,34 @@ def plot_data_of(picks: Picks, table: Space, metric: str) -> PlotData:
         ranges.reverse()
     elif is_plain and len(ranges) <= 2 and encoder.weights.all():
         places = [encoder.decode(space.points) for space in spaces]
-    elif metric in ("gower", "jaccard", "hamming"):
+    elif metric in PLACED_BY_DISTANCES:
         spaces[0] = _thinned(spaces[0], -(-len(spaces[0]) // _MOST_PLACED))
         places, ranges = _by_landmarks(spaces), []
     else:
         places, ranges = [space.points / encoder.stretch for space in spaces], []
-    groups = picks.formulation.groups_of(picks.rows.codes)
+    groups = picks.formulation.groups_of(sample.codes)
     return PlotData(
         background=places[0],
         sample=places[1],
         axes=tuple(each.name for each in ranges),
         temporal=tuple(each.temporal for each in ranges),
         metric=metric,
-        groups=tuple(tuple(groups.at(row).tolist()) for row in range(len(picks.rows))),
-        closest=picks.closest,
+        groups=tuple(tuple(groups.at(row).tolist()) for row in range(len(sample))),
+        closest=closest,
+        set_aside=None if set_aside is None else places[2],
+        sizes=None if sizes is None else sizes[shown],
+        scores=sample.scores,
     )
+
+
+def _shown(picks: Picks) -> tuple[Array, tuple[int, int] | None]:
+    """Which picks are drawn, and the closest pair's places among those."""
+    rows = np.arange(0, len(picks.rows), max(1, -(-len(picks.rows) // _MOST_PICKS)))
+    if picks.closest is None:
+        return rows, None
+    rows = merged([rows, np.array(picks.closest)])
+    one, other = np.searchsorted(rows, picks.closest).tolist()
+    return rows, (one, other)
 
 
 def _thinned(space: Space, stride: int) -> Space:
@@ -65,11 +94,10 @@ def _by_landmarks(spaces: list[Space]) -> list[Array]:
     This is de Silva and Tenenbaum's landmark scaling. The square roots of Gower, Jaccard and
     Hamming distances are Euclidean, so the distances themselves serve as its squared ones.
     """
-    table, picks = spaces[:2]
-    some = [_thinned(space, -(-2 * len(space) // _LANDMARKS)) for space in (table, picks)]
-    landmarks = Space.joined(some)
+    table = spaces[0] if len(spaces[0]) else spaces[1]
+    landmarks = table[np.unique(table.ranks, return_index=True)[1][:_LANDMARKS]]  # As if at random.
     if not len(landmarks):
-        return [np.empty((len(space), 1)) for space in spaces]
+        return [np.zeros((len(space), 1)) for space in spaces]
     among = landmarks.proxies(landmarks.points)
     means = among.mean(axis=0)
     sizes, axes = np.linalg.eigh((means + means[:, None] - among - means.mean()) / 2)
