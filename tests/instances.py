@@ -5,7 +5,8 @@ import math
 import os
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import pytest
 import duckfair
 import oracle
 from duckfair.api.arrays import _select
+from duckfair.pipeline import run
 from duckfair.scan.metrics import METRICS
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
@@ -73,6 +75,12 @@ class Instance:
 
     def centres(self, **options):
         return self.select(select_centres, **options)
+
+    def posed(self):
+        """The problem that the pipeline makes of it, with its metric's points and kept rows."""
+        with patch.object(run, "solve", wraps=run.solve) as solve:
+            self.select(effort="fast", time_limit=0)
+        return replace(solve.call_args.args[0], runner=Runner())
 
     def problem(self):
         """As the solver gets it, with traversals starting at the first row as in the errata."""
@@ -155,6 +163,7 @@ def solve_and_check(instance, factor, **options):
     else:
         assert result.diversity == pytest.approx(found, abs=SLACK)
         assert result.upper_bound >= optimum * (1 - SLACK) - SLACK
+    assert report.optimal or factor > 1
     assert not report.optimal or found == pytest.approx(optimum, abs=SLACK)
     return found, optimum
 
@@ -179,5 +188,6 @@ def centres_and_check(instance, factor, **options):
     assert report.guarantee <= factor ** (2 if instance.metric == "cosine" else 1) + SLACK
     assert report.radius <= report.guarantee * optimum + SLACK
     assert report.lower_bound <= optimum * (1 + SLACK) + SLACK
+    assert report.optimal or factor > 1
     assert not report.optimal or report.radius == pytest.approx(optimum, abs=SLACK)
     return report, optimum

@@ -11,18 +11,19 @@ from duckfair.scan.jit import Array
 from duckfair.scan.space import MOST_NARROW
 from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
 from duckfair.solve.paper.gmm import gmm_centres
-from duckfair.solve.problem import Problem, Solution, UndecidedError
+from duckfair.solve.problem import Problem, Solution, UndecidedError, Walks
 from duckfair.solve.proofs.blocks import bound_for_table
 from duckfair.solve.proofs.bounds import (
     bound_by_extent,
     bound_by_walks,
     least_rows,
 )
-from duckfair.solve.proofs.boxes import tighten
-from duckfair.solve.proofs.exact import check_size, prove_optimum
+from duckfair.solve.proofs.covering import bound_by_covering
+from duckfair.solve.proofs.exact import Prover, freedom
+from duckfair.solve.proofs.teams import crowded_teams
 from duckfair.solve.search.candidates import overall_depth, scan_depths
 from duckfair.solve.search.climb import improve, search_in_rounds
-from duckfair.solve.search.effort import EFFORTS
+from duckfair.solve.search.effort import EFFORTS, POLISH, Effort
 from duckfair.solve.search.greedy import fair_greedy
 from duckfair.solve.search.k_center import shrink_radius
 from duckfair.solve.search.waves import search_in_waves
@@ -32,6 +33,8 @@ from duckfair.solve.tools.best import Best
 # are truly wide: walks would neither tighten it nor find good candidates.
 _WALKS_GAIN = 1.8
 _CHEAP_WIDTH = 64  # Up to here they cost little, and are made in any case.
+_REGROUPINGS = 30  # Futile ones, after which a persistent search leaves a cover as it is.
+_COVER_WORK = 400  # For each row and pick, at most, so that a small problem stays quick.
 _MOST_IN_ROUNDS = 20_000  # Numbers in a sample. With more, rounds spend their work on distances.
 
 
@@ -44,24 +47,21 @@ class Fallback(NamedTuple):
 
 def max_min(problem: Problem, options: Options, fallback: Fallback) -> Solution:
     """Search, and run the fallback too unless the bound already proves its factor."""
-    best, found = _search(problem, options, fallback)
-    assert found.bound is not None
-    work = EFFORTS[options.effort].box_work
-    return replace(found, bound=tighten(problem, best, found.bound, work))
+    search = _Search(problem, options)
+    search.run()
+    return search.solution(fallback)
 
 
 def exact(problem: Problem, options: Options, fallback: Fallback) -> Solution:
     """Start from the search, which is often right, so that the first question is the last."""
-    check_size(len(problem.space))
-    _, found = _search(problem, options, fallback)
-    effort, bound = EFFORTS[options.effort], found.bound
-    assert bound is not None
-
-    def climb(among: Problem, rows: Array) -> Array:
-        return improve(among, np.arange(len(among.space)), rows, bound, effort, options.seed)[0]
-
-    proven = prove_optimum(problem, found.rows, bound, climb)
-    return replace(proven, factor=proven.factor or found.factor)
+    search = _Search(problem, options)
+    search.run()
+    if search.unfinished:
+        problem.runner.announce("proving the optimum")
+        search.bound = search.prover.settle(search.bound)
+    solution = replace(search.solution(fallback), candidates=len(problem.space))
+    proven = search.best.diversity >= search.bound or len(solution.rows) == len(problem.space)
+    return replace(solution, bound=search.best.diversity, factor=1) if proven else solution
 
 
 def k_center(problem: Problem, options: Options) -> Solution:
@@ -75,34 +75,81 @@ def k_center(problem: Problem, options: Options) -> Solution:
     return shrink_radius(problem, start, EFFORTS[options.effort], options.seed)
 
 
-def _search(problem: Problem, options: Options, fallback: Fallback) -> tuple[Best, Solution]:
-    """Return the best sample, and the same with its proofs."""
-    quotas, space, runner = problem.quotas, problem.space, problem.runner
-    effort, wide = EFFORTS[options.effort], space.width > MOST_NARROW
-    runner.announce("finding candidates")
-    best = Best(problem, problem.without_spare_rows(fair_greedy(problem).rows))
-    bound, held = bound_by_extent(problem, best.rows), [len(best.rows)]
+class _Search:
+    """The best sample so far and the lowest bound, which close in on each other."""
 
-    def unfinished() -> bool:
-        return best.diversity < bound and len(best.rows) < len(space) and runner.seconds_left > 0
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem, self._effort, self._seed = problem, EFFORTS[options.effort], options.seed
+        problem.runner.announce("finding candidates")
+        self.best = Best(problem, problem.without_spare_rows(fair_greedy(problem).rows))
+        self.bound = bound_by_extent(problem, self.best.rows)
+        self.prover = Prover(problem, self.best, self._polish)
+        self._held = len(self.best.rows)
 
-    if wide and unfinished():
-        runner.announce("searching")
-        held.append(search_in_waves(problem, best, bound, effort, options.seed))
-    if space.width <= _CHEAP_WIDTH or bound > _WALKS_GAIN * best.diversity:
+    @property
+    def unfinished(self) -> bool:
+        problem, best = self._problem, self.best
+        choice = len(best.rows) < len(problem.space)
+        return best.diversity < self.bound and choice and problem.runner.seconds_left > 0
+
+    def run(self) -> None:
+        problem, effort = self._problem, self._effort
+        quotas, space = problem.quotas, problem.space
+        wide = space.width > MOST_NARROW
+        if wide and self.unfinished:
+            problem.runner.announce("searching")
+            held = search_in_waves(problem, self.best, self.bound, effort, self._seed)
+            self._held = max(self._held, held)
+        if space.width > _CHEAP_WIDTH and self.bound <= _WALKS_GAIN * self.best.diversity:
+            return
         in_rounds = not wide or quotas.most * space.width <= _MOST_IN_ROUNDS
         depths = scan_depths(quotas, space.values.size) if in_rounds else quotas.low
         walks = problem.walks(overall_depth(quotas) if in_rounds else least_rows(problem), depths)
-        bound = min(bound, bound_by_walks(problem, walks))
-        if in_rounds and unfinished():
-            held.append(search_in_rounds(problem, best, walks, bound, effort, options.seed))
+        self.bound = min(self.bound, bound_by_walks(problem, walks))
+        if not in_rounds:
+            self._cover(walks)
+            return
 
-    factor, widest = None, bound_for_table(problem, bound)
-    if best.diversity * fallback.factor < widest:
-        try:
-            proven = fallback.run()
-            best.offer(proven.rows)
-            held.append(proven.candidates)
-        except UndecidedError:  # Time is up, and the bound is all the proof that there is.
-            factor = widest / best.diversity if best.diversity else np.inf
-    return best, Solution(best.rows, max(held), bound, factor)
+        provable = freedom(problem, walks) <= effort.most_freedom
+        provable = provable and self.prover.affords(effort.proof_work)
+        opening = effort.opening if provable or effort.persistent else None
+        self._climb(walks, EFFORTS[opening] if opening else effort)
+        if provable and self.unfinished:
+            problem.runner.announce("proving the optimum")
+            self.bound = self.prover.finish(self.bound, effort.proof_work)
+        self._cover(walks)
+        if provable and effort.persistent and self.unfinished:
+            self.bound = self.prover.descend(self.bound, effort.proof_work / 2)
+        if opening:
+            self._climb(walks, effort)
+
+    def solution(self, fallback: Fallback) -> Solution:
+        best, factor, widest = self.best, None, bound_for_table(self._problem, self.bound)
+        if best.diversity * fallback.factor < widest:
+            try:
+                proven = fallback.run()
+                best.offer(proven.rows)
+                self._held = max(self._held, proven.candidates)
+            except UndecidedError:  # Time is up, and the bound is all the proof that there is.
+                factor = widest / best.diversity if best.diversity else np.inf
+        return Solution(best.rows, self._held, self.bound, factor)
+
+    def _climb(self, walks: Walks, effort: Effort) -> None:
+        if self.unfinished:
+            held = search_in_rounds(self._problem, self.best, walks, self.bound, effort, self._seed)
+            self._held = max(self._held, held)
+
+    def _polish(self, among: Problem, rows: Array) -> Array:
+        return improve(among, rows, rows, self.bound, POLISH, self._seed)[0]
+
+    def _cover(self, walks: Walks) -> None:
+        problem, effort = self._problem, self._effort
+        work, patience = effort.cover_work, _REGROUPINGS if effort.persistent else 0
+        if not effort.persistent:
+            work = min(work, _COVER_WORK * len(problem.space) * problem.quotas.most)
+        if work and self.unfinished:
+            problem.runner.announce("tightening the bound")
+            teams = crowded_teams(problem, walks)
+            self.bound = bound_by_covering(
+                problem, teams, self.best.diversity, self.bound, work, patience
+            )

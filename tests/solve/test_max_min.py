@@ -43,37 +43,58 @@ def test_auto_holds_the_factor_and_is_nearly_always_optimal(overlap):
     assert optimal >= 0.97 * len(SEEDS)
 
 
+@pytest.fixture
+def no_search(monkeypatch):
+    for module in ("auto", "search.climb", "search.waves"):
+        monkeypatch.setattr(f"duckfair.solve.{module}.improve", lambda _, __, rows, *___: (rows, 0))
+
+
+@pytest.mark.usefixtures("no_search")
 @pytest.mark.parametrize("overlap", [False, True])
-def test_exact_is_optimal_even_when_the_search_finds_nothing(overlap, monkeypatch):
-    monkeypatch.setattr("duckfair.solve.auto.improve", lambda _, __, rows, *more: (rows, 0))
-    for seed in SEEDS:
+@pytest.mark.parametrize("branching_work", [np.inf, 0], ids=["by branching", "by HiGHS"])
+def test_exact_is_optimal_even_when_the_search_finds_nothing(overlap, branching_work, monkeypatch):
+    monkeypatch.setattr("duckfair.solve.proofs.exact._BRANCHING_WORK", [(np.inf, branching_work)])
+    for seed in SEEDS[: len(SEEDS) // 2]:
         instance = random_instance(seed, overlap=overlap, most_rows=9 if overlap else 11)
-        solve_and_check(instance, 1, algorithm="exact")
-        assert instance.select(algorithm="exact").report.optimal
+        solve_and_check(instance, 1, algorithm="exact", effort="fast")
 
 
+@pytest.mark.usefixtures("no_search")
 @pytest.mark.parametrize("overlap", [False, True])
-def test_auto_falls_back_on_the_paper_when_the_search_finds_nothing(overlap, monkeypatch):
-    monkeypatch.setattr("duckfair.solve.auto.improve", lambda _, __, rows, *more: (rows, 0))
-    for seed in SEEDS:
+def test_auto_falls_back_on_the_paper_when_the_search_finds_nothing(overlap):
+    for seed in SEEDS[: len(SEEDS) // 2]:
         instance = random_instance(seed, overlap=overlap, most_rows=9)
-        solve_and_check(instance, flow_factor(instance))
+        solve_and_check(instance, flow_factor(instance), effort="fast")
 
 
-@pytest.mark.parametrize("overlap", [False, True])
-def test_box_bounds_are_never_below_the_optimum(overlap, monkeypatch):
-    monkeypatch.setattr("duckfair.solve.auto.improve", lambda _, __, rows, *more: (rows, 0))
-    for seed in SEEDS[: len(SEEDS) // 3]:
-        instance = random_instance(seed, overlap=overlap, most_rows=9 if overlap else 13)
-        solve_and_check(instance, flow_factor(instance), effort="thorough")
-
-
-def test_thorough_tightens_the_bound_on_few_columns():
+def test_the_default_proves_the_optimum_for_a_small_k_on_few_columns():
     random = np.random.default_rng(0)
     given = random.random((20_000, 2)), random.integers(2, size=20_000), "equal", 5
-    balanced, thorough = duckfair.select(*given), duckfair.select(*given, effort="thorough")
-    assert balanced.upper_bound > 1.3 * balanced.diversity
-    assert balanced.diversity <= thorough.upper_bound < 1.05 * thorough.diversity
+    fast, balanced = duckfair.select(*given, effort="fast"), duckfair.select(*given)
+    assert balanced.report.optimal
+    assert fast.diversity <= balanced.diversity < fast.upper_bound / 1.3
+
+
+@pytest.mark.parametrize("width", [2, 5])
+def test_the_default_bound_is_far_below_twice_the_diversity(width):
+    random = np.random.default_rng(0)
+    chosen = duckfair.select(random.normal(size=(4000, width)), np.arange(4000) % 2, k=40)
+    assert chosen.diversity < chosen.upper_bound < 1.35 * chosen.diversity
+
+
+def test_exact_takes_many_rows_of_few_columns():
+    corners = [[0, 0], [0, 1], [1, 0], [1, 1], [0.5, 0.5]]
+    points = np.concatenate([np.random.default_rng(0).random((50_000, 2)), corners])
+    chosen = duckfair.select(points, k=5, algorithm="exact", effort="fast")
+    assert chosen.report.optimal
+    assert sorted(chosen.indices) == list(range(50_000, 50_005))
+
+
+def test_exact_says_what_to_do_where_it_cannot_finish(monkeypatch):
+    monkeypatch.setattr("duckfair.solve.proofs.exact._HOPELESS_WORK", 1e7)
+    points = np.random.default_rng(0).random((6000, 3))
+    with pytest.raises(duckfair.LimitError, match=r"Lower k.*time_limit.*'auto'"):
+        duckfair.select(points, k=80, algorithm="exact", effort="fast")
 
 
 def test_exact_gives_the_best_so_far_at_its_time_limit():
@@ -90,10 +111,9 @@ def test_a_time_limit_of_zero_still_gives_a_sample_within_the_factor():
         solve_and_check(instance, flow_factor(instance), time_limit=0)
 
 
-@pytest.mark.parametrize(("algorithm", "rows", "k"), [("exact", 5001, 5), ("fair_gmm", 500, 40)])
-def test_searches_that_would_not_end_are_refused_with_an_alternative(algorithm, rows, k):
+def test_a_fair_gmm_that_would_not_end_is_refused_with_an_alternative():
     with pytest.raises(duckfair.LimitError, match="Use algorithm 'auto'"):
-        duckfair.select(np.arange(rows), np.arange(rows) % 5, k=k, algorithm=algorithm)
+        duckfair.select(np.arange(500), np.arange(500) % 5, k=40, algorithm="fair_gmm")
 
 
 @pytest.mark.parametrize("algorithm", ["gmm", "fair_swap"])

@@ -1,12 +1,13 @@
 """Conflict graphs: which items may not both be in a sample. Sets of items are held as bits."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
-from duckfair.scan.jit import Array, inner_kernel, int64, kernel
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel, trailing_zeros
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 
@@ -52,6 +53,13 @@ def bitsets(matrix: Array) -> Array:
     return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
 
 
+def _count_ones(_typing: Any, word: Any) -> Any:
+    return word(word), lambda _context, builder, _signature, given: builder.ctpop(given[0])
+
+
+count_ones: Callable[[np.uint64], int] = intrinsic(_count_ones)
+
+
 @inner_kernel
 def bit(item: int) -> np.uint64:
     """The item's bit within its word, which is word `item >> 6`."""
@@ -65,6 +73,15 @@ def first_common(left: Array, right: Array) -> int:
         if left[word] & right[word]:
             return 64 * word + int64(trailing_zeros(left[word] & right[word]))
     return -1
+
+
+@inner_kernel
+def count_common(left: Array, right: Array) -> int:
+    """How many items are in both sets. `right` may be the longer."""
+    count = 0
+    for word in range(len(left)):
+        count += int64(count_ones(left[word] & right[word]))
+    return count
 
 
 @kernel

@@ -26,8 +26,13 @@ class Effort:
     """The rows from which the first wave draws them."""
     persistent: bool = False
     """Whether the search goes on where it has stopped gaining."""
-    box_work: float = 0
-    """The work that may be spent to tighten the upper bound."""
+    opening: str | None = None
+    """The effort of a shorter search that goes before the proofs, which may leave no more to do."""
+    cover_work: float = 0
+    """The work for a bound by covering."""
+    proof_work: float = 0
+    most_freedom: float = 0
+    """The work for finding and proving the optimum, where `exact.freedom` is at most this."""
 
     @property
     def rounds(self) -> int:
@@ -45,9 +50,16 @@ class Effort:
 
 EFFORTS = {
     "fast": Effort(((1, 3),), pool=10_000, work=2e8, waves=1, wave_width=3, wave_pool=30_000),
-    "balanced": Effort(((2, 8),), pool=50_000, work=5e8, waves=2, wave_width=6, wave_pool=150_000),
+    "balanced": Effort(
+        ((2, 8),), pool=50_000, work=5e8, waves=2, wave_width=6, wave_pool=150_000,
+        opening="fast", cover_work=5e7, proof_work=3e8, most_freedom=48,
+    ),
     "thorough": Effort(
         ((8, 8), (4, 16), (2, 40)), pool=120_000, work=3e9,
-        waves=8, wave_width=12, wave_pool=1_000_000, persistent=True, box_work=4e9,
+        waves=8, wave_width=12, wave_pool=1_000_000, persistent=True,
+        opening="balanced", cover_work=2e9, proof_work=4e9, most_freedom=80,
     ),
 }  # fmt: skip
+
+POLISH = replace(EFFORTS["fast"], stages=((1, 1),))
+"""For a sample that a proof has come upon."""
