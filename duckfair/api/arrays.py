@@ -53,6 +53,7 @@ def select(
     spread: float | None = None,
     min_distance: float | None = None,
     partition_by: Any = None,
+    outliers: float | None = None,
 ) -> Selection:
     """Choose `k` of `points` that meet the quotas and lie as far apart as possible.
 

@@ -56,6 +56,7 @@ def sample(
     spread: float | None = None,
     min_distance: float | None = None,
     partition_by: str | Sequence[str] | None = None,
+    outliers: float | None = None,
 ) -> Sample:
     """Choose `k` rows of `table` that meet the quotas and lie as far apart as possible.
 
@@ -105,6 +106,7 @@ def k_center(
     assign: bool = False,
     shortfall: str | None = None,
     partition_by: str | Sequence[str] | None = None,
+    outliers: float | None = None,
 ) -> Centers:
     """Choose `k` centres that meet the quotas and leave no row of `table` far from one.
 

@@ -37,6 +37,7 @@ REPORT_FIELDS = {
     "total_score": _DOUBLE,
     "top_score": _DOUBLE,
     "min_distance": _DOUBLE,
+    "rows_set_aside": _WHOLE,
 }
 
 # `turn` is the order of the result. A report's `id` is that of a row of its partition.

@@ -42,6 +42,8 @@ def headline(report: "Report") -> str:
         text += f" in {counted(len(report.partitions), 'partition')}"
     elif len(report.groups) > 1:
         text += f" in {counted(len(report.groups), 'group')}"
+    if report.rows_set_aside:
+        text += f", with {counted(report.rows_set_aside, 'outlier')} set aside"
     return f"{text}: {quality}" if (quality := _quality(report)) else text
 
 

@@ -6,6 +6,7 @@
     count       the groups' sizes and the columns' ranges
     encode      rows as points
     formulate   points and quotas as a problem for the solver
+    outliers    the most isolated rows, set aside
     reduce      beyond memory, each block of rows to its candidates
     measure     the picks, in order, with their distances
     report      what the user is told

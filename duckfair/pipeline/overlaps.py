@@ -13,7 +13,8 @@ from duckfair.request.shares import Allocation
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas, UndecidedError
-from duckfair.solve.tools.counts import least_violating_counts
+from duckfair.solve.search.candidates import places_within
+from duckfair.solve.tools.counts import drawn_on, least_violating_counts
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,17 @@ def least_violated(
         high = None if share.high is None else max(share.high, held)
         shares.append(share.between(min(share.low, held), high))
     return replace(allocation, shares=tuple(shares))
+
+
+def needed_by_quotas(
+    formulation: Formulation, source: Source, codes: Array, runner: Runner
+) -> Array:
+    """Which few of some rows, preferring the earlier, the quotas cannot spare. It takes a pass."""
+    strata = Strata.count(formulation, source, runner)
+    places = distinct_signatures(np.concatenate([strata.signatures, codes]))[1][len(strata.sizes) :]
+    reserves = np.bincount(places, minlength=len(strata.sizes))
+    used = drawn_on(reserves, strata.quotas(formulation), strata.sizes - reserves, runner)
+    return places_within(places) < used[places]
 
 
 def _count(formulation: Formulation, batches: Iterator[Batch], runner: Runner) -> Strata:

@@ -13,6 +13,7 @@ from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks, least_distance
 from duckfair.pipeline.objectives import OBJECTIVES, Solved
 from duckfair.pipeline.outcome import Listing, Outcome
+from duckfair.pipeline.outliers import Remaining, left_after, set_aside, without
 from duckfair.pipeline.overlaps import least_violated
 from duckfair.pipeline.partition.sample import Sampler
 from duckfair.pipeline.partition.split import Tally, take_tally
@@ -81,8 +82,14 @@ class Run:
             formulation = replace(formulation, allocation=allocation)
         report = filling.with_quotas(report, request, allocation)
         kept = formulation.encode_kept(census.kept)
+        source, aside = self.source, None
+        if options.outliers:
+            aside = self._set_aside(census, formulation, kept, options.outliers)
+            formulation = left_after(aside, formulation, census.rows)
+            source = Remaining(source, aside.ids)
+            report = replace(report, rows_set_aside=len(aside))
         table = background(census, encoder) if self.with_plot_data else None
-        summary = self._reduce(census, formulation, kept)
+        summary = self._reduce(census, source, formulation, kept)
         warnings = [
             *cautions(encoder, options),
             *summary.warnings(census.row_bytes(options), self.budget),
@@ -109,16 +116,18 @@ class Run:
         report = filling.with_counts(
             report, counts, len(picks.rows), diversity, solution.candidates
         )
-        report = objective.judge(
-            report, Solved(problem, solution, picks, kept, request, self.source)
-        )
-        table = problem.space if table is None else table
+        report = objective.judge(report, Solved(problem, solution, picks, kept, request, source))
+        plot_data = None
+        if self.with_plot_data:
+            table = problem.space if table is None else table
+            marked = aside.space if aside else None
+            plot_data = plot_data_of(picks, table, options.metric, set_aside=marked)
         return Outcome(
             replace(report, seconds=runner.seconds),
             Listing.of(picks, options.annotate, runner),
             [(formulation, picks.rows)],
             picks,
-            plot_data_of(picks, table, options.metric) if self.with_plot_data else None,
+            plot_data,
         )
 
     def _of_partitions(self) -> Outcome:
@@ -140,6 +149,7 @@ class Run:
             and takes(options)
             and request.task != "diversity"
             and options.scale == "none"
+            and not options.outliers
         ):
             with suppress(Error):  # The partition that is at fault will say so.
                 together = self._together(census)
@@ -181,7 +191,21 @@ class Run:
         """Where another pass reads from, until the rows are made points."""
         return self.source if census.batches is None else InMemory(census.batches)
 
-    def _reduce(self, census: Census, formulation: Formulation, kept: Rows) -> Summary:
+    def _set_aside(
+        self, census: Census, formulation: Formulation, kept: Rows, share: float
+    ) -> Rows:
+        """Find the outliers, and take them out of the rows that are held."""
+        if self.request.options.objective == "thinning":  # Its k is a cap, not a need.
+            formulation = replace(formulation, allocation=replace(formulation.allocation, k=None))
+        aside = set_aside(formulation, self._rows(census), kept, share, census.rows, self.runner)
+        held = census.batches or []
+        for number, batch in enumerate(held):
+            held[number] = without(aside.ids, batch)
+        return aside
+
+    def _reduce(
+        self, census: Census, source: Source, formulation: Formulation, kept: Rows
+    ) -> Summary:
         """All the rows if they were held, and otherwise the candidates of each block."""
         request, runner = self.request, self.runner
         row_bytes = census.row_bytes(request.options)
@@ -196,9 +220,9 @@ class Run:
         distance, budget_rows = request.options.min_distance, self.budget // row_bytes
         if distance and request.options.objective == "thinning":
             size = block_size(budget_rows)
-            return Summary(thin_in_passes(self.source, formulation, kept, distance, size, runner))
+            return Summary(thin_in_passes(source, formulation, kept, distance, size, runner))
         if request.options.algorithm == "exact":
             exact.check_size(census.rows)
         effort = EFFORTS[request.options.effort]
         reducer = Reducer(formulation, kept, effort, census.rows, budget_rows, distance)
-        return Summary.joined(self.source.map(reducer.summarise, runner))
+        return Summary.joined(source.map(reducer.summarise, runner))

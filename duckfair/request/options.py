@@ -105,6 +105,9 @@ class Options:
     partition_by: tuple[str, ...] | None = _option(
         values.identifiers, "Columns whose values each get a sample of their own.", _ALL
     )
+    outliers: float | None = _option(
+        values.part, "Set aside this share of the rows, the most isolated, such as 0.01."
+    )
 
     @staticmethod
     def parse(given: Mapping[str, Any]) -> "Options":

@@ -70,6 +70,12 @@ def share(name: str, value: Any) -> float:
     return float(value)
 
 
+def part(name: str, value: Any) -> float:
+    if not is_finite(value) or not 0 <= value < 1:
+        refuse(name, value, "a share of the rows, from 0 to below 1, such as 0.01.")
+    return float(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if str(value) not in ("True", "False", "1", "0") or isinstance(value, str):
         refuse(name, value, "true or false.")

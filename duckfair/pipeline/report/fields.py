@@ -44,6 +44,7 @@ class Report:
     total_score: float | None = None
     top_score: float | None = None
     min_distance: float | None = None
+    rows_set_aside: int | None = None
     partition: dict[Any, Any] | None = None
     """In a partition's report, its value in each column of `partition_by`."""
     partitions: "tuple[Report, ...] | None" = None
@@ -52,6 +53,7 @@ class Report:
 
 OPTIONAL_FIELDS = {
     "score": ("total_score", "top_score", "min_distance"),
+    "outliers": ("rows_set_aside",),
     "partition_by": ("partition", "partitions"),
 }
 """The fields that a report has only with an option: people store reports in tables."""

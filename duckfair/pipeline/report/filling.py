@@ -22,7 +22,7 @@ from duckfair.solve.problem import Scored
 _ROUNDING = 1e-13  # Two kernels may sum one pair's columns in different orders.
 _WRONG = 1e-6  # More than rounding explains, even through an arcsine near the antipodes.
 _COMBINED: dict[str, Callable[[list[Any]], Any]] = {
-    **dict.fromkeys(("k", "total_score", "top_score"), sum),
+    **dict.fromkeys(("k", "total_score", "top_score", "rows_set_aside"), sum),
     **dict.fromkeys(("diversity", "upper_bound", "min_distance"), min),
     **dict.fromkeys(("radius", "lower_bound", "candidates"), max),
     "optimal": all,
@@ -52,6 +52,7 @@ def of_census(census: Census, options: Options, notes: Sequence[str]) -> Report:
         warnings=tuple(warnings),
         groups=(),
         total_score=0.0 if options.score else None,
+        rows_set_aside=None if options.outliers is None else 0,
     )
     return with_skipped(report, census.skipped, census, options)
 

@@ -73,6 +73,20 @@ def least_violating_counts(
     return solution[:strata]
 
 
+def drawn_on(reserves: Array, quotas: Quotas, sizes: Array, runner: Runner) -> Array:
+    """Return the fewest rows of each stratum's `reserves` with which its `sizes` meet the quotas.
+
+    If even all of them would not do, it is none.
+    """
+    if stratum_counts(quotas, sizes, runner) is not None:
+        return 0 * reserves
+    strata, capacities = np.arange(len(sizes)), np.minimum(np.append(sizes, reserves), quotas.most)
+    program = Program.meeting(quotas, np.tile(strata, 2), capacities)
+    program.costs, program.cheapest = np.repeat([0.0, 1.0], len(sizes)), True
+    taken = program.solve(runner)
+    return 0 * reserves if taken is None else taken[len(sizes) :]
+
+
 def any_counts(problem: Problem) -> Array:
     """Return counts that meet the quotas, which must be possible."""
     counts = problem.valid_counts
