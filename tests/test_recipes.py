@@ -97,6 +97,13 @@ def test_thinned_sightings_are_ten_kilometres_apart():
         assert len(own) > 100
 
 
+def test_the_first_look_at_a_dirty_table_shows_none_of_its_errors():
+    rows = recipe("dirty_table.sql")
+    assert tally(rows, "kind") == {"typical": 4, "varied": 4}
+    assert all(row["body_mass_g"] > 2000 and row["bill_length_mm"] < 70 for row in rows)
+    assert sum(row["share"] or 0 for row in rows) == pytest.approx(1, abs=0.02)
+
+
 def test_the_evaluation_set_is_level_and_repeats_no_topic():
     rows = recipe("evaluation_set.sql")
     assert tally(rows, "language") == {"en": 6, "es": 6, "hi": 6, "sw": 6}

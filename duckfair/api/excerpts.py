@@ -7,7 +7,6 @@ know. So it only says which positions are chosen, and the rows come from the fra
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ import pyarrow as pa
 from duckfair.api import columns, naming, stand_ins
 from duckfair.api.frames import Frame, Taken
 from duckfair.api.spellings import Spellings
-from duckfair.engine.columns import ADDED, named_columns
+from duckfair.engine.columns import ADDABLE, named_columns
 from duckfair.engine.template import PREFIX
 from duckfair.pipeline.report.fields import Report
 from duckfair.request.options import Task
@@ -83,7 +82,7 @@ class Excerpt:
             else:
                 sent[name] = stand_ins.compared(column, self._spellings[fold(name)].write)
         # The engine refuses to add a column that the table has already, if it sees the name.
-        addable = set(chain(*ADDED.values())) - set(map(fold, sent))
+        addable = set(ADDABLE) - set(map(fold, sent))
         present = {fold(label) for label in self._frame.labels if isinstance(label, str)}
         length = len(self._frame)
         sent |= {name: pa.nulls(length, pa.bool_()) for name in sorted(addable & present)}

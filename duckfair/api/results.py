@@ -143,6 +143,15 @@ class Centers(_Table):
         return self.report.lower_bound
 
 
+class Medoids(_Table):
+    """The medoids as `rows`, largest first (with `assign`, every row); and their `report`."""
+
+    @property
+    def mean_distance(self) -> float | None:
+        """The mean distance from an eligible row to its nearest medoid."""
+        return self.report.mean_distance
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
     """The `indices` of the chosen points, farthest first; and their `report`."""

@@ -10,7 +10,7 @@ import duckdb
 from duckfair.api import relations, sources
 from duckfair.api.excerpts import Excerpt
 from duckfair.api.frames import as_frame
-from duckfair.api.results import Centers, Sample
+from duckfair.api.results import Centers, Medoids, Sample
 from duckfair.engine.execute import execute
 from duckfair.engine.interrupts import as_keyboard_interrupt
 from duckfair.errors import ArgumentError, SampleWarning
@@ -21,7 +21,7 @@ from duckfair.request.request import Request
 if TYPE_CHECKING:
     from distributed import Client
 
-Result = TypeVar("Result", Sample, Centers)
+Result = TypeVar("Result", Sample, Centers, Medoids)
 
 
 def sample(
@@ -120,6 +120,51 @@ def k_center(
     ([2, 7], 2.0)
     """
     return _run(Centers, "k_center", locals())
+
+
+def k_medoids(
+    table: Any,
+    dist_cols: str | Sequence[str] | None = None,
+    group_cols: str | Sequence[str] | None = None,
+    quotas: str | Mapping[Any, Any] | None = None,
+    k: int | None = None,
+    *,
+    con: duckdb.DuckDBPyConnection | None = None,
+    client: "Client | None" = None,
+    read_options: Mapping[str, Any] | None = None,
+    metric: str | None = None,
+    scale: str = "none",
+    weights: Sequence[float] | None = None,
+    missing: str | None = None,
+    algorithm: str = "auto",
+    effort: str = "balanced",
+    time_limit: float | None = None,
+    epsilon: float | None = None,
+    seed: int = 0,
+    min_per_group: int | None = None,
+    max_per_group: int | None = None,
+    quota_table: str | None = None,
+    keep: str | None = None,
+    overlap: bool = False,
+    annotate: bool = False,
+    memory_limit: str | int | None = None,
+    assign: bool = False,
+    shortfall: str | None = None,
+    partition_by: str | Sequence[str] | None = None,
+    outliers: float | None = None,
+) -> Medoids:
+    """Choose `k` typical rows: they meet the quotas, and the others are near one on average.
+
+    The arguments are those of `k_center`. The rows come largest first, and `annotate` adds
+    `rows_represented`. The quotas are always met and `mean_distance` is exact, but nothing is
+    proven about how low it is. Time is linear in the rows.
+
+    >>> import pyarrow as pa
+    >>> m = k_medoids(pa.table({"x": [0, 1, 2, 10, 11, 12, 13, 14]}), "x", k=2)
+    >>> m.rows["x"].to_pylist(), m.mean_distance
+    ([12, 1], 1.0)
+    """
+    return _run(Medoids, "k_medoids", locals())
 
 
 def _run(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:

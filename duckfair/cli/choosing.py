@@ -1,10 +1,9 @@
-"""`duckfair sample` and `duckfair centers`: check the outputs, call the library, write."""
+"""`duckfair sample`, `centers` and `medoids`: check the outputs, call the library, write."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from duckfair.cli import notation
 from duckfair.cli.interrupts import interruptible
 from duckfair.cli.messages import tell
 from duckfair.cli.output import Output
-from duckfair.engine.columns import ADDED
+from duckfair.engine.columns import ADDABLE
 from duckfair.errors import ArgumentError
 from duckfair.files.destination import check_destination
 from duckfair.integrations.wording import headline
@@ -39,7 +38,7 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
             from duckfair.integrations.dask import connect_to_scheduler
 
             arguments["client"] = stack.enter_context(connect_to_scheduler(given["scheduler"]))
-        function = duckfair.sample if task == "sample" else duckfair.k_center
+        function = getattr(duckfair, task)
         result = function(_source(given["file"]), con=con, **arguments)
 
     if given["plot"] is not None:
@@ -47,7 +46,7 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     if given["report"] is not None:
         with files.atomic_path(given["report"]) as report:
             report.write_text(json.dumps(as_record(result.report), indent=2, default=str) + "\n")
-    wanted = [*(arguments["dist_cols"] or ()), *arguments["group_cols"], *chain(*ADDED.values())]
+    wanted = [*(arguments["dist_cols"] or ()), *arguments["group_cols"], *ADDABLE]
     wanted += [*(arguments["partition_by"] or ()), *filter(None, [given.get("score")])]
     # Last, since a reader may close the pipe.
     output.write(result.rows, wanted, result._records)

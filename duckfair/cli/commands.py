@@ -49,6 +49,22 @@ def centers(**given: Any) -> None:
         choose("k_center", given)
 
 
+@main.command(params=flags.for_choosing("k_medoids"))
+def medoids(**given: Any) -> None:
+    """Choose typical rows: they meet the quotas, and the others are near one on average.
+
+    FILE is a CSV, TSV, JSON, Parquet, Arrow or xlsx file, a folder or glob of them, or - for
+    standard input.
+
+    \b
+      duckfair medoids penguins.csv --group species -k 6 --annotate
+    """
+    with plain_messages(flags.SPELLINGS):
+        from duckfair.cli.choosing import choose
+
+        choose("k_medoids", given)
+
+
 @main.command(params=flags.for_sql())
 def sql(**given: Any) -> None:
     """Run SQL on a DuckDB connection that has duckfair's functions.

@@ -22,8 +22,8 @@ _LABELLING = re.compile(r"VARCHAR|UUID|ENUM\(.*\)", re.DOTALL)
 
 _MOST_LISTED = 20  # Column names in a message.
 
-ADDED = {"annotate": ("sample_rank", "nearest_distance"), "assign": ("center", "center_distance")}
-"""The columns that an option appends to the table's."""
+ADDABLE = ("sample_rank", "nearest_distance", "rows_represented", "center", "center_distance")
+"""The columns that an option may append to the table's."""
 
 # Labels leave as text, which has one Arrow form whatever the type. `GroupColumn.key` brings
 # together the equal values that are written differently.
@@ -204,14 +204,20 @@ def _check_roles(request: Request, types: Mapping[str, str]) -> None:
         )
 
 
+def added(request: Request) -> tuple[str, ...]:
+    """The columns that `annotate` or `assign` appends to the table's."""
+    if not request.options.annotate:
+        return ("center", "center_distance") * request.options.assign
+    return "sample_rank", "rows_represented" if request.task == "k_medoids" else "nearest_distance"
+
+
 def _check_added(request: Request, names: Collection[str]) -> None:
-    for option, added in ADDED.items():
-        taken = [name for name in names if fold(name) in added]
-        if taken and getattr(request.options, option):
-            raise DataError(
-                f"{option}: it adds {' and '.join(added)}, but the table has a column "
-                f"{taken[0]!r} already. Rename or exclude that one in a CTE."
-            )
+    if taken := [name for name in names if fold(name) in added(request)]:
+        raise DataError(
+            f"{'assign' if request.options.assign else 'annotate'}: it adds "
+            f"{' and '.join(added(request))}, but the table has a column {taken[0]!r} already. "
+            "Rename or exclude that one in a CTE."
+        )
 
 
 def _case_twins(names: Sequence[str], types: Collection[str]) -> Iterator[str]:

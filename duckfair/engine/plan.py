@@ -197,12 +197,12 @@ def _result(request: Request, source: Source) -> exp.Expr:
         return fill(_ASSIGNED)
     if request.options.assign:
         return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
-    annotations = list(map(exp.alias_, (own("rank"), own("far")), columns.ADDED["annotate"]))
+    second = exp.cast(own("far"), "BIGINT") if request.task == "k_medoids" else own("far")
     return fill(
         _FROM_FILES if source.is_parquet else _FROM_TABLE,
         picked=columns.pick(request),
         scanned=columns.as_fields(columns.scanned(request)),
-        annotations=annotations * request.options.annotate,
+        annotations=list(map(exp.alias_, (own("rank"), second), columns.added(request))),
     )
 
 

@@ -20,6 +20,7 @@ FUNCTIONS: dict[str, Task] = {
     "fair_diverse_sample": "sample",
     "fair_diverse_report": "report",
     "fair_k_center": "k_center",
+    "fair_k_medoids": "k_medoids",
     "diversity_score": "diversity",
 }
 

@@ -34,6 +34,7 @@ REPORT_FIELDS = {
     "groups": pa.list_(pa.struct({"key": pa.list_(_TEXT), **_COUNTS})),
     "radius": _DOUBLE,
     "lower_bound": _DOUBLE,
+    "mean_distance": _DOUBLE,
     "total_score": _DOUBLE,
     "top_score": _DOUBLE,
     "min_distance": _DOUBLE,

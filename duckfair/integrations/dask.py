@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from duckfair.engine import rereading, wildcard
-from duckfair.engine.columns import ADDED
+from duckfair.engine.columns import added
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
 from duckfair.engine.partition import Partition, Survey
@@ -137,6 +137,8 @@ def _fetch(cluster: _Cluster, outcome: Outcome, runner: Runner) -> pa.Table:
     places = {id: place for place, id in enumerate(scanned[0].to_pylist())}
     rows = found.take(np.array([places[id] for id in ids.tolist()], np.int64))
     if decoder.request.options.annotate:
-        for name, column in zip(ADDED["annotate"], listed(outcome.listing), strict=True):
+        ranks, second = listed(outcome.listing)
+        second = second.cast(pa.int64()) if decoder.request.task == "k_medoids" else second
+        for name, column in zip(added(decoder.request), (ranks, second), strict=True):
             rows = rows.append_column(name, column)
     return rows

@@ -57,6 +57,8 @@ def _quality(report: "Report") -> str:
         return text + top
     good: float | None
     best: float | None
+    if report.mean_distance is not None:
+        return f"mean distance {number(report.mean_distance)}"
     if report.radius is not None:
         text, good, best = f"radius {number(report.radius)}", report.lower_bound, report.radius
     elif report.diversity is not None:

@@ -9,5 +9,6 @@
     outliers    the most isolated rows, set aside
     reduce      beyond memory, each block of rows to its candidates
     measure     the picks, in order, with their distances
+    typical     for medoids, the rows that each stands for
     report      what the user is told
 """

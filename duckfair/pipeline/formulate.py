@@ -35,6 +35,8 @@ class Formulation:
     """Whether rows that cannot be picked still count, as they do for k-center and thinning."""
     rows_kept: int
     scored: bool = False
+    weighted: bool = False
+    """Whether each row weighs on the result, so that none may be dropped unless it is counted."""
 
     def codes_of(self, batch: Batch) -> Array:
         """Each row's groups, as `Rows.codes` has them."""
@@ -59,7 +61,7 @@ class Formulation:
         """Encode the rows that are not kept and that matter to the choice."""
         rows = self.encode(batch)
         wanted = np.ones(len(rows), bool) if batch.kept is None else ~batch.kept
-        if self.overlap:
+        if self.overlap and not self.weighted:
             wanted &= ~(rows.codes & self._mask(self._high == 0)).any(axis=1)
             if self.allocation.k is None:
                 wanted &= (rows.codes & self._mask(self._low > 0)).any(axis=1)
@@ -221,7 +223,7 @@ class Formulation:
         if self.overlap:
             capped = [share.cap < share.available for share in self.allocation.shares]
             limited = (np.array(capped, bool) | self.covering) & (self._high > 0)
-            return np.asarray((self._low > 0) | limited)
+            return np.asarray((self._low > 0) | limited | self.weighted)
         room = Quotas.disjoint(self._low, self._high, self._k or 0).high
         return np.asarray((room > 0) | self.covering)
 

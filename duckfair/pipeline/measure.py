@@ -39,6 +39,11 @@ class Picks:
     """The two rows that have `least`, likewise."""
     repeats: Array | None = None
     """The new rows that are at distance 0 from an earlier one, likewise."""
+    sizes: Array | None = None
+    mean_distance: float | None = None
+    """For medoids: how many of the table's rows each stands for, and how near they are."""
+    precedence: Array | None = None
+    """The order in which picks claim a row that ties, if it is not their own."""
 
     @staticmethod
     def of(formulation: Formulation, kept: Rows, new: Rows, runner: Runner) -> "Picks":
@@ -92,13 +97,19 @@ class Picks:
 
     def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
         """For each row of the batch, the nearest chosen row and its distance as users read it."""
-        nearest = self._targets.nearest(self.formulation.encoder.encode(batch), runner)
+        return self.nearest_to(self.formulation.encoder.encode(batch), runner)
+
+    def nearest_to(self, space: Space, runner: Runner) -> tuple[Array, Array]:
+        """The same for rows that are points already."""
+        nearest = self._targets.nearest(space, runner)
+        which = nearest.which if self.precedence is None else self.precedence[nearest.which]
         distances = self.rows.space.metric.distance(nearest.first)
-        return nearest.which, self.formulation.encoder.reported(distances)
+        return which, self.formulation.encoder.reported(distances)
 
     @cached
     def _targets(self) -> Targets:
-        return Targets(self.rows.space)
+        space = self.rows.space
+        return Targets(space if self.precedence is None else space[self.precedence])
 
 
 def least_distance(problem: Problem, encoder: Encoder) -> float:

@@ -43,6 +43,8 @@ class Objective:
     """The columns that the report has for this objective alone."""
     reorders: bool = True
     """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
+    weighted: bool = False
+    """Whether it sums over all rows. Blocks then draw weighted rows, and picks go largest first."""
 
 
 def _with_upper_bound(report: Report, solved: Solved) -> Report:
@@ -106,9 +108,18 @@ def _judge_radius(report: Report, solved: Solved) -> Report:
     )
 
 
+def _judge_mean_distance(report: Report, solved: Solved) -> Report:
+    mean = solved.picks.mean_distance
+    optimal = not mean or solved.solution.factor == 1
+    return replace(report, mean_distance=mean, optimal=optimal, guarantee=1.0 if optimal else None)
+
+
 OBJECTIVES = {
     "max_min": Objective(covering=False, judge=_judge_diversity),
     "score": Objective(covering=False, judge=_judge_scores),
     "thinning": Objective(covering=True, judge=_judge_thinning, reorders=False),
     "k_center": Objective(covering=True, judge=_judge_radius, fields=("radius", "lower_bound")),
+    "k_medoids": Objective(
+        covering=True, judge=_judge_mean_distance, fields=("mean_distance",), weighted=True
+    ),
 }

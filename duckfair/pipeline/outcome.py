@@ -22,11 +22,13 @@ class Listing(NamedTuple):
     ranks: Array
     """From 1 in each partition."""
     distances: Array
-    """As users read them. One that is not finite is NULL."""
+    """As users read them. One that is not finite is NULL. For medoids, their sizes instead."""
 
     @staticmethod
     def of(picks: Picks, annotate: bool, runner: Runner) -> "Listing":
         count = len(picks.rows)
+        if picks.sizes is not None:
+            return Listing(picks.rows.ids, np.arange(1, count + 1), picks.sizes.astype(float))
         distances = picks.nearest_distances(runner) if annotate else np.full(count, np.nan)
         return Listing(picks.rows.ids, np.arange(1, count + 1), distances)
 

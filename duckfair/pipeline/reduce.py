@@ -20,6 +20,7 @@ from duckfair.scan.runner import Runner
 from duckfair.solve.score.candidates import of_block
 from duckfair.solve.search import candidates
 from duckfair.solve.search.effort import Effort
+from duckfair.solve.search.medoids.draw import draw_pool
 
 _SMALLEST_BLOCK = 4096  # Rows. Smaller blocks would keep most of theirs.
 _LARGEST_BLOCK = 1 << 21  # DuckDB waits while a block is reduced, and cannot be interrupted.
@@ -33,11 +34,18 @@ class Summary:
     rows: Rows
     drop_radius: float | None = None
     """Every row left out is this close to a kept row, or to one left in its stratum."""
+    weights: Array | None = None
+    """How many rows each stands for, if they were drawn for a sum over all."""
 
     @staticmethod
     def joined(parts: Sequence["Summary"]) -> "Summary":
         radii = [part.drop_radius for part in parts if part.drop_radius is not None]
-        return Summary(Rows.joined([part.rows for part in parts]), max(radii, default=None))
+        weights = [part.weights for part in parts if part.weights is not None]
+        return Summary(
+            Rows.joined([part.rows for part in parts]),
+            max(radii, default=None),
+            np.concatenate(weights) if weights else None,
+        )
 
     def warnings(self, row_bytes: int, budget: int) -> list[str]:
         if self.drop_radius is None or len(self.rows) * row_bytes <= max(budget, _HARMLESS_BYTES):
@@ -65,8 +73,11 @@ class Reducer:
         parts, seen = [Summary(self.formulation.no_rows())], 0
         for block in self._blocks(batches):
             runner.announce(f"finding candidates: {seen:,} rows")
-            rows, radius = self._reduce(block, runner)
-            parts.append(Summary(block[rows], radius if len(rows) < len(block) else None))
+            if self.formulation.weighted:
+                parts.append(self._draw(block, runner))
+            else:
+                rows, radius = self._reduce(block, runner)
+                parts.append(Summary(block[rows], radius if len(rows) < len(block) else None))
             seen += len(block)
         return Summary.joined(parts)
 
@@ -83,6 +94,12 @@ class Reducer:
                     yield block
         if filled:
             yield block[:filled]
+
+    def _draw(self, block: Rows, runner: Runner) -> Summary:
+        problem = self.formulation.problem(block, self.kept, runner)
+        sizes, salt = self.formulation.group_sizes, int(block.ids[0])
+        rows, weights = draw_pool(problem, self.effort, sizes, self.table_rows, salt)
+        return Summary(block[rows], np.inf, weights)
 
     def _reduce(self, block: Rows, runner: Runner) -> tuple[Array, float]:
         problem = self.formulation.problem(block, self.kept, runner)

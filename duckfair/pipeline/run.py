@@ -23,6 +23,7 @@ from duckfair.pipeline.reduce import Reducer, Summary, block_size
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.plot_data import background, plot_data_of
 from duckfair.pipeline.thin import thin_in_passes
+from duckfair.pipeline.typical import largest_first
 from duckfair.request.allocation import allocate, caps
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.request import Request
@@ -76,6 +77,7 @@ class Run:
             objective.covering,
             census.rows_kept,
             bool(options.score),
+            objective.weighted,
         )
         if options.overlap and options.bends and not thins:
             allocation = least_violated(formulation, self._rows(census), runner, options.time_limit)
@@ -98,6 +100,7 @@ class Run:
 
         # Formulate the problem, and solve it.
         problem = formulation.problem(summary.rows, kept, runner, summary.drop_radius)
+        problem = replace(problem, weights=summary.weights)
         if request.task == "diversity":
             least = least_distance(problem, encoder)
             return Outcome(replace(report, diversity=filling.finite(encoder.reported(least))))
@@ -112,6 +115,9 @@ class Run:
             picks = Picks.of(formulation, kept, new, runner)
         else:
             picks = Picks.in_order(formulation, kept, new, solution.least, runner)
+        if objective.weighted:
+            everything = [problem.space, kept.space] if problem.whole else source
+            picks = largest_first(picks, everything, runner)
         diversity, counts = float(encoder.reported(picks.diversity)), picks.count_by_group()
         report = filling.with_counts(
             report, counts, len(picks.rows), diversity, solution.candidates
@@ -121,7 +127,9 @@ class Run:
         if self.with_plot_data:
             table = problem.space if table is None else table
             marked = aside.space if aside else None
-            plot_data = plot_data_of(picks, table, options.metric, set_aside=marked)
+            plot_data = plot_data_of(
+                picks, table, options.metric, set_aside=marked, sizes=picks.sizes
+            )
         return Outcome(
             replace(report, seconds=runner.seconds),
             Listing.of(picks, options.annotate, runner),

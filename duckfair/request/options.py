@@ -7,10 +7,10 @@ from typing import Any, Literal
 from duckfair.errors import ArgumentError
 from duckfair.request import values
 
-Task = Literal["sample", "report", "k_center", "diversity"]
+Task = Literal["sample", "report", "k_center", "k_medoids", "diversity"]
 """Which table function was called."""
 
-_CHOOSING: tuple[Task, ...] = ("sample", "report", "k_center")
+_CHOOSING: tuple[Task, ...] = ("sample", "report", "k_center", "k_medoids")
 _SAMPLING: tuple[Task, ...] = ("sample", "report")
 _ALL: tuple[Task, ...] = (*_CHOOSING, "diversity")
 
@@ -80,15 +80,18 @@ class Options:
         values.flag, "Each group column brings its own groups, which may overlap.", default=False
     )
     annotate: bool = _option(
-        values.flag, "Add the columns sample_rank and nearest_distance.", default=False
-    )
+        values.flag, "Add the columns sample_rank and nearest_distance; for medoids, "
+        "sample_rank and rows_represented.", default=False,
+    )  # fmt: skip
     memory_limit: int | None = _option(
         values.size, "Budget for the scan's own buffers, such as 512MB.", _ALL
     )
-    objective: str = _choice(("max_min", "k_center"), "What the report is about.", ("report",))
+    objective: str = _choice(
+        ("max_min", "k_center", "k_medoids"), "What the report is about.", ("report",)
+    )
     assign: bool = _option(
-        values.flag, "Give every row, with its center and center_distance.", ("sample", "k_center"),
-        default=False,
+        values.flag, "Give every row, with its center and center_distance.",
+        ("sample", "k_center", "k_medoids"), default=False,
     )  # fmt: skip
     shortfall: str | None = _choice(
         ("error", "fill", "shrink"), "What to do when there are fewer rows than asked.", unset=True

@@ -28,8 +28,8 @@ class Request:
     def parse(task: Task, given: Mapping[str, Any]) -> "Request":
         """Check the arguments that `given` holds by name. Raises `ArgumentError`."""
         options = Options.parse(given)
-        if task == "k_center":
-            options = replace(options, objective="k_center")
+        if task in ("k_center", "k_medoids"):
+            options = replace(options, objective=task)
         dist_cols = values.identifiers("dist_cols", given["dist_cols"])
         if not dist_cols and given["dist_cols"] is not None:
             values.refuse("dist_cols", given["dist_cols"], "a column name, a list of them, or '*'.")
@@ -182,10 +182,16 @@ class Request:
             )
         if options.overlap and not self.group_cols:
             raise ArgumentError("overlap: true needs group_cols. Name them, or leave overlap out.")
+        if options.objective == "k_medoids":
+            values.one_of("auto")("algorithm, for k-medoids", options.algorithm)
+            if options.epsilon:
+                values.refuse("epsilon", options.epsilon, "left out: k-medoids makes no guesses.")
+            if options.overlap and self.k is None:
+                raise ArgumentError("k: it is missing, and more medoids are always nearer. Give k.")
         if options.objective == "k_center":
             if options.overlap:
                 raise ArgumentError(
-                    "overlap: true is for Max-Min only; fair k-center needs each row to be in one "
+                    "overlap: true is not for fair k-center, which needs each row to be in one "
                     "group. Leave overlap out to group by the combinations."
                 )
             values.one_of("auto", "fair_flow", "gmm")("algorithm, for k-center", options.algorithm)

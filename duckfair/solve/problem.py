@@ -100,6 +100,8 @@ class Problem:
     """Beyond memory: every row that is not in `space` is this close to one of its stratum."""
     valid_counts: Array | None = None
     """Rows to take of each stratum, if some that meet overlapping quotas are known already."""
+    weights: Array | None = None
+    """Beyond memory, for k-medoids: how many of the table's rows each row stands for."""
     scores: Array | None = None
     """(n,) the user's, of which more is better."""
     stretch: float = 1

@@ -25,6 +25,8 @@ from duckfair.solve.paper.gmm import gmm, gmm_centres
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas, Solution
 from duckfair.solve.proofs.bounds import least_rows, quotas_served
 from duckfair.solve.score.search import best_rows
+from duckfair.solve.search.effort import EFFORTS
+from duckfair.solve.search.medoids.search import k_medoids
 from duckfair.solve.small.alone import solve_if_small
 from duckfair.solve.thinning import thin_problem
 
@@ -206,6 +208,10 @@ ALGORITHMS = (
     ),
     Algorithm("the search", "auto", "score", _best_rows, when_small=True),
     Algorithm("the exact search", "exact", "score", _best_rows),
+    Algorithm(
+        "the search", "auto", "k_medoids",
+        run=lambda problem, options: k_medoids(problem, EFFORTS[options.effort], options.seed),
+    ),
     Algorithm("thinning", "auto", "thinning", thin_problem),
     Algorithm(
         "GMM", "gmm", "k_center",

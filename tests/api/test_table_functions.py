@@ -28,6 +28,7 @@ def xs(result):
     [
         (duckfair.sample, {*options_of("sample"), "con", "client", "read_options"}),
         (duckfair.k_center, {*options_of("k_center"), "con", "client", "read_options"}),
+        (duckfair.k_medoids, {*options_of("k_center"), "con", "client", "read_options"}),
         (duckfair.select, set(options_of("sample")) - {"quota_table", "annotate", "assign"}),
     ],
 )

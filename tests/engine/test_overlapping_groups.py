@@ -85,4 +85,4 @@ def test_bad_overlapping_quota_is_explained(con, arguments, words):
 
 
 def test_k_center_refuses_overlap(con):
-    refused(con, f"FROM fair_k_center({ITEMS}, k := 3)", "overlap", "Max-Min only")
+    refused(con, f"FROM fair_k_center({ITEMS}, k := 3)", "overlap", "k-center")

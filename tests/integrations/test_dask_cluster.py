@@ -191,3 +191,16 @@ def test_sample_is_the_same_when_a_worker_dies_in_mid_run(client, files, tmp_pat
     found = take(duckfair.sample, files, client)
     assert (tmp_path / "died").exists()
     assert (found.rows, found.upper_bound) == (expected.rows, expected.upper_bound)
+
+
+def test_medoids_and_outliers_are_measured_over_all_files(client, files):
+    options = {"outliers": 0.01, "annotate": True, "quotas": {"a": 5, "c": 3, "z": 2}}
+    found, local = (
+        take(duckfair.k_medoids, files, each, shortfall="fill", **options)
+        for each in (client, None)
+    )
+    assert Counter(found.rows["g"].to_pylist()) == {"a": 6, "c": 4}
+    assert found.rows.schema == local.rows.schema
+    assert found.report.rows_set_aside == local.report.rows_set_aside == 200
+    assert sum(found.rows["rows_represented"].to_pylist()) == 19_800
+    assert found.mean_distance == pytest.approx(local.mean_distance, rel=0.05)

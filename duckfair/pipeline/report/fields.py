@@ -45,6 +45,7 @@ class Report:
     top_score: float | None = None
     min_distance: float | None = None
     rows_set_aside: int | None = None
+    mean_distance: float | None = None
     partition: dict[Any, Any] | None = None
     """In a partition's report, its value in each column of `partition_by`."""
     partitions: "tuple[Report, ...] | None" = None
@@ -70,7 +71,8 @@ def as_record(report: Report) -> dict[str, Any]:
     """The report as JSON holds it."""
     record = dict(vars(report), groups=list(map(vars, report.groups)))
     record["partitions"] = report.partitions and list(map(as_record, report.partitions))
-    unused = (each for each in OPTIONAL_FIELDS.values() if all(record[n] is None for n in each))
+    optional = (*OPTIONAL_FIELDS.values(), ("mean_distance",))
+    unused = (each for each in optional if all(record[n] is None for n in each))
     for name in chain(*list(unused)):
         del record[name]
     return record

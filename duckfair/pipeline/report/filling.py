@@ -24,7 +24,7 @@ _WRONG = 1e-6  # More than rounding explains, even through an arcsine near the a
 _COMBINED: dict[str, Callable[[list[Any]], Any]] = {
     **dict.fromkeys(("k", "total_score", "top_score", "rows_set_aside"), sum),
     **dict.fromkeys(("diversity", "upper_bound", "min_distance"), min),
-    **dict.fromkeys(("radius", "lower_bound", "candidates"), max),
+    **dict.fromkeys(("radius", "lower_bound", "mean_distance", "candidates"), max),
     "optimal": all,
 }
 
