@@ -13,6 +13,7 @@ from duckfair.scan.metrics import Metric
 from duckfair.scan.stored import NO_SCALES, Stored, read_only
 
 MOST_NARROW = 12  # Columns. With more, a bounding box excludes almost nothing.
+_MEMBER_WORK = 10  # Nanoseconds for each member of a set; measured on sets of 2 and of 8.
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,12 @@ class Space:
         """Whether matrix products sift the pairs before any is measured."""
         return self.metric.kind == SQUARES and self.width > MOST_NARROW
 
-    @property
+    @cached
     def pair_work(self) -> float:
         """About how many nanoseconds it takes to compare two rows, among many."""
         if self.metric.kind > LOOKUP:  # Listed sets are merged, a pair at a time.
-            return 4.0 + self.width
+            members = np.abs(self.values[:, self.costs < 0]).sum()  # Exact, so in any row order.
+            return 8 + _MEMBER_WORK * float(members) / max(1, len(self))
         return (self.width + 8) / 48 if self.estimated else (self.width + 4) / 4
 
     @property
