@@ -76,10 +76,10 @@ class Instance:
     def centres(self, **options):
         return self.select(select_centres, **options)
 
-    def posed(self):
+    def posed(self, objective="max_min"):
         """The problem that the pipeline makes of it, with its metric's points and kept rows."""
         with patch.object(run, "solve", wraps=run.solve) as solve:
-            self.select(effort="fast", time_limit=0)
+            (self.centres if objective == "k_center" else self.select)(effort="fast", time_limit=0)
         return replace(solve.call_args.args[0], runner=Runner())
 
     def problem(self):

@@ -20,12 +20,14 @@ from duckfair.solve.proofs.bounds import (
 )
 from duckfair.solve.proofs.covering import bound_by_covering
 from duckfair.solve.proofs.exact import Prover, freedom
+from duckfair.solve.proofs.exact_centres import least_radius
 from duckfair.solve.proofs.teams import crowded_teams
+from duckfair.solve.proofs.weighing import bound_by_weighing
 from duckfair.solve.search.candidates import overall_depth, scan_depths
 from duckfair.solve.search.climb import improve, search_in_rounds
 from duckfair.solve.search.effort import EFFORTS, POLISH, Effort
 from duckfair.solve.search.greedy import fair_greedy
-from duckfair.solve.search.k_center import shrink_radius
+from duckfair.solve.search.k_center import Shrinking
 from duckfair.solve.search.waves import search_in_waves
 from duckfair.solve.tools.best import Best
 
@@ -33,6 +35,7 @@ from duckfair.solve.tools.best import Best
 # are truly wide: walks would neither tighten it nor find good candidates.
 _WALKS_GAIN = 1.8
 _CHEAP_WIDTH = 64  # Up to here they cost little, and are made in any case.
+_WEIGHING = 3  # The k-center search is about so many times as long, and so may its bound be.
 _REGROUPINGS = 30  # Futile ones, after which a persistent search leaves a cover as it is.
 _COVER_WORK = 400  # For each row and pick, at most, so that a small problem stays quick.
 _MOST_IN_ROUNDS = 20_000  # Numbers in a sample. With more, rounds spend their work on distances.
@@ -66,13 +69,41 @@ def exact(problem: Problem, options: Options, fallback: Fallback) -> Solution:
 
 def k_center(problem: Problem, options: Options) -> Solution:
     """Shrink the radius of the published algorithm's centres, or of the greedy's if it is less."""
+    return _shrunk(problem, options, EFFORTS[options.effort]).solution
+
+
+def exact_k_center(problem: Problem, options: Options) -> Solution:
+    """Start from the search, with a bound that is worth having if time runs out."""
+    effort = EFFORTS[options.effort]
+    if options.time_limit is not None:
+        effort = replace(effort, cover_work=EFFORTS["thorough"].cover_work)
+    search = _shrunk(problem, options, effort)
+    proven = search.radius <= search.bound
+    if search.unfinished:
+        problem.runner.announce("proving the optimum")
+        search.centres, proven = least_radius(problem, search.centres, search.witnesses)
+    solution = replace(search.solution, candidates=len(problem.space))
+    if not proven:
+        return solution
+    return replace(solution, bound=problem.covering_radius(solution.rows)[0], factor=1)
+
+
+def _shrunk(problem: Problem, options: Options, effort: Effort) -> Shrinking:
     if problem.quotas.groups == 1:
         start = gmm_centres(problem)
     else:
         start = fair_flow_clust(problem, options.epsilon)
         choices = start.rows, fair_greedy(problem).rows
         start = replace(start, rows=min(choices, key=lambda rows: problem.covering_radius(rows)[0]))
-    return shrink_radius(problem, start, EFFORTS[options.effort], options.seed)
+    search = Shrinking(problem, start, options.seed)
+    search.run(effort)
+    if search.unfinished:
+        problem.runner.announce("tightening the bound")
+        work = _WEIGHING * effort.cover_work
+        search.bound = bound_by_weighing(
+            problem, search.witnesses, search.bound, search.radius, work
+        )
+    return search
 
 
 class _Search:

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 import duckfair
-from instances import SEEDS, centres_and_check, random_instance
+from instances import SEEDS, centres_and_check, random_instance, select_centres
 
 
 @pytest.mark.parametrize(
@@ -14,6 +14,7 @@ from instances import SEEDS, centres_and_check, random_instance
         ([1, 2, 3, 4], {"algorithm": "fair_flow"}, 3),
         ([1, 2, 3, 4], {"algorithm": "fair_flow", "epsilon": 0.3}, 3.9),
         ([1, 2, 3, 4], {"effort": "fast"}, 3),
+        ([1, 2, 3, 4], {}, 3),
         ([1], {"algorithm": "gmm"}, 2),
     ],
 )
@@ -30,3 +31,18 @@ def test_auto_comes_close_to_the_known_best_covering_of_a_square(con):
     )
     shrunk = duckfair.k_center(table, ["x", "y"], "g", "equal", 4, con=con)
     assert shrunk.radius < 1.04 * 2**0.5 / 4 < published.radius
+
+
+def test_on_a_map_the_radius_is_near_its_lower_bound():
+    report = select_centres(np.random.default_rng(0).random((600, 2)), k=40).report
+    assert report.lower_bound <= report.radius < 1.1 * report.lower_bound
+
+
+@pytest.mark.parametrize("rows", [500, 6000])
+def test_centres_and_bounds_do_not_depend_on_the_order_of_rows(rows):
+    random = np.random.default_rng(0)
+    points, results = random.integers(90, size=(rows, 2)), []
+    for order in (np.arange(rows), random.permutation(rows)):
+        chosen = select_centres(points[order], points[order, 0] % 2, k=6)
+        results.append((points[order][chosen.indices].tolist(), chosen.report.lower_bound))
+    assert results[0] == results[1]

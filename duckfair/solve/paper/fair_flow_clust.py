@@ -4,9 +4,10 @@ import numpy as np
 
 from duckfair.scan.jit import Array
 from duckfair.scan.nearest import two_nearest
-from duckfair.solve.problem import NO_ROWS, Problem, Solution
+from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.tools.flow import match
 from duckfair.solve.tools.guesses import Guesses
+from duckfair.solve.tools.padding import pad_centres
 
 
 def fair_flow_clust(problem: Problem, epsilon: float | None = None) -> Solution:
@@ -39,16 +40,4 @@ def fair_flow_clust(problem: Problem, epsilon: float | None = None) -> Solution:
     assert centres is not None  # The largest guess needs one centre at most.
     # Every guess from the optimum up succeeds, and nothing changes between two discrete guesses.
     bound = guesses.at(place if epsilon is None else max(0, place - 1))
-    return Solution(_pad(problem, np.unique(centres)), rows.size + len(halves), bound)
-
-
-def _pad(problem: Problem, centres: Array) -> Array:
-    """Fill each group to its quota, and then the sample to k, farthest first."""
-    quotas = problem.quotas
-    centres = np.concatenate([NO_ROWS, centres[np.argsort(problem.space.ranks[centres])]])
-    for target in (quotas.low, quotas.high):
-        for group, missing in enumerate(target - quotas.tally(problem.strata[centres])):
-            count = min(missing, quotas.most - len(centres))
-            if count > 0:
-                centres = np.concatenate([centres, problem.extend(centres, count, group)])
-    return centres
+    return Solution(pad_centres(problem, np.unique(centres)), rows.size + len(halves), bound)

@@ -6,4 +6,6 @@ clusters   rows as balls, which the next two work on
 covering   a bound from a few sets of small diameter; `teams` says of which groups
 refining   whether any sample is above a level, by `branching` on a graph of `conflicts`
 exact      the levels that are asked about, down to the optimum
+
+For k-center, `weighing` gives a lower bound, and `exact_centres` the optimum.
 """

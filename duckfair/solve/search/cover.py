@@ -1,7 +1,8 @@
 """The kernel of the k-center search: swap centres until every witness row is covered.
 
 A step takes an uncovered witness and makes the swap, among those that cover it, that leaves the
-least weight uncovered. Witnesses gain weight for as long as they stay uncovered.
+least weight uncovered. Witnesses gain weight for as long as they stay uncovered. One has no weight,
+and costs a step nothing, until centres that cover all the others are found to miss it.
 """
 
 from typing import NamedTuple
@@ -9,144 +10,241 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel
-from duckfair.scan.ragged import Ragged
+from duckfair.scan.neighbours import Pairs
+from duckfair.scan.runner import Runner
 from duckfair.scan.space import scramble
 from duckfair.solve.problem import Quotas
 
+_SLICE = 10**8  # Work between two checkpoints.
+_COVERED, _IMPOSSIBLE, _PAUSED = range(3)
+_MISSED, _STEP = range(2)
 
-class _Cover(NamedTuple):
-    covers: Ragged
-    covered_by: Ragged
+
+class _State(NamedTuple):
+    """For w witnesses, c candidates in m groups, and k places."""
+
+    starts: Array
+    stops: Array
+    """(w + 1,) and (w,). A witness's pairs. If it has weight, those within the level are first."""
+    candidates: Array
+    proxies: Array
+    """(pairs,) each."""
+    clearances: Array
+    """(w,) the proxy to the nearest kept row."""
+    firsts: Array
+    lasts: Array
+    watched: Array
+    """Candidate `c` covers the witnesses with weight `watched[firsts[c]:lasts[c]]`."""
     groups: Array
+    places: Array
+    moved_at: Array
+    """(c,) each candidate's group, its place or -1, and the step at which it last came or went."""
     low: Array
     high: Array
     counts: Array
-    centres: Array
-    """The candidate in each of the k places."""
-    losses: Array
-    """For each place, the weight that it alone covers."""
-    saved: Array
     cheapest: Array
-    moved_at: Array
+    """(m,) each; `cheapest` has one more, for the groups that have a centre to spare."""
+    centres: Array
+    losses: Array
+    saved: Array
+    """(k,) each place's candidate, the weight that it alone covers, and room for a part of that."""
     weights: Array
     depths: Array
-    """For each witness, how many centres cover it."""
     owners: Array
-    """The sum of their places, which names the place when there is one."""
+    """(w,) how many centres cover each witness, and the sum of their places."""
+    missed: Array
+    """(w,) the witnesses with weight that none covers, in the first `tally[_MISSED]` slots."""
+    tally: Array
 
 
-def cover(
-    covers: Ragged, witnesses: int, groups: Array, quotas: Quotas, centres: Array, work: int,
-    seed: int,
-) -> tuple[Array, bool]:  # fmt: skip
-    """Swap `centres` for other candidates. Return them, and whether they cover every witness.
+class Cover:
+    """Covers of some witnesses by some candidates, at levels up to the one that `pairs` reach."""
 
-    `covers` lists each candidate's witnesses, and `groups` its group.
-    """
-    state = _Cover(
-        covers=covers,
-        covered_by=covers.inverse(witnesses),
-        groups=groups.astype(np.int64),
-        low=quotas.low,
-        high=quotas.high,
-        counts=quotas.tally(groups[centres]),
-        centres=centres.copy(),
-        losses=np.zeros(len(centres), np.int64),
-        saved=np.zeros(len(centres), np.int64),
-        cheapest=np.empty(quotas.groups + 1, np.int64),
-        moved_at=np.full(len(groups), -10),
-        weights=np.ones(witnesses, np.int64),
-        depths=np.zeros(witnesses, np.int64),
-        owners=np.zeros(witnesses, np.int64),
-    )
-    possible = bool(state.covered_by.lengths.all())
-    return state.centres, possible and _swap_until_covered(state, work, seed)
+    def __init__(self, pairs: Pairs, clearances: Array, groups: Array, quotas: Quotas) -> None:
+        """`pairs` are of a witness and a candidate, in the witnesses' order."""
+        count, k = len(clearances), quotas.most
+        starts = np.searchsorted(pairs.points, np.arange(count + 1, dtype=np.int32))
+        firsts = np.append(0, np.bincount(pairs.rows, minlength=len(groups)).cumsum())[:-1]
+        stops, weights, depths, owners, missed = np.zeros((5, count), np.int64)
+        lasts, places, moved_at = np.zeros((3, len(groups)), np.int64)
+        centres, losses, saved = np.zeros((3, k), np.int64)
+        self._state = _State(
+            starts, stops, pairs.rows.view(np.uint32), pairs.proxies, clearances,
+            firsts, lasts, np.empty(len(pairs.rows), np.uint32), groups.astype(np.int64), places,
+            moved_at, quotas.low, quotas.high, np.zeros(quotas.groups, np.int64),
+            np.empty(quotas.groups + 1, np.int64), centres, losses, saved,
+            weights, depths, owners, missed, np.zeros(2, np.int64),
+        )  # fmt: skip
+        self.work = 10 * len(pairs.rows)
+
+    @property
+    def weights(self) -> Array:
+        """How hard each witness was to cover."""
+        return self._state.weights
+
+    def attempt(
+        self, centres: Array, level: float, work: float, seed: int, runner: Runner
+    ) -> tuple[Array, bool]:
+        """Swap `centres` for others. Return them, and whether they cover every witness."""
+        state = self._state
+        state.centres[:], state.places[:], state.lasts[:] = centres, -1, state.firsts
+        state.places[centres] = np.arange(len(centres))
+        state.counts[:] = np.bincount(state.groups[centres], minlength=len(state.counts))
+        state.moved_at[:], state.losses[:], state.tally[:] = -10, 0, 0
+        state.weights[state.clearances <= level] = 0
+        status, until, fresh = _PAUSED, self.work + work, True
+        while status == _PAUSED and self.work < until and runner.seconds_left > 0:
+            runner.checkpoint()
+            budget = int(min(_SLICE, until - self.work)) + 1
+            status, spent = _swap_until_covered(state, level, fresh, budget, seed)
+            self.work, fresh = self.work + spent, False
+        return state.centres.copy(), status == _COVERED
 
 
 @kernel
-def _swap_until_covered(state: _Cover, work: int, seed: int) -> bool:
-    for place in range(len(state.centres)):
-        _shift(state, place, int64(1))
-    step = 0
-    while work > 0:
-        step += 1
-        witness, luck = -1, np.uint64(0)
-        for other in range(len(state.depths)):
-            if state.depths[other] == 0:
-                state.weights[other] += 1
-                draw = scramble(np.uint64(seed + step * len(state.depths) + other))
-                if draw >= luck:
-                    witness, luck = other, draw
-        if witness < 0:
-            return True
+def _swap_until_covered(
+    state: _State, level: float, fresh: bool, budget: int, seed: int
+) -> tuple[int, int]:
+    """Return the status, and the work done."""
+    tally, weights, work = state.tally, state.weights, 0
+    for witness in range(len(weights) if fresh else 0):
+        if weights[witness]:
+            work += _watch(state, witness, level)
+    while work < budget:
+        tally[_STEP] += 1
+        step = tally[_STEP]
+        luck = int64(scramble(np.uint64(seed + step)) >> np.uint64(1))
+        if not tally[_MISSED]:
+            work += _watch_missed(state, level, luck)
+            if not tally[_MISSED]:
+                return _COVERED, work
+        for i in range(tally[_MISSED]):
+            weights[state.missed[i]] += 1
+        witness = state.missed[luck % tally[_MISSED]]
+        if state.stops[witness] == state.starts[witness]:
+            return _IMPOSSIBLE, work
         candidate, place, cost = _best_swap(state, witness, step)
-        work -= cost + len(state.depths) // 2 + 100
+        work += cost + 3 * tally[_MISSED] + 300
         if candidate >= 0:
-            old = state.centres[place]
-            _shift(state, place, int64(-1))
-            state.centres[place] = candidate
-            _shift(state, place, int64(1))
-            state.counts[state.groups[old]] -= 1
-            state.counts[state.groups[candidate]] += 1
-            state.moved_at[old] = state.moved_at[candidate] = step
-    return False
+            _swap(state, place, candidate)
+    return _PAUSED, work
 
 
 @inner_kernel
-def _best_swap(state: _Cover, witness: int, step: int) -> tuple[int, int, int]:
-    """Return a candidate that covers the witness, the place that it takes, and the work done."""
-    covers, covered_by, groups = state.covers, state.covered_by, state.groups
-    losses, saved, cheapest, centres = state.losses, state.saved, state.cheapest, state.centres
-    for group in range(len(cheapest)):
-        cheapest[group] = -1
-    for place in range(len(centres)):  # The last entry serves groups that have a centre to spare.
-        group = groups[centres[place]]
-        for entry in (
-            group,
-            len(cheapest) - 1 if state.counts[group] > state.low[group] else group,
-        ):
-            settled = state.moved_at[centres[place]] < step - 1
-            if settled and (cheapest[entry] < 0 or losses[place] < losses[cheapest[entry]]):
-                cheapest[entry] = place
+def _watch_missed(state: _State, level: float, luck: int) -> int:
+    """Give weight to a few of the witnesses that have none and are not covered. Return the work."""
+    starts, places, missed = state.starts, state.places, state.missed
+    count = work = 0
+    for witness in range(len(state.weights)):
+        if state.weights[witness] or state.clearances[witness] <= level:
+            continue
+        missed[count] = witness
+        count += 1
+        for i in range(np.uint64(starts[witness]), np.uint64(starts[witness + 1])):
+            work += 1
+            if places[state.candidates[i]] >= 0 and state.proxies[i] <= level:
+                count -= 1
+                break
+    stride = count // (len(state.centres) // 2 + 2) + 1
+    for i in range(luck % stride, count, stride):
+        witness = missed[i]
+        state.weights[witness] = 1
+        work += _watch(state, witness, level)
+    return work + 10 * len(state.weights)
 
-    best, best_place, best_gain, work = -1, -1, -(2**62), len(cheapest) + 4 * len(centres)
-    for candidate in covered_by.items[covered_by.starts[witness] : covered_by.starts[witness + 1]]:
-        if state.moved_at[candidate] >= step - 2:
+
+@inner_kernel
+def _watch(state: _State, witness: int, level: float) -> int:
+    """Enter a witness in the lists of the candidates that cover it. Return the work done."""
+    candidates, proxies = state.candidates, state.proxies
+    stop, depth, owner = state.starts[witness], 0, 0
+    for i in range(state.starts[witness], state.starts[witness + 1]):
+        candidate, proxy = candidates[i], proxies[i]
+        if proxy <= level:
+            candidates[i], proxies[i] = candidates[stop], proxies[stop]
+            candidates[stop], proxies[stop] = candidate, proxy
+            state.watched[state.lasts[candidate]] = witness
+            state.lasts[candidate] += 1
+            stop += 1
+            if state.places[candidate] >= 0:
+                depth, owner = depth + 1, owner + state.places[candidate]
+    state.stops[witness], state.depths[witness], state.owners[witness] = stop, depth, owner
+    if depth == 0:
+        state.missed[state.tally[_MISSED]] = witness
+        state.tally[_MISSED] += 1
+    elif depth == 1:
+        state.losses[owner] += state.weights[witness]
+    return 8 * (state.starts[witness + 1] - state.starts[witness])
+
+
+@inner_kernel
+def _best_swap(state: _State, witness: int, step: int) -> tuple[int, int, int]:
+    """Return a candidate that covers the witness, the place that it takes, and the work done."""
+    groups, counts, moved_at, centres = state.groups, state.counts, state.moved_at, state.centres
+    losses, saved, cheapest = state.losses, state.saved, state.cheapest
+    depths, weights, owners, watched = state.depths, state.weights, state.owners, state.watched
+    spare = len(cheapest) - 1
+    for group in range(spare + 1):
+        cheapest[group] = -1
+    first = step * 7919 % len(centres)  # Ties must not always go to the same place.
+    for turn in range(first, first + len(centres)):
+        place = turn if turn < len(centres) else turn - len(centres)
+        centre, loss = np.uint64(centres[np.uint64(place)]), losses[np.uint64(place)]
+        group = groups[centre]
+        if moved_at[centre] < step - 1 and (cheapest[group] < 0 or loss < losses[cheapest[group]]):
+            cheapest[group] = place
+            cheaper = cheapest[spare] < 0 or loss < losses[cheapest[spare]]
+            if cheaper and counts[group] > state.low[group]:
+                cheapest[spare] = place
+
+    best, best_place, best_gain, work = -1, -1, -(2**62), spare + 2 * len(centres)
+    for i in range(np.uint64(state.starts[witness]), np.uint64(state.stops[witness])):
+        candidate = state.candidates[i]
+        if moved_at[candidate] >= step - 2:
             continue
         group, gain = groups[candidate], 0
-        has_room = state.counts[group] < state.high[group]
-        own = covers.items[covers.starts[candidate] : covers.starts[candidate + 1]]
+        has_room = counts[group] < state.high[group]
+        own = watched[state.firsts[candidate] : state.lasts[candidate]]
         for other in own:
-            if state.depths[other] == 0:
-                gain += state.weights[other]
-            elif state.depths[other] == 1:
-                saved[state.owners[other]] += state.weights[other]
-        for i in range(len(own) + 2):
-            if i >= len(own):
-                place = cheapest[group if i == len(own) else len(cheapest) - 1]
+            alone = depths[other] == 1
+            gain += weights[other] * (depths[other] == 0)
+            saved[np.uint64(owners[other] * alone)] += weights[other] * alone
+        for j in range(len(own) + 2):
+            if j < len(own):
+                place = owners[own[j]] if depths[own[j]] == 1 else -1
             else:
-                place = state.owners[own[i]] if state.depths[own[i]] == 1 else -1
+                place = cheapest[group if j == len(own) else spare]
             if place < 0:
                 continue
-            leaving = groups[centres[place]]
-            allowed = leaving == group or (has_room and state.counts[leaving] > state.low[leaving])
             net = gain - losses[place] + saved[place]
             saved[place] = 0
-            older = net == best_gain and state.moved_at[candidate] < state.moved_at[best]
-            if allowed and state.moved_at[centres[place]] < step - 1 and (net > best_gain or older):
-                best, best_place, best_gain = candidate, place, net
+            if net > best_gain or (net == best_gain and moved_at[candidate] < moved_at[best]):
+                leaving = groups[centres[place]]
+                allowed = leaving == group or (has_room and counts[leaving] > state.low[leaving])
+                if allowed and moved_at[centres[place]] < step - 1:
+                    best, best_place, best_gain = int64(candidate), place, net
         work += 5 * len(own) + 20
     return best, best_place, work
 
 
 @inner_kernel
-def _shift(state: _Cover, place: int, sign: int) -> None:
-    """Count the centre at `place` in, or out."""
-    covers, centre = state.covers, state.centres[place]
-    for witness in covers.items[covers.starts[centre] : covers.starts[centre + 1]]:
-        if state.depths[witness] == 1:
-            state.losses[state.owners[witness]] -= state.weights[witness]
-        state.depths[witness] += sign
-        state.owners[witness] += sign * place
-        if state.depths[witness] == 1:
-            state.losses[state.owners[witness]] += state.weights[witness]
+def _swap(state: _State, place: int, candidate: int) -> None:
+    depths, owners, missed, tally = state.depths, state.owners, state.missed, state.tally
+    for centre, sign in ((candidate, 1), (state.centres[place], -1)):
+        for witness in state.watched[state.firsts[centre] : state.lasts[centre]]:
+            if depths[witness] == 1:
+                state.losses[owners[witness]] -= state.weights[witness]
+            depths[witness] += sign
+            owners[witness] += sign * place
+            if depths[witness] == 1:
+                state.losses[owners[witness]] += state.weights[witness]
+            elif depths[witness] == 0:
+                missed[tally[_MISSED]] = witness
+                tally[_MISSED] += 1
+        state.counts[state.groups[centre]] += sign
+        state.places[centre], state.moved_at[centre] = place if sign > 0 else -1, tally[_STEP]
+    state.centres[place], still = candidate, 0
+    for i in range(tally[_MISSED]):
+        missed[still] = missed[i]
+        still += depths[missed[i]] == 0
+    tally[_MISSED] = still

@@ -33,6 +33,8 @@ class Effort:
     proof_work: float = 0
     most_freedom: float = 0
     """The work for finding and proving the optimum, where `exact.freedom` is at most this."""
+    centre_work: float = 0
+    """The work of the k-center search once it holds all rows."""
 
     @property
     def rounds(self) -> int:
@@ -52,12 +54,12 @@ EFFORTS = {
     "fast": Effort(((1, 3),), pool=10_000, work=2e8, waves=1, wave_width=3, wave_pool=30_000),
     "balanced": Effort(
         ((2, 8),), pool=50_000, work=5e8, waves=2, wave_width=6, wave_pool=150_000,
-        opening="fast", cover_work=5e7, proof_work=3e8, most_freedom=48,
+        opening="fast", cover_work=5e7, proof_work=3e8, most_freedom=48, centre_work=6e8,
     ),
     "thorough": Effort(
         ((8, 8), (4, 16), (2, 40)), pool=120_000, work=3e9,
         waves=8, wave_width=12, wave_pool=1_000_000, persistent=True,
-        opening="balanced", cover_work=2e9, proof_work=4e9, most_freedom=80,
+        opening="balanced", cover_work=2e9, proof_work=4e9, most_freedom=80, centre_work=6e9,
     ),
 }  # fmt: skip
 

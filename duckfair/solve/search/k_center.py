@@ -1,7 +1,8 @@
 """The search for k-center: shrink the radius of some centres that meet the quotas.
 
-Each round tries to cover a few *witness* rows within a smaller radius, and then checks the centres
-against all rows. The rows that they miss become witnesses.
+Each round tries to cover some *witness* rows within a smaller radius, and then checks the centres
+against all rows. The rows that they miss become witnesses. Where all close pairs can be listed,
+every row is a witness and a candidate.
 """
 
 from dataclasses import replace
@@ -11,15 +12,16 @@ import numpy as np
 from duckfair.scan.gmm import traverse
 from duckfair.scan.jit import Array
 from duckfair.scan.nearest import two_nearest
-from duckfair.scan.neighbours import all_pairs_within
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.space import MOST_NARROW
 from duckfair.solve.problem import Problem, Solution
+from duckfair.solve.proofs.exact_centres import BELOW
 from duckfair.solve.search import candidates
-from duckfair.solve.search.cover import cover
+from duckfair.solve.search.cover import Cover
 from duckfair.solve.search.effort import Effort
+from duckfair.solve.tools.pairs import close_pairs, close_share
 
-_MOST_PAIRS = 2 * 10**7  # Of a candidate and a witness that it covers: about 500 MB in all.
+_MOST_PAIRS = 2 * 10**7  # Of a candidate and a witness that it covers: about 600 MB in all.
 # For each centre:
 _WITNESSES = 24  # the most witnesses, of which the oldest are forgotten;
 _FIRST_WITNESSES = 4  # the first ones, and how many of the latest are candidates too;
@@ -34,59 +36,128 @@ _COVER_WORK = 200_000, 3 * 10**8  # For each centre, and at most.
 _ALIKE = 2 ** (-1 / 20)
 _PATIENCE = 2  # There it stops after this many rounds with no real gain.
 
+# With all rows:
+_SPARSE = 200  # Close rows for each row. With more, rounds shrink the radius sooner, and go first.
+_LISTING_WORK = 200  # A pair may be listed for each so much of the work.
+_SKIPPING = 0.1  # The share of narrow pairs that listing measures.
+_FULL_SIZE = 60_000  # Rows times centres. A smaller problem gets less work.
+_ATTEMPTS = 12, 48  # The work lasts for this many failures at a small cut, or at a large one.
+_ATTEMPT_WORK = 500_000  # What Python spends on a success.
 
-def shrink_radius(problem: Problem, start: Solution, effort: Effort, seed: int) -> Solution:
-    """Return centres whose radius is at most that of `start`, so that its factor holds."""
-    quotas, space, runner = problem.quotas, problem.space, problem.runner
-    k, random = quotas.most, np.random.default_rng(seed % 2**64)
-    runner.announce("shrinking the radius")
-    best = centres = start.rows
-    impatient = not effort.persistent and _all_alike(problem, best)
-    radius, witnesses = problem.covering_radius(best, _FIRST_WITNESSES * (k + 4))
-    witnesses = np.concatenate([best, witnesses])
-    size = candidates.pool_size(effort, k, space.width) // 2
-    fractions = candidates.pool_fractions(quotas, problem.group_sizes, len(space), size)
-    pool = problem.by_rank([candidates.hash_sample(problem, fractions), witnesses])
-    pool = pool[quotas.high[problem.strata[pool]] > 0]
 
-    work, held = _ROUNDS * effort.work_for(k), start.candidates
-    cut, gained_at = (_NEW_CUT if impatient else _FIRST_CUT), 0
-    for turn in range(_ROUNDS * effort.rounds):
-        if impatient and turn >= gained_at + _PATIENCE:
-            break
-        work -= (len(pool) + _FRESH * len(witnesses)) * k * space.pair_work
-        if radius <= (start.bound or 0) or work <= 0 or runner.seconds_left <= 0:
-            break
-        level = space.metric.proxy(radius * (1 - cut))
-        eligible = witnesses[quotas.high[problem.strata[witnesses]] > 0][-_FIRST_WITNESSES * k :]
-        scattered = random.choice(pool, min(len(pool), _FIRST_WITNESSES * k), replace=False)
-        central = _central_rows(problem, pool, centres, witnesses)
-        rows = problem.by_rank([best, centres, eligible, scattered, central])
-        held = max(held, len(rows) + len(witnesses))
-        targets = witnesses[problem.among(witnesses).clearances() > level]
-        pairs = all_pairs_within(space[targets], space.points_at(rows), level, runner, _MOST_PAIRS)
-        if pairs is None:
-            break
-        found, covered = cover(
-            Ragged.from_pairs(*pairs, len(rows)),
-            len(targets),
-            problem.strata[rows],
-            quotas,
-            np.flatnonzero(np.isin(rows, centres)),
-            min(_COVER_WORK[0] * (k + 10), _COVER_WORK[1]),
-            int(random.integers(2**62)),
+class Shrinking:
+    """Centres whose radius is at most that of `start`, so that its factor holds."""
+
+    def __init__(self, problem: Problem, start: Solution, seed: int) -> None:
+        self._problem, self._start = problem, start
+        self._random = np.random.default_rng(seed % 2**64)
+        self.centres, self._held = start.rows, start.candidates
+        count = _FIRST_WITNESSES * (len(start.rows) + 4)
+        self.radius, far = problem.covering_radius(start.rows, count)
+        self.witnesses = np.concatenate([start.rows, far])
+        """Rows that were hard to cover, the hardest last."""
+        self.bound = start.bound or 0.0
+
+    @property
+    def solution(self) -> Solution:
+        return replace(self._start, rows=self.centres, candidates=self._held, bound=self.bound)
+
+    @property
+    def unfinished(self) -> bool:
+        return self.radius > self.bound and self._problem.runner.seconds_left > 0
+
+    def run(self, effort: Effort) -> None:
+        self._problem.runner.announce("shrinking the radius")
+        if self.unfinished and not self._among_all_rows(effort, _SPARSE):
+            self._in_rounds(effort)
+            if self.unfinished:
+                self._among_all_rows(effort, np.inf)
+
+    def _in_rounds(self, effort: Effort) -> None:
+        problem, random = self._problem, self._random
+        quotas, space, runner, k = problem.quotas, problem.space, problem.runner, len(self.centres)
+        centres, witnesses = self.centres, self.witnesses
+        impatient = not effort.persistent and _all_alike(problem, centres)
+        size = candidates.pool_size(effort, k, space.width) // 2
+        fractions = candidates.pool_fractions(quotas, problem.group_sizes, len(space), size)
+        pool = self._eligible(
+            problem.by_rank([candidates.hash_sample(problem, fractions), witnesses])
         )
-        if not covered:
-            centres, cut = best, (cut / 2 if cut > _LEAST_CUT else _NEW_CUT)
-            continue
-        centres = rows[found]
-        reached, missed = problem.covering_radius(centres, k + 8)
-        witnesses = np.concatenate([witnesses[~np.isin(witnesses, missed)], missed[::-1]])
-        witnesses = witnesses[-_WITNESSES * (k + 8) :]
-        if reached < radius:
-            gained_at = turn + 1 if reached < radius * (1 - _NEW_CUT / 2) else gained_at
-            best, radius = centres, reached
-    return replace(start, rows=best, candidates=held)
+
+        work = _ROUNDS * effort.work_for(k)
+        cut, gained_at = (_NEW_CUT if impatient else _FIRST_CUT), 0
+        for turn in range(_ROUNDS * effort.rounds):
+            work -= (len(pool) + _FRESH * len(witnesses)) * k * space.pair_work
+            if work <= 0 or not self.unfinished or (impatient and turn >= gained_at + _PATIENCE):
+                break
+            level = float(space.metric.proxy(self.radius * (1 - cut)))
+            latest = self._eligible(witnesses)[-_FIRST_WITNESSES * k :]
+            scattered = random.choice(pool, min(len(pool), _FIRST_WITNESSES * k), replace=False)
+            central = _central_rows(problem, pool, centres, witnesses)
+            rows = problem.by_rank([self.centres, centres, latest, scattered, central])
+            if (cover := self._cover(rows, witnesses, level, _MOST_PAIRS)) is None:
+                break
+            found, covered = cover.attempt(
+                np.flatnonzero(np.isin(rows, centres)), level,
+                min(_COVER_WORK[0] * (k + 10), _COVER_WORK[1]), int(random.integers(2**62)), runner,
+            )  # fmt: skip
+            if not covered:
+                centres, cut = self.centres, (cut / 2 if cut > _LEAST_CUT else _NEW_CUT)
+                continue
+            centres = rows[found]
+            reached, missed = problem.covering_radius(centres, k + 8)
+            witnesses = np.concatenate([witnesses[~np.isin(witnesses, missed)], missed[::-1]])
+            self.witnesses = witnesses = witnesses[-_WITNESSES * (k + 8) :]
+            if reached < self.radius:
+                gained_at = turn + 1 if reached < self.radius * (1 - _NEW_CUT / 2) else gained_at
+                self.centres, self.radius = centres, reached
+
+    def _among_all_rows(self, effort: Effort, degree: float) -> bool:
+        """Return False at once if rows have over `degree` close ones each, or too many in all."""
+        problem, space, k = self._problem, self._problem.space, len(self.centres)
+        count, level = len(space), float(space.metric.proxy(self.radius))
+        work = effort.centre_work * min(1, count * k / _FULL_SIZE)
+        most = min(effort.centre_work / _LISTING_WORK, _MOST_PAIRS / 2, degree * count)
+        measured = count**2 * space.pair_work * (1 if space.width > MOST_NARROW else _SKIPPING)
+        if count**2 / k > most or measured > effort.centre_work:
+            return False
+        witnesses = problem.by_rank([np.arange(count)])
+        rows = self._eligible(witnesses)
+        if close_share(space, rows, witnesses, level) * len(rows) * count > most:
+            return False
+        if (cover := self._cover(rows, witnesses, level, 2 * most)) is None:
+            return False
+        places = np.empty(len(space), np.int64)
+        places[rows] = np.arange(len(rows))
+        cut = _FIRST_CUT if np.isfinite(degree) else _LEAST_CUT
+        held, until = places[self.centres], cover.work + work
+        while self.unfinished and cover.work < until:
+            level = float(space.metric.proxy(self.radius * (1 - cut))) * BELOW
+            share = work / _ATTEMPTS[cut > _NEW_CUT / 2]
+            before, seed = cover.work, int(self._random.integers(2**62))
+            held, covered = cover.attempt(held, level, share, seed, problem.runner)
+            if covered:
+                self.centres, self.radius = rows[held], problem.covering_radius(rows[held])[0]
+                cover.work += _ATTEMPT_WORK
+                cut = min(_FIRST_CUT, max(_LEAST_CUT, 1.5 * cut))
+            else:
+                cover.work = max(cover.work, int(before + share) + 1)
+                cut = cut / 3 if cut > _LEAST_CUT else 0
+        order = np.argsort(cover.weights, kind="stable")
+        self.witnesses = witnesses[order[cover.weights[order] > 0]]
+        return True
+
+    def _eligible(self, rows: Array) -> Array:
+        return rows[self._problem.quotas.high[self._problem.strata[rows]] > 0]
+
+    def _cover(self, rows: Array, witnesses: Array, level: float, most: float) -> Cover | None:
+        problem, space = self._problem, self._problem.space
+        self._held = max(self._held, min(len(space), len(rows) + len(witnesses)))
+        pairs = close_pairs(space[rows], space.points_at(witnesses), level, problem.runner, most)
+        if pairs is None:
+            return None
+        clearances = problem.among(witnesses).clearances()
+        return Cover(pairs, clearances, problem.strata[rows], problem.quotas)
 
 
 def _all_alike(problem: Problem, centres: Array) -> bool:

@@ -88,8 +88,8 @@ def test_wide_samples_depend_on_neither_threads_nor_row_order():
 
 @pytest.mark.parametrize(("metric", "gains"), [("euclidean", True), ("cosine", False)])
 def test_k_center_on_truly_wide_rows_gains_on_gmm_or_stops_early(metric, gains, monkeypatch):
-    rounds = Mock(wraps=k_center.cover)
-    monkeypatch.setattr(k_center, "cover", rounds)
+    rounds = Mock(wraps=k_center.Cover)
+    monkeypatch.setattr(k_center, "Cover", rounds)
     points = np.random.default_rng(0).normal(size=(8000, 128)).astype(np.float32)
     table = pa.table({"v": pa.FixedSizeListArray.from_arrays(points.ravel(), 128)})
     auto, gmm = (
