@@ -23,9 +23,11 @@ from duckfair.solve.tools.pairs import close_pairs, close_share
 
 _MOST_PAIRS = 2 * 10**7  # Of a candidate and a witness that it covers: about 600 MB in all.
 # For each centre:
-_WITNESSES = 24  # the most witnesses, of which the oldest are forgotten;
-_FIRST_WITNESSES = 4  # the first ones, and how many of the latest are candidates too;
+_WITNESSES = 100, 24  # the most witnesses among narrow rows and wide ones; the oldest are dropped;
+_FIRST_WITNESSES = 4, 24  # the first ones, as far as a scan of `_SCAN_WORK` finds them;
+_LATEST = 4  # how many of the latest are candidates too, beside as many drawn at random;
 _FRESH = 16  # and a round's new candidates.
+_SCAN_WORK = 1e9  # Rows x columns x picks.
 _ROUNDS = 4  # For each round of the Max-Min search, since most only find witnesses.
 # The share of the radius that a round tries to take off. It halves after a failure, and when it is
 # too small to matter it starts again.
@@ -52,7 +54,9 @@ class Shrinking:
         self._problem, self._start = problem, start
         self._random = np.random.default_rng(seed % 2**64)
         self.centres, self._held = start.rows, start.candidates
-        count = _FIRST_WITNESSES * (len(start.rows) + 4)
+        self._wide = problem.space.width > MOST_NARROW
+        each = 0 if self._wide else _SCAN_WORK / problem.space.values.size / (len(start.rows) + 4)
+        count = int(np.clip(each, *_FIRST_WITNESSES)) * (len(start.rows) + 4)
         self.radius, far = problem.covering_radius(start.rows, count)
         self.witnesses = np.concatenate([start.rows, far])
         """Rows that were hard to cover, the hardest last."""
@@ -91,8 +95,8 @@ class Shrinking:
             if work <= 0 or not self.unfinished or (impatient and turn >= gained_at + _PATIENCE):
                 break
             level = float(space.metric.proxy(self.radius * (1 - cut)))
-            latest = self._eligible(witnesses)[-_FIRST_WITNESSES * k :]
-            scattered = random.choice(pool, min(len(pool), _FIRST_WITNESSES * k), replace=False)
+            latest = self._eligible(witnesses)[-_LATEST * k :]
+            scattered = random.choice(pool, min(len(pool), _LATEST * k), replace=False)
             central = _central_rows(problem, pool, centres, witnesses)
             rows = problem.by_rank([self.centres, centres, latest, scattered, central])
             if (cover := self._cover(rows, witnesses, level, _MOST_PAIRS)) is None:
@@ -101,13 +105,14 @@ class Shrinking:
                 np.flatnonzero(np.isin(rows, centres)), level,
                 min(_COVER_WORK[0] * (k + 10), _COVER_WORK[1]), int(random.integers(2**62)), runner,
             )  # fmt: skip
+            work -= 2 * cover.work  # Listing its pairs took about as long.
             if not covered:
                 centres, cut = self.centres, (cut / 2 if cut > _LEAST_CUT else _NEW_CUT)
                 continue
             centres = rows[found]
-            reached, missed = problem.covering_radius(centres, k + 8)
+            reached, missed = problem.covering_radius(centres, (1 if self._wide else 2) * k + 8)
             witnesses = np.concatenate([witnesses[~np.isin(witnesses, missed)], missed[::-1]])
-            self.witnesses = witnesses = witnesses[-_WITNESSES * (k + 8) :]
+            self.witnesses = witnesses = witnesses[-_WITNESSES[self._wide] * (k + 8) :]
             if reached < self.radius:
                 gained_at = turn + 1 if reached < self.radius * (1 - _NEW_CUT / 2) else gained_at
                 self.centres, self.radius = centres, reached
@@ -118,7 +123,7 @@ class Shrinking:
         count, level = len(space), float(space.metric.proxy(self.radius))
         work = effort.centre_work * min(1, count * k / _FULL_SIZE)
         most = min(effort.centre_work / _LISTING_WORK, _MOST_PAIRS / 2, degree * count)
-        measured = count**2 * space.pair_work * (1 if space.width > MOST_NARROW else _SKIPPING)
+        measured = count**2 * space.pair_work * (1 if self._wide else _SKIPPING)
         if count**2 / k > most or measured > effort.centre_work:
             return False
         witnesses = problem.by_rank([np.arange(count)])
@@ -162,7 +167,7 @@ class Shrinking:
 
 def _all_alike(problem: Problem, centres: Array) -> bool:
     """Whether the rows are so truly wide that any good centres leave about the same radius."""
-    if problem.space.width <= MOST_NARROW or len(problem.space) <= _WITNESSES * len(centres):
+    if problem.space.width <= MOST_NARROW or len(problem.space) <= _WITNESSES[1] * len(centres):
         return False
     initial = np.concatenate([problem.kept, problem.space.points_at(centres)])
     walk = traverse(problem.tiles, len(initial) + 8, initial, problem.runner)
