@@ -68,7 +68,7 @@ def cluster(folder, files=8, rows=5 * 10**6):
             )
     moved = sum(sum(sizes) for sizes in client.sizes) / files
     print(f"\nTwo workers, {files} files of {rows:,} rows: {found.report.seconds:.1f} s,")
-    print(f"diversity {found.diversity:.4f}, {moved / 1e3:,.0f} KB sent back for each partition")
+    print(f"diversity {found.diversity:.4f}, {moved / 1e3:,.0f} KB sent back for each shard")
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def read_quota_rows(con: duckdb.DuckDBPyConnection, table: str) -> list[dict[str
         raise unreadable(error, "quota_table") from error
 
 
-def unreadable(error: duckdb.Error, argument: str = "table") -> BaseException:
+def unreadable(error: Exception, argument: str = "table") -> BaseException:
     """DuckDB's complaint about a source, less the generated SQL that it quotes."""
     if "KeyboardInterrupt" in str(error):  # Ctrl-C came while a UDF ran.
         return KeyboardInterrupt()

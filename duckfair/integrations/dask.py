@@ -1,7 +1,7 @@
 """Scanning Parquet files on a Dask cluster.
 
-Each pass of the pipeline becomes one task for each partition. A task is a pure function of its
-files, so Dask can rerun it when a worker dies and the sample stays the same.
+Each pass of the pipeline becomes one task for each shard. A task is a pure function of its
+rows, so Dask can rerun it when a worker dies and the sample stays the same.
 """
 
 import os
@@ -19,8 +19,8 @@ from duckfair.engine import rereading, wildcard
 from duckfair.engine.columns import added
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
-from duckfair.engine.partition import Partition, Survey
 from duckfair.engine.replies import listed
+from duckfair.engine.shards import Shard, Survey
 from duckfair.errors import ArgumentError, DataError, MissingExtraError
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Partial, Step
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 
-_MOST_PARTITIONS = 1024  # Enough to keep a large cluster busy; each sends back its own candidates.
 _TASK_BUDGET = 256 << 20  # Fixed, since blocks decide the sample and workers may differ.
 
 
@@ -71,13 +70,12 @@ def execute_on_cluster(
 
     with Runner(usable_cores(), request.options.time_limit) as runner:
         [survey] = _gather(client, partial(Survey.of, request=request), [pattern], runner)
-        partitions = survey.partitions(_MOST_PARTITIONS)
         decoder = Decoder(survey.request, survey.schema)
         if survey.schema.left_out is not None:
-            task = partial(Partition.profiles, decoder=decoder)
-            decoder = wildcard.narrowed(decoder, _gather(client, task, partitions, runner))
+            task = partial(Shard.profiles, decoder=decoder)
+            decoder = wildcard.narrowed(decoder, _gather(client, task, survey.shards, runner))
         request, schema = decoder.request, decoder.schema
-        cluster = _Cluster(client, partitions, decoder)
+        cluster = _Cluster(client, survey.shards, decoder)
         outcome = Run(
             request,
             schema.groups,
@@ -96,15 +94,15 @@ def execute_on_cluster(
 @dataclass
 class _Cluster:
     client: "Client"
-    partitions: list[Partition]
+    shards: list[Shard]
     decoder: Decoder
 
     def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
-        task = partial(Partition.map, decoder=self.decoder, step=step)
-        results = _gather(self.client, task, self.partitions, runner)
-        self.partitions = [
-            replace(partition, checksum=checksum)
-            for partition, (_, checksum) in zip(self.partitions, results, strict=True)
+        task = partial(Shard.map, decoder=self.decoder, step=step)
+        results = _gather(self.client, task, self.shards, runner)
+        self.shards = [
+            replace(shard, checksum=checksum)
+            for shard, (_, checksum) in zip(self.shards, results, strict=True)
         ]
         return [result for result, _ in results]
 
@@ -116,7 +114,7 @@ def _gather(
     try:
         results = []
         for done, future in enumerate(futures):
-            runner.announce(f"scanning: {done:,} of {len(futures):,} partitions")
+            runner.announce(f"scanning: {done:,} of {len(futures):,} shards")
             results.append(future.result())
         return results
     finally:
@@ -124,9 +122,9 @@ def _gather(
 
 
 def _fetch(cluster: _Cluster, outcome: Outcome, runner: Runner) -> pa.Table:
-    ids, partitions, decoder = outcome.listing.ids, cluster.partitions, cluster.decoder
-    holders = [each for each in partitions if each.holds(ids).any()] or partitions[:1]
-    task = partial(Partition.fetch, decoder=decoder, ids=ids)
+    ids, shards, decoder = outcome.listing.ids, cluster.shards, cluster.decoder
+    holders = [each for each in shards if each.holds(ids).any()] or shards[:1]
+    task = partial(Shard.fetch, decoder=decoder, ids=ids)
     parts = _gather(cluster.client, task, holders, runner)
     scanned = list(map(pa.concat_arrays, zip(*(arrays for arrays, _ in parts), strict=True)))
     rereading.check_fetched(decoder, outcome, scanned)

@@ -115,6 +115,25 @@ def write(path, **columns):
     pq.write_table(pa.table(columns), path)
 
 
+def test_large_file_is_scanned_in_shards_with_one_result_for_any_workers(
+    client, tmp_path, monkeypatch
+):
+    path, (x, y) = tmp_path / "t.parquet", np.random.default_rng(0).random((2, 1_600_000))
+    write(path, id=np.arange(len(x)), x=x, y=y, g=np.arange(len(x)) // 1_200_000)
+    submit, tasks = client.map, []
+
+    def on_one_worker(task, items, **options):
+        tasks.append(len(items))
+        return submit(task, items, workers=[min(client.nthreads())], **options)
+
+    found = take(duckfair.sample, path, client)
+    monkeypatch.setattr(client, "map", on_one_worker)
+    assert take(duckfair.sample, path, client).rows == found.rows
+    assert tasks[:3] == [1, 2, 2]
+    assert found.rows["x"].to_pylist() == x[found.rows["id"]].tolist()
+    assert [group.available for group in found.report.groups] == [1_200_000, 400_000]
+
+
 def test_file_whose_name_looks_like_a_glob_is_read_once(client, tmp_path):
     write(tmp_path / "d[1].parquet", x=[0, 1])
     write(tmp_path / "d1.parquet", x=[5, 9])

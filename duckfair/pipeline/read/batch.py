@@ -135,10 +135,10 @@ Step = Callable[[Iterator[Batch], Runner], Partial]
 
 
 class Source(Protocol):
-    """A table that can be read any number of times, in one or more partitions."""
+    """A table that can be read any number of times, in one or more shards."""
 
     def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
-        """Run `step` over the batches of each partition."""
+        """Run `step` over the batches of each shard."""
 
 
 @dataclass(frozen=True)

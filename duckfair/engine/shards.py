@@ -1,9 +1,13 @@
-"""Some Parquet files, read by a DuckDB of their own: one worker's share of a cluster's scan."""
+"""A shard is one task's share of a cluster's scan: some Parquet files, or row groups of one.
+
+Each is read by a DuckDB of its own.
+"""
 
 import glob
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import duckdb
@@ -32,8 +36,22 @@ from duckfair.scan.runner import Runner
 _ROWS_OF_SCALARS = 65_536
 _ROWS_OF_VECTORS = 2048
 
+# Shards decide the sample, so the files alone decide the shards, and never the cluster's size.
+_MOST_SHARDS = 1024  # Enough to keep a large cluster busy; each sends back its own candidates.
+_SHARD_ROWS = 1 << 20  # This or the next is about a second's work, which repays a task.
+_SHARD_BYTES = 128 << 20
+
+_ROW_GROUPS = """
+SELECT list(height ORDER BY row_group_id), sum(bytes) FROM (
+    SELECT row_group_id, any_value(row_group_num_rows) AS height,
+           sum(total_uncompressed_size) AS bytes
+    FROM parquet_metadata(?) GROUP BY row_group_id)"""
 _ID = f"((CAST(file_index AS BIGINT) + $first) << {FILE_SHIFT}) + file_row_number"
-_SCAN = f"SELECT df_id, $scanned FROM (SELECT {_ID} AS df_id, $picked FROM $files AS df_source)"
+# DuckDB skips the row groups that a range of `file_row_number` rules out.
+_SCAN = f"""
+SELECT df_id, $scanned FROM (
+    SELECT {_ID} AS df_id, $picked FROM $files AS df_source
+    WHERE file_row_number >= $start AND file_row_number < $stop)"""
 _FETCH = f"""
 WITH df_fetched AS MATERIALIZED (
     SELECT {_ID} AS df_id, * FROM $files AS df_source
@@ -47,9 +65,9 @@ _ALIKE = (
 
 @dataclass(frozen=True)
 class Survey:
-    """What must be settled once for all the files, so that every partition reads them alike."""
+    """What must be settled once for all the files, so that every shard reads them alike."""
 
-    files: Files
+    shards: list["Shard"]
     renamed: dict[str, str]
     """DuckDB's name for each column that it renames."""
     request: Request
@@ -80,27 +98,22 @@ class Survey:
                 [(alike,)] = con.execute(to_sql(query)).fetchall()
                 usual = list(map(spellings.usual, alike))
                 schema = replace(Schema.check(request, types, usual), left_out=schema.left_out)
-        return Survey(files, renamed, request, schema)
-
-    def partitions(self, most: int) -> list["Partition"]:
-        patterns = self.files.patterns
-        size = -(-len(patterns) // most)
-        return [
-            Partition(replace(self.files, patterns=patterns[first : first + size]), first)
-            for first in range(0, len(patterns), size)
-        ]
+            return Survey(_divide(con, files), renamed, request, schema)
 
 
 @dataclass(frozen=True)
-class Partition:
+class Shard:
     files: Files
     first: int
     """The first file's number among all of the table's."""
+    start: int = 0
+    stop: int = 1 << FILE_SHIFT
+    """It has the rows of each file from `start` up to this."""
     checksum: Checksum | None = None
     """Of its rows, once a pass has read them."""
 
     def map(self, decoder: Decoder, step: Step[Partial]) -> tuple[Partial, Checksum]:
-        """Run one pass, on one thread: the cluster's scheduler runs partitions side by side."""
+        """Run one pass, on one thread: the cluster's scheduler runs shards side by side."""
         with _connection() as con, Runner() as runner:
             batches = decoder.batches(self._tables(con, decoder))
             return rereading.checked_pass(step, batches, runner, self.checksum)
@@ -112,13 +125,16 @@ class Partition:
     def _tables(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> Iterator[list[pa.Array]]:
         request = decoder.request
         wide = any(type.endswith("]") for type in decoder.schema.dist_types)
-        query = self._query(_SCAN, request, scanned=columns.scanned(request))
+        scanned = columns.scanned(request)
+        query = self._query(_SCAN, request, scanned=scanned, start=self.start, stop=self.stop)
         self._check_like_the_first(con, decoder)
         reader = con.sql(query).to_arrow_reader(_ROWS_OF_VECTORS if wide else _ROWS_OF_SCALARS)
         return (batch.columns for batch in reader)
 
     def holds(self, ids: Array) -> Array:
-        return np.isin(ids >> FILE_SHIFT, self.first + np.arange(len(self.files.patterns)))
+        files, places = np.divmod(ids, 1 << FILE_SHIFT)
+        own = np.isin(files, self.first + np.arange(len(self.files.patterns)))
+        return own & (self.start <= places) & (places < self.stop)
 
     def fetch(self, decoder: Decoder, ids: Array) -> tuple[list[pa.Array], pa.Table]:
         """Those of `ids` that are here: as a pass would give them, and as whole rows."""
@@ -145,9 +161,41 @@ class Partition:
             "than the first file. Write all the files with one schema."
         )
 
-    def _query(self, template: str, request: Request, **fillings: list[exp.Expr]) -> str:
+    def _query(self, template: str, request: Request, **fillings: list[exp.Expr] | int) -> str:
         files, picked = self.files.table(), columns.pick(request)
         return to_sql(fill(template, first=self.first, files=files, picked=picked, **fillings))
+
+
+def _divide(con: duckdb.DuckDBPyConnection, files: Files) -> list[Shard]:
+    """Join files if there are very many, and otherwise cut the large ones between row groups."""
+    patterns = files.patterns
+    size = -(-len(patterns) // _MOST_SHARDS)
+    whole = [
+        Shard(replace(files, patterns=patterns[first : first + size]), first)
+        for first in range(0, len(patterns), size)
+    ]
+    if size > 1 or files.shadowed:  # A shadowed key takes two readers, which skip no row groups.
+        return whole
+    layouts = [_layout(con, pattern) for pattern in patterns]
+    unit = max(1.0, sum(work for _, work in layouts) / _MOST_SHARDS)
+    return [
+        replace(shard, start=start, stop=stop)
+        for shard, (heights, work) in zip(whole, layouts, strict=True)
+        for start, stop in pairwise([shard.start, *_cuts(heights, round(work / unit)), shard.stop])
+    ]
+
+
+def _layout(con: duckdb.DuckDBPyConnection, pattern: str) -> tuple[list[int], float]:
+    """The rows in each of a file's row groups, and how many shards' worth of work it is."""
+    [(heights, size)] = con.execute(_ROW_GROUPS, [pattern]).fetchall()
+    return (heights, max(sum(heights) / _SHARD_ROWS, size / _SHARD_BYTES)) if heights else ([], 0)
+
+
+def _cuts(heights: list[int], parts: int) -> list[int]:
+    """The first rows of those row groups that come closest to making equal parts."""
+    edges, total = np.cumsum([0, *heights]), sum(heights)
+    nearest = {int(edges[abs(edges - total * part / parts).argmin()]) for part in range(1, parts)}
+    return sorted(nearest - {0, total})
 
 
 def _list_files(con: duckdb.DuckDBPyConnection, pattern: str) -> list[str]:
@@ -180,5 +228,5 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
     with duckdb.connect(config={"threads": 1}) as con:
         try:
             yield con
-        except duckdb.Error as error:
+        except (duckdb.Error, OSError) as error:  # Arrow raises the second, in mid-scan.
             raise unreadable(error) from None
