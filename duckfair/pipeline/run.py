@@ -7,7 +7,8 @@ from functools import partial
 
 from duckfair.errors import Error, LimitError
 from duckfair.pipeline.count import Census, take_census
-from duckfair.pipeline.encode.encoder import Encoder, cautions, fit_encoder
+from duckfair.pipeline.encode.cautions import cautions
+from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks, least_distance

@@ -6,7 +6,7 @@ sum of squares. `Metric` turns proxies into distances. All arithmetic is in doub
 
 import numpy as np
 
-from duckfair.scan.jit import Array, inner_kernel, int64, reducing_kernel
+from duckfair.scan.jit import Array, inner_kernel, int64, pair_kernel
 from duckfair.scan.sets import jaccard, unequal_flags, unshared_members
 
 SQUARES, ABSOLUTES, LARGEST, UNEQUAL, GOWER, JACCARD, LOOKUP, GOWER_SETS, JACCARD_SETS = range(9)
@@ -27,7 +27,7 @@ The first cost of such a set is minus the number of its columns, and the second 
 """
 
 
-@reducing_kernel
+@pair_kernel
 def proxy(formula: Formula, points: Array, row: int, others: Array, other: int) -> float:
     """The proxy of `points[row]` and `others[other]`, vectorised across the columns."""
     kind, costs = formula

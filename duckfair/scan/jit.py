@@ -24,6 +24,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 int64 = cast("Callable[[Any], int]", np.int64)
 """Numba compiles a kernel again for each type of integer, and for each constant. Pass this."""
 
+_ANY_ORDER = {"reassoc", "nnan", "nsz"}
+
 
 def _private(module: str, name: str) -> Any:
     try:
@@ -57,7 +59,7 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """Compile a kernel that only kernels call, which saves building its Python wrapper."""
-    return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+    return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=False)
 
 
 def inlined_kernel(function: Function) -> Function:
@@ -67,7 +69,15 @@ def inlined_kernel(function: Function) -> Function:
 
 def reducing_kernel(function: Function) -> Function:
     """Compile a kernel whose sum or maximum may be taken in any order, so that it vectorises."""
-    return _compile(function, no_cfunc_wrapper=True, fastmath={"reassoc", "nnan", "nsz"})
+    return _compile(function, no_cfunc_wrapper=True, fastmath=_ANY_ORDER)
+
+
+def pair_kernel(function: Function) -> Function:
+    """A `reducing_kernel` that is called for each pair of rows, where a call costs half the time.
+
+    It is copied into its callers, but the `inner_kernel`s that it calls are not.
+    """
+    return _compile(function, no_cfunc_wrapper=True, fastmath=_ANY_ORDER, forceinline=True)
 
 
 def _compile(function: Function, **flags: object) -> Function:
