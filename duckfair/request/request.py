@@ -194,7 +194,8 @@ class Request:
                     "overlap: true is not for fair k-center, which needs each row to be in one "
                     "group. Leave overlap out to group by the combinations."
                 )
-            values.one_of("auto", "fair_flow", "gmm")("algorithm, for k-center", options.algorithm)
+            usable = values.one_of("auto", "exact", "fair_flow", "gmm")
+            usable("algorithm, for k-center", options.algorithm)
 
 
 def check_k(k: int) -> int:

@@ -108,22 +108,6 @@ def pairs_within(
             yield from parts
 
 
-def all_pairs_within(
-    space: Space, points: Array, level: float, runner: Runner, most: int
-) -> tuple[Array, Array] | None:
-    """Return the points and rows of `pairs_within` at once, or None if there are over `most`."""
-    owners, rows = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
-    for some_owners, some_rows, _ in pairs_within(
-        space, points, np.full(len(points), level), runner
-    ):
-        owners.append(some_owners)
-        rows.append(some_rows)
-        most -= len(some_rows)
-        if most < 0:
-            return None
-    return np.concatenate(owners), np.concatenate(rows)
-
-
 def _by_tiles(
     space: Space, points: Array | None, levels: Array, _rough: bool, runner: Runner
 ) -> Finder:

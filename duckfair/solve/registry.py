@@ -233,4 +233,10 @@ ALGORITHMS = (
         in_memory=lambda _, options: 3 * _guessing(options),
         on_blocks=lambda _, options: 9 * _guessing(options) + 2,
     ),
+    Algorithm(  # Its solution has the factor 1 unless it runs out of time.
+        "the exact search", "exact", "k_center",
+        run=auto.exact_k_center,
+        in_memory=_always(3),
+        on_blocks=_always(11),
+    ),
 )  # fmt: skip

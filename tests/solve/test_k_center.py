@@ -46,3 +46,8 @@ def test_centres_and_bounds_do_not_depend_on_the_order_of_rows(rows):
         chosen = select_centres(points[order], points[order, 0] % 2, k=6)
         results.append((points[order][chosen.indices].tolist(), chosen.report.lower_bound))
     assert results[0] == results[1]
+
+
+def test_exact_centres_are_optimal():
+    for seed in SEEDS[: len(SEEDS) // 3]:
+        centres_and_check(random_instance(seed), 1, algorithm="exact", effort="fast")

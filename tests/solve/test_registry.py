@@ -33,6 +33,7 @@ FACTORS = [
     ("k_center", "gmm", ONE, None, 2, 8),
     ("k_center", "fair_flow", THREE, None, 3, 11),
     ("k_center", "fair_flow", THREE, 0.5, 4.5, 15.5),
+    ("k_center", "exact", THREE, None, 3, 11),
     ("k_center", "auto", THREE, None, 3, 11),
     ("k_center", "auto", THREE, 0.5, 4.5, 15.5),
 ]
