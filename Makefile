@@ -26,8 +26,8 @@ lint: .venv/ready
 
 # DATA is the folder that docs/quality.md describes. Without it, what needs it is left out.
 bench: .venv-bench/ready
-	for name in kernel query scale convergence proofs; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
-	for name in greedy embeddings typical ranking mixed; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
+	for name in kernel mixed query scale convergence proofs; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
+	for name in greedy embeddings ranking typical; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
 ifdef DATA
 	for name in variants quality; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
 endif

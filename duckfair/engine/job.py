@@ -15,7 +15,9 @@ import pyarrow as pa
 
 from duckfair.engine import interrupts, rereading, wildcard
 from duckfair.engine.decoder import Decoder
+from duckfair.engine.reduction import Reduction
 from duckfair.errors import ArgumentError
+from duckfair.pipeline.cells import Cells
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.pipeline.run import Run
@@ -51,7 +53,7 @@ class CancelledError(Exception):
 
 
 class Job:
-    """The query's side is `feed`, `wait` and `cancel`. The pipeline's side is `map`."""
+    """The query's side is `start`, `feed`, `wait` and `cancel`. The pipeline's side is `map`."""
 
     def __init__(
         self,
@@ -74,12 +76,18 @@ class Job:
         self._chunks: list[Chunk] = []
         self._batch_bytes = min(_BATCH_BYTES, budget // _BATCHES_IN_BUDGET)
         self._chunks_a_batch = 0
-        self._feeding = self._first_pass = True  # Every request starts with a pass.
-        self._pass_wanted = self._cancelled = False
+        self._feeding = self._first_pass = self._pass_wanted = self._cancelled = False
         self._attended_at = time.monotonic()
+        self.reduction: Reduction | None = None
+        self._cells: Cells | None = None
         self._thread = threading.Thread(
             target=self._work, args=(threads, budget, with_plot_data), name="duckfair", daemon=True
         )
+
+    def start(self, cells: Cells | None = None) -> None:
+        """With `cells`, no pass is made unless they turn out not to do."""
+        self._cells, self._attended_at = cells, time.monotonic()
+        self._feeding = self._first_pass = cells is None
         self._thread.start()
 
     def feed(self, chunk: Chunk) -> bool:
@@ -111,7 +119,7 @@ class Job:
             self._cancelled = True
             self._chunks = []
             self._changed.notify_all()
-        if patience:
+        if patience and self._thread.is_alive():
             self._thread.join(patience)
 
     def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
@@ -186,6 +194,7 @@ class Job:
                     with_plot_data=with_plot_data,
                     notes=schema.warnings,
                     trim=pa.default_memory_pool().release_unused,
+                    cells=self._cells,
                 ).outcome()
                 if self.changeable and request.options.assign:
                     # Its rows stream to the caller, so they can be checked only beforehand.

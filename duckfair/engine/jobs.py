@@ -26,6 +26,7 @@ class _Entry:
     job: Job
     owner: int
     query: int
+    started: bool = False
     closed: bool = False
 
 
@@ -66,6 +67,14 @@ def of_rows(numbers: pa.Array | pa.ChunkedArray) -> Job:
     if len(_entries) > 1 and len(pc.unique(numbers)) > 1:
         raise ArgumentError(_CORRELATED)
     return get(numbers[0].as_py())
+
+
+def unstarted(numbers: pa.Array | pa.ChunkedArray) -> Job:
+    entry = _entry(numbers[0].as_py())
+    if entry.started or len(numbers) > 1:
+        raise ArgumentError(_CORRELATED)
+    entry.started = True
+    return entry.job
 
 
 def close(numbers: pa.Array | pa.ChunkedArray) -> tuple[Job, Watch | None]:

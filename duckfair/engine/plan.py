@@ -9,11 +9,12 @@ from functools import lru_cache
 
 from sqlglot import exp
 
-from duckfair.engine import columns, names, spellings
+from duckfair.engine import columns, names, reduction, spellings
 from duckfair.engine.replies import REPORT_FIELDS
 from duckfair.engine.sources import Source
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError
+from duckfair.pipeline import cells
 from duckfair.pipeline.objectives import OBJECTIVES
 from duckfair.pipeline.report.fields import unused_fields
 from duckfair.request.request import Request
@@ -59,21 +60,26 @@ df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $pi
 df_rows AS NOT MATERIALIZED (SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
 SELECT 1"""
 
-# The request runs on a thread of its own; see `job.py`. Each turn offers it a pass over the rows,
-# which `feed` ends at once if none is wanted, and then waits for it briefly. Between turns, DuckDB
-# can be interrupted.
-_TURNS = """
-WITH RECURSIVE df_head AS MATERIALIZED (
+# The request runs on a thread of its own; see `job.py`.
+_OPENED = """
+WITH df_head AS MATERIALIZED (
     SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM df_held LIMIT 0) ON TRUE),
-df_opened AS MATERIALIZED (
+df_asked AS MATERIALIZED (
     SELECT duckfair_open(
         $owner, current_query_id(), $interruptible, $changeable, $request,
         (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
         [$alike], $quota_rows,
         current_setting('threads'), current_setting('memory_limit')) AS df_reply),
-df_turns(df_job, df_done) AS (
-    SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END, FALSE
-    FROM df_opened
+df_opened AS NOT MATERIALIZED (
+    SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END
+        AS df_job
+    FROM df_asked)
+SELECT 1"""
+# Each turn offers the job a pass over the rows, which `feed` ends at once if none is wanted, and
+# then waits for it briefly. Between turns, DuckDB can be interrupted.
+_TURNS = """
+WITH RECURSIVE df_turns(df_job, df_done) AS (
+    SELECT df_job, FALSE FROM $started
     UNION ALL
     SELECT df_job, duckfair_wait(df_job, $passes) FROM df_turns WHERE NOT df_done),
 df_closed AS MATERIALIZED (
@@ -163,19 +169,25 @@ def plan(request_json: str, source: Source, owner: int, interruptible: bool) -> 
     scans = [exp.table_(step.alias) for step in _steps(reading) if "_scan_" in step.alias]
     scanned = columns.as_fields(columns.scanned(request, source.is_text))
     quota_table = request.options.quota_table
-    turns = fill(
-        _TURNS,
+    opened = fill(
+        _OPENED,
         owner=owner,
         interruptible=interruptible,
         changeable=source.is_parquet,
         request=request_json,
         alike=spellings.queries(request, scans),
         quota_rows=quota_table and fill(_QUOTA_ROWS),
+    )
+    reducing = reduction.steps(request, scans) if cells.suits(request) else []
+    turns = fill(
+        _TURNS,
+        started=exp.table_(own("started" if reducing else "opened").name),
         passes=[fill(_PASS, rows=scan, scanned=scanned) for scan in scans],
     )
     query = _result(request, source)
-    quotas = _steps(fill(_QUOTAS, rows=select_quotas(quota_table))) if quota_table else []
-    steps = [*_steps(reading), *quotas, *_steps(turns), *_steps(query)]
+    quotas = [fill(_QUOTAS, rows=select_quotas(quota_table))] if quota_table else []
+    parts = [reading, *quotas, opened, *reducing, turns, query]
+    steps = [step for part in parts for step in _steps(part)]
     query.set("with_", exp.With(expressions=steps, recursive=True))
     return to_sql(query)
 

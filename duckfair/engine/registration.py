@@ -9,7 +9,7 @@ from typing import Any
 import duckdb
 from sqlglot import exp
 
-from duckfair.engine import jobs, replies, udfs
+from duckfair.engine import jobs, reduction, replies, udfs
 from duckfair.engine.names import identifier
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import ArgumentError
@@ -27,6 +27,8 @@ FUNCTIONS: dict[str, Task] = {
 # The function, its return type, and whether it takes Arrow arrays.
 _UDFS = (
     (udfs.duckfair_open, replies.OPENED, False),
+    (udfs.duckfair_grid, reduction.GRID, True),
+    (udfs.duckfair_start, "BIGINT", True),
     (udfs.duckfair_feed, "BOOLEAN", True),
     (udfs.duckfair_wait, "BOOLEAN", False),
     (udfs.duckfair_close, replies.CLOSED, True),

@@ -9,9 +9,11 @@ import pyarrow as pa
 from duckfair.engine import interrupts, jobs, replies, rereading, spellings, wildcard
 from duckfair.engine.job import Job, scan_budget
 from duckfair.engine.plan import plan
+from duckfair.engine.reduction import Reduction
 from duckfair.engine.sources import Source, locate
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import Error, SampleWarning
+from duckfair.pipeline import cells
 from duckfair.pipeline.outcome import Outcome
 from duckfair.request import values
 from duckfair.request.options import Task
@@ -48,6 +50,7 @@ def duckfair_open(
 ) -> dict[str, Any]:  # fmt: skip
     """Check the request against the table's columns, and start its job."""
     request, watch = Request.from_json(request_json), jobs.watch_of(owner)
+    reduces = cells.suits(request)  # Then the plan goes on to `duckfair_start`.
     try:
         decoder = wildcard.decoder_for(request, types, list(map(spellings.usual, alike)))
         request = decoder.request.with_quota_rows(quota_rows or [])
@@ -63,7 +66,33 @@ def duckfair_open(
         interruptible=interruptible,
         changeable=changeable,
     )
+    if not reduces:
+        job.start()
     return {"error": None, "job": jobs.add(job, owner, query)}
+
+
+def duckfair_grid(
+    number: pa.ChunkedArray, rows: pa.ChunkedArray, sample: pa.ChunkedArray,
+    ranges: pa.ChunkedArray, sums: pa.ChunkedArray,
+) -> pa.Array:  # fmt: skip
+    """Fit a grid to a list of sampled points; NULL if there are none, or cells cannot serve."""
+    job, fitted = jobs.of_rows(number), None
+    if sample[0].is_valid and cells.suits(job.decoder.request):
+        figures = ranges[0].as_py(), sums[0].as_py()
+        job.reduction = Reduction(
+            job.decoder.request, rows[0].as_py(), sample.combine_chunks(), *figures
+        )
+        grid = job.reduction.grid
+        fitted = {"middle": grid.middle.tolist(), "densities": grid.densities.tolist()}
+    numbers = pa.list_(pa.float64())
+    return pa.array([fitted] * len(number), pa.struct({"middle": numbers, "densities": numbers}))
+
+
+def duckfair_start(number: pa.ChunkedArray, listed: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Start a job, with a list of the cells' rows if there is one. Returns its number."""
+    job = jobs.unstarted(number)
+    job.start(job.reduction.cells(job.decoder, listed.combine_chunks()) if job.reduction else None)
+    return number
 
 
 def duckfair_feed(rows: pa.ChunkedArray) -> pa.Table:

@@ -14,6 +14,7 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch
 from duckfair.scan.gmm import traverse
+from duckfair.scan.grid import outermost_rows
 from duckfair.scan.jit import Array
 from duckfair.scan.ragged import merged
 from duckfair.scan.runner import Runner
@@ -120,6 +121,8 @@ class Reducer:
         walks = runner.map(walk, np.flatnonzero(large).tolist())
         parts = [np.flatnonzero(~large[problem.strata]), candidates.hash_sample(problem, fractions)]
         radius = max((radius for _, radius in walks), default=0.0)
+        cells = size * len(block) // self.table_rows
+        parts.append(outermost_rows(block.space, problem.strata, cells, runner))
         if block.scores is not None and quotas.most:
             parts.append(of_block(problem, radius, self.min_distance))
         return merged(parts + [rows for rows, _ in walks]), radius

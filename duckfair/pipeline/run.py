@@ -5,7 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from duckfair.errors import Error, LimitError
+from duckfair.errors import DataError, Error, LimitError
+from duckfair.pipeline.cells import Cells
 from duckfair.pipeline.count import Census, take_census
 from duckfair.pipeline.encode.cautions import cautions
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
@@ -53,16 +54,21 @@ class Run:
     """Warnings from before the run."""
     trim: Callable[[], None] = lambda: None
     """Hands back the memory of batches that were let go, if their allocator would keep it."""
+    cells: Cells | None = None
+    """The table reduced to a grid, if the source has done that."""
 
     def outcome(self) -> Outcome:
-        return self._of_partitions() if self.request.options.partition_by else self._of_table()
+        if self.request.options.partition_by:
+            return self._of_partitions()
+        return (self.cells and self._of_cells(self.cells)) or self._of_table()
 
-    def _of_table(self) -> Outcome:
+    def _of_table(self, census: Census | None = None, drop_radius: float | None = None) -> Outcome:
+        """A `census` that is given holds rows that all others are within `drop_radius` of."""
         request, options, runner = self.request, self.request.options, self.runner
         objective, thins = OBJECTIVES[options.objective], options.objective == "thinning"
 
         # Count the rows, and share out the quotas.
-        census = self._count()
+        census = census or self._count()
         allocation = self._allocate(census)
         report = filling.of_census(census, options, self.notes)
         if not census.rows:
@@ -100,7 +106,9 @@ class Run:
         report = filling.with_warnings(report, warnings)
 
         # Formulate the problem, and solve it.
-        problem = formulation.problem(summary.rows, kept, runner, summary.drop_radius)
+        problem = formulation.problem(
+            summary.rows, kept, runner, drop_radius or summary.drop_radius
+        )
         problem = replace(problem, weights=summary.weights)
         if request.task == "diversity":
             least = least_distance(problem, encoder)
@@ -138,6 +146,18 @@ class Run:
             picks,
             plot_data,
         )
+
+    def _of_cells(self, cells: Cells) -> Outcome | None:
+        """The same stages on one row of each cell; None if the table must be scanned after all."""
+        options, census = self.request.options, cells.census()
+        try:
+            if not cells.are_enough(census, self._allocate(census), options):
+                return None
+            encoder = cells.encoder(census, options, self.runner)
+            outcome = replace(self, encoder=encoder)._of_table(census, cells.diameter(encoder))
+        except DataError:  # The scan finds the row that is at fault, if there is one.
+            return None
+        return outcome if cells.are_fine(outcome.report, encoder) else None
 
     def _of_partitions(self) -> Outcome:
         """The same stages for each partition; for many small ones, in one loop each."""

@@ -25,7 +25,7 @@ def background(census: Census, encoder: Encoder) -> Space | None:
     """Points of evenly spaced rows, from every group; None if the rows were not held."""
     if census.batches is None:
         return None
-    stride = _stride(census.rows, census.width)
+    stride = _stride(sum(map(len, census.batches)), census.width)
     wanted = np.arange(max(map(len, census.batches))) % stride == 0
     thinned = (batch.where(wanted[: len(batch)]) for batch in census.batches)
     return Space.joined([encoder.encode(batch) for batch in thinned])

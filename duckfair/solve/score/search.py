@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from duckfair.errors import LimitError
+from duckfair.request.limits import MOST_EXACT_ROWS
 from duckfair.request.options import Options
 from duckfair.scan.graph import neighbour_graph
 from duckfair.scan.jit import Array, int64, kernel
@@ -28,6 +30,11 @@ def best_rows(problem: Problem, options: Options, max_min: Callable[[], Solution
     """Search for the highest total. `max_min` solves the same problem without its scores."""
     assert problem.scores is not None
     units, asked = problem.units, options.min_distance
+    if options.algorithm == "exact" and len(problem.space) > MOST_EXACT_ROWS:
+        raise LimitError(
+            f"algorithm: 'exact' with a score takes at most {MOST_EXACT_ROWS:,} rows, and there are "
+            f"{len(problem.space):,}. Use algorithm 'auto', or filter to the best rows first."
+        )
     top = candidates.top_sample(problem)
     top_score, top_distance = float(problem.scores[top].sum()), _distance(problem, top)
     widest = Solution(top, len(top))

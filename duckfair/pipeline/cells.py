@@ -1,0 +1,158 @@
+"""A large table as its source has reduced it: one row for each cell of a grid.
+
+The search sees only those rows. Every other is within a cell's diameter of one of its group, so the
+bound widens by twice that. The result stands only if this bound proves a factor, and the cells are
+small beside the sample's distances; otherwise all the rows are scanned.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from duckfair.pipeline.count import Census, Range
+from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
+from duckfair.pipeline.read.batch import Batch, InMemory
+from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.report.fields import Report
+from duckfair.request.options import Options
+from duckfair.request.quotas import Key
+from duckfair.request.request import Request
+from duckfair.request.shares import Allocation
+from duckfair.scan.grid import Grid, fit_grid
+from duckfair.scan.jit import Array
+from duckfair.scan.metrics import EARTH_RADIUS_KM
+from duckfair.scan.runner import Runner
+from duckfair.scan.space import MOST_NARROW
+
+FEWEST_ROWS = 1_000_000  # With fewer, reading them all is quick, and gives the tighter bound.
+MOST_CELLS = 500_000  # The grid was fitted to a sample. Past this, the sample misled.
+
+_METRICS = ("euclidean", "manhattan", "chebyshev", "haversine")
+_MOST_PICKS = 2000  # More would need so many cells that the reduction saves little.
+_CELLS = (
+    50_000,
+    150,
+)  # In all, and for each pick. Twice as many gain nothing, and cost a fifth more.
+_SIDES_APART = 2  # A sample whose rows are closer than so many cells may have needed finer ones.
+_SAFE = 2.0**53  # Larger values may be rounded on their way into the grid.
+_ROUNDING = 1 + 1e-9
+
+
+class Spread(NamedTuple):
+    """Of each distance column, over all eligible rows."""
+
+    low: Array
+    high: Array
+    mean: Array
+    deviation: Array
+    """As shares of the range. They are known only under `'zscore'`."""
+
+
+def suits(request: Request) -> bool:
+    """Whether cells could serve, as far as the request tells."""
+    options = request.options
+    plain = not (options.overlap or options.keep or options.partition_by or options.outliers)
+    searched = (options.algorithm, options.objective) == ("auto", "max_min") and not options.score
+    measured = options.metric in _METRICS and options.scale != "rank" and not request.every_column
+    hurried = options.effort != "thorough" and options.min_distance is None
+    sized = 2 <= len(request.dist_cols) <= MOST_NARROW and (request.k or 0) <= _MOST_PICKS
+    return plain and searched and measured and hurried and sized and request.task != "diversity"
+
+
+def needs_spread(options: Options) -> bool:
+    """Otherwise the cells' own rows come near enough to each column's ends."""
+    return options.scale != "none" or options.metric == "haversine"
+
+
+def grid_for(
+    request: Request, sample: Array, labels: Array, rows: int, spread: Spread | None
+) -> Grid:
+    """Fit a grid whose cells are cubes once the columns are scaled and weighed."""
+    options = request.options
+    scales = np.array(options.weights or [1.0] * len(request.dist_cols))
+    if spread is not None and options.scale != "none":
+        units = (spread.high - spread.low) * (spread.deviation if options.scale == "zscore" else 1)
+        scales = scales / np.where(units > 0, units, 1)
+    k = request.k or sum(quota.low for quota in request.quotas.entries)
+    return fit_grid(sample, labels, scales, rows, int(max(_CELLS[0], _CELLS[1] * k)))
+
+
+@dataclass(frozen=True)
+class Cells:
+    rows: Batch
+    counts: Array
+    """How many eligible rows each of `rows` stands for."""
+    skipped: int
+    grid: Grid
+    spread: Spread | None
+
+    def census(self) -> Census:
+        """That of the whole table, holding the cells' rows."""
+        ranges = list(map(Range.of, self._ends().numbers))
+        sizes = self._by_group(self.counts)
+        return Census(int(self.counts.sum()), self.skipped, ranges, sizes, batches=[self.rows])
+
+    def are_enough(self, census: Census, allocation: Allocation, options: Options) -> bool:
+        """Whether each group has as many cells as it may need rows, and no row is an error."""
+        cells = self._by_group(np.ones(len(self.rows)))
+        ends = (abs(end) for each in census.ranges for end in (each.low[0], each.high[0]))
+        return (
+            all(
+                cells[share.key] >= min(share.cap, allocation.k or 0) for share in allocation.shares
+            )
+            and max(ends) < _SAFE
+            and not (self.skipped and options.missing == "error")
+        )
+
+    def encoder(self, census: Census, options: Options, runner: Runner) -> Encoder:
+        """Scale by the whole table's figures, and not by those of the cells' rows."""
+        by_range = replace(options, scale="minmax") if options.scale == "zscore" else options
+        encoder = fit_encoder(by_range, census, InMemory([]), runner)
+        encoder.encode(self._ends())  # It refuses a latitude that is out of range.
+        if options.scale != "zscore" or self.spread is None:
+            return encoder
+        centres = encoder.centres + self.spread.mean * encoder.spreads
+        deviation = np.where(self.spread.deviation > 0, self.spread.deviation, 1)
+        return replace(encoder, centres=centres, spreads=encoder.spreads * deviation)
+
+    def diameter(self, encoder: Encoder) -> float:
+        """A distance between points that no two rows of one cell are further apart than."""
+        sides = self._sides(encoder) * _ROUNDING
+        if not encoder.metric.linear:
+            return float(sides.sum())  # Along a meridian, and then along a parallel.
+        corners = replace(encoder.no_points(), values=np.array([0 * sides, sides]))
+        return float(encoder.metric.distance(corners.proxies(corners.points).max()))
+
+    def are_fine(self, report: Report, encoder: Encoder) -> bool:
+        """Whether the sample's rows are several cells apart, and its guarantee is proven."""
+        if report.diversity is None or report.upper_bound is None or not report.guarantee:
+            return False
+        side = float(encoder.reported(self._sides(encoder).max()))
+        return report.diversity >= max(_SIDES_APART * side, report.guarantee * report.upper_bound)
+
+    def _sides(self, encoder: Encoder) -> Array:
+        densities = self.grid.densities
+        sides = np.divide(1, densities, np.zeros(len(densities)), where=densities > 0)
+        if not encoder.metric.linear:
+            return np.asarray(np.radians(sides) * EARTH_RADIUS_KM)
+        return np.asarray(sides / encoder.spreads * encoder.weights * encoder.stretch)
+
+    def _ends(self) -> Batch:
+        """Rows among which each column has its lowest and its highest value."""
+        if self.spread is None:
+            return self.rows
+        two, ends = self.rows.where(np.zeros(2, int)), np.array(self.spread[:2])
+        columns = [
+            replace(column, values=ends[:, [j]].astype(column.values.dtype))
+            for j, column in enumerate(two.numbers)
+            if isinstance(column, Numbers)
+        ]
+        return replace(two, numbers=tuple(columns))
+
+    def _by_group(self, counts: Array) -> Counter[Key]:
+        labels, sizes = self.rows.labels, Counter[Key]()
+        for key, size in zip(labels.keys, np.bincount(labels.codes, counts).tolist(), strict=False):
+            sizes[key] += int(size)
+        return +sizes

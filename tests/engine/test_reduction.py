@@ -1,0 +1,105 @@
+"""A large table of few columns is reduced to grid cells inside DuckDB, and nothing else changes."""
+
+import pytest
+
+import duckfair
+from checker import column, diversity, refused, report, value
+from duckfair.engine.job import Job
+
+pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
+
+CALL = "['x', 'y'], 'g', 'equal', 6, effort := 'fast'"
+
+
+@pytest.fixture(scope="module")
+def con():
+    with duckfair.connect() as con:
+        con.execute("""
+            CREATE TABLE big AS
+            SELECT id, hash(id, 'x') % 1000003 / 1e6 AS x, (hash(id, 'y') % 1000)::INTEGER AS n,
+                   if(id % 1000 = 0, NULL, n / 999) AS y, if(id < 50, 'rare', 'g' || id % 2) AS g
+            FROM range(1_100_000) AS t(id)""")
+        yield con
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """Counts the times that a job reads all rows."""
+    made, real = [], Job.map
+    monkeypatch.setattr(Job, "map", lambda *given: made.append(1) or real(*given))
+    return made
+
+
+def test_the_report_is_of_all_rows_though_none_but_the_cells_leave_duckdb(con, passes):
+    found = report(con, f"'big', {CALL}")
+    assert not passes
+    sizes = con.sql("SELECT g, count(y) FROM big GROUP BY g ORDER BY g").fetchall()
+    assert [(each["key"], each["available"], each["picked"]) for each in found["groups"]] == [
+        (*size, 2) for size in sizes
+    ]
+    assert (found["rows_scanned"], found["rows_skipped"]) == (1_100_000, 1100)
+    scanned = report(con, f"'big', {CALL}, min_distance := 0")
+    assert passes
+    assert 0.99 * scanned["diversity"] <= found["diversity"] <= scanned["upper_bound"]
+    assert scanned["diversity"] <= found["upper_bound"] <= found["diversity"] / found["guarantee"]
+
+
+def test_the_bound_allows_for_rows_that_their_cell_does_not_stand_for(con, passes):
+    # The best third point is at the middle, and is no cell's outermost.
+    con.execute(
+        "CREATE OR REPLACE VIEW line AS SELECT (id / 1e6) AS x, 0 AS y FROM range(1000001) AS t(id)"
+    )
+    found = report(con, "'line', ['x', 'y'], k := 3, effort := 'fast'")
+    assert not passes
+    assert 0.498 < found["diversity"] < 0.5 <= found["upper_bound"] < 0.55
+    assert not found["optimal"]
+
+
+@pytest.mark.parametrize(
+    ("scale", "unit"), [("zscore", "stddev_pop({0})"), ("minmax", "(max({0}) - min({0}))")]
+)
+def test_scaling_is_by_all_eligible_rows(con, passes, scale, unit):
+    call = f"'big', ['x', 'n', 'y'], k := 5, scale := '{scale}', weights := [1, 2, 0]"
+    con.execute(f"CREATE OR REPLACE TABLE picks AS FROM fair_diverse_sample({call})")
+    x, n = (value(con, f"SELECT {unit.format(name)} FROM big WHERE y NOT NULL") for name in "xn")
+    expected = diversity(con, "picks", [f"x / {x!r}::DOUBLE", f"2 * n / {n!r}::DOUBLE"])
+    assert report(con, call)["diversity"] == pytest.approx(expected, rel=1e-9)
+    assert not passes
+
+
+def test_threads_row_order_and_a_wild_value_change_nothing_else(con, passes, tmp_path):
+    con.execute(
+        "CREATE OR REPLACE TABLE wild AS SELECT * REPLACE (if(id = 77, 1e12, x) AS x) FROM big"
+    )
+    path = str(tmp_path / "wild.parquet")
+    con.sql("FROM wild ORDER BY hash(id)").write_parquet(path)
+    rows = column(con, f"SELECT (x, y, g) FROM fair_diverse_sample('wild', {CALL})")
+    with duckfair.connect(config={"threads": 1}) as other:
+        assert column(other, f"SELECT (x, y, g) FROM fair_diverse_sample('{path}', {CALL})") == rows
+    assert max(rows)[0] == 1e12
+    assert not passes
+
+
+@pytest.mark.parametrize("width", [1e-9, 3e-3], ids=["in one cell", "in a few"])
+def test_the_table_is_scanned_when_a_tight_group_needs_finer_cells(con, passes, width):
+    squeezed = (
+        f"if(g = 'rare', 0.3 + x * {width}, x) AS x, if(g = 'rare', 0.3 + y * {width}, y) AS y"
+    )
+    con.execute(f"CREATE OR REPLACE VIEW tight AS SELECT {squeezed}, g FROM big")
+    rare = "(FROM tight WHERE g = 'rare' AND y NOT NULL)"
+    assert report(con, f"'tight', {CALL}")["diversity"] == pytest.approx(
+        value(con, f"SELECT max(sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2)) FROM {rare} a, {rare} b")
+    )
+    assert passes
+
+
+def test_one_bad_row_is_still_an_error(con):
+    refused(
+        con, f"FROM fair_diverse_sample('big', {CALL}, missing := 'error')", "column 'y' holds NULL"
+    )
+    con.execute(
+        "CREATE OR REPLACE VIEW map AS SELECT if(id = 9, 90.001, x * 89.9) AS x, y, g FROM big"
+    )
+    refused(
+        con, f"FROM fair_diverse_sample('map', {CALL}, metric := 'haversine')", "latitude 90.001"
+    )

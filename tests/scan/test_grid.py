@@ -1,0 +1,26 @@
+"""The compiled grid keeps what a random sample misses, whatever the rows' order."""
+
+import numpy as np
+
+from duckfair.scan.grid import outermost_rows
+from duckfair.scan.metrics import METRICS
+from duckfair.scan.runner import Runner
+from duckfair.scan.space import Space, rank_by_value
+
+
+def outermost(points, strata, threads):
+    space = Space(points, rank_by_value(points, 0), METRICS["euclidean"], np.ones(2))
+    return outermost_rows(space, strata, 2000, Runner(threads))
+
+
+def test_cells_keep_the_tails_of_each_stratum_in_any_order():
+    random = np.random.default_rng(0)
+    points, strata = random.exponential(size=(1_200_000, 2)), random.integers(2, size=1_200_000)
+    points[5] = 1e12
+    rows = outermost(points, strata, 2)
+    assert 1000 < len(rows) < 5000
+    for stratum in (0, 1):
+        remotest = np.argsort(points.sum(axis=1) * (strata == stratum))[-5:]
+        assert np.isin(remotest, rows).sum() >= 4
+    order = random.permutation(len(points))
+    assert sorted(order[outermost(points[order], strata[order], 1)]) == sorted(rows)
