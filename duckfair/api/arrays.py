@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from duckfair.api.points import as_groups, as_points, with_matching_keys
 from duckfair.api.results import Selection
 from duckfair.errors import QuotaError, SampleWarning
+from duckfair.pipeline.dispatch import outcome_of
 from duckfair.pipeline.encode import direct
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.read import arrays, matrices
@@ -103,7 +104,7 @@ def _select(given: Mapping[str, Any]) -> Selection:
         run = Run(
             request, described, InMemory(batches), runner, budget, encoder=encoder, notes=notes
         )
-        outcome = run.outcome()
+        outcome = outcome_of(run)
     for message in outcome.report.warnings:
         warnings.warn(message, SampleWarning, stacklevel=3)
     return Selection(outcome.listing.ids, outcome.report)

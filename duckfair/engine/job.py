@@ -18,6 +18,7 @@ from duckfair.engine.decoder import Decoder
 from duckfair.engine.reduction import Reduction
 from duckfair.errors import ArgumentError
 from duckfair.pipeline.cells import Cells
+from duckfair.pipeline.dispatch import outcome_of
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.pipeline.run import Run
@@ -185,7 +186,7 @@ class Job:
                 self.decoder = wildcard.narrowed(self.decoder, [profiles])
             request, schema = self.decoder.request, self.decoder.schema
             with Runner(threads, request.options.time_limit, self._pause) as runner:
-                result = Run(
+                run = Run(
                     request,
                     schema.groups,
                     self,
@@ -194,8 +195,8 @@ class Job:
                     with_plot_data=with_plot_data,
                     notes=schema.warnings,
                     trim=pa.default_memory_pool().release_unused,
-                    cells=self._cells,
-                ).outcome()
+                )
+                result = outcome_of(run, self._cells)
                 if self.changeable and request.options.assign:
                     # Its rows stream to the caller, so they can be checked only beforehand.
                     self.map(rereading.drain, runner)

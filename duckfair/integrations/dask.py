@@ -22,6 +22,7 @@ from duckfair.engine.execute import read_quota_rows
 from duckfair.engine.replies import listed
 from duckfair.engine.shards import Shard, Survey
 from duckfair.errors import ArgumentError, DataError, MissingExtraError
+from duckfair.pipeline.dispatch import outcome_of
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.pipeline.run import Run
@@ -76,7 +77,7 @@ def execute_on_cluster(
             decoder = wildcard.narrowed(decoder, _gather(client, task, survey.shards, runner))
         request, schema = decoder.request, decoder.schema
         cluster = _Cluster(client, survey.shards, decoder)
-        outcome = Run(
+        run = Run(
             request,
             schema.groups,
             cluster,
@@ -85,7 +86,8 @@ def execute_on_cluster(
             local=False,
             with_plot_data=True,
             notes=schema.warnings,
-        ).outcome()
+        )
+        outcome = outcome_of(run)
         rows = _fetch(cluster, outcome, runner)
     written = {new: old for old, new in survey.renamed.items()}
     return rows.rename_columns([written.get(name, name) for name in rows.column_names]), outcome

@@ -6,9 +6,12 @@
     count       the groups' sizes and the columns' ranges
     encode      rows as points
     formulate   points and quotas as a problem for the solver
+    overlaps    overlapping quotas bent to what the table has
     outliers    the most isolated rows, set aside
-    reduce      beyond memory, each block of rows to its candidates
-    measure     the picks, in order, with their distances
-    typical     for medoids, the rows that each stands for
+    reduce      beyond memory, each block of rows to its candidates; or `thin`, in passes
+    measure     the picks, in order, with their distances; for medoids, also `typical`
     report      what the user is told
+
+`objectives.py` has what differs between objectives. `dispatch.py` makes that run once: for the
+table, for its `cells`, or for each `partition`.
 """

@@ -11,11 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duckfair.errors import DataError
 from duckfair.pipeline.count import Census, Range
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
+from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Batch, InMemory
 from duckfair.pipeline.read.numbers import Numbers
 from duckfair.pipeline.report.fields import Report
+from duckfair.pipeline.run import Run
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
@@ -88,13 +91,26 @@ class Cells:
     grid: Grid
     spread: Spread | None
 
-    def census(self) -> Census:
+    def outcome(self, run: Run) -> Outcome | None:
+        """Run the pipeline on these rows; None if the table must be scanned after all."""
+        options, census = run.request.options, self._census()
+        try:
+            if not self._are_enough(census, run.allocate(census), options):
+                return None
+            encoder = self._encoder(census, options, run.runner)
+            radius = self._diameter(encoder)
+            outcome = replace(run, encoder=encoder, census=census, drop_radius=radius).outcome()
+        except DataError:  # The scan finds the row that is at fault, if there is one.
+            return None
+        return outcome if self._are_fine(outcome.report, encoder) else None
+
+    def _census(self) -> Census:
         """That of the whole table, holding the cells' rows."""
         ranges = list(map(Range.of, self._ends().numbers))
         sizes = self._by_group(self.counts)
         return Census(int(self.counts.sum()), self.skipped, ranges, sizes, batches=[self.rows])
 
-    def are_enough(self, census: Census, allocation: Allocation, options: Options) -> bool:
+    def _are_enough(self, census: Census, allocation: Allocation, options: Options) -> bool:
         """Whether each group has as many cells as it may need rows, and no row is an error."""
         cells = self._by_group(np.ones(len(self.rows)))
         ends = (abs(end) for each in census.ranges for end in (each.low[0], each.high[0]))
@@ -106,7 +122,7 @@ class Cells:
             and not (self.skipped and options.missing == "error")
         )
 
-    def encoder(self, census: Census, options: Options, runner: Runner) -> Encoder:
+    def _encoder(self, census: Census, options: Options, runner: Runner) -> Encoder:
         """Scale by the whole table's figures, and not by those of the cells' rows."""
         by_range = replace(options, scale="minmax") if options.scale == "zscore" else options
         encoder = fit_encoder(by_range, census, InMemory([]), runner)
@@ -117,7 +133,7 @@ class Cells:
         deviation = np.where(self.spread.deviation > 0, self.spread.deviation, 1)
         return replace(encoder, centres=centres, spreads=encoder.spreads * deviation)
 
-    def diameter(self, encoder: Encoder) -> float:
+    def _diameter(self, encoder: Encoder) -> float:
         """A distance between points that no two rows of one cell are further apart than."""
         sides = self._sides(encoder) * _ROUNDING
         if not encoder.metric.linear:
@@ -125,7 +141,7 @@ class Cells:
         corners = replace(encoder.no_points(), values=np.array([0 * sides, sides]))
         return float(encoder.metric.distance(corners.proxies(corners.points).max()))
 
-    def are_fine(self, report: Report, encoder: Encoder) -> bool:
+    def _are_fine(self, report: Report, encoder: Encoder) -> bool:
         """Whether the sample's rows are several cells apart, and its guarantee is proven."""
         if report.diversity is None or report.upper_bound is None or not report.guarantee:
             return False

@@ -8,10 +8,12 @@ import numpy as np
 
 from duckfair.errors import QuotaError, listing
 from duckfair.pipeline.encode.rows import Rows
+from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks, farthest_row
 from duckfair.pipeline.read.batch import Source
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import Report
+from duckfair.pipeline.typical import largest_first
 from duckfair.request.quotas import describe
 from duckfair.request.request import Request
 from duckfair.solve.problem import Problem, Scored, Solution
@@ -45,6 +47,18 @@ class Objective:
     """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
     weighted: bool = False
     """Whether it sums over all rows. Blocks then draw weighted rows, and picks go largest first."""
+
+    def measure(
+        self, formulation: Formulation, kept: Rows, new: Rows, problem: Problem,
+        solution: Solution, source: Source,
+    ) -> Picks:  # fmt: skip
+        runner = problem.runner
+        if self.reorders:
+            picks = Picks.of(formulation, kept, new, runner)
+        else:
+            picks = Picks.in_order(formulation, kept, new, solution.least, runner)
+        table = [problem.space, kept.space] if problem.whole else source
+        return largest_first(picks, table, runner) if self.weighted else picks
 
 
 def _with_upper_bound(report: Report, solved: Solved) -> Report:

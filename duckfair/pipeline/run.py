@@ -1,12 +1,10 @@
-"""A request from its first row to its report. `Run._of_table` is the stages, in order."""
+"""A request from its first row to its report. `Run.outcome` is the stages, in order."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from duckfair.errors import DataError, Error, LimitError
-from duckfair.pipeline.cells import Cells
+from duckfair.errors import LimitError
 from duckfair.pipeline.count import Census, take_census
 from duckfair.pipeline.encode.cautions import cautions
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
@@ -17,24 +15,22 @@ from duckfair.pipeline.objectives import OBJECTIVES, Solved
 from duckfair.pipeline.outcome import Listing, Outcome
 from duckfair.pipeline.outliers import Remaining, left_after, set_aside, without
 from duckfair.pipeline.overlaps import least_violated
-from duckfair.pipeline.partition.sample import Sampler
-from duckfair.pipeline.partition.split import Tally, take_tally
-from duckfair.pipeline.partition.together import Together
 from duckfair.pipeline.read.batch import InMemory, Source
 from duckfair.pipeline.reduce import Reducer, Summary, block_size
 from duckfair.pipeline.report import filling
+from duckfair.pipeline.report.fields import PlotData
 from duckfair.pipeline.report.plot_data import background, plot_data_of
 from duckfair.pipeline.thin import thin_in_passes
-from duckfair.pipeline.typical import largest_first
 from duckfair.request.allocation import allocate, caps
-from duckfair.request.groups import GroupColumn, in_order
+from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation, Share
 from duckfair.scan.runner import Runner
+from duckfair.scan.space import Space
+from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.proofs import exact
 from duckfair.solve.registry import solve
 from duckfair.solve.search.effort import EFFORTS
-from duckfair.solve.small.batch import takes
 
 
 @dataclass(frozen=True)
@@ -54,148 +50,62 @@ class Run:
     """Warnings from before the run."""
     trim: Callable[[], None] = lambda: None
     """Hands back the memory of batches that were let go, if their allocator would keep it."""
-    cells: Cells | None = None
-    """The table reduced to a grid, if the source has done that."""
+    census: Census | None = None
+    drop_radius: float | None = None
+    """If the source has counted and reduced the table: every row is this close to one held."""
 
     def outcome(self) -> Outcome:
-        if self.request.options.partition_by:
-            return self._of_partitions()
-        return (self.cells and self._of_cells(self.cells)) or self._of_table()
-
-    def _of_table(self, census: Census | None = None, drop_radius: float | None = None) -> Outcome:
-        """A `census` that is given holds rows that all others are within `drop_radius` of."""
         request, options, runner = self.request, self.request.options, self.runner
-        objective, thins = OBJECTIVES[options.objective], options.objective == "thinning"
+        objective = OBJECTIVES[options.objective]
 
         # Count the rows, and share out the quotas.
-        census = census or self._count()
-        allocation = self._allocate(census)
+        census = self.census or self._count()
+        allocation = self.allocate(census)
         report = filling.of_census(census, options, self.notes)
         if not census.rows:
             report = filling.with_quotas(report, request, allocation)
             return Outcome(replace(report, seconds=runner.seconds))
 
-        # Encode rows as points: all of them, or beyond memory each block's candidates.
-        encoder = self._fit_encoder(census)
-        formulation = Formulation(
-            encoder,
-            allocation,
-            options.overlap,
-            objective.covering,
-            census.rows_kept,
-            bool(options.score),
-            objective.weighted,
-        )
-        if options.overlap and options.bends and not thins:
-            allocation = least_violated(formulation, self._rows(census), runner, options.time_limit)
-            formulation = replace(formulation, allocation=allocation)
-        report = filling.with_quotas(report, request, allocation)
-        kept = formulation.encode_kept(census.kept)
+        # Settle how rows become points, and quotas a problem.
+        formulation = self._formulate(census, allocation)
+        encoder, kept = formulation.encoder, formulation.encode_kept(census.kept)
+        report = filling.with_quotas(report, request, formulation.allocation)
+        report = filling.with_warnings(report, cautions(encoder, options))
+
+        # Set the outliers aside.
         source, aside = self.source, None
         if options.outliers:
             aside = self._set_aside(census, formulation, kept, options.outliers)
             formulation = left_after(aside, formulation, census.rows)
             source = Remaining(source, aside.ids)
             report = replace(report, rows_set_aside=len(aside))
-        table = background(census, encoder) if self.with_plot_data else None
-        summary = self._reduce(census, source, formulation, kept)
-        warnings = [
-            *cautions(encoder, options),
-            *summary.warnings(census.row_bytes(options), self.budget),
-        ]
-        report = filling.with_warnings(report, warnings)
 
-        # Formulate the problem, and solve it.
-        problem = formulation.problem(
-            summary.rows, kept, runner, drop_radius or summary.drop_radius
+        # Make points of all the rows or, beyond memory, of each block's candidates.
+        drawn = background(census, encoder) if self.with_plot_data else None
+        summary = self._reduce(census, source, formulation, kept)
+        report = filling.with_warnings(
+            report, summary.warnings(census.row_bytes(options), self.budget)
         )
-        problem = replace(problem, weights=summary.weights)
+        problem = formulation.problem(summary.rows, kept, runner, summary.drop_radius)
         if request.task == "diversity":
             least = least_distance(problem, encoder)
             return Outcome(replace(report, diversity=filling.finite(encoder.reported(least))))
-        if options.searches:
-            runner.start_clock()
-        problem = problem if thins else formulation.checked(problem, request.quotas.argument)
-        solution = solve(problem, options)
+
+        # Solve.
+        problem, solution = self._solve(formulation, replace(problem, weights=summary.weights))
 
         # Measure the picks, and report.
         new = summary.rows[solution.rows]
-        if objective.reorders:
-            picks = Picks.of(formulation, kept, new, runner)
-        else:
-            picks = Picks.in_order(formulation, kept, new, solution.least, runner)
-        if objective.weighted:
-            everything = [problem.space, kept.space] if problem.whole else source
-            picks = largest_first(picks, everything, runner)
-        diversity, counts = float(encoder.reported(picks.diversity)), picks.count_by_group()
-        report = filling.with_counts(
-            report, counts, len(picks.rows), diversity, solution.candidates
-        )
+        picks = objective.measure(formulation, kept, new, problem, solution, source)
+        report = filling.with_picks(report, picks, solution.candidates)
         report = objective.judge(report, Solved(problem, solution, picks, kept, request, source))
-        plot_data = None
-        if self.with_plot_data:
-            table = problem.space if table is None else table
-            marked = aside.space if aside else None
-            plot_data = plot_data_of(
-                picks, table, options.metric, set_aside=marked, sizes=picks.sizes
-            )
         return Outcome(
             replace(report, seconds=runner.seconds),
             Listing.of(picks, options.annotate, runner),
             [(formulation, picks.rows)],
             picks,
-            plot_data,
+            self._plot_data(picks, problem.space if drawn is None else drawn, aside),
         )
-
-    def _of_cells(self, cells: Cells) -> Outcome | None:
-        """The same stages on one row of each cell; None if the table must be scanned after all."""
-        options, census = self.request.options, cells.census()
-        try:
-            if not cells.are_enough(census, self._allocate(census), options):
-                return None
-            encoder = cells.encoder(census, options, self.runner)
-            outcome = replace(self, encoder=encoder)._of_table(census, cells.diameter(encoder))
-        except DataError:  # The scan finds the row that is at fault, if there is one.
-            return None
-        return outcome if cells.are_fine(outcome.report, encoder) else None
-
-    def _of_partitions(self) -> Outcome:
-        """The same stages for each partition; for many small ones, in one loop each."""
-        request, options, runner = self.request, self.request.options, self.runner
-        tally, hold = Tally(), self.budget if self.local else 0
-        for part in self.source.map(partial(take_tally, request, hold), runner):
-            tally.add(part, request, hold)
-        census = tally.census
-        report = filling.of_census(census, options, self.notes)
-
-        def alone(source: Source) -> Outcome:
-            here = self.local or isinstance(source, InMemory)
-            return replace(self, source=source, local=here, with_plot_data=False)._of_table()
-
-        together = None
-        if (
-            census.rows
-            and takes(options)
-            and request.task != "diversity"
-            and options.scale == "none"
-            and not options.outliers
-        ):
-            with suppress(Error):  # The partition that is at fault will say so.
-                together = self._together(census)
-        if together:
-            report = filling.with_warnings(report, cautions(together.formulation.encoder, options))
-        sampler = Sampler(request, self.source, runner, alone, together, tally)
-        return sampler.outcome(report, self.budget // census.row_bytes(options))
-
-    def _together(self, census: Census) -> Together | None:
-        options, encoder = self.request.options, self._fit_encoder(census)
-        if not encoder.rowwise:
-            return None
-        groups = Allocation(tuple(Share(key, 0, 0) for key in in_order(census.sizes)), 0)
-        formulation = Formulation(encoder, groups, False, False, 0, bool(options.score))
-        report = filling.of_census(replace(census, skipped=0), options, self.notes)
-        report = filling.with_warnings(report, cautions(encoder, options))
-        return Together(self.request, self.columns, formulation, report)
 
     def _count(self) -> Census:
         census, hold = Census(), self.budget if self.local else 0
@@ -204,17 +114,29 @@ class Run:
             part.batches = None  # The census alone holds them now, and can let them go.
         return census
 
-    def _allocate(self, census: Census) -> Allocation:
+    def allocate(self, census: Census) -> Allocation:
         if self.request.task == "diversity":
             whole = Share((), census.rows, census.rows_kept, census.rows, census.rows)
             return Allocation((whole,), census.rows)
         share_out = caps if self.request.options.objective == "thinning" else allocate
         return share_out(self.request, self.columns, census.headcount())
 
-    def _fit_encoder(self, census: Census) -> Encoder:
+    def fit_encoder(self, census: Census) -> Encoder:
         if self.encoder:
             return replace(self.encoder, ranges=census.ranges)
         return fit_encoder(self.request.options, census, self._rows(census), self.runner)
+
+    def _formulate(self, census: Census, allocation: Allocation) -> Formulation:
+        options = self.request.options
+        objective = OBJECTIVES[options.objective]
+        formulation = Formulation(
+            self.fit_encoder(census), allocation, options.overlap, objective.covering,
+            census.rows_kept, bool(options.score), objective.weighted,
+        )  # fmt: skip
+        if options.overlap and options.bends and options.objective != "thinning":
+            bent = least_violated(formulation, self._rows(census), self.runner, options.time_limit)
+            return replace(formulation, allocation=bent)
+        return formulation
 
     def _rows(self, census: Census) -> Source:
         """Where another pass reads from, until the rows are made points."""
@@ -240,7 +162,7 @@ class Run:
         row_bytes = census.row_bytes(request.options)
         if census.batches is not None:
             runner.announce("making points")
-            return Summary(formulation.gather(census.batches, runner, self.trim))
+            return Summary(formulation.gather(census.batches, runner, self.trim), self.drop_radius)
         if request.task == "diversity":
             raise LimitError(
                 f"memory_limit: diversity_score needs all {census.rows:,} rows in memory, about "
@@ -255,3 +177,17 @@ class Run:
         effort = EFFORTS[request.options.effort]
         reducer = Reducer(formulation, kept, effort, census.rows, budget_rows, distance)
         return Summary.joined(source.map(reducer.summarise, runner))
+
+    def _solve(self, formulation: Formulation, problem: Problem) -> tuple[Problem, Solution]:
+        options = self.request.options
+        if options.searches:
+            self.runner.start_clock()
+        if options.objective != "thinning":  # It has caps alone, which cannot conflict.
+            problem = formulation.checked(problem, self.request.quotas.argument)
+        return problem, solve(problem, options)
+
+    def _plot_data(self, picks: Picks, table: Space, aside: Rows | None) -> PlotData | None:
+        if not self.with_plot_data:
+            return None
+        marked, metric = aside.space if aside else None, self.request.options.metric
+        return plot_data_of(picks, table, metric, set_aside=marked, sizes=picks.sizes)

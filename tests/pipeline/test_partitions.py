@@ -64,7 +64,7 @@ def test_a_partition_among_others_is_sampled_as_it_is_alone(table, options, monk
 
 
 def test_small_partitions_get_no_run_of_their_own(monkeypatch):
-    monkeypatch.setattr(Run, "_of_table", None)
+    monkeypatch.setattr(Run, "outcome", None)
     points = np.random.default_rng(0).integers(1000, size=(5000, 3))
     result = duckfair.select(points, k=4, score=points[:, 0], partition_by=np.arange(5000) // 20)
     assert np.bincount(result.indices // 20).tolist() == [4] * 250

@@ -1,8 +1,8 @@
 """A sample for each partition, and all of them as one outcome."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,14 +12,14 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.outcome import NOTHING, Listing, Outcome
-from duckfair.pipeline.partition.split import Shelf, Tally, Within, hold
+from duckfair.pipeline.partition.split import Shelf, Tally, Within, hold, take_tally
 from duckfair.pipeline.partition.together import Together
 from duckfair.pipeline.read.batch import Batch, InMemory, Labels, Source
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import Report
+from duckfair.pipeline.run import Run
 from duckfair.request.groups import in_order
 from duckfair.request.quotas import Key, describe
-from duckfair.request.request import Request
 from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.small.batch import MOST_SMALL_ROWS
@@ -28,30 +28,37 @@ _FEWEST_HELD = 4096  # Rows a pass, however low the budget.
 _CHUNK_NUMBERS = 1 << 21  # In the points and matrices of the partitions that are solved together.
 
 
-@dataclass
-class Sampler:
-    request: Request
-    source: Source
-    runner: Runner
-    alone: Callable[[Source], Outcome]
-    """Runs the pipeline on one partition's rows."""
-    together: Together | None
-    tally: Tally
-    _reports: dict[Key, Report] = field(default_factory=dict)
-    _listings: dict[Key, Listing] = field(default_factory=dict)
-    _encoded: list[tuple[Formulation, Rows]] = field(default_factory=list)
+def sample_partitions(run: Run) -> Outcome:
+    tally, budget = Tally(), run.budget if run.local else 0
+    for part in run.source.map(partial(take_tally, run.request, budget), run.runner):
+        tally.add(part, run.request, budget)
+    return _Sampler(run, tally).outcome()
 
-    def outcome(self, whole: Report, rows_a_pass: int) -> Outcome:
-        """`whole` is the report of the table's census."""
-        keys, names = in_order(self.tally.examples), self.request.options.partition_by or ()
+
+class _Sampler:
+    def __init__(self, run: Run, tally: Tally) -> None:
+        self._run, self.request, self.runner, self.tally = run, run.request, run.runner, tally
+        self.together = Together.of(run, tally.census)
+        self._reports: dict[Key, Report] = {}
+        self._listings: dict[Key, Listing] = {}
+        self._encoded: list[tuple[Formulation, Rows]] = []
+
+    def outcome(self) -> Outcome:
+        options, census = self.request.options, self.tally.census
+        keys, names = in_order(self.tally.examples), options.partition_by or ()
         if self.tally.batches is not None:
             self._sample_held(self.tally.batches, keys)
         else:
-            self._sample_in_passes(keys, max(rows_a_pass, _FEWEST_HELD))
+            self._sample_in_passes(
+                keys, max(self._run.budget // census.row_bytes(options), _FEWEST_HELD)
+            )
         reports = tuple(
             replace(self._reports[key], partition=dict(zip(names, key, strict=True)))
             for key in keys
         )
+        whole = filling.of_census(census, options, self._run.notes)
+        if self.together:
+            whole = filling.with_skipped(self.together.report, census.skipped, census, options)
         report = filling.of_partitions(
             replace(whole, warnings=self._warnings(whole, keys)), reports
         )
@@ -66,7 +73,7 @@ class Sampler:
         """Hold as many partitions as fit at a time. One that never does is read on its own."""
         for run in _runs(np.array([self.tally.sizes[key] for key in keys]), most):
             own = [keys[number] for number in run]
-            source = Within(self.source, dict.fromkeys(own, 0))
+            source = Within(self._run.source, dict.fromkeys(own, 0))
             if self.tally.sizes[own[0]] > most:
                 self._sample_alone(own[0], source)
             else:
@@ -107,7 +114,8 @@ class Sampler:
 
     def _sample_alone(self, key: Key, source: Source) -> None:
         try:
-            outcome = self.alone(source)
+            here = self._run.local or isinstance(source, InMemory)
+            outcome = replace(self._run, source=source, local=here, with_plot_data=False).outcome()
         except Error as error:
             error.args = (f"{error} This is in the partition {describe(key)}.",)
             raise

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.errors import Error
+from duckfair.pipeline.count import Census
+from duckfair.pipeline.encode.cautions import cautions
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import SALT, Formulation
 from duckfair.pipeline.measure import MOST_ARRANGED, VANISHED
@@ -19,9 +21,11 @@ from duckfair.pipeline.outcome import Listing
 from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import Report
+from duckfair.pipeline.run import Run
 from duckfair.request.allocation import Headcount, allocate
-from duckfair.request.groups import GroupColumn
+from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.request import Request
+from duckfair.request.shares import Allocation, Share
 from duckfair.scan.arrange import arrange
 from duckfair.scan.jit import Array
 from duckfair.scan.ragged import Ragged
@@ -29,7 +33,7 @@ from duckfair.scan.runner import Runner
 from duckfair.scan.units import Units
 from duckfair.solve.problem import Quotas, Scored
 from duckfair.solve.registry import factor_in_memory
-from duckfair.solve.small.batch import SmallProblems, are_small, solve_small
+from duckfair.solve.small.batch import SmallProblems, are_small, solve_small, takes
 from duckfair.solve.small.scoring import PROVEN
 
 
@@ -64,6 +68,25 @@ class Together:
     """With the warnings about the whole table."""
     _known: dict[bytes, _Terms | None] = field(default_factory=dict)
     """Partitions with the same sizes have the same quotas, which are worked out once."""
+
+    @staticmethod
+    def of(run: Run, census: Census) -> "Together | None":
+        """None if every partition of this request and table needs a run of its own."""
+        request, options = run.request, run.request.options
+        plain = options.scale == "none" and not options.outliers and request.task != "diversity"
+        if not (census.rows and plain and takes(options)):
+            return None
+        try:
+            encoder = run.fit_encoder(census)
+        except Error:  # The partition that is at fault will say so.
+            return None
+        if not encoder.rowwise:
+            return None
+        groups = Allocation(tuple(Share(key, 0, 0) for key in in_order(census.sizes)), 0)
+        formulation = Formulation(encoder, groups, False, False, 0, bool(options.score))
+        report = filling.of_census(replace(census, skipped=0), options, run.notes)
+        report = filling.with_warnings(report, cautions(encoder, options))
+        return Together(request, run.columns, formulation, report)
 
     def sample(self, batches: list[Batch], owners: Array, runner: Runner) -> Sampled | None:
         """Sample what it can of the partitions that `owners` gives for each row, if any."""

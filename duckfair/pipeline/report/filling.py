@@ -84,6 +84,11 @@ def with_quotas(report: Report, request: Request, allocation: Allocation) -> Rep
     return with_warnings(replace(report, groups=groups), shortfall.warnings(request, allocation))
 
 
+def with_picks(report: Report, picks: Picks, candidates: int) -> Report:
+    diversity = float(picks.formulation.encoder.reported(picks.diversity))
+    return with_counts(report, picks.count_by_group(), len(picks.rows), diversity, candidates)
+
+
 def with_counts(
     report: Report, counts: Sequence[int], k: int, diversity: float, candidates: int
 ) -> Report:

@@ -32,8 +32,8 @@ def best_rows(problem: Problem, options: Options, max_min: Callable[[], Solution
     units, asked = problem.units, options.min_distance
     if options.algorithm == "exact" and len(problem.space) > MOST_EXACT_ROWS:
         raise LimitError(
-            f"algorithm: 'exact' with a score takes at most {MOST_EXACT_ROWS:,} rows, and there are "
-            f"{len(problem.space):,}. Use algorithm 'auto', or filter to the best rows first."
+            f"algorithm: 'exact' with a score takes at most {MOST_EXACT_ROWS:,} rows, and there "
+            f"are {len(problem.space):,}. Use algorithm 'auto', or filter to the best rows first."
         )
     top = candidates.top_sample(problem)
     top_score, top_distance = float(problem.scores[top].sum()), _distance(problem, top)
