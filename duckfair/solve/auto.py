@@ -37,6 +37,9 @@ _WALKS_GAIN = 1.8
 _CHEAP_WIDTH = 64  # Up to here they cost little, and are made in any case.
 _WEIGHING = 3  # The k-center search is about so many times as long, and so may its bound be.
 _REGROUPINGS = 30  # Futile ones, after which a persistent search leaves a cover as it is.
+_FULL_SIZE = 20_000  # Rows times picks. A smaller problem gets less work for its proof.
+_TIGHT = 1.02  # A cover seldom comes closer to the diversity than this.
+_FULL_K = 50  # A smaller sample has a shorter search, and gets down to half the work for its cover.
 _COVER_WORK = 400  # For each row and pick, at most, so that a small problem stays quick.
 _MOST_IN_ROUNDS = 20_000  # Numbers in a sample. With more, rounds spend their work on distances.
 
@@ -137,22 +140,31 @@ class _Search:
         depths = scan_depths(quotas, space.values.size) if in_rounds else quotas.low
         walks = problem.walks(overall_depth(quotas) if in_rounds else least_rows(problem), depths)
         self.bound = min(self.bound, bound_by_walks(problem, walks))
-        if not in_rounds:
+        if in_rounds:
+            self._climb_and_prove(walks)
+        else:
             self._cover(walks)
-            return
 
-        provable = freedom(problem, walks) <= effort.most_freedom
-        provable = provable and self.prover.affords(effort.proof_work)
+    def _climb_and_prove(self, walks: Walks) -> None:
+        """Where a proof may end the search, it is tried after a short one, and again at the end."""
+        problem, effort = self._problem, self._effort
+        size = 1 if effort.persistent else min(1, len(problem.space) * problem.quotas.most / _FULL_SIZE)
+        work, most = effort.proof_work * size**2, effort.most_freedom * size**0.5
+        provable = freedom(problem, walks) <= most and self.prover.affords(work)
         opening = effort.opening if provable or effort.persistent else None
         self._climb(walks, EFFORTS[opening] if opening else effort)
-        if provable and self.unfinished:
-            problem.runner.announce("proving the optimum")
-            self.bound = self.prover.finish(self.bound, effort.proof_work)
-        self._cover(walks)
-        if provable and effort.persistent and self.unfinished:
-            self.bound = self.prover.descend(self.bound, effort.proof_work / 2)
+        if provable:
+            self._prove(self.prover.finish, work / 2)
+        if effort.persistent:
+            self._cover(walks)
         if opening:
-            self._climb(walks, effort)
+            self._climb(walks, effort.after_proof() if provable and size == 1 else effort)
+        if provable:
+            self._prove(self.prover.finish, work)
+        if not effort.persistent:
+            self._cover(walks)
+        elif provable:
+            self._prove(self.prover.descend, work / 2)
 
     def solution(self, fallback: Fallback) -> Solution:
         best, factor, widest = self.best, None, bound_for_table(self._problem, self.bound)
@@ -170,6 +182,11 @@ class _Search:
             held = search_in_rounds(self._problem, self.best, walks, self.bound, effort, self._seed)
             self._held = max(self._held, held)
 
+    def _prove(self, method: Callable[[float, float], float], work: float) -> None:
+        if self.unfinished:
+            self._problem.runner.announce("proving the optimum")
+            self.bound = method(self.bound, work)
+
     def _polish(self, among: Problem, rows: Array) -> Array:
         return improve(among, rows, rows, self.bound, POLISH, self._seed)[0]
 
@@ -177,8 +194,9 @@ class _Search:
         problem, effort = self._problem, self._effort
         work, patience = effort.cover_work, _REGROUPINGS if effort.persistent else 0
         if not effort.persistent:
-            work = min(work, _COVER_WORK * len(problem.space) * problem.quotas.most)
-        if work and self.unfinished:
+            k = problem.quotas.most
+            work = min(work * np.clip(k / _FULL_K, 0.5, 1), _COVER_WORK * len(problem.space) * k)
+        if work and self.unfinished and self.bound > _TIGHT * self.best.diversity:
             problem.runner.announce("tightening the bound")
             teams = crowded_teams(problem, walks)
             self.bound = bound_by_covering(

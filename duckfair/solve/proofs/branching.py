@@ -18,6 +18,9 @@ from duckfair.solve.problem import Quotas, UndecidedError
 from duckfair.solve.proofs.conflicts import Conflicts, bit, bitsets, count_common, first_common
 
 _SLICE = 3 * 10**7
+# A region is halved before the next is opened, if it rules out less than this share of what it
+# threatens. In a plane, cliques are few, and it is several times quicker to open them first.
+_TIGHT, _TIGHT_IN_A_PLANE = 0.5, 0.1
 _PIVOTS = 12  # Items that are tried for the most even cut of a region.
 _FOUND, _EXHAUSTED, _PAUSED = range(3)
 
@@ -44,12 +47,13 @@ class _Tree(NamedTuple):
     """(picks, words) each region; its live items; and what conflicts with all, or any, of those."""
     scratch: Array
     """(4, words)."""
+    tight: float
 
 
 class Branching:
     """A search that can go on after its items are split, and conflicts are added to `graph`."""
 
-    def __init__(self, graph: Array, strata: Array, quotas: Quotas) -> None:
+    def __init__(self, graph: Array, strata: Array, quotas: Quotas, plane: bool = False) -> None:
         """`graph` may have room for more items than the `strata` that are given."""
         room, words = graph.shape
         groups_of = quotas.groups_of.take(strata)
@@ -62,6 +66,7 @@ class Branching:
             np.append(quotas.high, quotas.most), not quotas.overlap,
             np.zeros((nodes, words), np.uint64), np.zeros(nodes, np.int64),
             regions, held, every, some, np.zeros((4, words), np.uint64),
+            _TIGHT_IN_A_PLANE if plane and quotas.strata == 1 else _TIGHT,
         )  # fmt: skip
         self._tree.live[0] = self._tree.members[-1]
         self._top, self.count, self.work = 0, len(strata), 0
@@ -134,12 +139,16 @@ def _explore(tree: _Tree, top: int, words: int, budget: int) -> tuple[int, int, 
         if not possible:
             top -= 1
             continue
-        region = -1
-        if not short:
-            region, spent = _cut_by_conflict(tree, live, opened, part)
-            region, work = _cut_by_group(tree, opened, part) if region < 0 else region, work + spent
+        # A quota that needs every region it can get goes first, since that leaves no choice.
+        region = -1 if short else _cut_by_group(tree, opened, part, int64(0))
+        if region < 0:
+            region, spent = _cut_by_conflict(tree, live, opened, short, part)
+            work += spent
+        if region < 0 and not short:
+            region = _cut_by_group(tree, opened, part, opened)
             if region < 0:
                 return _FOUND, top, work
+        work += opened * len(tree.low) * 10
         # This node goes on without `part`, after a new one in which `part` holds a pick.
         child = tree.live[top + 1]
         for word in range(len(child)):
@@ -278,15 +287,21 @@ def _take_clique(graph: Array, items: Array, fits: Array) -> int:
 
 
 @inner_kernel
-def _cut_by_conflict(tree: _Tree, live: Array, opened: int, part: Array) -> tuple[int, int]:
+def _cut_by_conflict(
+    tree: _Tree, live: Array, opened: int, loose: bool, part: Array
+) -> tuple[int, int]:
     """Halve the region that threatens the most items. Return it or -1, and the work done.
 
-    `part` gets its items that do not conflict with one of those.
+    `part` gets its items that do not conflict with one of those. If `loose`, only a region that
+    rules out little of what it threatens will do.
     """
     words, chosen, most = len(live), -1, 0
     for region in range(opened):
         held = tree.held[region][:words]
         count = count_common(live, tree.some[region]) - count_common(held, held)
+        if loose:
+            every, some = tree.every[region][:words], tree.some[region][:words]
+            count *= count_common(every, every) < tree.tight * count_common(some, some)
         if count > most:
             chosen, most = region, count
     if chosen < 0:
@@ -308,8 +323,11 @@ def _cut_by_conflict(tree: _Tree, live: Array, opened: int, part: Array) -> tupl
 
 
 @inner_kernel
-def _cut_by_group(tree: _Tree, opened: int, part: Array) -> int:
-    """Find a region on whose group a quota depends, or -1. `part` gets its items of that group."""
+def _cut_by_group(tree: _Tree, opened: int, part: Array, choice: int) -> int:
+    """Find a region on whose group a quota depends, or -1. `part` gets its items of that group.
+
+    Only quotas that can do without `choice` of their regions, or fewer, are looked at.
+    """
     for group in range(len(tree.low) - 1):
         members, inside, mixed, chosen = tree.members[group], 0, 0, -1
         for region in range(opened):
@@ -319,7 +337,8 @@ def _cut_by_group(tree: _Tree, opened: int, part: Array) -> int:
                 inside += 1
             elif count:
                 chosen, mixed = region, mixed + 1
-        if inside < tree.low[group] or inside + mixed > tree.high[group]:
+        undecided = inside < tree.low[group] or inside + mixed > tree.high[group]
+        if undecided and inside + mixed - tree.low[group] <= choice:
             for word in range(len(part)):
                 part[word] = tree.held[chosen, word] & members[word]
             return chosen

@@ -23,6 +23,7 @@ from duckfair.solve.proofs.teams import Team
 
 _BISECTIONS = 4
 _FEWEST_BALLS = 24  # For each pick. With fewer, their radii take all that a cover gains.
+_CLUSTERING = 0.6  # The largest share of the work that may go into making them.
 _MIDDLE_ROWS = 16  # A ball is outlying if it is far from so many rows, drawn by rank.
 _STEP = 0.007  # The share of the level that regrouping takes off at a time.
 
@@ -70,7 +71,8 @@ def _affordable_balls(space: Space, team: Team, work: float) -> int:
     clustering = clustering_work(team.size, space.width) * np.where(counts < team.size, 1, 0.1)
     # A cover meets each ball with each clique's first ball, and with the others near its own.
     pairs = counts * (team.picks + 2 * counts / team.picks**0.7)
-    affordable = clustering + _BISECTIONS * pairs * _pair_work(space.width) <= work
+    covering = _BISECTIONS * pairs * _pair_work(space.width)
+    affordable = (clustering + covering <= work) & (clustering <= _CLUSTERING * work)
     count = int(counts[affordable].max(initial=0))
     return count if count >= min(team.size, _FEWEST_BALLS * team.picks) else 0
 

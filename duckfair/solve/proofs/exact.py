@@ -23,6 +23,8 @@ Climb = Callable[[Problem, Array], Array]
 _RUNG = 0.6
 _NEAR = 0.015  # A gap this small is closed in one step.
 _HOPELESS_WORK = 1e10  # If a level with a wider gap needs more, the optimum needs hours.
+_LEAP = 1.01  # Aiming so far above the sample passes over most of the slightly better ones.
+_CLUSTERING = 12  # A proof on a budget is tried if that is so many times what its clusters cost.
 _MOST_NUMBERS = 10**7  # In the rows of a wide table. Clusters copy them, and hardly narrow them.
 _FEW_COLUMNS = 12
 # For a k up to each size, the operations that branching gets before HiGHS takes over. It is far
@@ -40,13 +42,17 @@ def check_size(rows: int) -> None:
 
 
 def freedom(problem: Problem, walks: Walks) -> float:
-    """The picks times the dimensions that the rows fill. A proof's cost is exponential in it."""
+    """About how many choices a sample makes: a pick's place in each dimension, and its stratum.
+
+    A proof's cost is exponential in it.
+    """
     distances = max((walk.distances for walk in walks.groups), key=len, default=np.empty(0))
-    if len(distances) < 8 or not distances[-1]:
-        return problem.quotas.most
-    # In d dimensions, four times the picks are 4 ** (1 / d) times as close.
-    fall = np.log(distances[len(distances) // 4] / distances[-1]) / np.log(4)
-    return problem.quotas.most * max(1, 1 / max(fall, 1 / problem.space.width))
+    dimensions = 1.0
+    if len(distances) >= 8 and distances[-1]:
+        # In d dimensions, four times the picks are 4 ** (1 / d) times as close.
+        fall = np.log(distances[len(distances) // 4] / distances[-1]) / np.log(4)
+        dimensions = max(1, 1 / max(fall, 1 / problem.space.width))
+    return problem.quotas.most * (dimensions + np.log(problem.quotas.strata))
 
 
 class Prover:
@@ -56,12 +62,14 @@ class Prover:
         self._given, self._best, self._climb = problem, best, climb
 
     def affords(self, work: float) -> bool:
-        return 4 * clustering_work(*self._given.space.values.shape) <= work
+        return _CLUSTERING * clustering_work(*self._given.space.values.shape) <= work
 
     def finish(self, bound: float, work: float) -> float:
         """Go straight for the optimum, for about `work` operations."""
+        work += self._refinement.work
         with suppress(UndecidedError):
-            return self._try(0, bound, self._refinement.work + work)
+            bound = self._try(0, bound, work, _LEAP)
+            bound = self._try(0, bound, work)
         return bound
 
     def descend(self, bound: float, work: float) -> float:
@@ -114,14 +122,14 @@ class Prover:
     def _refinement(self) -> Refinement:
         return Refinement(self._problem)
 
-    def _try(self, distance: float, bound: float, work: float) -> float:
-        """Prove that no sample is above both this distance and the best one."""
+    def _try(self, distance: float, bound: float, work: float, leap: float = 1) -> float:
+        """Prove that no sample is above both this distance and `leap` times the best one."""
         best, metric = self._best, self._given.space.metric
-        while best.diversity < bound:
-            level = max(self._level(), float(metric.proxy(distance)))
+        while (aim := max(distance, leap * best.diversity)) < bound:
+            level = self._level() if aim == best.diversity else float(metric.proxy(aim))
             found = self._refinement.sample_above(level, work)
             if found is None:
-                return max(distance, best.diversity)
+                return aim
             self._take(found)
         return bound
 

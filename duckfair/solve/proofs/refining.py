@@ -102,7 +102,9 @@ class Refinement:
         room = int(_GROWTH * count) + 16
         self._items, self._graph = self._items[order], np.zeros((room, room // 64 + 1), np.uint64)
         self._graph[:count, : count // 64 + 1] = bitsets(matrix[order].take(order, axis=1))
-        return Branching(self._graph, problem.strata[clusters.leaders[self._items]], problem.quotas)
+        plane = problem.space.width <= (2 if problem.space.metric.linear else 3)  # Or a sphere.
+        strata = problem.strata[clusters.leaders[self._items]]
+        return Branching(self._graph, strata, problem.quotas, plane)
 
     def _update(self, search: Branching, changed: Array, level: float, earlier: bool) -> None:
         self._relate(changed, level, earlier)

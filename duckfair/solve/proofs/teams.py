@@ -13,6 +13,7 @@ from duckfair.solve.proofs.bounds import least_rows
 
 _SIZE_POWER = 0.04  # A team a tenth of the size ranks as if it were 9% more crowded.
 _MOST_TEAMS = 3
+_LOOSEST = 1.3  # A team whose last pick is so many times as far as another's is no use.
 _GROWTH = 1.3  # Each team that is weighed has this many times the groups of the one before.
 
 
@@ -50,5 +51,7 @@ def crowded_teams(problem: Problem, walks: Walks) -> list[Team]:
             gap = problem.among(rows).traverse(picks).distances[-1]
         found.append((gap, Team(own, picks, int(sizes[own].sum()))))
         count = max(count + 1, int(count * _GROWTH))
+    least = min(gap for gap, _ in found)
+    found = [each for each in found if each[0] <= _LOOSEST * least < np.inf]
     found.sort(key=lambda each: each[0] * each[1].size ** _SIZE_POWER)
-    return [team for gap, team in found[:_MOST_TEAMS] if np.isfinite(gap)]
+    return [team for _, team in found[:_MOST_TEAMS]]

@@ -39,6 +39,7 @@ _AFTER_SUCCESS, _AFTER_FAILURE = 1.3, 0.4
 
 # Shares of the level. A row nearly fits if all but one of the sample's rows are this far from it.
 _NEAR_FIT, _NEARBY = 0.8, 0.6
+_ROUNDING = 1e-14  # A bound that the sample meets may come back from a distance a little above it.
 _JITTER = 0.2  # Without it, every round would draw the same near fits.
 
 
@@ -59,7 +60,7 @@ def search_in_rounds(
     rows = problem.by_rank([candidates.hash_sample(problem, fractions), *picks])
     pool = problem.among(rows)
     core = np.flatnonzero(np.isin(rows, np.concatenate(picks)))
-    depths = np.minimum(candidates.core_depths(quotas), problem.group_sizes)
+    depths = np.minimum(effort.core * candidates.core_depths(quotas), problem.group_sizes)
     if (depths > [len(walk.rows) for walk in walks.groups]).any():
         core = merged([core, *(walk.rows for walk in pool.traverse_groups(depths))])
     problem.runner.announce("searching")
@@ -83,6 +84,7 @@ def improve(
     and the most candidates that a round had.
     """
     proxy, ceiling = pool.space.metric.proxy(np.array([pool.diversity(rows), bound])).tolist()
+    ceiling *= 1 - _ROUNDING
     ceiling = ceiling if graph is None else min(ceiling, graph.limit)
     seeds = np.random.SeedSequence(seed % 2**64).spawn(effort.stages[0][0])
     start = _Sample(rows, proxy)

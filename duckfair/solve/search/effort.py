@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 _WAVE_STAGES = ((2, 2),)  # New candidates gain more than further rounds on the same ones.
+_AFTER_PROOF_STAGES = ((2, 16),)
 _WAVE_WORK = 2e6, 3e7  # A wave climbs for as long as its draw took, within these.
 
 
@@ -26,6 +27,8 @@ class Effort:
     """The rows from which the first wave draws them."""
     persistent: bool = False
     """Whether the search goes on where it has stopped gaining."""
+    core: int = 1
+    """A round has this many times the usual farthest-first candidates."""
     opening: str | None = None
     """The effort of a shorter search that goes before the proofs, which may leave no more to do."""
     cover_work: float = 0
@@ -44,6 +47,11 @@ class Effort:
         """A sample of over 100 rows gets more, up to 8 times as much."""
         return self.work * min(max(k / 100, 1), 8)
 
+    def after_proof(self) -> "Effort":
+        """For a sample so small that a proof was tried, and its rounds are cheap."""
+        stages = self.stages if self.persistent else _AFTER_PROOF_STAGES
+        return replace(self, stages=stages, core=3)
+
     def for_wave(self, k: int, rows: int, pair_work: float) -> "Effort":
         """What the climbers get in a wave that drew from so many rows."""
         work = float(np.clip(rows * k * pair_work, *_WAVE_WORK))
@@ -59,7 +67,7 @@ EFFORTS = {
     "thorough": Effort(
         ((8, 8), (4, 16), (2, 40)), pool=120_000, work=3e9,
         waves=8, wave_width=12, wave_pool=1_000_000, persistent=True,
-        opening="balanced", cover_work=2e9, proof_work=4e9, most_freedom=80, centre_work=6e9,
+        opening="balanced", cover_work=2e9, proof_work=4e9, most_freedom=90, centre_work=6e9,
     ),
 }  # fmt: skip
 
