@@ -39,6 +39,7 @@ _WEIGHING = 3  # The k-center search is about so many times as long, and so may 
 _REGROUPINGS = 30  # Futile ones, after which a persistent search leaves a cover as it is.
 _FULL_SIZE = 20_000  # Rows times picks. A smaller problem gets less work for its proof.
 _TIGHT = 1.02  # A cover seldom comes closer to the diversity than this.
+_BLURRED = 0.1  # A drop radius of this share of the diversity takes back much of a cover's gain.
 _FULL_K = 50  # A smaller sample has a shorter search, and gets down to half the work for its cover.
 _COVER_WORK = 400  # For each row and pick, at most, so that a small problem stays quick.
 _MOST_IN_ROUNDS = 20_000  # Numbers in a sample. With more, rounds spend their work on distances.
@@ -148,7 +149,11 @@ class _Search:
     def _climb_and_prove(self, walks: Walks) -> None:
         """Where a proof may end the search, it is tried after a short one, and again at the end."""
         problem, effort = self._problem, self._effort
-        size = 1 if effort.persistent else min(1, len(problem.space) * problem.quotas.most / _FULL_SIZE)
+        size = (
+            1
+            if effort.persistent
+            else min(1, len(problem.space) * problem.quotas.most / _FULL_SIZE)
+        )
         work, most = effort.proof_work * size**2, effort.most_freedom * size**0.5
         provable = freedom(problem, walks) <= most and self.prover.affords(work)
         opening = effort.opening if provable or effort.persistent else None
@@ -196,6 +201,8 @@ class _Search:
         if not effort.persistent:
             k = problem.quotas.most
             work = min(work * np.clip(k / _FULL_K, 0.5, 1), _COVER_WORK * len(problem.space) * k)
+        if (problem.drop_radius or 0) > _BLURRED * self.best.diversity and not effort.persistent:
+            return
         if work and self.unfinished and self.bound > _TIGHT * self.best.diversity:
             problem.runner.announce("tightening the bound")
             teams = crowded_teams(problem, walks)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.scan.graph import Graph
+from duckfair.scan.grid import outermost_rows
 from duckfair.scan.jit import Array
 from duckfair.scan.nearest import two_nearest
 from duckfair.scan.ragged import merged
@@ -28,6 +29,7 @@ _POLISH_STEPS, _POLISH_FRESH, _POLISHES = 20, 20, 6
 _FLEETING, _LASTING = 25, 300
 _FULL_SIZE = 40_000  # Picks times pool rows. A smaller problem settles in fewer rounds,
 _FEWEST_ROUNDS = 0.25  # down to this share of them.
+_BESIDE_CELLS = 0.25  # The share of a pool drawn by rank, where a grid's cells give the rest.
 _REMEMBERED = 8  # Samples of earlier rounds whose rows stay candidates.
 _AFRESH_PICKS = 15  # Starting afresh pays while one round can settle a whole sample: 15 times in k.
 _AFRESH_LEVEL = 0.85  # A fresh start aims this low, so that it soon has a whole sample.
@@ -57,7 +59,9 @@ def search_in_rounds(
     size = candidates.pool_size(effort, quotas.most, space.width)
     fractions = candidates.pool_fractions(quotas, problem.group_sizes, len(space), size)
     picks = [best.rows, walks.overall.rows, *(walk.rows for walk in walks.groups)]
-    rows = problem.by_rank([candidates.hash_sample(problem, fractions), *picks])
+    cells = outermost_rows(space, problem.strata, size, problem.runner)
+    drawn = candidates.hash_sample(problem, fractions * (_BESIDE_CELLS if len(cells) else 1))
+    rows = problem.by_rank([cells, drawn, *picks])
     pool = problem.among(rows)
     core = np.flatnonzero(np.isin(rows, np.concatenate(picks)))
     depths = np.minimum(effort.core * candidates.core_depths(quotas), problem.group_sizes)

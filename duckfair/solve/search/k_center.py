@@ -101,6 +101,8 @@ class Shrinking:
             rows = problem.by_rank([self.centres, centres, latest, scattered, central])
             if (cover := self._cover(rows, witnesses, level, _MOST_PAIRS)) is None:
                 break
+            if self._wide:  # Only all witnesses together single out the few central rows.
+                cover.weights[:] = 1
             found, covered = cover.attempt(
                 np.flatnonzero(np.isin(rows, centres)), level,
                 min(_COVER_WORK[0] * (k + 10), _COVER_WORK[1]), int(random.integers(2**62)), runner,
