@@ -154,7 +154,7 @@ class _Search:
             if effort.persistent
             else min(1, len(problem.space) * problem.quotas.most / _FULL_SIZE)
         )
-        work, most = effort.proof_work * size**2, effort.most_freedom * size**0.5
+        work, most = effort.proof_work * size**2, effort.most_freedom * size**0.75
         provable = freedom(problem, walks) <= most and self.prover.affords(work)
         opening = effort.opening if provable or effort.persistent else None
         self._climb(walks, EFFORTS[opening] if opening else effort)
