@@ -10,6 +10,7 @@ from duckfair.request.limits import MOST_EXACT_ROWS
 from duckfair.scan.cached import cached
 from duckfair.scan.jit import Array
 from duckfair.solve.problem import Problem, UndecidedError, Walks
+from duckfair.solve.proofs.branching import branch_and_bound
 from duckfair.solve.proofs.clusters import clustering_work
 from duckfair.solve.proofs.conflicts import Conflicts
 from duckfair.solve.proofs.refining import Refinement
@@ -27,6 +28,7 @@ _LEAP = 1.01  # Aiming so far above the sample passes over most of the slightly 
 _CLUSTERING = 12  # A proof on a budget is tried if that is so many times what its clusters cost.
 _MOST_NUMBERS = 10**7  # In the rows of a wide table. Clusters copy them, and hardly narrow them.
 _FEW_COLUMNS = 12
+_DENSE_COLUMNS = 4  # With more, the clusters of a small table end as single rows.
 # For a k up to each size, the operations that branching gets before HiGHS takes over. It is far
 # quicker on small samples, and HiGHS's linear bounds win on large ones.
 _BRANCHING_WORK = ((20, np.inf), (40, 2e10), (np.inf, 1e9))
@@ -90,8 +92,9 @@ class Prover:
         """Go on until the optimum is proven or time is up. Raises `LimitError` if hopeless."""
         space, runner, best = self._given.space, self._given.runner, self._best
         few, timed = len(space) <= MOST_EXACT_ROWS, np.isfinite(runner.seconds_left)
-        work = next(work for k, work in _BRANCHING_WORK if self._given.quotas.most <= k)
-        if few or space.width <= _FEW_COLUMNS or space.values.size <= _MOST_NUMBERS:
+        work = _branching_work(self._given)
+        clustered = space.width <= _FEW_COLUMNS or space.values.size <= _MOST_NUMBERS
+        if space.width <= _DENSE_COLUMNS if few else clustered:
             with suppress(UndecidedError):
                 while best.diversity < bound:
                     level = _next_level(best.diversity, bound)
@@ -100,7 +103,7 @@ class Prover:
                     bound = self._try(level, bound, self._refinement.work + work)
         if best.diversity < bound and few and runner.seconds_left > 0:
             with suppress(UndecidedError):
-                return self._by_program()
+                return self._on_rows(branching=space.width > _DENSE_COLUMNS)
         if best.diversity < bound and not timed:
             raise LimitError(
                 f"algorithm: 'exact' cannot prove the optimum for {len(best.rows):,} of these "
@@ -146,14 +149,15 @@ class Prover:
         start = np.flatnonzero(np.isin(self._rows, found))
         self._best.offer(self._rows[self._climb(self._problem, start)])
 
-    def _by_program(self) -> float:
+    def _on_rows(self, branching: bool) -> float:
+        """With a matrix of all pairs, from which dominated rows can be dropped."""
         problem = self._problem
         proxies, clearances = problem.space.proxies(problem.space.points), problem.clearances()
         while True:
             level = self._level()
             allowed = clearances > level
             conflicts = Conflicts.among(proxies <= level, allowed, problem.strata, problem.runner)
-            if (found := _conflict_free(problem, conflicts)) is None:
+            if (found := _conflict_free(problem, conflicts, branching)) is None:
                 return self._best.diversity
             self._take(found)
 
@@ -163,8 +167,15 @@ def _next_level(floor: float, bound: float) -> float:
     return floor + _RUNG * (bound - floor) if 0 < floor * (1 + _NEAR) < bound < np.inf else 0
 
 
-def _conflict_free(problem: Problem, conflicts: Conflicts) -> Array | None:
+def _branching_work(problem: Problem) -> float:
+    return next(work for k, work in _BRANCHING_WORK if problem.quotas.most <= k)
+
+
+def _conflict_free(problem: Problem, conflicts: Conflicts, branching: bool) -> Array | None:
     runner = problem.runner
+    if branching:
+        with suppress(UndecidedError):
+            return branch_and_bound(conflicts, problem.quotas, runner, _branching_work(problem))[0]
     program = Program.meeting(problem.quotas, conflicts.strata, np.ones(len(conflicts.items)))
     # One limit for a whole clique is both smaller and tighter than one for each of its pairs.
     for cliques in conflicts.cliques():
