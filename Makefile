@@ -29,7 +29,7 @@ bench: .venv-bench/ready
 	for name in kernel mixed query scale convergence proofs; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
 	for name in greedy embeddings ranking typical; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
 ifdef DATA
-	for name in variants quality; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
+	for name in variants quality tsplib; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
 endif
 
 .venv/ready .venv-oldest/ready: EXTRAS = [dask,dbt,plot,dev]

@@ -1,5 +1,6 @@
 """The default against a search a hundred times as long, on data unlike Adult and Diabetes."""
 
+from dataclasses import replace
 from functools import partial
 from statistics import mean
 
@@ -8,11 +9,11 @@ from common import heading, row, timed
 from datasets import FLIGHTS, cities, clustered, flights
 
 import duckfair
-from duckfair.solve.search.effort import EFFORTS, Effort
+from duckfair.solve.search.effort import EFFORTS
 
 # No public effort is that long. This one has 100 times the default's rounds and work.
-LONG = Effort(
-    ((16, 8), (8, 48), (2, 544)), EFFORTS["thorough"].pool, 100 * EFFORTS["balanced"].work
+LONG = replace(
+    EFFORTS["thorough"], stages=((16, 8), (8, 48), (2, 544)), work=100 * EFFORTS["balanced"].work
 )
 
 

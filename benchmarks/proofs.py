@@ -8,7 +8,7 @@ from datasets import uniform
 
 import duckfair
 
-PATIENCE = 20
+PATIENCE = 10
 
 
 def problem(rows, width, k):
