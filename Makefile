@@ -7,7 +7,9 @@ SQL_TESTS = tests/engine tests/api tests/test_released_surface.py
 demo: .venv-demo/ready
 	@.venv-demo/bin/python examples/demo.py
 
+# Kernels are compiled first, or each test worker would compile the same ones.
 test: .venv/ready
+	.venv/bin/duckfair compile
 	.venv/bin/pytest -n auto
 
 test-duckdb-1.5: .venv/ready
@@ -16,6 +18,7 @@ test-duckdb-1.5: .venv/ready
 
 # Every dependency at the lower bound that pyproject.toml gives it.
 test-oldest: .venv-oldest/ready
+	.venv-oldest/bin/duckfair compile
 	.venv-oldest/bin/pytest -n auto
 
 lint: .venv/ready

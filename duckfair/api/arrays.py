@@ -153,8 +153,8 @@ def farthest_first(
     with Runner(usable_cores()) as runner:
         # The array is read where it is, unless its size could overflow or its differences vanish.
         if (space := direct.in_place(given, metric, ranks, runner)) is not None:
-            walk = traverse_all(space, k, space.points[:0], runner)
+            walk = traverse_all(space, k, space.points_at(slice(0)), runner)
             if walk.distances[-1] > 1e-100:
                 return walk.rows
         space = direct.encoded(given, metric, ranks, runner)
-        return traverse_all(space, k, space.points[:0], runner).rows
+        return traverse_all(space, k, space.points_at(slice(0)), runner).rows

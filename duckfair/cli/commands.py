@@ -78,3 +78,16 @@ def sql(**given: Any) -> None:
         from duckfair.cli.script import run_script
 
         run_script(**given)
+
+
+@main.command("compile")
+def compile_() -> None:
+    """Compile every kernel now, so that no request has to.
+
+    Run it once after installing, such as when you build an image. NUMBA_CACHE_DIR names another
+    folder than the package's own.
+    """
+    with plain_messages({}):
+        from duckfair.cli.compiling import compile_kernels
+
+        compile_kernels()

@@ -118,7 +118,12 @@ def least_distance(problem: Problem, encoder: Encoder) -> float:
     if not len(space):
         return np.inf
     problem.runner.announce("finding the closest pair")
-    least = problem.traverse(len(space)).distances.min()
+    if len(space) <= MOST_ARRANGED and not len(problem.kept):
+        whole = Ragged(np.array([0, len(space)]), np.arange(len(space)))
+        proxies = arrange(space, whole, problem.runner, reorder=False).nearest
+        least = space.metric.distance(proxies).min()
+    else:
+        least = problem.traverse(len(space)).distances.min()
     _check_resolved(encoder, space, slice(None), space.metric.proxy(least))
     return float(least)
 

@@ -1,12 +1,6 @@
-"""How a kernel is compiled: once, cached on disk, and run without the GIL.
+"""How a kernel is compiled: once, cached on disk, and run without the GIL."""
 
-Every name of Numba's that is not public is taken here, and from here alone, so that a Numba which
-has lost one fails at once and says so.
-"""
-
-import sys
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
@@ -16,40 +10,19 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from duckfair.errors import Error
-from duckfair.scan.fingerprint import fingerprint
+from duckfair.scan import internals
+from duckfair.scan.disk import DiskCache
+from duckfair.scan.linking import KernelCompiler
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 int64 = cast("Callable[[Any], int]", np.int64)
-"""Numba compiles a kernel again for each type of integer, and for each constant. Pass this."""
+"""Numba compiles a kernel again for each type of integer. Pass this."""
 
 _ANY_ORDER = {"reassoc", "nnan", "nsz"}
 
-
-def _private(module: str, name: str) -> Any:
-    try:
-        return getattr(import_module(module), name)
-    except (ImportError, AttributeError):
-        _unsupported(f"{module}.{name}")
-
-
-def _unsupported(name: str) -> NoReturn:
-    raise Error(
-        f"Numba {numba.__version__} has no {name}, which duckfair's kernels need. Install an "
-        "earlier Numba, or a later duckfair."
-    ) from None
-
-
-get_or_insert_function = _private("numba.core.cgutils", "get_or_insert_function")
-trailing_zeros = _private("numba.cpython.unsafe.numbers", "trailing_zeros")
-_FunctionCache = _private("numba.core.caching", "FunctionCache")
-_NullCache = _private("numba.core.caching", "NullCache")
-_Options = _private("numba.core.cpu", "CPUTargetOptions")
-
-for _option in ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"):
-    if not hasattr(_Options, _option):
-        _unsupported(f"option {_option}")
+get_or_insert_function, trailing_zeros = internals.get_or_insert_function, internals.trailing_zeros
 
 
 def kernel(function: Function) -> Function:
@@ -58,7 +31,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """Compile a kernel that only kernels call, which saves building its Python wrapper."""
+    """Compile a kernel that only kernels call, which needs no wrapper or machine code."""
     return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=False)
 
 
@@ -77,20 +50,22 @@ def pair_kernel(function: Function) -> Function:
 
     It is copied into its callers, but the `inner_kernel`s that it calls are not.
     """
-    return _compile(function, no_cfunc_wrapper=True, fastmath=_ANY_ORDER, forceinline=True)
+    flags = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "forceinline": True}
+    return _compile(function, fastmath=_ANY_ORDER, **flags)
 
 
 def _compile(function: Function, **flags: object) -> Function:
     if numba.config.DISABLE_JIT:
         return cast("Function", _disabled)
     # Without `_nrt=False`, each call counts references to each array that it is passed.
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, **flags)(function)
+    # Unless `fastmath` is given, a kernel takes that of whichever caller is compiled first.
+    flags = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": False, **flags}
+    compiled = numba.njit(pipeline_class=KernelCompiler, **flags)(function)
     if not hasattr(compiled, "_cache"):
-        _unsupported("Dispatcher._cache")
-    try:
-        compiled._cache = _DiskCache(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        compiled._cache = _NoCache()
+        internals.unsupported("Dispatcher._cache")
+    compiled._cache, for_types = DiskCache(function), compiled.compile
+    # Numba would compile it again for each constant, even one that a variable only starts from.
+    compiled.compile = lambda types: for_types(tuple(map(numba.types.unliteral, types)))
     return cast("Function", compiled)
 
 
@@ -99,34 +74,6 @@ def _disabled(*_: object) -> NoReturn:
         "NUMBA_DISABLE_JIT is set, but duckfair's kernels hold machine instructions and cannot run "
         "as Python. Unset it before Numba is imported."
     )
-
-
-class _Notice:
-    """Explains the one long wait, to a person at a terminal: Numba compiles what a cache lacks."""
-
-    shown = False
-
-    def load_overload(self, *arguments: object) -> Any:
-        found = super().load_overload(*arguments)  # type: ignore[misc]
-        if found is None and not _Notice.shown and sys.stderr is not None and sys.stderr.isatty():
-            _Notice.shown = True
-            print("duckfair: compiling kernels for this machine (once)...", file=sys.stderr)
-        return found
-
-
-class _NoCache(_Notice, _NullCache):  # type: ignore[misc, valid-type]
-    pass
-
-
-class _DiskCache(_Notice, _FunctionCache):  # type: ignore[misc, valid-type]
-    """Numba's own looks only at a kernel's file, though all that it calls is compiled into it."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        if not hasattr(getattr(self, "_cache_file", None), "_version"):
-            _unsupported("Cache._cache_file._version")
-        # The version is compared before the rest is unpickled, which may name types that have gone.
-        self._cache_file._version += "+" + fingerprint(function.__module__)
 
 
 def _prefetch(_typing: Any, row: Any) -> Any:

@@ -16,6 +16,7 @@ from duckfair.scan.tiles import TILE_ROWS, Tiles
 
 _AHEAD = 4  # Rows between asking for one and reading it.
 _FEW_PAIRS = 12  # Fewer are measured outright, which costs less than one block of a product.
+_FEW_EACH = 2  # And so many more for each row, which a product must first pack.
 
 
 class Room(NamedTuple):
@@ -124,10 +125,11 @@ def settle(
         return
     count = pairs = 0
     for i in range(np.uint64(start), np.uint64(stop)):
-        if nearest[i] >= level and met[i] < known:
-            room.due[count] = i
-            count, pairs = count + 1, pairs + known - met[i]
-    if pairs >= _FEW_PAIRS and len(progress.panels.lengths):
+        room.due[np.uint64(count)] = i  # Written always and kept sometimes, which spares a branch.
+        count += (nearest[i] >= level) & (met[i] < known)
+    for i in room.due[:count]:
+        pairs += known - met[i]
+    if pairs >= _FEW_PAIRS + _FEW_EACH * count and len(progress.panels.lengths):
         _meet_by_products(progress, room.due[:count], known, level, room)
     else:
         _meet_one_by_one(progress, room.due[:count], known, level, room.strip.point)

@@ -35,7 +35,8 @@ class Space:
 
     def __getitem__(self, rows: Array | slice) -> "Space":
         scales = None if self.scales is None else self.scales[rows]
-        return Space(self.values[rows], self.ranks[rows], self.metric, self.costs, scales)
+        ranks = np.ascontiguousarray(self.ranks[rows])  # A stride would be another type to Numba.
+        return Space(self.values[rows], ranks, self.metric, self.costs, scales)
 
     def empty(self, length: int) -> "Space":
         """Room for `length` rows like these."""

@@ -31,7 +31,8 @@ class Stored(NamedTuple):
 
 
 def read_only(array: Array) -> Array:
-    view = array.view()
+    """Kernels take users' arrays like this, so that one compiled kernel serves any layout."""
+    view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
 

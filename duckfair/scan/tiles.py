@@ -12,6 +12,7 @@ from duckfair.scan.distance import GOWER
 from duckfair.scan.jit import Array, kernel, prefetch, reducing_kernel
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import MOST_NARROW, Space
+from duckfair.scan.stored import read_only
 
 TILE_ROWS = 256  # Smaller tiles skip more rows, and lose as much on their boxes.
 _AHEAD = 24  # Rows between asking for one and reading it.
@@ -48,14 +49,15 @@ class Tiles:
 
 def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     """Sort the rows by stratum (numbered below `count`) and along a Z-order curve. O(rows)."""
-    rows, width = space.values.shape
+    values = read_only(space.values)
+    rows, width = values.shape
     boxed = 0 < width <= MOST_NARROW and space.metric.kind <= GOWER
     bits = min(16, (rows // max(1, count * 32)).bit_length()) if boxed and rows > _FEW else 0
     strata = strata.astype(np.int32, copy=False)
     cells, order = strata << bits, np.empty(rows, np.int32 if rows < 2**31 else np.int64)
     if bits:
         grid = _grid(space, bits)
-        runner.split(lambda a, b: _add_cells(space.values[a:b], *grid, cells[a:b]), rows, width)
+        runner.split(lambda a, b: _add_cells(values[a:b], *grid, cells[a:b]), rows, width)
 
     def tally(start: int, stop: int) -> tuple[int, int, Array]:
         counts = np.zeros(count << bits, order.dtype)
@@ -76,7 +78,7 @@ def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     boxes = np.empty((len(starts) - 1 if boxed else 0, 2, width))
     if boxed:
         runner.split(
-            lambda a, b: _fill(space.values, order, starts[a : b + 1], columns, boxes[a:b]),
+            lambda a, b: _fill(values, order, starts[a : b + 1], columns, boxes[a:b]),
             len(boxes),
             TILE_ROWS * width,
         )

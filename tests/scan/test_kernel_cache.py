@@ -1,5 +1,6 @@
 """Kernels are compiled again when any of their source changes, and leave Numba as it was."""
 
+import os
 import runpy
 import sys
 from importlib import import_module, invalidate_caches
@@ -8,7 +9,7 @@ import numba
 import pytest
 
 import duckfair
-from duckfair.scan import fingerprint, jit
+from duckfair.scan import disk, fingerprint, internals, jit
 
 RELEASED = "from numba import njit; kernel = njit(cache=True)\n"  # How 0.1.0 cached a kernel.
 PRESENT = "from duckfair.scan.jit import kernel\n"
@@ -47,6 +48,41 @@ def test_upgrade_runs_the_new_code_and_is_then_cached(start):
     assert start(__init__="__version__ = '2'") == (3, 0)
 
 
+@pytest.fixture
+def cached(start, tmp_path, monkeypatch):
+    """The folder of a package whose kernels are in its own cache."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    outer = (
+        "from duckfair.scan.jit import inner_kernel, kernel\n"
+        "@inner_kernel\ndef twice(x): return 2 * x\n"
+        "@kernel\ndef answer(): return twice(1) + twice(2)\n"
+    )
+    assert start(outer=outer, __init__="") == (6, 0)
+    return tmp_path / "toy"
+
+
+def test_cache_outlives_new_file_times_and_a_folder_that_cannot_be_written(
+    start, cached, monkeypatch
+):
+    os.utime(cached / "outer.py", (1, 1))
+    monkeypatch.setattr(disk, "write", lambda *_: None)
+    assert start() == (6, 1)
+
+
+def test_damaged_kernel_is_compiled_again_from_its_cached_parts(start, cached):
+    [_] = cached.glob("__pycache__/*twice*")  # Two constants are one signature.
+    [file] = cached.glob("__pycache__/*answer*")
+    file.write_bytes(file.read_bytes()[:-9])
+    assert [start(), start()] == [(6, 0), (6, 1)]
+
+
+def test_each_kind_of_cpu_has_kernels_of_its_own(start, cached, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(numba.config, "CPU_NAME", "generic")
+        assert start() == (6, 0)
+    assert start() == (6, 1)
+
+
 def test_other_code_compiles_after_a_sample():
     duckfair.select([[0.0], [1.0]], k=2)
     namespace = {}
@@ -63,4 +99,4 @@ def test_disabled_compiler_is_a_duckfair_error(monkeypatch):
 def test_private_name_that_has_gone_is_named(monkeypatch):
     monkeypatch.delattr("numba.cpython.unsafe.numbers.trailing_zeros")
     with pytest.raises(duckfair.Error, match=r"Numba \S+ has no \S+trailing_zeros"):
-        runpy.run_path(jit.__file__)
+        runpy.run_path(internals.__file__)
