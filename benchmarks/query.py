@@ -1,22 +1,23 @@
-"""The whole query: beside fpsample on each group, on wide rows, on a small table, and from cold."""
+"""The whole query: beside fpsample on each group and an export, on wide rows, on a small table and from cold."""
 
 import tempfile
-from collections import defaultdict
 from functools import partial
+from itertools import product
 from pathlib import Path
-from statistics import median
-from unittest.mock import patch
 
 import fpsample
 import numpy as np
 import pyarrow as pa
-from common import heading, in_new_process, row, side_by_side
+from common import command_line, heading, in_new_process, row, side_by_side
 from datasets import FLIGHTS, clustered, flights, uniform
 
 import duckfair
-from duckfair.scan.runner import Runner
+
+REPEATS = 3
+SCRATCH = tempfile.TemporaryDirectory()
 
 con = duckfair.connect()
+con.execute("SET enable_progress_bar = false")
 DEMO = f"import runpy; runpy.run_path({str(Path('examples/demo.py'))!r}, run_name='__main__')"
 
 
@@ -59,60 +60,82 @@ def against_the_pipeline():
         points = make()
         store(points, np.random.default_rng(1).integers(5, size=len(points)))
         works = [*efforts.values(), pipeline, lambda: con.sql("FROM t").to_arrow_table()]
-        *mine, theirs, export = side_by_side(works)
+        *mine, theirs, export = side_by_side(works, REPEATS)
         for (effort, work), seconds in zip(efforts.items(), mine, strict=True):
             times = (f"{each:.2f}" for each in (seconds, theirs, seconds / theirs))
             spreads = (f"{diversity(each()):.3f}" for each in (work, pipeline))
             row(
-                f"{name}, {len(points):,} rows", effort, *times, f"{seconds / export:.0f}", *spreads
+                f"{name}, {len(points):,} rows", effort, *times, f"{seconds / export:.1f}", *spreads
             )
 
 
-def stages():
-    """Where the time goes, by the stages that the progress line names."""
-    heading("Stage, 10,000,000 uniform rows", "Seconds")
-    store(uniform(10**7, 3), np.random.default_rng(1).integers(5, size=10**7))
-    began, spent = {}, defaultdict(list)
-
-    def note(runner, stage):
-        began.setdefault(stage.partition(":")[0], runner.seconds)
-
-    query = "SELECT seconds FROM fair_diverse_report('t', ['x', 'y', 'z'], 'g', 'equal', 100)"
-    for _ in range(5):
-        began.clear()
-        with patch.object(Runner, "announce", note):
-            [(total,)] = con.execute(query).fetchall()
-        for stage, seconds in zip(began, np.diff([*began.values(), total]), strict=True):
-            spent[stage].append(seconds)
-    for stage, seconds in spent.items():
-        row(stage, f"{median(seconds):.2f}")
+SHAPES = {
+    "uniform": "hash(i, {j}) / 2 ** 64",
+    "exponential": "-ln(1 - hash(i, {j}) / 2 ** 64)",
+    "one value of 1e12": "if(i + {j} = 0, 1e12, hash(i, {j}) / 2 ** 64)",
+}
 
 
-def wide_rows(folder):
+def generate(table, rows, width, shape):
+    values = ", ".join(f"{SHAPES[shape].format(j=j)} AS x{j}" for j in range(width))
+    rows = f"SELECT {values}, 'g' || hash(i) % 5 AS g FROM range({rows}) AS r(i)"
+    con.execute(f"CREATE OR REPLACE TABLE {table} AS {rows}")
+    call = "SELECT diversity FROM fair_diverse_report(?, ?, 'g', 'equal', 100)"
+    return lambda: con.execute(call, [table, [f"x{j}" for j in range(width)]]).fetchone()[0]
+
+
+def shapes():
+    """The report has the sample's time but for fetching it, which a stored table does at once."""
+    heading("10,000,000 rows", "Seconds", "Times the export", "Diversity", "From a tenth of them")
+    for width, shape in product((3, 6, 12), SHAPES):
+        tenth, whole, found = (
+            generate("t", 10**6, width, shape)(),
+            generate("t", 10**7, width, shape),
+            [],
+        )
+        works = [partial(_into, found, whole), lambda: con.sql("FROM t").to_arrow_table()]
+        mine, export = side_by_side(works, repeats=REPEATS)
+        row(
+            f"{width} columns, {shape}",
+            f"{mine:.2f}",
+            f"{mine / export:.1f}",
+            f"{found[0]:.4g}",
+            f"{tenth:.4g}",
+        )
+
+
+def _into(results, work):
+    results.append(work())
+
+
+def wide_rows():
     heading("1,000,000 rows", "Narrow (s)", "With 1 KB more a row (s)", "Ratio")
     store(uniform(10**6, 3), np.arange(10**6) % 5)
     padding = ", ".join(f"repeat(md5((rowid + {i})::TEXT), 4) AS p{i}" for i in range(8))
     con.execute(f"CREATE OR REPLACE TABLE wide AS SELECT *, {padding} FROM t")
-    files = [str(folder / f"{table}.parquet") for table in ("t", "wide")]
+    files = [str(Path(SCRATCH.name) / f"{table}.parquet") for table in ("t", "wide")]
     for table, file in zip(("t", "wide"), files, strict=True):
         con.table(table).write_parquet(file)
-    for name, tables in (("Stored table", ["t", "wide"]), ("Parquet", files)):
-        narrow, wide = side_by_side([partial(ours, table) for table in tables])
+    con.execute(
+        "CREATE OR REPLACE VIEW t_view AS FROM t; CREATE OR REPLACE VIEW wide_view AS FROM wide"
+    )
+    sources = {"Stored table": ["t", "wide"], "Parquet": files, "View": ["t_view", "wide_view"]}
+    for name, tables in sources.items():
+        narrow, wide = side_by_side([partial(ours, table) for table in tables], REPEATS)
         row(name, f"{narrow:.2f}", f"{wide:.2f}", f"{wide / narrow:.2f}")
 
 
-def latency(folder):
+def latency():
     heading("Latency", "Seconds")
     store(uniform(1000, 3), np.arange(1000) % 5)
     row("1,000 rows, k = 10, warm", f"{side_by_side([partial(ours, k=10)], 21)[0]:.3f}")
-    cache = str(folder / "kernels")
+    cache = str(Path(SCRATCH.name) / "kernels")
     row("The demo, compiling", f"{in_new_process(DEMO, NUMBA_CACHE_DIR=cache)[0]:.1f}")
     row("The demo, in a new process", f"{in_new_process(DEMO, NUMBA_CACHE_DIR=cache)[0]:.1f}")
 
 
+PARTS = {part.__name__: part for part in (against_the_pipeline, shapes, wide_rows, latency)}
+
 if __name__ == "__main__":
-    against_the_pipeline()
-    stages()
-    with tempfile.TemporaryDirectory() as scratch:
-        wide_rows(Path(scratch))
-        latency(Path(scratch))
+    for name in command_line(__doc__, PARTS).parse_args().only:
+        PARTS[name]()

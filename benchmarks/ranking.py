@@ -1,7 +1,7 @@
 """Scores, partitions and thinning, each beside the usual way to do the job."""
 
 from functools import partial
-from statistics import mean
+from itertools import chain
 
 import datasets
 import numpy as np
@@ -49,25 +49,18 @@ def scores(given):
 def _scores(name, points):
     for count in (100, 1000):
         hits = list(nearest(points, QUERIES, count))
-        for strategy in ("mmr", "dpp", "msd"):
-            cases = [
+        cases = {
+            strategy.upper(): [
                 _against(points[rows], relevance, strategy, diversity)
                 for rows, relevance in hits
                 for diversity in (0.3, 0.5, 0.7)
             ]
-            reached, ours, theirs, proven = map(np.array, zip(*cases, strict=True))
-            shares = (
-                f"{mean(each.tolist()):.1%}"
-                for each in (reached, ours <= theirs + ROUNDING, proven)
-            )
-            row(
-                name,
-                count,
-                strategy.upper(),
-                len(cases),
-                *shares,
-                f"{ours.sum() / theirs.sum():.2f}",
-            )
+            for strategy in ("mmr", "dpp", "msd")
+        }
+        for peer, own in (cases | {"All three": list(chain(*cases.values()))}).items():
+            reached, ours, theirs, proven = map(np.array, zip(*own, strict=True))
+            shares = (f"{each.mean():.1%}" for each in (reached, ours <= theirs + ROUNDING, proven))
+            row(name, count, peer, len(own), *shares, f"{ours.sum() / theirs.sum():.2f}")
 
 
 def _against(points, relevance, strategy, diversity):

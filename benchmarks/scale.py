@@ -17,7 +17,7 @@ con.execute("SET enable_progress_bar = false")
 con.execute("FROM fair_diverse_sample('examples/penguins.csv', 'year', k := 9, memory_limit := 1)")
 print(*con.execute(
     "SELECT seconds, diversity, upper_bound FROM fair_diverse_report("
-    "{path!r}, {columns}, 'g', 'equal', {k}, memory_limit := {budget!r})").fetchone())
+    "{path!r}, {columns}, 'g', 'equal', {k}, {options})").fetchone())
 """
 
 
@@ -30,19 +30,28 @@ def write(path, rows, width, groups, start=0):
     return str(path)
 
 
-def measure(name, path, width, k, budget):
-    query = QUERY.format(path=path, columns=[f"x{j}" for j in range(width)], k=k, budget=budget)
+def measure(name, path, width, k, budget=None):
+    """With a `budget`, all rows are scanned, as they are for any call with a `min_distance`."""
+    options = f"memory_limit := '{budget}', min_distance := 0" if budget else "seed := 0"
+    query = QUERY.format(path=path, columns=[f"x{j}" for j in range(width)], k=k, options=options)
     _, peak, [line] = in_new_process(query)
     seconds, diversity, bound = map(float, line.split())
-    row(name, budget, f"{seconds:.1f}", f"{peak:,.0f}", f"{diversity:.4f}", f"{bound:.3f}")
+    row(
+        name,
+        f"Scan in {budget}" if budget else "Cells",
+        f"{seconds:.1f}",
+        f"{peak:,.0f}",
+        f"{diversity:.4f}",
+        f"{bound:.3f}",
+    )
 
 
 def local(folder):
-    heading("Request", "Budget", "Seconds", "Peak (MB)", "Diversity", "Bound")
+    heading("Request", "Path", "Seconds", "Peak (MB)", "Diversity", "Bound")
     for k, groups in ((10_000, 10), (2000, 1000)):
         path = write(folder / "t.parquet", 10**6, 6, groups)
         measure(f"1M x 6, k = {k:,}, {groups:,} groups", path, 6, k, "2GB")
-    for millions, budgets in ((4, ["64MB", "8GB"]), (40, ["64MB", "8GB"]), (200, ["64MB"])):
+    for millions, budgets in ((10, [None, "64MB", "8GB"]), (100, [None, "64MB"])):
         path = write(folder / "t.parquet", millions * 10**6, 3, 5)
         for budget in budgets:
             measure(f"{millions}M x 3, k = 100, 5 groups", path, 3, 100, budget)

@@ -7,8 +7,12 @@ from pathlib import Path
 import pytest
 
 import duckfair
+from duckfair.engine.plan import plan
+from duckfair.engine.sources import Source
+from duckfair.engine.template import PREFIX
 from duckfair.request import limits
 from duckfair.request.options import DECLARED
+from duckfair.request.request import Request
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,6 +55,13 @@ def test_the_readme_shows_its_query_s_real_output():
     [query], [shown] = blocks(PAGES[0], "sql"), blocks(PAGES[0], "text")
     cells = re.compile(r"[\w.-]+")
     assert cells.findall(str(duckfair.connect().sql(query))) == cells.findall(shown)
+
+
+def test_the_plan_that_is_shown_has_the_steps_and_functions_of_the_real_one():
+    [shown] = blocks(ROOT / "docs/architecture.md", "plan")
+    request = Request.parse("sample", {"dist_cols": "x", "k": 3})
+    real = plan(request.to_json(), Source("t"), 1, False).replace(PREFIX, "df_").lower()
+    assert [name for name in re.findall(r"\b(?:df|duckfair)_\w+", shown) if name not in real] == []
 
 
 def test_every_option_choice_report_field_and_limit_is_documented():

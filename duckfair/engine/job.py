@@ -79,6 +79,7 @@ class Job:
         self._chunks_a_batch = 0
         self._feeding = self._first_pass = self._pass_wanted = self._cancelled = False
         self._attended_at = time.monotonic()
+        self._opened_at = time.perf_counter()
         self.reduction: Reduction | None = None
         self._cells: Cells | None = None
         self._thread = threading.Thread(
@@ -185,7 +186,8 @@ class Job:
                 profiles = wildcard.profiles(self.decoder, self._next_pass())
                 self.decoder = wildcard.narrowed(self.decoder, [profiles])
             request, schema = self.decoder.request, self.decoder.schema
-            with Runner(threads, request.options.time_limit, self._pause) as runner:
+            limit = request.options.time_limit
+            with Runner(threads, limit, self._pause, self._opened_at) as runner:
                 run = Run(
                     request,
                     schema.groups,

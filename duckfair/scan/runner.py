@@ -21,7 +21,8 @@ def usable_cores() -> int:
 class Runner:
     """Spreads work over threads, and is told between short steps that the work may stop.
 
-    `pause` is called at every checkpoint; it may block, or raise to abandon the request.
+    `pause` is called at every checkpoint; it may block, or raise to abandon the request. `started`
+    is the `perf_counter` at which the request began, if that was earlier.
     """
 
     def __init__(
@@ -29,12 +30,13 @@ class Runner:
         threads: int = 1,
         time_limit: float | None = None,
         pause: Callable[[], None] = lambda: None,
+        started: float | None = None,
     ) -> None:
         self.threads = threads
         self._time_limit = time_limit
         self._deadline = float("inf")
         self._pause = pause
-        self._started = time.perf_counter()
+        self._started = time.perf_counter() if started is None else started
         self._local = threading.local()
         self._stage = ""
         self._shown_at = QUIET_SECONDS
