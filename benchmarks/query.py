@@ -1,4 +1,4 @@
-"""The whole query: beside fpsample on each group and an export, on wide rows, on a small table and from cold."""
+"""The whole query: beside fpsample and an export, on wide rows, on a small table, and from cold."""
 
 import tempfile
 from functools import partial

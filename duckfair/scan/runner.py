@@ -78,18 +78,19 @@ class Runner:
         """Apply `work` to each item; on this thread alone when called from inside another map."""
         pending = iter(range(len(items)))
         outcomes: dict[int, Outcome] = {}
-        failures: list[BaseException] = []
+        failures: dict[int, BaseException] = {}
         nested = getattr(self._local, "busy", False)
         extra = 0 if nested else min(self.threads, len(items)) - 1
 
         def drain() -> None:
             self._local.busy = nested or extra > 0
+            index: int | None = None
             try:
                 while not failures and (index := next(pending, None)) is not None:
                     self.checkpoint()
                     outcomes[index] = work(items[index])
             except BaseException as failure:
-                failures.append(failure)
+                failures[index if isinstance(failure, Exception) and index else 0] = failure
             self._local.busy = nested
 
         # Daemons, unlike an executor's threads, cannot hold up exit while they are paused.
@@ -100,7 +101,7 @@ class Runner:
         for helper in helpers:
             helper.join()
         if failures:
-            raise failures[0]
+            raise failures[min(failures)]  # The one that a single thread would have met.
         return [outcomes[index] for index in range(len(items))]
 
     def split(self, work: Callable[[int, int], Outcome], count: int, cost: float) -> list[Outcome]:

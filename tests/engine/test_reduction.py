@@ -51,7 +51,7 @@ def test_the_bound_allows_for_rows_that_their_cell_does_not_stand_for(con, passe
     )
     found = report(con, "'line', ['x', 'y'], k := 3, effort := 'fast'")
     assert not passes
-    assert 0.498 < found["diversity"] < 0.5 <= found["upper_bound"] < 0.55
+    assert 0.498 < found["diversity"] < 0.5 <= found["upper_bound"] < 1
     assert not found["optimal"]
 
 

@@ -23,6 +23,20 @@ def test_centres_hold_their_quotas_and_factor(groups, options, factor):
         centres_and_check(random_instance(seed, groups), factor, **options)
 
 
+def test_auto_nearly_always_finds_the_least_radius_of_a_few_rows():
+    instances = [random_instance(seed) for seed in SEEDS]
+    found, best = (
+        np.array(
+            [
+                each.select(through=select_centres, algorithm=name).report.radius
+                for each in instances
+            ]
+        )
+        for name in ("auto", "exact")
+    )
+    assert np.isclose(found, best).mean() > 0.98
+
+
 def test_auto_comes_close_to_the_known_best_covering_of_a_square(con):
     x, y = np.random.default_rng(0).random((2, 30_000))
     table = pa.table({"x": x, "y": y, "g": np.arange(30_000) % 2})

@@ -42,7 +42,8 @@ _PATIENCE = 2  # There it stops after this many rounds with no real gain.
 _SPARSE = 200  # Close rows for each row. With more, rounds shrink the radius sooner, and go first.
 _LISTING_WORK = 200  # A pair may be listed for each so much of the work.
 _SKIPPING = 0.1  # The share of narrow pairs that listing measures.
-_FULL_SIZE = 60_000  # Rows times centres. A smaller problem gets less work.
+_FULL_SIZE = 60_000  # Rows times centres. A smaller problem gets less work,
+_LEAST_SHARE = 0.01  # down to this share, which pays for a dozen successes.
 _ATTEMPTS = 12, 48  # The work lasts for this many failures at a small cut, or at a large one.
 _ATTEMPT_WORK = 500_000  # What Python spends on a success.
 
@@ -123,7 +124,7 @@ class Shrinking:
         """Return False at once if rows have over `degree` close ones each, or too many in all."""
         problem, space, k = self._problem, self._problem.space, len(self.centres)
         count, level = len(space), float(space.metric.proxy(self.radius))
-        work = effort.centre_work * min(1, count * k / _FULL_SIZE)
+        work = effort.centre_work * np.clip(count * k / _FULL_SIZE, _LEAST_SHARE, 1)
         most = min(effort.centre_work / _LISTING_WORK, _MOST_PAIRS / 2, degree * count)
         measured = count**2 * space.pair_work * (1 if self._wide else _SKIPPING)
         if count**2 / k > most or measured > effort.centre_work:

@@ -45,7 +45,7 @@ def test_a_distance_that_is_given_is_kept_or_proven_impossible(overlap, algorith
     refused = 0
     for number, (instance, scores, samples) in enumerate(scored_instances(overlap)):
         widest = max(far for far, _ in samples)
-        asked = (widest if np.isfinite(widest) else 1) * (0.3, 0.7, 0.999, 1.01)[number % 4]
+        asked = (widest if SLACK < widest < np.inf else 1) * (0.3, 0.7, 0.999, 1.01)[number % 4]
         options = {"score": scores, "min_distance": asked, "algorithm": algorithm}
         if asked > widest:
             with pytest.raises(duckfair.QuotaError, match=r"reached .* No sample"):
