@@ -60,7 +60,7 @@ def test_the_readme_shows_its_query_s_real_output():
 def test_the_plan_that_is_shown_has_the_steps_and_functions_of_the_real_one():
     [shown] = blocks(ROOT / "docs/architecture.md", "plan")
     request = Request.parse("sample", {"dist_cols": "x", "k": 3})
-    real = plan(request.to_json(), Source("t"), 1, False).replace(PREFIX, "df_").lower()
+    real = plan(request, Source("t"), 1, False).replace(PREFIX, "df_").lower()
     assert [name for name in re.findall(r"\b(?:df|duckfair)_\w+", shown) if name not in real] == []
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-import secrets
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields
@@ -16,7 +16,7 @@ from duckfair.api import naming, relations
 from duckfair.engine import names
 from duckfair.engine.columns import named_columns
 from duckfair.engine.execute import unreadable
-from duckfair.engine.registration import register_udfs
+from duckfair.engine.registration import empty_database, register_udfs
 from duckfair.engine.template import PREFIX
 from duckfair.errors import ArgumentError
 from duckfair.files import arrow_types
@@ -66,7 +66,7 @@ def readable(
             con = duckdb.default_connection()
         elif con is None and isinstance(table, duckdb.DuckDBPyRelation):
             table = table.to_arrow_reader()  # Its own connection cannot be reached from it.
-        con = stack.enter_context(duckdb.connect()) if con is None else con
+        con = stack.enter_context(empty_database()) if con is None else con
         register_udfs(con)
         if is_path:
             yield _open_file(stack, con, os.fspath(table), request, read_options or {})
@@ -101,7 +101,7 @@ def _is_folder(table: object, con: duckdb.DuckDBPyConnection | None) -> bool:
 
 @contextmanager
 def _named(con: duckdb.DuckDBPyConnection, frame: object) -> Iterator[str]:
-    name = f"frame_{secrets.token_hex(8)}"
+    name = f"{PREFIX}frame_{threading.get_ident()}"  # A loop's calls can then share a plan.
     try:
         con.register(name, frame)
     except duckdb.Error as error:

@@ -16,6 +16,7 @@ from duckfair.cli.interrupts import interruptible
 from duckfair.cli.messages import tell
 from duckfair.cli.output import Output
 from duckfair.engine.columns import ADDABLE
+from duckfair.engine.registration import empty_database
 from duckfair.errors import ArgumentError
 from duckfair.files.destination import check_destination
 from duckfair.integrations.wording import headline
@@ -30,7 +31,7 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     _check_files(output.path, given["plot"], given["report"], inputs)
 
     with ExitStack() as stack:
-        con = stack.enter_context(interruptible(duckdb.connect()))
+        con = stack.enter_context(interruptible(empty_database()))
         if given["quota_table"] is not None:
             path, groups = given["quota_table"], arguments["group_cols"]
             arguments["quota_table"] = stack.enter_context(_quota_table(con, path, groups))

@@ -22,7 +22,7 @@ def execute(
 ) -> tuple[pa.Table, Outcome]:
     with jobs.watched() as (owner, watch):
         try:
-            query = plan(request.to_json(), Source(table), owner, interrupts.ends_query())
+            query = plan(request, Source(table), owner, interrupts.ends_query())
             rows = fetch(con.sql(query))
         except duckdb.InterruptException:
             raise

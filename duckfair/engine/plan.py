@@ -12,7 +12,7 @@ from sqlglot import exp
 from duckfair.engine import columns, names, reduction, spellings
 from duckfair.engine.replies import REPORT_FIELDS
 from duckfair.engine.sources import Source
-from duckfair.engine.template import fill, own, to_sql
+from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql
 from duckfair.errors import ArgumentError
 from duckfair.pipeline import cells
 from duckfair.pipeline.objectives import OBJECTIVES
@@ -153,9 +153,13 @@ _GROUPS_BY_ONE_KEY = "list_transform(groups, LAMBDA g: struct_update(g, key := g
 _PLANS_KEPT = 64  # A statement is bound more than once, and a loop repeats a few.
 
 
-@lru_cache(maxsize=_PLANS_KEPT)
-def plan(request_json: str, source: Source, owner: int, interruptible: bool) -> str:
+def plan(request: Request, source: Source, owner: int, interruptible: bool) -> str:
     """Write the query for a request on `source`, for the connection `owner`."""
+    return for_owner(_plan(request.to_json(), source, interruptible), owner)
+
+
+@lru_cache(maxsize=_PLANS_KEPT)
+def _plan(request_json: str, source: Source, interruptible: bool) -> str:
     request = Request.from_json(request_json)
     table, picked = source.table(), columns.pick(request)
     addressed = _ADDRESSED_FILES if source.is_parquet else _ADDRESSED_TABLE
@@ -171,7 +175,7 @@ def plan(request_json: str, source: Source, owner: int, interruptible: bool) -> 
     quota_table = request.options.quota_table
     opened = fill(
         _OPENED,
-        owner=owner,
+        owner=OWNER,
         interruptible=interruptible,
         changeable=source.is_parquet,
         request=request_json,

@@ -4,6 +4,7 @@ import threading
 import weakref
 from collections.abc import Callable
 from functools import cache
+from itertools import starmap
 from typing import Any
 
 import duckdb
@@ -11,7 +12,7 @@ from sqlglot import exp
 
 from duckfair.engine import jobs, reduction, replies, udfs
 from duckfair.engine.names import identifier
-from duckfair.engine.template import fill, to_sql
+from duckfair.engine.template import OWNER, fill, for_owner, to_sql
 from duckfair.errors import ArgumentError
 from duckfair.request import values
 from duckfair.request.options import Task, options_of
@@ -43,6 +44,7 @@ _IN_TRANSACTION = (
 
 _lock = threading.Lock()
 _owners: weakref.WeakKeyDictionary[duckdb.DuckDBPyConnection, int] = weakref.WeakKeyDictionary()
+_born_with_udfs: weakref.WeakSet[duckdb.DuckDBPyConnection] = weakref.WeakSet()
 
 
 def connect(*args: Any, **kwargs: Any) -> duckdb.DuckDBPyConnection:
@@ -53,7 +55,19 @@ def connect(*args: Any, **kwargs: Any) -> duckdb.DuckDBPyConnection:
     ...            FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x''').fetchall()
     [(0,), (5,), (10,)]
     """
-    return register(duckdb.connect(*args, **kwargs))
+    if args or "database" in kwargs:
+        return register(duckdb.connect(*args, **kwargs))
+    con = empty_database(**kwargs)
+    register_macros(con)
+    return con
+
+
+def empty_database(**kwargs: Any) -> duckdb.DuckDBPyConnection:
+    """A new one in memory, with the UDFs. Asking DuckDB whether it has them would take longer."""
+    con = duckdb.connect(**kwargs)
+    _create_on(con)
+    _born_with_udfs.add(con)
+    return con
 
 
 def register(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
@@ -76,7 +90,9 @@ def register_udfs(con: duckdb.DuckDBPyConnection) -> None:
         values.refuse("con", con, "a DuckDB connection or cursor.")
     with _lock:
         try:
-            if _absent(con):
+            if con in _born_with_udfs:
+                con.cursor().close()  # It fails if the connection is closed.
+            elif _absent(con):
                 _create_udfs(con)
         except duckdb.ConnectionException:
             raise ArgumentError("con: the connection is closed. Pass one that is open.") from None
@@ -89,7 +105,7 @@ def register_macros(con: duckdb.DuckDBPyConnection) -> None:
     if con not in _owners:
         _owners[con] = jobs.new_owner()
         weakref.finalize(con, jobs.release, _owners[con])
-    con.execute(";".join(_macro(name, task, _owners[con]) for name, task in FUNCTIONS.items()))
+    con.execute(for_owner(";".join(starmap(_macro, FUNCTIONS.items())), _owners[con]))
 
 
 def parameters(task: Task) -> list[str]:
@@ -128,7 +144,8 @@ def _create_on(con: duckdb.DuckDBPyConnection) -> None:
         )
 
 
-def _macro(name: str, task: Task, owner: int) -> str:
+@cache
+def _macro(name: str, task: Task) -> str:
     names = [identifier(each) for each in parameters(task)]
     optional = [exp.PropertyEQ(this=each, expression=exp.null()) for each in names[1:]]
     given = [exp.PropertyEQ(this=each, expression=exp.column(each)) for each in names]
@@ -136,7 +153,7 @@ def _macro(name: str, task: Task, owner: int) -> str:
     body = fill(
         "SELECT * FROM query(duckfair_plan($owner, $task, $arguments, $may_look))",
         may_look=fill("current_setting('enable_external_access')"),
-        owner=owner,
+        owner=OWNER,
         task=task,
         arguments=exp.Anonymous(this="struct_pack", expressions=given),
     )

@@ -39,6 +39,14 @@ def own(name: str) -> exp.Column:
     return exp.column(PREFIX + name)
 
 
+OWNER = own("owner")
+"""Stands for a connection's number, so that SQL can be written once for all connections."""
+
+
+def for_owner(sql: str, owner: int) -> str:
+    return sql.replace(OWNER.name, str(owner))
+
+
 def to_sql(tree: exp.Expr) -> str:
     return tree.sql("duckdb", copy=False)
 

@@ -37,7 +37,7 @@ def duckfair_plan(owner: int, task: Task, arguments: dict[str, Any], may_look: b
         request = Request.parse(task, arguments)
         source, renamed = locate(table) if may_look else (Source(table), {})
         request = request.renamed(renamed)
-        return plan(request.to_json(), source, owner, interrupts.ends_query())
+        return plan(request, source, owner, interrupts.ends_query())
     except Error as error:
         # Raised while binding, before the caller's query can miss a column of the result.
         return to_sql(fill("SELECT * FROM query(error($message))", message=str(error)))

@@ -43,10 +43,14 @@ def connect_to_scheduler(address: str) -> "Client":
         from distributed import Client
     except ImportError:
         raise MissingExtraError("A cluster", "dask") from None
+    # In two steps, since a client that fails to connect keeps its thread until it is closed.
+    client = Client.__new__(Client)
     try:
-        return Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
+        Client.__init__(client, address, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
+        client.close()  # type: ignore[no-untyped-call]
         raise ArgumentError(f"scheduler: no Dask scheduler at {address!r} ({error}).") from None
+    return client
 
 
 def execute_on_cluster(

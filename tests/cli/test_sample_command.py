@@ -2,6 +2,7 @@
 
 import csv
 import json
+import threading
 from collections import Counter
 from pathlib import Path
 
@@ -139,6 +140,12 @@ def test_a_mistake_gets_a_message_and_status_2(run, command, message):
 def test_outputs_are_checked_before_the_work(run, flags, message):
     assert message in run(LINE + "-k 99 " + flags, status=2).stderr
     assert [path.name for path in Path().iterdir()] == ["line.csv"]
+
+
+def test_a_scheduler_that_is_not_there_leaves_no_thread_behind(run):
+    before = set(threading.enumerate())
+    run(LINE + "-k 2 --scheduler nonsense://", status=2)
+    assert [each for each in set(threading.enumerate()) - before if each.name == "IO loop"] == []
 
 
 @pytest.mark.slow

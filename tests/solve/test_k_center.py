@@ -24,17 +24,11 @@ def test_centres_hold_their_quotas_and_factor(groups, options, factor):
 
 
 def test_auto_nearly_always_finds_the_least_radius_of_a_few_rows():
-    instances = [random_instance(seed) for seed in SEEDS]
-    found, best = (
-        np.array(
-            [
-                each.select(through=select_centres, algorithm=name).report.radius
-                for each in instances
-            ]
-        )
-        for name in ("auto", "exact")
-    )
-    assert np.isclose(found, best).mean() > 0.98
+    def radii(**options):
+        found = (random_instance(seed).select(select_centres, **options) for seed in SEEDS)
+        return [each.report.radius for each in found]
+
+    assert np.isclose(radii(), radii(algorithm="exact", effort="fast")).mean() > 0.98
 
 
 def test_auto_comes_close_to_the_known_best_covering_of_a_square(con):
