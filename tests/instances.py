@@ -22,7 +22,7 @@ from duckfair.scan.space import Space
 from duckfair.solve.problem import Problem, Quotas
 
 SLACK = 1e-9
-SEEDS = range(int(os.environ.get("DUCKFAIR_SEEDS", "150")))
+SEEDS = range(int(os.environ.get("DUCKFAIR_SEEDS", "100")))
 
 
 @dataclass

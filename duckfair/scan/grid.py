@@ -21,7 +21,7 @@ _MOST_CELLS_A_SIDE = 4096  # From the middle. With more, two rows of a cell migh
 _BISECTIONS = 12  # Of the cell's side, over a range of 2**40: to within 1%.
 _SLANT = 1e-3  # Sides differ this little, and irrationally, so that mirrored rows do not tie.
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
-_FEWEST_CELLS, _ROWS_A_CELL = 200, 10  # Otherwise a random sample of the rows does as well.
+_FEWEST_CELLS, _ROWS_A_CELL = 200, 4  # Otherwise a random sample of the rows does as well.
 _ROOM = 4  # Slots of a hash table for each cell that is expected.
 
 
@@ -84,13 +84,17 @@ def numbering(width: int) -> tuple[Array, float]:
     return np.array([float((2 * side + 1) ** j) for j in range(width)]), float(side * side)
 
 
+def cells_help(space: Space, cells: int) -> bool:
+    """Whether the points are narrow coordinates, and the cells neither too few nor too empty."""
+    return Tree.suits(space) and _FEWEST_CELLS <= cells <= len(space) / _ROWS_A_CELL
+
+
 def outermost_rows(space: Space, strata: Array, cells: int, runner: Runner) -> Array:
     """One row of each of about `cells` cells. O(rows).
 
-    Returns no rows unless the points are narrow coordinates; nor if the cells would be too few or
-    too empty to help, or turn out to be far too many.
+    Returns no rows unless `cells_help`, nor if the cells turn out to be far too many.
     """
-    if not (Tree.suits(space) and _FEWEST_CELLS <= cells <= len(space) / _ROWS_A_CELL):
+    if not cells_help(space, cells):
         return np.empty(0, np.int64)
     limit = np.uint64(min(1 - 2**-53, SAMPLE_ROWS / len(space)) * 2.0**64)
     drawn = np.flatnonzero(space.ranks <= limit)

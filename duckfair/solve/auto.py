@@ -23,7 +23,7 @@ from duckfair.solve.proofs.exact import Prover, freedom
 from duckfair.solve.proofs.exact_centres import least_radius
 from duckfair.solve.proofs.teams import crowded_teams
 from duckfair.solve.proofs.weighing import bound_by_weighing
-from duckfair.solve.search.candidates import overall_depth, scan_depths
+from duckfair.solve.search.candidates import overall_depth, walk_depths
 from duckfair.solve.search.climb import improve, search_in_rounds
 from duckfair.solve.search.effort import EFFORTS, POLISH, Effort
 from duckfair.solve.search.greedy import fair_greedy
@@ -138,7 +138,7 @@ class _Search:
         if space.width > _CHEAP_WIDTH and self.bound <= _WALKS_GAIN * self.best.diversity:
             return
         in_rounds = not wide or quotas.most * space.width <= _MOST_IN_ROUNDS
-        depths = scan_depths(quotas, space.values.size) if in_rounds else quotas.low
+        depths = walk_depths(problem, effort) if in_rounds else quotas.low
         walks = problem.walks(overall_depth(quotas) if in_rounds else least_rows(problem), depths)
         self.bound = min(self.bound, bound_by_walks(problem, walks))
         if in_rounds:

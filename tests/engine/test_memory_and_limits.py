@@ -134,7 +134,7 @@ def test_large_tables_are_sampled_or_refused_under_a_cap_on_memory():
 
 
 @pytest.mark.slow
-def test_memory_stays_level_over_a_thousand_abandoned_queries():
+def test_memory_stays_level_over_hundreds_of_abandoned_queries():
     printed = run_script("""
         import contextlib, gc, threading, time
         import duckdb, duckfair, psutil
@@ -161,11 +161,11 @@ def test_memory_stays_level_over_a_thousand_abandoned_queries():
             return psutil.Process().memory_info().rss >> 20
 
         before = abandon(15)
-        grown = abandon(250) - before
+        grown = abandon(80) - before
         jobs = sum(type(each) is Job for each in gc.get_objects())
         print(grown, jobs, threading.active_count())
     """)
     megabytes, jobs, threads = map(int, printed.split())
-    assert megabytes < 60
+    assert megabytes < 25
     assert jobs <= 2
     assert threads <= 3

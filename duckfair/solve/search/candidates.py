@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from duckfair.scan.grid import cells_help
 from duckfair.scan.jit import Array
 from duckfair.solve.problem import Problem, Quotas
 from duckfair.solve.search.effort import Effort
@@ -31,6 +32,14 @@ def scan_depths(quotas: Quotas, numbers: int) -> Array:
     """How many of those picks are worth making on all rows, which hold this many numbers."""
     affordable = np.maximum(2 * expected_counts(quotas), int(_SCAN_WORK / max(1, numbers)))
     return np.asarray(np.minimum(core_depths(quotas), affordable))
+
+
+def walk_depths(problem: Problem, effort: Effort) -> Array:
+    """The same for a problem in memory. A pool of cells has the tails, and can give the rest."""
+    quotas, space = problem.quotas, problem.space
+    if not effort.persistent and cells_help(space, pool_size(effort, quotas.most, space.width)):
+        return np.asarray(np.minimum(core_depths(quotas), 2 * expected_counts(quotas)))
+    return scan_depths(quotas, space.values.size)
 
 
 def overall_depth(quotas: Quotas) -> int:

@@ -6,6 +6,7 @@ side, and the weaker ones drop out. Their number is fixed, so threads do not cha
 """
 
 from collections import deque
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ _POLISH_STEPS, _POLISH_FRESH, _POLISHES = 20, 20, 6
 _FLEETING, _LASTING = 25, 300
 _FULL_SIZE = 40_000  # Picks times pool rows. A smaller problem settles in fewer rounds,
 _FEWEST_ROUNDS = 0.25  # down to this share of them.
-_BESIDE_CELLS = 0.25  # The share of a pool drawn by rank, where a grid's cells give the rest.
+_BESIDE_CELLS = 0.05  # The share of a pool drawn by rank, where a grid's cells give the rest.
 _REMEMBERED = 8  # Samples of earlier rounds whose rows stay candidates.
 _AFRESH_PICKS = 15  # Starting afresh pays while one round can settle a whole sample: 15 times in k.
 _AFRESH_LEVEL = 0.85  # A fresh start aims this low, so that it soon has a whole sample.
@@ -67,6 +68,8 @@ def search_in_rounds(
     depths = np.minimum(effort.core * candidates.core_depths(quotas), problem.group_sizes)
     if (depths > [len(walk.rows) for walk in walks.groups]).any():
         core = merged([core, *(walk.rows for walk in pool.traverse_groups(depths))])
+    if len(cells) and effort.stages_on_cells:
+        effort = replace(effort, stages=effort.stages_on_cells)
     problem.runner.announce("searching")
     found, most = improve(pool, core, np.flatnonzero(np.isin(rows, best.rows)), bound, effort, seed)
     best.offer(rows[found])

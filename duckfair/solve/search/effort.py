@@ -25,6 +25,8 @@ class Effort:
     """A wave's candidates, for each row of the sample."""
     wave_pool: int
     """The rows from which the first wave draws them."""
+    stages_on_cells: tuple[tuple[int, int], ...] = ()
+    """Fewer rounds, for a pool of a grid's cells. It has the tails, which gains as much."""
     persistent: bool = False
     """Whether the search goes on where it has stopped gaining."""
     core: int = 1
@@ -50,7 +52,7 @@ class Effort:
     def after_proof(self) -> "Effort":
         """For a sample so small that a proof was tried, and its rounds are cheap."""
         stages = self.stages if self.persistent else _AFTER_PROOF_STAGES
-        return replace(self, stages=stages, core=3)
+        return replace(self, stages=stages, stages_on_cells=(), core=3)
 
     def for_wave(self, k: int, rows: int, pair_work: float) -> "Effort":
         """What the climbers get in a wave that drew from so many rows."""
@@ -62,6 +64,7 @@ EFFORTS = {
     "fast": Effort(((1, 3),), pool=10_000, work=2e8, waves=1, wave_width=3, wave_pool=30_000),
     "balanced": Effort(
         ((2, 8),), pool=50_000, work=5e8, waves=2, wave_width=6, wave_pool=150_000,
+        stages_on_cells=((2, 3),),
         opening="fast", cover_work=5e7, proof_work=3e8, most_freedom=48, centre_work=6e8,
     ),
     "thorough": Effort(
