@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array, inner_kernel, reducing_kernel
+from duckfair.scan.jit import Array, inner_kernel, kernel, reducing_kernel
 
 NO_SCALES = np.empty(0)
 
@@ -65,3 +65,20 @@ def _inverse_lengths(rows: Array, out: Array) -> None:
         for j in range(rows.shape[1]):
             total += np.float64(rows[row, j]) ** 2
         out[row] = 1 / np.sqrt(total)
+
+
+def largest_size(values: Array) -> float:
+    """The largest absolute value among some floats, or NaN if there is one. In one pass."""
+    bits = read_only(values).reshape(-1).view(f"i{values.itemsize}")
+    largest = np.zeros(1, bits.dtype)
+    _largest_bits(bits, np.array([np.iinfo(bits.dtype).max], bits.dtype), largest)
+    return float(largest.view(values.dtype)[0])
+
+
+@kernel
+def _largest_bits(bits: Array, all_but_sign: Array, out: Array) -> None:
+    """Less their signs, floats are in the order of their bits, with NaN last."""
+    mask, largest = all_but_sign[0], out[0]
+    for i in range(len(bits)):
+        largest = max(largest, bits.dtype.type(bits[i] & mask))
+    out[0] = largest

@@ -15,8 +15,10 @@ from duckfair.scan.jit import Array
 from duckfair.scan.metrics import METRICS, Metric
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
+from duckfair.scan.stored import largest_size
 
 _MOST_CHECKED = 1000  # Points whose triangles are all checked; the cost is cubic.
+_LARGEST_SAFE = 1e100  # Sums of such squares are far from overflow.
 
 
 def as_lookup(matrix: Array, seed: int) -> tuple[Array, Encoder, list[str]]:
@@ -53,8 +55,8 @@ def in_place(matrix: Points, metric: str, ranks: Array, runner: Runner) -> Space
     if not is_linear or isinstance(matrix, list) or matrix.dtype.char not in "fd":
         return None
     points = np.ascontiguousarray(matrix)
-    ends = runner.split(lambda a, b: (points[a:b].min(), points[a:b].max()), *points.shape)
-    safe = np.abs(np.array(ends, float)).max() < 1e100
+    sizes = runner.split(lambda a, b: largest_size(points[a:b]), *points.shape)
+    safe = np.max(sizes) < _LARGEST_SAFE
     return Space(points, ranks, METRICS[metric], np.ones(points.shape[1])) if safe else None
 
 
