@@ -10,6 +10,7 @@ from duckfair.scan.jit import Array, inner_kernel, int64, pair_kernel
 from duckfair.scan.sets import jaccard, unequal_flags, unshared_members
 
 SQUARES, ABSOLUTES, LARGEST, UNEQUAL, GOWER, JACCARD, LOOKUP, GOWER_SETS, JACCARD_SETS = range(9)
+SHARES = GOWER, JACCARD, GOWER_SETS, JACCARD_SETS  # Their proxies are at most 1.
 
 Formula = tuple[int, Array]
 """One of the kinds above, and each column's cost, which the first three and `LOOKUP` do not read.
@@ -23,7 +24,7 @@ row of the distance matrix.
 
 The two kinds with `_SETS` are their namesakes with listed sets among the columns; see `sets.py`.
 The first cost of such a set is minus the number of its columns, and the second is its weight.
-`proxy_boxes` knows the kinds up to `GOWER`.
+`proxy_boxes` knows the kinds up to `GOWER`, and those before `LOOKUP` are sums over the columns.
 """
 
 

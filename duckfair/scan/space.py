@@ -7,7 +7,7 @@ import numpy as np
 
 from duckfair.scan import products
 from duckfair.scan.cached import cached
-from duckfair.scan.distance import LOOKUP, SQUARES, UNEQUAL, Formula, proxy_many
+from duckfair.scan.distance import LOOKUP, SHARES, SQUARES, UNEQUAL, Formula, proxy_many
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.metrics import Metric
 from duckfair.scan.stored import NO_SCALES, Stored, read_only
@@ -86,7 +86,7 @@ class Space:
         if kind == LOOKUP:
             return float(self.values[:, :-1].max(initial=0))
         of_kind = {SQUARES: 4.0, UNEQUAL: self.costs.sum()}  # Unit vectors, and labels.
-        largest = of_kind.get(kind, 1.0)  # Gower and Jaccard are shares.
+        largest = 1.0 if kind in SHARES else of_kind.get(kind, np.inf)
         return np.inf if self.metric.linear else float(self.metric.distance(largest))
 
     def points_at(self, rows: Array | slice) -> Array:

@@ -33,7 +33,7 @@ from duckfair.scan.runner import Runner
 from duckfair.scan.units import Units
 from duckfair.solve.problem import Quotas, Scored
 from duckfair.solve.registry import factor_in_memory
-from duckfair.solve.small.batch import SmallProblems, are_small, solve_small, takes
+from duckfair.solve.small.batch import SmallProblems, are_small, order_by, solve_small, takes
 from duckfair.solve.small.scoring import PROVEN
 
 
@@ -112,7 +112,7 @@ class Together:
         fit = np.flatnonzero(suits)
         if not len(fit):
             return None
-        order = np.lexsort((ranks, strata, owners))
+        order = order_by(rows.scores, ranks, strata, owners)
         members, anchors = (
             Ragged.from_pairs(owners[own], own, len(terms)).take(fit)
             for own in (order[free[order]], order[kept[order]])

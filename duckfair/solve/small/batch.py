@@ -28,6 +28,11 @@ _BUDGETS = {"fast": (1, 200), "balanced": (3, 600)}
 _FEWEST_ROWS = 64  # A smaller problem gets the budget of this many.
 
 
+def order_by(scores: Array | None, *keys: Array) -> Array:
+    """Sort by the last key, then by those before it. Of a point's copies, the best comes first."""
+    return np.lexsort(keys if scores is None else (-scores, *keys))
+
+
 class SmallProblems(NamedTuple):
     """p problems with groups that do not overlap, on rows of one space."""
 
@@ -46,8 +51,8 @@ class SmallProblems(NamedTuple):
 
     @staticmethod
     def of(problem: Problem) -> "SmallProblems":
-        quotas, rows = problem.quotas, np.lexsort((problem.space.ranks, problem.strata))
-        kept = len(problem.kept)
+        quotas, kept = problem.quotas, len(problem.kept)
+        rows = order_by(problem.scores, problem.space.ranks, problem.strata)
         return SmallProblems(
             Ragged(np.array([0, len(rows)]), rows),
             problem.strata[rows].astype(np.int64),

@@ -83,6 +83,16 @@ def test_the_units_of_the_scores_do_not_matter():
     assert first.indices.tolist() == second.indices.tolist()
 
 
+@pytest.mark.parametrize("spread", [0.5, 1])
+def test_copies_of_a_point_give_the_same_total_in_any_order(spread):
+    random, totals = np.random.default_rng(0), set()
+    points, scores = random.integers(60, size=(300, 1)) ** 2, random.integers(99, size=300)
+    for rows in (random.permutation(300) for _ in range(8)):
+        found = duckfair.select(points[rows], rows % 2, k=9, score=scores[rows], spread=spread)
+        totals.add((found.report.total_score, found.report.min_distance))
+    assert len(totals) == 1
+
+
 def test_rounds_of_exchange_come_close_to_the_proven_total():
     points, groups, scores = hits(120, 3)
     call = {"quotas": "equal", "k": 15, "score": scores, "min_distance": 1.1}
