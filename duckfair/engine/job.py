@@ -96,6 +96,7 @@ class Job:
         """Take some rows. Return whether more are wanted in this turn."""
         if not self._feeding or self.result is not None:
             return False
+        self._heed_ctrl_c()
         self._attended_at = time.monotonic()
         self._chunks.append(chunk)
         if not self._chunks_a_batch:
@@ -146,10 +147,13 @@ class Job:
                 self._queue.append(chunks)
                 self._changed.notify_all()
 
-    def _attend(self, ready: Callable[[], bool]) -> bool:
+    def _heed_ctrl_c(self) -> None:
         if self._interrupted():
             self.cancel()
             raise KeyboardInterrupt
+
+    def _attend(self, ready: Callable[[], bool]) -> bool:
+        self._heed_ctrl_c()
         self._attended_at = time.monotonic()
         self._changed.notify_all()
         return self._changed.wait_for(lambda: ready() or self.result is not None, _TURN_SECONDS)

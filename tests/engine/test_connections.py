@@ -154,13 +154,23 @@ def test_ctrl_c_stops_a_long_solve_and_the_process_ends_cleanly(call):
     printed = run_script(f"""
         import os, signal, threading, time
         import duckfair
+        from duckfair.engine.job import Job
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         con = duckfair.connect().execute({LONG_TABLE!r})
         con.execute("FROM fair_diverse_sample('big', 'v', 'g', k := 9)").fetchall()
+
+        def press_ctrl_c():
+            fed.wait()
+            time.sleep(0.3)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        fed, feed = threading.Event(), Job.feed
+        Job.feed = lambda *given: fed.set() or feed(*given)
         for threads in (1, 4, 4, 4):
             con.execute(f"SET threads = {{threads}}")
-            threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+            fed.clear()
+            threading.Thread(target=press_ctrl_c).start()
             started = time.monotonic()
             try:
                 try:

@@ -31,14 +31,15 @@ def passes(monkeypatch):
 
 
 def test_the_report_is_of_all_rows_though_none_but_the_cells_leave_duckdb(con, passes):
-    found = report(con, f"'big', {CALL}")
+    call = "'big', ['x', 'y'], 'g', 'equal', 6"
+    found = report(con, call)
     assert not passes
     sizes = con.sql("SELECT g, count(y) FROM big GROUP BY g ORDER BY g").fetchall()
     assert [(each["key"], each["available"], each["picked"]) for each in found["groups"]] == [
         (*size, 2) for size in sizes
     ]
     assert (found["rows_scanned"], found["rows_skipped"]) == (1_100_000, 1100)
-    scanned = report(con, f"'big', {CALL}, min_distance := 0")
+    scanned = report(con, f"{call}, min_distance := 0")
     assert passes
     assert 0.99 * scanned["diversity"] <= found["diversity"] <= scanned["upper_bound"]
     assert scanned["diversity"] <= found["upper_bound"] <= found["diversity"] / found["guarantee"]
