@@ -81,7 +81,7 @@ def generate(table, rows, width, shape):
     rows = f"SELECT {values}, 'g' || hash(i) % 5 AS g FROM range({rows}) AS r(i)"
     con.execute(f"CREATE OR REPLACE TABLE {table} AS {rows}")
     call = "SELECT diversity FROM fair_diverse_report(?, ?, 'g', 'equal', 100)"
-    return lambda: con.execute(call, [table, [f"x{j}" for j in range(width)]]).fetchone()[0]
+    return lambda: con.execute(call, [table, [f"x{j}" for j in range(width)]]).fetchall()[0][0]
 
 
 def shapes():

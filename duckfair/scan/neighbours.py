@@ -104,7 +104,9 @@ def pairs_within(
         return parts
 
     for first in range(0, count, step * _SHARES):
-        for parts in runner.map(some, range(first, min(count, first + step * _SHARES), step)):
+        starts = range(first, min(count, first + step * _SHARES), step)
+        # Later rows have more before them, and the threads end together if those go first.
+        for parts in reversed(runner.map(some, starts[::-1])):
             yield from parts
 
 

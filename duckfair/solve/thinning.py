@@ -4,13 +4,14 @@ The result is maximal and exact. Every two rows taken are beyond the level, and 
 within it of a kept row or an earlier one, or is in a group that was full.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from duckfair.request.options import Options
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel
-from duckfair.scan.nearest import two_nearest
+from duckfair.scan.nearest import Targets, two_nearest
 from duckfair.scan.neighbours import pairs_within
 from duckfair.scan.ragged import Ragged, part
 from duckfair.scan.runner import Runner
@@ -20,10 +21,12 @@ from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.search.candidates import places_within
 
 # Rows compared at once. Blocks start small, since the first rows taken often cover most others,
-# and end where packing the rows taken so far is a small part of comparing with them.
+# and end where packing a block is a small part of comparing it with a slab.
 _BLOCKS = 256, 4096
 _MOST_SIFTED = 1 << 19  # Numbers. Where most rows are covered, this many are looked at for a block.
+_WORTH_A_COPY = 0.9  # Covered rows are dropped between slabs once the others are this few.
 _FEW = 2048  # Rows that do not repay a tree.
+_SEARCH_WORK = 200  # For one row.
 _SLICE = 1 << 14  # Rows between two checkpoints of a tree's search.
 
 
@@ -75,12 +78,11 @@ def thin(
     allowance = allowance._replace(strata=allowance.strata.astype(np.int64, copy=False))
     if len(order) > _FEW and Tree.suits(space) and allowance.left.sum() > _FEW:
         return Thinned(_by_tree(space, order, kept, level, allowance, runner), None)
-    taken, points = [order[:0]], np.empty((len(kept) + _BLOCKS[1], space.width))
-    points[: len(kept)], count = kept, len(kept)
+    taken, slabs, count = [order[:0]], _Slabs(space, kept), len(kept)
     least, size = np.inf, _BLOCKS[0]
     while len(order):
         runner.announce(f"thinning: {count:,} rows taken")
-        clearances = two_nearest(space[order[:size]], points[:count], runner).first
+        clearances = slabs.clearances(space[order[:size]], level, runner)
         free = np.flatnonzero(clearances > level)[: _BLOCKS[1]]
         seen = free[-1] + 1 if len(free) == _BLOCKS[1] else size
         rows, clearances, order = order[free], clearances[free], order[seen:]
@@ -95,13 +97,35 @@ def thin(
         block = block[wanted]
         among = two_nearest(block, None, runner).first
         least = min(least, clearances[wanted].min(initial=np.inf), among.min(initial=np.inf))
-        if count + len(block) > len(points):
-            points = np.concatenate([points, np.empty_like(points)])
-        points[count : count + len(block)], count = block.points, count + len(block)
+        slabs.add(block.points)
+        count += len(block)
         taken.append(rows[wanted])
         if np.count_nonzero(allowance.left <= 0) > full:
             order = order[allowance.has(order)]
     return Thinned(np.concatenate(taken), float(least))
+
+
+class _Slabs:
+    """The points taken so far, in pieces that are packed once and fit the processor's cache."""
+
+    def __init__(self, space: Space, kept: Array) -> None:
+        self._like, self._slabs = space, list[Targets]()
+        self.add(kept)
+
+    def add(self, points: Array) -> None:
+        if self._slabs and len(self._slabs[-1].space) < _BLOCKS[1] // 2:
+            points = np.concatenate([self._slabs.pop().space.values, points])
+        self._slabs.append(Targets(replace(self._like, values=points, scales=None)))
+
+    def clearances(self, rows: Space, level: float, runner: Runner) -> Array:
+        """Each row's proxy to the nearest point; or, if that is within `level`, to some such."""
+        found, places = np.full(len(rows), np.inf), np.arange(len(rows))
+        for slab in self._slabs:
+            found[places] = np.minimum(found[places], slab.nearest(rows, runner).first)
+            free = found[places] > level
+            if free.sum() < _WORTH_A_COPY * len(free):
+                rows, places = rows[free], places[free]
+        return found
 
 
 def _by_tree(
@@ -111,11 +135,20 @@ def _by_tree(
     places = np.empty(len(space), np.int64)
     places[tree.rows] = np.arange(len(space))
     free = (two_nearest(space, kept, runner).first > level)[tree.rows]
+    # The rows' turns jump all over the tree. First, in its own order, see which need no search.
+    alone = np.empty(len(space), bool)
+    runner.split(
+        lambda start, stop: _find_alone(
+            tree, start, stop, level, alone, np.empty(DEEPEST, np.int64)
+        ),
+        len(space),
+        _SEARCH_WORK,
+    )
     places, wanted, later = places[order], np.zeros(len(order), bool), np.empty(DEEPEST, np.int64)
     for start in range(0, len(order), _SLICE):
         runner.announce(f"thinning: {start:,} rows seen")
         some = slice(start, start + _SLICE)
-        _take_and_cover(tree, places[some], level, allowance, free, wanted[some], later)
+        _take_and_cover(tree, places[some], level, allowance, free, alone, wanted[some], later)
     return order[wanted]
 
 
@@ -146,19 +179,33 @@ def _take_in_order(
 
 
 @kernel
-def _take_and_cover(
-    tree: Tree,
-    places: Array,
-    level: float,
-    allowance: Allowance,
-    free: Array,
-    wanted: Array,
-    nodes: Array,
+def _find_alone(
+    tree: Tree, start: int, stop: int, level: float, alone: Array, nodes: Array
 ) -> None:
+    """Mark the places from `start` to `stop` that have no other point within `level`."""
+    for point in range(start, stop):
+        nodes[0], pending, near = 1, 1, 0
+        while pending and near < 2:
+            pending -= 1
+            node = nodes[pending]
+            while node < len(tree.values):
+                node, least = gap(tree, node, tree.points, point)
+                nodes[pending], pending = node ^ 1, pending + (least <= level)
+            low, high = span(tree, node)
+            for place in range(low, high):
+                near += leaf_proxy(tree, place, tree.points, point) <= level
+        alone[point] = near < 2
+
+
+@kernel
+def _take_and_cover(
+    tree: Tree, places: Array, level: float, allowance: Allowance, free: Array, alone: Array,
+    wanted: Array, nodes: Array,
+) -> None:  # fmt: skip
     """Take each of `places` that is still `free`, and then its neighbours are not."""
     for turn, point in enumerate(places):
         wanted[turn] = free[point] and _admit(allowance, int64(tree.rows[point]))
-        nodes[0], pending = 1, int64(wanted[turn])
+        nodes[0], pending = 1, int64(wanted[turn] and not alone[point])
         while pending:
             pending -= 1
             node = nodes[pending]
