@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +111,10 @@ def _shrunk(problem: Problem, options: Options, effort: Effort) -> Shrinking:
     return search
 
 
+def _polished(among: Problem, rows: Array, bound: float, seed: int) -> Array:
+    return improve(among, rows, rows, bound, POLISH, seed)[0]
+
+
 class _Search:
     """The best sample so far and the lowest bound, which close in on each other."""
 
@@ -118,7 +123,7 @@ class _Search:
         problem.runner.announce("finding candidates")
         self.best = Best(problem, problem.without_spare_rows(fair_greedy(problem).rows))
         self.bound = bound_by_extent(problem, self.best.rows)
-        self.prover = Prover(problem, self.best, self._polish)
+        self.prover = Prover(problem, self.best, partial(_polished, seed=options.seed))
         self._held = len(self.best.rows)
 
     @property
@@ -191,9 +196,6 @@ class _Search:
         if self.unfinished:
             self._problem.runner.announce("proving the optimum")
             self.bound = method(self.bound, work)
-
-    def _polish(self, among: Problem, rows: Array) -> Array:
-        return improve(among, rows, rows, self.bound, POLISH, self._seed)[0]
 
     def _cover(self, walks: Walks) -> None:
         problem, effort = self._problem, self._effort

@@ -138,9 +138,7 @@ def _by_tree(
     # The rows' turns jump all over the tree. First, in its own order, see which need no search.
     alone = np.empty(len(space), bool)
     runner.split(
-        lambda start, stop: _find_alone(
-            tree, start, stop, level, alone, np.empty(DEEPEST, np.int64)
-        ),
+        lambda a, b: _find_alone(tree, a, b, level, alone, np.empty(DEEPEST, np.int64)),
         len(space),
         _SEARCH_WORK,
     )

@@ -1,6 +1,7 @@
 """A query leaves nothing changed in the process, however it ends."""
 
 import faulthandler
+import gc
 import os
 import signal
 import threading
@@ -13,6 +14,7 @@ import pytest
 from checker import column
 from duckfair.engine import interrupts
 from duckfair.engine.job import Job
+from duckfair.scan.space import Space
 
 SAMPLE = "FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"
 
@@ -58,6 +60,21 @@ def test_signals_are_as_they_were(con, monkeypatch, end):
         assert_signals_untouched()
     monkeypatch.undo()
     assert column(con, SAMPLE) == [0, 5, 10]
+
+
+@pytest.mark.parametrize("function", ["fair_diverse_sample", "fair_k_center", "fair_k_medoids"])
+def test_the_points_are_freed_without_the_collector(con, function):
+    con.execute("CREATE TABLE t AS SELECT sin(i) AS x, cos(3 * i) AS y FROM range(4321) AS t(i)")
+    query = f"FROM {function}('t', ['x', 'y'], k := 5)"
+    con.execute(query).fetchall()  # Compiling leaves cycles of its own.
+    gc.collect()
+    gc.disable()
+    try:
+        con.execute(query).fetchall()
+        held = [each for each in gc.get_objects() if type(each) is Space and len(each) == 4321]
+    finally:
+        gc.enable()
+    assert not held
 
 
 def test_worker_listens_only_until_the_main_thread_is_back():

@@ -17,8 +17,8 @@ from duckfair.solve.proofs.refining import Refinement
 from duckfair.solve.tools.best import Best
 from duckfair.solve.tools.program import Program
 
-Climb = Callable[[Problem, Array], Array]
-"""Returns a sample of the problem that is at least as good as these rows."""
+Climb = Callable[[Problem, Array, float], Array]
+"""Returns a sample of the problem that is at least as good as these rows, given a bound."""
 
 # Each level that is tried leaves this share of the gap. Its proof costs a few times the last one.
 _RUNG = 0.6
@@ -103,7 +103,7 @@ class Prover:
                     bound = self._try(level, bound, self._refinement.work + work)
         if best.diversity < bound and few and runner.seconds_left > 0:
             with suppress(UndecidedError):
-                return self._on_rows(branching=space.width > _DENSE_COLUMNS)
+                return self._on_rows(bound, branching=space.width > _DENSE_COLUMNS)
         if best.diversity < bound and not timed:
             raise LimitError(
                 f"algorithm: 'exact' cannot prove the optimum for {len(best.rows):,} of these "
@@ -133,7 +133,7 @@ class Prover:
             found = self._refinement.sample_above(level, work)
             if found is None:
                 return aim
-            self._take(found)
+            self._take(found, bound)
         return bound
 
     def _level(self) -> float:
@@ -142,14 +142,14 @@ class Prover:
         pairs = sample.space.proxies(sample.space.points)[np.triu_indices(len(sample.space), 1)]
         return float(min(pairs.min(initial=np.inf), sample.clearances().min()))
 
-    def _take(self, found: Array) -> None:
+    def _take(self, found: Array, bound: float) -> None:
         """These rows are above `_level`, if only by a last bit that `Best` would not see."""
         found = self._given.without_spare_rows(self._rows[found])
         self._best.rows, self._best.diversity = found, self._given.diversity(found)
         start = np.flatnonzero(np.isin(self._rows, found))
-        self._best.offer(self._rows[self._climb(self._problem, start)])
+        self._best.offer(self._rows[self._climb(self._problem, start, bound)])
 
-    def _on_rows(self, branching: bool) -> float:
+    def _on_rows(self, bound: float, branching: bool) -> float:
         """With a matrix of all pairs, from which dominated rows can be dropped."""
         problem = self._problem
         proxies, clearances = problem.space.proxies(problem.space.points), problem.clearances()
@@ -159,7 +159,7 @@ class Prover:
             conflicts = Conflicts.among(proxies <= level, allowed, problem.strata, problem.runner)
             if (found := _conflict_free(problem, conflicts, branching)) is None:
                 return self._best.diversity
-            self._take(found)
+            self._take(found, bound)
 
 
 def _next_level(floor: float, bound: float) -> float:
