@@ -88,7 +88,7 @@ def steps(request: Request, scans: list[exp.Table]) -> list[exp.Expr]:
         for x, m, d in zip(point, middle, densities, strict=True)
     ]
     cell = [
-        fill(f"floor($u) * {stride}e0", u=u)
+        fill(f"floor($u + 0.5e0) * {stride}e0", u=u)
         for u, stride in zip(places, strides.astype(int), strict=True)
     ]
     reduced = fill(

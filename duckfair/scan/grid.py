@@ -19,14 +19,17 @@ SAMPLE_ROWS = 20_000  # Enough to tell the cells of a hundred million rows withi
 
 _MOST_CELLS_A_SIDE = 4096  # From the middle. With more, two rows of a cell might tie as farthest.
 _BISECTIONS = 12  # Of the cell's side, over a range of 2**40: to within 1%.
-_SLANT = 1e-3  # Sides differ this little, and irrationally, so that mirrored rows do not tie.
+_SLANT = 1e-3  # The grid is this far askew and off centre, so that mirrored rows do not tie.
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
 _FEWEST_CELLS, _ROWS_A_CELL = 200, 4  # Otherwise a random sample of the rows does as well.
 _ROOM = 4  # Slots of a hash table for each cell that is expected.
 
 
 class Grid(NamedTuple):
-    """A row's place is `(row - middle) * densities`, and its cell is that rounded down."""
+    """A row's place is `(row - middle) * densities`, and its cell is that rounded.
+
+    So the middle is inside a cell. Were it on a wall, no outermost row would lie near it.
+    """
 
     middle: Array
     densities: Array
@@ -43,10 +46,8 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
     Rows with different `labels` never share a cell. A unit of column j counts `scales[j]`.
     """
     strides, limit = numbering(sample.shape[1])
-    middle, slanted = (
-        np.median(sample, axis=0),
-        scales * (1 + _SLANT * np.sqrt(_PRIMES[: len(scales)])),
-    )
+    slants = _SLANT * np.sqrt(_PRIMES[: len(scales)])
+    middle, slanted = np.median(sample, axis=0), scales * (1 + slants)
     places = (sample - middle) * slanted
     lengths = np.einsum("ij,ij->i", places, places)
     typical = np.sqrt(np.median(lengths)) or np.sqrt(lengths.max()) or 1.0
@@ -56,7 +57,9 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
 
     def filled(density: float) -> float:
         inside = lengths * density**2 < limit
-        numbers = (np.floor(places[inside] * density) @ strides).astype(np.int64).view(np.uint64)
+        numbers = (
+            (np.floor(places[inside] * density + 0.5) @ strides).astype(np.int64).view(np.uint64)
+        )
         keys = np.sort(numbers * np.uint64(0x9E3779B97F4A7C15) + labels[inside])
         counts = np.diff(np.flatnonzero(np.diff(keys)), prepend=-1, append=len(keys) - 1)
         times = rows / len(sample)
@@ -65,7 +68,9 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
     for _ in range(_BISECTIONS):
         density = np.sqrt(low * high)
         low, high = (density, high) if filled(density) <= cells else (low, density)
-    return Grid(middle, slanted * low, strides, limit)
+    densities = slanted * low
+    off_centre = np.divide(slants, densities, np.zeros(len(slants)), where=densities > 0)
+    return Grid(middle + off_centre, densities, strides, limit)
 
 
 def _unseen(counts: Array, times: float) -> float:
@@ -134,7 +139,10 @@ def _keep_outermost(
         length = number = 0.0
         for j in range(points.shape[1]):
             place = (points[row, j] - grid.middle[j]) * grid.densities[j]
-            length, number = length + place * place, number + np.floor(place) * grid.strides[j]
+            length, number = (
+                length + place * place,
+                number + np.floor(place + 0.5) * grid.strides[j],
+            )
         if not length < grid.limit:
             number = np.float64(ranks[row] >> np.uint64(13)) + 0.5
         slot = scramble(np.float64(number).view(np.uint64) + np.uint64(strata[row])) & mask

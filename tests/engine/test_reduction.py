@@ -104,3 +104,14 @@ def test_one_bad_row_is_still_an_error(con):
     refused(
         con, f"FROM fair_diverse_sample('map', {CALL}, metric := 'haversine')", "latitude 90.001"
     )
+
+
+def test_whole_numbers_round_the_middle_give_the_same_points_in_any_order(con, passes):
+    lattice = "SELECT id % 1049 - 524 AS x, id // 1049 - 524 AS y FROM range(1049 * 1049) AS t(id)"
+    call = "FROM fair_diverse_sample('lattice', ['x', 'y'], k := 25, effort := 'fast')"
+    first, second = (
+        con.sql(f"WITH lattice AS ({lattice} ORDER BY {order}) {call}").fetchall()
+        for order in ("id", "-id")
+    )
+    assert first == second
+    assert not passes
