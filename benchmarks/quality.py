@@ -23,6 +23,8 @@ RATIOS = [
     ("Balanced", "max-div"),
     ("Balanced", "Best known"),
     ("Thorough", "Best known"),
+    ("Balanced bound", "Balanced"),
+    ("Thorough bound", "Thorough"),
 ]
 
 
@@ -39,11 +41,11 @@ def run_max_div(points, groups, counts, seconds):
     )
     builder = max_div.MaxDivSolverBuilder(problem).with_preset(max_div.seconds(seconds))
     solver = builder.with_distance_storage(max_div.DistanceStorageType.LAZY).build()
-    return solver.solve(verbosity=0).i_selected
+    return solver.solve(verbosity=0).i_selected, None
 
 
 def solve(con, problem, quick, with_max_div):
-    """Return each contender's runs as (seconds, diversity), which is 0 if a quota is missed."""
+    """Return each contender's runs as (seconds, diversity, bound). A missed quota counts as 0."""
     table, group_cols = problem["data"], problem["group_cols"].split()
     dist_cols = DIABETES if table == "diabetes" else ADULT
     counts = list(map(int, problem["quotas"].split()))
@@ -57,12 +59,12 @@ def solve(con, problem, quick, with_max_div):
         found = duckfair.sample(
             table, dist_cols, group_cols, quotas, con=con, scale="zscore", **options
         )
-        return found.rows["id"].to_numpy()
+        return found.rows["id"].to_numpy(), found.upper_bound
 
     def measure(work):
-        seconds, rows = timed(work)
+        seconds, (rows, bound) = timed(work)
         fair = np.bincount(groups[rows], minlength=len(counts)).tolist() == counts
-        return seconds, pdist(points[rows]).min() if fair else 0.0
+        return seconds, pdist(points[rows]).min() if fair else 0.0, bound
 
     ours(effort="fast")  # Compile.
     runs = {"Balanced": [measure(partial(ours, seed=seed)) for seed in range(1 if quick else 5)]}
@@ -79,12 +81,13 @@ def figures_of(problem, runs):
     """A problem's figures, by the titles of their columns."""
     figures = {title: float(problem[column]) for title, column in REFERENCES.items()}
     for name, each in runs.items():
-        seconds, found = zip(*each, strict=True)
+        seconds, found, bounds = zip(*each, strict=True)
         figures[name] = found[0]
         if len(found) > 1:
             figures["Worst seed"] = min(found)
         if name != "max-div":  # It takes the time that it is given.
             figures[f"{name} (s)"] = median(seconds)
+            figures[f"{name} bound"] = bounds[0]
     return figures
 
 

@@ -66,7 +66,9 @@ def readable(
             con = duckdb.default_connection()
         elif con is None and isinstance(table, duckdb.DuckDBPyRelation):
             table = table.to_arrow_reader()  # Its own connection cannot be reached from it.
-        con = stack.enter_context(empty_database()) if con is None else con
+        if con is None:
+            con = stack.enter_context(empty_database())
+            con.execute("SET enable_progress_bar = false")  # It would print on the caller's stdout.
         register_udfs(con)
         if is_path:
             yield _open_file(stack, con, os.fspath(table), request, read_options or {})

@@ -32,6 +32,7 @@ _INK, _FAINT, _GREY, _OTHER = "#22262b", "#6b727b", "#c4c8ce", "#555b63"
 _MARKED = "#b2182b"
 _SMALLEST_AREA = 10  # Square points.
 _MEDOID_GROWTH = 9  # The largest medoid is three times as wide as a plain pick.
+_MOST_SHOWN_WHOLE, _TRIMMED = 5000, 0.001  # Of more rows, this share may lie off each side.
 _MOST_SCORES_WRITTEN = 25  # More figures would run into each other.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LEGEND: dict[str, Any] = {
@@ -114,6 +115,8 @@ def _draw_rows(axes: Axes, data: PlotData, report: Report, colours: dict[int, st
     for x, y in (points.T for points in set_aside if len(points)):
         axes.scatter(x, y, s=14, color=_MARKED, marker="x", linewidths=0.7, zorder=2)
         keys.append(_key("set aside", color=_MARKED, marker="x", markersize=5))
+    if data.sizes is not None and len(table) > _MOST_SHOWN_WHOLE and len(sample):
+        _zoom_on_the_bulk(axes, table, [sample, *set_aside])
     is_max_min = report.radius is None and data.sizes is None
     if data.closest and report.diversity is not None and is_max_min:
         pair = sample[list(data.closest)]
@@ -125,6 +128,13 @@ def _draw_rows(axes: Axes, data: PlotData, report: Report, colours: dict[int, st
         apart = f"closest pair, {number(report.diversity)} apart"
         keys.append(_key(apart, linestyle="-", linewidth=1, markersize=9, **ring))
     axes.legend(handles=keys, **_LEGEND, labelcolor=_FAINT)
+
+
+def _zoom_on_the_bulk(axes: Axes, table: Array, marked: list[Array]) -> None:
+    """Medoids lie where the rows are dense, and a few far rows would squeeze them together."""
+    axes.ignore_existing_data_limits = True
+    axes.update_datalim(np.vstack([np.quantile(table, [_TRIMMED, 1 - _TRIMMED], axis=0), *marked]))
+    axes.autoscale_view()
 
 
 def _key(label: str, **look: Any) -> Line2D:

@@ -57,9 +57,8 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
 
     def filled(density: float) -> float:
         inside = lengths * density**2 < limit
-        numbers = (
-            (np.floor(places[inside] * density + 0.5) @ strides).astype(np.int64).view(np.uint64)
-        )
+        numbers = np.floor(places[inside] * density + 0.5) @ strides
+        numbers = numbers.astype(np.int64).view(np.uint64)
         keys = np.sort(numbers * np.uint64(0x9E3779B97F4A7C15) + labels[inside])
         counts = np.diff(np.flatnonzero(np.diff(keys)), prepend=-1, append=len(keys) - 1)
         times = rows / len(sample)
@@ -139,10 +138,8 @@ def _keep_outermost(
         length = number = 0.0
         for j in range(points.shape[1]):
             place = (points[row, j] - grid.middle[j]) * grid.densities[j]
-            length, number = (
-                length + place * place,
-                number + np.floor(place + 0.5) * grid.strides[j],
-            )
+            length += place * place
+            number += np.floor(place + 0.5) * grid.strides[j]
         if not length < grid.limit:
             number = np.float64(ranks[row] >> np.uint64(13)) + 0.5
         slot = scramble(np.float64(number).view(np.uint64) + np.uint64(strata[row])) & mask

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from duckfair.scan.internals import cgutils
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel, reducing_kernel
 from duckfair.scan.runner import Runner
 from duckfair.scan.stored import Stored, load

@@ -177,22 +177,10 @@ def _take_in_order(
 
 
 @kernel
-def _find_alone(
-    tree: Tree, start: int, stop: int, level: float, alone: Array, nodes: Array
-) -> None:
+def _find_alone(tree: Tree, start: int, stop: int, level: float, out: Array, nodes: Array) -> None:
     """Mark the places from `start` to `stop` that have no other point within `level`."""
     for point in range(start, stop):
-        nodes[0], pending, near = 1, 1, 0
-        while pending and near < 2:
-            pending -= 1
-            node = nodes[pending]
-            while node < len(tree.values):
-                node, least = gap(tree, node, tree.points, point)
-                nodes[pending], pending = node ^ 1, pending + (least <= level)
-            low, high = span(tree, node)
-            for place in range(low, high):
-                near += leaf_proxy(tree, place, tree.points, point) <= level
-        alone[point] = near < 2
+        out[point] = _cover(tree, point, level, out[:0], nodes) == 1
 
 
 @kernel
@@ -203,13 +191,24 @@ def _take_and_cover(
     """Take each of `places` that is still `free`, and then its neighbours are not."""
     for turn, point in enumerate(places):
         wanted[turn] = free[point] and _admit(allowance, int64(tree.rows[point]))
-        nodes[0], pending = 1, int64(wanted[turn] and not alone[point])
-        while pending:
-            pending -= 1
-            node = nodes[pending]
-            while node < len(tree.values):
-                node, least = gap(tree, node, tree.points, point)
-                nodes[pending], pending = node ^ 1, pending + (least <= level)
-            low, high = span(tree, node)
-            for place in range(low, high):
-                free[place] &= leaf_proxy(tree, place, tree.points, point) > level
+        if wanted[turn] and not alone[point]:
+            _cover(tree, point, level, free, nodes)
+
+
+@inner_kernel
+def _cover(tree: Tree, point: int, level: float, free: Array, nodes: Array) -> int:
+    """Count the places within `level`, and clear them in `free`. If that is empty, two will do."""
+    nodes[0], pending, count = 1, 1, 0
+    while pending and (len(free) > 0 or count < 2):
+        pending -= 1
+        node = nodes[pending]
+        while node < len(tree.values):
+            node, least = gap(tree, node, tree.points, point)
+            nodes[pending], pending = node ^ 1, pending + (least <= level)
+        low, high = span(tree, node)
+        for place in range(low, high):
+            near = leaf_proxy(tree, place, tree.points, point) <= level
+            count += near
+            if len(free):
+                free[place] &= not near
+    return count
