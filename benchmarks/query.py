@@ -70,15 +70,17 @@ def against_the_pipeline():
 
 
 SHAPES = {
-    "uniform": "hash(i, {j}) / 2 ** 64",
-    "exponential": "-ln(1 - hash(i, {j}) / 2 ** 64)",
-    "one value of 1e12": "if(i + {j} = 0, 1e12, hash(i, {j}) / 2 ** 64)",
+    "uniform": "hash({n}) / 2 ** 64",
+    "exponential": "-ln(1 - hash({n}) / 2 ** 64)",
+    "one value of 1e12": "if({n} = 0, 1e12, hash({n}) / 2 ** 64)",
 }
 
 
 def generate(table, rows, width, shape):
-    values = ", ".join(f"{SHAPES[shape].format(j=j)} AS x{j}" for j in range(width))
-    rows = f"SELECT {values}, 'g' || hash(i) % 5 AS g FROM range({rows}) AS r(i)"
+    values = ", ".join(
+        SHAPES[shape].format(n=f"i * {width} + {j}") + f" AS x{j}" for j in range(width)
+    )
+    rows = f"SELECT {values}, 'g' || i % 5 AS g FROM range({rows}) AS r(i)"
     con.execute(f"CREATE OR REPLACE TABLE {table} AS {rows}")
     call = "SELECT diversity FROM fair_diverse_report(?, ?, 'g', 'equal', 100)"
     return lambda: con.execute(call, [table, [f"x{j}" for j in range(width)]]).fetchall()[0][0]

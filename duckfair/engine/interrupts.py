@@ -61,6 +61,9 @@ class _Tap:
                 self._opening.release()
         return self._pipe
 
+    def is_open(self, pipe: _Pipe | None) -> bool:
+        return pipe is not None and pipe is self._pipe
+
     def __bool__(self) -> bool:
         """What the main thread calls. False tells Python that the call went well."""
         self._close()
@@ -85,15 +88,20 @@ class Listener:
 
     def __init__(self) -> None:
         self._pipe: _Pipe | None = None
-        self.pressed()
+        self.listen()
+
+    def listen(self) -> None:
+        """Start to listen, if this is a worker. That costs nothing once it has been done."""
+        if not (_tap.is_open(self._pipe) or _on_main_thread() or self._heard()):
+            self._pipe = _tap.open()
 
     def pressed(self) -> bool:
         """Return whether Ctrl-C has come, and listen on."""
-        if self._pipe and self._pipe.pressed():
-            return True
-        if not _on_main_thread():
-            self._pipe = _tap.open()
-        return False
+        self.listen()
+        return self._heard()
+
+    def _heard(self) -> bool:
+        return self._pipe is not None and self._pipe.pressed()
 
 
 @contextmanager

@@ -70,7 +70,7 @@ class Job:
         self.changeable = changeable
         """Whether the rows may change between two reads, as those of files may."""
         self._checksum: rereading.Checksum | None = None
-        self._interrupted = interrupts.Listener().pressed if interruptible else lambda: False
+        self._ctrl_c = interrupts.Listener() if interruptible else None
         self.result: Outcome | BaseException | None = None
         self._changed = threading.Condition()
         self._queue: deque[list[Chunk] | None] = deque()
@@ -96,7 +96,8 @@ class Job:
         """Take some rows. Return whether more are wanted in this turn."""
         if not self._feeding or self.result is not None:
             return False
-        self._heed_ctrl_c()
+        if self._ctrl_c:
+            self._ctrl_c.listen()
         self._attended_at = time.monotonic()
         self._chunks.append(chunk)
         if not self._chunks_a_batch:
@@ -147,13 +148,10 @@ class Job:
                 self._queue.append(chunks)
                 self._changed.notify_all()
 
-    def _heed_ctrl_c(self) -> None:
-        if self._interrupted():
+    def _attend(self, ready: Callable[[], bool]) -> bool:
+        if self._ctrl_c and self._ctrl_c.pressed():
             self.cancel()
             raise KeyboardInterrupt
-
-    def _attend(self, ready: Callable[[], bool]) -> bool:
-        self._heed_ctrl_c()
         self._attended_at = time.monotonic()
         self._changed.notify_all()
         return self._changed.wait_for(lambda: ready() or self.result is not None, _TURN_SECONDS)

@@ -81,14 +81,14 @@ def steps(request: Request, scans: list[exp.Table]) -> list[exp.Expr]:
         point=point,
         groups=groups,
     )
-    ranged, (strides, limit) = cells.needs_spread(request.options), numbering(width)
+    ranged, (strides, limit, shift) = cells.needs_spread(request.options), numbering(width)
     middle, densities = ([own(f"{letter}{j}") for j in range(width)] for letter in "md")
     shifted = [
         fill("($x - $m) * $d", x=x, m=m, d=d)
         for x, m, d in zip(point, middle, densities, strict=True)
     ]
     cell = [
-        fill(f"floor($u + 0.5e0) * {stride}e0", u=u)
+        fill(f"floor($u + {shift}e0) * {stride}e0", u=u)
         for u, stride in zip(places, strides.astype(int), strict=True)
     ]
     reduced = fill(

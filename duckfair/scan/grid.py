@@ -22,14 +22,13 @@ _BISECTIONS = 12  # Of the cell's side, over a range of 2**40: to within 1%.
 _SLANT = 1e-3  # The grid is this far askew and off centre, so that mirrored rows do not tie.
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
 _FEWEST_CELLS, _ROWS_A_CELL = 200, 4  # Otherwise a random sample of the rows does as well.
+_MOST_CENTRED = 8  # Columns. With more, three cells a side are too many, and one is no grid.
+_FEWEST_DRAWN = 3000  # Rows to fit a grid of few cells. Otherwise it takes two for each.
 _ROOM = 4  # Slots of a hash table for each cell that is expected.
 
 
 class Grid(NamedTuple):
-    """A row's place is `(row - middle) * densities`, and its cell is that rounded.
-
-    So the middle is inside a cell. Were it on a wall, no outermost row would lie near it.
-    """
+    """A row's place is `(row - middle) * densities`. Its cell is that plus `shift`, floored."""
 
     middle: Array
     densities: Array
@@ -38,6 +37,8 @@ class Grid(NamedTuple):
     """(width,) a cell's number is its coordinates times these: a whole number in a double."""
     limit: float
     """A row whose place has this squared length, or more, is outside."""
+    shift: float
+    """0.5 puts the middle inside a cell, so that some outermost rows lie near it; 0, on a wall."""
 
 
 def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int) -> Grid:
@@ -45,7 +46,7 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
 
     Rows with different `labels` never share a cell. A unit of column j counts `scales[j]`.
     """
-    strides, limit = numbering(sample.shape[1])
+    strides, limit, shift = numbering(sample.shape[1])
     slants = _SLANT * np.sqrt(_PRIMES[: len(scales)])
     middle, slanted = np.median(sample, axis=0), scales * (1 + slants)
     places = (sample - middle) * slanted
@@ -57,7 +58,7 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
 
     def filled(density: float) -> float:
         inside = lengths * density**2 < limit
-        numbers = np.floor(places[inside] * density + 0.5) @ strides
+        numbers = np.floor(places[inside] * density + shift) @ strides
         numbers = numbers.astype(np.int64).view(np.uint64)
         keys = np.sort(numbers * np.uint64(0x9E3779B97F4A7C15) + labels[inside])
         counts = np.diff(np.flatnonzero(np.diff(keys)), prepend=-1, append=len(keys) - 1)
@@ -69,7 +70,7 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
         low, high = (density, high) if filled(density) <= cells else (low, density)
     densities = slanted * low
     off_centre = np.divide(slants, densities, np.zeros(len(slants)), where=densities > 0)
-    return Grid(middle + off_centre, densities, strides, limit)
+    return Grid(middle + off_centre, densities, strides, limit, shift)
 
 
 def _unseen(counts: Array, times: float) -> float:
@@ -82,10 +83,11 @@ def _unseen(counts: Array, times: float) -> float:
     return float(min(once * once / (2 * twice) * unequal**2, once * (times - 1)))
 
 
-def numbering(width: int) -> tuple[Array, float]:
-    """`Grid.strides` and `Grid.limit`, which depend on the width alone."""
+def numbering(width: int) -> tuple[Array, float, float]:
+    """`Grid.strides`, `limit` and `shift`, which depend on the width alone."""
     side = min(_MOST_CELLS_A_SIDE, (int(2 ** (52 / width)) - 1) // 2)
-    return np.array([float((2 * side + 1) ** j) for j in range(width)]), float(side * side)
+    strides = np.array([float((2 * side + 1) ** j) for j in range(width)])
+    return strides, float(side * side), 0.5 if width <= _MOST_CENTRED else 0.0
 
 
 def cells_help(space: Space, cells: int) -> bool:
@@ -100,7 +102,8 @@ def outermost_rows(space: Space, strata: Array, cells: int, runner: Runner) -> A
     """
     if not cells_help(space, cells):
         return np.empty(0, np.int64)
-    limit = np.uint64(min(1 - 2**-53, SAMPLE_ROWS / len(space)) * 2.0**64)
+    wanted = np.clip(2 * cells, _FEWEST_DRAWN, SAMPLE_ROWS)
+    limit = np.uint64(min(1 - 2**-53, wanted / len(space)) * 2.0**64)
     drawn = np.flatnonzero(space.ranks <= limit)
     if not len(drawn):
         return drawn
@@ -139,7 +142,7 @@ def _keep_outermost(
         for j in range(points.shape[1]):
             place = (points[row, j] - grid.middle[j]) * grid.densities[j]
             length += place * place
-            number += np.floor(place + 0.5) * grid.strides[j]
+            number += np.floor(place + grid.shift) * grid.strides[j]
         if not length < grid.limit:
             number = np.float64(ranks[row] >> np.uint64(13)) + 0.5
         slot = scramble(np.float64(number).view(np.uint64) + np.uint64(strata[row])) & mask

@@ -115,3 +115,10 @@ def test_whole_numbers_round_the_middle_give_the_same_points_in_any_order(con, p
     )
     assert first == second
     assert not passes
+
+
+def test_twelve_uniform_columns_are_reduced_too(con, passes):
+    values = ", ".join(f"hash(id * 12 + {j}) / 2 ** 64 AS x{j}" for j in range(12))
+    con.execute(f"CREATE TABLE cube AS SELECT {values}, id % 5 AS g FROM range(1_000_000) AS t(id)")
+    report(con, f"'cube', {[f'x{j}' for j in range(12)]}, 'g', 'equal', 100, effort := 'fast'")
+    assert not passes
