@@ -29,10 +29,12 @@ lint: .venv/ready
 
 # DATA is the folder that docs/quality.md describes. Without it, what needs it is left out.
 bench: .venv-bench/ready
+	.venv-bench/bin/duckfair compile
 	for name in kernel mixed query scale convergence proofs; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
 	for name in greedy embeddings ranking typical; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
 ifdef DATA
-	for name in variants quality tsplib; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
+	for name in variants tsplib; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
+	.venv-bench/bin/python benchmarks/quality.py "$(DATA)" --no-max-div
 endif
 
 .venv/ready .venv-oldest/ready: EXTRAS = [dask,dbt,plot,dev]
