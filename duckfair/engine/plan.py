@@ -68,7 +68,7 @@ df_asked AS MATERIALIZED (
     SELECT duckfair_open(
         $owner, current_query_id(), $interruptible, $changeable, $request,
         (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
-        [$alike], $quota_rows,
+        $alike, $quota_rows,
         current_setting('threads'), current_setting('memory_limit')) AS df_reply),
 df_opened AS NOT MATERIALIZED (
     SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END
@@ -179,7 +179,7 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         interruptible=interruptible,
         changeable=source.is_parquet,
         request=request_json,
-        alike=spellings.queries(request, scans),
+        alike=spellings.in_a_list(spellings.queries(request, scans)),
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
     reducing = reduction.steps(request, scans) if cells.suits(request) else []

@@ -66,6 +66,11 @@ def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True
     return found
 
 
+def in_a_list(subqueries: Sequence[exp.Expr]) -> exp.Expr:
+    """Early releases of sqlglot 30 write `[a, b]` as `ARRAY(a)` if `a` is a subquery."""
+    return exp.Anonymous(this="list_value", expressions=subqueries)
+
+
 def usual(alike: Alike) -> dict[bytes, bytes]:
     """Map each spelling to the least in the rows, which does not depend on their order.
 
