@@ -58,9 +58,7 @@ WITH df_fetched AS MATERIALIZED (
     WHERE file_row_number IN ($places) AND df_id IN ($ids))
 SELECT struct_pack(df_id, $scanned), unnest(df_row)
 FROM (SELECT df_id, struct_pack(*COLUMNS(* EXCLUDE (df_id))) AS df_row, $picked FROM df_fetched)"""
-_ALIKE = (
-    "WITH df_scan AS NOT MATERIALIZED (SELECT $picked FROM $files AS df_source) SELECT [$alike]"
-)
+_ALIKE = "WITH df_scan AS NOT MATERIALIZED (SELECT $picked FROM $files AS df_source) SELECT $alike"
 
 
 @dataclass(frozen=True)
@@ -93,7 +91,10 @@ class Survey:
                     request, [exp.table_(own("scan").name)], with_keys=False
                 )
                 query = fill(
-                    _ALIKE, picked=columns.pick(request), files=files.table(), alike=queries
+                    _ALIKE,
+                    picked=columns.pick(request),
+                    files=files.table(),
+                    alike=spellings.in_a_list(queries),
                 )
                 [(alike,)] = con.execute(to_sql(query)).fetchall()
                 usual = list(map(spellings.usual, alike))
