@@ -179,7 +179,7 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         interruptible=interruptible,
         changeable=source.is_parquet,
         request=request_json,
-        alike=spellings.in_a_list(spellings.queries(request, scans)),
+        alike=spellings.queries(request, scans),
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
     reducing = reduction.steps(request, scans) if cells.suits(request) else []

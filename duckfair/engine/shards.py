@@ -91,10 +91,7 @@ class Survey:
                     request, [exp.table_(own("scan").name)], with_keys=False
                 )
                 query = fill(
-                    _ALIKE,
-                    picked=columns.pick(request),
-                    files=files.table(),
-                    alike=spellings.in_a_list(queries),
+                    _ALIKE, picked=columns.pick(request), files=files.table(), alike=queries
                 )
                 [(alike,)] = con.execute(to_sql(query)).fetchall()
                 usual = list(map(spellings.usual, alike))

@@ -44,8 +44,8 @@ _TYPED_KEY = """
 CASE WHEN df_key IS NULL THEN $column ELSE TRY(cast_to_type(df_key, coalesce($column, ''))) END"""
 
 
-def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True) -> list[exp.Expr]:
-    """An `Alike` subquery for each group and partition column, then any compared as labels."""
+def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True) -> exp.Expr:
+    """A list with an `Alike` for each group and partition column, then any compared as labels."""
     found = []
     for number, column in enumerate(columns.groups(request)):
         if request.options.overlap:
@@ -63,12 +63,8 @@ def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True
     if request.options.metric == "gower":
         for column in columns.picked(request)[: len(request.dist_cols)]:
             found.append(_alike(_rows(scans, column, fill(_TEXT, value=column))))
-    return found
-
-
-def in_a_list(subqueries: Sequence[exp.Expr]) -> exp.Expr:
-    """Early releases of sqlglot 30 write `[a, b]` as `ARRAY(a)` if `a` is a subquery."""
-    return exp.Anonymous(this="list_value", expressions=subqueries)
+    # Early releases of sqlglot 30 write `[a, b]` as `ARRAY(a)` if `a` is a subquery.
+    return exp.Anonymous(this="list_value", expressions=found)
 
 
 def usual(alike: Alike) -> dict[bytes, bytes]:
