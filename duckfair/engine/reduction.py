@@ -20,23 +20,24 @@ from duckfair.engine.template import fill, own
 from duckfair.pipeline import cells
 from duckfair.pipeline.cells import Cells, Spread
 from duckfair.request.request import Request
-from duckfair.scan.grid import SAMPLE_ROWS, Grid, numbering
+from duckfair.scan.grid import SAMPLE_ROWS, TIE_BREAK, Grid, numbering
 
-GRID = "STRUCT(middle DOUBLE[], densities DOUBLE[])"
+GRID = "STRUCT(middle DOUBLE[], densities DOUBLE[], shift DOUBLE)"
 
 _TYPES = "(U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE)"
 _STEPS = 2**31  # Of a column's range, for sums that no order changes. Their squares fit 64 bits.
 
 _SAMPLED = f"""
 WITH df_all AS NOT MATERIALIZED ($scans),
-df_points AS NOT MATERIALIZED (SELECT * FROM (SELECT *, $doubles FROM df_all) WHERE $finite),
+df_places AS NOT MATERIALIZED (SELECT *, $doubles FROM df_all),
+df_points AS NOT MATERIALIZED (SELECT * FROM df_places WHERE $finite),
 df_size AS MATERIALIZED (
     SELECT count(*) AS df_rows, CAST({2.0**64 * SAMPLE_ROWS} / df_rows AS UBIGINT) AS df_drawn
     FROM df_all WHERE $typed HAVING count(*) >= $fewest),
 df_sample AS MATERIALIZED (
     SELECT list(df_point) AS df_sample FROM (
         SELECT DISTINCT [$point, CAST(hash($groups, 0) >> 12 AS DOUBLE)] AS df_point
-        FROM df_points, df_size WHERE hash($point) < df_drawn))
+        FROM df_places, df_size WHERE CASE WHEN hash($point) < df_drawn THEN $finite END))
 SELECT 1"""
 _RANGES = """
 WITH df_ranges AS MATERIALIZED (
@@ -46,17 +47,23 @@ _SUMS = """(
 SELECT CAST([count(*), $sums] AS TEXT[])
 FROM (SELECT $steps FROM df_points, (SELECT $ends FROM df_ranges)))"""
 _STEP = "CAST(($x / 2 - $low / 2) / nullif($high / 2 - $low / 2, 0) * $steps AS BIGINT)"
-# A row outside the grid has a cell of its own, whose number is no whole one.
+# A row outside the grid has a cell of its own, whose number is no whole one. Only such a row can
+# lack a value, so no other is checked for that.
 _REDUCED = """
 WITH df_grid AS MATERIALIZED (
-    SELECT $unpacked FROM (
+    SELECT $unpacked, df_fitted.shift AS df_shift FROM (
         SELECT duckfair_grid(df_job, df_rows, df_sample, $ranges, $sums) AS df_fitted
         FROM df_opened, df_size, df_sample)
     WHERE df_fitted IS NOT NULL),
 df_cells AS MATERIALIZED (
-    SELECT arg_max(df_id, df_length) AS df_id, count(*) AS df_count
-    FROM (SELECT df_id, $groups, $places, $length AS df_length FROM df_points, df_grid)
-    GROUP BY $groups, CASE WHEN df_length < $limit THEN $number ELSE df_id + 0.5e0 END
+    SELECT CASE WHEN df_cell IS NOT NULL THEN arg_max(df_id, df_reach) END AS df_id,
+           count(*) AS df_count
+    FROM (
+        SELECT df_id, $groups, $powers,
+               CASE WHEN df_length < $limit THEN $number WHEN $finite THEN df_id + 0.5e0 END
+                   AS df_cell
+        FROM (SELECT *, $places FROM df_places, df_grid))
+    GROUP BY $groups, df_cell
     LIMIT $most),
 df_started AS MATERIALIZED (
     SELECT duckfair_start(df_job, (
@@ -71,24 +78,25 @@ def steps(request: Request, scans: list[exp.Table]) -> list[exp.Expr]:
     width = len(request.dist_cols)
     named, groups = columns.picked(request)[:width], columns.groups(request)
     point, places = ([own(f"{letter}{j}") for j in range(width)] for letter in "xu")
+    finite = exp.and_(*_each("isfinite($a)", point))
     sampled = fill(
         _SAMPLED,
         scans=reduce(_union, (fill("SELECT * FROM $rows", rows=scan) for scan in scans)),
         doubles=_each("TRY_CAST($a AS DOUBLE)", named, names=point),
-        finite=exp.and_(*_each("isfinite($a)", point)),
+        finite=finite,
         typed=exp.and_(*_each(f"regexp_full_match(typeof($a), '{_TYPES}')", named)),
         fewest=cells.FEWEST_ROWS,
         point=point,
         groups=groups,
     )
-    ranged, (strides, limit, shift) = cells.needs_spread(request.options), numbering(width)
+    ranged, (strides, limit) = cells.needs_spread(request.options), numbering(width)
     middle, densities = ([own(f"{letter}{j}") for j in range(width)] for letter in "md")
     shifted = [
         fill("($x - $m) * $d", x=x, m=m, d=d)
         for x, m, d in zip(point, middle, densities, strict=True)
     ]
     cell = [
-        fill(f"floor($u + {shift}e0) * {stride}e0", u=u)
+        fill(f"floor($u + df_shift) * {stride}e0", u=u)
         for u, stride in zip(places, strides.astype(int), strict=True)
     ]
     reduced = fill(
@@ -101,7 +109,8 @@ def steps(request: Request, scans: list[exp.Table]) -> list[exp.Expr]:
         sums=_sums(point) if request.options.scale == "zscore" else None,
         groups=groups,
         places=_each("$a", shifted, names=places),
-        length=reduce(_plus, _each("$a * $a", places)),
+        powers=_powers(places),
+        finite=finite,
         limit=int(limit),
         number=reduce(_plus, cell),
         most=cells.MOST_CELLS,
@@ -109,6 +118,22 @@ def steps(request: Request, scans: list[exp.Table]) -> list[exp.Expr]:
     )
     ranges = fill(_RANGES, lows=_each("min($a)", point), highs=_each("max($a)", point))
     return [sampled, *[ranges] * ranged, reduced]
+
+
+def _powers(places: list[exp.Column]) -> list[exp.Expr]:
+    """Select `df_length` and `df_reach`, by products: DuckDB's `pow` is many times slower."""
+    squares, fourths = ([own(f"{letter}{j}") for j in range(len(places))] for letter in "qf")
+    reach = fill(
+        "$eighths + $share * (df_length * df_length) * (df_length * df_length)",
+        eighths=reduce(_plus, _each("$a * $a", fourths)),
+        share=fill(f"{TIE_BREAK:e}"),
+    )
+    return [
+        *_each("$a * $a", places, names=squares),
+        *_each("$a * $a", squares, names=fourths),
+        exp.alias_(reduce(_plus, squares), own("length").name),
+        exp.alias_(reach, own("reach").name),
+    ]
 
 
 def _sums(point: list[exp.Column]) -> exp.Expr:

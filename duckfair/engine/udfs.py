@@ -83,9 +83,10 @@ def duckfair_grid(
             job.decoder.request, rows[0].as_py(), sample.combine_chunks(), *figures
         )
         grid = job.reduction.grid
-        fitted = {"middle": grid.middle.tolist(), "densities": grid.densities.tolist()}
+        fitted = grid.middle.tolist(), grid.densities.tolist(), grid.shift
     numbers = pa.list_(pa.float64())
-    return pa.array([fitted] * len(number), pa.struct({"middle": numbers, "densities": numbers}))
+    fields = {"middle": numbers, "densities": numbers, "shift": pa.float64()}
+    return pa.array([fitted] * len(number), pa.struct(fields))
 
 
 def duckfair_start(number: pa.ChunkedArray, listed: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -29,15 +29,12 @@ from duckfair.scan.metrics import EARTH_RADIUS_KM
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import MOST_NARROW
 
-FEWEST_ROWS = 1_000_000  # With fewer, reading them all is quick, and gives the tighter bound.
+FEWEST_ROWS = 250_000  # With fewer, reading them all is quick, and gives the tighter bound.
 MOST_CELLS = 500_000  # The grid was fitted to a sample. Past this, the sample misled.
 
 _METRICS = ("euclidean", "manhattan", "chebyshev", "haversine")
 _MOST_PICKS = 2000  # More would need so many cells that the reduction saves little.
-_CELLS = (
-    50_000,
-    150,
-)  # In all, and for each pick. Twice as many gain nothing, and cost a fifth more.
+_CELLS = 35_000, 150  # In all, and for each pick. More gain little, and fall out of the cache.
 _SIDES_APART = 2  # A sample whose rows are closer than so many cells may have needed finer ones.
 _SAFE = 2.0**53  # Larger values may be rounded on their way into the grid.
 _ROUNDING = 1 + 1e-9

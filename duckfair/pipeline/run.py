@@ -92,7 +92,9 @@ class Run:
             return Outcome(replace(report, diversity=filling.finite(encoder.reported(least))))
 
         # Solve.
-        problem, solution = self._solve(formulation, replace(problem, weights=summary.weights))
+        cells_of = None if self.drop_radius is None else census.rows
+        problem = replace(problem, weights=summary.weights, cells_of=cells_of)
+        problem, solution = self._solve(formulation, problem)
 
         # Measure the picks, and report.
         new = summary.rows[solution.rows]

@@ -1,10 +1,14 @@
 """A grid over narrow rows, in which one row of each cell stands for the others.
 
-That row is the one farthest from the grid's middle, so tails and corners are kept, which a random
-sample would miss. The cells are all of one size and fitted to a sample. A row that lies far outside
-them is a cell of its own, so a wild value stretches nothing.
+That row is the one that *reaches* farthest from the grid's middle, so tails and corners are kept,
+which a random sample would miss. The cells are all of one size and fitted to a sample. A row that
+lies far outside them is a cell of its own, so a wild value stretches nothing.
+
+Reach is the sum of the eighth powers of a row's place, so its largest coordinates decide. By plain
+distance, every cell would give the row in its outer corner, and those form a lattice.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +20,17 @@ from duckfair.scan.stored import read_only
 from duckfair.scan.tree import Tree
 
 SAMPLE_ROWS = 20_000  # Enough to tell the cells of a hundred million rows within a small factor.
+TIE_BREAK = 1e-3  # So much of the distance's eighth power lets small coordinates count in a reach.
 
 _MOST_CELLS_A_SIDE = 4096  # From the middle. With more, two rows of a cell might tie as farthest.
-_BISECTIONS = 12  # Of the cell's side, over a range of 2**40: to within 1%.
+_COARSEST, _CLOSE_ENOUGH = 2.0**-40, 1.01  # The range in which a density is sought, and how well.
 _SLANT = 1e-3  # The grid is this far askew and off centre, so that mirrored rows do not tie.
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
 _FEWEST_CELLS, _ROWS_A_CELL = 200, 4  # Otherwise a random sample of the rows does as well.
-_MOST_CENTRED = 8  # Columns. With more, three cells a side are too many, and one is no grid.
-_FEWEST_DRAWN = 3000  # Rows to fit a grid of few cells. Otherwise it takes two for each.
+_MOST_CENTRED = 8  # Columns. With more, three cells a side may be too many, and one is no grid.
+_FEWEST_DRAWN, _CELLS_A_DRAW = 3000, 2  # The rows to which a compiled grid is fitted.
 _ROOM = 4  # Slots of a hash table for each cell that is expected.
+_COARSENINGS = 3  # Tries, each for a quarter of the cells, while a grid overflows that table.
 
 
 class Grid(NamedTuple):
@@ -46,29 +52,35 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
 
     Rows with different `labels` never share a cell. A unit of column j counts `scales[j]`.
     """
-    strides, limit, shift = numbering(sample.shape[1])
+    strides, limit = numbering(sample.shape[1])
     slants = _SLANT * np.sqrt(_PRIMES[: len(scales)])
     middle, slanted = np.median(sample, axis=0), scales * (1 + slants)
-    places = (sample - middle) * slanted
-    lengths = np.einsum("ij,ij->i", places, places)
+    places = np.ascontiguousarray(((sample - middle) * slanted).T)
+    lengths = np.einsum("ji,ji->i", places, places)
     typical = np.sqrt(np.median(lengths)) or np.sqrt(lengths.max()) or 1.0
     # Start where a typical row would just be outside, so that most are still in.
-    fine = np.sqrt(limit) / typical / 2
-    low, high = fine * 2.0**-40, fine
+    fine, times = np.sqrt(limit) / typical / 2, rows / len(sample)
 
-    def filled(density: float) -> float:
+    def fits(density: float, shift: float) -> bool:
         inside = lengths * density**2 < limit
-        numbers = np.floor(places[inside] * density + shift) @ strides
-        numbers = numbers.astype(np.int64).view(np.uint64)
+        steps = places * density
+        numbers = np.einsum("j,ji->i", strides, np.floor(np.add(steps, shift, steps), steps))
+        numbers = numbers[inside].astype(np.int64).view(np.uint64)
         keys = np.sort(numbers * np.uint64(0x9E3779B97F4A7C15) + labels[inside])
-        counts = np.diff(np.flatnonzero(np.diff(keys)), prepend=-1, append=len(keys) - 1)
-        times = rows / len(sample)
-        return len(counts) + _unseen(counts, times) + times * int(np.count_nonzero(~inside))
+        counts = np.diff(np.flatnonzero(keys[1:] != keys[:-1]), prepend=-1, append=len(keys) - 1)
+        return len(counts) + _unseen(counts, times) + times * (len(sample) - len(keys)) <= cells
 
-    for _ in range(_BISECTIONS):
-        density = np.sqrt(low * high)
-        low, high = (density, high) if filled(density) <= cells else (low, density)
-    densities = slanted * low
+    def finest(shift: float, low: float) -> tuple[float, float]:
+        high = fine
+        while high > low * _CLOSE_ENOUGH:
+            density = np.sqrt(low * high)
+            low, high = (density, high) if fits(density, shift) else (low, density)
+        return low, shift
+
+    density, shift = finest(0.5 if len(scales) <= _MOST_CENTRED else 0.0, fine * _COARSEST)
+    if not shift and fits(density, 0.5):  # As it does where the rows crowd round the middle.
+        density, shift = finest(0.5, density)
+    densities = slanted * density
     off_centre = np.divide(slants, densities, np.zeros(len(slants)), where=densities > 0)
     return Grid(middle + off_centre, densities, strides, limit, shift)
 
@@ -83,11 +95,11 @@ def _unseen(counts: Array, times: float) -> float:
     return float(min(once * once / (2 * twice) * unequal**2, once * (times - 1)))
 
 
-def numbering(width: int) -> tuple[Array, float, float]:
-    """`Grid.strides`, `limit` and `shift`, which depend on the width alone."""
+def numbering(width: int) -> tuple[Array, float]:
+    """`Grid.strides` and `limit`, which depend on the width alone."""
     side = min(_MOST_CELLS_A_SIDE, (int(2 ** (52 / width)) - 1) // 2)
     strides = np.array([float((2 * side + 1) ** j) for j in range(width)])
-    return strides, float(side * side), 0.5 if width <= _MOST_CENTRED else 0.0
+    return strides, float(side * side)
 
 
 def cells_help(space: Space, cells: int) -> bool:
@@ -96,34 +108,37 @@ def cells_help(space: Space, cells: int) -> bool:
 
 
 def outermost_rows(space: Space, strata: Array, cells: int, runner: Runner) -> Array:
-    """One row of each of about `cells` cells. O(rows).
-
-    Returns no rows unless `cells_help`, nor if the cells turn out to be far too many.
-    """
+    """One row of each of about `cells` cells, or none unless `cells_help`. O(rows)."""
     if not cells_help(space, cells):
         return np.empty(0, np.int64)
-    wanted = np.clip(2 * cells, _FEWEST_DRAWN, SAMPLE_ROWS)
+    wanted = np.clip(cells // _CELLS_A_DRAW, _FEWEST_DRAWN, SAMPLE_ROWS)
     limit = np.uint64(min(1 - 2**-53, wanted / len(space)) * 2.0**64)
     drawn = np.flatnonzero(space.ranks <= limit)
-    if not len(drawn):
-        return drawn
-    labels = strata[drawn].astype(np.uint64)
-    grid = fit_grid(space.points_at(drawn), labels, np.ones(space.width), len(space), cells)
-    points, strata = read_only(space.points), strata.astype(np.int32, copy=False)
+    sample, labels = space.points_at(drawn), strata[drawn].astype(np.uint64)
+    slots, strata = 1 << (_ROOM * cells).bit_length(), strata.astype(np.int32, copy=False)
+    for coarsening in range(_COARSENINGS if len(drawn) else 0):
+        grid = fit_grid(sample, labels, np.ones(space.width), len(space), cells // 4**coarsening)
+        if (rows := _outermost(grid, space, strata, slots, runner)) is not None:
+            return rows
+    return drawn[:0]
 
-    def outermost(rows: Array | None, start: int, stop: int) -> Array | None:
-        table = np.zeros((1 << (_ROOM * cells).bit_length(), 4))
-        chosen = np.empty(0, np.int64) if rows is None else rows
-        if not _keep_outermost(grid, points, strata, space.ranks, chosen, start, stop, table):
+
+def _outermost(grid: Grid, space: Space, strata: Array, slots: int, runner: Runner) -> Array | None:
+    """None if the cells overflow a table of so many `slots`."""
+    points = read_only(space.points)
+
+    def among(rows: Array, start: int, stop: int) -> Array | None:
+        table = np.zeros((slots, 4))
+        if not _keep_outermost(grid, points, strata, space.ranks, rows, start, stop, table):
             return None
         return table[table[:, 3] > 0, 3].astype(np.int64) - 1
 
-    shares = runner.split(lambda start, stop: outermost(None, start, stop), len(space), 1)
+    shares = runner.split(partial(among, np.empty(0, np.int64)), len(space), 1)
     parts = [share for share in shares if share is not None]
     if len(parts) < len(shares):
-        return drawn[:0]
+        return None
     rows = np.concatenate(parts)
-    return drawn[:0] if (found := outermost(rows, 0, len(rows))) is None else found
+    return among(rows, 0, len(rows)) if len(parts) > 1 else rows
 
 
 @kernel
@@ -133,16 +148,18 @@ def _keep_outermost(
 ) -> bool:  # fmt: skip
     """Take `rows[start:stop]`, or those numbers if there are no `rows`. Say if there was room.
 
-    A slot of the hash `table` has a cell's number and stratum, and its row's length and number + 1.
+    A slot of the hash `table` has a cell's number and stratum, and its row's reach and number + 1.
     """
     room, mask = len(table) * 3 // 4, np.uint64(len(table) - 1)
     for turn in range(start, stop):
         row = np.uint64(rows[turn] if len(rows) else turn)
-        length = number = 0.0
+        length = reach = number = 0.0
         for j in range(points.shape[1]):
             place = (points[row, j] - grid.middle[j]) * grid.densities[j]
             length += place * place
+            reach += (place * place) ** 4
             number += np.floor(place + grid.shift) * grid.strides[j]
+        reach += TIE_BREAK * length**4
         if not length < grid.limit:
             number = np.float64(ranks[row] >> np.uint64(13)) + 0.5
         slot = scramble(np.float64(number).view(np.uint64) + np.uint64(strata[row])) & mask
@@ -152,14 +169,10 @@ def _keep_outermost(
             room -= 1
             if not room:
                 return False
-        elif length < table[slot, 2] or (
-            length == table[slot, 2] and ranks[row] >= ranks[np.uint64(table[slot, 3] - 1)]
+        elif reach < table[slot, 2] or (
+            reach == table[slot, 2] and ranks[row] >= ranks[np.uint64(table[slot, 3] - 1)]
         ):
             continue
-        table[slot, 0], table[slot, 1], table[slot, 2], table[slot, 3] = (
-            number,
-            strata[row],
-            length,
-            row + 1,
-        )
+        table[slot, 0], table[slot, 1] = number, strata[row]
+        table[slot, 2], table[slot, 3] = reach, row + 1
     return True

@@ -98,6 +98,8 @@ class Problem:
     runner: Runner
     drop_radius: float | None = None
     """Beyond memory: every row that is not in `space` is this close to one of its stratum."""
+    cells_of: int | None = None
+    """The number of the table's rows, if these are one for each cell of a grid over it."""
     valid_counts: Array | None = None
     """Rows to take of each stratum, if some that meet overlapping quotas are known already."""
     weights: Array | None = None
@@ -140,7 +142,9 @@ class Problem:
     def by_rank(self, parts: list[Array]) -> Array:
         """The rows that are in any part, in an order that depends on their values alone."""
         rows = merged(parts)
-        return rows[np.argsort(self.space.ranks[rows], kind="stable")]
+        ranks = self.space.ranks[rows]
+        order = np.argsort(ranks)  # Several times as quick, and the same unless two ranks are.
+        return rows[order if np.diff(ranks[order]).all() else np.argsort(ranks, kind="stable")]
 
     def traverse(self, count: int) -> Traversal:
         """Run GMM on all rows, whatever their groups."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from duckfair.errors import ArgumentError
 from duckfair.request.options import Options
+from duckfair.scan.jit import Array
 from duckfair.scan.metrics import METRICS
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
@@ -23,6 +24,7 @@ from duckfair.solve.paper.fair_plus_swap import fair_plus_swap
 from duckfair.solve.paper.fair_swap import fair_swap
 from duckfair.solve.paper.gmm import gmm, gmm_centres
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas, Solution
+from duckfair.solve.proofs.blocks import bound_for_table
 from duckfair.solve.proofs.bounds import least_rows, quotas_served
 from duckfair.solve.score.search import best_rows
 from duckfair.solve.search.effort import EFFORTS
@@ -32,6 +34,7 @@ from duckfair.solve.thinning import thin_problem
 
 Factor = Callable[[Problem, Options], float]
 
+_ROUNDING = 1 + 1e-9
 _NO_SPACE = Space(np.empty((0, 1)), NO_ROWS, METRICS["euclidean"], np.ones(1))
 
 
@@ -70,7 +73,16 @@ def solve(problem: Problem, options: Options) -> Solution:
     factor = algorithm.factor(problem, options)
     solution = solve_if_small(problem, options, factor) if algorithm.when_small else None
     solution = solution or algorithm.run(problem, options)
+    if problem.cells_of and solution.bound is not None:
+        factor = min(factor, _factor_on_cells(problem, options, solution.rows, solution.bound))
     return replace(solution, factor=solution.factor or factor)
+
+
+def _factor_on_cells(problem: Problem, options: Options, rows: Array, bound: float) -> float:
+    """What the bound proves, but no better than a scan of all rows would promise."""
+    diversity = problem.diversity(rows)
+    proven = bound_for_table(problem, bound) / diversity * _ROUNDING if diversity else np.inf
+    return max(factor_in_memory(problem.quotas, options), proven)
 
 
 def factor_in_memory(quotas: Quotas, options: Options) -> float:

@@ -5,12 +5,13 @@ import numpy as np
 from duckfair.scan.grid import cells_help
 from duckfair.scan.jit import Array
 from duckfair.solve.problem import Problem, Quotas
-from duckfair.solve.search.effort import Effort
+from duckfair.solve.search.effort import Effort, Round
 
 _SCAN_WORK = 2e9  # Rows x columns x picks, past which further picks come from the pool instead.
 _POOL_NUMBERS = 2e7  # 160 MB of doubles.
 _CORE_ROWS = 16_000  # About the most that a round can search well. Within it, a group has
-_WIDENING = 8, 32  # this many candidates for each of its picks.
+_FEWEST_CORE = 8  # from this many candidates for each of its picks, up to `Round.core`.
+_ROWS_A_CELL = 10  # A finer grid over a short table makes rounds dearer, and no better.
 _ROWS_A_PICK = 16  # The most candidates of one group, and the fewest of a pool, for each of k.
 
 
@@ -21,10 +22,10 @@ def expected_counts(quotas: Quotas) -> Array:
     return counts if quotas.overlap else np.asarray(np.maximum(counts, quotas.spread_evenly()))
 
 
-def core_depths(quotas: Quotas) -> Array:
+def core_depths(quotas: Quotas, most: int = Round().core) -> Array:
     """How many GMM picks of each group are candidates in every round of the search."""
     counts = expected_counts(quotas)
-    widening = int(np.clip(_CORE_ROWS // max(1, counts.sum()), *_WIDENING))
+    widening = int(np.clip(_CORE_ROWS // max(1, counts.sum()), _FEWEST_CORE, most))
     return np.asarray(np.minimum(widening * counts, _ROWS_A_PICK * quotas.most))
 
 
@@ -37,7 +38,7 @@ def scan_depths(quotas: Quotas, numbers: int) -> Array:
 def walk_depths(problem: Problem, effort: Effort) -> Array:
     """The same for a problem in memory. A pool of cells has the tails, and can give the rest."""
     quotas, space = problem.quotas, problem.space
-    if not effort.persistent and cells_help(space, pool_size(effort, quotas.most, space.width)):
+    if not effort.persistent and (problem.cells_of or cell_count(problem, effort)):
         return np.asarray(np.minimum(core_depths(quotas), 2 * expected_counts(quotas)))
     return scan_depths(quotas, space.values.size)
 
@@ -49,6 +50,17 @@ def overall_depth(quotas: Quotas) -> int:
 
 def pool_size(effort: Effort, k: int, width: int) -> int:
     return int(max(min(effort.pool, _POOL_NUMBERS / width), _ROWS_A_PICK * k))
+
+
+def cell_count(problem: Problem, effort: Effort) -> int:
+    """How many cells of a grid are to give the pool; 0 if it is to be drawn by rank."""
+    space, k = problem.space, problem.quotas.most
+    size = pool_size(effort, k, space.width)
+    if not cells_help(space, size):
+        return 0
+    return (
+        size if effort.persistent else min(size, max(len(space) // _ROWS_A_CELL, _ROWS_A_PICK * k))
+    )
 
 
 def pool_fractions(quotas: Quotas, group_sizes: Array, rows: int, size: int) -> Array:

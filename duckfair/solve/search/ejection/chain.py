@@ -133,8 +133,8 @@ def _walk(
                 row = int64(state.chosen[i])
                 list_conflicts(index, rules, lists, state, row, level)
                 closest = min(closest, min(lists.limit[row], rules.clearances[row]))
-                for j in range(lists.split[row], lists.stop[row]):
-                    if slots[lists.places[j]] >= 0:
+                for j in range(np.uint64(lists.split[row]), np.uint64(lists.stop[row])):
+                    if slots[np.uint32(lists.places[j])] >= 0:
                         closest = min(closest, lists.proxies[j])
             tally[STEPS] += 1
             return len(waiting), closest
@@ -146,9 +146,10 @@ def _walk(
 
         list_conflicts(index, rules, lists, state, row, level)
         count = 0
-        for j in range(lists.start[row], lists.split[row]):
-            victims[count] = lists.places[j]
-            count += slots[np.uint32(lists.places[j])] >= 0
+        for j in range(np.uint64(lists.start[row]), np.uint64(lists.split[row])):
+            if slots[np.uint32(lists.places[j])] >= 0:
+                victims[count] = lists.places[j]
+                count += 1
         while True:
             count -= 1
             victim = int64(victims[count]) if count >= 0 else in_the_way(rules, state, row)
@@ -160,10 +161,13 @@ def _walk(
         toggle(index, rules, lists, state, row, level)
 
         if tally[STEPS] % memory == 0:
-            for row in range(len(keys)):
+            for i in range(tally[SIZE]):
+                row = int64(state.chosen[i])
                 loss = (state.weights[row] - WEIGHT + 1) // 2
-                state.weights[row] -= loss
-                if loss > 0 and slots[row] >= 0:
+                if loss > 0:
                     press(index, rules, lists, state, row, level, -loss)
+            weights = state.weights
+            for row in range(len(weights)):
+                weights[row] -= (weights[row] - WEIGHT + 1) >> 1
             tally[WORK] += len(keys)
     return len(waiting), -1.0

@@ -51,10 +51,10 @@ def cheapest(starts: Array, rules: Rules, state: ChainState, group: int) -> int:
             best, best_key, best_tile = cost, key, tile
     if best_tile < 0:
         return -1
-    found = starts[best_tile]
-    while state.keys[found] ^ salt != best_key:
-        found += 1
-    return int(found)
+    found, wanted = np.uint64(starts[best_tile]), np.int32(best_key ^ salt)
+    while state.keys[found] != wanted:
+        found += np.uint64(1)
+    return int64(found)
 
 
 @inner_kernel

@@ -68,11 +68,17 @@ def list_conflicts(
         lists.start[row], lists.stop[row] = start, start + found
         lists.limit[row], lists.split_at[row] = limit, -1.0
     if lists.split_at[row] != level:
-        split = np.uint64(lists.start[row])
-        for j in range(split, np.uint64(lists.stop[row])):
-            place, proxy = places[j], proxies[j]
-            places[j], proxies[j] = places[split], proxies[split]
-            places[split], proxies[split] = place, proxy
-            split += np.uint64(proxy <= level)
+        start, stop = np.uint64(lists.start[row]), np.uint64(lists.stop[row])
+        split = start
+        for j in range(start, stop):
+            split += np.uint64(proxies[j] <= level)
+        # The level moves little, so few entries are on the wrong side.
+        later = split
+        for j in range(start, split):
+            if proxies[j] > level:
+                while proxies[later] > level:
+                    later += np.uint64(1)
+                places[j], places[later] = places[later], places[j]
+                proxies[j], proxies[later] = proxies[later], proxies[j]
         lists.split[row], lists.split_at[row] = split, level
         tally[WORK] += 2 * (lists.stop[row] - lists.start[row])
