@@ -131,7 +131,7 @@ def _powers(places: list[exp.Column]) -> list[exp.Expr]:
     return [
         *_each("$a * $a", places, names=squares),
         *_each("$a * $a", squares, names=fourths),
-        exp.alias_(reduce(_plus, squares), own("length").name),
+        exp.alias_(reduce(_plus, _each("$a", squares)), own("length").name),
         exp.alias_(reach, own("reach").name),
     ]
 

@@ -4,9 +4,8 @@ They compute a *proxy*: the cheapest number that orders pairs as their distance 
 sum of squares. `Metric` turns proxies into distances. All arithmetic is in double precision.
 """
 
-import numpy as np
-
-from duckfair.scan.jit import Array, inner_kernel, int64, pair_kernel
+from duckfair.scan.instructions import greater, lesser
+from duckfair.scan.jit import Array, ReadOnly, inner_kernel, int64, pair_kernel
 from duckfair.scan.sets import jaccard, unequal_flags, unshared_members
 
 SQUARES, ABSOLUTES, LARGEST, UNEQUAL, GOWER, JACCARD, LOOKUP, GOWER_SETS, JACCARD_SETS = range(9)
@@ -24,12 +23,12 @@ row of the distance matrix.
 
 The two kinds with `_SETS` are their namesakes with listed sets among the columns; see `sets.py`.
 The first cost of such a set is minus the number of its columns, and the second is its weight.
-`proxy_boxes` knows the kinds up to `GOWER`, and those before `LOOKUP` are sums over the columns.
+`proxy_boxes` knows the kinds up to `GOWER`, and those before `LOOKUP` go column by column.
 """
 
 
 @pair_kernel
-def proxy(formula: Formula, points: Array, row: int, others: Array, other: int) -> float:
+def proxy(formula: Formula, points: ReadOnly, row: int, others: ReadOnly, other: int) -> float:
     """The proxy of `points[row]` and `others[other]`, vectorised across the columns."""
     kind, costs = formula
     width = points.shape[1]
@@ -43,8 +42,7 @@ def proxy(formula: Formula, points: Array, row: int, others: Array, other: int) 
             total += abs(points[row, j] - others[other, j])
     elif kind == LARGEST:
         for j in range(width):
-            gap = abs(points[row, j] - others[other, j])
-            total = gap if gap > total else total
+            total = greater(total, abs(points[row, j] - others[other, j]))
     elif kind == UNEQUAL:
         for j in range(width):
             total += costs[j] * (points[row, j] != others[other, j])
@@ -64,14 +62,14 @@ def proxy(formula: Formula, points: Array, row: int, others: Array, other: int) 
 
 @inner_kernel
 def proxy_many(
-    formula: Formula, columns: Array, start: int, points: Array, row: int, out: Array
+    formula: Formula, columns: ReadOnly, start: int, points: ReadOnly, row: int, out: Array
 ) -> None:
     """The proxies of `points[row]` and `len(out)` rows of `columns`, vectorised across those.
 
     Sums run in column order, so a pair's proxy has the same bits whichever side it is seen from.
     """
     kind, costs = formula
-    first, count, last = np.uint64(start), np.uint64(len(out)), points.shape[1] - 1
+    count, last = len(out), points.shape[1] - 1
     j = 0
     for i in range(count):
         out[i] = 0.0
@@ -79,49 +77,49 @@ def proxy_many(
         x, y, z = points[row, j], points[row, j + 1], points[row, j + 2]
         a, b, c = j, j + 1, j + 2
         for i in range(count):
-            dx, dy = columns[a, first + i] - x, columns[b, first + i] - y
-            dz = columns[c, first + i] - z
+            dx, dy = columns[a, start + i] - x, columns[b, start + i] - y
+            dz = columns[c, start + i] - z
             out[i] = out[i] + dx * dx + dy * dy + dz * dz
         j += 3
     for a in range(j, 0 if kind >= LOOKUP else last + (kind != JACCARD)):
         x = points[row, a]
         if kind == SQUARES:
             for i in range(count):
-                dx = columns[a, first + i] - x
+                dx = columns[a, start + i] - x
                 out[i] += dx * dx
         elif kind == LARGEST:
             for i in range(count):
-                dx = abs(columns[a, first + i] - x)
+                dx = abs(columns[a, start + i] - x)
                 out[i] = dx if dx > out[i] else out[i]
         elif kind == UNEQUAL:
             cost = costs[a]
             for i in range(count):
-                out[i] += cost if columns[a, first + i] != x else 0.0
+                out[i] += cost if columns[a, start + i] != x else 0.0
         elif kind == GOWER:
             cost = costs[a]
             for i in range(count):
-                out[i] += cost * _up_to_one(abs(columns[a, first + i] - x))
+                out[i] += cost * _up_to_one(abs(columns[a, start + i] - x))
         elif kind == JACCARD:
             cost = costs[a]
             for i in range(count):
-                out[i] += cost * unequal_flags(columns[a, first + i], x)
+                out[i] += cost * unequal_flags(columns[a, start + i], x)
         else:
             for i in range(count):
-                out[i] += abs(columns[a, first + i] - x)
+                out[i] += abs(columns[a, start + i] - x)
     if kind == JACCARD:
         for i in range(count):
-            out[i] = jaccard(out[i], columns[last, first + i] + points[row, last])
+            out[i] = jaccard(out[i], columns[last, start + i] + points[row, last])
     elif kind == LOOKUP:
         for i in range(count):
-            out[i] = points[row, int(columns[last, first + i])]
+            out[i] = points[row, int(columns[last, start + i])]
     elif kind > LOOKUP:
         for i in range(count):
-            out[i] = _with_sets(formula, points[row], columns[:, first + i])
+            out[i] = _with_sets(formula, points[row], columns[:, start + i])
 
 
 @inner_kernel
 def proxy_boxes(
-    formula: Formula, lows: Array, highs: Array, start: int, low: Array, high: Array,
+    formula: Formula, lows: ReadOnly, highs: ReadOnly, start: int, low: ReadOnly, high: ReadOnly,
     least: Array, most: Array,
 ) -> None:  # fmt: skip
     """Bound the proxies between one box and `len(least)` others, vectorised across those.
@@ -130,24 +128,25 @@ def proxy_boxes(
     Rounding is monotone and the sums run as in `proxy_many`, so the bounds hold to the last bit.
     """
     kind, costs = formula
-    first, count = np.uint64(start), np.uint64(len(least))
+    count = len(least)
     for i in range(count):
         least[i] = most[i] = 0.0
     for j in range(len(low)):
-        a, b, cost = low[j], high[j], costs[j]
-        for i in range(count):
-            below, above = b - lows[j, first + i], highs[j, first + i] - a
-            far, near = (below, above) if below > above else (above, below)
-            near = -near if near < 0 else 0.0
-            if kind == SQUARES:
-                near, far = near * near, far * far
-            elif kind == UNEQUAL:
+        a, b, cost = low[j], high[j], costs[j] if kind >= UNEQUAL else 0.0
+        for i in range(count if kind == SQUARES else 0):
+            below, above = b - lows[j, start + i], highs[j, start + i] - a
+            near, far = lesser(lesser(below, above), 0.0), greater(below, above)
+            least[i] += near * near
+            most[i] += far * far
+        for i in range(0 if kind == SQUARES else count):
+            below, above = b - lows[j, start + i], highs[j, start + i] - a
+            near, far = abs(lesser(lesser(below, above), 0.0)), greater(below, above)
+            if kind == UNEQUAL:
                 near, far = (cost if near > 0 else 0.0), (cost if far > 0 else 0.0)
             elif kind == GOWER:
                 near, far = cost * _up_to_one(near), cost * _up_to_one(far)
             if kind == LARGEST:
-                least[i] = near if near > least[i] else least[i]
-                most[i] = far if far > most[i] else most[i]
+                least[i], most[i] = greater(least[i], near), greater(most[i], far)
             else:
                 least[i] += near
                 most[i] += far
@@ -159,7 +158,7 @@ def _up_to_one(gap: float) -> float:
 
 
 @inner_kernel
-def _with_sets(formula: Formula, one: Array, other: Array) -> float:
+def _with_sets(formula: Formula, one: ReadOnly, other: ReadOnly) -> float:
     """The proxy of two points under a kind with `_SETS`."""
     kind, costs = formula
     total, j, end = 0.0, int64(0), len(one) - (kind == JACCARD_SETS)

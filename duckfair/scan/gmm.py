@@ -24,7 +24,6 @@ from duckfair.scan.tiles import Tiles, cut_tiles
 
 _STEP = 1 << 30  # Operations between two checkpoints, were nothing skipped.
 _SMALL = 1 << 18  # Neither floors nor threads repay their cost on fewer numbers than this.
-_LEAST_DROP = 0.01  # A floor falls by this share, and twice as far after a round with no pick.
 _SPENT = -1.0  # The floor of a team that has nothing left but copies of picked points.
 
 
@@ -140,14 +139,15 @@ def _pick_in_rounds(
     count, highest = len(turns.teams), progress.highest
     given = len(progress.centres) - count
     tile_size = len(progress.order) * progress.centres.shape[1] / max(1, len(highest))
-    drops, lowered_at = np.full(len(turns.floors), _LEAST_DROP), np.full(len(turns.floors), -1)
+    least_drop = _least_drop(count, progress.centres.shape[1])
+    drops, lowered_at = np.full(len(turns.floors), least_drop), np.full(len(turns.floors), -1)
     stuck = done < count and turns.floors[turns.teams[done]] > 0
     while done < count:
         if stuck:
             team = turns.teams[done]
             tiles, floor, own = members.at(team), turns.floors[team], turns.teams == team
             if lowered_at[team] >= 0:
-                drops[team] = min(0.5, 2 * drops[team]) if lowered_at[team] == done else _LEAST_DROP
+                drops[team] = min(0.5, 2 * drops[team]) if lowered_at[team] == done else least_drop
                 forecast = _forecast(turns.proxies[:done][own[:done]], int(own.sum()))
                 floor = min(floor * (1 - drops[team]), forecast, highest[tiles].max())
             _catch_up_together(progress, tiles, given + done, floor, tile_size, runner)
@@ -158,6 +158,14 @@ def _pick_in_rounds(
         runner.checkpoint()
         done = _pick(progress, turns, ranks, done, until, room)
         stuck = done < until
+
+
+def _least_drop(picks: int, width: int) -> float:
+    """The share by which a floor falls, and twice as far after a round with no pick.
+
+    Proxies crowd together with many picks or columns, and a low floor leaves them to one thread.
+    """
+    return float(np.clip(min(12 / max(1, picks), 3 / max(1, width)), 0.01, 0.12))
 
 
 def _forecast(proxies: Array, count: int) -> float:
@@ -224,7 +232,7 @@ def _pick(
             if highest[tile] > level:
                 best, level = -1, highest[tile]
             for i in range(starts[tile] - starts[0], starts[tile + 1] - starts[0]):
-                if nearest[np.uint64(i)] == level:
+                if nearest[i] == level:
                     rank = ranks[order[i]]
                     if best < 0 or rank < lowest or (rank == lowest and i < best):
                         best, lowest = i, rank

@@ -152,7 +152,7 @@ def _keep_outermost(
     """
     room, mask = len(table) * 3 // 4, np.uint64(len(table) - 1)
     for turn in range(start, stop):
-        row = np.uint64(rows[turn] if len(rows) else turn)
+        row = rows[turn] if len(rows) else turn
         length = reach = number = 0.0
         for j in range(points.shape[1]):
             place = (points[row, j] - grid.middle[j]) * grid.densities[j]
@@ -170,7 +170,7 @@ def _keep_outermost(
             if not room:
                 return False
         elif reach < table[slot, 2] or (
-            reach == table[slot, 2] and ranks[row] >= ranks[np.uint64(table[slot, 3] - 1)]
+            reach == table[slot, 2] and ranks[row] >= ranks[int(table[slot, 3]) - 1]
         ):
             continue
         table[slot, 0], table[slot, 1] = number, strata[row]

@@ -26,13 +26,21 @@ def unsupported(name: str) -> NoReturn:
     ) from None
 
 
+def target_machine(codegen: Any) -> Any:
+    return getattr(codegen, "_tm", None) or unsupported("CPUCodegen._tm")
+
+
 AppDirs = _private("numba.misc.appdirs", "AppDirs")
 CompileResult = _private("numba.core.compiler", "CompileResult", "_reduce", "_rebuild")
 Compiler = _private("numba.core.compiler", "Compiler", "compile_extra")
 Library = _private("numba.core.codegen", "JITCodeLibrary", "_optimize_final_module")
+Lower = _private("numba.core.lowering", "Lower", "lower_getitem", "lower_setitem", "_cast_var")
+NativeLowering = _private("numba.core.typed_passes", "NativeLowering", "lowering_class")
 NullCache = _private("numba.core.caching", "NullCache")
 dumps = _private("numba.core.serialize", "dumps")
-cgutils = _private("numba.core", "cgutils", "alloca_once_value", "for_range")
-get_or_insert_function = _private("numba.core.cgutils", "get_or_insert_function")
+cgutils = _private(
+    "numba.core", "cgutils", "alloca_once_value", "for_range", "get_or_insert_function"
+)
+register_pass = _private("numba.core.compiler_machinery", "register_pass")
 trailing_zeros = _private("numba.cpython.unsafe.numbers", "trailing_zeros")
 _private("numba.core.cpu", "CPUTargetOptions", "_nrt", "no_cfunc_wrapper", "no_cpython_wrapper")

@@ -48,8 +48,8 @@ def _last_of_least(matrix: Array, lanes: Array, least: Array, out: Array) -> Non
         for lane in range(_LANES):
             lanes[lane] = np.inf
         for start in range(0, len(values) - _LANES + 1, _LANES):
-            for lane in range(np.uint64(_LANES)):
-                value = values[np.uint64(start) + lane]
+            for lane in range(_LANES):
+                value = values[start + lane]
                 lanes[lane] = value if value < lanes[lane] else lanes[lane]
         out[row] = _select(values, _select(lanes, np.inf, least), least)
 
@@ -64,7 +64,7 @@ def _select(values: Array, bar: float, least: Array) -> float:
         if values[i] < bar:
             # Without a branch, which would be mispredicted: the higher value moves on.
             value = values[i]
-            for place in range(np.uint64(len(least))):
+            for place in range(len(least)):
                 held = least[place]
                 least[place] = value if value < held else held
                 value = held if value < held else value

@@ -1,12 +1,11 @@
 """How a kernel is compiled: once, cached on disk, and run without the GIL."""
 
+import inspect
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Annotated, Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from duckfair.errors import Error
@@ -15,14 +14,14 @@ from duckfair.scan.disk import DiskCache
 from duckfair.scan.linking import KernelCompiler
 
 Array = NDArray[Any]
+ReadOnly = Annotated[Array, "read only"]
+"""For an inner kernel's argument. It is then compiled once, whether or not a caller may write."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 int64 = cast("Callable[[Any], int]", np.int64)
 """Numba compiles a kernel again for each type of integer. Pass this."""
 
 _ANY_ORDER = {"reassoc", "nnan", "nsz"}
-
-get_or_insert_function, trailing_zeros = internals.get_or_insert_function, internals.trailing_zeros
 
 
 def kernel(function: Function) -> Function:
@@ -64,9 +63,14 @@ def _compile(function: Function, **flags: object) -> Function:
     if not hasattr(compiled, "_cache"):
         internals.unsupported("Dispatcher._cache")
     compiled._cache, for_types = DiskCache(function), compiled.compile
-    # Numba would compile it again for each constant, even one that a variable only starts from.
-    compiled.compile = lambda types: for_types(tuple(map(numba.types.unliteral, types)))
+    notes = [each.annotation for each in inspect.signature(function).parameters.values()]
+    compiled.compile = lambda types: for_types(tuple(map(_general, types, notes)))
     return cast("Function", compiled)
+
+
+def _general(kind: Any, annotation: object) -> Any:
+    """Numba would compile again for each constant, even one that a variable only starts from."""
+    return kind.copy(readonly=True) if annotation is ReadOnly else numba.types.unliteral(kind)
 
 
 def _disabled(*_: object) -> NoReturn:
@@ -74,20 +78,3 @@ def _disabled(*_: object) -> NoReturn:
         "NUMBA_DISABLE_JIT is set, but duckfair's kernels hold machine instructions and cannot run "
         "as Python. Unset it before Numba is imported."
     )
-
-
-def _prefetch(_typing: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        declared = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
-        function = get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
-        array = context.make_array(row)(context, builder, arguments[0])
-        last = builder.gep(array.data, [builder.sub(array.nitems, array.nitems.type(1))])
-        for address in (array.data, last):
-            builder.call(function, [builder.bitcast(address, byte), word(0), word(3), word(1)])
-
-    return numba.void(row), emit
-
-
-prefetch: Callable[[Array], None] = intrinsic(_prefetch)
-"""In a kernel: start to load both ends of a row into the cache."""

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.scan.distance import Formula, proxy, proxy_boxes, proxy_many
-from duckfair.scan.jit import Array, inner_kernel, int64, kernel, trailing_zeros
+from duckfair.scan.instructions import trailing_zeros
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.products import STRIP, Panels, Strip, estimate, next_within, rounding
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
@@ -73,11 +74,11 @@ def find_within(
         proxy_many(index.formula, index.columns, start, points, row, strip)
         for first in range(0, len(strip), 64):
             within = np.uint64(0)  # A bit for each row, since a branch would be mispredicted.
-            for i in range(np.uint64(min(64, len(strip) - first))):
-                within |= np.uint64(strip[np.uint64(first) + i] <= level) << i
+            for i in range(min(64, len(strip) - first)):
+                within |= np.uint64(strip[first + i] <= level) << np.uint64(i)
             while within:
-                i = np.uint64(first) + trailing_zeros(within)
-                places[np.uint64(found)], proxies[np.uint64(found)] = start + int64(i), strip[i]
+                i = first + int64(trailing_zeros(within))
+                places[found], proxies[found] = start + i, strip[i]
                 within &= within - np.uint64(1)
                 found += 1
         looked += len(strip)

@@ -16,6 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from duckfair.scan.instructions import lesser
 from duckfair.scan.internals import cgutils
 from duckfair.scan.jit import Array, inner_kernel, int64, kernel, reducing_kernel
 from duckfair.scan.runner import Runner
@@ -28,6 +29,7 @@ FAR = np.float32(3e38)  # The estimate for an unused lane.
 
 _HUGE = 1e30  # A squared length past which singles could overflow. Its estimates are -inf.
 _TINY = 1e-30  # More than singles can lose by underflow.
+_LARGEST_SHARE = 0.05  # Of `rounding`, up to which `at_most` has room for its second-order terms.
 _GLANCE = 32  # Estimates compared at once, where few are expected to pass.
 _GLIMPSE = 9  # Points whose median is the origin.
 
@@ -104,6 +106,18 @@ def rounding(width: int) -> float:
     return (width + 16) * 1.01 * 2.0**-24
 
 
+@inner_kernel
+def at_most(estimate: float, length: float, width: int) -> float:
+    """A proxy that a pair's is not above, from its estimate and the `Strip.lengths` of its row.
+
+    The estimate is low by under twice the `rounding` of the two squared lengths, and the target's
+    is at most twice the sum of the row's and the proxy.
+    """
+    share = rounding(width)
+    most = (estimate + 7 * share * length + 4 * _TINY) * (1 + 5 * share)
+    return most if most >= 0 and share < _LARGEST_SHARE else np.inf
+
+
 @reducing_kernel
 def _centre(point: Array, origin: Array, out: Array) -> float:
     length = 0.0
@@ -126,12 +140,18 @@ def pack(strip: Strip, place: int, origin: Array) -> None:
 
 
 @inner_kernel
+def pack_row(stored: Stored, row: int, strip: Strip, place: int, origin: Array) -> None:
+    load(stored, row, strip.point, int64(0))
+    pack(strip, place, origin)
+
+
+@inner_kernel
 def add_target(panels: Panels, target: int, strip: Strip) -> None:
     """Make `strip.point[0]` a target."""
     pack(strip, int64(0), panels.origin)
-    width, lane = len(panels.origin), np.uint64(target % LANES)
-    first = np.uint64(target // LANES * width)
-    for j in range(np.uint64(width)):
+    width, lane = len(panels.origin), target % LANES
+    first = target // LANES * width
+    for j in range(width):
         panels.values[first + j, lane] = strip.values[0, j]
     panels.lengths[target] = strip.lengths[0]
 
@@ -164,18 +184,17 @@ def estimate(
 ) -> None:
     """Estimate rows `start` to `stop` against the first `targets`, into the singles `out`."""
     for place in range(stop - start):
-        load(stored, start + place, strip.point, int64(0))
-        pack(strip, place, panels.origin)
+        pack_row(stored, start + place, strip, place, panels.origin)
         strip.chosen[place] = place
     for panel in range(-(-targets // LANES)):
         estimate_panel(strip, stop - start, panels, panel, out, panel * LANES)
 
 
-@reducing_kernel
-def lowest(estimates: Array) -> float:
-    least = np.float32(np.inf)
-    for i in range(len(estimates)):
-        least = estimates[i] if estimates[i] < least else least
+@inner_kernel
+def lowest(values: Array) -> float:
+    least = values.dtype.type(np.inf)
+    for i in range(len(values)):
+        least = lesser(least, values[i])
     return np.float64(least)
 
 
@@ -187,8 +206,8 @@ def next_within(estimates: Array, start: int, level: float) -> int:
     for first in range(start, count, _GLANCE):
         hits = np.int32(0)
         if first + _GLANCE <= count:
-            for i in range(np.uint64(_GLANCE)):
-                hits |= np.int32(estimates[np.uint64(first) + i] <= bar)
+            for i in range(_GLANCE):
+                hits |= np.int32(estimates[first + i] <= bar)
             if not hits:
                 continue
         for i in range(first, min(count, first + _GLANCE)):

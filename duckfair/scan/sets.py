@@ -50,13 +50,13 @@ unequal_flags: Callable[[float, float], float] = intrinsic(_unequal_flags)
 @inner_kernel
 def unshared_members(one: Array, other: Array, at: int) -> float:
     """How many members are in just one of the sets that two points list from column `at`."""
-    i = j = np.uint64(at + 1)
-    one_end, other_end = i + np.uint64(one[at]), j + np.uint64(other[at])
+    i = j = at + 1
+    one_end, other_end = i + int(one[at]), j + int(other[at])
     shared = 0
     while i < one_end and j < other_end:
         a, b = one[i], other[j]
         shared += a == b
-        i, j = i + np.uint64(a <= b), j + np.uint64(b <= a)
+        i, j = i + (a <= b), j + (b <= a)
     return one[at] + other[at] - 2 * shared
 
 

@@ -9,12 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.scan.distance import Formula, proxy, proxy_boxes, proxy_many
-from duckfair.scan.jit import Array, inner_kernel, int64, kernel, prefetch, reducing_kernel
-from duckfair.scan.products import LANES, Panels, Strip, add_target, estimate_panel, lowest, pack
-from duckfair.scan.stored import Stored, load
+from duckfair.scan.instructions import greater, lesser, trailing_zeros
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
+from duckfair.scan.products import (
+    LANES,
+    Panels,
+    Strip,
+    add_target,
+    at_most,
+    estimate_panel,
+    lowest,
+    pack_row,
+)
+from duckfair.scan.stored import Stored, ask_for, load
 from duckfair.scan.tiles import TILE_ROWS, Tiles
 
-_AHEAD = 4  # Rows between asking for one and reading it.
+_PANELS = 4  # Met at once. A row that sinks further is read again less often.
 _FEW_PAIRS = 12  # Fewer are measured outright, which costs less than one block of a product.
 _FEW_EACH = 2  # And so many more for each row, which a product must first pack.
 
@@ -28,7 +38,7 @@ class Room(NamedTuple):
     """(TILE_ROWS,) the places in `Progress.order` of the rows that are being settled."""
     strip: Strip
     estimates: Array
-    """(TILE_ROWS, LANES) singles."""
+    """(TILE_ROWS, _PANELS x LANES) singles."""
 
 
 class Progress(NamedTuple):
@@ -45,7 +55,7 @@ class Progress(NamedTuple):
     starts: Array
     """These four are as in `Tiles`. `order` begins at the first tile, whose start need not be 0."""
     nearest: Array
-    """(n,) the proxy to the nearest centre met."""
+    """(n,) the proxy to the nearest centre met, or less, but never below that to the nearest."""
     met: Array
     """(t,) with boxes and (n,) without: how many of `centres` each has met."""
     bounded: Array
@@ -85,9 +95,9 @@ class Progress(NamedTuple):
         rows = min(TILE_ROWS, len(self.order)) if len(self.panels.lengths) else 0
         return Room(
             np.empty((3, max(TILE_ROWS, count))),
-            np.empty(TILE_ROWS + 1, np.uint64),
+            np.empty(TILE_ROWS, np.int64),
             Strip.empty(max(1, rows), width),
-            np.empty((rows, LANES), np.float32),
+            np.empty((rows, _PANELS * LANES), np.float32),
         )
 
 
@@ -124,11 +134,16 @@ def settle(
         _settle_box(progress, tile, nearest[start:stop], known, level, room.proxies)
         return
     count = pairs = 0
-    for i in range(np.uint64(start), np.uint64(stop)):
-        room.due[np.uint64(count)] = i  # Written always and kept sometimes, which spares a branch.
-        count += (nearest[i] >= level) & (met[i] < known)
-    for i in room.due[:count]:
-        pairs += known - met[i]
+    for first in range(start, stop, 64):
+        due = np.uint64(0)  # A bit for each row, since a branch would be mispredicted.
+        for i in range(min(64, stop - first)):
+            behind = (nearest[first + i] >= level) & (met[first + i] < known)
+            due |= np.uint64(behind) << np.uint64(i)
+        while due:
+            place = first + int64(trailing_zeros(due))
+            room.due[count], count, pairs = place, count + 1, pairs + known - met[place]
+            ask_for(progress.stored, int64(progress.order[place]))
+            due &= due - np.uint64(1)
     if pairs >= _FEW_PAIRS + _FEW_EACH * count and len(progress.panels.lengths):
         _meet_by_products(progress, room.due[:count], known, level, room)
     else:
@@ -148,7 +163,7 @@ def _settle_box(
         first = int64(bounded[tile])
         least, most = buffer[1, : known - first], buffer[2, : known - first]
         proxy_boxes(formula, others, others, first, low, high, least, most)
-        highest[tile] = min(highest[tile], _lowest(most))
+        highest[tile] = min(highest[tile], lowest(most))
         bounded[tile] += len(most)
     while met[tile] < known and highest[tile] >= level:
         first = int64(met[tile])
@@ -156,7 +171,7 @@ def _settle_box(
             own[i] = np.inf
         least, most = buffer[1, : known - first], buffer[2, : known - first]
         proxy_boxes(formula, others, others, first, low, high, least, most)
-        ceiling = min(highest[tile], _lowest(most))
+        ceiling = min(highest[tile], lowest(most))
         for i in range(len(least)):
             if least[i] <= ceiling:
                 proxy_many(formula, columns, starts[tile], centres, first + i, proxies)
@@ -166,85 +181,77 @@ def _settle_box(
 
 
 @inner_kernel
-def _fetch(progress: Progress, due: Array, turn: int, point: Array) -> None:
-    """Load the due row whose turn it is into `point[0]`, and ask for a later one."""
-    stored, ahead = progress.stored, progress.order[due[min(turn + _AHEAD, len(due) - 1)]]
-    if len(stored.doubles):
-        prefetch(stored.doubles[ahead])
-    else:
-        prefetch(stored.singles[ahead])
-    load(stored, int64(progress.order[due[turn]]), point, int64(0))
-
-
-@inner_kernel
 def _meet_one_by_one(
     progress: Progress, due: Array, known: int, level: float, point: Array
 ) -> None:
     nearest, met = progress.nearest, progress.met
-    for turn, i in enumerate(due):
-        _fetch(progress, due, turn, point)
+    for i in due:
+        load(progress.stored, int64(progress.order[i]), point, int64(0))
         while nearest[i] >= level and met[i] < known:
             found = proxy(progress.formula, point, int64(0), progress.centres, int64(met[i]))
-            nearest[i] = min(nearest[i], found)
+            nearest[i] = lesser(nearest[i], found)
             met[i] += 1
 
 
 @inner_kernel
 def _meet_by_products(progress: Progress, due: Array, known: int, level: float, room: Room) -> None:
-    """The due rows meet a panel of centres at a time, and measure those that may be nearest."""
+    """The due rows meet a few panels of centres at a time, and measure those that may be nearest.
+
+    A row whose estimate already shows it to be below the level measures none. It keeps that upper
+    bound, and will meet the same panels again if the level comes down to it.
+    """
     nearest, met, strip, first = progress.nearest, progress.met, room.strip, known
     for turn, i in enumerate(due):
-        _fetch(progress, due, turn, strip.point)
-        pack(strip, turn, progress.panels.origin)
+        pack_row(progress.stored, int64(progress.order[i]), strip, turn, progress.panels.origin)
         first = min(first, met[i])
-    for panel in range(first // LANES, -(-known // LANES)):
-        start, stop, count = panel * LANES, min(known, panel * LANES + LANES), 0
+    span, width = room.estimates.shape[1], len(progress.panels.origin)
+    for start in range(first // LANES * LANES, known, span):
+        stop, count = min(known, start + span), 0
         for turn, i in enumerate(due):
             strip.chosen[count] = turn  # Written always and kept sometimes, which spares a branch.
             count += (met[i] < stop) & (nearest[i] >= level)
-        if not count:
-            continue
-        estimate_panel(strip, count, progress.panels, panel, room.estimates, int64(0))
+        panels = -((start - stop) // LANES) if count else 0
+        for column in range(0, panels * LANES, LANES):
+            panel = (start + column) // LANES
+            estimate_panel(strip, count, progress.panels, panel, room.estimates, column)
         for turn in strip.chosen[:count]:
-            i = due[turn]
-            unmet, met[i] = max(start, met[i]), stop
-            estimates = room.estimates[turn, unmet - start : stop - start]
-            least = lowest(estimates)
-            if least < nearest[i]:
-                load(progress.stored, int64(progress.order[i]), strip.point, int64(0))
-            while least < nearest[i]:
-                lane = 0
-                while estimates[lane] != least:
-                    lane += 1
-                found = proxy(
-                    progress.formula, strip.point, int64(0), progress.centres, unmet + lane
-                )
-                nearest[i], estimates[lane] = min(nearest[i], found), np.inf
-                least = lowest(estimates)
+            i, estimates = due[turn], room.estimates[turn, : panels * LANES]
+            most = at_most(lowest(estimates), strip.lengths[turn], width)
+            if most < level:
+                nearest[i] = most
+            else:
+                _measure(progress, i, start, estimates[: stop - start], strip.point)
 
 
-@reducing_kernel
-def _lowest(proxies: Array) -> float:
-    least = np.inf
-    for i in range(len(proxies)):
-        least = proxies[i] if proxies[i] < least else least
-    return least
+@inner_kernel
+def _measure(progress: Progress, i: int, start: int, estimates: Array, point: Array) -> None:
+    """Row `i` meets the centres from `start` that have `estimates`, the likeliest first."""
+    nearest, least = progress.nearest, lowest(estimates)
+    progress.met[i] = start + len(estimates)
+    if least < nearest[i]:
+        load(progress.stored, int64(progress.order[i]), point, int64(0))
+    while least < nearest[i]:
+        lane = 0
+        while estimates[lane] != least:
+            lane += 1
+        found = proxy(progress.formula, point, int64(0), progress.centres, start + lane)
+        nearest[i], estimates[lane] = lesser(nearest[i], found), np.inf
+        least = lowest(estimates)
 
 
-@reducing_kernel
+@inner_kernel
 def _highest(proxies: Array) -> float:
     highest = 0.0
     for i in range(len(proxies)):
-        highest = proxies[i] if proxies[i] > highest else highest
+        highest = greater(highest, proxies[i])
     return highest
 
 
-@reducing_kernel
+@inner_kernel
 def _lower(nearest: Array, proxies: Array) -> float:
     """Lower `nearest` to `proxies`, and return its highest entry."""
     highest = 0.0
     for i in range(len(nearest)):
-        value = proxies[i] if proxies[i] < nearest[i] else nearest[i]
-        nearest[i] = value
-        highest = value if value > highest else highest
+        nearest[i] = lesser(nearest[i], proxies[i])
+        highest = greater(highest, nearest[i])
     return highest

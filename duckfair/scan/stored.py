@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duckfair.scan.instructions import prefetch
 from duckfair.scan.jit import Array, inner_kernel, kernel, reducing_kernel
 
 NO_SCALES = np.empty(0)
@@ -41,14 +42,22 @@ def read_only(array: Array) -> Array:
 def load(stored: Stored, row: int, out: Array, place: int) -> None:
     """Write point `row` to `out[place]`."""
     singles, doubles, scales = stored
-    at, to = np.uint64(row), np.uint64(place)
     if len(doubles):
         for j in range(doubles.shape[1]):
-            out[to, j] = doubles[at, j]
+            out[place, j] = doubles[row, j]
     else:
-        scale = scales[at] if len(scales) else 1.0
+        scale = scales[row] if len(scales) else 1.0
         for j in range(singles.shape[1]):
-            out[to, j] = singles[at, j] * scale
+            out[place, j] = singles[row, j] * scale
+
+
+@inner_kernel
+def ask_for(stored: Stored, row: int) -> None:
+    """Start to bring a point into the cache."""
+    if len(stored.doubles):
+        prefetch(stored.doubles[row])
+    else:
+        prefetch(stored.singles[row])
 
 
 def unit_scales(rows: Array) -> Array:

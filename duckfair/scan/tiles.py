@@ -9,14 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from duckfair.scan.distance import GOWER
-from duckfair.scan.jit import Array, kernel, prefetch, reducing_kernel
+from duckfair.scan.instructions import greater, lesser, prefetch
+from duckfair.scan.jit import Array, kernel
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import MOST_NARROW, Space
 from duckfair.scan.stored import read_only
 
 TILE_ROWS = 256  # Smaller tiles skip more rows, and lose as much on their boxes.
-_AHEAD = 24  # Rows between asking for one and reading it.
+_AHEAD = 64  # Rows between asking for one and reading it.
 _FEW = 4 * TILE_ROWS  # Up to this many rows, skipping tiles saves less than the curve costs.
+_RUN = 64  # Rows whose numbers go through the vector units as one list.
 _LEVELS = 1024  # Steps of the grid along one column.
 
 
@@ -57,7 +59,13 @@ def cut_tiles(space: Space, strata: Array, count: int, runner: Runner) -> Tiles:
     cells, order = strata << bits, np.empty(rows, np.int32 if rows < 2**31 else np.int64)
     if bits:
         grid = _grid(space, bits)
-        runner.split(lambda a, b: _add_cells(values[a:b], *grid, cells[a:b]), rows, width)
+        runner.split(
+            lambda a, b: _add_cells(
+                values[a:b].ravel(), *grid, cells[a:b], np.empty(_RUN * width, np.int32)
+            ),
+            rows,
+            width,
+        )
 
     def tally(start: int, stop: int) -> tuple[int, int, Array]:
         counts = np.zeros(count << bits, order.dtype)
@@ -105,7 +113,7 @@ def _grid(space: Space, bits: int) -> tuple[Array, Array, Array]:
         j = np.argmax(sides)
         halves[j] //= 2
         codes[j] |= ((np.arange(_LEVELS) & halves[j]) > 0) << bit
-    return low, stretch, codes
+    return np.tile(low, _RUN), np.tile(stretch, _RUN), codes
 
 
 def _gower_gains(sides: Array, whole: Array) -> Array:
@@ -115,36 +123,41 @@ def _gower_gains(sides: Array, whole: Array) -> Array:
 
 
 @kernel
-def _add_cells(points: Array, low: Array, stretch: Array, codes: Array, cells: Array) -> None:
-    for row in range(len(points)):
-        cell = cells[row]
-        for j in range(points.shape[1]):
-            level = min(max((points[row, j] - low[j]) * stretch[j], 0.0), _LEVELS - 1.0)
-            cell |= codes[j, np.uint32(level)]
-        cells[row] = cell
+def _add_cells(
+    numbers: Array, low: Array, stretch: Array, codes: Array, cells: Array, levels: Array
+) -> None:
+    """`low`, `stretch` and the room `levels` have an entry for each number of a run of rows."""
+    width = len(codes)
+    for first in range(0, len(cells), len(levels) // width):
+        rows, values = min(len(levels) // width, len(cells) - first), numbers[first * width :]
+        for i in range(rows * width):
+            level = (values[i] - low[i]) * stretch[i]
+            levels[i] = np.int32(lesser(greater(level, 0.0), _LEVELS - 1.0))
+        for j in range(width):
+            for row in range(rows):
+                cells[first + row] |= codes[j, levels[row * width + j]]
 
 
 @kernel
 def _tally(cells: Array, counts: Array) -> None:
     for cell in cells:
-        counts[np.uint32(cell)] += 1
+        counts[cell] += 1
 
 
 @kernel
 def _place(cells: Array, start: int, stop: int, places: Array, order: Array) -> None:
-    for row in range(np.uint64(start), np.uint64(stop)):
-        if row + np.uint64(_AHEAD) < stop:
-            ahead = np.uint64(places[np.uint32(cells[row + np.uint64(_AHEAD)])])
-            prefetch(order[ahead : ahead + np.uint64(1)])
-        cell = np.uint32(cells[row])
-        order[np.uint64(places[cell])] = row
+    for row in range(start, stop):
+        ahead = places[cells[min(row + _AHEAD, stop - 1)]]
+        prefetch(order[ahead : ahead + 1])
+        cell = cells[row]
+        order[places[cell]] = row
         places[cell] += 1
 
 
 @kernel
 def _find_leaders(strata: Array, ranks: Array, lowest: Array, leaders: Array) -> None:
     for row in range(len(strata)):
-        stratum = np.uint32(strata[row])
+        stratum = strata[row]
         if ranks[row] < lowest[stratum] or leaders[stratum] < 0:
             lowest[stratum], leaders[stratum] = ranks[row], row
 
@@ -169,20 +182,17 @@ def _cut(edges: Array, cells_per_stratum: int, starts: Array) -> int:
     return tiles + 1
 
 
-@reducing_kernel
+@kernel
 def _fill(points: Array, order: Array, starts: Array, columns: Array, boxes: Array) -> None:
     for tile in range(len(boxes)):
-        rows = order[starts[tile] : starts[tile + 1]]
-        first = np.uint64(starts[tile])
-        for i in range(np.uint64(len(rows))):
-            ahead = first + i + np.uint64(_AHEAD)
-            if ahead < len(order):
-                prefetch(points[np.uint64(order[ahead])])
+        start, stop = starts[tile], starts[tile + 1]
+        for place in range(start, stop):
+            prefetch(points[order[min(place + _AHEAD, len(order) - 1)]])
+            row = order[place]
             for j in range(points.shape[1]):
-                columns[j, first + i] = points[np.uint64(rows[i]), j]
+                columns[j, place] = points[row, j]
         for j in range(points.shape[1]):
-            low = high = columns[j, first]
-            for i in range(first, first + np.uint64(len(rows))):
-                low = columns[j, i] if columns[j, i] < low else low
-                high = columns[j, i] if columns[j, i] > high else high
+            low = high = columns[j, start]
+            for place in range(start, stop):
+                low, high = lesser(low, columns[j, place]), greater(high, columns[j, place])
             boxes[tile, 0, j], boxes[tile, 1, j] = low, high

@@ -70,7 +70,7 @@ def leaf_proxy(tree: Tree, place: int, points: Array, row: int) -> float:
     """As `proxy_many` gives it, to the last bit."""
     total = 0.0
     for j in range(points.shape[1]):
-        term = _term(tree.kind, tree.points[np.uint64(place), j] - points[np.uint64(row), j])
+        term = _term(tree.kind, tree.points[place, j] - points[row, j])
         total = max(total, term) if tree.kind == LARGEST else total + term
     return total
 
@@ -106,14 +106,13 @@ def _select(tree: Tree, column: int, low: int, middle: int, high: int) -> None:
         draw = (draw * 48271 + high) % 2147483647  # A fixed place could be made quadratic.
         pivot, i, j = points[low + draw % (high - low + 1), column], low, high
         while i <= j:
-            while points[np.uint64(i), column] < pivot:
+            while points[i, column] < pivot:
                 i += 1
-            while points[np.uint64(j), column] > pivot:
+            while points[j, column] > pivot:
                 j -= 1
             if i <= j:
-                a, b = np.uint64(i), np.uint64(j)
                 for c in range(points.shape[1]):
-                    points[a, c], points[b, c] = points[b, c], points[a, c]
-                rows[a], rows[b] = rows[b], rows[a]
+                    points[i, c], points[j, c] = points[j, c], points[i, c]
+                rows[i], rows[j] = rows[j], rows[i]
                 i, j = i + 1, j - 1
         low, high = (i if j < middle else low), (j if middle < i else high)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array, inner_kernel, int64, kernel, trailing_zeros
+from duckfair.scan.instructions import trailing_zeros
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas, UndecidedError
 from duckfair.solve.proofs.conflicts import Conflicts, bit, bitsets, count_common, first_common

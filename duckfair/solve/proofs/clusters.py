@@ -153,7 +153,7 @@ def _measure(balls: Balls, clusters: Array) -> None:
             elif one[high] > other[high]:
                 high -= 1
             else:
-                a, b = np.uint64(start + low), np.uint64(start + high)
+                a, b = start + low, start + high
                 order[a], order[b] = order[b], order[a]
                 for j in range(len(columns)):
                     columns[j, a], columns[j, b] = columns[j, b], columns[j, a]

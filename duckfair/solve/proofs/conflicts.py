@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from duckfair.scan.jit import Array, inner_kernel, int64, kernel, trailing_zeros
+from duckfair.scan.instructions import trailing_zeros
+from duckfair.scan.jit import Array, inner_kernel, int64, kernel
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 

@@ -154,7 +154,7 @@ def _cover(
     for first in range(len(centres)):
         if cliques[first] >= 0 or count == most:
             continue
-        for ball in range(np.uint64(first), np.uint64(len(centres))):
+        for ball in range(first, len(centres)):
             balls[ball], spans[ball] = ball, 2 * radii[ball] if cliques[ball] < 0 else np.inf
         source, sizes, at, size = columns, radii, first, len(centres)
         while at < size:
@@ -173,9 +173,9 @@ def _cover(
             pairs += len(proxies) + 20
             if 2 * fit < len(proxies):  # Close the gaps.
                 fit = 0
-                for i in range(np.uint64(at), np.uint64(size)):
+                for i in range(at, size):
                     span = spans[i]
-                    balls[np.uint64(fit)], spans[np.uint64(fit)] = balls[i], span
+                    balls[fit], spans[fit] = balls[i], span
                     fit += span <= level
                 for i in range(fit):
                     room.radii[i] = radii[balls[i]]

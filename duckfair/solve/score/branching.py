@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array, inner_kernel, int64, trailing_zeros
+from duckfair.scan.instructions import trailing_zeros
+from duckfair.scan.jit import Array, inner_kernel, int64
 
 DEPTH, PLACES, ITEMS, GROUPS, IMPROVED, WORK = range(6)
 

@@ -140,7 +140,7 @@ def _watch_missed(state: _State, level: float, luck: int) -> int:
             continue
         missed[count] = witness
         count += 1
-        for i in range(np.uint64(starts[witness]), np.uint64(starts[witness + 1])):
+        for i in range(starts[witness], starts[witness + 1]):
             work += 1
             if places[state.candidates[i]] >= 0 and state.proxies[i] <= level:
                 count -= 1
@@ -189,7 +189,7 @@ def _best_swap(state: _State, witness: int, step: int) -> tuple[int, int, int]:
     first = step * 7919 % len(centres)  # Ties must not always go to the same place.
     for turn in range(first, first + len(centres)):
         place = turn if turn < len(centres) else turn - len(centres)
-        centre, loss = np.uint64(centres[np.uint64(place)]), losses[np.uint64(place)]
+        centre, loss = centres[place], losses[place]
         group = groups[centre]
         if moved_at[centre] < step - 1 and (cheapest[group] < 0 or loss < losses[cheapest[group]]):
             cheapest[group] = place
@@ -198,7 +198,7 @@ def _best_swap(state: _State, witness: int, step: int) -> tuple[int, int, int]:
                 cheapest[spare] = place
 
     best, best_place, best_gain, work = -1, -1, -(2**62), spare + 2 * len(centres)
-    for i in range(np.uint64(state.starts[witness]), np.uint64(state.stops[witness])):
+    for i in range(state.starts[witness], state.stops[witness]):
         candidate = state.candidates[i]
         if moved_at[candidate] >= step - 2:
             continue
@@ -208,7 +208,7 @@ def _best_swap(state: _State, witness: int, step: int) -> tuple[int, int, int]:
         for other in own:
             alone = depths[other] == 1
             gain += weights[other] * (depths[other] == 0)
-            saved[np.uint64(owners[other] * alone)] += weights[other] * alone
+            saved[owners[other] * alone] += weights[other] * alone
         for j in range(len(own) + 2):
             if j < len(own):
                 place = owners[own[j]] if depths[own[j]] == 1 else -1

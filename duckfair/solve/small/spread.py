@@ -165,7 +165,7 @@ def _cheapest(square: Square, slate: Slate, luck: np.uint64) -> int:
     best, start = np.int32(_BARRED), -1
     for group in range(max(short, 0), groups if short < 0 else short + 1):
         key = np.int32(_BARRED)
-        for row in range(np.uint64(edges[group]), np.uint64(edges[group + 1])):
+        for row in range(edges[group], edges[group + 1]):
             key = min(key, np.int32(keys[row] ^ salt))
         if key < best and slate.counts[group] < square.high[group]:
             best, start = key, edges[group]
@@ -178,7 +178,7 @@ def _cheapest(square: Square, slate: Slate, luck: np.uint64) -> int:
 def _toggle(square: Square, slate: Slate, row: int, level: float, sign: int) -> None:
     count, keys = len(square.strata), slate.keys
     change, own = np.int32(sign * slate.weights[row] * _UNIT), square.matrix[row * count :]
-    for other in range(np.uint64(count)):
+    for other in range(count):
         keys[other] += change if own[other] <= level else np.int32(0)
     keys[row] += sign * _BARRED
     slate.counts[square.strata[row]] += sign
@@ -222,7 +222,7 @@ def _covered(square: Square, slate: Slate, start: int, stop: int, picks: int, le
         members, last = 0, start
         while True:
             member, most, own = -1, -1.0, square.matrix[last * count :]
-            for row in range(np.uint64(start), np.uint64(stop)):
+            for row in range(start, stop):
                 gaps[row] = -1.0 if members and own[row] > level else gaps[row]
                 member, most = (int64(row), gaps[row]) if gaps[row] > most else (member, most)
             if member < 0:

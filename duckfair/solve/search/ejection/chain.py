@@ -133,8 +133,8 @@ def _walk(
                 row = int64(state.chosen[i])
                 list_conflicts(index, rules, lists, state, row, level)
                 closest = min(closest, min(lists.limit[row], rules.clearances[row]))
-                for j in range(np.uint64(lists.split[row]), np.uint64(lists.stop[row])):
-                    if slots[np.uint32(lists.places[j])] >= 0:
+                for j in range(lists.split[row], lists.stop[row]):
+                    if slots[lists.places[j]] >= 0:
                         closest = min(closest, lists.proxies[j])
             tally[STEPS] += 1
             return len(waiting), closest
@@ -146,8 +146,8 @@ def _walk(
 
         list_conflicts(index, rules, lists, state, row, level)
         count = 0
-        for j in range(np.uint64(lists.start[row]), np.uint64(lists.split[row])):
-            if slots[np.uint32(lists.places[j])] >= 0:
+        for j in range(lists.start[row], lists.split[row]):
+            if slots[lists.places[j]] >= 0:
                 victims[count] = lists.places[j]
                 count += 1
         while True:

@@ -36,7 +36,7 @@ def cheapest(starts: Array, rules: Rules, state: ChainState, group: int) -> int:
     for i in range(rules.tiles_of.starts[group], rules.tiles_of.starts[group + 1]):
         tile = rules.tiles_of.items[i]
         key = np.int32(BARRED)
-        for row in range(np.uint64(starts[tile]), np.uint64(starts[tile + 1])):
+        for row in range(starts[tile], starts[tile + 1]):
             key = min(key, np.int32(state.keys[row] ^ salt))
         cost = int64(key)
         state.tally[WORK] += 20 + (starts[tile + 1] - starts[tile]) // 8
@@ -51,9 +51,9 @@ def cheapest(starts: Array, rules: Rules, state: ChainState, group: int) -> int:
             best, best_key, best_tile = cost, key, tile
     if best_tile < 0:
         return -1
-    found, wanted = np.uint64(starts[best_tile]), np.int32(best_key ^ salt)
+    found, wanted = starts[best_tile], np.int32(best_key ^ salt)
     while state.keys[found] != wanted:
-        found += np.uint64(1)
+        found += 1
     return int64(found)
 
 

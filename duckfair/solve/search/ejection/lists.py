@@ -68,16 +68,16 @@ def list_conflicts(
         lists.start[row], lists.stop[row] = start, start + found
         lists.limit[row], lists.split_at[row] = limit, -1.0
     if lists.split_at[row] != level:
-        start, stop = np.uint64(lists.start[row]), np.uint64(lists.stop[row])
+        start, stop = lists.start[row], lists.stop[row]
         split = start
         for j in range(start, stop):
-            split += np.uint64(proxies[j] <= level)
+            split += proxies[j] <= level
         # The level moves little, so few entries are on the wrong side.
         later = split
         for j in range(start, split):
             if proxies[j] > level:
                 while proxies[later] > level:
-                    later += np.uint64(1)
+                    later += 1
                 places[j], places[later] = places[later], places[j]
                 proxies[j], proxies[later] = proxies[later], proxies[j]
         lists.split[row], lists.split_at[row] = split, level

@@ -54,8 +54,8 @@ def press(
     """Add `weight` to what every candidate in conflict with `row` would eject."""
     list_conflicts(index, rules, lists, state, row, level)
     keys, places, change = state.keys, lists.places, np.int32(weight * UNIT)
-    for j in range(np.uint64(lists.start[row]), np.uint64(lists.split[row])):
-        keys[np.uint32(places[j])] += change
+    for j in range(lists.start[row], lists.split[row]):
+        keys[places[j]] += change
     state.tally[WORK] += 30 + lists.split[row] - lists.start[row]
 
 

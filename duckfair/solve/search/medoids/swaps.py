@@ -132,7 +132,7 @@ def _price(state: _State, candidate: int) -> None:
             new, old = np.float64(row[w]), np.float64(first[w])
             farther = new if new > old else old
             gain += state.weights[w] * (new - farther)
-            changes[np.uint32(slots[w])] += state.weights[w] * (farther - second[w])
+            changes[slots[w]] += state.weights[w] * (farther - second[w])
     for slot in range(len(changes)):
         changes[slot] += gain
 
