@@ -5,7 +5,7 @@ from collections.abc import Callable
 import duckdb
 import pyarrow as pa
 
-from duckfair.engine import interrupts, jobs
+from duckfair.engine import interrupts, jobs, lookup
 from duckfair.engine.plan import plan, select_quotas
 from duckfair.engine.sources import Source
 from duckfair.engine.template import fill, to_sql
@@ -22,7 +22,8 @@ def execute(
 ) -> tuple[pa.Table, Outcome]:
     with jobs.watched() as (owner, watch):
         try:
-            query = plan(request, Source(table), owner, interrupts.ends_query())
+            source = lookup.looked_up(con, Source(table))
+            query = plan(request, source, owner, interrupts.ends_query())
             rows = fetch(con.sql(query))
         except duckdb.InterruptException:
             raise

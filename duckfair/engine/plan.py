@@ -9,20 +9,11 @@ from functools import lru_cache
 
 from sqlglot import exp
 
-from duckfair.engine import columns, names, reduction, spellings
-from duckfair.engine.replies import REPORT_FIELDS
+from duckfair.engine import columns, fetching, names, reduction, spellings
 from duckfair.engine.sources import Source
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql
-from duckfair.errors import ArgumentError
 from duckfair.pipeline import cells
-from duckfair.pipeline.objectives import OBJECTIVES
-from duckfair.pipeline.report.fields import unused_fields
 from duckfair.request.request import Request
-from duckfair.request.values import fold
-
-FILE_SHIFT = 40
-"""A Parquet row's id is its file's number, shifted by this, plus its number in the file."""
-_ALL = 2**FILE_SHIFT  # A LIMIT that no result reaches.
 
 # A stored table or a Parquet file can be read twice, and has an address for each row. The address
 # binds to the NULL alias before it if the source has none, and is no address if a real column has
@@ -37,7 +28,7 @@ _ADDRESSED_FILES = f"""
 SELECT CAST(NULL AS BOOLEAN) AS file_row_number, file_row_number AS df_address,
        0 AS file_index, file_index AS df_file, $picked,
        TRY_CAST(df_address AS BIGINT) AS df_place,
-       (TRY_CAST(df_file AS BIGINT) << {FILE_SHIFT}) + df_place AS df_id,
+       (TRY_CAST(df_file AS BIGINT) << {fetching.FILE_SHIFT}) + df_place AS df_id,
        struct_pack(*COLUMNS(*)) AS df_row,
        typeof(df_address) = 'BIGINT'
            AND NOT regexp_matches(typeof(df_row), '(?i)file_(row_number|index)') AS df_stable
@@ -59,11 +50,17 @@ WITH df_held AS MATERIALIZED (SELECT row_number() OVER () AS df_id, * FROM $sour
 df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
 df_rows AS NOT MATERIALIZED (SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
 SELECT 1"""
+# For a view that can be read again; see `lookup.py`.
+_NAMED_ONLY = """
+WITH df_held AS MATERIALIZED (
+    SELECT row_number() OVER () AS df_id, $columns FROM (SELECT $picked FROM $source AS df_source)),
+df_scan_held AS NOT MATERIALIZED (SELECT * FROM df_held)
+SELECT 1"""
 
 # The request runs on a thread of its own; see `job.py`.
 _OPENED = """
 WITH df_head AS MATERIALIZED (
-    SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM df_held LIMIT 0) ON TRUE),
+    SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM $whole LIMIT 0) ON TRUE),
 df_asked AS MATERIALIZED (
     SELECT duckfair_open(
         $owner, current_query_id(), $interruptible, $changeable, $request,
@@ -100,56 +97,6 @@ WHERE duckfair_feed(struct_pack(df_to, df_id, $scanned)) LIMIT 1)"""
 _QUOTAS = "WITH df_quotas AS MATERIALIZED ($rows) SELECT 1"
 _QUOTA_ROWS = "(SELECT list(df_quota) FROM df_quotas AS df_quota)"
 
-# The last branch gives no row. It makes DuckDB run the request, and so raise its errors, even when
-# it knows that the source is empty.
-_FROM_TABLE = """
-WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
-SELECT * EXCLUDE (df_id, df_place, df_turn, df_rank, df_far), $annotations FROM (
-    SELECT df_rows.*, df_pick.turn AS df_turn, df_pick.rank AS df_rank, df_pick.distance AS df_far
-    FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
-    UNION ALL BY NAME SELECT NULL AS df_turn FROM df_outcome WHERE df_found IS NULL)
-ORDER BY df_turn ASC"""
-# Files may have changed since the scan, so the job checks what was fetched. As a LIMIT, that runs
-# even if there are no rows, and keeps the caller's WHERE from reaching the reader, where it would
-# drop files and so renumber the rest. DuckDB skips row groups by a plain column, which no id is.
-_FROM_FILES = f"""
-WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome),
-df_fetched AS MATERIALIZED (
-    SELECT df_rows.*, df_pick.turn AS df_turn, df_pick.rank AS df_rank, df_pick.distance AS df_far
-    FROM df_rows JOIN df_picks AS df_pick
-    ON df_rows.df_id = df_pick.id AND df_rows.df_place = (df_pick.id & {2**FILE_SHIFT - 1})),
-df_checked AS MATERIALIZED (
-    SELECT duckfair_check((SELECT df_job FROM df_outcome), list(struct_pack(df_id, $scanned)))
-        AS df_error
-    FROM (SELECT df_id, $picked FROM df_fetched))
-SELECT * EXCLUDE (df_id, df_place, df_turn, df_rank, df_far), $annotations FROM (
-    SELECT * FROM df_fetched LIMIT (
-        SELECT CASE WHEN df_error IS NULL THEN {_ALL} ELSE error(df_error) END FROM df_checked))
-ORDER BY df_turn ASC"""
-_ASSIGN = """
-SELECT unnest(df_row), df_label.center AS center, df_label.distance AS center_distance FROM (
-    SELECT df_row, duckfair_assign((SELECT df_job FROM df_outcome), $measured) AS df_label
-    FROM (SELECT struct_pack(*COLUMNS(* EXCLUDE (df_id, df_place))) AS df_row, $picked
-          FROM df_rows)
-    UNION ALL SELECT NULL, NULL FROM df_outcome WHERE df_found IS NULL)"""
-# Partitions have centres of their own, so the job has assigned the rows already.
-_ASSIGNED = """
-WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
-SELECT * EXCLUDE (df_id, df_place) FROM (
-    SELECT df_rows.*, df_pick.rank AS center, df_pick.distance AS center_distance
-    FROM df_rows LEFT JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
-    UNION ALL BY NAME SELECT NULL AS df_id FROM df_outcome WHERE df_found IS NULL)
-ORDER BY df_id ASC"""
-_REPORT = "SELECT $fields FROM (SELECT unnest(df_found.reports, max_depth := 2) FROM df_outcome)"
-# A partition's key comes from one of its rows, and so has the table's own types.
-_REPORTS = """
-SELECT $keys, $fields FROM (
-    SELECT * FROM (SELECT unnest(df_found.reports, max_depth := 2) FROM df_outcome) AS df_report
-    JOIN (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_rows)) ON df_id = df_report.id
-    UNION ALL BY NAME SELECT NULL AS df_id FROM df_outcome WHERE df_found IS NULL) AS df_report
-ORDER BY df_report.turn ASC"""
-_GROUPS_BY_ONE_KEY = "list_transform(groups, LAMBDA g: struct_update(g, key := g.key[1])) AS groups"
-
 _PLANS_KEPT = 64  # A statement is bound more than once, and a loop repeats a few.
 
 
@@ -163,8 +110,9 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
     request = Request.from_json(request_json)
     table, picked = source.table(), columns.pick(request)
     addressed = _ADDRESSED_FILES if source.is_parquet else _ADDRESSED_TABLE
+    held = _NAMED_ONLY if fetching.by_value(request, source) else _HELD_ONLY
     reading = fill(
-        _BOTH_WAYS if source.may_have_addresses else _HELD_ONLY,
+        _BOTH_WAYS if source.may_have_addresses else held,
         source=table,
         addressed=fill(addressed, source=table, picked=picked),
         picked=picked,
@@ -175,6 +123,7 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
     quota_table = request.options.quota_table
     opened = fill(
         _OPENED,
+        whole=table if held is _NAMED_ONLY else exp.table_(own("held").name),
         owner=OWNER,
         interruptible=interruptible,
         changeable=source.is_parquet,
@@ -188,7 +137,7 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         started=exp.table_(own("started" if reducing else "opened").name),
         passes=[fill(_PASS, rows=scan, scanned=scanned) for scan in scans],
     )
-    query = _result(request, source)
+    query = fetching.result(request, source)
     quotas = [fill(_QUOTAS, rows=select_quotas(quota_table))] if quota_table else []
     parts = [reading, *quotas, opened, *reducing, turns, query]
     steps = [step for part in parts for step in _steps(part)]
@@ -204,45 +153,3 @@ def select_quotas(table: str) -> exp.Expr:
 def _steps(query: exp.Expr) -> list[exp.CTE]:
     assert isinstance(query, exp.Select)
     return query.ctes
-
-
-def _result(request: Request, source: Source) -> exp.Expr:
-    if request.task in ("report", "diversity"):
-        return _report(request)
-    if request.options.assign and request.options.partition_by:
-        return fill(_ASSIGNED)
-    if request.options.assign:
-        return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
-    second = exp.cast(own("far"), "BIGINT") if request.task == "k_medoids" else own("far")
-    return fill(
-        _FROM_FILES if source.is_parquet else _FROM_TABLE,
-        picked=columns.pick(request),
-        scanned=columns.as_fields(columns.scanned(request)),
-        annotations=list(map(exp.alias_, (own("rank"), second), columns.added(request))),
-    )
-
-
-def _report(request: Request) -> exp.Expr:
-    fields, named = _report_fields(request), request.options.partition_by
-    if not named:
-        return fill(_REPORT, fields=fields)
-    if clash := [name for name in named if fold(name) in (each.output_name for each in fields)]:
-        raise ArgumentError(
-            f"partition_by: the report has a column {clash[0]!r} of its own. Rename the table's "
-            "in a CTE."
-        )
-    keys = columns.partitions(request)
-    shown = [exp.alias_(key, name, quoted=True) for key, name in zip(keys, named, strict=True)]
-    return fill(_REPORTS, keys=shown, fields=fields, columns=keys, picked=columns.pick(request))
-
-
-def _report_fields(request: Request) -> list[exp.Expr]:
-    if request.task == "diversity":
-        return [exp.column("diversity")]
-    absent = {name for objective in OBJECTIVES.values() for name in objective.fields}
-    absent -= set(OBJECTIVES[request.options.objective].fields)
-    absent |= unused_fields(request.options)
-    fields: list[exp.Expr] = [exp.column(name) for name in REPORT_FIELDS if name not in absent]
-    if len(request.group_cols) < 2 and not request.options.overlap:
-        fields[fields.index(exp.column("groups"))] = fill(_GROUPS_BY_ONE_KEY)
-    return fields

@@ -10,7 +10,7 @@ from typing import Any
 import duckdb
 from sqlglot import exp
 
-from duckfair.engine import jobs, reduction, replies, udfs
+from duckfair.engine import jobs, lookup, reduction, replies, udfs
 from duckfair.engine.names import identifier
 from duckfair.engine.template import OWNER, fill, for_owner, to_sql
 from duckfair.errors import ArgumentError
@@ -35,8 +35,10 @@ _UDFS = (
     (udfs.duckfair_close, replies.CLOSED, True),
     (udfs.duckfair_check, "TEXT", True),
     (udfs.duckfair_assign, replies.ASSIGNED, True),
+    (udfs.duckfair_query, "TEXT", False),
     (udfs.duckfair_plan, "TEXT", False),
 )
+_WHILE_BINDING = udfs.duckfair_query, udfs.duckfair_plan
 _IN_TRANSACTION = (
     "con: an open transaction, on this connection or another, keeps the functions from being "
     "added. COMMIT or ROLLBACK, and call duckfair.register(con) again."
@@ -137,7 +139,7 @@ def _create_on(con: duckdb.DuckDBPyConnection) -> None:
         options: dict[str, Any] = {
             "type": "arrow" if arrow else "native",
             "null_handling": "special",
-            "side_effects": function is not udfs.duckfair_plan,
+            "side_effects": function not in _WHILE_BINDING,
         }
         con.create_function(
             function.__name__, _untyped(function), None, con.type(returns), **options
@@ -151,7 +153,8 @@ def _macro(name: str, task: Task) -> str:
     given = [exp.PropertyEQ(this=each, expression=exp.column(each)) for each in names]
     signature = to_sql(exp.Anonymous(this=name, expressions=[names[0], *optional]))
     body = fill(
-        "SELECT * FROM query(duckfair_plan($owner, $task, $arguments, $may_look))",
+        "SELECT * FROM query(duckfair_plan($owner, $task, $arguments, $may_look, $plan))",
+        plan=fill(lookup.PLAN_OF, query=fill("duckfair_query($table)", table=exp.column(names[0]))),
         may_look=fill("current_setting('enable_external_access')"),
         owner=OWNER,
         task=task,

@@ -19,7 +19,7 @@ from duckfair.engine import columns, names, rereading, sources, spellings, wildc
 from duckfair.engine.columns import Schema
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import unreadable
-from duckfair.engine.plan import FILE_SHIFT
+from duckfair.engine.fetching import FILE_SHIFT
 from duckfair.engine.rereading import Checksum
 from duckfair.engine.sources import Files
 from duckfair.engine.template import fill, own, to_sql

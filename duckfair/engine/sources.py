@@ -81,6 +81,10 @@ class Source:
     text: str
     files: Files | None = None
     """None if DuckDB reads `text` rightly by itself."""
+    stored: bool = True
+    """False if the name is known to be no stored table's."""
+    view: tuple[tuple[str, str], ...] = ()
+    """The names and kinds of type of its columns, if it is a view that can be read again."""
 
     @property
     def is_parquet(self) -> bool:
@@ -96,7 +100,7 @@ class Source:
         if self.is_parquet:  # DuckDB 1.5 globs the files' names again when it copies a scan.
             return not (self.files and any(map(_ESCAPED.search, self.files.patterns)))
         # Over a glob of databases, `rowid` starts again in each.
-        return not (self.files or self.is_text or glob.has_magic(self.text))
+        return self.stored and not (self.files or self.is_text or glob.has_magic(self.text))
 
     def table(self) -> exp.Table:
         return self.files.table() if self.files else names.table(self.text)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from duckfair.engine import interrupts, jobs, replies, rereading, spellings, wildcard
+from duckfair.engine import interrupts, jobs, lookup, replies, rereading, spellings, wildcard
 from duckfair.engine.job import Job, scan_budget
 from duckfair.engine.plan import plan
 from duckfair.engine.reduction import Reduction
@@ -30,14 +30,21 @@ def _verdicts(byte: int) -> pa.Array:
 _GO_ON, _STOP = (pa.Table.from_arrays([_verdicts(byte)], ["stop"]) for byte in (0, 255))
 
 
-def duckfair_plan(owner: int, task: Task, arguments: dict[str, Any], may_look: bool) -> str:
+def duckfair_query(table: object) -> str | None:
+    """Return the query whose plan `duckfair_plan` wants to see, if any."""
+    return lookup.query_of(table) if isinstance(table, str) else None
+
+
+def duckfair_plan(
+    owner: int, task: Task, arguments: dict[str, Any], may_look: bool, plan_json: str | None
+) -> str:
     """Return the query that stands for a call. It runs at bind time, and so must start nothing."""
     try:
         table = values.identifier("table", arguments["table"])
         request = Request.parse(task, arguments)
         source, renamed = locate(table) if may_look else (Source(table), {})
         request = request.renamed(renamed)
-        return plan(request, source, owner, interrupts.ends_query())
+        return plan(request, lookup.informed(source, plan_json), owner, interrupts.ends_query())
     except Error as error:
         # Raised while binding, before the caller's query can miss a column of the result.
         return to_sql(fill("SELECT * FROM query(error($message))", message=str(error)))

@@ -1,0 +1,87 @@
+"""What DuckDB's own plan for a name says of it: whether it must be held, or can be read again.
+
+A view that only filters and computes from one stored table gives the same rows each time, and does
+no other work. So only its named columns are held, and the chosen rows are then found by value.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import duckdb
+
+from duckfair.engine import names
+from duckfair.engine.sources import Source
+from duckfair.engine.template import fill, to_sql
+from duckfair.request.values import fold
+
+PLAN_OF = "CAST(json_serialize_plan($query, skip_null := TRUE, skip_empty := TRUE) AS TEXT)"
+"""It binds a query in the caller's transaction, without its CTEs, and gives any error as JSON."""
+
+_ROW_BY_ROW = ("LOGICAL_PROJECTION", "LOGICAL_FILTER")
+_NO_TABLE = ("catalog", "not implemented")  # The errors for a CTE's name, and for a frame's.
+_STEADY = """SELECT list(function_name) FROM (
+    SELECT function_name FROM duckdb_functions() WHERE function_type = 'scalar'
+    GROUP BY ALL HAVING bool_and(stability != 'VOLATILE'))"""
+
+
+def query_of(text: str) -> str | None:
+    """The query to plan for the argument `table`, unless it is a path."""
+    source = Source(text)
+    if not (text and names.is_name(text) and source.may_have_addresses) or source.is_parquet:
+        return None
+    return to_sql(fill("SELECT * FROM $source", source=source.table()))
+
+
+def looked_up(con: duckdb.DuckDBPyConnection, source: Source) -> Source:
+    asked = to_sql(fill(f"SELECT {PLAN_OF}", query=query_of(source.text)))
+    return informed(source, con.execute(asked).fetchall()[0][0])
+
+
+def informed(source: Source, plan_json: str | None) -> Source:
+    """Add to `source` what the plan for `query_of` it shows."""
+    if plan_json is None or source.files:
+        return source
+    found = json.loads(plan_json)
+    if found["error"]:
+        return replace(source, stored=found["error_type"] not in _NO_TABLE)
+    [top] = found["plans"]
+    [step] = top["children"]
+    if step["type"] == "LOGICAL_GET":
+        return source
+    while step["type"] in _ROW_BY_ROW:
+        [step] = step["children"]
+    if step["type"] != "LOGICAL_GET" or _name(step) != "seq_scan" or not _is_steady(top):
+        return replace(source, stored=False)
+    view = [(fold(each.get("alias", "")), each["return_type"]["id"]) for each in top["expressions"]]
+    return replace(source, stored=False, view=tuple(view))
+
+
+def _is_steady(plan: dict[str, Any]) -> bool:
+    """Whether its functions are all DuckDB's own, and none is volatile."""
+    calls = (each for each in _nodes(plan) if each.get("expression_class") == "BOUND_FUNCTION")
+    return all(call.get("is_operator") or _name(call) in _steady_functions() for call in calls)
+
+
+@cache
+def _steady_functions() -> frozenset[str]:
+    with duckdb.connect() as con:  # It has none of the user's.
+        return frozenset(con.execute(_STEADY).fetchall()[0][0])
+
+
+def _name(call: dict[str, Any]) -> str:
+    """DuckDB 1.5 writes a function's name, and 2.0 its path."""
+    return str(call.get("name") or call.get("qname", {}).get("path", [""])[-1])
+
+
+def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
+    pending = [tree]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, dict):
+            yield node
+            pending += node.values()
+        elif isinstance(node, list):
+            pending += node
