@@ -20,7 +20,7 @@ from duckfair.engine.template import fill, own
 from duckfair.pipeline import cells
 from duckfair.pipeline.cells import Cells, Spread
 from duckfair.request.request import Request
-from duckfair.scan.grid import SAMPLE_ROWS, TIE_BREAK, Grid, numbering
+from duckfair.scan.grid import SAMPLE_ROWS, TIE_BREAK, numbering
 
 GRID = "STRUCT(middle DOUBLE[], densities DOUBLE[], shift DOUBLE)"
 
@@ -182,12 +182,12 @@ class Reduction:
         self._rows, self._spread = rows, None if ranges is None else _spread(ranges, sums)
         with np.errstate(all="ignore"):  # Huge values give a grid of no use, which is then refused.
             labels = drawn[:, -1].astype(np.uint64)
-            self.grid: Grid = cells.grid_for(request, drawn[:, :-1], labels, rows, self._spread)
+            self.grid = cells.grid_for(request, drawn[:, :-1], labels, rows, self._spread)
 
     def cells(self, decoder: Decoder, listed: pa.Array) -> Cells | None:
         """From a list of the cells' rows, each with its count first."""
         counts, *arrays = listed.flatten().flatten()
-        if not 0 < len(counts) < cells.MOST_CELLS:
+        if self.grid is None or not 0 < len(counts) < cells.MOST_CELLS:
             return None
         [batch], sizes = decoder.batches([arrays]), np.from_dlpack(counts)
         return Cells(batch, sizes, self._rows - int(sizes.sum()), self.grid, self._spread)

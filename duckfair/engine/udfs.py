@@ -89,8 +89,8 @@ def duckfair_grid(
         job.reduction = Reduction(
             job.decoder.request, rows[0].as_py(), sample.combine_chunks(), *figures
         )
-        grid = job.reduction.grid
-        fitted = grid.middle.tolist(), grid.densities.tolist(), grid.shift
+        if grid := job.reduction.grid:
+            fitted = grid.middle.tolist(), grid.densities.tolist(), grid.shift
     numbers = pa.list_(pa.float64())
     fields = {"middle": numbers, "densities": numbers, "shift": pa.float64()}
     return pa.array([fitted] * len(number), pa.struct(fields))

@@ -34,7 +34,12 @@ MOST_CELLS = 500_000  # The grid was fitted to a sample. Past this, the sample m
 
 _METRICS = ("euclidean", "manhattan", "chebyshev", "haversine")
 _MOST_PICKS = 2000  # More would need so many cells that the reduction saves little.
-_CELLS = 35_000, 150  # In all, and for each pick. More gain little, and fall out of the cache.
+_CELLS, _CELLS_A_PICK = 35_000, 150  # More gain little, and fall out of the cache.
+_MANY_COLUMNS, _CELLS_WITH_MANY = 9, 24_000  # Their grids have far more cells than a sample shows.
+_GROWTH = 1, 3, 9  # Times as many, while the cells look too large, as they are with many groups.
+_MOST_EXPECTED, _FEWEST_ROWS_A_CELL = 320_000, 7  # With more cells, a scan is as quick.
+_RIM = 0.999  # The picks are expected to fill a ball that holds this share of the rows,
+_PACKING = 1.4  # and then to lie this many times its radius apart, over the width'th root of k.
 _SIDES_APART = 2  # A sample whose rows are closer than so many cells may have needed finer ones.
 _SAFE = 2.0**53  # Larger values may be rounded on their way into the grid.
 _ROUNDING = 1 + 1e-9
@@ -68,15 +73,23 @@ def needs_spread(options: Options) -> bool:
 
 def grid_for(
     request: Request, sample: Array, labels: Array, rows: int, spread: Spread | None
-) -> Grid:
-    """Fit a grid whose cells are cubes once the columns are scaled and weighed."""
+) -> Grid | None:
+    """Fit a grid of cubes, once the columns are scaled and weighed; None if none would help."""
     options = request.options
     scales = np.array(options.weights or [1.0] * len(request.dist_cols))
     if spread is not None and options.scale != "none":
         units = (spread.high - spread.low) * (spread.deviation if options.scale == "zscore" else 1)
         scales = scales / np.where(units > 0, units, 1)
     k = request.k or sum(quota.low for quota in request.quotas.entries)
-    return fit_grid(sample, labels, scales, rows, int(max(_CELLS[0], _CELLS[1] * k)))
+    width = len(scales)
+    cells = int(max(_CELLS if width < _MANY_COLUMNS else _CELLS_WITH_MANY, _CELLS_A_PICK * k))
+    most = min(_MOST_EXPECTED, rows // _FEWEST_ROWS_A_CELL)
+    for budget in (times * cells for times in _GROWTH if times * cells <= most):
+        grid = fit_grid(sample, labels, scales, rows, budget)
+        radii = np.linalg.norm((sample - grid.middle) * grid.densities, axis=1)
+        if _PACKING * np.quantile(radii, _RIM) >= _SIDES_APART * k ** (1 / width):
+            return grid
+    return None
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def proxy_many(
     kind, costs = formula
     count, last = len(out), points.shape[1] - 1
     j = 0
-    for i in range(count):
+    for i in range(0 if kind == SQUARES and last >= 2 else count):
         out[i] = 0.0
     while kind == SQUARES and j + 2 <= last:  # Three columns a turn spare two stores in three.
         x, y, z = points[row, j], points[row, j + 1], points[row, j + 2]
@@ -79,7 +79,7 @@ def proxy_many(
         for i in range(count):
             dx, dy = columns[a, start + i] - x, columns[b, start + i] - y
             dz = columns[c, start + i] - z
-            out[i] = out[i] + dx * dx + dy * dy + dz * dz
+            out[i] = (out[i] if j else 0.0) + dx * dx + dy * dy + dz * dz
         j += 3
     for a in range(j, 0 if kind >= LOOKUP else last + (kind != JACCARD)):
         x = points[row, a]

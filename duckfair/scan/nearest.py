@@ -7,14 +7,16 @@ import numpy as np
 
 from duckfair.scan.cached import cached
 from duckfair.scan.distance import Formula, proxy, proxy_many
-from duckfair.scan.jit import Array, int64, kernel
+from duckfair.scan.instructions import greater, lesser
+from duckfair.scan.jit import Array, inlined_kernel, int64, kernel
 from duckfair.scan.products import STRIP, Panels, Strip, estimate, lowest, next_within
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
 from duckfair.scan.stored import Stored, load, read_only
 from duckfair.scan.tree import DEEPEST, Tree, gap, leaf_proxy, span
 
-_RUN = 512  # Rows measured at a time, so that their running sums stay in the first-level cache.
+_AT_ONCE = 4  # Targets.
+_RUN = 256  # Rows measured at a time, so that their running sums stay in the first-level cache.
 _MANY = 2000  # Narrow targets. With more, a tree is quicker than measuring them all.
 
 
@@ -65,7 +67,8 @@ class Targets:
             columns = space.columns
 
             def search(start: int, stop: int) -> None:
-                _by_columns(formula, columns, start, stop, points, own, found, np.empty(_RUN))
+                buffer = np.empty((_AT_ONCE, _RUN))
+                _by_columns(formula, columns, start, stop, points, own, found, buffer)
 
         runner.split(search, len(space), cost)
         return found
@@ -84,19 +87,31 @@ def _by_columns(
     formula: Formula, columns: Array, start: int, stop: int, targets: Array, own: bool,
     found: Nearest, buffer: Array,
 ) -> None:  # fmt: skip
+    """`buffer` is (_AT_ONCE, _RUN). A row's two nearest stay in registers for so many targets."""
     for low in range(start, stop, _RUN):
-        proxies = buffer[: stop - low]
-        best, next_best, which = found.first[low:], found.second[low:], found.which[low:]
-        for target in range(len(targets)):
-            proxy_many(formula, columns, low, targets, target, proxies)
-            if own and 0 <= target - low < len(proxies):
-                proxies[target - low] = np.inf
-            for i in range(len(proxies)):
-                new, old = proxies[i], best[i]
-                loser = old if new < old else new
-                next_best[i] = loser if loser < next_best[i] else next_best[i]
-                which[i] = target if new < old else which[i]
-                best[i] = new if new < old else old
+        count = min(_RUN, stop - low)
+        for first in range(0, len(targets), _AT_ONCE):
+            for target in range(first, first + _AT_ONCE):
+                proxies = buffer[target - first, :count]
+                if target < len(targets):
+                    proxy_many(formula, columns, low, targets, target, proxies)
+                for i in range(0 if target < len(targets) else count):
+                    proxies[i] = np.inf
+                if own and 0 <= target - low < count:
+                    proxies[target - low] = np.inf
+            for i in range(count):
+                known = found.first[low + i], found.second[low + i], found.which[low + i]
+                known = _met(known, buffer[0, i], first)
+                known = _met(known, buffer[1, i], first + 1)
+                known = _met(known, buffer[2, i], first + 2)
+                known = _met(known, buffer[3, i], first + 3)
+                found.first[low + i], found.second[low + i], found.which[low + i] = known
+
+
+@inlined_kernel
+def _met(known: tuple[float, float, int], new: float, target: int) -> tuple[float, float, int]:
+    best, second, which = known
+    return lesser(best, new), lesser(second, greater(best, new)), target if new < best else which
 
 
 @kernel

@@ -5,13 +5,13 @@ import numpy as np
 from duckfair.scan.grid import cells_help
 from duckfair.scan.jit import Array
 from duckfair.solve.problem import Problem, Quotas
-from duckfair.solve.search.effort import Effort, Round
+from duckfair.solve.search.effort import Effort
 
 _SCAN_WORK = 2e9  # Rows x columns x picks, past which further picks come from the pool instead.
 _POOL_NUMBERS = 2e7  # 160 MB of doubles.
 _CORE_ROWS = 16_000  # About the most that a round can search well. Within it, a group has
-_FEWEST_CORE = 8  # from this many candidates for each of its picks, up to `Round.core`.
-_ROWS_A_CELL = 10  # A finer grid over a short table makes rounds dearer, and no better.
+_WIDENING = 8, 32  # this many candidates for each of its picks.
+_ROWS_A_CELL, _CELLS_A_PICK = 10, 300  # A finer grid makes rounds dearer, and no better.
 _ROWS_A_PICK = 16  # The most candidates of one group, and the fewest of a pool, for each of k.
 
 
@@ -22,10 +22,10 @@ def expected_counts(quotas: Quotas) -> Array:
     return counts if quotas.overlap else np.asarray(np.maximum(counts, quotas.spread_evenly()))
 
 
-def core_depths(quotas: Quotas, most: int = Round().core) -> Array:
+def core_depths(quotas: Quotas) -> Array:
     """How many GMM picks of each group are candidates in every round of the search."""
     counts = expected_counts(quotas)
-    widening = int(np.clip(_CORE_ROWS // max(1, counts.sum()), _FEWEST_CORE, most))
+    widening = int(np.clip(_CORE_ROWS // max(1, counts.sum()), *_WIDENING))
     return np.asarray(np.minimum(widening * counts, _ROWS_A_PICK * quotas.most))
 
 
@@ -59,7 +59,7 @@ def cell_count(problem: Problem, effort: Effort) -> int:
     if not cells_help(space, size):
         return 0
     return (
-        size if effort.persistent else min(size, max(len(space) // _ROWS_A_CELL, _ROWS_A_PICK * k))
+        size if effort.persistent else min(size, max(len(space) // _ROWS_A_CELL, _CELLS_A_PICK * k))
     )
 
 

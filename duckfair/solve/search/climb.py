@@ -18,12 +18,13 @@ from duckfair.scan.nearest import two_nearest
 from duckfair.scan.ragged import merged
 from duckfair.solve.problem import NO_ROWS, Problem, Walks
 from duckfair.solve.search import candidates
-from duckfair.solve.search.effort import Effort, Round
+from duckfair.solve.search.effort import Effort
 from duckfair.solve.search.ejection.chain import EjectionChain
 from duckfair.solve.tools.best import Best
 
-_FRESH = 12  # A round's new candidates, for each row of the sample.
-_POLISHES = 6
+# Steps and new candidates, for each row of the sample.
+_STEPS, _FRESH = 100, 12
+_POLISH_STEPS, _POLISH_FRESH, _POLISHES = 20, 20, 6
 # Lasting weights free groups that have few choices; fleeting ones pack dense data better.
 _FLEETING, _LASTING = 25, 300
 _FULL_SIZE = 40_000  # Picks times pool rows. A smaller problem settles in fewer rounds,
@@ -66,8 +67,7 @@ def search_in_rounds(
     rows = problem.by_rank([cells, drawn, *picks])
     pool = problem.among(rows)
     core = np.flatnonzero(np.isin(rows, np.concatenate(picks), kind="table"))
-    depths = effort.core * candidates.core_depths(quotas, effort.round.core)
-    depths = np.minimum(depths, problem.group_sizes)
+    depths = np.minimum(effort.core * candidates.core_depths(quotas), problem.group_sizes)
     if (depths > [len(walk.rows) for walk in walks.groups]).any():
         core = merged([core, *(walk.rows for walk in pool.traverse_groups(depths))])
     problem.runner.announce("searching")
@@ -97,8 +97,7 @@ def improve(
     seeds = np.random.SeedSequence(seed % 2**64).spawn(effort.stages[0][0])
     start = _Sample(rows, proxy)
     climbers = [
-        _Climber(pool, core, start, ceiling, effort.round, np.random.default_rng(each), graph)
-        for each in seeds
+        _Climber(pool, core, start, ceiling, np.random.default_rng(each), graph) for each in seeds
     ]
     share = min(1.0, len(rows) * len(pool.space) / _FULL_SIZE)
     for count, rounds in effort.stages:
@@ -125,12 +124,11 @@ class _Climber:
         core: Array,
         best: _Sample,
         ceiling: float,
-        spending: Round,
         random: np.random.Generator,
         graph: Graph | None,
     ) -> None:
         self._pool, self._core, self._ceiling, self._random = pool, core, ceiling, random
-        self._spending, self._graph = spending, graph
+        self._graph = graph
         self.best, self.candidates = best, len(core)
         self._k = len(best.rows)
         self._held = best.rows
@@ -158,25 +156,24 @@ class _Climber:
             self._rise = max(self._rise, best.proxy * min(_SMALL_RISE, 4 / self._k))
         rows = merged([self._core, best.rows, fresh, *self._recent])
         memory = int(random.choice([_FLEETING, _LASTING]))
-        found, self._held = self._climb(rows, start, best.proxy, self._spending.steps, memory)
+        found, self._held = self._climb(rows, start, best.proxy, _STEPS, memory)
         return found
 
     def _start_afresh(self) -> _Sample | None:
         """Find another arrangement: one that is worse on coarse candidates may polish better."""
         half = self.best.rows[self._random.random(len(self.best.rows)) < 0.5]
         self._rise, proxy = _SMALL_RISE * self.best.proxy, _AFRESH_LEVEL * self.best.proxy
-        steps = self._spending.steps // 2
-        return self._climb(merged([self._core, half]), half, proxy, steps, _FLEETING)[0]
+        return self._climb(merged([self._core, half]), half, proxy, _STEPS // 2, _FLEETING)[0]
 
     def _polish(self, sample: _Sample) -> _Sample:
         """Climb among near fits alone, which is cheap, for as long as that gains."""
-        nearby, steps = None, self._spending.polish_steps
+        nearby = None
         for _ in range(_POLISHES):
-            fresh, nearby = self._near_fits(nearby, *sample, self._spending.polish_fresh)
+            fresh, nearby = self._near_fits(nearby, *sample, _POLISH_FRESH)
             if not len(fresh):
                 break
             self._rise = sample.proxy * min(_SMALL_RISE, 1 / self._k)
-            found, _ = self._climb(merged([fresh, sample.rows]), *sample, steps, _FLEETING)
+            found, _ = self._climb(merged([fresh, sample.rows]), *sample, _POLISH_STEPS, _FLEETING)
             if found is None:
                 break
             sample = found

@@ -4,7 +4,6 @@
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +11,7 @@ _WAVE_STAGES = ((2, 2),)  # New candidates gain more than further rounds on the 
 _AFTER_PROOF_STAGES = ((2, 16),)
 _WAVE_WORK = 2e6, 3e7  # A wave climbs for as long as its draw took, within these.
 # On cells, rounds grow with the table as the time to read it does, so that more rows give more.
-_CELL_ROUNDS = (3e5, 1e7, 1e8), (5, 6, 12)
-
-
-class Round(NamedTuple):
-    """What a round spends for each row of the sample."""
-
-    core: int = 32
-    """The most farthest-first candidates."""
-    steps: int = 100
-    polish_fresh: int = 20
-    polish_steps: int = 20
-    """A polish's new candidates, and its steps."""
-
-
-_ROUND_ON_CELLS = Round(core=16, steps=50, polish_fresh=10, polish_steps=40)
+_CELL_ROUNDS = (1e6, 1e7, 1e8), (3, 5, 10)
 
 
 @dataclass(frozen=True)
@@ -42,9 +27,8 @@ class Effort:
     """A wave's candidates, for each row of the sample."""
     wave_pool: int
     """The rows from which the first wave draws them."""
-    round: Round = Round()  # noqa: RUF009 (a tuple)
-    lean_on_cells: bool = False
-    """Whether a pool of a grid's cells gets less search. It has the tails, which gains as much."""
+    brief_on_cells: bool = False
+    """Whether a pool of a grid's cells gets fewer rounds. It has the tails, which gains as much."""
     persistent: bool = False
     """Whether the search goes on where it has stopped gaining."""
     core: int = 1
@@ -70,14 +54,14 @@ class Effort:
     def after_proof(self) -> "Effort":
         """For a sample so small that a proof was tried, and its rounds are cheap."""
         stages = self.stages if self.persistent else _AFTER_PROOF_STAGES
-        return replace(self, stages=stages, lean_on_cells=False, core=3)
+        return replace(self, stages=stages, brief_on_cells=False, core=3)
 
     def on_cells(self, rows: int) -> "Effort":
         """For a pool of the cells of a table of so many rows."""
-        if not self.lean_on_cells:
+        if not self.brief_on_cells:
             return self
         rounds = round(np.interp(np.log(rows), np.log(_CELL_ROUNDS[0]), _CELL_ROUNDS[1]))
-        return replace(self, stages=((self.stages[0][0], rounds),), round=_ROUND_ON_CELLS)
+        return replace(self, stages=((self.stages[0][0], rounds),))
 
     def for_wave(self, k: int, rows: int, pair_work: float) -> "Effort":
         """What the climbers get in a wave that drew from so many rows."""
@@ -89,7 +73,7 @@ EFFORTS = {
     "fast": Effort(((1, 3),), pool=10_000, work=2e8, waves=1, wave_width=3, wave_pool=30_000),
     "balanced": Effort(
         ((2, 8),), pool=50_000, work=5e8, waves=2, wave_width=6, wave_pool=150_000,
-        lean_on_cells=True,
+        brief_on_cells=True,
         opening="fast", cover_work=5e7, proof_work=3e8, most_freedom=48, centre_work=6e8,
     ),
     "thorough": Effort(
