@@ -111,20 +111,30 @@ def _into(results, work):
 
 
 def wide_rows():
-    heading("1,000,000 rows", "Narrow (s)", "With 1 KB more a row (s)", "Ratio")
-    store(uniform(10**6, 3), np.arange(10**6) % 5)
-    padding = ", ".join(f"repeat(md5((rowid + {i})::TEXT), 4) AS p{i}" for i in range(8))
-    con.execute(f"CREATE OR REPLACE TABLE wide AS SELECT *, {padding} FROM t")
-    files = [str(Path(SCRATCH.name) / f"{table}.parquet") for table in ("t", "wide")]
-    for table, file in zip(("t", "wide"), files, strict=True):
-        con.table(table).write_parquet(file)
-    con.execute(
-        "CREATE OR REPLACE VIEW t_view AS FROM t; CREATE OR REPLACE VIEW wide_view AS FROM wide"
-    )
-    sources = {"Stored table": ["t", "wide"], "Parquet": files, "View": ["t_view", "wide_view"]}
-    for name, tables in sources.items():
-        narrow, wide = side_by_side([partial(ours, table) for table in tables], REPEATS)
-        row(name, f"{narrow:.2f}", f"{wide:.2f}", f"{wide / narrow:.2f}")
+    heading("10,000,000 rows of 250 bytes", "Seconds", "Times the stored table's")
+    store(uniform(10**7, 3), np.arange(10**7) % 5)
+    padding = ", ".join(f"repeat(md5((rowid + {i})::TEXT), 3) AS p{i}" for i in range(2))
+    con.execute(f"CREATE OR REPLACE TABLE wide AS SELECT *, rowid AS id, {padding} FROM t")
+    con.execute("CREATE OR REPLACE VIEW filtered AS FROM wide WHERE id >= 0")
+    file, frame = str(Path(SCRATCH.name) / "wide.parquet"), con.table("wide").to_arrow_table()
+    con.table("wide").write_parquet(file)
+    con.register("arrow", frame)
+    cte = """WITH cte AS (FROM filtered)
+             FROM fair_diverse_sample('cte', ['x', 'y', 'z'], 'g', 'equal', 100)"""
+    works = {
+        "Stored table": partial(ours, "wide"),
+        "Stored table, only the named columns": ours,
+        "View": partial(ours, "filtered"),
+        "Parquet": partial(ours, file),
+        "Arrow table, in Python": partial(duckfair.sample, frame, list("xyz"), "g", "equal", 100),
+        "Arrow table, named in SQL": partial(ours, "arrow"),
+        "CTE": lambda: con.execute(cte).fetchall(),
+    }
+    times = side_by_side(list(works.values()), REPEATS)
+    for name, seconds in zip(works, times, strict=True):
+        row(name, f"{seconds:.2f}", f"{seconds / times[0]:.2f}")
+    con.unregister("arrow")
+    con.execute("DROP TABLE wide")
 
 
 def latency():

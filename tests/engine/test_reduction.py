@@ -5,6 +5,7 @@ import pytest
 import duckfair
 from checker import column, diversity, refused, report, value
 from duckfair.engine.job import Job
+from duckfair.pipeline import cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
@@ -43,6 +44,23 @@ def test_the_report_is_of_all_rows_though_none_but_the_cells_leave_duckdb(con, p
     assert passes
     assert 0.99 * scanned["diversity"] <= found["diversity"] <= scanned["upper_bound"]
     assert scanned["diversity"] <= found["upper_bound"] <= found["diversity"] / found["guarantee"]
+    assert found["guarantee"] == scanned["guarantee"]
+
+
+def test_the_guarantee_is_no_more_than_the_bound_proves(con, passes):
+    found = report(con, "'big', ['x', 'y', 'n'], k := 200, scale := 'minmax', effort := 'fast'")
+    assert not passes
+    assert 1 / 6 <= found["guarantee"] <= min(1 / 2, found["diversity"] / found["upper_bound"])
+
+
+def test_many_groups_get_more_cells_and_too_many_get_none(con, passes, monkeypatch):
+    grids, real = [], cells.grid_for
+    monkeypatch.setattr(cells, "grid_for", lambda *given: grids.append(real(*given)) or grids[-1])
+    con.execute("CREATE VIEW many AS SELECT x, y, id % 120 AS g, id % 9000 AS h FROM big")
+    report(con, "'many', ['x', 'y'], 'g', 'equal', 120, effort := 'fast'")
+    assert not passes
+    report(con, "'many', ['x', 'y'], 'h', 'proportional', 100, effort := 'fast'")
+    assert grids[-1] is None
 
 
 def test_the_bound_allows_for_rows_that_their_cell_does_not_stand_for(con, passes):

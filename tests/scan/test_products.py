@@ -84,6 +84,13 @@ def test_farthest_first_is_that_of_double_precision(points):
     assert duckfair.farthest_first(points, 90).tolist() == expected
 
 
+@pytest.mark.parametrize("kind", HARD_FOR_SINGLES)
+def test_it_is_so_too_where_rows_sink_by_their_estimates_alone(kind):
+    points = HARD_FOR_SINGLES[kind](np.random.default_rng(0), (15_000, 19))
+    expected = in_turns(points, np.zeros(len(points)), [0] * 150)
+    assert duckfair.farthest_first(points, 150).tolist() == expected
+
+
 @pytest.mark.parametrize(("rows", "width"), [(200_000, 3), (20_000, 40), (60, 2)])
 def test_groups_that_take_turns_pick_as_the_plain_loop_does(rows, width):
     random = np.random.default_rng(1)

@@ -12,6 +12,7 @@ _POOL_NUMBERS = 2e7  # 160 MB of doubles.
 _CORE_ROWS = 16_000  # About the most that a round can search well. Within it, a group has
 _WIDENING = 8, 32  # this many candidates for each of its picks.
 _ROWS_A_CELL, _CELLS_A_PICK = 10, 300  # A finer grid makes rounds dearer, and no better.
+_PICKS_A_POOL, _MOST_POOLS = 400, 2  # A larger sample gets more cells, up to so many pools.
 _ROWS_A_PICK = 16  # The most candidates of one group, and the fewest of a pool, for each of k.
 
 
@@ -38,7 +39,7 @@ def scan_depths(quotas: Quotas, numbers: int) -> Array:
 def walk_depths(problem: Problem, effort: Effort) -> Array:
     """The same for a problem in memory. A pool of cells has the tails, and can give the rest."""
     quotas, space = problem.quotas, problem.space
-    if not effort.persistent and (problem.cells_of or cell_count(problem, effort)):
+    if not effort.persistent and cell_count(problem, effort):
         return np.asarray(np.minimum(core_depths(quotas), 2 * expected_counts(quotas)))
     return scan_depths(quotas, space.values.size)
 
@@ -58,9 +59,9 @@ def cell_count(problem: Problem, effort: Effort) -> int:
     size = pool_size(effort, k, space.width)
     if not cells_help(space, size):
         return 0
-    return (
-        size if effort.persistent else min(size, max(len(space) // _ROWS_A_CELL, _CELLS_A_PICK * k))
-    )
+    fewest = min(size, _CELLS_A_PICK * k) if not effort.persistent else size
+    most = size * np.clip(k / _PICKS_A_POOL, 1, _MOST_POOLS)
+    return int(np.clip(len(space) // _ROWS_A_CELL, fewest, most))
 
 
 def pool_fractions(quotas: Quotas, group_sizes: Array, rows: int, size: int) -> Array:
