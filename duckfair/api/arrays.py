@@ -21,8 +21,8 @@ from duckfair.pipeline.run import Run
 from duckfair.request import values
 from duckfair.request.options import METRIC_NAMES
 from duckfair.request.request import Request
+from duckfair.scan import Array
 from duckfair.scan.gmm import traverse_all
-from duckfair.scan.jit import Array
 from duckfair.scan.runner import Runner, usable_cores
 
 _METRIC = values.one_of(*METRIC_NAMES, "precomputed")

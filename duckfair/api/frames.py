@@ -16,7 +16,7 @@ import pyarrow as pa
 from duckfair.api import columns, exports
 from duckfair.errors import DataError
 from duckfair.files import arrow_types
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 # Arrow's `take` first joins a column's chunks. Slicing out a row costs about as much as joining
 # this many, and needs no memory.

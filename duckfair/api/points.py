@@ -24,7 +24,7 @@ from duckfair.pipeline.read import matrices
 from duckfair.pipeline.read.batch import Column
 from duckfair.pipeline.read.numbers import Numbers
 from duckfair.request.request import Request
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 _EXACT_IN_A_DOUBLE = 2**53
 _LISTS = (

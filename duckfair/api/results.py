@@ -13,7 +13,7 @@ from duckfair.errors import ArgumentError
 from duckfair.integrations import views
 from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.request import values
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 import duckfair
+from duckfair.scan import Array
 from duckfair.scan.grid import outermost_rows
-from duckfair.scan.jit import Array
 from duckfair.scan.metrics import METRICS
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space, rank_by_value

@@ -16,7 +16,7 @@ from duckfair.pipeline.read.numbers import Numbers
 from duckfair.pipeline.read.terms import Terms
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 _TICKS_A_DAY = {"s": 86_400, "ms": 86_400e3, "us": 86_400e6, "ns": 86_400e9}
 _SHOWN_CHARACTERS = 60  # Of a value in a message.

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from duckfair.pipeline.read.numbers import Numbers
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 _EXACT = 2**52  # Whole numbers below this stand for themselves, and codes lie above it.
 _PIECE_BYTES = 1 << 16  # Mixing takes eight times as much, which should stay in the cache.

@@ -13,7 +13,7 @@ from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.report.fields import GroupReport, Report
 from duckfair.request.labels import as_text
 from duckfair.request.options import Task
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 
 _WHOLE, _DOUBLE, _TEXT = pa.int64(), pa.float64(), pa.string()

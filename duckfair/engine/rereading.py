@@ -14,7 +14,7 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Batch, Partial, Step
 from duckfair.request.quotas import Key
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 
 _PIECE_ROWS = 1 << 14  # Temporary arrays of this length stay in the cache.

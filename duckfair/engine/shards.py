@@ -29,7 +29,7 @@ from duckfair.pipeline.profile import Profile
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.request.request import Request
 from duckfair.request.values import fold
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 
 # Rows in a batch. Either way it is some megabytes: enough to repay a call into Python.

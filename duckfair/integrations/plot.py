@@ -12,7 +12,7 @@ from duckfair.integrations.wording import group_labels, headline, number, printa
 from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.pipeline.report.plot_data import PLACED_BY_DISTANCES
 from duckfair.request import values
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 try:
     from matplotlib import dates, ticker

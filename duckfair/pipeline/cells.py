@@ -23,8 +23,8 @@ from duckfair.request.options import Options
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation
+from duckfair.scan import Array
 from duckfair.scan.grid import Grid, fit_grid
-from duckfair.scan.jit import Array
 from duckfair.scan.metrics import EARTH_RADIUS_KM
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import MOST_NARROW

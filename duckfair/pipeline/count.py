@@ -14,7 +14,7 @@ from duckfair.request.limits import MOST_DIMENSIONS, MOST_EXACT_ROWS, MOST_GROUP
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.scan.sets import word_count
 from duckfair.scan.space import MOST_NARROW

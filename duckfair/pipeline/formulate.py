@@ -13,7 +13,7 @@ from duckfair.pipeline.read.batch import Batch
 from duckfair.request.limits import MOST_SIGNATURES
 from duckfair.request.quotas import Key, describe
 from duckfair.request.shares import Allocation
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Problem, Quotas, UndecidedError

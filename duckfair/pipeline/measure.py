@@ -10,11 +10,11 @@ from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch
+from duckfair.scan import Array
 from duckfair.scan.arrange import Arranged, arrange
 from duckfair.scan.cached import cached
 from duckfair.scan.distance import SQUARES
 from duckfair.scan.gmm import traverse_all
-from duckfair.scan.jit import Array
 from duckfair.scan.nearest import Targets, two_nearest
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner

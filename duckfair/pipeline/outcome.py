@@ -10,7 +10,7 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import PlotData, Report
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS
 

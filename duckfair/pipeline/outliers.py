@@ -17,9 +17,9 @@ from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.overlaps import needed_by_quotas
 from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
 from duckfair.request.shares import Allocation, Share
+from duckfair.scan import Array
 from duckfair.scan.gmm import traverse_all
 from duckfair.scan.isolation import isolation
-from duckfair.scan.jit import Array
 from duckfair.scan.nearest import two_nearest
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space

@@ -10,7 +10,7 @@ from duckfair.errors import LimitError
 from duckfair.pipeline.formulate import Formulation, distinct_signatures
 from duckfair.pipeline.read.batch import Batch, Source
 from duckfair.request.shares import Allocation
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas, UndecidedError
 from duckfair.solve.search.candidates import places_within

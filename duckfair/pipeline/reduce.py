@@ -13,9 +13,9 @@ import numpy as np
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch
+from duckfair.scan import Array
 from duckfair.scan.gmm import traverse
 from duckfair.scan.grid import outermost_rows
-from duckfair.scan.jit import Array
 from duckfair.scan.ragged import merged
 from duckfair.scan.runner import Runner
 from duckfair.solve.score.candidates import of_block

@@ -12,7 +12,7 @@ import numpy as np
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch, Source
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.nearest import Targets
 from duckfair.scan.runner import Runner
 from duckfair.solve.thinning import Allowance, thin

@@ -9,7 +9,7 @@ import numpy as np
 
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.read.batch import Batch, Source
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space
 

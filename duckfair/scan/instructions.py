@@ -7,9 +7,8 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from duckfair.scan import internals
+from duckfair.scan import Array, internals
 from duckfair.scan.internals import cgutils
-from duckfair.scan.jit import Array
 
 trailing_zeros = internals.trailing_zeros
 

@@ -6,14 +6,13 @@ from typing import Annotated, Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from duckfair.errors import Error
+from duckfair.scan import Array as Array
 from duckfair.scan import internals
 from duckfair.scan.disk import DiskCache
 from duckfair.scan.linking import KernelCompiler
 
-Array = NDArray[Any]
 ReadOnly = Annotated[Array, "read only"]
 """For an inner kernel's argument. It is then compiled once, whether or not a caller may write."""
 Function = TypeVar("Function", bound=Callable[..., Any])

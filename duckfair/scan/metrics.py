@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from duckfair.errors import DataError
-from duckfair.scan import distance
-from duckfair.scan.jit import Array
+from duckfair.scan import Array, distance
 from duckfair.scan.sets import as_words
 
 EARTH_RADIUS_KM = 6371.0088

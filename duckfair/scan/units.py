@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.metrics import Metric
 
 _ULPS = 64  # Converting a distance to a proxy and back is off by fewer, except at the antipodes.

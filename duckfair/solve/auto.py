@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.request.options import Options
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.space import MOST_NARROW
 from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
 from duckfair.solve.paper.gmm import gmm_centres

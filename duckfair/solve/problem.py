@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duckfair.scan import Array
 from duckfair.scan.cached import cached
 from duckfair.scan.gmm import Traversal, traverse, traverse_all, traverse_each
-from duckfair.scan.jit import Array
 from duckfair.scan.nearest import two_nearest
 from duckfair.scan.ragged import Ragged, merged
 from duckfair.scan.runner import Runner

@@ -11,7 +11,7 @@ import numpy as np
 
 from duckfair.errors import ArgumentError
 from duckfair.request.options import Options
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.metrics import METRICS
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space

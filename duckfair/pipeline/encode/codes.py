@@ -9,7 +9,7 @@ from duckfair.errors import DataError, LimitError
 from duckfair.pipeline.count import Range
 from duckfair.pipeline.read.numbers import Numbers
 from duckfair.pipeline.read.terms import Terms
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.sets import as_words, word_count
 
 NULL = -1.0

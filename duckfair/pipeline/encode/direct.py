@@ -10,8 +10,8 @@ from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.read.batch import Batch, InMemory, Labels
 from duckfair.pipeline.read.matrices import Points, flattened, named
 from duckfair.request.request import Request
+from duckfair.scan import Array
 from duckfair.scan.distance import LOOKUP
-from duckfair.scan.jit import Array
 from duckfair.scan.metrics import METRICS, Metric
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space

@@ -14,8 +14,8 @@ from duckfair.pipeline.read.batch import Batch, Source
 from duckfair.pipeline.read.numbers import Numbers
 from duckfair.pipeline.read.terms import Terms
 from duckfair.request.options import Options
+from duckfair.scan import Array
 from duckfair.scan.distance import GOWER, GOWER_SETS, JACCARD, JACCARD_SETS, SQUARES, UNEQUAL
-from duckfair.scan.jit import Array
 from duckfair.scan.metrics import METRICS, NO_DIRECTION, Metric, safe_stretch
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space, rank_by_value

@@ -13,7 +13,7 @@ from functools import partial, reduce
 import numpy as np
 
 from duckfair.pipeline.read.batch import Batch, Source
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 
 _PARTS = 512  # A rank that is not exact is right to one part in so many.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.space import Space
 
 

@@ -20,7 +20,7 @@ from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
 from duckfair.request.groups import in_order
 from duckfair.request.quotas import Key, describe
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.small.batch import MOST_SMALL_ROWS
 

@@ -13,8 +13,8 @@ from duckfair.pipeline.read.batch import Batch, Labels, Partial, Source, Step
 from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
+from duckfair.scan import Array
 from duckfair.scan.cached import cached
-from duckfair.scan.jit import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 

@@ -26,8 +26,8 @@ from duckfair.request.allocation import Headcount, allocate
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation, Share
+from duckfair.scan import Array
 from duckfair.scan.arrange import arrange
-from duckfair.scan.jit import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.scan.units import Units

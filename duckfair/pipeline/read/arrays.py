@@ -11,7 +11,7 @@ from duckfair.pipeline.read.batch import Batch, Column, Labels
 from duckfair.request import values
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 _BATCH_NUMBERS = 1 << 19
 

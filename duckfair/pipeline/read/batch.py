@@ -12,7 +12,7 @@ from duckfair.pipeline.read.numbers import Numbers
 from duckfair.pipeline.read.terms import Terms
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.ragged import merged
 from duckfair.scan.runner import Runner
 

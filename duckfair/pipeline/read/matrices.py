@@ -8,7 +8,7 @@ import numpy as np
 from duckfair.errors import DataError
 from duckfair.pipeline.read.batch import Column
 from duckfair.pipeline.read.numbers import Numbers
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.metrics import METRICS
 
 Points: TypeAlias = Array | list[Column]

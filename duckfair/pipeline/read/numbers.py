@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from duckfair.errors import DataError
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 _WORD = 2**64
 

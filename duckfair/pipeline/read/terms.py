@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged, merged
 
 

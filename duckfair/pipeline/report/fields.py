@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any
 
 from duckfair.request.options import Options
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 
 @dataclass(frozen=True)

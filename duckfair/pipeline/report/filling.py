@@ -15,7 +15,7 @@ from duckfair.request.options import Options
 from duckfair.request.quotas import describe
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.metrics import Metric
 from duckfair.solve.problem import Scored
 

@@ -6,7 +6,7 @@ from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import PlotData
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.ragged import merged
 from duckfair.scan.space import Space
 

@@ -6,7 +6,7 @@ distance to it and back can overshoot.
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.neighbours import pairs_within
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.tools.best import Best

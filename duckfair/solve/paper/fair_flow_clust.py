@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.nearest import two_nearest
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.tools.flow import match

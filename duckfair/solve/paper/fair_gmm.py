@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from duckfair.errors import LimitError
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.proofs.branching import branch_and_bound
 from duckfair.solve.proofs.conflicts import Conflicts

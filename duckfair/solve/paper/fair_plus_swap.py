@@ -5,7 +5,7 @@ It takes lower bounds only. A guess is a quarter of the paper's gamma.
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.nearest import two_nearest
 from duckfair.solve.paper.fair_swap import fair_swap
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas, Solution

@@ -8,9 +8,9 @@ with the size of the sample as j.
 
 import numpy as np
 
+from duckfair.scan import Array
 from duckfair.scan.distance import SQUARES
 from duckfair.scan.gmm import traverse
-from duckfair.scan.jit import Array
 from duckfair.solve.problem import Problem, Walks
 
 _MANY_COLUMNS = 8  # With fewer, rows fill their ball, and its bound is not worth a pass.

@@ -7,8 +7,8 @@ import numpy as np
 
 from duckfair.errors import LimitError
 from duckfair.request.limits import MOST_EXACT_ROWS
+from duckfair.scan import Array
 from duckfair.scan.cached import cached
-from duckfair.scan.jit import Array
 from duckfair.solve.problem import Problem, UndecidedError, Walks
 from duckfair.solve.proofs.branching import branch_and_bound
 from duckfair.solve.proofs.clusters import clustering_work

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.solve.problem import Problem, Walks
 from duckfair.solve.proofs.bounds import least_rows
 

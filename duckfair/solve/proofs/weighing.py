@@ -7,7 +7,7 @@ weights give a true bound, under any distance; the best are the dual of the cove
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.solve.problem import Problem, Quotas
 from duckfair.solve.tools.pairs import close_pairs, close_share
 

@@ -6,7 +6,7 @@ that each stand for a neighbourhood in which none scores more.
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged, merged
 from duckfair.solve.problem import Problem
 from duckfair.solve.search.candidates import expected_counts, places_within

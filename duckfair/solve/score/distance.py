@@ -3,7 +3,7 @@
 import numpy as np
 
 from duckfair.errors import QuotaError
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 DEFAULT_SPREAD = 0.5
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from duckfair.scan import Array
 from duckfair.scan.grid import cells_help
-from duckfair.scan.jit import Array
 from duckfair.solve.problem import Problem, Quotas
 from duckfair.solve.search.effort import Effort
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duckfair.scan import Array
 from duckfair.scan.graph import Graph
 from duckfair.scan.grid import outermost_rows
-from duckfair.scan.jit import Array
 from duckfair.scan.nearest import two_nearest
 from duckfair.scan.ragged import merged
 from duckfair.solve.problem import NO_ROWS, Problem, Walks

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from duckfair.scan import Array
 from duckfair.scan.gmm import Traversal, take_turns
-from duckfair.scan.jit import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.solve.problem import Problem, Quotas, UndecidedError
 from duckfair.solve.tools.counts import any_counts

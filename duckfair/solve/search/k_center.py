@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from duckfair.scan import Array
 from duckfair.scan.gmm import traverse
-from duckfair.scan.jit import Array
 from duckfair.scan.nearest import two_nearest
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.space import MOST_NARROW

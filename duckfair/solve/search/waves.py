@@ -7,8 +7,8 @@ gains at any k and width.
 
 import numpy as np
 
+from duckfair.scan import Array
 from duckfair.scan.graph import Graph, neighbour_graph
-from duckfair.scan.jit import Array
 from duckfair.scan.nearest import two_nearest
 from duckfair.scan.neighbours import pairs_within
 from duckfair.scan.ragged import merged

@@ -1,6 +1,6 @@
 """Keeping the best of the samples that an algorithm comes upon."""
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.solve.problem import Problem
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas

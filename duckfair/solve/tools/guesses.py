@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.solve.problem import NO_ROWS, Problem
 
 

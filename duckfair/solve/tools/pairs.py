@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.neighbours import Pairs, pairs_within
 from duckfair.scan.runner import Runner
 from duckfair.scan.space import Space

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas, UndecidedError

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from duckfair.scan.jit import Array
+from duckfair.scan import Array
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.search import candidates
 from duckfair.solve.search.effort import Effort
