@@ -56,6 +56,10 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
     slants = _SLANT * np.sqrt(_PRIMES[: len(scales)])
     middle, slanted = np.median(sample, axis=0), scales * (1 + slants)
     places = np.ascontiguousarray(((sample - middle) * slanted).T)
+    # A power of two, so exact, after which a typical row's square neither vanishes nor overflows.
+    sizes = np.abs(places).max(axis=0)
+    exponent = np.frexp(np.median(sizes) or sizes.max())[1]
+    places = np.ldexp(places, -exponent)
     lengths = np.einsum("ji,ji->i", places, places)
     typical = np.sqrt(np.median(lengths)) or np.sqrt(lengths.max()) or 1.0
     # Start where a typical row would just be outside, so that most are still in.
@@ -80,7 +84,7 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
     density, shift = finest(0.5 if len(scales) <= _MOST_CENTRED else 0.0, fine * _COARSEST)
     if not shift and fits(density, 0.5):  # As it does where the rows crowd round the middle.
         density, shift = finest(0.5, density)
-    densities = slanted * density
+    densities = np.ldexp(slanted * density, -exponent)
     off_centre = np.divide(slants, densities, np.zeros(len(slants)), where=densities > 0)
     return Grid(middle + off_centre, densities, strides, limit, shift)
 
