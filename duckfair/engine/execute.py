@@ -1,11 +1,12 @@
 """Running a plan for a Python caller, who gets the rows, the report and errors in their types."""
 
+import time
 from collections.abc import Callable
 
 import duckdb
 import pyarrow as pa
 
-from duckfair.engine import interrupts, jobs, lookup
+from duckfair.engine import interrupts, jobs, lookup, rereading
 from duckfair.engine.plan import plan, select_quotas
 from duckfair.engine.sources import Source
 from duckfair.engine.template import fill, to_sql
@@ -20,6 +21,7 @@ def execute(
     request: Request,
     fetch: Callable[[duckdb.DuckDBPyRelation], pa.Table] = duckdb.DuckDBPyRelation.to_arrow_table,
 ) -> tuple[pa.Table, Outcome]:
+    start = time.time()
     with jobs.watched() as (owner, watch):
         try:
             source = lookup.looked_up(con, Source(table))
@@ -30,6 +32,8 @@ def execute(
         except duckdb.Error as error:
             if isinstance(watch.result, BaseException):
                 raise watch.result from None
+            if Source(table).is_parquet and rereading.written_since(table, start):
+                raise rereading.changed() from error
             raise unreadable(error) from error
     assert isinstance(watch.result, Outcome)
     return rows, watch.result

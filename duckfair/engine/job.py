@@ -9,14 +9,14 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
 from duckfair.engine import interrupts, rereading, wildcard
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.reduction import Reduction
-from duckfair.errors import ArgumentError
+from duckfair.errors import ArgumentError, DataError
 from duckfair.pipeline.cells import Cells
 from duckfair.pipeline.dispatch import outcome_of
 from duckfair.pipeline.outcome import Outcome
@@ -86,10 +86,15 @@ class Job:
             target=self._work, args=(threads, budget, with_plot_data), name="duckfair", daemon=True
         )
 
-    def start(self, cells: Cells | None = None) -> None:
-        """With `cells`, no pass is made unless they turn out not to do."""
-        self._cells, self._attended_at = cells, time.monotonic()
-        self._feeding = self._first_pass = cells is None
+    def start(self, *reduced: Any) -> None:
+        """With what `Reduction.cells` takes, no pass is made unless the cells will not do."""
+        self._attended_at = time.monotonic()
+        try:
+            self._cells = self.reduction.cells(self.decoder, *reduced) if self.reduction else None
+        except DataError as error:
+            self.result = error
+            return
+        self._feeding = self._first_pass = self._cells is None
         self._thread.start()
 
     def feed(self, chunk: Chunk) -> bool:

@@ -11,7 +11,7 @@ from sqlglot import exp
 
 from duckfair.engine import columns, fetching, names, reduction, spellings
 from duckfair.engine.sources import Source
-from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql
+from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
 from duckfair.pipeline import cells
 from duckfair.request.request import Request
 
@@ -131,7 +131,10 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         alike=spellings.queries(request, scans),
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
-    reducing = reduction.steps(request, scans) if cells.suits(request) else []
+    reducing = []
+    if cells.suits(request):
+        rows = union_all([fill("SELECT * FROM $rows", rows=scan) for scan in scans])
+        reducing = reduction.steps(request, rows, source.is_parquet)
     turns = fill(
         _TURNS,
         started=exp.table_(own("started" if reducing else "opened").name),

@@ -7,16 +7,15 @@ DuckDB then reads nothing. `pipeline/cells.py` says what the cells prove.
 """
 
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
-from duckfair.engine import columns
+from duckfair.engine import columns, rereading
 from duckfair.engine.decoder import Decoder
-from duckfair.engine.template import fill, own
+from duckfair.engine.template import Filling, fill
 from duckfair.pipeline import cells
 from duckfair.pipeline.cells import Cells, Spread
 from duckfair.request.request import Request
@@ -26,179 +25,175 @@ GRID = "STRUCT(middle DOUBLE[], densities DOUBLE[], shift DOUBLE)"
 
 _TYPES = "(U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE)"
 _STEPS = 2**31  # Of a column's range, for sums that no order changes. Their squares fit 64 bits.
+_IDS = 2**63  # More than any id, and so a HUGEINT to DuckDB.
+_REACH_UNIT = 2**38  # The fourth root of a reach is about 2**24 at most, so this fits a BIGINT.
+_PAST_THE_GRID = 2**53  # No cell's number is so high.
 
-_SAMPLED = f"""
-WITH df_all AS NOT MATERIALIZED ($scans),
-df_places AS NOT MATERIALIZED (SELECT *, $doubles FROM df_all),
-df_points AS NOT MATERIALIZED (SELECT * FROM df_places WHERE $finite),
+# `{...}` stands for the expression in `_FOR_EACH_COLUMN`, written out for each distance column.
+_SAMPLED = """
+WITH df_all AS NOT MATERIALIZED ($rows),
+df_doubles AS NOT MATERIALIZED (SELECT *, {doubles}, {finite} AS df_finite FROM df_all),
 df_size AS MATERIALIZED (
-    SELECT count(*) AS df_rows, CAST({2.0**64 * SAMPLE_ROWS} / df_rows AS UBIGINT) AS df_drawn
-    FROM df_all WHERE $typed HAVING count(*) >= $fewest),
+    SELECT count(*) AS df_rows, CAST($drawn / df_rows AS UBIGINT) AS df_drawn
+    FROM df_all WHERE {typed} HAVING count(*) >= $fewest),
 df_sample AS MATERIALIZED (
     SELECT list(df_point) AS df_sample FROM (
-        SELECT DISTINCT [$point, CAST(hash($groups, 0) >> 12 AS DOUBLE)] AS df_point
-        FROM df_places, df_size WHERE CASE WHEN hash($point) < df_drawn THEN $finite END))
+        SELECT DISTINCT [{point}, CAST(hash($groups, 0) >> 12 AS DOUBLE)] AS df_point
+        FROM df_doubles, df_size WHERE CASE WHEN hash({point}) < df_drawn THEN df_finite END))
 SELECT 1"""
 _RANGES = """
 WITH df_ranges AS MATERIALIZED (
-    SELECT [$lows] AS df_low, [$highs] AS df_high FROM df_points, df_size HAVING count(*) > 0)
+    SELECT {ends}, $checksum AS df_checksum FROM df_doubles, df_size WHERE df_finite
+    HAVING count(*) > 0)
 SELECT 1"""
-_SUMS = """(
-SELECT CAST([count(*), $sums] AS TEXT[])
-FROM (SELECT $steps FROM df_points, (SELECT $ends FROM df_ranges)))"""
-_STEP = "CAST(($x / 2 - $low / 2) / nullif($high / 2 - $low / 2, 0) * $steps AS BIGINT)"
-# A row outside the grid has a cell of its own, whose number is no whole one. Only such a row can
-# lack a value, so no other is checked for that.
+_SUMS = """
+WITH df_sums AS MATERIALIZED (
+    SELECT CAST([count(*), {sums}] AS TEXT[]) AS df_sums, $checksum AS df_checksum
+    FROM (SELECT *, {steps} FROM df_doubles, df_ranges WHERE df_finite))
+SELECT 1"""
+# DuckDB's `pow` is many times slower than these products.
+_PLACED = """
+SELECT *, {places}, {powers}, {squares} AS df_length,
+       {eighths} + $tie_break * (df_length * df_length) * (df_length * df_length) AS df_reach,
+       CASE WHEN df_length < $limit THEN CAST({cell} AS BIGINT)
+            WHEN df_finite THEN df_id + $past_the_grid END AS df_cell,
+       CASE WHEN df_length < $limit THEN CAST(sqrt(sqrt(df_reach)) * $reach_unit AS BIGINT)
+            ELSE 0 END * $ids - df_id AS df_priority
+FROM ($rows), df_grid"""
+# A row outside the grid has a cell of its own, and the rows that lack a value share the cell NULL.
+# A row's priority holds its reach and then its id: `arg_max` would leave ties to the threads'
+# timing. The winners are read again, and listed only if they still have that priority and group.
 _REDUCED = """
 WITH df_grid AS MATERIALIZED (
-    SELECT $unpacked, df_fitted.shift AS df_shift FROM (
+    SELECT {grid}, df_fitted.shift AS df_shift FROM (
         SELECT duckfair_grid(df_job, df_rows, df_sample, $ranges, $sums) AS df_fitted
         FROM df_opened, df_size, df_sample)
     WHERE df_fitted IS NOT NULL),
 df_cells AS MATERIALIZED (
-    SELECT CASE WHEN df_cell IS NOT NULL THEN arg_max(df_id, df_reach) END AS df_id,
-           count(*) AS df_count
-    FROM (
-        SELECT df_id, $groups, $powers,
-               CASE WHEN df_length < $limit THEN $number WHEN $finite THEN df_id + 0.5e0 END
-                   AS df_cell
-        FROM (SELECT *, $places FROM df_places, df_grid))
-    GROUP BY $groups, df_cell
-    LIMIT $most),
+    SELECT CASE WHEN df_cell IS NOT NULL THEN max(df_priority) END AS df_best,
+           CAST(-df_best & ($ids - 1) AS BIGINT) AS df_id, hash($groups, 0) AS df_group,
+           count(*) AS df_count, $checksum AS df_checksum
+    FROM ($placed) GROUP BY $groups, df_cell LIMIT $most),
 df_started AS MATERIALIZED (
-    SELECT duckfair_start(df_job, (
-        SELECT list(struct_pack(df_count, df_id, $scanned)) FROM df_all JOIN df_cells USING (df_id)
-    )) AS df_job
+    SELECT duckfair_start(
+        df_job,
+        (SELECT list(struct_pack(df_count, df_id, $scanned) ORDER BY df_id ASC) FROM ($winners)
+         WHERE df_priority = df_best AND hash($groups, 0) = df_group),
+        (SELECT struct_pack(
+             cut := count(*) >= $most,
+             skipped := CAST(coalesce(sum(df_count) FILTER (df_id IS NULL), 0) AS BIGINT),
+             checksums := list_value(bit_xor(df_checksum) FILTER (df_id IS NOT NULL), $checksums))
+         FROM df_cells)) AS df_job
     FROM df_opened)
 SELECT 1"""
+_FOR_EACH_COLUMN = {
+    "typed": (" AND ", f"regexp_full_match(typeof(df_#), '{_TYPES}')"),
+    "doubles": (", ", "TRY_CAST(df_# AS DOUBLE) AS df_x#"),
+    "finite": (" AND ", "isfinite(df_x#)"),
+    "point": (", ", "df_x#"),
+    "ends": (", ", "min(df_x#) AS df_low#, max(df_x#) AS df_high#"),
+    "ranges": (", ", "[df_low#, df_high#]"),
+    "steps": (
+        ", ",
+        "CAST((df_x# / 2 - df_low# / 2) / nullif(df_high# / 2 - df_low# / 2, 0)"
+        f" * {_STEPS} AS BIGINT) AS df_step#",
+    ),
+    "sums": (", ", "sum(df_step#), sum(df_step# * df_step#)"),
+    "grid": (", ", "df_fitted.middle[# + 1] AS df_m#, df_fitted.densities[# + 1] AS df_d#"),
+    "places": (", ", "(df_x# - df_m#) * df_d# AS df_u#"),
+    "powers": (", ", "df_u# * df_u# AS df_square#, df_square# * df_square# AS df_fourth#"),
+    "squares": (" + ", "df_square#"),
+    "eighths": (" + ", "df_fourth# * df_fourth#"),
+}
 
 
-def steps(request: Request, scans: list[exp.Table]) -> list[exp.Expr]:
-    """Queries whose CTEs lead from `df_opened` to `df_started`."""
+def steps(request: Request, rows: exp.Expr, changeable: bool) -> list[exp.Expr]:
+    """Queries whose CTEs lead from `df_opened` to `df_started`, for the query `rows`."""
     width = len(request.dist_cols)
-    named, groups = columns.picked(request)[:width], columns.groups(request)
-    point, places = ([own(f"{letter}{j}") for j in range(width)] for letter in "xu")
-    finite = exp.and_(*_each("isfinite($a)", point))
-    sampled = fill(
-        _SAMPLED,
-        scans=reduce(_union, (fill("SELECT * FROM $rows", rows=scan) for scan in scans)),
-        doubles=_each("TRY_CAST($a AS DOUBLE)", named, names=point),
-        finite=finite,
-        typed=exp.and_(*_each(f"regexp_full_match(typeof($a), '{_TYPES}')", named)),
-        fewest=cells.FEWEST_ROWS,
-        point=point,
-        groups=groups,
+    strides, limit = numbering(width)
+    written = {
+        name: between.join(each.replace("#", str(j)) for j in range(width))
+        for name, (between, each) in _FOR_EACH_COLUMN.items()
+    }
+    written["cell"] = " + ".join(
+        f"floor(df_u{j} + df_shift) * {stride:.0f}e0" for j, stride in enumerate(strides)
     )
-    ranged, (strides, limit) = cells.needs_spread(request.options), numbering(width)
-    middle, densities = ([own(f"{letter}{j}") for j in range(width)] for letter in "md")
-    shifted = [
-        fill("($x - $m) * $d", x=x, m=m, d=d)
-        for x, m, d in zip(point, middle, densities, strict=True)
-    ]
-    cell = [
-        fill(f"floor($u + df_shift) * {stride}e0", u=u)
-        for u, stride in zip(places, strides.astype(int), strict=True)
-    ]
-    reduced = fill(
+
+    def sql(template: str, **fillings: Filling) -> exp.Expr:
+        return fill(template.format(**written), groups=columns.groups(request), **fillings)
+
+    def placed(rows: str) -> exp.Expr:
+        return sql(
+            _PLACED,
+            rows=fill(rows),
+            tie_break=fill(f"{TIE_BREAK:e}"),
+            limit=int(limit),
+            past_the_grid=_PAST_THE_GRID,
+            reach_unit=_REACH_UNIT,
+            ids=_IDS,
+        )
+
+    ranged, summed = cells.needs_spread(request.options), request.options.scale == "zscore"
+    # The figures that scale the columns come from reads of their own, and a file may change.
+    checksum = sql("bit_xor(hash(df_id, {point}))" if changeable and ranged else "0")
+    sampled = sql(_SAMPLED, rows=rows, drawn=2**64 * SAMPLE_ROWS, fewest=cells.FEWEST_ROWS)
+    scaling = {"df_ranges": _RANGES, "df_sums": _SUMS} if summed else {"df_ranges": _RANGES}
+    scaling = scaling if ranged else {}
+    reduced = sql(
         _REDUCED,
-        unpacked=[
-            *_elements("df_fitted.middle", middle),
-            *_elements("df_fitted.densities", densities),
-        ],
-        ranges=fill("(SELECT [df_low, df_high] FROM df_ranges)") if ranged else None,
-        sums=_sums(point) if request.options.scale == "zscore" else None,
-        groups=groups,
-        places=_each("$a", shifted, names=places),
-        powers=_powers(places),
-        finite=finite,
-        limit=int(limit),
-        number=reduce(_plus, cell),
+        ranges=sql("(SELECT [{ranges}] FROM df_ranges)") if ranged else None,
+        sums=fill("(SELECT df_sums FROM df_sums)") if summed else None,
+        placed=placed("SELECT * FROM df_doubles"),
+        winners=placed("SELECT * FROM df_doubles JOIN df_cells USING (df_id)"),
+        ids=_IDS,
         most=cells.MOST_CELLS,
         scanned=columns.as_fields(columns.scanned(request)),
+        checksum=checksum,
+        checksums=[fill(f"(SELECT df_checksum FROM {name})") for name in scaling],
     )
-    ranges = fill(_RANGES, lows=_each("min($a)", point), highs=_each("max($a)", point))
-    return [sampled, *[ranges] * ranged, reduced]
-
-
-def _powers(places: list[exp.Column]) -> list[exp.Expr]:
-    """Select `df_length` and `df_reach`, by products: DuckDB's `pow` is many times slower."""
-    squares, fourths = ([own(f"{letter}{j}") for j in range(len(places))] for letter in "qf")
-    reach = fill(
-        "$eighths + $share * (df_length * df_length) * (df_length * df_length)",
-        eighths=reduce(_plus, _each("$a * $a", fourths)),
-        share=fill(f"{TIE_BREAK:e}"),
-    )
-    return [
-        *_each("$a * $a", places, names=squares),
-        *_each("$a * $a", squares, names=fourths),
-        exp.alias_(reduce(_plus, _each("$a", squares)), own("length").name),
-        exp.alias_(reach, own("reach").name),
-    ]
-
-
-def _sums(point: list[exp.Column]) -> exp.Expr:
-    lows, highs, steps = ([own(f"{letter}{j}") for j in range(len(point))] for letter in "lhs")
-    each = [
-        fill(_STEP, x=x, low=low, high=high, steps=_STEPS)
-        for x, low, high in zip(point, lows, highs, strict=True)
-    ]
-    return fill(
-        _SUMS,
-        sums=[*_each("sum($a)", steps), *_each("sum($a * $a)", steps)],
-        steps=_each("$a", each, names=steps),
-        ends=[*_elements("df_low", lows), *_elements("df_high", highs)],
-    )
-
-
-def _each(
-    template: str, values: list[Any], names: list[exp.Column] | None = None
-) -> list[exp.Expr]:
-    filled = [value if template == "$a" else fill(template, a=value) for value in values]
-    if names is None:
-        return filled
-    return [exp.alias_(value, name.name) for value, name in zip(filled, names, strict=True)]
-
-
-def _elements(of: str, names: list[exp.Column]) -> list[exp.Expr]:
-    return [exp.alias_(fill(f"{of}[{j}]"), name.name) for j, name in enumerate(names, 1)]
-
-
-def _plus(left: exp.Expr, right: exp.Expr) -> exp.Expr:
-    return exp.Add(this=left, expression=right)
-
-
-def _union(left: exp.Expr, right: exp.Expr) -> exp.Expr:
-    return exp.Union(this=left, expression=right, distinct=False)
+    return [sampled, *(sql(step, checksum=checksum) for step in scaling.values()), reduced]
 
 
 class Reduction:
     """One job's way from a sample to its cells."""
 
     def __init__(
-        self, request: Request, rows: int, sample: pa.Array, ranges: list[list[float]] | None,
+        self,
+        request: Request,
+        rows: int,
+        sample: pa.Array,
+        ranges: list[list[float]] | None,
         sums: list[str | None] | None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         drawn = np.from_dlpack(sample.flatten().flatten()).reshape(-1, len(request.dist_cols) + 1)
         self._rows, self._spread = rows, None if ranges is None else _spread(ranges, sums)
         with np.errstate(all="ignore"):  # Huge values give a grid of no use, which is then refused.
             labels = drawn[:, -1].astype(np.uint64)
             self.grid = cells.grid_for(request, drawn[:, :-1], labels, rows, self._spread)
 
-    def cells(self, decoder: Decoder, listed: pa.Array) -> Cells | None:
-        """From a list of the cells' rows, each with its count first."""
-        counts, *arrays = listed.flatten().flatten()
-        if self.grid is None or not 0 < len(counts) < cells.MOST_CELLS:
+    def cells(self, decoder: Decoder, listed: pa.Array, totals: dict[str, Any]) -> Cells | None:
+        """From a list of the cells' rows, each with its count first. None if there were too many.
+
+        Raises `DataError` unless the cells account for every row, and all the reads agree.
+        """
+        if self.grid is None or totals["cut"]:
             return None
-        [batch], sizes = decoder.batches([arrays]), np.from_dlpack(counts)
-        return Cells(batch, sizes, self._rows - int(sizes.sum()), self.grid, self._spread)
+        counts, *arrays = listed.flatten().flatten()
+        sizes = np.from_dlpack(counts)
+        if sizes.sum() + totals["skipped"] != self._rows or len(set(totals["checksums"])) > 1:
+            raise rereading.changed()
+        if not len(sizes):
+            return None
+        [batch] = decoder.batches([arrays])
+        return Cells(batch, sizes, totals["skipped"], self.grid, self._spread)
 
 
 def _spread(ranges: list[list[float]], sums: list[str | None] | None) -> Spread:
-    low, high = np.array(ranges)
+    low, high = np.array(ranges).T
     if sums is None:
         return Spread(low, high, 0 * low, 0 * low)
     rows, *rest = (int(each or 0) for each in sums)
-    totals, squares = rest[: len(low)], rest[len(low) :]
+    totals, squares = rest[::2], rest[1::2]
     variances = [
         Fraction(rows * square - total**2, (rows * _STEPS) ** 2)
         for total, square in zip(totals, squares, strict=True)

@@ -1,9 +1,11 @@
 """Checking that files still hold what the first pass read. A transaction does this for a table."""
 
+import glob
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -50,6 +52,14 @@ def changed() -> DataError:
         "table: the files changed while they were being read, so the rows are no longer those "
         "that were measured. Run the call again once nothing writes to them, or on a copy."
     )
+
+
+def written_since(pattern: str, start: float) -> bool:
+    """Whether a file is newer. DuckDB then fails in its own words, since its footer is stale."""
+    with suppress(OSError, ValueError):
+        paths = map(Path, glob.iglob(pattern, recursive=True))  # noqa: PTH207
+        return any(path.stat().st_ctime > start for path in paths)
+    return False
 
 
 def checked_pass(

@@ -8,13 +8,12 @@ false, and DuckDB prunes it.
 
 import re
 from collections.abc import Sequence
-from functools import reduce
 from typing import TypeAlias
 
 from sqlglot import exp
 
 from duckfair.engine import columns
-from duckfair.engine.template import PREFIX, fill
+from duckfair.engine.template import PREFIX, fill, union_all
 from duckfair.request.labels import as_text
 from duckfair.request.request import Request
 
@@ -98,6 +97,5 @@ def _keys(request: Request, number: int) -> exp.Expr | None:
 
 
 def _alike(parts: Sequence[exp.Expr]) -> exp.Expr:
-    values = reduce(lambda a, b: exp.Union(this=a, expression=b, distinct=False), parts)
     text = fill("($tags)[1]", tags=columns.tags(fill("df_value")))
-    return fill(_ALIKE, values=exp.Subquery(this=values), text=text)
+    return fill(_ALIKE, values=exp.Subquery(this=union_all(parts)), text=text)

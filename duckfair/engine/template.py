@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, reduce
 
 import sqlglot
 from sqlglot import exp
@@ -32,6 +32,10 @@ def fill(template: str, **fillings: Filling) -> exp.Expr:
         else:
             node.replace(filling.copy())
     return tree
+
+
+def union_all(queries: Sequence[exp.Expr]) -> exp.Expr:
+    return reduce(lambda a, b: exp.Union(this=a, expression=b, distinct=False), queries)
 
 
 def own(name: str) -> exp.Column:

@@ -96,10 +96,12 @@ def duckfair_grid(
     return pa.array([fitted] * len(number), pa.struct(fields))
 
 
-def duckfair_start(number: pa.ChunkedArray, listed: pa.ChunkedArray) -> pa.ChunkedArray:
+def duckfair_start(
+    number: pa.ChunkedArray, listed: pa.ChunkedArray, totals: pa.ChunkedArray
+) -> pa.ChunkedArray:
     """Start a job, with a list of the cells' rows if there is one. Returns its number."""
     job = jobs.unstarted(number)
-    job.start(job.reduction.cells(job.decoder, listed.combine_chunks()) if job.reduction else None)
+    job.start(listed.combine_chunks(), totals[0].as_py())
     return number
 
 

@@ -19,7 +19,8 @@ def con():
             CREATE TABLE big AS
             SELECT id, hash(id, 'x') % 1000003 / 1e6 AS x, (hash(id, 'y') % 1000)::INTEGER AS n,
                    if(id % 1000 = 0, NULL, n / 999) AS y, if(id < 50, 'rare', 'g' || id % 2) AS g
-            FROM range(1_100_000) AS t(id)""")
+            FROM range(1_100_000) AS t(id);
+            CREATE TABLE square AS SELECT id, x, n / 999 AS y FROM big WHERE id < 260_000""")
         yield con
 
 
@@ -140,3 +141,82 @@ def test_twelve_uniform_columns_are_reduced_too(con, passes):
     con.execute(f"CREATE TABLE cube AS SELECT {values}, id % 5 AS g FROM range(1_000_000) AS t(id)")
     report(con, f"'cube', {[f'x{j}' for j in range(12)]}, 'g', 'equal', 100, effort := 'fast'")
     assert not passes
+
+
+def test_rows_that_are_not_yet_committed_keep_their_addresses(con, passes):
+    con.execute("""
+        BEGIN;
+        INSERT INTO square SELECT -1, 1000 * a, 1000 * b FROM range(-1, 2) s(a), range(-1, 2) t(b)
+        WHERE (a, b) != (0, 0)""")
+    try:
+        found = report(con, "'square', ['x', 'y'], k := 2, effort := 'fast'")
+        assert found["diversity"] == pytest.approx(2000 * 2**0.5)
+        assert not passes
+        assert report(con, "'square', ['x', 'y'], k := 8, effort := 'fast'")["diversity"] == 1000
+    finally:
+        con.execute("ROLLBACK")
+
+
+def test_the_table_is_scanned_when_it_has_too_many_cells(con, passes, monkeypatch):
+    monkeypatch.setattr(cells, "MOST_CELLS", 30_000)
+    holes = "WITH holes AS (SELECT if(id < 30, NULL, x) AS x, y FROM square)"
+    call = "fair_diverse_report('holes', ['x', 'y'], k := 3, effort := 'fast')"
+    assert con.sql(f"{holes} SELECT rows_scanned, rows_skipped FROM {call}").fetchall() == [
+        (260_000, 30)
+    ]
+    assert passes
+
+
+def test_the_first_copy_of_a_point_stands_for_it_on_any_thread(con, passes):
+    con.execute("""
+        CREATE TABLE copies AS
+        SELECT id, id % 100 AS x, id // 100 % 100 AS y FROM range(500_000) AS t(id)""")
+    call = "fair_diverse_sample('copies', ['x', 'y'], k := 10, effort := 'fast')"
+    for _ in range(3):
+        assert value(con, f"SELECT max(id) FROM {call}") < 10_000
+    assert not passes
+
+
+@pytest.mark.parametrize(
+    ("rows", "scale"),
+    [("FROM square LIMIT 200_000", "none"), ("SELECT id, 2 * x AS x, y FROM square", "minmax")],
+    ids=["shorter", "other values"],
+)
+def test_a_file_that_changes_between_duckdbs_reads_is_an_error(
+    con, tmp_path, monkeypatch, rows, scale
+):
+    # DuckDB opens the first file when it binds, and would go on reading the old one.
+    for name, query in (("1.parquet", "FROM square LIMIT 9"), ("2.parquet", "FROM square")):
+        con.sql(query).write_parquet(str(tmp_path / name))
+    con.sql(rows).write_parquet(str(tmp_path / "new"))
+    fit = cells.grid_for
+
+    def change_and_fit(*given):
+        (tmp_path / "new").replace(tmp_path / "2.parquet")
+        return fit(*given)
+
+    monkeypatch.setattr(cells, "grid_for", change_and_fit)
+    call = f"'{tmp_path}/*.parquet', ['x', 'y'], k := 3, scale := '{scale}'"
+    con.execute("SET enable_external_file_cache = false")
+    refused(con, f"FROM fair_diverse_report({call})", "the files changed")
+
+
+@pytest.mark.parametrize("unit", [1e-160, 1e-300])
+def test_tiny_values_get_a_grid_too(con, passes, unit):
+    con.execute(f"CREATE OR REPLACE VIEW tiny AS SELECT x * {unit} x, y * {unit} y FROM square")
+    found = report(con, "'tiny', ['x', 'y'], k := 2, effort := 'fast'")
+    assert 1.4 < found["diversity"] / unit <= 2**0.5
+    assert not passes
+
+
+def test_python_says_so_too_where_duckdb_trips_on_the_changed_file(con, tmp_path, monkeypatch):
+    path, fit = tmp_path / "only.parquet", cells.grid_for
+    con.sql("FROM square").write_parquet(str(path))
+
+    def cut_and_fit(*given):
+        path.write_bytes(path.read_bytes()[:1000])
+        return fit(*given)
+
+    monkeypatch.setattr(cells, "grid_for", cut_and_fit)
+    with pytest.raises(duckfair.DataError, match="the files changed"):
+        duckfair.sample(path, ["x", "y"], k=3)
