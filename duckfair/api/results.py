@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import polars as pl
     from matplotlib.figure import Figure
 
-    from duckfair.files import Records
+    from duckfair.files.arrow_types import Records
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,7 +1,6 @@
 """Whatever was passed as `table`, made into a name or a path that a connection can read."""
 
 import os
-import re
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,7 +10,6 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from duckfair import files
 from duckfair.api import naming, relations
 from duckfair.engine import names
 from duckfair.engine.columns import named_columns
@@ -19,12 +17,11 @@ from duckfair.engine.execute import unreadable
 from duckfair.engine.registration import empty_database, register_udfs
 from duckfair.engine.template import PREFIX
 from duckfair.errors import ArgumentError
-from duckfair.files import arrow_types
+from duckfair.files import arrow_types, paths
+from duckfair.files.options import ReadOptions
+from duckfair.files.read.context import Roles
 from duckfair.request import values
 from duckfair.request.request import Request
-
-_URL = re.compile(r"[a-z][a-z0-9+]+://", re.IGNORECASE)
-_PATH = re.compile(r'^-$|^[^"]*([/\\]|\.(xlsx|txt|gz|arrows?|feather|ipc)$)', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,10 @@ class Readable:
     request: Request
     """With the columns' names as the file spells them."""
     warnings: tuple[str, ...] = ()
-    restore: "Callable[[pa.Table], tuple[pa.Table, files.Records | None]]" = lambda x: (x, None)
+    restore: "Callable[[pa.Table], tuple[pa.Table, arrow_types.Records | None]]" = lambda x: (
+        x,
+        None,
+    )
     """Turns chosen rows into the source's own, with their records if it is JSON."""
 
 
@@ -82,12 +82,7 @@ def readable(
 
 
 def _is_path(table: object) -> bool:
-    if not isinstance(table, str):
-        return isinstance(table, os.PathLike)
-    if _URL.match(table) or "\0" in table:
-        return False  # DuckDB's own reader has the credentials.
-    known = names.is_parquet(table) or names.is_text_file(table) or _PATH.search(table)
-    return bool(known) or ("." in table and os.path.isfile(table))  # noqa: PTH113 (it never raises)
+    return paths.is_local_path(table) if isinstance(table, str) else isinstance(table, os.PathLike)
 
 
 def _is_folder(table: object, con: duckdb.DuckDBPyConnection | None) -> bool:
@@ -122,22 +117,19 @@ def _open_file(
     request: Request,
     read_options: Mapping[str, Any],
 ) -> Readable:
-    known = values.one_of(*(each.name for each in fields(files.ReadOptions)))
-    options = files.ReadOptions(**{known("read_options", k): v for k, v in read_options.items()})
+    from duckfair.files.read.table import open_table  # SQL and frames need no reader loaded.
+
+    known = values.one_of(*(each.name for each in fields(ReadOptions)))
+    options = ReadOptions(**{known("read_options", k): v for k, v in read_options.items()})
     measured, mixed = naming.measured_columns(request), naming.mixed_columns(request)
     sets = request.dist_cols if request.options.metric in ("gower", "jaccard") else ()
-    opened = stack.enter_context(
-        files.open_table(
-            con,
-            path,
-            measured=measured,
-            named=[name for name in named_columns(request) if name not in measured],
-            options=options,
-            tags=(*sets, *(request.group_cols if request.options.overlap else ())),
-            mixed=[name for name in mixed if name not in request.group_cols],
-            every_column=request.every_column,
-            origin_column=PREFIX + "origin",
-        )
+    roles = Roles(
+        measured=measured,
+        named=[name for name in named_columns(request) if name not in measured],
+        tags=(*sets, *(request.group_cols if request.options.overlap else ())),
+        mixed=[name for name in mixed if name not in request.group_cols],
+        every_column=request.every_column,
     )
+    opened = stack.enter_context(open_table(con, path, roles, options, PREFIX + "origin"))
     request = request.renamed(opened.columns)
     return Readable(con, opened.table, request, opened.warnings, opened.restore)

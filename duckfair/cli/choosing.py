@@ -1,8 +1,8 @@
 """`duckfair sample`, `centers` and `medoids`: check the outputs, call the library, write."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,17 @@ from typing import Any
 import duckdb
 
 import duckfair
-from duckfair import files
 from duckfair.cli import notation
-from duckfair.cli.interrupts import interruptible
-from duckfair.cli.messages import tell
+from duckfair.cli.messages import interruptible, tell
 from duckfair.cli.output import Output
 from duckfair.engine.columns import ADDABLE
 from duckfair.engine.registration import empty_database
 from duckfair.errors import ArgumentError
-from duckfair.files.destination import check_destination
+from duckfair.files.arrow_types import portable
+from duckfair.files.options import ReadOptions
+from duckfair.files.read.context import Roles
+from duckfair.files.read.table import open_table
+from duckfair.files.write.destination import atomic_path, check_destination
 from duckfair.integrations.wording import headline
 from duckfair.pipeline.report.fields import as_record
 from duckfair.request.options import Task, options_of
@@ -34,34 +36,30 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
         con = stack.enter_context(interruptible(empty_database()))
         if given["quota_table"] is not None:
             path, groups = given["quota_table"], arguments["group_cols"]
-            arguments["quota_table"] = stack.enter_context(_quota_table(con, path, groups))
+            arguments["quota_table"] = _register_quotas(con, path, groups)
         if given["scheduler"] is not None:
             from duckfair.integrations.dask import connect_to_scheduler
 
             arguments["client"] = stack.enter_context(connect_to_scheduler(given["scheduler"]))
-        function = getattr(duckfair, task)
-        result = function(_source(given["file"]), con=con, **arguments)
+        # A URL is left to DuckDB. Anything else is a path, even if it could be a table's name.
+        source = given["file"] if "://" in given["file"] else Path(given["file"])
+        result = getattr(duckfair, task)(source, con=con, **arguments)
 
     if given["plot"] is not None:
         result.plot(given["plot"])
     if given["report"] is not None:
-        with files.atomic_path(given["report"]) as report:
+        with atomic_path(given["report"]) as report:
             report.write_text(json.dumps(as_record(result.report), indent=2, default=str) + "\n")
     wanted = [*(arguments["dist_cols"] or ()), *arguments["group_cols"], *ADDABLE]
     wanted += [*(arguments["partition_by"] or ()), *filter(None, [given.get("score")])]
-    # Last, since a reader may close the pipe.
+    # The rows go last, since their reader may close the pipe.
     output.write(result.rows, wanted, result._records)
     tell(headline(result.report))
 
 
-def _source(file: str) -> str | Path:
-    """A URL is left to DuckDB. Anything else is a path, even if it could be a table's name."""
-    return file if "://" in file else Path(file)
-
-
 def _arguments(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
     groups = notation.parse_names("--group", given["group"])
-    reading = [each.name for each in fields(files.ReadOptions)]
+    reading = [each.name for each in fields(ReadOptions)]
     return {
         "dist_cols": notation.parse_names("--dist", given["dist"]) if given["dist"] else None,
         "group_cols": groups,
@@ -90,10 +88,11 @@ def _check_files(
         picture_format(plot)
 
 
-@contextmanager
-def _quota_table(con: duckdb.DuckDBPyConnection, path: str, groups: Sequence[str]) -> Iterator[str]:
-    options = files.ReadOptions()
-    with files.open_table(con, path, measured=(), named=groups, options=options) as opened:
-        for message in opened.warnings:
-            tell(f"Warning: {message}")
-        yield opened.table
+def _register_quotas(con: duckdb.DuckDBPyConnection, path: str, groups: Sequence[str]) -> str:
+    """Read the file of `--quota-table`, and return the name of its rows on `con`."""
+    with open_table(con, path, Roles(named=groups), ReadOptions(), "origin of quota") as opened:
+        rows = con.sql("FROM query_table(?)", params=[opened.table]).to_arrow_table()
+        con.register("quota_table", portable(opened.restore(rows)[0]))
+    for message in opened.warnings:
+        tell(f"Warning: {message}")
+    return "quota_table"

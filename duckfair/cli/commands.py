@@ -7,6 +7,7 @@ import click
 from duckfair import __version__
 from duckfair.cli import flags
 from duckfair.cli.messages import plain_messages
+from duckfair.request.options import Task
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -15,54 +16,40 @@ def main() -> None:
     """Take small, varied, fair samples from big tables."""
 
 
-@main.command(params=flags.for_choosing("sample"))
-def sample(**given: Any) -> None:
-    """Choose rows that meet the quotas and lie as far apart as possible.
+def _add_choosing(name: str, task: Task, summary: str, example: str) -> None:
+    """Add a command that runs `task` on a file."""
+    file = (
+        "FILE is a CSV, TSV, JSON, Parquet, Arrow or xlsx file, a folder or glob of them, or - for "
+        "standard input."
+    )
+    text = f"{summary}\n\n{file}\n\n\b\n  duckfair {name} {example}"
 
-    FILE is a CSV, TSV, JSON, Parquet, Arrow or xlsx file, a folder or glob of them, or - for
-    standard input.
+    @main.command(name, params=flags.for_choosing(task), help=text)
+    def command(**given: Any) -> None:
+        with plain_messages(flags.SPELLINGS):
+            from duckfair.cli.choosing import choose
 
-    \b
-      duckfair sample penguins.csv --dist bill_length_mm,body_mass_g --scale zscore \\
-          --group species --quotas equal -k 9
-    """
-    with plain_messages(flags.SPELLINGS):
-        from duckfair.cli.choosing import choose
-
-        choose("sample", given)
-
-
-@main.command(params=flags.for_choosing("k_center"))
-def centers(**given: Any) -> None:
-    """Choose centres that meet the quotas and leave no row far from one.
-
-    FILE is a CSV, TSV, JSON, Parquet, Arrow or xlsx file, a folder or glob of them, or - for
-    standard input.
-
-    \b
-      duckfair centers cities.csv --dist latitude,longitude --metric haversine \\
-          --group continent --quota Asia=3 --quota Europe=2
-    """
-    with plain_messages(flags.SPELLINGS):
-        from duckfair.cli.choosing import choose
-
-        choose("k_center", given)
+            choose(task, given)
 
 
-@main.command(params=flags.for_choosing("k_medoids"))
-def medoids(**given: Any) -> None:
-    """Choose typical rows: they meet the quotas, and the others are near one on average.
-
-    FILE is a CSV, TSV, JSON, Parquet, Arrow or xlsx file, a folder or glob of them, or - for
-    standard input.
-
-    \b
-      duckfair medoids penguins.csv --group species -k 6 --annotate
-    """
-    with plain_messages(flags.SPELLINGS):
-        from duckfair.cli.choosing import choose
-
-        choose("k_medoids", given)
+_add_choosing(
+    "sample",
+    "sample",
+    "Choose rows that meet the quotas and lie as far apart as possible.",
+    "penguins.csv --group species --quotas equal -k 9",
+)
+_add_choosing(
+    "centers",
+    "k_center",
+    "Choose centres that meet the quotas and leave no row far from one.",
+    "cities.csv --dist latitude,longitude --metric haversine -k 5",
+)
+_add_choosing(
+    "medoids",
+    "k_medoids",
+    "Choose typical rows: they meet the quotas, and the others are near one on average.",
+    "penguins.csv --group species -k 6 --annotate",
+)
 
 
 @main.command(params=flags.for_sql())

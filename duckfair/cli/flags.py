@@ -6,7 +6,7 @@ from typing import Any, get_args
 from click import Argument, Choice, Option, Parameter
 
 from duckfair.cli.notation import parse_numbers, parse_text
-from duckfair.files import OUTPUT_FORMATS, ReadOptions
+from duckfair.files.options import OUTPUT_FORMATS, ReadOptions
 from duckfair.request import values
 from duckfair.request.options import DECLARED, Options, Task, options_of
 
@@ -24,12 +24,12 @@ SPELLINGS = {name: _flag(name) for name in (*DECLARED, "quotas", "scheduler")} |
 """What the command line calls each argument that the library's messages name."""
 
 _NAMES: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS", "type": parse_text}
-_METAVARS = {
-    "keep": "COLUMN",
-    "score": "COLUMN",
-    "quota_table": "FILE",
-    "memory_limit": "SIZE",
-    "weights": "NUMBERS",
+_NOTATIONS: dict[str, tuple[Any, str]] = {  # Any other option is read as its declared type.
+    "keep": (parse_text, "COLUMN"),
+    "score": (parse_text, "COLUMN"),
+    "quota_table": (str, "FILE"),
+    "memory_limit": (str, "SIZE"),
+    "weights": (parse_numbers, "NUMBERS"),
 }
 
 
@@ -83,13 +83,8 @@ def _for_option(name: str) -> Option:
     if declared.choices:  # The library checks them, and suggests the nearest.
         listed = f"{declared.choices[0]} (the default), {', '.join(declared.choices[1:])}"
         return Option([_flag(name)], metavar="NAME", help=f"{declared.help} One of {listed}.")
-    read = {
-        "memory_limit": str,
-        "weights": parse_numbers,
-        "keep": parse_text,
-        "score": parse_text,
-    }.get(name, kind)
-    return Option([_flag(name)], type=read, metavar=_METAVARS.get(name), help=declared.help)
+    read, metavar = _NOTATIONS.get(name, (kind, None))
+    return Option([_flag(name)], type=read, metavar=metavar, help=declared.help)
 
 
 def _for_reading() -> list[Parameter]:

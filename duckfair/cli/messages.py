@@ -1,16 +1,21 @@
-"""What goes to standard error, and the exit status that goes with it."""
+"""How a command talks and ends: standard error, Ctrl-C and the exit status."""
 
 import re
 import signal
+import socket
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
 from duckfair.errors import Error, SampleWarning
 from duckfair.integrations.wording import printable
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
 
 MISTAKE, INTERRUPTED = 2, 130
 
@@ -26,7 +31,7 @@ def plain_messages(spellings: Mapping[str, str]) -> Iterator[None]:
     interrupted = False
 
     def interrupt(*_: object) -> NoReturn:
-        # Remembered, because DuckDB and Numba turn the exception into several of their own.
+        # It is remembered, because DuckDB turns the exception into several of its own.
         nonlocal interrupted
         interrupted = True
         raise KeyboardInterrupt
@@ -49,3 +54,30 @@ def plain_messages(spellings: Mapping[str, str]) -> Iterator[None]:
         raise SystemExit(MISTAKE) from None
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def interruptible(con: "DuckDBPyConnection") -> Iterator["DuckDBPyConnection"]:
+    """Yield `con` and close it. In between, Ctrl-C stops its query.
+
+    DuckDB 2.0 can keep the main thread, the only one that runs signal handlers, until a query
+    ends. So another thread listens on the socket where Python notes each signal as it arrives.
+    """
+    notes, listener = socket.socketpair()
+    notes.setblocking(False)
+
+    def listen() -> None:
+        while note := listener.recv(1):
+            if note[0] == signal.SIGINT:
+                con.interrupt()
+
+    thread = threading.Thread(target=listen, daemon=True)
+    with con, listener:
+        previous = signal.set_wakeup_fd(notes.fileno())
+        thread.start()
+        try:
+            yield con
+        finally:
+            signal.set_wakeup_fd(previous)
+            notes.close()
+            thread.join()

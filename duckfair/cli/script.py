@@ -10,14 +10,13 @@ import duckdb
 import pyarrow as pa
 
 import duckfair
-from duckfair.cli.interrupts import interruptible
-from duckfair.cli.messages import tell
+from duckfair.cli.messages import interruptible, tell
 from duckfair.cli.output import Output
 from duckfair.errors import ArgumentError, Error
-from duckfair.files.options import format_by_extension
+from duckfair.files.paths import format_of
 
-_STATUS = (["Count"], ["Success"])  # What DuckDB 2 answers to a statement that gives no rows.
-# Types whose values change on their way into plain Arrow.
+_STATUS = (["Count"], ["Success"])  # DuckDB 2 answers so to a statement that gives no rows.
+# The values of these types change on their way into plain Arrow.
 _BEYOND_ARROW = re.compile(r"\b(UHUGEINT|BIT|TIME WITH TIME ZONE|JSON)\b")
 
 
@@ -92,4 +91,4 @@ def _read(path: str) -> str:
 def _paths_in(script: str) -> set[str]:
     """Whatever looks like a data file's name, quoted or bare, so that `-o` spares it."""
     pieces = re.split(r"['\"]", script) + re.split(r"[\s,;()]", script)
-    return set(filter(format_by_extension, pieces))
+    return set(filter(format_of, pieces))

@@ -4,10 +4,10 @@ import re
 
 from sqlglot import exp
 
+from duckfair.files.paths import duckdb_reader
+
 _PART = r'"(?:[^"]|"")+"|[^\W\d][\w$]*'
 _DOTTED = re.compile(rf"({_PART})(?:\.({_PART}))?(?:\.({_PART}))?")
-_PARQUET = re.compile(r"\.parquet$", re.IGNORECASE)
-_TEXT_FILE = re.compile(r"\.(csv|tsv|json|jsonl|ndjson)(\.gz|\.zst)?$", re.IGNORECASE)
 
 
 def identifier(name: str) -> exp.Identifier:
@@ -23,7 +23,7 @@ def name_parts(text: str) -> list[str]:
     (['main', 'my "t".x'], ['data/*.csv'])
     """
     match = _DOTTED.fullmatch(text)
-    if match is None or (text.count(".") > 1 and (is_parquet(text) or is_text_file(text))):
+    if match is None or (text.count(".") > 1 and duckdb_reader(text)):
         return [text]
     parts = [part for part in match.groups() if part]
     return [part[1:-1].replace('""', '"') if part[0] == '"' else part for part in parts]
@@ -37,11 +37,3 @@ def is_name(text: str) -> bool:
 def table(text: str) -> exp.Table:
     parts = map(identifier, reversed(name_parts(text)))
     return exp.Table(**dict(zip(("this", "db", "catalog"), parts, strict=False)))
-
-
-def is_parquet(text: str) -> bool:
-    return _PARQUET.search(text) is not None
-
-
-def is_text_file(text: str) -> bool:
-    return _TEXT_FILE.search(text) is not None

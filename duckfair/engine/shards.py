@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
-from duckfair.engine import columns, names, rereading, sources, spellings, wildcard
+from duckfair.engine import columns, rereading, sources, spellings, wildcard
 from duckfair.engine.columns import Schema
 from duckfair.engine.decoder import Decoder
 from duckfair.engine.execute import unreadable
@@ -24,7 +24,7 @@ from duckfair.engine.rereading import Checksum
 from duckfair.engine.sources import Files
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError, DataError
-from duckfair.files.paths import expand
+from duckfair.files.paths import duckdb_reader, resolve
 from duckfair.pipeline.profile import Profile
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.request.request import Request
@@ -201,10 +201,10 @@ def _list_files(con: duckdb.DuckDBPyConnection, pattern: str) -> list[str]:
         query = "SELECT file FROM glob(?) ORDER BY file"
         found = [file for (file,) in con.execute(query, [pattern]).fetchall()]
     else:
-        found = [str(path) for path in expand(pattern)]
+        found = [str(path) for path in resolve(pattern).files]
     if not found:
         raise DataError(f"table: the workers see no file that matches {pattern!r}. Check the path.")
-    if other := next((file for file in found if not names.is_parquet(file)), None):
+    if other := next((file for file in found if duckdb_reader(file) != "parquet"), None):
         raise ArgumentError(
             f"table: a cluster reads only files that end in .parquet, and {other!r} does not. "
             "Write the rows as Parquet, or sample without a client."

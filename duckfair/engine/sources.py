@@ -6,7 +6,6 @@ columns that differ only in case. `locate` looks at a local path for these befor
 """
 
 import glob
-import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,11 +19,9 @@ from sqlglot import exp
 from duckfair.engine import names
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import DataError, listing
-from duckfair.files.hive import folders_in
-from duckfair.files.paths import expand
+from duckfair.files.paths import duckdb_reader, format_of, hive_folders, resolve
 from duckfair.request.values import fold
 
-_ARROW = (".arrow", ".arrows", ".feather", ".ipc")
 _ESCAPED = re.compile(r"\[[\[*?]]")
 _HEADER_BYTES = 1 << 20  # Enough for tens of thousands of names.
 
@@ -72,7 +69,9 @@ class Files:
         named = [
             exp.PropertyEQ(this=exp.to_identifier(k), expression=v) for k, v in options.items()
         ]
-        call = exp.Anonymous(this=f"read_{_format(self.patterns[0])}", expressions=[paths, *named])
+        call = exp.Anonymous(
+            this=f"read_{duckdb_reader(self.patterns[0])}", expressions=[paths, *named]
+        )
         return exp.Table(this=call)
 
 
@@ -88,11 +87,11 @@ class Source:
 
     @property
     def is_parquet(self) -> bool:
-        return names.is_parquet(self.files.patterns[0] if self.files else self.text)
+        return duckdb_reader(self.files.patterns[0] if self.files else self.text) == "parquet"
 
     @property
     def is_text(self) -> bool:
-        return names.is_text_file(self.files.patterns[0] if self.files else self.text)
+        return duckdb_reader(self.files.patterns[0] if self.files else self.text) in ("csv", "json")
 
     @property
     def may_have_addresses(self) -> bool:
@@ -108,41 +107,38 @@ class Source:
 
 def locate(text: str) -> tuple[Source, dict[str, str]]:
     """Return how to read `text`, and DuckDB's name for each column that it renames."""
-    path = Path(os.path.expanduser(text))  # noqa: PTH111 (it never raises)
-    if text.lower().endswith(_ARROW) and _first_match(path):
+    if names.is_name(text) and not (format_of(text) or duckdb_reader(text)):
+        return Source(text), {}
+    found, files = resolve(text), None
+    if format_of(text) == "arrow" and found.files:
         raise DataError(
             f"table: {text!r} is Arrow IPC, which DuckDB does not read by itself. Pass the path to "
             "duckfair.sample, or register pyarrow.feather.read_table(path) and give its name."
         )
-    files = None
-    if _format(text) and os.path.isfile(path):  # noqa: PTH113
-        files = Files((glob.escape(str(path)),)) if glob.has_magic(text) else None
-    elif not names.is_name(text) and os.path.isdir(path):  # noqa: PTH112
-        found = in_folder(text)
-        files, path = Files(tuple(map(glob.escape, found))), Path(found[0])
-    elif _format(text) and (first := _first_match(path)):
-        path = first
-    else:
+    is_folder = found.is_folder and not names.is_name(text)
+    if is_folder:
+        _check_one_format(text, found.files)
+    elif not (found.files and duckdb_reader(text)):
         return Source(text), {}
+    if is_folder or (glob.has_magic(text) and not found.is_glob):
+        files = Files(tuple(glob.escape(str(path)) for path in found.files))
+    path = found.files[0]
     renamed: dict[str, str] = {}
     with suppress(duckdb.Error, pa.ArrowException, OSError):  # The plan will say what is wrong.
         renamed = renamed_in(path)
-        if folders_in(path) and _shadows(path, _own_names(path)):
+        if hive_folders(path) and _shadows(path, _own_names(path)):
             with duckdb.connect() as con:
                 files = (files or Files((text,))).with_keys(con, path)
     return Source(text, files), renamed
 
 
-def in_folder(folder: str) -> list[str]:
-    """List a data set's files, which must all have one format."""
-    found = [str(path) for path in expand(folder)]
-    formats = {_format(path) or Path(path).suffix or "unknown" for path in found}
-    if len(formats) != 1 or not _format(found[0]):
+def _check_one_format(folder: str, found: Sequence[Path]) -> None:
+    formats = {duckdb_reader(path.name) or path.suffix or "unknown" for path in found}
+    if len(formats) != 1 or not duckdb_reader(found[0].name):
         raise DataError(
             f"table: the folder {folder!r} holds {listing(sorted(formats)) or 'no'} files. It must "
             "hold Parquet, CSV or JSON files, of one kind; or give a glob for those that you mean."
         )
-    return found
 
 
 def renamed_in(path: Path) -> dict[str, str]:
@@ -162,29 +158,17 @@ def describe(con: duckdb.DuckDBPyConnection, table: exp.Table) -> dict[str, str]
     return {name: type for name, type, *_ in con.execute(f"DESCRIBE {query}").fetchall()}
 
 
-def _format(path: str) -> str | None:
-    if names.is_text_file(path):
-        return "json" if re.search(r"json[l]?(\.\w+)?$", path, re.IGNORECASE) else "csv"
-    return "parquet" if names.is_parquet(path) else None
-
-
-def _first_match(pattern: Path) -> Path | None:
-    with suppress(ValueError):
-        return next(map(Path, glob.iglob(str(pattern), recursive=True)), None)  # noqa: PTH207
-    return None
-
-
 def _shadows(path: Path, columns: Sequence[str]) -> bool:
-    return not set(map(fold, columns)).isdisjoint(map(fold, folders_in(path)))
+    return not set(map(fold, columns)).isdisjoint(map(fold, hive_folders(path)))
 
 
 def _own_names(path: Path) -> list[str]:
-    return _written_names(path) if names.is_parquet(path.name) else _names_in_duckdb(path)
+    return _written_names(path) if duckdb_reader(path.name) == "parquet" else _names_in_duckdb(path)
 
 
 def _written_names(path: Path) -> list[str]:
     """The names in a Parquet file's footer, or in a plain header line."""
-    if names.is_parquet(path.name):
+    if duckdb_reader(path.name) == "parquet":
         import pyarrow.parquet
 
         with pyarrow.parquet.ParquetFile(pa.OSFile(str(path))) as file:

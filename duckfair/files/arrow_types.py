@@ -1,14 +1,22 @@
 """The Arrow types that DuckDB refuses or changes, and stand-ins that hold the same values."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import duckdb
 import pyarrow as pa
 
-_MOST_DIGITS = 38  # Of a DECIMAL.
+_MOST_DIGITS = 38  # DuckDB's DECIMAL holds no more.
 _HAS_ZONED_NANOSECONDS = not duckdb.__version__.startswith("1.")
-# Not Arrow's extension type for JSON, which would reach users' data frames as one.
+# Arrow has an extension type for JSON, but it would reach users' data frames as one.
 _JSON_MARK = {b"duckfair": b"json"}
+
+
+class Records(NamedTuple):
+    """The `texts` of JSON records as a file has them, which fill the first `width` columns."""
+
+    texts: pa.ChunkedArray
+    width: int
 
 
 def as_json(field: pa.Field) -> pa.Field:
@@ -100,9 +108,8 @@ def portable(rows: pa.Table) -> pa.Table:
         return pa.string() if is_rounded(kind) else widened(kind)
 
     def in_utc(kind: pa.DataType) -> pa.DataType:
-        return (
-            pa.timestamp("ns", "UTC") if pa.types.is_timestamp(kind) and is_rounded(kind) else kind
-        )
+        is_zoned = pa.types.is_timestamp(kind) and is_rounded(kind)
+        return pa.timestamp("ns", "UTC") if is_zoned else kind
 
     for at, field in enumerate(rows.schema):
         if (kind := mapped(field.type, stand_in)) != field.type:

@@ -1,8 +1,7 @@
 """The options that settle how a file is read, declared once for Python and the command line."""
 
 from dataclasses import dataclass, field, fields
-from pathlib import PurePath
-from typing import get_args
+from typing import Any, get_args
 
 from duckfair.errors import ArgumentError, suggestion
 
@@ -12,12 +11,10 @@ GRID_FORMATS = ("csv", "tsv", "xlsx")
 TEXT_FORMATS = ("csv", "tsv", "json", "jsonl")
 
 _DELIMITED = ("csv", "tsv")
-_EXTENSIONS = {f".{name}": name for name in INPUT_FORMATS} | {
-    ".ndjson": "jsonl",
-    ".arrows": "arrow",
-    ".feather": "arrow",
-    ".ipc": "arrow",
-}
+
+
+def _option(help: str, formats: tuple[str, ...]) -> Any:
+    return field(default=None, metadata={"help": help, "formats": formats})
 
 
 @dataclass(frozen=True)
@@ -30,41 +27,18 @@ class ReadOptions:
     '\\t'
     """
 
-    input_format: str | None = field(
-        default=None,
-        metadata={"help": f"Format of the input: {', '.join(INPUT_FORMATS)}."},
+    input_format: str | None = _option(
+        f"Format of the input: {', '.join(INPUT_FORMATS)}.", INPUT_FORMATS
     )
-    encoding: str | None = field(
-        default=None,
-        metadata={"help": "Text encoding, such as cp1251 or shift_jis.", "for": TEXT_FORMATS},
+    encoding: str | None = _option("Text encoding, such as cp1251 or shift_jis.", TEXT_FORMATS)
+    delimiter: str | None = _option("Character between fields, or 'tab'.", _DELIMITED)
+    quote: str | None = _option("Character around quoted fields, or 'none'.", _DELIMITED)
+    decimal: str | None = _option("Decimal mark: '.' or ','.", GRID_FORMATS)
+    date_format: str | None = _option(
+        "Spelling of dates, such as '%d/%m/%Y'.", (*TEXT_FORMATS, "xlsx")
     )
-    delimiter: str | None = field(
-        default=None,
-        metadata={"help": "Character between fields, or 'tab'.", "for": _DELIMITED},
-    )
-    quote: str | None = field(
-        default=None,
-        metadata={"help": "Character around quoted fields, or 'none'.", "for": _DELIMITED},
-    )
-    decimal: str | None = field(
-        default=None,
-        metadata={"help": "Decimal mark: '.' or ','.", "for": GRID_FORMATS},
-    )
-    date_format: str | None = field(
-        default=None,
-        metadata={"help": "Spelling of dates, such as '%d/%m/%Y'.", "for": (*TEXT_FORMATS, "xlsx")},
-    )
-    header_row: int | None = field(
-        default=None,
-        metadata={
-            "help": "Line that holds the column names, from 1; 0 for none.",
-            "for": GRID_FORMATS,
-        },
-    )
-    sheet: str | None = field(
-        default=None,
-        metadata={"help": "Worksheet to read: its name, or its number from 1.", "for": ("xlsx",)},
-    )
+    header_row: int | None = _option("Line of the column names, from 1; 0 for none.", GRID_FORMATS)
+    sheet: str | None = _option("Worksheet to read: its name, or its number from 1.", ("xlsx",))
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -83,7 +57,8 @@ class ReadOptions:
             raise self._invalid("delimiter", "different from the quote character")
         if self.decimal not in (None, ".", ","):
             raise self._invalid("decimal", "'.' or ','")
-        if self.date_format is not None and not _is_date_format(self.date_format):
+        dates = self.date_format
+        if dates is not None and not (dates.isprintable() and "%y" in dates.lower()):
             raise self._invalid("date_format", "a strptime format with a year, such as '%d/%m/%Y'")
         if self.header_row is not None and not 0 <= self.header_row < 2**31:
             raise self._invalid("header_row", "a line's number, or 0")
@@ -103,7 +78,7 @@ class ReadOptions:
     def check_applies(self, file_format: str, name: str) -> None:
         """Refuse any option that was given but means nothing for this format."""
         for option in fields(self):
-            formats = option.metadata.get("for", INPUT_FORMATS)
+            formats = option.metadata["formats"]
             if getattr(self, option.name) is not None and file_format not in formats:
                 raise ArgumentError(
                     f"{flag(option.name)} applies to {', '.join(formats)} only, but {name} is "
@@ -126,21 +101,8 @@ def flag(option: str, *values: object) -> str:
     return f"{spelled} (read_options {option} in Python)"
 
 
-def format_by_extension(path: str) -> str | None:
-    """Return the format that a file's name stands for, looking past `.gz`.
-
-    >>> format_by_extension("rows.NDJSON.gz")
-    'jsonl'
-    """
-    return _EXTENSIONS.get(PurePath(path.lower().removesuffix(".gz")).suffix)
-
-
 def _is_mark(text: str | None) -> bool:
     return text is not None and len(text) == 1 and text.isascii() and text not in "\r\n\0"
-
-
-def _is_date_format(text: str) -> bool:
-    return text.isprintable() and "%y" in text.lower()
 
 
 def _is_text_encoding(name: str) -> bool:

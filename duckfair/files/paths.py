@@ -1,56 +1,109 @@
-"""Turn a path, a glob or a folder into the files that it stands for."""
+"""What a path stands for: its files, their format, and the columns in their folders' names."""
 
 import glob
 import os
+import re
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from urllib.parse import unquote_to_bytes
 
-from duckfair.errors import DataError, listing
-from duckfair.files.options import format_by_extension
+from duckfair.errors import DataError
+from duckfair.files.options import INPUT_FORMATS
 
 STANDARD_INPUT = "-"
+HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+
+_EXTENSIONS = {f".{name}": name for name in INPUT_FORMATS} | {
+    ".ndjson": "jsonl",
+    ".arrows": "arrow",
+    ".feather": "arrow",
+    ".ipc": "arrow",
+}
+_READ_BY_DUCKDB = re.compile(r"(?i)\.parquet$|\.(csv|tsv|json|jsonl|ndjson)(\.gz|\.zst)?$")
+_URL = re.compile(r"(?i)[a-z][a-z0-9+]+://")
+_LIKE_A_PATH = re.compile(r'(?i)^-$|^[^"]*([/\\]|\.(xlsx|txt|gz|arrows?|feather|ipc)$)')
 
 
-def expand(pattern: str, warnings: list[str] | None = None) -> list[Path]:
-    """Return the files that hold rows, in order. A name that exists is never taken for a glob.
+@dataclass(frozen=True)
+class Resolved:
+    """The `files` that hold a path's rows, in order, and what else a folder has in `left_out`."""
 
-    Markers such as `_SUCCESS` are passed over. Whatever else a folder holds beside its data files
-    is named in `warnings`.
+    files: list[Path]
+    left_out: list[Path]
+    is_glob: bool
+    is_folder: bool
+    fixed_parts: int
+    """How many leading parts of each file's path were spelled out, and not matched or found."""
+
+
+def resolve(pattern: str) -> Resolved:
+    """Find the files of a local path, glob or folder. A name that exists is never a glob.
+
+    Markers such as `_SUCCESS` are passed over. Raises `DataError` for a Delta table.
     """
-    # Unlike pathlib, these two accept any string: absolute patterns, overlong names, `~nobody`.
+    # Unlike pathlib, `os.path` and `glob` accept absolute patterns, overlong names and `~nobody`.
     pattern = os.path.expanduser(pattern)  # noqa: PTH111
-    if os.path.lexists(pattern):
-        matches = [Path(pattern)]
-    elif "\0" in pattern:
-        return []
-    else:
-        found = map(Path, glob.glob(pattern, recursive=True))  # noqa: PTH207
-        matches = sorted(
-            path for path in found if format_by_extension(path.name) or not _is_marker(path.name)
-        )
+    parts, is_glob = Path(pattern).parts, not os.path.lexists(pattern)
+    matches, fixed = [Path(pattern)], len(parts)
+    if is_glob:
+        found = [] if "\0" in pattern else glob.glob(pattern, recursive=True)  # noqa: PTH207
+        matches = sorted(p for p in map(Path, found) if format_of(p.name) or not _is_marker(p.name))
+        fixed = next((at for at, part in enumerate(parts) if glob.has_magic(part)), fixed)
     if files := [path for path in matches if not path.is_dir()]:
-        return files
-    files = sorted({path for folder in matches for path in _walk(folder, set())})
-    data = [path for path in files if format_by_extension(path.name)] or files
-    if warnings is not None and (others := sorted(set(files) - set(data))):
-        warnings.append(
-            f"Left out {listing([repr(str(path)) for path in others], 3)}, for want of a data "
-            "file's extension. To choose the files, give a glob."
-        )
-    return data
+        return Resolved(files, [], is_glob, False, fixed)
+    inside = sorted({path for folder in matches for path in _walk(folder, set())})
+    files = [path for path in inside if format_of(path.name)] or inside
+    return Resolved(files, sorted(set(inside) - set(files)), is_glob, not is_glob, fixed)
 
 
-def fixed_parts(pattern: str) -> int:
-    """Count the leading parts of a path that all of its files share, because it spells them out.
+def is_local_path(text: str) -> bool:
+    """Tell a file's path from a table's name, and from a URL, for which DuckDB has credentials."""
+    if _URL.match(text) or "\0" in text:
+        return False
+    known = duckdb_reader(text) or _LIKE_A_PATH.search(text)
+    return bool(known) or ("." in text and os.path.isfile(text))  # noqa: PTH113 (it never raises)
 
-    >>> fixed_parts("sales/year=2024/month=*/part.csv")
-    2
+
+def is_plain(path: str) -> bool:
+    """Tell whether DuckDB takes a path as it is written, and not as a glob."""
+    return path.isprintable() and not set(path.replace(os.sep, "/")) & set("*?[\\")
+
+
+def format_of(path: str) -> str | None:
+    """Return the format that a file's name stands for, looking past `.gz`.
+
+    >>> format_of("rows.NDJSON.gz")
+    'jsonl'
     """
-    pattern = os.path.expanduser(pattern)  # noqa: PTH111
-    parts = Path(pattern).parts
-    if os.path.lexists(pattern):
-        return len(parts)
-    return next((at for at, part in enumerate(parts) if set(part) & set("*?[")), len(parts))
+    return _EXTENSIONS.get(PurePath(path.lower().removesuffix(".gz")).suffix)
+
+
+def duckdb_reader(path: str) -> str | None:
+    """Return "csv", "json" or "parquet" if DuckDB reads a file of this name by itself."""
+    if not (match := _READ_BY_DUCKDB.search(path)):
+        return None
+    return "parquet" if not match[1] else "json" if "json" in match[1].lower() else "csv"
+
+
+def hive_folders(path: Path, start: int = 0) -> dict[str, str]:
+    """Return, by key, the folders named `key=value` from part number `start` of a file's path."""
+    pairs = ((*folder.partition("="), folder) for folder in path.parts[start:-1])
+    return {_unquote(key): folder for key, equals, _, folder in pairs if key and equals}
+
+
+def hive_values(path: Path) -> dict[str, str | None]:
+    """Return the keys in a file's path with their values.
+
+    >>> hive_values(Path("sales/city=New%20York/month=__HIVE_DEFAULT_PARTITION__/part.csv"))
+    {'city': 'New York', 'month': None}
+    """
+    values = {key: folder.partition("=")[2] for key, folder in hive_folders(path).items()}
+    return {key: None if value == HIVE_NULL else _unquote(value) for key, value in values.items()}
+
+
+def _unquote(text: str) -> str:
+    return unquote_to_bytes(os.fsencode(text)).decode(errors="replace")
 
 
 def _is_marker(name: str) -> bool:
@@ -59,7 +112,7 @@ def _is_marker(name: str) -> bool:
 
 
 def _walk(folder: Path, above: set[Path]) -> Iterator[Path]:
-    if (real := folder.resolve()) in above:  # A link back up.
+    if (real := folder.resolve()) in above:  # A link leads back to a folder that holds it.
         return
     if (folder / "_delta_log").is_dir():
         raise DataError(

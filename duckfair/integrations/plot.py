@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from duckfair.errors import MissingExtraError
-from duckfair.files import atomic_path
+from duckfair.files.write.destination import atomic_path
 from duckfair.integrations.wording import group_labels, headline, number, printable
 from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.pipeline.report.plot_data import PLACED_BY_DISTANCES

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import duckfair
-from duckfair.files import write_table
+from duckfair.files.write.formats import write_rows
 
 keys = st.sampled_from(["a", "A", "b", "", " ", "a/b~", "*", "0", '"', "\0", "é"])
 scalars = st.one_of(
@@ -73,7 +73,7 @@ def test_names_that_differ_only_in_case_stay_apart(run, extension):
         with pa.ipc.new_file(path, rows.schema) as writer:
             writer.write(rows)
     else:
-        write_table(rows, path)
+        write_rows(rows, None, Path(path), extension)
     result = run(f"sample {path} --dist T -k 2")
     assert "diversity 100" in result.stderr
     assert sorted(result.stdout.splitlines()) == ["1,100", "2,0", "t,T"]
@@ -85,9 +85,10 @@ def test_nanoseconds_in_a_csv_file_come_back(run):
     assert sorted(written.splitlines()) == [*lines, "t"]
 
 
-@pytest.mark.parametrize("name", ["rows.csv", "rows.xlsx"])
-def test_cells_that_spell_lists_are_tags_under_overlap(run, name):
-    write_table(pa.table({"x": [0, 1, 9], "tags": ['["a","b"]', '["b"]', '["c"]']}), name)
+@pytest.mark.parametrize("extension", ["csv", "xlsx"])
+def test_cells_that_spell_lists_are_tags_under_overlap(run, extension):
+    rows = pa.table({"x": [0, 1, 9], "tags": ['["a","b"]', '["b"]', '["c"]']})
+    write_rows(rows, None, name := Path(f"rows.{extension}"), extension)
     flags = "--dist x --group tags --overlap --quota tags:b=2 -k 2 --format jsonl"
     assert sorted(run(f"sample {name} {flags}").stdout.splitlines()) == [
         '{"x":0,"tags":["a","b"]}',

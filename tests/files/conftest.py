@@ -3,7 +3,10 @@
 import duckdb
 import pytest
 
-from duckfair.files import ReadOptions, open_table
+from duckfair.files.options import ReadOptions
+from duckfair.files.read.context import Roles
+from duckfair.files.read.table import open_table
+from duckfair.files.write.formats import write_rows
 
 
 class Read:
@@ -11,8 +14,8 @@ class Read:
 
     def __init__(self, path, measured=(), named=(), tags=(), **options):
         with duckdb.cursor() as con:
-            asked = {"measured": measured, "named": named, "options": ReadOptions(**options)}
-            with open_table(con, str(path), tags=tags, origin_column="#", **asked) as self.opened:
+            roles = Roles(measured, named, tags)
+            with open_table(con, str(path), roles, ReadOptions(**options), "#") as self.opened:
                 rows = con.sql("FROM query_table(?)", params=[self.opened.table])
                 self.types = dict(zip(rows.columns, map(str, rows.types), strict=True))
                 self.table, self.records = self.opened.restore(rows.to_arrow_table())
@@ -36,3 +39,12 @@ def read(tmp_path):
         return Read(path, measured, named, **options)
 
     return save_and_read
+
+
+@pytest.fixture
+def written(tmp_path_factory):
+    def write(rows, output_format):
+        write_rows(rows, None, path := tmp_path_factory.mktemp("out") / "rows", output_format)
+        return path.read_bytes()
+
+    return write

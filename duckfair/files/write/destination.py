@@ -9,11 +9,14 @@ from pathlib import Path
 from uuid import uuid4
 
 from duckfair.errors import ArgumentError, DataError
-from duckfair.files.paths import STANDARD_INPUT, expand
+from duckfair.files.paths import STANDARD_INPUT, resolve
 
 
 def check_destination(path: str, inputs: Sequence[str]) -> Path:
-    """Return the file that writing to `path` would replace, or say why it cannot be written."""
+    """Return the file that writing to `path` would replace.
+
+    Raises `ArgumentError` if it cannot be written, or is one of `inputs` under any name.
+    """
     try:
         target = Path(os.path.realpath(Path(path).expanduser()))
         if target.exists() and not target.is_file():
@@ -26,20 +29,19 @@ def check_destination(path: str, inputs: Sequence[str]) -> Path:
             problem = "permission denied"
         else:
             return target
-    except (OSError, RuntimeError, ValueError) as error:  # Too long, `~nobody`, or with a NUL.
+    except (OSError, RuntimeError, ValueError) as error:  # The name may be too long, say.
         problem = str(error).rstrip(".")
     raise ArgumentError(f"Cannot write {path!r}: {problem}.")
 
 
 @contextmanager
-def atomic_path(path: str, *, inputs: Sequence[str] = ()) -> Iterator[Path]:
+def atomic_path(path: str) -> Iterator[Path]:
     """Yield a temporary file, with the same extension, that becomes `path` if the block succeeds.
 
     On failure nothing is left behind and an existing file is untouched. A file that is replaced
-    keeps its permissions, and a link keeps pointing at it. Raises `ArgumentError` if `path` is
-    one of `inputs` (paths, globs or `-`) under any name.
+    keeps its permissions, and a link keeps pointing at it.
     """
-    target = check_destination(path, inputs)
+    target = check_destination(path, inputs=())
     temporary = target.with_name(f".duckfair-{uuid4().hex}{Path(path).suffix}")
     try:
         temporary.touch(exist_ok=False)
@@ -57,7 +59,7 @@ def atomic_path(path: str, *, inputs: Sequence[str] = ()) -> Iterator[Path]:
 
 def _is_input(target: Path, pattern: str) -> bool:
     if pattern != STANDARD_INPUT:
-        return any(path.exists() and target.samefile(path) for path in expand(pattern))
+        return any(path.exists() and target.samefile(path) for path in resolve(pattern).files)
     with suppress(OSError, ValueError):  # Standard input may be closed, or not a file.
         return os.path.samestat(target.stat(), os.fstat(sys.stdin.fileno()))
     return False

@@ -12,10 +12,9 @@ from zipfile import BadZipFile, ZipFile
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from duckfair.errors import DataError, listing, suggestion
-from duckfair.files import delimited, header
-from duckfair.files.opening import Opening, RawTable, loose
 from duckfair.files.options import flag
-from duckfair.files.unpacking import File, scratch_file
+from duckfair.files.read.context import Context, File, RawTable, loose
+from duckfair.files.read.formats import delimited, header
 
 # A cell's XML: what comes before its style, what comes after, and within that its number.
 _STYLED_NUMBER = re.compile(
@@ -23,18 +22,18 @@ _STYLED_NUMBER = re.compile(
 )
 
 
-def read(files: Sequence[File], opening: Opening) -> RawTable:
+def read(files: Sequence[File], context: Context) -> RawTable:
     """Describe the rows of one worksheet from each workbook."""
-    return delimited.combine([_read_one(file, opening) for file in files])
+    return delimited.combine([_read_one(file, context) for file in files])
 
 
-def _read_one(file: File, opening: Opening) -> delimited.Part:
-    warned = len(opening.warnings)
+def _read_one(file: File, context: Context) -> delimited.Part:
+    warned = len(context.warnings)
     try:
-        with suppress(OverflowError):
-            return _read_book(file, file.path, opening)
-        del opening.warnings[warned:]
-        return _read_book(file, _without_endless_durations(file.path, opening), opening)
+        with suppress(OverflowError):  # A cell's format calls for a duration that is too long.
+            return _read_book(file, file.path, context)
+        del context.warnings[warned:]
+        return _read_book(file, _without_endless_durations(file.path, context), context)
     except (CalamineError, OverflowError, BadZipFile) as error:
         raise DataError(f"Cannot read {file.name} as an Excel workbook: {error}.") from error
 
@@ -50,9 +49,9 @@ def _panic_as_overflow() -> Iterator[None]:
         raise OverflowError(str(error)) from error
 
 
-def _without_endless_durations(path: Path, opening: Opening) -> Path:
+def _without_endless_durations(path: Path, context: Context) -> Path:
     """Copy a workbook, with plain numbers in the cells that are too large to be durations."""
-    copy = scratch_file(opening.scratch)
+    copy = context.scratch_file()
     with ZipFile(path) as book, ZipFile(copy, "w") as mended:
         for name in book.namelist():
             mended.writestr(name, _STYLED_NUMBER.sub(_unstyled_if_endless, book.read(name)))
@@ -64,22 +63,22 @@ def _unstyled_if_endless(cell: re.Match[bytes]) -> bytes:
 
 
 @_panic_as_overflow()
-def _read_book(file: File, path: Path, opening: Opening) -> delimited.Part:
+def _read_book(file: File, path: Path, context: Context) -> delimited.Part:
     with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
-        sheet = _choose_sheet(book, file, opening)
-    line, names = header.take(_first_rows(sheet, opening), file.name, opening)
-    wanted = set(map(loose, opening.measured))
+        sheet = _choose_sheet(book, file, context)
+    line, names = header.take(_first_rows(sheet, context), file.name, context)
+    wanted = set(map(loose, context.roles.measured))
     spellers = [_measurement if loose(name) in wanted else _text for name in names]
     rows = (
         [spell(cell) for spell, cell in zip(spellers, row, strict=True)]
-        for row in islice(_rows(sheet), 0 if opening.options.header_row == 0 else line, None)
+        for row in islice(_rows(sheet), 0 if context.options.header_row == 0 else line, None)
     )
-    return delimited.write_part(file.name, names, rows, opening)
+    return delimited.write_part(file.name, names, rows, context)
 
 
-def _choose_sheet(book: CalamineWorkbook, file: File, opening: Opening) -> CalamineSheet:
+def _choose_sheet(book: CalamineWorkbook, file: File, context: Context) -> CalamineSheet:
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if (asked := opening.options.sheet) is not None:
+    if (asked := context.options.sheet) is not None:
         known = {str(number): name for number, name in enumerate(names, 1)}
         known |= {loose(name): name for name in names} | {name: name for name in names}
         if not (name := known.get(asked) or known.get(loose(asked))):
@@ -89,22 +88,22 @@ def _choose_sheet(book: CalamineWorkbook, file: File, opening: Opening) -> Calam
             )
         return book.get_sheet_by_name(name)
 
-    merits = {name: _merit(book.get_sheet_by_name(name), opening) for name in names}
+    merits = {name: _merit(book.get_sheet_by_name(name), context) for name in names}
     if not merits:
         raise DataError(f"Cannot read {file.name}: it has no worksheet.")
     best = max(merits.values())
     chosen, *others = [name for name in names if merits[name] == best]
     if others and best >= 0:
-        opening.warnings.append(
+        context.warnings.append(
             f"Read only the sheet {chosen!r} of {file.name}, not "
             f"{listing([repr(name) for name in others])}. To choose, give {flag('sheet')}."
         )
     return book.get_sheet_by_name(chosen)
 
 
-def _merit(sheet: CalamineSheet, opening: Opening) -> int:
+def _merit(sheet: CalamineSheet, context: Context) -> int:
     return max(
-        (header.matches(row, opening) for row in _first_rows(sheet, opening).values()), default=-1
+        (header.matches(row, context) for row in _first_rows(sheet, context).values()), default=-1
     )
 
 
@@ -113,8 +112,8 @@ def _rows(sheet: CalamineSheet) -> Iterator[Sequence[object]]:
     return sheet.iter_rows() if sheet.height else iter(())
 
 
-def _first_rows(sheet: CalamineSheet, opening: Opening) -> header.Rows:
-    numbers = range(1, (opening.options.header_row or 0) + header.ROWS_SEARCHED)
+def _first_rows(sheet: CalamineSheet, context: Context) -> header.Rows:
+    numbers = range(1, (context.options.header_row or 0) + header.ROWS_SEARCHED)
     rows = {
         number: list(map(_text, row)) for number, row in zip(numbers, _rows(sheet), strict=False)
     }

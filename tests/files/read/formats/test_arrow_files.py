@@ -12,8 +12,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
+import duckfair
 from duckfair.errors import DataError
-from duckfair.files import ReadOptions, open_table, write_stream
+from duckfair.files.options import ReadOptions
+from duckfair.files.read.context import Roles
+from duckfair.files.read.table import open_table
 
 WIDE = Decimal("1" * 45 + ".5")
 ROWS = pa.table(
@@ -48,16 +51,12 @@ def test_a_parquet_duration_keeps_its_unit(read):
     assert read(packed(rows, pq.ParquetWriter), name="rows.parquet").table.equals(rows)
 
 
-def test_the_writers_keep_what_duckdb_would_change():
-    def written(output_format):
-        write_stream(ROWS, stream := BytesIO(), output_format)
-        return stream.getvalue()
-
-    assert pq.read_table(BytesIO(written("parquet"))).equals(ROWS)
-    first = json.loads(written("json"), parse_float=Decimal)[0]
+def test_the_writers_keep_what_duckdb_would_change(written):
+    assert pq.read_table(BytesIO(written(ROWS, "parquet"))).equals(ROWS)
+    first = json.loads(written(ROWS, "json"), parse_float=Decimal)[0]
     assert first.pop("seen").startswith("1970-01-01 00:00:01.123456789")
     assert first == {"x": 0.5, "wide": WIDE, "wait": 1, "kind": "a", "pair": {"a": 1, "A": 2}}
-    assert f"0.5,{WIDE},1970-01-01 00:00:01.123456789".encode() in written("csv")
+    assert f"0.5,{WIDE},1970-01-01 00:00:01.123456789".encode() in written(ROWS, "csv")
 
 
 def test_a_compressed_file_from_polars_is_read(read):
@@ -70,15 +69,12 @@ def test_a_compressed_file_from_polars_is_read(read):
 
 def test_a_column_that_sql_numbers_is_not_blank(tmp_path):
     (path := tmp_path / "rows.arrow").write_bytes(packed(pa.table({"t": [1], "T": [2]})))
-    asked = {"measured": [], "named": ["T_2"], "options": ReadOptions(), "origin_column": "origin"}
-    with duckdb.connect() as con, open_table(con, str(path), **asked) as opened:
-        assert con.sql(f"SELECT T_2 FROM {opened.table}").fetchall() == [(2,)]
+    assert duckfair.sample(path, "T_2", k=1).rows.to_pylist() == [{"t": 1, "T": 2}]
 
 
-def test_a_decimal_may_have_a_negative_scale(read):
+def test_a_decimal_may_have_a_negative_scale(read, written):
     rows = pa.table({"x": pa.array([Decimal("12E2")], pa.decimal128(5, -2))})
-    write_stream(read(packed(rows), ["x"], name="rows.arrow").table, stream := BytesIO(), "csv")
-    assert stream.getvalue() == b"x\n1200\n"
+    assert written(read(packed(rows), ["x"], name="rows.arrow").table, "csv") == b"x\n1200\n"
 
 
 def test_runs_are_decoded(read):
@@ -95,7 +91,7 @@ def test_files_that_differ_get_the_widest_types(read_path, tmp_path):
 def test_rows_are_fetched_in_the_order_chosen_and_from_the_file_that_was_measured(tmp_path):
     path = tmp_path / "rows.arrow"
     path.write_bytes(packed(pa.table({"x": [0, 1, 2], "name": [*"abc"]})))
-    asked = {"measured": ["x"], "named": [], "options": ReadOptions(), "origin_column": "origin"}
+    asked = {"roles": Roles(["x"]), "options": ReadOptions(), "origin": "#"}
     with duckdb.connect() as con, open_table(con, str(path), **asked) as opened:
         chosen = con.sql(f"FROM {opened.table} WHERE x != 1 ORDER BY x DESC").to_arrow_table()
         assert opened.restore(chosen)[0]["name"].to_pylist() == ["c", "a"]

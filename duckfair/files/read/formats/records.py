@@ -5,7 +5,6 @@ A nested column becomes lists and structs if they hold every value as it is, and
 
 import codecs
 import json
-import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,34 +13,33 @@ import duckdb
 
 from duckfair.errors import DataError
 from duckfair.files.arrow_types import clash
-from duckfair.files.opening import Column, Content, Opening, RawTable, find
+from duckfair.files.read.context import Column, Content, Context, File, RawTable, find
 from duckfair.files.sql import literal, literals, one_row, reason
-from duckfair.files.unpacking import File, scratch_file
 
 Structure = Any
 """DuckDB's outline of JSON values: a type's name, or a list or dict of outlines."""
 
-_MIXED = "JSON"  # Its name for values of several kinds, and for an object without keys.
-# Among numbers written as strings, the integers that may be past 2^53, and doubles' overflows.
+_MIXED = "JSON"  # This is its name for values of several kinds, and for an empty object.
+# Among numbers written as strings, this finds those that a double may round or overflow on.
 _LONG_NUMBER = r'"(-?\d{16,}|[-\d.]+[eE]\+?\d{3,})"[,\]}]'
 
 
-def read(files: Sequence[File], opening: Opening) -> RawTable:
+def read(files: Sequence[File], context: Context) -> RawTable:
     """Describe the records of JSON files, with a column for each key that any of them has."""
-    paths = {_without_mark(file.path, opening): file.name for file in files}
+    paths = {_without_mark(file.path, context): file.name for file in files}
     # `read_json` would guess at dates such as 01-02-03, and round long ids to doubles.
     objects = (
         f"read_json_objects({literals(paths)}, format = 'auto', compression = 'uncompressed', "
         "hive_partitioning = false)"
     )
-    outline = _outline(objects, paths, opening)
+    outline = _outline(objects, paths, context)
     keys = {
         Column(f"k{at}", key.strip() or f"column{at}", Content.SCALARS): key
         for at, key in enumerate(outline, 1)
     }
     measured, named, tags = (
         {find(name, list(keys)) for name in names}
-        for names in (opening.measured, opening.named, opening.tags)
+        for names in (context.roles.measured, context.roles.named, context.roles.tags)
     )
     cells = {column: f"cells[{at}]" for at, column in enumerate(keys, 1)}
     pointers = literals(map(_pointer, outline))
@@ -53,7 +51,7 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
         for column, key in keys.items()
         if column not in measured and not isinstance(outline[key], str)
     }
-    typed = _regular(nested, scan, opening)
+    typed = _regular(nested, scan, context)
 
     columns, selection = [], []
     for column, key in keys.items():
@@ -76,18 +74,18 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
     return RawTable(query, columns, record_width=len(columns))
 
 
-def _outline(objects: str, paths: Mapping[Path, str], opening: Opening) -> dict[str, Structure]:
+def _outline(objects: str, paths: Mapping[Path, str], context: Context) -> dict[str, Structure]:
     try:
-        (found,) = one_row(opening.con, f"SELECT json_group_structure(json) FROM {objects}")
+        (found,) = one_row(context.con, f"SELECT json_group_structure(json) FROM {objects}")
     except duckdb.InvalidInputException as error:
         message = reason(error)
         for path, name in paths.items():
             message = message.replace(f'"{path}"', name)
-        raise DataError(f"Cannot read {opening.name} as JSON: {message}.") from error
+        raise DataError(f"Cannot read {context.name} as JSON: {message}.") from error
     structure = json.loads(found or "null")
     if not isinstance(structure, dict) or not structure:
         raise DataError(
-            f"Cannot read {opening.name} as a table: it must hold JSON objects and nothing else, "
+            f"Cannot read {context.name} as a table: it must hold JSON objects and nothing else, "
             'such as {"x": 1}, in one array or one to a line.'
         )
     return structure
@@ -101,13 +99,13 @@ def _transform(value: str, structure: Structure) -> str:
     return f"json_transform_strict({value}, {literal(json.dumps(structure))})"
 
 
-def _regular(nested: Mapping[str, Structure], scan: str, opening: Opening) -> set[str]:
+def _regular(nested: Mapping[str, Structure], scan: str, context: Context) -> set[str]:
     """Return the cells that keep every value as lists and structs, checked on every row."""
     checks = {cell: _changes(cell, each) for cell, each in nested.items() if _has_sql_type(each)}
     while checks:
         # Stop at the first row against any of them: an error in TRY is slow.
         query = f"SELECT [{', '.join(checks.values())}] AS changes FROM {scan}"
-        against = opening.con.execute(f"FROM ({query}) WHERE true IN changes LIMIT 1").fetchall()
+        against = context.con.execute(f"FROM ({query}) WHERE true IN changes LIMIT 1").fetchall()
         if not against:
             break
         changed = dict(zip(checks, against[0][0], strict=True))
@@ -152,11 +150,6 @@ def _doubles_as_text(structure: Structure) -> Structure | None:
     return "VARCHAR" if structure == "DOUBLE" else None
 
 
-def _without_mark(path: Path, opening: Opening) -> Path:
+def _without_mark(path: Path, context: Context) -> Path:
     with path.open("rb") as stream:
-        if stream.read(3) != codecs.BOM_UTF8:
-            return path
-        path = scratch_file(opening.scratch)
-        with path.open("wb") as copy:
-            shutil.copyfileobj(stream, copy)
-    return path
+        return context.spool(stream) if stream.read(3) == codecs.BOM_UTF8 else path

@@ -1,13 +1,17 @@
-"""Read files through Arrow: IPC files, and Parquet files whose values DuckDB would change.
+"""Read Parquet and Arrow IPC files, whose columns come with their types.
 
-DuckDB gets a scratch copy of the columns that were asked for. The chosen rows are then taken from
-the files themselves, by position, so they keep every value and type.
+Where it can, the engine gets a glob of Parquet files: it reads them twice and holds none of their
+rows. IPC files, and Parquet files that DuckDB would change, go through Arrow. DuckDB then gets a
+scratch copy of the columns that were asked for, and the chosen rows are taken from the files
+themselves, by position, so they keep every value and type.
 """
 
+import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -15,14 +19,96 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from duckfair.errors import DataError
-from duckfair.files import arrow_types
-from duckfair.files.opening import Column, Content, Opening, RawTable, distinct, loose
-from duckfair.files.sql import literal, reason
-from duckfair.files.unpacking import ARROW_FILE_MARK, File, scratch_file
+from duckfair.files import arrow_types, paths
+from duckfair.files.read.context import Column, Content, Context, File, RawTable, loose
+from duckfair.files.read.unpacking import ARROW_FILE_MARK
+from duckfair.files.sql import distinct, literal, one_row, reason
 
 
-def read(files: Sequence[File], opening: Opening) -> RawTable:
-    """Describe the rows of the files, with the widest type that each column has in any."""
+def read_parquet(files: Sequence[File], context: Context) -> RawTable:
+    """Describe the rows of Parquet files, with the widest type that each column has in any."""
+    alike = _share_schema(files, context)
+    schemas = list(map(_parquet_schema, files[:1] if alike else files))
+    if any(map(_would_change, schemas)):
+        return read_arrow(files, context)
+
+    own = {name.lower() for schema in schemas for name in schema.names}
+    keys = dict.fromkeys(key for file in files for key in paths.hive_folders(file.found))
+    wanted = [key for key in keys if key.lower() not in own]
+    glob = _plain_glob(files, context) if len(wanted) == len(keys) else None
+    glob = glob or _linked(files, wanted, context)
+
+    scan = f"read_parquet({literal(glob)}, union_by_name = {not alike})"
+    # Parquet has no durations. Arrow stores their counts, and notes the unit beside them.
+    durations = {f.name: f.type for f in schemas[0] if alike and pa.types.is_duration(f.type)}
+    described = context.con.execute(f"DESCRIBE FROM {scan}").fetchall()
+    columns = [
+        Column(f"k{at}", n, Content.JSON if kind == "JSON" else Content.TYPED, durations.get(n))
+        for at, (n, kind, *_) in enumerate(described)
+    ]
+    query = f"FROM {scan} AS file({', '.join(column.key for column in columns)})"
+    return RawTable(query, columns, glob=glob if alike else None, has_hive_keys=True)
+
+
+def _share_schema(files: Sequence[File], context: Context) -> bool:
+    """Tell whether a plain glob reads them right: DuckDB casts every file to the first's types."""
+    (schemas,) = one_row(
+        context.con,
+        "SELECT count(DISTINCT fields) FROM (SELECT list_sort(list((name, type, converted_type, "
+        "logical_type, scale, precision))) AS fields FROM parquet_schema(?) GROUP BY file_name)",
+        [str(file.path) for file in files],
+    )
+    return bool(schemas == 1)
+
+
+def _parquet_schema(file: File) -> pa.Schema:
+    try:
+        with _opened(file) as (schema, _):
+            return schema
+    except DataError:  # DuckDB has read its footer, so it has a type that only DuckDB knows.
+        return pa.schema([])
+
+
+def _would_change(schema: pa.Schema) -> bool:
+    """Tell whether DuckDB would rename a column or round a value."""
+    kinds = arrow_types.within(pa.struct(schema))
+    return arrow_types.has_clash(pa.struct(schema)) or any(map(arrow_types.is_rounded, kinds))
+
+
+def _plain_glob(files: Sequence[File], context: Context) -> str | None:
+    """Return the user's own path, or their folder's glob, if DuckDB finds just these files."""
+    glob = context.path
+    if paths.is_plain(glob) and Path(glob).is_dir():
+        glob = str(Path(glob, "**", "*.parquet"))
+    if not (glob.endswith(".parquet") and glob.isprintable()):
+        return None
+    if any(file.path.is_relative_to(context.scratch) for file in files):
+        return None
+    # DuckDB's globs differ from Python's: they match hidden files, for one.
+    matches = context.con.execute("FROM glob(?)", [glob]).fetchall()
+    same = {Path(match).absolute() for (match,) in matches} == {file.path for file in files}
+    # DuckDB drops all the keys if one file lacks one.
+    regular = len({frozenset(paths.hive_folders(file.found)) for file in files}) == 1
+    return glob if same and regular else None
+
+
+def _linked(files: Sequence[File], keys: Sequence[str], context: Context) -> str:
+    """Lay the files out again, in order and under just these keys, and return their glob."""
+    root = context.scratch_file()
+    for number, file in enumerate(files):
+        folders = paths.hive_folders(file.found)
+        names = (folders.get(key, f"{key}={paths.HIVE_NULL}") for key in keys)
+        link = root.joinpath(f"{number:09}", *names, "rows.parquet")
+        link.parent.mkdir(parents=True)
+        try:
+            link.symlink_to(file.path)
+        except OSError:  # On Windows, links take a privilege.
+            shutil.copyfile(file.path, link)
+    return str(root.joinpath(*"*" * (1 + len(keys)), "*.parquet"))
+
+
+def read_arrow(files: Sequence[File], context: Context) -> RawTable:
+    """Describe the rows of files that Arrow reads, with the widest type of each column."""
     originals = _Originals.of(files)
     columns = [
         Column(f"k{at}", field.name or f"column{at + 1}", Content.TYPED)
@@ -30,14 +116,14 @@ def read(files: Sequence[File], opening: Opening) -> RawTable:
     ]
     # A name that clashes is numbered in SQL, and may be asked for under that number.
     counts = Counter(loose(column.name) for column in columns)
-    needed = opening.loose_names | {name for name, count in counts.items() if count > 1}
+    needed = context.roles.loose_names | {name for name, count in counts.items() if count > 1}
     copied = {
-        at: pa.field(column.key, _type_of_copy(originals.schema.types[at], column, opening))
+        at: pa.field(column.key, _type_of_copy(originals.schema.types[at], column, context))
         for at, column in enumerate(columns)
-        if opening.every_column or not opening.keeps_origin or loose(column.name) in needed
+        if context.roles.every_column or loose(column.name) in needed
     }
     schema = pa.schema([*copied.values(), ("file_number", pa.int32()), ("origin", pa.int64())])
-    path = scratch_file(opening.scratch)
+    path = context.scratch_file()
     with pq.ParquetWriter(path, schema, use_dictionary=False, write_statistics=False) as writer:
         for number, start, batch in originals.batches():
             places = np.arange(start, start + len(batch))
@@ -61,7 +147,7 @@ class _Originals:
     def of(files: Sequence[File]) -> "_Originals":
         versions, schemas = [_version(file) for file in files], []
         for file in files:
-            with opened(file) as (schema, _):
+            with _opened(file) as (schema, _):
                 types = (arrow_types.mapped(kind, _takeable) for kind in schema.types)
                 fields = zip(schema, _names(schema), types, strict=True)
                 schemas.append(pa.schema(f.with_name(n).with_type(t) for f, n, t in fields))
@@ -72,7 +158,7 @@ class _Originals:
         """Yield each batch after its file's number and the position of its first row."""
         start = 0
         for number, file in enumerate(self.files):
-            with opened(file) as (schema, batches):
+            with _opened(file) as (schema, batches):
                 names = _names(schema)
                 for batch in batches:
                     batch.validate(full=True)  # Arrow trusts a file's offsets.
@@ -106,7 +192,7 @@ class _Originals:
 
 
 @contextmanager
-def opened(file: File) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]:
+def _opened(file: File) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]:
     """Yield a file's schema and its batches, and word Arrow's errors."""
     try:
         with pa.OSFile(str(file.path)) as stream:
@@ -150,8 +236,8 @@ def _takeable(kind: pa.DataType) -> pa.DataType:
     return pa.large_binary() if pa.types.is_binary_view(kind) else kind
 
 
-def _type_of_copy(kind: pa.DataType, column: Column, opening: Opening) -> pa.DataType:
-    measured = loose(column.name) in map(loose, [*opening.measured, *opening.mixed])
+def _type_of_copy(kind: pa.DataType, column: Column, context: Context) -> pa.DataType:
+    measured = loose(column.name) in map(loose, [*context.roles.measured, *context.roles.mixed])
 
     def change(leaf: pa.DataType) -> pa.DataType:
         if arrow_types.is_wide_decimal(leaf):

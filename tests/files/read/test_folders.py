@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from duckfair.errors import ArgumentError, DataError
-from duckfair.files import check_output
+from duckfair.files.write.destination import check_destination
 
 FORMATS = ["csv", "jsonl", "parquet", "arrow"]
 
@@ -98,4 +98,4 @@ def test_a_delta_table_is_not_read_as_its_files(read_path, tmp_path):
 def test_a_file_in_an_input_folder_is_never_written_over(tmp_path):
     save(tmp_path / "g=a/part.csv", [1])
     with pytest.raises(ArgumentError, match="is an input"):
-        check_output(str(tmp_path / "g=a/part.csv"), inputs=[str(tmp_path)])
+        check_destination(str(tmp_path / "g=a/part.csv"), inputs=[str(tmp_path)])

@@ -11,8 +11,10 @@ import pyarrow as pa
 import pytest
 from python_calamine import CalamineWorkbook
 
+from duckfair.cli.output import Output
 from duckfair.errors import ArgumentError, LimitError
-from duckfair.files import OUTPUT_FORMATS, atomic_path, check_output, write_stream, write_table
+from duckfair.files.options import OUTPUT_FORMATS
+from duckfair.files.write.destination import atomic_path
 
 ROWS = pa.table(
     {
@@ -25,15 +27,17 @@ ROWS = pa.table(
 )
 
 
-def written(rows, output_format):
-    stream = BytesIO()
-    write_stream(rows, stream, output_format)
-    return stream.getvalue()
+def write_table(rows, path, output_format=None, inputs=()):
+    Output.checked(path, output_format, inputs).write(rows)
 
 
-def cells(rows):
-    book = CalamineWorkbook.from_filelike(BytesIO(written(rows, "xlsx")))
-    return book.get_sheet_by_index(0).to_python()
+@pytest.fixture
+def cells(written):
+    def of_workbook(rows):
+        book = CalamineWorkbook.from_filelike(BytesIO(written(rows, "xlsx")))
+        return book.get_sheet_by_index(0).to_python()
+
+    return of_workbook
 
 
 @pytest.mark.parametrize("extension", [*OUTPUT_FORMATS, "CSV.GZ", "jsonl.gz"])
@@ -49,7 +53,7 @@ def test_output_format_overrules_the_extension(tmp_path):
     assert gzip.decompress((tmp_path / "rows.csv.gz").read_bytes()) == b'{"x":1}\n'
 
 
-def test_json_is_valid_and_exact():
+def test_json_is_valid_and_exact(written):
     wide = Decimal("12345678901234567890.123")
     rows = pa.table({"x": [float("nan")], "wide": [wide], "part": [Decimal("0.50")]})
     assert json.loads(written(rows, "json"), parse_float=Decimal) == [
@@ -58,18 +62,18 @@ def test_json_is_valid_and_exact():
     assert json.loads(written(rows.slice(0, 0), "json")) == []
 
 
-def test_nested_values_are_json_in_flat_formats():
+def test_nested_values_are_json_in_flat_formats(written, cells):
     rows = pa.table({"s": [{"tags": ["a"]}]})
     assert written(rows, "csv") == b's\n"{""tags"":[""a""]}"\n'
     assert cells(rows)[1] == ['{"tags":["a"]}']
 
 
-def test_text_stays_text_in_a_workbook():
+def test_text_stays_text_in_a_workbook(cells):
     texts = ["=1+1", "{=A1}", "007", "1e3", "https://example.com", "<r>&</r>", " a "]
     assert cells(pa.table({"=x": texts})) == [["=x"], *([text] for text in texts)]
 
 
-def test_a_workbook_has_native_cells_where_they_are_exact():
+def test_a_workbook_has_native_cells_where_they_are_exact(cells):
     values = [12, 10**15 + 1, Decimal("1.50"), True, float("inf"), datetime(2024, 1, 2, 3, 4)]
     rows = pa.table({str(place): [value] for place, value in enumerate(values)})
     assert cells(rows)[1] == [12, "1000000000000001", 1.5, True, "inf", values[-1]]
@@ -114,7 +118,7 @@ def test_an_input_is_never_written_over(tmp_path, monkeypatch, output, source):
     ("name", "output_format", "message"),
     [
         ("rows.txt", None, "Cannot tell a format"),
-        ("rows", "parqet", "Did you mean 'parquet'"),
+        ("rows", "table", "for the terminal"),
         ("rows.xlsx.gz", None, "compressed already"),
         ("none/rows.csv", None, "no folder"),
         ("", "csv", "a folder or a device"),
@@ -122,4 +126,4 @@ def test_an_input_is_never_written_over(tmp_path, monkeypatch, output, source):
 )
 def test_a_bad_destination_is_refused_in_advance(tmp_path, name, output_format, message):
     with pytest.raises(ArgumentError, match=message):
-        check_output(str(tmp_path / name), output_format=output_format)
+        Output.checked(str(tmp_path / name), output_format, ())

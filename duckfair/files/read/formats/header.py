@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from statistics import mode
 
 from duckfair.errors import ArgumentError, DataError, listing
-from duckfair.files.opening import Column, Opening, excerpt, loose
 from duckfair.files.options import flag
+from duckfair.files.read.context import Column, Context, excerpt, loose
 
 ROWS_SEARCHED = 200
 """Far more than the longest preamble, so that most of the rows seen have the table's width."""
@@ -24,19 +24,19 @@ def filled(row: Sequence[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def matches(row: Sequence[str], opening: Opening) -> int:
+def matches(row: Sequence[str], context: Context) -> int:
     """Count the columns asked for that a row names."""
-    return len(opening.loose_names.intersection(map(loose, row)))
+    return len(context.roles.loose_names.intersection(map(loose, row)))
 
 
-def locate(rows: Rows, opening: Opening) -> int | None:
+def locate(rows: Rows, context: Context) -> int | None:
     """Return the header's line: the first with most of the names asked for, and a table's width.
 
     For a file without a header, this is the first line of data.
     """
-    if opening.options.header_row:
-        return opening.options.header_row if opening.options.header_row in rows else None
-    if opening.options.header_row == 0 or not rows:
+    if context.options.header_row:
+        return context.options.header_row if context.options.header_row in rows else None
+    if context.options.header_row == 0 or not rows:
         return min(rows, default=None)
     usual_length = mode(map(len, rows.values()))
     most_filled = max(map(filled, rows.values()))
@@ -45,50 +45,51 @@ def locate(rows: Rows, opening: Opening) -> int | None:
         row = rows[line]
         # The first name may be blank: pandas and R leave it so above their row labels.
         wide = len(row) >= usual_length and 2 * (1 + filled(row[1:])) > most_filled
-        return matches(row, opening), wide
+        return matches(row, context), wide
 
     return max(rows, key=merit)
 
 
-def take(rows: Rows, name: str, opening: Opening) -> tuple[int, list[str]]:
+def take(rows: Rows, name: str, context: Context) -> tuple[int, list[str]]:
     """Return the header's line and its names, and warn of any rows passed over to reach it."""
-    line = locate(rows, opening)
-    if line is None and opening.options.header_row:
+    line = locate(rows, context)
+    if line is None and context.options.header_row:
         raise DataError(
-            f"Line {opening.options.header_row:,} of {name} has no column names. "
+            f"Line {context.options.header_row:,} of {name} has no column names. "
             f"Check {flag('header_row')}."
         )
     if line is None:
         raise DataError(f"Cannot read {name}: it is empty.")
-    if opening.options.header_row is None and line > min(rows):
+    if context.options.header_row is None and line > min(rows):
         title = " ".join(rows[min(rows)]).strip()
-        opening.warnings.append(
+        context.warnings.append(
             f"Took line {line} of {name} as the header and left out what is above it, from "
             f"{excerpt(title)!r} on. To choose the line, give {flag('header_row')}."
         )
-    if opening.options.header_row == 0:
+    if context.options.header_row == 0:
         return line, [f"column{place}" for place in range(1, len(rows[line]) + 1)]
     return line, [cell.replace("\0", "").strip() for cell in rows[line]]
 
 
-def check_present(own: Sequence[Column], columns: Sequence[Column], opening: Opening) -> None:
+def check_present(own: Sequence[Column], columns: Sequence[Column], context: Context) -> None:
     """Speak up if the header looks like data. `columns` are the file's `own` and its hive keys."""
-    if opening.options.header_row is not None:
+    if context.options.header_row is not None:
         return
     names = [column.name for column in own]
     known = {loose(column.name) for column in columns}
-    absent = [name for name in opening.asked if loose(name) not in known | {"*"}]
+    absent = [name for name in context.roles.names if loose(name) not in known | {"*"}]
     remedy = (
         f"If it has no header, give {flag('header_row', 0)}, which names the columns column1, "
         "column2 and so on."
     )
     header = listing([repr(excerpt(name)) for name in names])
-    if absent and not matches(names, opening):
+    if absent and not matches(names, context):
         if any(map(_VALUE.fullmatch, names)) or _NUMBERED.fullmatch(loose(absent[0])):
             raise ArgumentError(
-                f"{opening.name} has no column {absent[0]!r}; its header is {header}. {remedy}"
+                f"{context.name} has no column {absent[0]!r}; its header is {header}. {remedy}"
             )
     elif any(
-        _FRACTION.fullmatch(name) for name in (names if opening.every_column else opening.measured)
+        _FRACTION.fullmatch(name)
+        for name in (names if context.roles.every_column else context.roles.measured)
     ):
-        opening.warnings.append(f"Took {header} for the names in {opening.name}. {remedy}")
+        context.warnings.append(f"Took {header} for the names in {context.name}. {remedy}")

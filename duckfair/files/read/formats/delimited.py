@@ -5,34 +5,71 @@ through Python's more patient parser, which writes a regular copy or names the l
 """
 
 import csv
+import re
 import shutil
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from statistics import fmean
+from typing import TextIO
 
 import duckdb
 
 from duckfair.errors import DataError, listing
-from duckfair.files.dialect import Dialect, Layout, bad_quote, open_text, sniff
-from duckfair.files.opening import Column, Content, Opening, RawTable, distinct, excerpt, loose
 from duckfair.files.options import flag
-from duckfair.files.sql import literal, literals, one_row
-from duckfair.files.unpacking import File, scratch_file
+from duckfair.files.read.context import Column, Content, Context, File, RawTable, excerpt, loose
+from duckfair.files.read.formats import header
+from duckfair.files.sql import distinct, literal, literals, one_row
 
-_LINE_BYTES = 2_000_000  # DuckDB's default. Its buffers grow with the limit.
+_DELIMITERS = ",;\t|"
+_LONGEST_FIELD = 1 << 26  # Characters: room for a book, yet an open quote cannot fill the memory.
+_LINE_BYTES = 2_000_000  # This is DuckDB's default. Its buffers grow with the limit.
 _MOST_UTF8_BYTES = 4
 _TOTALS = literals(["total", "totals", "total:", "grand total", "sum"])
 
 
 @dataclass(frozen=True)
-class Shape:
-    """All that DuckDB needs to parse a file. Files of one shape share a scan."""
+class Dialect:
+    """How fields are told apart. With `spaced`, a space follows each delimiter."""
+
+    delimiter: str = ","
+    quote: str = '"'
+    spaced: bool = False
+
+    def records(
+        self, lines: Iterable[str], *, first: int = 1, strict: bool = False
+    ) -> Iterator[tuple[range, list[str]]]:
+        """Yield each record's line numbers and fields. A `csv.Error` holds the line at fault."""
+        # The limit is global, and its default is too low for a long vector or a document.
+        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
+        reader = csv.reader(
+            lines,
+            delimiter=self.delimiter,
+            quotechar=self.quote or None,
+            quoting=csv.QUOTE_MINIMAL if self.quote else csv.QUOTE_NONE,
+            skipinitialspace=self.spaced,
+            strict=strict,
+        )
+        start = first
+        try:
+            for row in reader:
+                yield range(start, first + reader.line_num), row
+                start = first + reader.line_num
+        except csv.Error as error:
+            raise csv.Error(start) from error
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that DuckDB needs to parse a file. Files of one layout share a scan."""
 
     names: tuple[str, ...]
     dialect: Dialect
-    has_header: bool = False
+    lines_above: int
+    """The lines above the data. DuckDB is only given files that have at most one."""
     line_bytes: int = _LINE_BYTES
 
     def scan(self, paths: Sequence[Path]) -> str:
@@ -40,10 +77,10 @@ class Shape:
         columns = ", ".join(f"c{place}: 'VARCHAR'" for place in range(len(self.names)))
         delimiter, quote = literal(self.dialect.delimiter), literal(self.dialect.quote)
         scan = (
-            f"read_csv({literals(paths)}, columns = {{{columns}}}, header = {self.has_header}, "
-            f"delim = {delimiter}, quote = {quote}, escape = {quote}, strict_mode = true, "
-            f"max_line_size = {self.line_bytes}, auto_detect = false, compression = 'none', "
-            "hive_partitioning = false)"
+            f"read_csv({literals(paths)}, columns = {{{columns}}}, delim = {delimiter}, "
+            f"header = {self.lines_above > 0}, quote = {quote}, escape = {quote}, "
+            f"max_line_size = {self.line_bytes}, strict_mode = true, auto_detect = false, "
+            "compression = 'none', hive_partitioning = false)"
         )
         if self.dialect.spaced:
             return f"(SELECT nullif(ltrim(COLUMNS(*), ' '), ''), file_index FROM {scan})"
@@ -56,15 +93,15 @@ class Part:
 
     name: str
     path: Path
-    shape: Shape
+    layout: Layout
     columns: dict[int, str]
     has_empty_rows: bool
 
 
-def read(files: Sequence[File], opening: Opening) -> RawTable:
+def read(files: Sequence[File], context: Context) -> RawTable:
     """Describe the rows of delimited files."""
-    layouts = {file: sniff(file, opening) for file in files}
-    parts = [_read_one(file, layout, opening) for file, layout in layouts.items()]
+    layouts = {file: _sniff(file, context) for file in files}
+    parts = [_read_one(file, layout, context) for file, layout in layouts.items()]
     semicolons = any(layout.dialect.delimiter == ";" for layout in layouts.values())
     return combine(parts, semicolons=semicolons)
 
@@ -73,25 +110,25 @@ def write_part(
     name: str,
     names: Sequence[str],
     rows: Iterable[Sequence[str]],
-    opening: Opening,
+    context: Context,
     parsed_as: Dialect | None = None,
 ) -> Part:
     """Store rows of text as a regular CSV file. `parsed_as` is how they were read, if from text."""
-    path = scratch_file(opening.scratch)
+    path = context.scratch_file()
     with path.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, quoting=csv.QUOTE_ALL, lineterminator="\n")
         # DuckDB takes the first line break for the file's kind, even one inside quotes.
         writer.writerow(["-"] * len(names))
         longest = max(map(writer.writerow, rows), default=0)
     line_bytes = max(_LINE_BYTES, _MOST_UTF8_BYTES * longest)
-    return _survey(name, path, Shape(tuple(names), Dialect(), True, line_bytes), parsed_as, opening)
+    return _survey(name, path, Layout(tuple(names), Dialect(), 1, line_bytes), parsed_as, context)
 
 
 def combine(parts: Sequence[Part], *, semicolons: bool = False) -> RawTable:
     """Put files one below the other, matching their columns by name."""
     names = list(parts[0].columns.values())
     wanted = _matching_names(names)
-    scans: dict[tuple[Shape, str], dict[int, Part]] = defaultdict(dict)
+    scans: dict[tuple[Layout, str], dict[int, Part]] = defaultdict(dict)
     for number, part in enumerate(parts):
         found = _matching_names(list(part.columns.values()))
         places = dict(zip(found, part.columns, strict=True))
@@ -101,17 +138,17 @@ def combine(parts: Sequence[Part], *, semicolons: bool = False) -> RawTable:
                 f"{listing([repr(name) for name in odd])}. Narrow the glob."
             )
         selection = ", ".join(f"c{places[name]} AS k{at}" for at, name in enumerate(wanted))
-        scans[part.shape, selection][number] = part
+        scans[part.layout, selection][number] = part
 
     queries = []
-    for (shape, selection), alike in scans.items():
+    for (layout, selection), alike in scans.items():
         query = (
             f"SELECT {selection}, {list(alike)}[CAST(file_index AS BIGINT) + 1] AS file_number "
-            f"FROM {shape.scan([part.path for part in alike.values()])}"
+            f"FROM {layout.scan([part.path for part in alike.values()])}"
         )
         # The filter makes DuckDB read every column, so it is there only when needed.
         if any(part.has_empty_rows for part in alike.values()):
-            query += f" WHERE NOT ({_is_empty(shape)})"
+            query += f" WHERE NOT ({_is_empty(layout)})"
         queries.append(query)
     columns = [Column(f"k{at}", name, Content.CELLS) for at, name in enumerate(names)]
     return RawTable(" UNION ALL ".join(queries), columns, semicolons)
@@ -123,26 +160,93 @@ def _matching_names(names: Sequence[str]) -> list[str]:
     return distinct([name if counts[loose(name)] > 1 else loose(name) for name in names], key=str)
 
 
-def _read_one(file: File, layout: Layout, opening: Opening) -> Part:
+def _open_text(file: File) -> TextIO:
+    """Open a file with its line ends intact."""
+    return file.path.open(encoding="utf-8-sig", newline="")
+
+
+def _sniff(file: File, context: Context) -> Layout:
+    """Choose the delimiter under which the header and the first rows agree best."""
+    skipped = max((context.options.header_row or 0) - 1, 0)
+    with _open_text(file) as stream:
+        lines = list(islice(stream, skipped + header.ROWS_SEARCHED))
+    delimiters = "\t" + _DELIMITERS if file.format == "tsv" else _DELIMITERS
+    if lines and (hint := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0])):  # Excel obeys this.
+        delimiters, lines[0] = hint[1], "\n"
+    dialects = [
+        Dialect(delimiter, context.options.quote_character)
+        for delimiter in context.options.delimiter_character or delimiters
+        if delimiter != context.options.quote_character
+    ] or [Dialect(quote=context.options.quote_character)]
+
+    def first_rows(dialect: Dialect) -> header.Rows:
+        rows = {}
+        with suppress(csv.Error):  # Reading the whole file will report it.
+            for span, row in dialect.records(lines[skipped:], first=skipped + 1):
+                if header.filled(row):
+                    rows[span.start] = row
+        return rows
+
+    dialect = max(dialects, key=lambda dialect: _merit(first_rows(dialect), context))
+    top = header.locate(first_rows(dialect), context)
+    if top and _is_spaced(lines[top - 1 :], dialect):
+        dialect = replace(dialect, spaced=True)
+    line, names = header.take(first_rows(dialect), file.name, context)
+    if context.options.header_row == 0:
+        return Layout(tuple(names), dialect, line - 1)
+    with _open_text(file) as stream:
+        try:
+            span, _ = next(dialect.records(islice(stream, line - 1, None), first=line, strict=True))
+        except csv.Error as error:
+            raise _bad_quote(file, line) from error
+    return Layout(tuple(names), dialect, span[-1])
+
+
+def _bad_quote(file: File, line: int) -> DataError:
+    """Describe a quoted field that does not end properly."""
+    return DataError(
+        f"Line {line:,} of {file.name} opens a quote that does not close at the end of a field. "
+        f"Mend the line or, if quotes are ordinary text in this file, give {flag('quote', 'none')}."
+    )
+
+
+def _merit(rows: header.Rows, context: Context) -> tuple[float, ...]:
+    line = header.locate(rows, context)
+    if line is None:
+        return ()
+    width = len(rows[line])
+    agreeing = [len(row) == width for number, row in rows.items() if number >= line]
+    return header.matches(rows[line], context), width > 1, fmean(agreeing), -line, width
+
+
+def _is_spaced(lines: list[str], dialect: Dialect) -> bool:
+    """Tell whether the first line, and every later field that is not quoted, has the space."""
+    delimiter, quote = re.escape(dialect.delimiter), re.escape(dialect.quote)
+    quoted = f"(?s){quote}.*?{quote}" if quote else "^"
+    first, text = (re.sub(quoted, "", part) for part in (lines[0], "".join(lines)))
+    return f"{dialect.delimiter} " in first and not re.search(rf"{delimiter}[^\s{delimiter}]", text)
+
+
+def _read_one(file: File, layout: Layout, context: Context) -> Part:
     path = file.path
     if layout.lines_above > 1:  # DuckDB's `skip` counts quoted and blank lines its own way.
-        path = scratch_file(opening.scratch)
-        with open_text(file) as stream, path.open("w", encoding="utf-8", newline="") as copy:
+        path = context.scratch_file()
+        with _open_text(file) as stream, path.open("w", encoding="utf-8", newline="") as copy:
             last = next(islice(stream, layout.lines_above - 1, None))
-            copy.write("-" + last[len(last.rstrip("\r\n")) :])  # A stand-in for the header.
+            copy.write("-" + last[len(last.rstrip("\r\n")) :])  # This stands for the header.
             shutil.copyfileobj(stream, copy)
-    shape = Shape(layout.names, layout.dialect, has_header=layout.lines_above > 0)
+    with_header = replace(layout, lines_above=min(layout.lines_above, 1))
     try:
-        return _survey(file.name, path, shape, layout.dialect, opening)
+        return _survey(file.name, path, with_header, layout.dialect, context)
     except duckdb.Error:
         rows = _regular_rows(file, layout)
-        return write_part(file.name, layout.names, rows, opening, layout.dialect)
+        return write_part(file.name, layout.names, rows, context, layout.dialect)
 
 
 def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
     """Yield rows of the header's width, forgiving only blank lines and blank trailing fields."""
     width = len(layout.names)
-    with open_text(file) as stream:
+    with _open_text(file) as stream:
         lines = islice(stream, layout.lines_above, None)
         records = layout.dialect.records(lines, first=layout.lines_above + 1, strict=True)
         try:
@@ -161,40 +265,40 @@ def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
                         f"{flag('quote', 'none') if len(span) > 1 else flag('header_row')}."
                     )
         except csv.Error as error:
-            raise bad_quote(file, error.args[0]) from error
+            raise _bad_quote(file, error.args[0]) from error
 
 
 def _survey(
-    name: str, path: Path, shape: Shape, parsed_as: Dialect | None, opening: Opening
+    name: str, path: Path, layout: Layout, parsed_as: Dialect | None, context: Context
 ) -> Part:
     """Parse the whole file, looking for what spreadsheets leave around a table."""
-    counts = ", ".join(f"count(c{place})" for place in range(len(shape.names)))
+    counts = ", ".join(f"count(c{place})" for place in range(len(layout.names)))
     has_empty_rows, totals, swallowed, *filled = one_row(
-        opening.con,
-        f"SELECT bool_or({_is_empty(shape)}), "
+        context.con,
+        f"SELECT bool_or({_is_empty(layout)}), "
         f"count(*) FILTER (c0 >= 'G' AND lower(c0) IN {_TOTALS}), "
-        f"min({_swallowed_rows(len(shape.names), parsed_as)}), {counts} "
-        f"FROM {shape.scan([path])}",
+        f"min({_swallowed_rows(len(layout.names), parsed_as)}), {counts} "
+        f"FROM {layout.scan([path])}",
     )
     if swallowed is not None:
-        opening.warnings.append(
+        context.warnings.append(
             f"A quoted cell of {name} runs over lines that look like rows of their own: "
             f"{excerpt(swallowed)!r}. They were read as one row. If quotes are ordinary text in "
             f"this file, give {flag('quote', 'none')}."
         )
     if totals == 1:
-        opening.warnings.append(
+        context.warnings.append(
             f"A row of {name} is labelled as a total. It was read as data, and a diverse sample "
             "is likely to pick it; remove it if it sums up the others."
         )
     columns = {
         place: column or f"column{place + 1}"
-        for place, column in enumerate(shape.names)
+        for place, column in enumerate(layout.names)
         if column or filled[place]
     }
     if not columns:
         raise DataError(f"Cannot read {name}: it is empty.")
-    return Part(name, path, shape, columns, bool(has_empty_rows))
+    return Part(name, path, layout, columns, bool(has_empty_rows))
 
 
 def _swallowed_rows(width: int, dialect: Dialect | None) -> str:
@@ -223,7 +327,7 @@ def _swallowed_rows(width: int, dialect: Dialect | None) -> str:
     )
 
 
-def _is_empty(shape: Shape) -> str:
-    cells = ", ".join(f"c{place}" for place in range(len(shape.names)))
+def _is_empty(layout: Layout) -> str:
+    cells = ", ".join(f"c{place}" for place in range(len(layout.names)))
     # The first test spares nearly every row the second.
     return f"CASE WHEN c0 >= '!' THEN false ELSE trim(concat({cells}), ' \t') = '' END"

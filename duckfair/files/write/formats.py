@@ -1,27 +1,65 @@
 """Spell rows in each output format, keeping every name and value that the format can hold."""
 
+import gzip
 import json
+import math
 import re
-from io import BufferedIOBase
+from contextlib import suppress
+from datetime import datetime
+from decimal import Decimal
+from io import BufferedIOBase, BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
+import xlsxwriter
+from xlsxwriter.worksheet import Worksheet
 
+from duckfair.errors import DataError, LimitError
 from duckfair.files import arrow_types
-from duckfair.files.opening import distinct
-from duckfair.files.restoring import Records
-from duckfair.files.sql import identifier, literal, one_row
-from duckfair.files.worksheet import write_worksheet
+from duckfair.files.arrow_types import Records
+from duckfair.files.sql import connect, distinct, identifier, literal, one_row, reason
 
-_LINES_AT_ONCE = 10_000  # Few enough to hold as Python strings, however long the result.
-_JSON_TEXT = "JSON text"  # The kind of a column that `arrow_types.as_json` marked.
+_GZIP_LEVEL = 6  # This is gzip's own default. Python's 9 is much slower and hardly smaller.
+_LINES_AT_ONCE = 10_000  # So many fit in memory as Python strings, however long the result.
+_JSON_TEXT = "JSON text"  # This stands for the type of a column that `as_json` has marked.
 _STRING_OR_SPACE = r'("(?:[^"\\]|\\.)*")|\s+'
 _HUGE_INTEGER = re.compile(r"\bU?HUGEINT(?=[\[,)]|$)")
 
+# These are the limits of an Excel worksheet.
+_MOST_ROWS = 1_048_575
+_MOST_COLUMNS = 16_384
+_MOST_CHARACTERS = 32_767
+_MOST_DIGITS = 15
+_FIRST_DAY = datetime(1900, 3, 1)  # Excel has no earlier year, and believes in 29 February 1900.
+_DATE_FORMATS = {"DATE": "yyyy-mm-dd", "TIMESTAMP": "yyyy-mm-dd hh:mm:ss"}
+_EXACT_NUMBER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(\d+,\d+\)")
 
-def write_delimited(
+
+def write_rows(rows: pa.Table, records: Records | None, path: Path, output_format: str) -> None:
+    """Write a file, compressed if its name ends in `.gz`. JSON comes from `records`, if given."""
+    rows = rows.rename_columns(distinct(rows.column_names, key=str, first=1))
+    compress = path.suffix.lower() == ".gz"
+    with TemporaryDirectory(prefix="duckfair-") as scratch, connect(Path(scratch)) as con:
+        try:
+            if output_format == "parquet":
+                _write_parquet(con, rows, path)
+            elif output_format == "xlsx":
+                _write_workbook(con, rows, path)
+            elif output_format in ("csv", "tsv"):
+                delimiter = "," if output_format == "csv" else "\t"
+                _write_delimited(con, rows, path, delimiter, compress=compress)
+            else:
+                with gzip.open(path, "wb", _GZIP_LEVEL) if compress else path.open("wb") as stream:
+                    _write_json(con, rows, records, stream, array=output_format == "json")
+        except (duckdb.Error, pa.ArrowException) as error:
+            message = f"Cannot write the rows as {output_format}: {reason(error)}."
+            raise DataError(message) from error
+
+
+def _write_delimited(
     con: duckdb.DuckDBPyConnection, rows: pa.Table, path: Path, delimiter: str, *, compress: bool
 ) -> None:
     texts = ", ".join(_text(column, kind) for column, kind in _register(con, rows).items())
@@ -34,14 +72,66 @@ def write_delimited(
     )
 
 
-def write_workbook(con: duckdb.DuckDBPyConnection, rows: pa.Table, path: Path) -> None:
+def _write_workbook(con: duckdb.DuckDBPyConnection, rows: pa.Table, path: Path) -> None:
+    """Write a worksheet in which text stays text and no number loses digits."""
+    if rows.num_rows > _MOST_ROWS or rows.num_columns > _MOST_COLUMNS:
+        raise LimitError(
+            f"A worksheet holds {_MOST_ROWS:,} rows of {_MOST_COLUMNS:,} columns, not "
+            f"{rows.num_rows:,} of {rows.num_columns:,}. Write CSV or Parquet."
+        )
     kinds = _register(con, rows)
-    texts = ", ".join(f"{_text(column, kind)} AS {column}" for column, kind in kinds.items())
-    table = con.sql(f"SELECT {texts} FROM result").to_arrow_table()
-    write_worksheet(table.rename_columns(rows.column_names), list(kinds.values()), path)
+    selection = ", ".join(f"{_text(column, kind)} AS {column}" for column, kind in kinds.items())
+    texts = con.sql(f"SELECT {selection} FROM result").to_arrow_table()
+    packed = BytesIO()
+    book = xlsxwriter.Workbook(packed, {"in_memory": True})
+    sheet = book.add_worksheet()
+    formats = {kind: book.add_format({"num_format": code}) for kind, code in _DATE_FORMATS.items()}
+    for place, (name, kind) in enumerate(zip(rows.column_names, kinds.values(), strict=True)):
+        _write_text(sheet, 0, place, name, name)
+        for row, text in enumerate(texts.column(place).to_pylist(), 1):
+            if text is None:
+                continue
+            if (value := _native(text, kind)) is None:
+                _write_text(sheet, row, place, text, name)
+            else:
+                sheet.write(row, place, value, formats.get(kind))
+        if kind in formats:  # Excel shows #### for a date that is wider than its column.
+            sheet.set_column(place, place, len(_DATE_FORMATS[kind]) + 2)
+    sheet.freeze_panes(1, 0)
+    book.close()
+    path.write_bytes(packed.getbuffer())
 
 
-def write_json(
+def _native(text: str, kind: str) -> bool | float | datetime | None:
+    """Return the value for a cell, or None if only text can hold it."""
+    if kind == "BOOLEAN":
+        return text == "true"
+    if kind in ("FLOAT", "DOUBLE"):
+        return float(text) if math.isfinite(float(text)) else None
+    if _EXACT_NUMBER.fullmatch(kind):
+        digits = Decimal(text.rstrip("0") if "." in text else text).as_tuple().digits
+        return float(text) if len(digits) <= _MOST_DIGITS else None
+    if kind in _DATE_FORMATS:
+        with suppress(ValueError):  # Python has no infinite date, and no year past 9999.
+            moment = datetime.fromisoformat(text)
+            return moment if moment >= _FIRST_DAY and moment.microsecond % 1000 == 0 else None
+    return None
+
+
+def _write_text(sheet: Worksheet, row: int, place: int, text: str, column: str) -> None:
+    if len(text) > _MOST_CHARACTERS:
+        raise LimitError(
+            f"Column {column!r} has a value of {len(text):,} characters, but a worksheet's cell "
+            f"holds {_MOST_CHARACTERS:,}. Write CSV or Parquet."
+        )
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would take this for its own markup, unless it comes in pieces.
+        sheet.write_rich_string(row, place, text[0], text[1], text[2:])
+    else:
+        sheet.write_string(row, place, text)
+
+
+def _write_json(
     con: duckdb.DuckDBPyConnection,
     rows: pa.Table,
     records: Records | None,
@@ -71,7 +161,7 @@ def write_json(
     stream.write(end.encode())
 
 
-def write_parquet(con: duckdb.DuckDBPyConnection, rows: pa.Table, path: Path) -> None:
+def _write_parquet(con: duckdb.DuckDBPyConnection, rows: pa.Table, path: Path) -> None:
     """Write through Arrow, which keeps names and types, unless only DuckDB knows one of them."""
     if not any(map(_is_duckdbs_own, arrow_types.within(pa.struct(rows.schema)))):
         columns = list(map(_for_arrow, rows.schema, rows.columns))

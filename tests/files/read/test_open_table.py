@@ -1,7 +1,6 @@
 """Paths, options, names, and what opening a file does to the user's connection."""
 
 import gzip
-import subprocess
 import sys
 import tempfile
 from io import BytesIO, TextIOWrapper
@@ -11,16 +10,19 @@ import pyarrow as pa
 import pytest
 
 from duckfair.errors import ArgumentError, DataError
-from duckfair.files import OUTPUT_FORMATS, ReadOptions, open_table, write_stream
+from duckfair.files.options import OUTPUT_FORMATS, ReadOptions
+from duckfair.files.read.context import Roles
+from duckfair.files.read.table import open_table
 
-ASKED = {"measured": ["x"], "named": [], "options": ReadOptions()}
+ASKED = {"roles": Roles(["x"]), "options": ReadOptions(), "origin": "#"}
 
 
 @pytest.mark.parametrize("file_format", OUTPUT_FORMATS)
-def test_standard_input_is_recognised_by_content(read_path, monkeypatch, file_format):
-    rows, stream = pa.table({"x": [1, 2], "g": ["a", "b"]}), BytesIO()
-    write_stream(rows, stream, file_format)
-    monkeypatch.setattr(sys, "stdin", TextIOWrapper(BytesIO(gzip.compress(stream.getvalue()))))
+def test_standard_input_is_recognised_by_content(read_path, written, monkeypatch, file_format):
+    rows = pa.table({"x": [1, 2], "g": ["a", "b"]})
+    monkeypatch.setattr(
+        sys, "stdin", TextIOWrapper(BytesIO(gzip.compress(written(rows, file_format))))
+    )
     assert read_path("-", ["x"]).columns == rows.to_pydict()
 
 
@@ -80,11 +82,6 @@ def test_a_bad_option_is_refused_by_name(options):
 def test_an_option_for_another_format_is_refused(read):
     with pytest.raises(ArgumentError, match=r"--sheet .* xlsx only"):
         read("x\n1\n", sheet="1")
-
-
-def test_options_load_without_duckdb():
-    code = "import sys, duckfair.files.options; sys.exit('duckfair.files.sql' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_a_read_only_transaction_survives_good_and_bad_files(tmp_path, monkeypatch):

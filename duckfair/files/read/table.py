@@ -1,0 +1,180 @@
+"""Open a file as a table on the user's connection."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from uuid import uuid4
+
+import duckdb
+import pyarrow as pa
+
+from duckfair.errors import DataError
+from duckfair.files import arrow_types, paths, sql
+from duckfair.files.arrow_types import Records
+from duckfair.files.options import GRID_FORMATS, ReadOptions
+from duckfair.files.read.cells.inference import infer
+from duckfair.files.read.context import Column, Content, Context, File, RawTable, Roles, find, loose
+from duckfair.files.read.formats import columnar, delimited, header, records, workbook
+from duckfair.files.read.unpacking import unpack
+
+_READERS = {
+    "csv": delimited.read,
+    "tsv": delimited.read,
+    "json": records.read,
+    "jsonl": records.read,
+    "parquet": columnar.read_parquet,
+    "arrow": columnar.read_arrow,
+    "xlsx": workbook.read,
+}
+
+
+@dataclass(frozen=True)
+class OpenedTable:
+    """A file that is ready to be queried.
+
+    `table` is a view's name, or a Parquet path or glob. `columns` maps each name asked for to the
+    table's spelling of it; a name that matches no column maps to itself. Inside the block,
+    `restore` turns rows of `table` into rows of the file, and for JSON also gives their records.
+    """
+
+    table: str
+    columns: dict[str, str]
+    warnings: tuple[str, ...]
+    restore: Callable[[pa.Table], tuple[pa.Table, Records | None]]
+
+
+@contextmanager
+def open_table(
+    con: duckdb.DuckDBPyConnection, path: str, roles: Roles, options: ReadOptions, origin: str
+) -> Iterator[OpenedTable]:
+    """Make a file, a glob, a folder or `-` (standard input) readable on `con` for a block.
+
+    A column without a role gets a type only where that loses nothing, and may be NULL until it is
+    restored. The table may have one more column, named `origin`, which ties a row to the file.
+
+    Every row of a text file is checked first, on a private connection, so all that happens on
+    `con` is that a TEMP view comes and goes. Raises `DataError` for a file that is malformed or
+    ambiguous, and `ArgumentError` for an option that does not apply to it.
+    """
+    name = "standard input" if path == paths.STANDARD_INPUT else repr(path)
+    with ExitStack() as stack:
+        with _plain_errors(name):
+            scratch = Path(stack.enter_context(TemporaryDirectory(prefix="duckfair-")))
+            with sql.connect(scratch) as private:
+                context = Context(path, name, roles, options, private, scratch)
+                raw = _read(context)
+                found = {
+                    each: column for each in roles.names if (column := find(each, raw.columns))
+                }
+                names = _sql_names(raw.columns, found.values())
+                query, columns = _typed(raw, names, infer(raw, found, context), origin)
+            table = raw.glob or stack.enter_context(_view(con, query))
+        asked = {each: names[found[each]] if each in found else each for each in roles.names}
+        restore = _plain_errors(name)(partial(_restore, raw, columns, origin))
+        yield OpenedTable(table, asked, tuple(context.warnings), restore)
+
+
+@contextmanager
+def _plain_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError as error:
+        raise DataError(f"Cannot read {name}: its values are nested too deeply.") from error
+    except (OSError, UnicodeError, duckdb.Error, pa.ArrowException) as error:
+        raise DataError(f"Cannot read {name}: {sql.reason(error)}.") from error
+
+
+def _read(context: Context) -> RawTable:
+    resolved = paths.resolve(context.path)
+    first, *_ = files = unpack(resolved, context)
+    read = _READERS[first.format]
+    if other := next((file for file in files if _READERS[file.format] is not read), None):
+        raise DataError(
+            f"{first.name} is {first.format} but {other.name} is {other.format}. "
+            "Give a glob that matches one format."
+        )
+    raw = read(files, context)
+    if raw.has_hive_keys:
+        return raw
+    # A folder that the path spells out may be no part of the data set, but DuckDB takes its key.
+    start = 0 if first.format == "parquet" else resolved.fixed_parts
+    keyed = _with_hive_keys(raw, files, start, context)
+    if first.format in GRID_FORMATS:
+        header.check_present(raw.columns, keyed.columns, context)
+    return keyed
+
+
+def _with_hive_keys(raw: RawTable, files: Sequence[File], start: int, context: Context) -> RawTable:
+    """Add a column for each folder such as `year=2024`, unless the files have one of that name.
+
+    A key above part number `start` of the paths is added only if it was asked for.
+    """
+    inside = {key for file in files for key in paths.hive_folders(file.found, start)}
+    values = [paths.hive_values(file.found) for file in files]
+    own = {loose(column.name) for column in raw.columns}
+    columns, selection = list(raw.columns), "*"
+    for at, name in enumerate(dict.fromkeys(key for each in values for key in each)):
+        if loose(name) not in own and (name in inside or loose(name) in context.roles.loose_names):
+            texts = sql.literals(each.get(name) for each in values)
+            selection += f", CAST({texts} AS VARCHAR[])[file_number + 1] AS h{at}"
+            columns.append(Column(f"h{at}", name, Content.CELLS))
+    return replace(raw, query=f"SELECT {selection} FROM ({raw.query})", columns=columns)
+
+
+def _typed(
+    raw: RawTable,
+    names: Mapping[Column, str],
+    values: Mapping[Column, tuple[str, pa.DataType | None]],
+    origin: str,
+) -> tuple[str, list[Column]]:
+    """Return the query for the typed rows, and the columns as they are to be restored."""
+    selection, columns = [], []
+    own_names = sql.distinct([column.name for column in raw.columns], key=str)
+    for column, own_name in zip(raw.columns, own_names, strict=True):
+        value, arrow_type = values.get(column, (column.key, column.arrow_type))
+        selection.append(f"{value} AS {sql.identifier(names[column])}")
+        columns.append(replace(column, name=own_name, arrow_type=arrow_type))
+    if raw.originals or raw.record_width:
+        selection.append(f"origin AS {sql.identifier(origin)}")
+    return f"SELECT {', '.join(selection)} FROM ({raw.query})", columns
+
+
+def _restore(
+    raw: RawTable, columns: Sequence[Column], origin: str, rows: pa.Table
+) -> tuple[pa.Table, Records | None]:
+    """Give chosen rows back the names, types and records that they shed to pass through SQL."""
+    records = Records(rows[origin], raw.record_width) if raw.record_width else None
+    if raw.originals:
+        taken = raw.originals(rows[origin])
+        for at, field in enumerate(taken.schema):  # Hive keys and added columns come after these.
+            rows = rows.set_column(at, field, taken.column(at))
+    for at, column in enumerate(columns):
+        field, values = rows.field(at).with_name(column.name), rows.column(at)
+        if column.arrow_type is not None:
+            field, values = field.with_type(column.arrow_type), values.cast(column.arrow_type)
+        if column.content is Content.JSON:
+            field = arrow_types.as_json(field)
+        rows = rows.set_column(at, field, values)
+    return rows.select([at for at, name in enumerate(rows.column_names) if name != origin]), records
+
+
+def _sql_names(columns: Sequence[Column], asked: Collection[Column]) -> dict[Column, str]:
+    """Name the columns apart in SQL. Those asked for choose first, since messages quote them."""
+    ordered = sorted(columns, key=lambda column: column not in asked)
+    names = sql.distinct([column.name.replace("\0", " ") for column in ordered])
+    return dict(zip(ordered, names, strict=True))
+
+
+@contextmanager
+def _view(con: duckdb.DuckDBPyConnection, query: str) -> Iterator[str]:
+    name = f"duckfair_file_{uuid4().hex}"
+    con.execute(f"CREATE TEMP VIEW {name} AS {query}")
+    try:
+        yield name
+    finally:
+        # In an aborted transaction nothing can run, and the rollback removes the view.
+        with suppress(duckdb.Error):
+            con.execute(f"DROP VIEW IF EXISTS temp.main.{name}")
