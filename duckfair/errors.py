@@ -7,6 +7,8 @@ names the argument, the value and the remedy.
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+MOST_COLUMNS_LISTED = 20  # In a message: two lines or so.
+
 
 class Error(Exception):
     """The base of every error that duckfair raises."""
@@ -61,3 +63,10 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     folded = {choice.casefold(): choice for choice in choices}
     near = get_close_matches(word.casefold(), folded, n=1)
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
+
+
+def no_such_column(argument: str, name: object, columns: Sequence[str]) -> ArgumentError:
+    return ArgumentError(
+        f"{argument}: the table has no column {name!r}.{suggestion(str(name), columns)} "
+        f"Its columns are: {listing(columns, MOST_COLUMNS_LISTED) or 'none'}."
+    )

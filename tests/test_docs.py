@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import duckfair
-from duckfair.engine.plan import plan
-from duckfair.engine.sources import Source
+from duckfair.engine.plan.query import plan
+from duckfair.engine.sources.source import Source
 from duckfair.engine.template import PREFIX
 from duckfair.request import limits
 from duckfair.request.options import DECLARED

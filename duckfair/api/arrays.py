@@ -15,8 +15,9 @@ from duckfair.errors import QuotaError, SampleWarning
 from duckfair.pipeline.dispatch import outcome_of
 from duckfair.pipeline.encode import direct
 from duckfair.pipeline.encode.encoder import Encoder
-from duckfair.pipeline.read import arrays, matrices
-from duckfair.pipeline.read.batch import Column, InMemory
+from duckfair.pipeline.read import arrays
+from duckfair.pipeline.read.batch import InMemory
+from duckfair.pipeline.read.columns import Column
 from duckfair.pipeline.run import Run
 from duckfair.request import values
 from duckfair.request.options import METRIC_NAMES
@@ -117,12 +118,12 @@ def _numbers(
     points, weighted = as_points(given["points"], metric), given["weights"] is not None
     if metric != "precomputed":
         apart = weighted or metric == "gower"
-        return matrices.named(points, math.inf if apart else _MOST_NAMED), None, []
+        return arrays.named(points, math.inf if apart else _MOST_NAMED), None, []
     if given["scale"] != "none" or weighted:
         values.refuse("metric", metric, "another metric if scale or weights is given.")
     seed = values.integer("seed", given["seed"])
-    matrix, encoder, notes = direct.as_lookup(matrices.flattened(points, metric), seed)
-    return matrices.named(matrix, 0), encoder, notes
+    matrix, encoder, notes = direct.as_lookup(arrays.flattened(points, metric), seed)
+    return arrays.named(matrix, 0), encoder, notes
 
 
 def farthest_first(
@@ -139,7 +140,7 @@ def farthest_first(
     """
     metric = _METRIC("metric", metric)
     given = as_points(points, metric)
-    given = given if metric in ("gower", "jaccard") else matrices.flattened(given, metric)
+    given = given if metric in ("gower", "jaccard") else arrays.flattened(given, metric)
     count = len(given[0] if isinstance(given, list) else given)
     k, start = values.count("k", k), values.count("start", start)
     if k > count:

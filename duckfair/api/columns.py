@@ -1,7 +1,7 @@
 """A column of pandas, Polars or Python values, as an Arrow array that holds the same values.
 
 A type is chosen from every value, never from some. Where Arrow has none that holds them all, the
-caller's `fallback` says what stands in for them.
+caller's `fallback` says what stands in for them. `for_use` goes on to a type that DuckDB reads.
 """
 
 import sys
@@ -16,6 +16,11 @@ from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+
+from duckfair.engine.columns.arrow import TICKS_A_DAY
+from duckfair.files import arrow_types
+from duckfair.request.column_types import Use
 
 Fallback = Callable[[list[Any]], pa.Array]
 """Makes an array of values that have no Arrow type. A missing one is None."""
@@ -26,6 +31,7 @@ REFUSALS = (pa.ArrowException, TypeError, ValueError, ArithmeticError)
 _MISSING = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
 _WHOLE_TYPES = (pa.int64(), pa.uint64(), pa.decimal128(38, 0), pa.decimal256(76, 0))
+_MOST_DIGITS = 38  # Of a DECIMAL.
 
 
 def is_instance(value: object, library: str, *classes: str) -> bool:
@@ -186,3 +192,113 @@ def _scalars(values: list[Any], kinds: set[type]) -> pa.Array | None:
             if (array := pa.array(values, kind)).to_pylist() == values:
                 return array
     return None
+
+
+def for_use(column: Any, use: Use, fallback: Fallback = as_texts) -> pa.ChunkedArray:
+    """Any library's column, in a type that DuckDB reads and that suits its use."""
+    if use is Use.COMPARED:
+        return _compared(column, fallback)
+    return _measured(column) if use is Use.MEASURED else _mixed(column)
+
+
+def _measured(column: Any) -> pa.ChunkedArray:
+    """Only what has no exact type becomes doubles."""
+    array = _narrowed(_decoded(as_arrow(column, _as_numbers)))
+    kind = array.type
+    if pa.types.is_duration(kind) or kind == pa.time64("ns"):
+        ticks = array.cast(pa.int64()).cast(pa.float64(), safe=False)
+        return pc.divide(ticks, TICKS_A_DAY[kind.unit])
+    return _retyped(array, _measurable)
+
+
+def _mixed(column: Any) -> pa.ChunkedArray:
+    """Categories are labels, even if numbers."""
+    array = as_arrow(column, _as_numbers)
+    if not pa.types.is_dictionary(array.type):
+        return for_duckdb(_measured(array))
+    if arrow_types.is_text(array.type.value_type):
+        return for_duckdb(array)
+    texts = [as_texts(c.dictionary.to_pylist()).take(c.indices) for c in array.chunks]
+    return pa.chunked_array(texts, pa.string())
+
+
+def _compared(column: Any, fallback: Fallback) -> pa.ChunkedArray:
+    array = as_arrow(column, fallback)
+    is_coded_text = pa.types.is_dictionary(array.type) and arrow_types.is_text(
+        array.type.value_type
+    )
+    array = _narrowed(array if is_coded_text else _decoded(array))
+    is_zoned = pa.types.is_timestamp(array.type) and array.type.tz and array.type.unit == "ns"
+    if is_zoned or array.type == pa.duration("ns"):  # No text of DuckDB's matches a quota's key.
+        with suppress(ValueError):  # Python has no nanoseconds without pandas.
+            return pa.chunked_array([fallback(array.to_pylist())])
+    # A column of nothing but None has the type NULL, which no key can be cast to.
+    return _retyped(for_duckdb(array), lambda kind: pa.string() if pa.types.is_null(kind) else kind)
+
+
+def for_duckdb(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The same values in a type that DuckDB takes without loss: text, where it has no other."""
+    if isinstance(column.type, pa.FixedShapeTensorType):
+        column = _decoded(column)
+    if not any(map(_is_refused, arrow_types.within(column.type))):
+        with suppress(pa.ArrowException):
+            return arrow_types.portable(pa.table({"only": _narrowed(column)})).column(0)
+    return pa.chunked_array([as_texts(column.to_pylist())])
+
+
+def _is_refused(kind: pa.DataType) -> bool:
+    if pa.types.is_struct(kind):
+        return not kind.num_fields or arrow_types.clash(kind.names)
+    return isinstance(kind, pa.DenseUnionType)
+
+
+def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return pa.chunked_array([c.dictionary_decode() for c in column.chunks], kind.value_type)
+    if isinstance(kind, pa.FixedShapeTensorType):
+        return pa.chunked_array([chunk.storage for chunk in column.chunks], kind.storage_type)
+    return pc.run_end_decode(column) if pa.types.is_run_end_encoded(kind) else column
+
+
+def _narrowed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """In microseconds and 38 digits, which every DuckDB has, if the values need no more."""
+    with suppress(pa.ArrowInvalid):
+        return _retyped(column, _narrow)
+    return column
+
+
+def _retyped(
+    column: pa.ChunkedArray, change: Callable[[pa.DataType], pa.DataType]
+) -> pa.ChunkedArray:
+    kind = arrow_types.mapped(column.type, change)
+    return column if kind == column.type else column.cast(kind)
+
+
+def _narrow(kind: pa.DataType) -> pa.DataType:
+    if arrow_types.is_wide_decimal(kind) and kind.scale <= _MOST_DIGITS:
+        return pa.decimal128(_MOST_DIGITS, max(kind.scale, 0))
+    if pa.types.is_timestamp(kind) and kind.unit == "ns" and kind.tz:
+        return pa.timestamp("us", kind.tz)
+    if kind == pa.time64("ns"):
+        return pa.time64("us")
+    return pa.duration("us") if kind == pa.duration("ns") else kind
+
+
+def _measurable(kind: pa.DataType) -> pa.DataType:
+    if arrow_types.is_wide_decimal(kind):
+        return pa.float64()
+    if pa.types.is_timestamp(kind):  # The zone changes no difference.
+        return pa.timestamp(kind.unit)
+    return pa.date32() if pa.types.is_date64(kind) else arrow_types.widened(kind)
+
+
+def _as_numbers(values: list[Any]) -> pa.Array:
+    """Periods as their starts, and mixed numbers as doubles. The rest is refused later, as text."""
+    present = [each for each in values if each is not None]
+    if all(is_instance(each, "pandas", "Period") for each in present):
+        return from_objects([each and each.start_time for each in values], as_texts)
+    if not any(isinstance(each, str | bytes | complex | np.complexfloating) for each in present):
+        with suppress(*REFUSALS):
+            return pa.array([None if each is None else float(each) for each in values])
+    return as_texts(values)

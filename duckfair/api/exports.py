@@ -1,5 +1,6 @@
-"""Rows in Arrow as a table of pandas, Polars or DuckDB, with no value changed on the way."""
+"""Rows from DuckDB to Arrow, and on to pandas, Polars or DuckDB, with no value changed."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 import pyarrow as pa
 
-from duckfair.api import columns, stand_ins
+from duckfair.api import columns
 from duckfair.files import arrow_types
 
 if TYPE_CHECKING:
@@ -17,10 +18,14 @@ if TYPE_CHECKING:
     import polars as pl
 
 _DIGITS_OF_A_DOUBLE = 15
+_ZONED_TIME = "TIME WITH TIME ZONE"
+_CHANGED = ("UHUGEINT", _ZONED_TIME)
+# Quoted names and an enum's labels match first, and so are passed over.
+_TYPE = re.compile(rf""""[^"]*"|'[^']*'|\b({"|".join(_CHANGED)})(?=$|[,)\[])""")
 
 
 def for_duckdb(rows: pa.Table) -> pa.Table:
-    return pa.table(list(map(stand_ins.readable, rows.columns)), names=rows.column_names)
+    return pa.table(list(map(columns.for_duckdb, rows.columns)), names=rows.column_names)
 
 
 def to_pandas(rows: pa.Table) -> "pd.DataFrame":
@@ -46,7 +51,7 @@ def _series(con: duckdb.DuckDBPyConnection, column: pa.ChunkedArray) -> "pd.Seri
     if any(map(pa.types.is_decimal, kinds)) and not _fits_doubles(column):
         return pd.Series(column.to_pylist(), dtype=object)
     if not any(map(_is_lost_by_duckdb, kinds)):
-        readable = stand_ins.readable(column)
+        readable = columns.for_duckdb(column)
         if readable.type == column.type or pa.types.is_decimal(readable.type):
             with suppress(duckdb.Error):
                 return con.from_arrow(pa.table({"only": readable})).df()["only"]
@@ -72,9 +77,8 @@ def _fits_doubles(column: pa.ChunkedArray) -> bool:
         return True
 
     decimals = filter(pa.types.is_decimal, arrow_types.within(column.type))
-    return all(each.precision <= _DIGITS_OF_A_DOUBLE for each in decimals) or fits(
-        column.to_pylist()
-    )
+    are_short = all(each.precision <= _DIGITS_OF_A_DOUBLE for each in decimals)
+    return are_short or fits(column.to_pylist())
 
 
 def _polars_series(column: pa.ChunkedArray) -> "pl.Series":
@@ -116,3 +120,47 @@ def _distinct(names: Sequence[str]) -> list[str]:
             unique = f"{name}_{number}"
         distinct[unique] = None
     return list(distinct)
+
+
+def is_changed_by_arrow(relation: duckdb.DuckDBPyRelation) -> bool:
+    return any(_with_text(kind, *_CHANGED) != kind for kind in map(str, relation.types))
+
+
+def fetch(relation: duckdb.DuckDBPyRelation) -> pa.Table:
+    """A relation's rows in Arrow, also where DuckDB's own conversion changes them.
+
+    It turns a UHUGEINT past 2**127 into a negative number, and drops the offset of a TIMETZ. Both
+    leave as text, and the integers then become decimals again.
+
+    >>> fetch(duckdb.sql(f"SELECT {2**128 - 1}::UHUGEINT AS u"))["u"][0].as_py() == 2**128 - 1
+    True
+    """
+    if not is_changed_by_arrow(relation):
+        return relation.to_arrow_table()
+    kinds = list(map(str, relation.types))
+    texts = [_with_text(kind, *_CHANGED) for kind in kinds]
+    selection = [
+        f"#{number}" if text == kind else f"CAST(#{number} AS {text})"
+        for number, (kind, text) in enumerate(zip(kinds, texts, strict=True), 1)
+    ]
+    fetched = relation.project(", ".join(selection)).to_arrow_table().columns
+    for place, kind in enumerate(kinds):
+        if (wanted := _with_text(kind, _ZONED_TIME)) != texts[place]:
+            fetched[place] = _with_decimals(fetched[place], wanted)
+    return pa.table(fetched, names=relation.columns)
+
+
+def _with_text(kind: str, *changed: str) -> str:
+    return _TYPE.sub(lambda found: "VARCHAR" if found[1] in changed else found[0], kind)
+
+
+def _with_decimals(column: pa.ChunkedArray, kind: str) -> pa.ChunkedArray:
+    """In the Arrow type that DuckDB gives `kind`, with a 39th digit if a value needs one."""
+    with duckdb.connect() as con:
+        usual = con.sql(f"SELECT CAST(NULL AS {kind})").to_arrow_table().schema.types[0]
+    widest = pa.decimal128(38, 0)
+    wider = arrow_types.mapped(usual, lambda own: pa.decimal256(39, 0) if own == widest else own)
+    column = column.cast(wider)
+    with suppress(pa.ArrowInvalid):
+        return column.cast(usual)
+    return column

@@ -6,33 +6,31 @@ An array of numbers is used as it is. Anything else is converted column by colum
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from duckfair.api import columns, stand_ins
+from duckfair.api import columns
+from duckfair.api.excerpts import Spellings
 from duckfair.api.frames import as_frame
-from duckfair.api.spellings import Spellings
-from duckfair.engine import equality
-from duckfair.engine.decoder import measure, terms
+from duckfair.engine.columns.arrow import read_column
 from duckfair.errors import DataError
 from duckfair.files import arrow_types
-from duckfair.pipeline.read import matrices
-from duckfair.pipeline.read.batch import Column
-from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read import arrays
+from duckfair.pipeline.read.columns import Column, Numbers
+from duckfair.request.column_types import VECTOR, Use, kind_of
 from duckfair.request.request import Request
 from duckfair.scan import Array
 
 _EXACT_IN_A_DOUBLE = 2**53
 _LISTS = (
-    pa.ListType, pa.LargeListType, pa.FixedSizeListType, pa.ListViewType, pa.LargeListViewType,
-)  # fmt: skip
+    pa.ListType | pa.LargeListType | pa.FixedSizeListType | pa.ListViewType | pa.LargeListViewType
+)
 
 
-def as_points(points: Any, metric: str) -> matrices.Points:
+def as_points(points: Any, metric: str) -> arrays.Points:
     """A matrix if one type holds every value, and otherwise each column on its own."""
     parts = _matrix_or_columns(points)
     if not isinstance(parts, list) and parts.dtype.kind in "US" and parts.ndim in (1, 2):
@@ -41,10 +39,10 @@ def as_points(points: Any, metric: str) -> matrices.Points:
         elif metric == "jaccard" and parts.ndim == 2:  # Lists of text that are all as long.
             parts = [np.fromiter(parts.tolist(), object)]
     if not isinstance(parts, list):
-        return matrices.as_matrix(parts, metric)
+        return arrays.as_matrix(parts, metric)
     if not parts:
         raise DataError("points: the frame has no columns. It must have one for each coordinate.")
-    return matrices.joined([_numbers(column, metric) for column in parts])
+    return arrays.joined([_column(column, metric) for column in parts])
 
 
 def as_groups(groups: Any) -> Any:
@@ -73,13 +71,7 @@ def with_matching_keys(request: Request, groups: Mapping[str, Any]) -> Request:
         spellings = {isinstance(x, float | np.floating) for x in labels if columns.is_missing(x)}
         return key if len(spellings) != 1 else np.nan if spellings.pop() else None
 
-    entries = tuple(
-        quota._replace(key=(quota.key[0], spelled(*quota.key)))
-        if request.options.overlap
-        else quota._replace(key=tuple(map(spelled, request.group_cols, quota.key)))
-        for quota in request.quotas.entries
-    )
-    return replace(request, quotas=replace(request.quotas, entries=entries))
+    return request.with_keys(spelled)
 
 
 def _matrix_or_columns(points: Any) -> Any:
@@ -114,7 +106,7 @@ def _as_array(points: Any) -> Array:
     except ValueError:  # The rows differ in length, or one is missing.
         return np.fromiter(points, object)
     except TypeError as error:
-        raise matrices.not_numbers(error) from None
+        raise arrays.not_numbers(error) from None
     if isinstance(points, list | tuple) and matrix.dtype.kind in "fU":
         if matrix.dtype.kind == "U":
             objects = np.array(points, object)
@@ -124,23 +116,33 @@ def _as_array(points: Any) -> Array:
     return matrix
 
 
-def _numbers(column: Any, metric: str) -> Column:
-    convert = stand_ins.mixed if metric == "gower" else stand_ins.measured
-    array = columns.in_one_piece(convert(column))
-    is_vectors = isinstance(array.type, _LISTS)
-    kind = array.type.value_type if is_vectors else array.type
-    is_text = arrow_types.is_text(kind.value_type if pa.types.is_dictionary(kind) else kind)
-    if is_text and (metric == "gower" or (metric == "jaccard" and is_vectors)):
-        return terms("points", array)
-    if metric == "hamming" and not (is_vectors and _is_measurable(kind)):
+def _column(column: Any, metric: str) -> Column:
+    use = Use.MIXED if Use.in_distance(metric) is Use.MIXED else Use.MEASURED
+    array = columns.in_one_piece(columns.for_use(column, use))
+    type = _sql_type(array.type)
+    if metric == "hamming" and kind_of(type) is not VECTOR:
         return _codes(column)
     try:
-        if not _is_measurable(kind):
-            array = _parsed(array, pa.large_list(pa.float64()) if is_vectors else pa.float64())
-        numbers = measure("points", "DOUBLE[]" if is_vectors else "DOUBLE", array)
+        if not kind_of(type).suits(metric):
+            array = _parsed(
+                array, pa.large_list(pa.float64()) if type.endswith("]") else pa.float64()
+            )
+            type = _sql_type(array.type)
+        return read_column("points", type, array, metric)
     except columns.REFUSALS as error:
-        raise matrices.not_numbers(error) from None
-    return equality.of_numbers(numbers) if metric == "hamming" else numbers
+        raise arrays.not_numbers(error) from None
+
+
+def _sql_type(kind: pa.DataType) -> str:
+    """One of DuckDB's types that is read in the same way."""
+    if isinstance(kind, _LISTS):
+        return _sql_type(kind.value_type) + "[]"
+    if arrow_types.is_text(kind.value_type if pa.types.is_dictionary(kind) else kind):
+        return "VARCHAR"
+    if pa.types.is_temporal(kind):
+        return "INTERVAL" if pa.types.is_interval(kind) else "TIMESTAMP"
+    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+    return "DOUBLE" if pa.types.is_null(kind) or any(test(kind) for test in tests) else "BLOB"
 
 
 def _parsed(texts: pa.Array, kind: pa.DataType) -> pa.Array:
@@ -151,15 +153,9 @@ def _parsed(texts: pa.Array, kind: pa.DataType) -> pa.Array:
     return numbers
 
 
-def _is_measurable(kind: pa.DataType) -> bool:
-    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
-    is_time = pa.types.is_temporal(kind) and not pa.types.is_interval(kind)
-    return is_time or pa.types.is_null(kind) or any(test(kind) for test in tests)
-
-
 def _codes(column: Any) -> Numbers:
     """For Hamming: a number for each distinct value, whatever the order of the rows."""
-    array = columns.in_one_piece(stand_ins.compared(column, Spellings().write))
+    array = columns.in_one_piece(columns.for_use(column, Use.COMPARED, Spellings().write))
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     absent = pc.is_null(array, nan_is_null=True).to_numpy(zero_copy_only=False)

@@ -115,8 +115,8 @@ class _Table:
         return figure
 
 
-class Sample(_Table):
-    """The chosen `rows`, farthest first, as an Arrow table; and their `report`."""
+class _Diverse:
+    report: Report
 
     @property
     def diversity(self) -> float | None:
@@ -127,6 +127,10 @@ class Sample(_Table):
     def upper_bound(self) -> float | None:
         """No sample that meets the quotas has a higher diversity."""
         return self.report.upper_bound
+
+
+class Sample(_Table, _Diverse):
+    """The chosen `rows`, farthest first, as an Arrow table; and their `report`."""
 
 
 class Centers(_Table):
@@ -153,7 +157,7 @@ class Medoids(_Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection:
+class Selection(_Diverse):
     """The `indices` of the chosen points, farthest first; and their `report`."""
 
     indices: Array
@@ -167,13 +171,3 @@ class Selection:
 
     def _repr_html_(self) -> str:
         return views.as_html(self.report, pa.table({"index": self.indices}))
-
-    @property
-    def diversity(self) -> float | None:
-        """The least distance between two chosen points; None for fewer than two."""
-        return self.report.diversity
-
-    @property
-    def upper_bound(self) -> float | None:
-        """No selection that meets the quotas has a higher diversity."""
-        return self.report.upper_bound

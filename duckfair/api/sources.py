@@ -10,17 +10,17 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from duckfair.api import naming, relations
-from duckfair.engine import names
-from duckfair.engine.columns import named_columns
+from duckfair.api import exports
 from duckfair.engine.execute import unreadable
 from duckfair.engine.registration import empty_database, register_udfs
+from duckfair.engine.sources import names
 from duckfair.engine.template import PREFIX
 from duckfair.errors import ArgumentError
 from duckfair.files import arrow_types, paths
 from duckfair.files.options import ReadOptions
 from duckfair.files.read.context import Roles
 from duckfair.request import values
+from duckfair.request.column_types import SET, Use
 from duckfair.request.request import Request
 
 
@@ -40,9 +40,9 @@ class Readable:
 
 def held_if_lossy(relation: duckdb.DuckDBPyRelation, con: duckdb.DuckDBPyConnection | None) -> Any:
     """Its rows in Arrow, if being read by name or as a stream would confuse or change columns."""
-    if arrow_types.clash(relation.columns) or (not con and relations.is_changed_by_arrow(relation)):
+    if arrow_types.clash(relation.columns) or (not con and exports.is_changed_by_arrow(relation)):
         try:
-            return relations.fetch(relation)
+            return exports.fetch(relation)
         except duckdb.Error as error:
             raise unreadable(error) from None
     return None
@@ -121,13 +121,13 @@ def _open_file(
 
     known = values.one_of(*(each.name for each in fields(ReadOptions)))
     options = ReadOptions(**{known("read_options", k): v for k, v in read_options.items()})
-    measured, mixed = naming.measured_columns(request), naming.mixed_columns(request)
-    sets = request.dist_cols if request.options.metric in ("gower", "jaccard") else ()
+    uses = {name: request.use_of(name) for name in request.named_cols}
+    sets = request.dist_cols if SET.suits(request.options.metric) else ()
     roles = Roles(
-        measured=measured,
-        named=[name for name in named_columns(request) if name not in measured],
+        measured=[name for name in uses if uses[name] is Use.MEASURED],
+        named=[name for name in uses if uses[name] is not Use.MEASURED],
         tags=(*sets, *(request.group_cols if request.options.overlap else ())),
-        mixed=[name for name in mixed if name not in request.group_cols],
+        mixed=[name for name in uses if uses[name] is Use.MIXED],
         every_column=request.every_column,
     )
     opened = stack.enter_context(open_table(con, path, roles, options, PREFIX + "origin"))

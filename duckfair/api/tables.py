@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import duckdb
 
-from duckfair.api import relations, sources
+from duckfair.api import exports, sources
 from duckfair.api.excerpts import Excerpt
 from duckfair.api.frames import as_frame
 from duckfair.api.results import Centers, Medoids, Sample
 from duckfair.engine.execute import execute
-from duckfair.engine.interrupts import as_keyboard_interrupt
+from duckfair.engine.jobs.interrupts import as_keyboard_interrupt
 from duckfair.errors import ArgumentError, SampleWarning
 from duckfair.integrations.dask import execute_on_cluster
 from duckfair.request.options import Task
@@ -188,7 +188,7 @@ def _here(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
     with sources.readable(
         excerpt.table if excerpt else table, request, con, read_options
     ) as source:
-        rows, outcome = execute(source.con, source.table, source.request, relations.fetch)
+        rows, outcome = execute(source.con, source.table, source.request, exports.fetch)
         rows, records = source.restore(rows)
     report = replace(outcome.report, warnings=source.warnings + outcome.report.warnings)
     if not excerpt:

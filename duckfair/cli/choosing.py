@@ -13,7 +13,6 @@ import duckfair
 from duckfair.cli import notation
 from duckfair.cli.messages import interruptible, tell
 from duckfair.cli.output import Output
-from duckfair.engine.columns import ADDABLE
 from duckfair.engine.registration import empty_database
 from duckfair.errors import ArgumentError
 from duckfair.files.arrow_types import portable
@@ -24,6 +23,7 @@ from duckfair.files.write.destination import atomic_path, check_destination
 from duckfair.integrations.wording import headline
 from duckfair.pipeline.report.fields import as_record
 from duckfair.request.options import Task, options_of
+from duckfair.request.request import ADDABLE
 
 
 def choose(task: Task, given: Mapping[str, Any]) -> None:

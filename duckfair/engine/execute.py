@@ -6,9 +6,11 @@ from collections.abc import Callable
 import duckdb
 import pyarrow as pa
 
-from duckfair.engine import interrupts, jobs, lookup, rereading
-from duckfair.engine.plan import plan, select_quotas
-from duckfair.engine.sources import Source
+from duckfair.engine.columns import checksums
+from duckfair.engine.jobs import interrupts, registry
+from duckfair.engine.plan.query import plan, select_quotas
+from duckfair.engine.sources import catalog
+from duckfair.engine.sources.source import Source
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import DataError
 from duckfair.pipeline.outcome import Outcome
@@ -22,21 +24,21 @@ def execute(
     fetch: Callable[[duckdb.DuckDBPyRelation], pa.Table] = duckdb.DuckDBPyRelation.to_arrow_table,
 ) -> tuple[pa.Table, Outcome]:
     start = time.time()
-    with jobs.watched() as (owner, watch):
+    with registry.python_call() as (owner, results):
         try:
-            source = lookup.looked_up(con, Source(table))
+            source = catalog.looked_up(con, Source(table))
             query = plan(request, source, owner, interrupts.ends_query())
             rows = fetch(con.sql(query))
         except duckdb.InterruptException:
             raise
         except duckdb.Error as error:
-            if isinstance(watch.result, BaseException):
-                raise watch.result from None
-            if Source(table).is_parquet and rereading.written_since(table, start):
-                raise rereading.changed() from error
+            if results and isinstance(results[-1], BaseException):
+                raise results[-1] from None
+            if Source(table).is_parquet and checksums.written_since(table, start):
+                raise checksums.changed() from error
             raise unreadable(error) from error
-    assert isinstance(watch.result, Outcome)
-    return rows, watch.result
+    assert isinstance(results[-1], Outcome)
+    return rows, results[-1]
 
 
 def read_quota_rows(con: duckdb.DuckDBPyConnection, table: str) -> list[dict[str, str | None]]:

@@ -10,9 +10,11 @@ from typing import Any
 import duckdb
 from sqlglot import exp
 
-from duckfair.engine import jobs, lookup, reduction, replies, udfs
-from duckfair.engine.names import identifier
-from duckfair.engine.template import OWNER, fill, for_owner, to_sql
+from duckfair.engine import udfs
+from duckfair.engine.jobs import registry
+from duckfair.engine.plan import reduction, replies
+from duckfair.engine.sources import catalog
+from duckfair.engine.template import OWNER, by_name, fill, for_owner, identifier, to_sql
 from duckfair.errors import ArgumentError
 from duckfair.request import values
 from duckfair.request.options import Task, options_of
@@ -105,8 +107,8 @@ def register_udfs(con: duckdb.DuckDBPyConnection) -> None:
 def register_macros(con: duckdb.DuckDBPyConnection) -> None:
     """Add what belongs to one connection or cursor."""
     if con not in _owners:
-        _owners[con] = jobs.new_owner()
-        weakref.finalize(con, jobs.release, _owners[con])
+        _owners[con] = registry.new_owner()
+        weakref.finalize(con, registry.release, _owners[con])
     con.execute(for_owner(";".join(starmap(_macro, FUNCTIONS.items())), _owners[con]))
 
 
@@ -149,12 +151,14 @@ def _create_on(con: duckdb.DuckDBPyConnection) -> None:
 @cache
 def _macro(name: str, task: Task) -> str:
     names = [identifier(each) for each in parameters(task)]
-    optional = [exp.PropertyEQ(this=each, expression=exp.null()) for each in names[1:]]
-    given = [exp.PropertyEQ(this=each, expression=exp.column(each)) for each in names]
+    optional = [by_name(each, exp.null()) for each in names[1:]]
+    given = [by_name(each, exp.column(each)) for each in names]
     signature = to_sql(exp.Anonymous(this=name, expressions=[names[0], *optional]))
     body = fill(
         "SELECT * FROM query(duckfair_plan($owner, $task, $arguments, $may_look, $plan))",
-        plan=fill(lookup.PLAN_OF, query=fill("duckfair_query($table)", table=exp.column(names[0]))),
+        plan=fill(
+            catalog.PLAN_OF, query=fill("duckfair_query($table)", table=exp.column(names[0]))
+        ),
         may_look=fill("current_setting('enable_external_access')"),
         owner=OWNER,
         task=task,

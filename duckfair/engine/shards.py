@@ -15,13 +15,13 @@ import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
-from duckfair.engine import columns, rereading, sources, spellings, wildcard
-from duckfair.engine.columns import Schema
-from duckfair.engine.decoder import Decoder
+from duckfair.engine.columns import checksums, equality, selection, wildcard
+from duckfair.engine.columns.checksums import Checksum
+from duckfair.engine.columns.decoder import Decoder
+from duckfair.engine.columns.schema import Schema
 from duckfair.engine.execute import unreadable
-from duckfair.engine.fetching import FILE_SHIFT
-from duckfair.engine.rereading import Checksum
-from duckfair.engine.sources import Files
+from duckfair.engine.plan.fetching import FILE_SHIFT
+from duckfair.engine.sources.source import Files, describe, renamed_in
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.paths import duckdb_reader, resolve
@@ -49,7 +49,7 @@ SELECT list(height ORDER BY row_group_id), sum(bytes) FROM (
 _ID = f"((CAST(file_index AS BIGINT) + $first) << {FILE_SHIFT}) + file_row_number"
 # DuckDB skips the row groups that a range of `file_row_number` rules out.
 _SCAN = f"""
-SELECT df_id, $scanned FROM (
+SELECT unnest(struct_pack(df_id, $scanned)) FROM (
     SELECT {_ID} AS df_id, $picked FROM $files AS df_source
     WHERE file_row_number >= $start AND file_row_number < $stop)"""
 _FETCH = f"""
@@ -68,35 +68,32 @@ class Survey:
     shards: list["Shard"]
     renamed: dict[str, str]
     """DuckDB's name for each column that it renames."""
-    request: Request
-    """With those names."""
-    schema: Schema
+    decoder: Decoder
+    """Its request has those names."""
 
     @staticmethod
     def of(pattern: str, request: Request) -> "Survey":
         with _connection() as con:
-            paths, renamed = _list_files(con, pattern), {}
-            files = Files(tuple(map(glob.escape, paths))).with_keys(con, Path(paths[0]))
+            found, renamed = _list_files(con, pattern), {}
+            files = Files(tuple(map(glob.escape, found))).with_keys(con, Path(found[0]))
             first = replace(files, patterns=files.patterns[:1])
-            types = sources.describe(con, first.table())
+            types = describe(con, first.table())
             with suppress(OSError):  # It is not on a disk.
-                renamed = sources.renamed_in(Path(paths[0]))
+                renamed = renamed_in(Path(found[0]))
             request = request.renamed(renamed)
             _check_addressable(types)
             decoder = wildcard.decoder_for(request, types)
             request, schema = decoder.request, decoder.schema
             # Parquet has no collations, so only intervals are worth a pass on one worker.
             if "INTERVAL" in str(schema.types):
-                queries = spellings.queries(
-                    request, [exp.table_(own("scan").name)], with_keys=False
-                )
+                queries = equality.queries(request, [exp.table_(own("scan").name)], with_keys=False)
                 query = fill(
-                    _ALIKE, picked=columns.pick(request), files=files.table(), alike=queries
+                    _ALIKE, picked=selection.pick(request), files=files.table(), alike=queries
                 )
                 [(alike,)] = con.execute(to_sql(query)).fetchall()
-                usual = list(map(spellings.usual, alike))
+                usual = list(map(equality.usual, alike))
                 schema = replace(Schema.check(request, types, usual), left_out=schema.left_out)
-            return Survey(_divide(con, files), renamed, request, schema)
+            return Survey(_divide(con, files), renamed, Decoder(request, schema))
 
 
 @dataclass(frozen=True)
@@ -114,7 +111,7 @@ class Shard:
         """Run one pass, on one thread: the cluster's scheduler runs shards side by side."""
         with _connection() as con, Runner() as runner:
             batches = decoder.batches(self._tables(con, decoder))
-            return rereading.checked_pass(step, batches, runner, self.checksum)
+            return checksums.checked_pass(step, batches, runner, self.checksum)
 
     def profiles(self, decoder: Decoder) -> list[Profile]:
         with _connection() as con:
@@ -123,8 +120,7 @@ class Shard:
     def _tables(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> Iterator[list[pa.Array]]:
         request = decoder.request
         wide = any(type.endswith("]") for type in decoder.schema.dist_types)
-        scanned = columns.scanned(request)
-        query = self._query(_SCAN, request, scanned=scanned, start=self.start, stop=self.stop)
+        query = self._query(_SCAN, request, start=self.start, stop=self.stop)
         self._check_like_the_first(con, decoder)
         reader = con.sql(query).to_arrow_reader(_ROWS_OF_VECTORS if wide else _ROWS_OF_SCALARS)
         return (batch.columns for batch in reader)
@@ -139,8 +135,7 @@ class Shard:
         ids, request = ids[self.holds(ids)], decoder.request
         wanted = [exp.convert(each) for each in [-1, *ids.tolist()]]
         places = [exp.convert(each) for each in [-1, *(ids % 2**FILE_SHIFT).tolist()]]
-        scanned = columns.as_fields(columns.scanned(request))
-        query = self._query(_FETCH, request, ids=wanted, places=places, scanned=scanned)
+        query = self._query(_FETCH, request, ids=wanted, places=places)
         with _connection() as con:
             self._check_like_the_first(con, decoder)
             rows = con.sql(query).to_arrow_table()
@@ -149,19 +144,19 @@ class Shard:
     def _check_like_the_first(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> None:
         """No one reader sees all the files, so none would notice that they disagree."""
         with suppress(ArgumentError):
-            _check_addressable(types := sources.describe(con, self.files.table()))
+            _check_addressable(types := describe(con, self.files.table()))
             if Schema.check(decoder.request, types).types == decoder.schema.types:
                 return
         if self.checksum:
-            raise rereading.changed()
+            raise checksums.changed()
         raise DataError(
             f"table: {self.files.patterns[0]!r} lacks a named column, or has it in another type "
             "than the first file. Write all the files with one schema."
         )
 
     def _query(self, template: str, request: Request, **fillings: list[exp.Expr] | int) -> str:
-        files, picked = self.files.table(), columns.pick(request)
-        return to_sql(fill(template, first=self.first, files=files, picked=picked, **fillings))
+        fillings |= {"picked": selection.pick(request), "scanned": selection.scanned(request)}
+        return to_sql(fill(template, first=self.first, files=self.files.table(), **fillings))
 
 
 def _divide(con: duckdb.DuckDBPyConnection, files: Files) -> list[Shard]:

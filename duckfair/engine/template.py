@@ -38,6 +38,15 @@ def union_all(queries: Sequence[exp.Expr]) -> exp.Expr:
     return reduce(lambda a, b: exp.Union(this=a, expression=b, distinct=False), queries)
 
 
+def identifier(name: str) -> exp.Identifier:
+    return exp.to_identifier(name, quoted=True)
+
+
+def by_name(name: exp.Identifier, value: exp.Expr) -> exp.Expr:
+    """The argument `name := value`."""
+    return exp.PropertyEQ(this=name, expression=value)
+
+
 def own(name: str) -> exp.Column:
     """The column that templates call `df_<name>`."""
     return exp.column(PREFIX + name)

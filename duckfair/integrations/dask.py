@@ -15,11 +15,10 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from duckfair.engine import rereading, wildcard
-from duckfair.engine.columns import added
-from duckfair.engine.decoder import Decoder
+from duckfair.engine.columns import checksums, wildcard
+from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
-from duckfair.engine.replies import listed
+from duckfair.engine.plan.replies import listed
 from duckfair.engine.shards import Shard, Survey
 from duckfair.errors import ArgumentError, DataError, MissingExtraError
 from duckfair.pipeline.dispatch import outcome_of
@@ -75,8 +74,8 @@ def execute_on_cluster(
 
     with Runner(usable_cores(), request.options.time_limit) as runner:
         [survey] = _gather(client, partial(Survey.of, request=request), [pattern], runner)
-        decoder = Decoder(survey.request, survey.schema)
-        if survey.schema.left_out is not None:
+        decoder = survey.decoder
+        if decoder.schema.left_out is not None:
             task = partial(Shard.profiles, decoder=decoder)
             decoder = wildcard.narrowed(decoder, _gather(client, task, survey.shards, runner))
         request, schema = decoder.request, decoder.schema
@@ -133,7 +132,7 @@ def _fetch(cluster: _Cluster, outcome: Outcome, runner: Runner) -> pa.Table:
     task = partial(Shard.fetch, decoder=decoder, ids=ids)
     parts = _gather(cluster.client, task, holders, runner)
     scanned = list(map(pa.concat_arrays, zip(*(arrays for arrays, _ in parts), strict=True)))
-    rereading.check_fetched(decoder, outcome, scanned)
+    checksums.check_fetched(decoder, outcome, scanned)
     try:
         found = pa.concat_tables([rows for _, rows in parts], promote_options="permissive")
     except pa.ArrowException as error:
@@ -143,6 +142,6 @@ def _fetch(cluster: _Cluster, outcome: Outcome, runner: Runner) -> pa.Table:
     if decoder.request.options.annotate:
         ranks, second = listed(outcome.listing)
         second = second.cast(pa.int64()) if decoder.request.task == "k_medoids" else second
-        for name, column in zip(added(decoder.request), (ranks, second), strict=True):
+        for name, column in zip(decoder.request.added_cols, (ranks, second), strict=True):
             rows = rows.append_column(name, column)
     return rows

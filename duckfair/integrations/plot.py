@@ -25,9 +25,17 @@ except ImportError:
 
 _FORMATS = ("png", "svg", "pdf")
 _COLOURS = (
-    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7",
-    "#56b4e9", "#6f4c9b", "#8c613c", "#a6b727", "#882255",
-)  # fmt: skip
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+    "#6f4c9b",
+    "#8c613c",
+    "#a6b727",
+    "#882255",
+)
 _INK, _FAINT, _GREY, _OTHER = "#22262b", "#6b727b", "#c4c8ce", "#555b63"
 _MARKED = "#b2182b"
 _SMALLEST_AREA = 10  # Square points.
@@ -36,9 +44,15 @@ _MOST_SHOWN_WHOLE, _TRIMMED = 5000, 0.001  # Of more rows, this share may lie of
 _MOST_SCORES_WRITTEN = 25  # More figures would run into each other.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LEGEND: dict[str, Any] = {
-    "loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4, "frameon": False, "fontsize": 9,
-    "borderaxespad": 0, "handletextpad": 0.4, "columnspacing": 1.2,
-}  # fmt: skip
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "ncols": 4,
+    "frameon": False,
+    "fontsize": 9,
+    "borderaxespad": 0,
+    "handletextpad": 0.4,
+    "columnspacing": 1.2,
+}
 
 
 class _Picture(Figure):
@@ -105,9 +119,15 @@ def _draw_rows(axes: Axes, data: PlotData, report: Report, colours: dict[int, st
     fills = [colour(groups) for groups in data.groups]
     # Large discs are a little clear, so that they hide neither the table nor each other.
     axes.scatter(
-        sample[:, 0], sample[:, 1], s=areas, color=fills, edgecolors="white", linewidths=0.7,
-        alpha=0.8 if meaning else 1, zorder=3,
-    )  # fmt: skip
+        sample[:, 0],
+        sample[:, 1],
+        s=areas,
+        color=fills,
+        edgecolors="white",
+        linewidths=0.7,
+        alpha=0.8 if meaning else 1,
+        zorder=3,
+    )
     if meaning:
         keys.append(_key(meaning, color=_OTHER if colours else _COLOURS[0], markersize=8))
     if data.scores is not None and len(sample) <= _MOST_SCORES_WRITTEN:
@@ -159,9 +179,15 @@ def _write_scores(axes: Axes, sample: Array, scores: Array, areas: Array) -> Non
     for point, score, area in zip(sample, scores, areas, strict=True):
         beside = area**0.5 / 2 + 5, 0
         axes.annotate(
-            number(score), point, beside, textcoords="offset points", va="center", color=_INK,
-            fontsize=8, annotation_clip=False,
-        )  # fmt: skip
+            number(score),
+            point,
+            beside,
+            textcoords="offset points",
+            va="center",
+            color=_INK,
+            fontsize=8,
+            annotation_clip=False,
+        )
 
 
 def _place(axes: Axes, data: PlotData) -> list[Array]:

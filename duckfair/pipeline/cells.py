@@ -16,7 +16,7 @@ from duckfair.pipeline.count import Census, Range
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Batch, InMemory
-from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.columns import Numbers
 from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
 from duckfair.request.options import Options

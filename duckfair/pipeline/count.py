@@ -1,14 +1,14 @@
 """The first pass: how many rows each group has, and the range of each distance column."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from duckfair.errors import DataError, LimitError, listing
-from duckfair.pipeline.read.batch import Batch, Column, Labels
-from duckfair.pipeline.read.terms import Terms
+from duckfair.pipeline.read.batch import Batch
+from duckfair.pipeline.read.columns import Column, Terms
 from duckfair.request.allocation import Headcount
 from duckfair.request.limits import MOST_DIMENSIONS, MOST_EXACT_ROWS, MOST_GROUPS, MOST_K
 from duckfair.request.options import Options
@@ -132,7 +132,7 @@ class Census:
         return (4 if self.in_singles(options) else 24) * self.width + 64
 
     def headcount(self) -> Headcount:
-        kept = _tally(batch.labels for batch in self.kept)
+        kept = sum((batch.labels.counts() for batch in self.kept), Counter[Key]())
         return Headcount(self.sizes, kept, self.rows, self.rows_kept, self.skipped)
 
     def add(self, other: "Census", request: Request, budget: int) -> None:
@@ -194,14 +194,6 @@ def unequal_lengths(name: str, one: int, other: int) -> DataError:
     )
 
 
-def _tally(parts: Iterable[Labels]) -> Counter[Key]:
-    sizes: Counter[Key] = Counter()
-    for labels in parts:
-        for key, count in labels.counts():
-            sizes[key] += count
-    return sizes
-
-
 def present(column: Column) -> Column:
     """Without the rows whose number is missing. `Terms` have no word for NULL as it is."""
     absent = None if isinstance(column, Terms) else column.missing()
@@ -213,6 +205,6 @@ def _of_batch(batch: Batch, options: Options) -> Census:
         return Census(skipped=batch.skipped)
     columns = map(present, batch.numbers) if options.missing == "keep" else batch.numbers
     ranges = list(map(Range.of, columns))
-    sizes = _tally([batch.labels])
+    sizes = batch.labels.counts()
     kept = [batch.where(batch.kept)] if batch.kept is not None and batch.kept.any() else []
     return Census(len(batch), batch.skipped, ranges, sizes, kept, sum(map(len, kept)), [batch])

@@ -10,8 +10,7 @@ import numpy as np
 
 from duckfair.errors import DataError
 from duckfair.pipeline.count import MOST_LABELS, Range, present
-from duckfair.pipeline.read.batch import Column
-from duckfair.pipeline.read.numbers import Numbers
+from duckfair.pipeline.read.columns import Column, Numbers
 
 _ID_NAME = re.compile(r"(^|[\W_])(?i:id|uuid|guid)$|[a-z](Id|ID)$")
 _FEW_LABELS = 20  # So many may be categories, however few rows there are.

@@ -7,14 +7,12 @@ from decimal import Decimal
 from unicodedata import normalize
 
 from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, suggestion
-from duckfair.request import shortfall
-from duckfair.request.apportion import apportion
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_OVERLAPPING_GROUPS
 from duckfair.request.quotas import RULES, Key, Quota, describe
 from duckfair.request.request import Request, check_k
-from duckfair.request.shares import Allocation, Share
+from duckfair.request.shares import Allocation, Share, apportion, filled, shrunk, within_reach
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount)
     _check_each(request, shares, found)
     if not overlap:
         return _disjoint(request, shares, weights)
-    shares = list(map(shortfall.within_reach, shares))
+    shares = list(map(within_reach, shares))
     check_k(k or sum(share.low for share in shares) + found.rows_kept)
     return Allocation(tuple(shares), None if k is None else min(k, found.rows))
 
@@ -67,7 +65,7 @@ def caps(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> 
         shares, _ = _listed(request, columns, shares)
     _check_each(request, shares, found)
     most = found.rows if overlap else sum(share.cap for share in shares)
-    return Allocation(tuple(map(shortfall.within_reach, shares)), most)
+    return Allocation(tuple(map(within_reach, shares)), most)
 
 
 def _present(found: Headcount) -> list[Share]:
@@ -100,7 +98,7 @@ def _disjoint(request: Request, shares: list[Share], weights: list[int]) -> Allo
         return Allocation(tuple(shares), check_k(sum(share.low for share in shares)))
     k = _total(request, shares)
     fills = request.options.shortfall != "shrink"
-    allocation = shortfall.filled(shares, k, weights) if fills else shortfall.shrunk(shares, k)
+    allocation = filled(shares, k, weights) if fills else shrunk(shares, k)
     check_k(allocation.k or 0)
     return allocation
 

@@ -23,6 +23,8 @@ class GroupColumn:
     type: str | None = None
     usual: Mapping[str, str] = field(default_factory=dict, hash=False)
     """For text that GROUP BY puts with other text, as under a collation: what stands for both."""
+    is_list: bool = False
+    """With overlap, whether it holds lists. Their elements are then the groups, and have `type`."""
 
     def key(self, value: Any) -> Any:
         """Bring a row's value, or a quota's key, to the value that stands for its group.

@@ -7,8 +7,9 @@ from datetime import datetime, time, timedelta
 from decimal import Decimal
 from functools import cache
 
+from duckfair.request.column_types import EXACT_NUMBERS
+
 _NEEDS_QUOTES = re.compile(r"""^$|^null$|^\s|\s$|[,'"()\[\]{}:=]""", re.IGNORECASE)
-_EXACT = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\([\d,]+\)")
 _INTERVAL = re.compile(
     r"(?:(-?\d+) years? ?)?(?:(-?\d+) months? ?)?(?:(-?\d+) days? ?)?(?:(-?)(\d+):(\d+):([\d.]+))?"
 )
@@ -63,7 +64,7 @@ def _as_element(value: object) -> str:
 
 @cache
 def _reader(type: str) -> Callable[[str], object]:
-    if _EXACT.fullmatch(type):
+    if re.fullmatch(EXACT_NUMBERS, type):
         return _exact
     if re.search(r".(FLOAT|DOUBLE)|(FLOAT|DOUBLE).", type) and "VARCHAR" not in type:
         return lambda nested: _SIGNLESS.sub("", nested)

@@ -15,8 +15,15 @@ _SAMPLING: tuple[Task, ...] = ("sample", "report")
 _ALL: tuple[Task, ...] = (*_CHOOSING, "diversity")
 
 METRIC_NAMES = (
-    "euclidean", "manhattan", "chebyshev", "cosine", "haversine", "hamming", "jaccard", "gower",
-)  # fmt: skip
+    "euclidean",
+    "manhattan",
+    "chebyshev",
+    "cosine",
+    "haversine",
+    "hamming",
+    "jaccard",
+    "gower",
+)
 ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact")
 
 
@@ -29,9 +36,12 @@ class Declaration:
 
 
 def _option(
-    check: Callable[[str, Any], Any], help: str, tasks: tuple[Task, ...] = _CHOOSING, *,
+    check: Callable[[str, Any], Any],
+    help: str,
+    tasks: tuple[Task, ...] = _CHOOSING,
+    *,
     default: object = None,
-) -> Any:  # fmt: skip
+) -> Any:
     return field(default=default, metadata={"declared": Declaration(check, help, tasks)})
 
 
@@ -80,9 +90,11 @@ class Options:
         values.flag, "Each group column brings its own groups, which may overlap.", default=False
     )
     annotate: bool = _option(
-        values.flag, "Add the columns sample_rank and nearest_distance; for medoids, "
-        "sample_rank and rows_represented.", default=False,
-    )  # fmt: skip
+        values.flag,
+        "Add the columns sample_rank and nearest_distance; for medoids, "
+        "sample_rank and rows_represented.",
+        default=False,
+    )
     memory_limit: int | None = _option(
         values.size, "Budget for the scan's own buffers, such as 512MB.", _ALL
     )
@@ -90,9 +102,11 @@ class Options:
         ("max_min", "k_center", "k_medoids"), "What the report is about.", ("report",)
     )
     assign: bool = _option(
-        values.flag, "Give every row, with its center and center_distance.",
-        ("sample", "k_center", "k_medoids"), default=False,
-    )  # fmt: skip
+        values.flag,
+        "Give every row, with its center and center_distance.",
+        ("sample", "k_center", "k_medoids"),
+        default=False,
+    )
     shortfall: str | None = _choice(
         ("error", "fill", "shrink"), "What to do when there are fewer rows than asked.", unset=True
     )
@@ -115,11 +129,13 @@ class Options:
     @staticmethod
     def parse(given: Mapping[str, Any]) -> "Options":
         """Check each option that `given` has; None stands for the default. Ignores other keys."""
-        return Options(**{
-            name: declared.check(name, given[name])
-            for name, declared in DECLARED.items()
-            if given.get(name) is not None
-        })  # fmt: skip
+        return Options(
+            **{
+                name: declared.check(name, given[name])
+                for name, declared in DECLARED.items()
+                if given.get(name) is not None
+            }
+        )
 
     @property
     def searches(self) -> bool:

@@ -114,9 +114,11 @@ def _nested(pairs: list[tuple[Any, Any]], columns: Sequence[str]) -> Iterator[Qu
         column = known.get(values.fold(name)) if isinstance(name, str) else None
         if column is None:
             values.refuse(
-                "quotas", name, f"one of group_cols ({listing(columns)}): with overlap, quotas "
+                "quotas",
+                name,
+                f"one of group_cols ({listing(columns)}): with overlap, quotas "
                 "are nested by column, as in {'sex': {'Female': 10}, 'is_new': 4}.",
-            )  # fmt: skip
+            )
         for value, amount in _pairs(inner) if hasattr(inner, "items") else [(True, inner)]:
             yield _quota("quotas", (column, value), amount, exact=False)
 

@@ -1,16 +1,20 @@
 """A whole request, checked as far as it can be without rows."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from duckfair.errors import ArgumentError, LimitError
 from duckfair.request import values
+from duckfair.request.column_types import Use
 from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_K
 from duckfair.request.options import COLUMN_OPTIONS, Options, Task
-from duckfair.request.quotas import RULES, Quota, QuotaSpec, parse_quota_table, parse_quotas
+from duckfair.request.quotas import RULES, Key, Quota, QuotaSpec, parse_quota_table, parse_quotas
+
+ADDABLE = ("sample_rank", "nearest_distance", "rows_represented", "center", "center_distance")
+"""The columns that an option may append to the table's."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,53 @@ class Request:
     def every_column(self) -> bool:
         """Whether `dist_cols` is left out, or is a `'*'` that may not be a column's name."""
         return "dist_cols" in self.left_open
+
+    @property
+    def returns_rows(self) -> bool:
+        return self.task not in ("report", "diversity")
+
+    @property
+    def label_cols(self) -> tuple[str, ...]:
+        """The group columns, and then those of the partitions."""
+        return *self.group_cols, *(self.options.partition_by or ())
+
+    @property
+    def named_cols(self) -> tuple[str, ...]:
+        """Every column that the request names, once for each role."""
+        last = filter(None, (self.options.score, self.options.keep))
+        return *self.dist_cols, *self.label_cols, *last
+
+    @property
+    def added_cols(self) -> tuple[str, ...]:
+        """The columns that `annotate` or `assign` appends to the table's."""
+        if not self.options.annotate:
+            return ("center", "center_distance") * self.options.assign
+        return "sample_rank", "rows_represented" if self.task == "k_medoids" else "nearest_distance"
+
+    def use_of(self, name: str) -> Use:
+        """What is done with a column. One that is not named may be measured under `'*'`."""
+
+        def among(*names: str | None) -> bool:
+            return values.fold(name) in map(values.fold, filter(None, names))
+
+        use = Use.in_distance(self.options.metric) if among(*self.dist_cols) else Use.COMPARED
+        if use is Use.MEASURED or among(self.options.score):
+            return Use.MEASURED
+        if among(*self.label_cols):
+            return Use.COMPARED
+        return use if among(*self.named_cols) else Use.MIXED
+
+    def with_keys(self, change: Callable[[str, Any], Any]) -> "Request":
+        """The same request with `change(column, value)` for each value in the quotas' keys."""
+        entries = tuple(
+            each._replace(key=self.changed_key(each.key, change)) for each in self.quotas.entries
+        )
+        return replace(self, quotas=replace(self.quotas, entries=entries))
+
+    def changed_key(self, key: Key, change: Callable[[str, Any], Any]) -> Key:
+        if self.options.overlap:
+            return key[0], change(*key)
+        return tuple(map(change, self.group_cols, key))
 
     def as_named(self) -> "Request":
         """The request on a table that has the columns of `dist_cols`, even one called `*`."""

@@ -9,7 +9,7 @@ import pytest
 import duckfair
 from checker import column, refused
 from duckfair.engine.execute import execute
-from duckfair.engine.job import Job
+from duckfair.engine.jobs.job import Job
 from duckfair.request.request import Request
 
 X = np.arange(3000.0)  # DuckDB may fetch from a much smaller file while the job still runs.

@@ -5,7 +5,7 @@ import pytest
 
 import duckfair
 from checker import column, refused, value
-from duckfair.engine import jobs
+from duckfair.engine.jobs import registry
 
 THREE = "fair_diverse_sample('line', 'x', k := 3)"
 
@@ -61,8 +61,8 @@ def test_outer_query_works_on_the_sample_and_never_on_its_input(con, query, expe
     ],
 )
 def test_a_call_is_solved_once(con, query, monkeypatch):
-    started, add = [], jobs.add
-    monkeypatch.setattr(jobs, "add", lambda *given: started.append(given) or add(*given))
+    started, add = [], registry.add
+    monkeypatch.setattr(registry, "add", lambda *given: started.append(given) or add(*given))
     con.execute(f"DESCRIBE {query}").fetchall()
     con.execute(f"EXPLAIN {query}").fetchall()
     assert len(started) == 0

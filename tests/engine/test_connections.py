@@ -154,7 +154,7 @@ def test_ctrl_c_stops_a_long_solve_and_the_process_ends_cleanly(call):
     printed = run_script(f"""
         import os, signal, threading, time
         import duckfair
-        from duckfair.engine.job import Job
+        from duckfair.engine.jobs.job import Job
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         con = duckfair.connect().execute({LONG_TABLE!r})

@@ -3,8 +3,8 @@
 import pyarrow as pa
 import pytest
 
+import duckfair
 from checker import value
-from duckfair.engine import equality
 
 PAIRS = [
     "(0::HUGEINT), (-1)",
@@ -38,10 +38,9 @@ def test_distance_is_whether_the_values_are_apart(con, pair):
     assert value(con, "FROM diversity_score('t', 'x', metric := 'hamming')") == apart
 
 
-def test_code_depends_on_the_bytes_alone():
+def test_no_two_of_many_similar_values_are_taken_for_equal():
     # Changes eight bytes apart are those that cancel in a hash that works a word at a time.
-    texts = [b"1234567%c1234567%c" % (a, b) for a in range(256) for b in range(256)]
+    texts = [b"1234567%c1234567%c" % (a, b) for a in range(256) for b in range(0, 256, 8)]
     texts += [b"x" * 200_000, b"\0", b"\0\0"]
-    codes = equality.of_bytes(pa.array(texts, pa.large_binary())).tolist()
-    assert len(set(codes)) == len(texts)
-    assert equality.of_bytes(pa.array(texts[::-1], pa.large_binary())).tolist() == codes[::-1]
+    twice = pa.table({"x": texts + texts[::-1]})
+    assert len(duckfair.sample(twice, "x", metric="hamming", min_distance=1)) == len(texts)

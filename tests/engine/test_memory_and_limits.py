@@ -138,7 +138,7 @@ def test_memory_stays_level_over_hundreds_of_abandoned_queries():
     printed = run_script("""
         import contextlib, gc, threading, time
         import duckdb, duckfair, psutil
-        from duckfair.engine.job import Job
+        from duckfair.engine.jobs.job import Job
 
         con = duckfair.connect()
         con.execute('''CREATE TABLE t AS SELECT range AS i, nullif(i, 4999) AS gap,

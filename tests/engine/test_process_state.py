@@ -12,8 +12,8 @@ import duckdb
 import pytest
 
 from checker import column
-from duckfair.engine import interrupts
-from duckfair.engine.job import Job
+from duckfair.engine.jobs import interrupts
+from duckfair.engine.jobs.job import Job
 from duckfair.scan.space import Space
 
 SAMPLE = "FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"

@@ -4,7 +4,7 @@ import pytest
 
 import duckfair
 from checker import column, diversity, refused, report, value
-from duckfair.engine.job import Job
+from duckfair.engine.jobs.job import Job
 from duckfair.pipeline import cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")

@@ -7,7 +7,6 @@ import pytest
 
 import duckfair
 from duckfair.engine import shards
-from duckfair.engine.decoder import Decoder
 from duckfair.request.request import Request
 
 
@@ -25,8 +24,9 @@ def survey(path):
 
 
 def read(found, shard):
-    decoder = Decoder(found.request, found.schema)
-    return shard.map(decoder, lambda batches, _: [id for each in batches for id in each.ids])[0]
+    return shard.map(found.decoder, lambda batches, _: [id for each in batches for id in each.ids])[
+        0
+    ]
 
 
 @pytest.mark.parametrize(

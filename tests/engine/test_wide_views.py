@@ -5,8 +5,8 @@ import pytest
 
 import duckfair
 from checker import column, refused, value
-from duckfair.engine import lookup
-from duckfair.engine.sources import Source
+from duckfair.engine.sources import catalog
+from duckfair.engine.sources.source import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
@@ -24,7 +24,7 @@ def con():
 
 
 def is_read_again(con, name):
-    return bool(lookup.looked_up(con, Source(name)).view)
+    return bool(catalog.looked_up(con, Source(name)).view)
 
 
 @pytest.mark.parametrize(

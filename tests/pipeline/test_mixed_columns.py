@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 
 import duckfair
 import oracle
-from duckfair.engine.decoder import terms
+from duckfair.engine.columns.arrow import read_column
 from duckfair.pipeline import count
 from duckfair.pipeline.encode import direct
 from duckfair.pipeline.encode.ranking import binned_rankings
@@ -151,7 +151,9 @@ def test_blocks_measure_as_memory_does(metric, tmp_path):
 def test_a_hundred_thousand_labels_are_told_apart_in_one_number():
     labels = [f"label {number}" for number in [*range(100_000), 77]]
     ranks = np.arange(len(labels), dtype=np.uint64)
-    points = direct.encoded([terms("label", pa.array(labels))], "gower", ranks, Runner()).points
+    points = direct.encoded(
+        [read_column("label", "VARCHAR", pa.array(labels), "gower")], "gower", ranks, Runner()
+    ).points
     assert points.shape == (100_001, 1)
     assert (len(np.unique(points)), points[77]) == (100_000, points[-1])
 

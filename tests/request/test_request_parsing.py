@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 
 import duckfair
 from checker import quoted
-from duckfair.engine import names
+from duckfair.engine.sources import names
 from duckfair.engine.template import to_sql
 from duckfair.request.allocation import Headcount, allocate
-from duckfair.request.apportion import apportion
 from duckfair.request.groups import GroupColumn
 from duckfair.request.options import DECLARED
 from duckfair.request.request import Request
+from duckfair.request.shares import apportion
 
 seeded = settings(max_examples=300, derandomize=True, deadline=None, database=None)
 

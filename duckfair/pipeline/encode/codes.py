@@ -7,8 +7,7 @@ import numpy as np
 
 from duckfair.errors import DataError, LimitError
 from duckfair.pipeline.count import Range
-from duckfair.pipeline.read.numbers import Numbers
-from duckfair.pipeline.read.terms import Terms
+from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.scan import Array
 from duckfair.scan.sets import as_words, word_count
 

@@ -7,8 +7,8 @@ import numpy as np
 from duckfair.errors import DataError
 from duckfair.pipeline.count import take_census
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
+from duckfair.pipeline.read.arrays import Points, flattened, named
 from duckfair.pipeline.read.batch import Batch, InMemory, Labels
-from duckfair.pipeline.read.matrices import Points, flattened, named
 from duckfair.request.request import Request
 from duckfair.scan import Array
 from duckfair.scan.distance import LOOKUP

@@ -11,8 +11,7 @@ from duckfair.pipeline.encode.codes import NULL, Codebook, check_flags, flag_wor
 from duckfair.pipeline.encode.moments import mean_and_deviation
 from duckfair.pipeline.encode.ranking import Ranking, binned_rankings, exact_rankings
 from duckfair.pipeline.read.batch import Batch, Source
-from duckfair.pipeline.read.numbers import Numbers
-from duckfair.pipeline.read.terms import Terms
+from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.request.options import Options
 from duckfair.scan import Array
 from duckfair.scan.distance import GOWER, GOWER_SETS, JACCARD, JACCARD_SETS, SQUARES, UNEQUAL
@@ -168,9 +167,17 @@ def fit_encoder(options: Options, census: Census, source: Source, runner: Runner
     ones = np.ones(len(weights))
     books = {place: Codebook.of(r, census.rows) for place, r in enumerate(ranges) if r.vocabulary}
     encoder = Encoder(
-        metric, options.seed, ranges, _needs_shift(options, ranges), 0 * ones, ones, ones, ones,
-        codebooks=books, keeps_missing=options.missing == "keep",
-    )  # fmt: skip
+        metric,
+        options.seed,
+        ranges,
+        _needs_shift(options, ranges),
+        0 * ones,
+        ones,
+        ones,
+        ones,
+        codebooks=books,
+        keeps_missing=options.missing == "keep",
+    )
     if metric.kind == UNEQUAL:
         return replace(encoder, costs=weights)
     if metric.kind == JACCARD:

@@ -119,9 +119,12 @@ def binned_rankings(
 
 
 def _count(
-    values_of: Callable[[Batch], Array], within: dict[int, _Bins | None], most: int,
-    batches: Iterator[Batch], runner: Runner,
-) -> dict[int, _Bins]:  # fmt: skip
+    values_of: Callable[[Batch], Array],
+    within: dict[int, _Bins | None],
+    most: int,
+    batches: Iterator[Batch],
+    runner: Runner,
+) -> dict[int, _Bins]:
     """Bin each element's values: all of them, or those `within` some bins."""
     bins = dict.fromkeys(within, _NO_BINS)
     for values in map(values_of, filter(len, batches)):

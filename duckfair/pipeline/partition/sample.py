@@ -12,7 +12,7 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.outcome import NOTHING, Listing, Outcome
-from duckfair.pipeline.partition.split import Shelf, Tally, Within, hold, take_tally
+from duckfair.pipeline.partition.split import HeldPartitions, Tally, Within, hold, take_tally
 from duckfair.pipeline.partition.together import Together
 from duckfair.pipeline.read.batch import Batch, InMemory, Labels, Source
 from duckfair.pipeline.report import filling
@@ -80,25 +80,25 @@ class _Sampler:
                 self._sample_held([b for part in source.map(hold, self.runner) for b in part], own)
 
     def _sample_held(self, batches: list[Batch], keys: list[Key]) -> None:
-        shelf = Shelf(batches, {key: number for number, key in enumerate(keys)})
+        held = HeldPartitions(batches, {key: number for number, key in enumerate(keys)})
         sizes = np.array([self.tally.sizes[key] for key in keys], np.int64)
         if self.together:
             small = np.flatnonzero((sizes > 0) & (sizes <= MOST_SMALL_ROWS))
             numbers = sizes[small] * (sizes[small] + self.tally.census.width)
             chunks = [small[run] for run in _runs(numbers, _CHUNK_NUMBERS)]
-            self.runner.map(partial(self._sample_together, shelf, keys), chunks)
+            self.runner.map(partial(self._sample_together, held, keys), chunks)
 
         def sample_alone(number: int) -> None:
-            rows = shelf.take(np.array([number]))[0]
+            rows = held.take(np.array([number]))[0]
             skipped = replace(_NO_BATCH, skipped=self.tally.skipped[keys[number]])
             self._sample_alone(keys[number], InMemory([skipped, *rows]))
 
         self.runner.map(sample_alone, [n for n, key in enumerate(keys) if key not in self._reports])
 
-    def _sample_together(self, shelf: Shelf, keys: list[Key], partitions: Array) -> None:
+    def _sample_together(self, held: HeldPartitions, keys: list[Key], partitions: Array) -> None:
         assert self.together is not None
         self.runner.announce(f"sampling: {len(self._reports):,} partitions")
-        if not (done := self.together.sample(*shelf.take(partitions), self.runner)):
+        if not (done := self.together.sample(*held.take(partitions), self.runner)):
             return
         self._encoded.append((self.together.formulation, done.rows))
         seconds, starts = self.runner.seconds, done.starts.tolist()

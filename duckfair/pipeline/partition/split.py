@@ -9,7 +9,7 @@ import numpy as np
 
 from duckfair.errors import LimitError, listing
 from duckfair.pipeline.count import Census, take_census
-from duckfair.pipeline.read.batch import Batch, Labels, Partial, Source, Step
+from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
 from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
@@ -55,7 +55,7 @@ def take_tally(request: Request, budget: int, batches: Iterator[Batch], runner: 
         own = Tally(take_census(request, 0, iter([replace(batch, kept=None)]), runner))
         for rows, counts in ((batch.left_out, own.skipped), (batch, own.sizes)):
             if rows is not None and (labels := rows.partitions) is not None:
-                counts.update(_counts(labels))
+                counts.update(labels.counts())
                 ids = np.full(len(labels.keys), -1)
                 ids[labels.codes] = rows.ids
                 own.examples |= {
@@ -63,13 +63,6 @@ def take_tally(request: Request, budget: int, batches: Iterator[Batch], runner: 
                 }
         tally.add(replace(own, batches=[batch]), request, budget)
     return tally
-
-
-def _counts(labels: Labels) -> Counter[Key]:
-    counts: Counter[Key] = Counter()
-    for key, count in labels.counts():
-        counts[key] += count
-    return counts
 
 
 def numbered(batch: Batch, numbers: Mapping[Key, int]) -> Array:
@@ -105,7 +98,7 @@ def hold(batches: Iterator[Batch], _runner: Runner) -> list[Batch]:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class HeldPartitions:
     """Batches in memory, and where in them each partition's rows are."""
 
     batches: list[Batch]

@@ -1,15 +1,15 @@
 """A batch of rows, as NumPy arrays: all that the pipeline ever sees of a table."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from duckfair.errors import DataError
-from duckfair.pipeline.read.numbers import Numbers
-from duckfair.pipeline.read.terms import Terms
+from duckfair.pipeline.read.columns import Column, Numbers
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
 from duckfair.scan import Array
@@ -17,7 +17,6 @@ from duckfair.scan.ragged import merged
 from duckfair.scan.runner import Runner
 
 Partial = TypeVar("Partial")
-Column: TypeAlias = Numbers | Terms
 
 
 @dataclass(frozen=True)
@@ -63,9 +62,13 @@ class Labels:
         entries = wanted[self.rows]
         return Labels(self.codes[entries], self.keys, wanted.cumsum()[self.rows[entries]] - 1)
 
-    def counts(self) -> Iterator[tuple[Key, int]]:
-        counts = np.bincount(self.codes, minlength=len(self.keys)).tolist()
-        return ((key, count) for key, count in zip(self.keys, counts, strict=True) if count)
+    def counts(self) -> Counter[Key]:
+        """The rows of each group that has any. Two spellings of a value make two equal `keys`."""
+        found: Counter[Key] = Counter()
+        for key, count in zip(self.keys, np.bincount(self.codes).tolist(), strict=False):
+            if count:
+                found[key] += count
+        return found
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,11 @@ from duckfair.errors import listing
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import GroupReport, Report
-from duckfair.request import shortfall
 from duckfair.request.groups import lookalikes
 from duckfair.request.options import Options
 from duckfair.request.quotas import describe
 from duckfair.request.request import Request
-from duckfair.request.shares import Allocation
+from duckfair.request.shares import Allocation, shortfalls
 from duckfair.scan import Array
 from duckfair.scan.metrics import Metric
 from duckfair.solve.problem import Scored
@@ -81,7 +80,7 @@ def with_quotas(report: Report, request: Request, allocation: Allocation) -> Rep
         GroupReport(s.key[0] if len(s.key) == 1 else s.key or None, s.available, s.low, s.high, 0)
         for s in (share.asked for share in allocation.shares)
     )
-    return with_warnings(replace(report, groups=groups), shortfall.warnings(request, allocation))
+    return with_warnings(replace(report, groups=groups), shortfalls(request, allocation))
 
 
 def with_picks(report: Report, picks: Picks, candidates: int) -> Report:

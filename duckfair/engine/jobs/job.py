@@ -13,9 +13,10 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from duckfair.engine import interrupts, rereading, wildcard
-from duckfair.engine.decoder import Decoder
-from duckfair.engine.reduction import Reduction
+from duckfair.engine.columns import checksums, wildcard
+from duckfair.engine.columns.decoder import Decoder
+from duckfair.engine.jobs import interrupts
+from duckfair.engine.plan.reduction import Reduction
 from duckfair.errors import ArgumentError, DataError
 from duckfair.pipeline.cells import Cells
 from duckfair.pipeline.dispatch import outcome_of
@@ -39,7 +40,7 @@ Chunk: TypeAlias = pa.StructArray
 """Some rows: the job's number, and then what `Decoder.batches` reads."""
 
 
-def scan_budget(request: Request, duckdb_memory: str) -> int:
+def _scan_budget(request: Request, duckdb_memory: str) -> int:
     """The request's `memory_limit`, or else a quarter of DuckDB's own."""
     if request.options.memory_limit:
         return request.options.memory_limit
@@ -60,16 +61,18 @@ class Job:
         self,
         decoder: Decoder,
         threads: int,
-        budget: int,
+        duckdb_memory: str,
+        caller: list[Outcome | BaseException] | None,
         *,
-        with_plot_data: bool,
         interruptible: bool,
         changeable: bool,
     ) -> None:
-        self.decoder = decoder
+        self.decoder, budget = decoder, _scan_budget(decoder.request, duckdb_memory)
+        self.caller = caller
+        """For a call from Python, the list in which it looks for the result."""
         self.changeable = changeable
         """Whether the rows may change between two reads, as those of files may."""
-        self._checksum: rereading.Checksum | None = None
+        self._checksum: checksums.Checksum | None = None
         self._ctrl_c = interrupts.Listener() if interruptible else None
         self.result: Outcome | BaseException | None = None
         self._changed = threading.Condition()
@@ -83,7 +86,7 @@ class Job:
         self.reduction: Reduction | None = None
         self._cells: Cells | None = None
         self._thread = threading.Thread(
-            target=self._work, args=(threads, budget, with_plot_data), name="duckfair", daemon=True
+            target=self._work, args=(threads, budget), name="duckfair", daemon=True
         )
 
     def start(self, *reduced: Any) -> None:
@@ -135,7 +138,7 @@ class Job:
         batches = self.decoder.batches(self._next_pass())
         if not self.changeable:
             return [step(batches, runner)]
-        result, self._checksum = rereading.checked_pass(step, batches, runner, self._checksum)
+        result, self._checksum = checksums.checked_pass(step, batches, runner, self._checksum)
         return [result]
 
     def _next_pass(self) -> Iterator[list[pa.Array]]:
@@ -186,7 +189,7 @@ class Job:
         if self._cancelled:
             raise CancelledError
 
-    def _work(self, threads: int, budget: int, with_plot_data: bool) -> None:
+    def _work(self, threads: int, budget: int) -> None:
         result: Outcome | BaseException
         try:
             if self.decoder.schema.left_out is not None:
@@ -201,14 +204,14 @@ class Job:
                     self,
                     runner,
                     budget,
-                    with_plot_data=with_plot_data,
+                    with_plot_data=self.caller is not None,
                     notes=schema.warnings,
                     trim=pa.default_memory_pool().release_unused,
                 )
                 result = outcome_of(run, self._cells)
                 if self.changeable and request.options.assign:
                     # Its rows stream to the caller, so they can be checked only beforehand.
-                    self.map(rereading.drain, runner)
+                    self.map(checksums.drain, runner)
         except BaseException as error:
             traceback.clear_frames(error.__traceback__)  # They hold the scan's buffers.
             result = error

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from duckfair.engine.decoder import Decoder
+from duckfair.engine.columns.decoder import Decoder
 from duckfair.errors import DataError
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.outcome import Outcome

@@ -9,8 +9,10 @@ from functools import lru_cache
 
 from sqlglot import exp
 
-from duckfair.engine import columns, fetching, names, reduction, spellings
-from duckfair.engine.sources import Source
+from duckfair.engine.columns import equality, selection
+from duckfair.engine.plan import fetching, reduction
+from duckfair.engine.sources import names
+from duckfair.engine.sources.source import Source
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
 from duckfair.pipeline import cells
 from duckfair.request.request import Request
@@ -50,14 +52,14 @@ WITH df_held AS MATERIALIZED (SELECT row_number() OVER () AS df_id, * FROM $sour
 df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
 df_rows AS NOT MATERIALIZED (SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
 SELECT 1"""
-# For a view that can be read again; see `lookup.py`.
+# For a view that can be read again; see `sources/catalog.py`.
 _NAMED_ONLY = """
 WITH df_held AS MATERIALIZED (
     SELECT row_number() OVER () AS df_id, $columns FROM (SELECT $picked FROM $source AS df_source)),
 df_scan_held AS NOT MATERIALIZED (SELECT * FROM df_held)
 SELECT 1"""
 
-# The request runs on a thread of its own; see `job.py`.
+# The request runs on a thread of its own; see `jobs/job.py`.
 _OPENED = """
 WITH df_head AS MATERIALIZED (
     SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM $whole LIMIT 0) ON TRUE),
@@ -84,7 +86,8 @@ df_closed AS MATERIALIZED (
 df_outcome AS MATERIALIZED (
     SELECT df_job,
            CASE WHEN df_reply.error IS NULL THEN df_reply ELSE error(df_reply.error) END AS df_found
-    FROM df_closed)
+    FROM df_closed),
+df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
 SELECT 1"""
 # The window keeps a pass on one thread and in order. DuckDB 1.5 does not stream one over a UNION,
 # so the stored rows and the held rows, of which only one kind exists, each have their own. They
@@ -108,7 +111,7 @@ def plan(request: Request, source: Source, owner: int, interruptible: bool) -> s
 @lru_cache(maxsize=_PLANS_KEPT)
 def _plan(request_json: str, source: Source, interruptible: bool) -> str:
     request = Request.from_json(request_json)
-    table, picked = source.table(), columns.pick(request)
+    table, picked = source.table(), selection.pick(request)
     addressed = _ADDRESSED_FILES if source.is_parquet else _ADDRESSED_TABLE
     held = _NAMED_ONLY if fetching.by_value(request, source) else _HELD_ONLY
     reading = fill(
@@ -116,10 +119,10 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         source=table,
         addressed=fill(addressed, source=table, picked=picked),
         picked=picked,
-        columns=[*columns.picked(request), *columns.whole_row(request)],
+        columns=[*selection.picked(request), *selection.whole_row(request)],
     )
     scans = [exp.table_(step.alias) for step in _steps(reading) if "_scan_" in step.alias]
-    scanned = columns.as_fields(columns.scanned(request, source.is_text))
+    scanned = selection.scanned(request, source.is_text)
     quota_table = request.options.quota_table
     opened = fill(
         _OPENED,
@@ -128,7 +131,7 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         interruptible=interruptible,
         changeable=source.is_parquet,
         request=request_json,
-        alike=spellings.queries(request, scans),
+        alike=equality.queries(request, scans),
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
     reducing = []

@@ -12,7 +12,7 @@ from duckfair.pipeline.outcome import NOTHING, Listing, Outcome
 from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.report.fields import GroupReport, Report
 from duckfair.request.labels import as_text
-from duckfair.request.options import Task
+from duckfair.request.request import Request
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 
@@ -61,8 +61,8 @@ CLOSED = _in_sql(_CLOSED)
 ASSIGNED = "STRUCT(center BIGINT, distance DOUBLE)"
 
 
-def closed(outcome: Outcome, task: Task) -> pa.Array:
-    if task not in ("report", "diversity"):
+def closed(outcome: Outcome, request: Request) -> pa.Array:
+    if request.returns_rows:
         return _reply(None, outcome.listing, [])
     reports = outcome.report.partitions
     pairs = (
@@ -99,9 +99,7 @@ def assigned(picks: Picks | None, batch: Batch, length: int) -> pa.Array:
 def _reply(error: str | None, listing: Listing, reports: Sequence[dict[str, Any]]) -> pa.Array:
     count = len(listing.ids)
     fields = [_column(np.arange(count)), _column(listing.ids), *listed(listing)]
-    ends = pa.Array.from_buffers(
-        pa.int32(), 2, [None, pa.py_buffer(np.array([0, count], np.int32))]
-    )
+    ends = _column(np.array([0, count])).cast(pa.int32())
     picks = pa.ListArray.from_arrays(ends, pa.StructArray.from_arrays(fields, fields=list(_PICK)))
     message = pa.nulls(1, _TEXT) if error is None else pa.array([error], _TEXT)
     records = pa.array([reports], pa.list_(_REPORT)) if reports else pa.nulls(1, pa.list_(_REPORT))

@@ -2,9 +2,9 @@
 
 from sqlglot import exp
 
-from duckfair.engine import columns
-from duckfair.engine.replies import REPORT_FIELDS
-from duckfair.engine.sources import Source
+from duckfair.engine.columns import selection
+from duckfair.engine.plan.replies import REPORT_FIELDS
+from duckfair.engine.sources.source import Source
 from duckfair.engine.template import fill, own
 from duckfair.errors import ArgumentError
 from duckfair.pipeline.objectives import OBJECTIVES
@@ -19,7 +19,6 @@ _ALL = 2**FILE_SHIFT  # A LIMIT that no result reaches.
 # The last branch gives no row. It makes DuckDB run the request, and so raise its errors, even when
 # it knows that the source is empty.
 _FROM_TABLE = """
-WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
 SELECT * EXCLUDE (df_id, df_place, df_turn, df_rank, df_far), $annotations FROM (
     SELECT df_rows.*, df_pick.turn AS df_turn, df_pick.rank AS df_rank, df_pick.distance AS df_far
     FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
@@ -29,8 +28,7 @@ ORDER BY df_turn ASC"""
 # even if there are no rows, and keeps the caller's WHERE from reaching the reader, where it would
 # drop files and so renumber the rest. DuckDB skips row groups by a plain column, which no id is.
 _FROM_FILES = f"""
-WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome),
-df_fetched AS MATERIALIZED (
+WITH df_fetched AS MATERIALIZED (
     SELECT df_rows.*, df_pick.turn AS df_turn, df_pick.rank AS df_rank, df_pick.distance AS df_far
     FROM df_rows JOIN df_picks AS df_pick
     ON df_rows.df_id = df_pick.id AND df_rows.df_place = (df_pick.id & {2**FILE_SHIFT - 1})),
@@ -43,11 +41,10 @@ SELECT * EXCLUDE (df_id, df_place, df_turn, df_rank, df_far), $annotations FROM 
         SELECT CASE WHEN df_error IS NULL THEN {_ALL} ELSE error(df_error) END FROM df_checked))
 ORDER BY df_turn ASC"""
 # Copies of a row are told apart by their order. The list makes DuckDB expect few chosen rows,
-# so that it streams the others past them. It hands a join's keys to the scan only if there is just
+# so that it streams the others past them. DuckDB filters a scan by a join's key only if there is
 # one, so `$sifted` joins by single columns. Rows can go missing only if a CTE hides the view.
 _FROM_VIEW = f"""
-WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome),
-df_chosen AS MATERIALIZED (
+WITH df_chosen AS MATERIALIZED (
     SELECT unnest(list(df_pick), max_depth := 2)
     FROM (SELECT * FROM df_held JOIN df_picks ON df_id = id) AS df_pick),
 df_copies AS (
@@ -80,7 +77,6 @@ SELECT unnest(df_row), df_label.center AS center, df_label.distance AS center_di
     UNION ALL SELECT NULL, NULL FROM df_outcome WHERE df_found IS NULL)"""
 # Partitions have centres of their own, so the job has assigned the rows already.
 _ASSIGNED = """
-WITH df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
 SELECT * EXCLUDE (df_id, df_place) FROM (
     SELECT df_rows.*, df_pick.rank AS center, df_pick.distance AS center_distance
     FROM df_rows LEFT JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
@@ -99,32 +95,39 @@ _GROUPS_BY_ONE_KEY = "list_transform(groups, LAMBDA g: struct_update(g, key := g
 
 def result(request: Request, source: Source) -> exp.Expr:
     """The plan's own SELECT, with the CTEs that only it needs."""
-    if request.task in ("report", "diversity"):
+    if not request.returns_rows:
         return _report(request)
     if request.options.assign and request.options.partition_by:
         return fill(_ASSIGNED)
     if request.options.assign:
-        return fill(_ASSIGN, measured=columns.measured(request), picked=columns.pick(request))
+        return fill(_ASSIGN, measured=selection.measured(request), picked=selection.pick(request))
     second = exp.cast(own("far"), "BIGINT") if request.task == "k_medoids" else own("far")
-    added = zip((own("rank"), second), columns.added(request), strict=False)
+    added = zip((own("rank"), second), request.added_cols, strict=False)
     annotations: list[exp.Expr] = [exp.alias_(value, name) for value, name in added]
     if by_value(request, source):
         return _from_view(request, source, annotations)
     return fill(
         _FROM_FILES if source.is_parquet else _FROM_TABLE,
-        picked=columns.pick(request),
-        scanned=columns.as_fields(columns.scanned(request)),
+        picked=selection.pick(request),
+        scanned=selection.scanned(request),
         annotations=annotations,
     )
 
 
 def by_value(request: Request, source: Source) -> bool:
-    """Whether a view has other columns to spare, and no vectors, which are dear to read again."""
-    named = set(map(fold, columns.named_columns(request)))
+    """Whether to hold only a view's named columns, and find the chosen rows by their values.
+
+    That pays if it has other columns, and no vector is named: those are slow to read again.
+    """
+    named = set(map(fold, request.named_cols))
     lists = {name for name, kind in source.view if kind in ("LIST", "ARRAY")}
-    options, fetches = request.options, request.task not in ("report", "diversity")
-    whole = options.assign or request.every_column
-    return fetches and not whole and len(source.view) > len(named) and named.isdisjoint(lists)
+    whole = request.options.assign or request.every_column
+    return (
+        request.returns_rows
+        and not whole
+        and len(source.view) > len(named)
+        and named.isdisjoint(lists)
+    )
 
 
 def _from_view(request: Request, source: Source, annotations: list[exp.Expr]) -> exp.Expr:
@@ -132,8 +135,8 @@ def _from_view(request: Request, source: Source, annotations: list[exp.Expr]) ->
         sides = (exp.column(column.name, own(side).name) for side in ("left", "chosen"))
         return exp.NullSafeEQ(this=next(sides), expression=next(sides))
 
-    named = columns.picked(request)
-    rows = fill(_VIEW_ROWS, columns=named, picked=columns.pick(request), source=source.table())
+    named = selection.picked(request)
+    rows = fill(_VIEW_ROWS, columns=named, picked=selection.pick(request), source=source.table())
     for column in named[:_SIFTS]:
         rows = fill(_SIFT, rows=rows, same=same(column))
     return fill(
@@ -156,9 +159,9 @@ def _report(request: Request) -> exp.Expr:
             f"partition_by: the report has a column {clash[0]!r} of its own. Rename the table's "
             "in a CTE."
         )
-    keys = columns.partitions(request)
+    keys = selection.partitions(request)
     shown = [exp.alias_(key, name, quoted=True) for key, name in zip(keys, named, strict=True)]
-    return fill(_REPORTS, keys=shown, fields=fields, columns=keys, picked=columns.pick(request))
+    return fill(_REPORTS, keys=shown, fields=fields, columns=keys, picked=selection.pick(request))
 
 
 def _report_fields(request: Request) -> list[exp.Expr]:

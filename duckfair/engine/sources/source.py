@@ -16,8 +16,8 @@ import duckdb
 import pyarrow as pa
 from sqlglot import exp
 
-from duckfair.engine import names
-from duckfair.engine.template import fill, to_sql
+from duckfair.engine.sources import names
+from duckfair.engine.template import by_name, fill, identifier, to_sql
 from duckfair.errors import DataError, listing
 from duckfair.files.paths import duckdb_reader, format_of, hive_folders, resolve
 from duckfair.request.values import fold
@@ -42,33 +42,28 @@ class Files:
         own = self._read(hive_partitioning=exp.false())
         if not self.keys:
             return own
-        types = [
-            exp.PropertyEQ(this=names.identifier(k), expression=exp.convert(t))
-            for k, t in self.keys
-        ]
+        types = [by_name(identifier(name), exp.convert(type)) for name, type in self.keys]
         keyed = self._read(hive_types=exp.Anonymous(this="struct_pack", expressions=types))
         if not self.shadowed:
             return keyed
         # DuckDB takes all of the keys or none, so the rest come from a second reader.
-        rest = [exp.column(names.identifier(name)) for name, _ in self.keys]
+        rest = [exp.column(identifier(name)) for name, _ in self.keys]
         beside = fill("(SELECT $rest FROM $keyed)", rest=rest, keyed=keyed)
         own.set("joins", [exp.Join(this=beside, method="POSITIONAL")])
         return own
 
     def with_keys(self, con: duckdb.DuckDBPyConnection, path: Path) -> "Files":
         """Ask DuckDB for the types of the keys over all the files, of which `path` is one."""
-        own = describe(con, self._read(by_name=False, hive_partitioning=exp.false()))
-        both = describe(con, self._read(by_name=False))
+        own = describe(con, self._read(united=False, hive_partitioning=exp.false()))
+        both = describe(con, self._read(united=False))
         keys = tuple((name, type) for name, type in both.items() if name not in own)
         return replace(self, keys=keys, shadowed=_shadows(path, list(own)))
 
-    def _read(self, by_name: bool = True, **options: exp.Expr) -> exp.Table:
-        if by_name and len(self.patterns) > 1:  # Or DuckDB would cast all to the first's types.
+    def _read(self, united: bool = True, **options: exp.Expr) -> exp.Table:
+        if united and len(self.patterns) > 1:  # Or DuckDB would cast all to the first's types.
             options["union_by_name"] = exp.true()
         paths = exp.Array(expressions=[exp.convert(pattern) for pattern in self.patterns])
-        named = [
-            exp.PropertyEQ(this=exp.to_identifier(k), expression=v) for k, v in options.items()
-        ]
+        named = [by_name(exp.to_identifier(name), value) for name, value in options.items()]
         call = exp.Anonymous(
             this=f"read_{duckdb_reader(self.patterns[0])}", expressions=[paths, *named]
         )

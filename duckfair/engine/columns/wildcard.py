@@ -6,16 +6,17 @@ from operator import add
 
 import pyarrow as pa
 
-from duckfair.engine import columns
-from duckfair.engine.columns import Schema
-from duckfair.engine.decoder import Decoder, read_column
+from duckfair.engine.columns import selection
+from duckfair.engine.columns.arrow import read_column
+from duckfair.engine.columns.decoder import Decoder
+from duckfair.engine.columns.schema import Schema
 from duckfair.engine.template import PREFIX
-from duckfair.errors import DataError, listing
+from duckfair.errors import MOST_COLUMNS_LISTED, DataError, listing
 from duckfair.pipeline.profile import UNREADABLE, Profile
+from duckfair.request.column_types import kind_of
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 
-_MOST_LISTED = 20  # Columns in a message.
 _MOST_SKIPPED = 0.25  # Of the rows. If more might have a NULL, it is kept as a value.
 
 
@@ -23,19 +24,16 @@ def decoder_for(
     request: Request, types: Mapping[str, str], usual: Sequence[Mapping[bytes, bytes]] = ()
 ) -> Decoder:
     """Check a request against the table's `types`. Under `'*'`, name the columns that suit."""
+    types = {name: type for name, type in types.items() if not name.startswith(PREFIX)}
     if not request.every_column or (request.dist_cols and "*" in types):
         return Decoder(request.as_named(), Schema.check(request, types, usual))
     metric = "gower" if "metric" in request.left_open else request.options.metric
-    taken = set(map(fold, columns.named_columns(request)))
-    free = {
-        name: type
-        for name, type in types.items()
-        if fold(name) not in taken and not name.startswith(PREFIX)
-    }
+    taken = set(map(fold, request.named_cols))
+    free = {name: type for name, type in types.items() if fold(name) not in taken}
     left_out = {
         name: "text" if type == "VARCHAR" else type.partition("(")[0]
         for name, type in free.items()
-        if not columns.has_distance(type, metric)
+        if not kind_of(type).suits(metric)
     }
     names = [name for name in free if name not in left_out]
     if not names:
@@ -44,10 +42,10 @@ def decoder_for(
             f"{': ' * bool(left_out)}{_listed(left_out)}. Name the columns, or use another metric."
         )
     settled = request.with_columns(names, metric)
-    schema = Schema.check(
-        settled, types, usual[: len(request.group_cols) + len(columns.partitions(request))]
+    schema = Schema.check(settled, types, usual[: len(request.label_cols)])
+    return Decoder(
+        settled, replace(schema, left_out=left_out), len(selection.measured(request)) - 1
     )
-    return Decoder(settled, replace(schema, left_out=left_out), len(columns.measured(request)) - 1)
 
 
 def profiles(decoder: Decoder, tables: Iterable[Sequence[pa.Array]]) -> list[Profile]:
@@ -98,10 +96,10 @@ def narrowed(decoder: Decoder, parts: Sequence[Sequence[Profile]]) -> Decoder:
 
 def _profile(name: str, type: str, array: pa.Array) -> Profile:
     try:
-        return Profile.of(read_column(name, type, array))
+        return Profile.of(read_column(name, type, array, "gower"))
     except DataError:
         return UNREADABLE
 
 
 def _listed(reasons: Mapping[str, str]) -> str:
-    return listing([f"{name!r} ({why})" for name, why in reasons.items()], _MOST_LISTED)
+    return listing([f"{name!r} ({why})" for name, why in reasons.items()], MOST_COLUMNS_LISTED)

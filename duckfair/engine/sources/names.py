@@ -4,14 +4,11 @@ import re
 
 from sqlglot import exp
 
+from duckfair.engine.template import identifier
 from duckfair.files.paths import duckdb_reader
 
 _PART = r'"(?:[^"]|"")+"|[^\W\d][\w$]*'
 _DOTTED = re.compile(rf"({_PART})(?:\.({_PART}))?(?:\.({_PART}))?")
-
-
-def identifier(name: str) -> exp.Identifier:
-    return exp.to_identifier(name, quoted=True)
 
 
 def name_parts(text: str) -> list[str]:

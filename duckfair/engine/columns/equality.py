@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 from sqlglot import exp
 
-from duckfair.engine import columns
+from duckfair.engine.columns import selection
 from duckfair.engine.template import PREFIX, fill, union_all
 from duckfair.request.labels import as_text
 from duckfair.request.request import Request
@@ -46,21 +46,21 @@ CASE WHEN df_key IS NULL THEN $column ELSE TRY(cast_to_type(df_key, coalesce($co
 def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True) -> exp.Expr:
     """A list with an `Alike` for each group and partition column, then any compared as labels."""
     found = []
-    for number, column in enumerate(columns.groups(request)):
+    for number, column in enumerate(selection.groups(request)):
         if request.options.overlap:
-            value, key = fill("unnest($tags)", tags=columns.tags(column)), fill("df_key")
+            value, key = fill("unnest($tags)", tags=selection.tags(column)), fill("df_key")
         else:
             value, key = column, fill(_TYPED_KEY, column=column)
         parts = _rows(scans, value, fill(_TEXT, value=value))
         if with_keys and (keys := _keys(request, number)):
-            parts.append(fill(_KEYS, value=key, picked=columns.pick(request), keys=keys))
+            parts.append(fill(_KEYS, value=key, picked=selection.pick(request), keys=keys))
         found.append(_alike(parts))
-    for column in columns.partitions(request):
+    for column in selection.partitions(request):
         found.append(_alike(_rows(scans, column, fill(_TEXT, value=column))))
-    for column in columns.compared(request):
-        found.append(_alike(_rows(scans, column, columns.as_bytes(column))))
+    for column in selection.compared(request):
+        found.append(_alike(_rows(scans, column, selection.as_bytes(column))))
     if request.options.metric == "gower":
-        for column in columns.picked(request)[: len(request.dist_cols)]:
+        for column in selection.distances(request):
             found.append(_alike(_rows(scans, column, fill(_TEXT, value=column))))
     # Early releases of sqlglot 30 write `[a, b]` as `ARRAY(a)` if `a` is a subquery.
     return exp.Anonymous(this="list_value", expressions=found)
@@ -97,5 +97,5 @@ def _keys(request: Request, number: int) -> exp.Expr | None:
 
 
 def _alike(parts: Sequence[exp.Expr]) -> exp.Expr:
-    text = fill("($tags)[1]", tags=columns.tags(fill("df_value")))
+    text = fill("($tags)[1]", tags=selection.tags(fill("df_value")))
     return fill(_ALIKE, values=exp.Subquery(this=union_all(parts)), text=text)

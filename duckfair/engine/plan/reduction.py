@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
-from duckfair.engine import columns, rereading
-from duckfair.engine.decoder import Decoder
+from duckfair.engine.columns import checksums, selection
+from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.template import Filling, fill
 from duckfair.pipeline import cells
 from duckfair.pipeline.cells import Cells, Spread
@@ -120,7 +120,7 @@ def steps(request: Request, rows: exp.Expr, changeable: bool) -> list[exp.Expr]:
     )
 
     def sql(template: str, **fillings: Filling) -> exp.Expr:
-        return fill(template.format(**written), groups=columns.groups(request), **fillings)
+        return fill(template.format(**written), groups=selection.groups(request), **fillings)
 
     def placed(rows: str) -> exp.Expr:
         return sql(
@@ -147,7 +147,7 @@ def steps(request: Request, rows: exp.Expr, changeable: bool) -> list[exp.Expr]:
         winners=placed("SELECT * FROM df_doubles JOIN df_cells USING (df_id)"),
         ids=_IDS,
         most=cells.MOST_CELLS,
-        scanned=columns.as_fields(columns.scanned(request)),
+        scanned=selection.scanned(request),
         checksum=checksum,
         checksums=[fill(f"(SELECT df_checksum FROM {name})") for name in scaling],
     )
@@ -181,7 +181,7 @@ class Reduction:
         counts, *arrays = listed.flatten().flatten()
         sizes = np.from_dlpack(counts)
         if sizes.sum() + totals["skipped"] != self._rows or len(set(totals["checksums"])) > 1:
-            raise rereading.changed()
+            raise checksums.changed()
         if not len(sizes):
             return None
         [batch] = decoder.batches([arrays])

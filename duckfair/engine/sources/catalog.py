@@ -12,8 +12,8 @@ from typing import Any
 
 import duckdb
 
-from duckfair.engine import names
-from duckfair.engine.sources import Source
+from duckfair.engine.sources import names
+from duckfair.engine.sources.source import Source
 from duckfair.engine.template import fill, to_sql
 from duckfair.request.values import fold
 

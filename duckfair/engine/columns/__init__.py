@@ -1,0 +1,1 @@
+"""The columns that leave DuckDB: checked, selected, and decoded from Arrow."""

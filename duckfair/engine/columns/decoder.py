@@ -1,0 +1,114 @@
+"""From the arrays that `selection.scanned` lays out to the pipeline's batches."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from duckfair.engine.columns.arrow import (
+    nulls_of,
+    read_bytes,
+    read_column,
+    read_labels,
+    read_memberships,
+    values_of,
+)
+from duckfair.engine.columns.schema import Schema
+from duckfair.errors import DataError
+from duckfair.pipeline.read.batch import Batch, Labels
+from duckfair.pipeline.read.columns import Column, Numbers
+from duckfair.request.column_types import TEXT, kind_of
+from duckfair.request.request import Request
+
+_SHOWN_CHARACTERS = 60  # Of a value in a message.
+_NUMBER = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$"
+
+
+@dataclass(frozen=True)
+class Decoder:
+    request: Request
+    schema: Schema
+    row_at: int | None = None
+    """If the distance columns are fields of `selection.whole_row`, its place after the ids."""
+
+    def batches(self, tables: Iterable[Sequence[pa.Array]]) -> Iterator[Batch]:
+        """Decode each list of arrays: the ids, and then the columns of `selection.scanned`."""
+        metric = self.request.options.metric
+        if "VARCHAR" in self.schema.dist_types and not TEXT.suits(metric):
+            raise self._text_error(tables)
+        return map(self._batch, tables)
+
+    def unlabelled(self, arrays: Sequence[pa.Array]) -> Batch:
+        """Decode the columns of `selection.measured` alone. A row's id is its place in them."""
+        length = len(arrays[0])
+        batch = Batch(np.arange(length), self._numbers(arrays), Labels.combined([], length), None)
+        options = self.request.options
+        return batch.eligible(replace(options, missing=options.missing.replace("error", "skip")))
+
+    def measured(self, arrays: Sequence[pa.Array]) -> Sequence[pa.Array]:
+        """Pick the distance columns out of arrays that begin with `selection.measured`."""
+        names = self.request.dist_cols
+        if self.row_at is None:
+            return arrays[: len(names)]
+        return [arrays[self.row_at].field(name) for name in names]
+
+    def _batch(self, arrays: Sequence[pa.Array]) -> Batch:
+        options, schema = self.request.options, self.schema
+        ids, *rest = arrays
+        kept = None
+        if options.keep:
+            flags = rest.pop()
+            kept = (values_of(flags) != 0) & ~nulls_of(flags)
+        scores = partitions = None
+        if options.score:
+            given = rest.pop()
+            scores = np.where(nulls_of(given), np.nan, values_of(given))
+        if schema.partitions:
+            keys = [read_labels(column, rest.pop()) for column in reversed(schema.partitions)]
+            partitions = Labels.combined(keys[::-1], len(ids))
+        texts = rest[len(rest) - len(schema.groups) :]
+        if options.overlap:
+            columns = list(map(read_memberships, schema.groups, texts))
+            labels = Labels.overlapping(columns, self.request.group_cols, len(ids))
+        else:
+            labels = Labels.combined(list(map(read_labels, schema.groups, texts)), len(ids))
+        batch = Batch(values_of(ids), self._numbers(rest), labels, kept, 0, scores, partitions)
+        return batch.eligible(options)
+
+    def _numbers(self, arrays: Sequence[pa.Array]) -> tuple[Column, ...]:
+        names, metric, schema = self.request.dist_cols, self.request.options.metric, self.schema
+        columns: list[Column] = []
+        for number, array in enumerate(self.measured(arrays)):
+            name, type = names[number], schema.dist_types[number]
+            usual = schema.usual[number] if schema.usual else {}
+            # Under '*' the plan knows no names, and so could not ask for a column's bytes.
+            if metric == "hamming" and not kind_of(type).is_numeric and schema.left_out is None:
+                codes = read_bytes(arrays[len(names) + number], usual)
+                columns.append(Numbers(name, codes[:, None], nulls=nulls_of(array)))
+            else:
+                columns.append(read_column(name, type, array, metric, usual))
+        return tuple(columns)
+
+    def _text_error(self, tables: Iterable[Sequence[pa.Array]]) -> DataError:
+        """Read on until a value shows why a distance column is text."""
+        number = self.schema.dist_types.index("VARCHAR")
+        found = f"dist_cols: column {self.request.dist_cols[number]!r} is text"
+        if self.request.options.metric == "jaccard":
+            return DataError(
+                f"{found}. Make a list of it in a CTE, as with string_split, or cast it to BOOLEAN."
+            )
+        for arrays in tables:
+            texts = arrays[1 + number].cast(pa.large_string())
+            if len(odd := texts.filter(pc.invert(pc.match_substring_regex(texts, _NUMBER)))):
+                shown = odd[0].as_py()[:_SHOWN_CHARACTERS]
+                return DataError(
+                    f"{found}: {shown!r} is not a number. If it marks a missing "
+                    "value or has a decimal comma, read the file in a CTE with read_csv's nullstr "
+                    "or decimal_separator, or use TRY_CAST. To compare text, use metric 'hamming' "
+                    "or 'gower'."
+                )
+        return DataError(
+            f"{found}. Cast it to DOUBLE in a CTE, or use metric 'hamming' or 'gower'."
+        )

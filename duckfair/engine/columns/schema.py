@@ -1,0 +1,101 @@
+"""Whether the table has the named columns, in types that suit their roles."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from duckfair.errors import DataError, no_such_column
+from duckfair.request.column_types import FLAG, LIST_SUFFIX, NUMBER, TEXT, kind_of
+from duckfair.request.groups import GroupColumn
+from duckfair.request.request import Request
+from duckfair.request.values import fold
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The types of the distance columns, and the columns of the groups and partitions."""
+
+    dist_types: tuple[str, ...]
+    groups: tuple[GroupColumn, ...]
+    partitions: tuple[GroupColumn, ...]
+    usual: tuple[Mapping[bytes, bytes], ...]
+    """Under Hamming and Gower, `equality.usual` for each distance column, if DuckDB was asked."""
+    warnings: tuple[str, ...]
+    left_out: Mapping[str, str] | None = None
+    """Under `'*'`, the columns whose types have no distance. None if the columns were named."""
+
+    @property
+    def types(self) -> tuple[str | None, ...]:
+        return *self.dist_types, *(column.type for column in (*self.groups, *self.partitions))
+
+    @staticmethod
+    def check(
+        request: Request, types: Mapping[str, str], usual: Sequence[Mapping[bytes, bytes]] = ()
+    ) -> "Schema":
+        """Check the named columns against the table's `types`. Text is refused when it is read."""
+        dist_types = tuple(_type_of("dist_cols", name, types) for name in request.dist_cols)
+        _check_distances(request, dist_types)
+        _check_roles(request, types)
+        labels, count = [], len(request.group_cols)
+        for number, name in enumerate(request.label_cols):
+            type = _type_of("group_cols" if number < count else "partition_by", name, types)
+            has_tags = request.options.overlap and number < count
+            element = re.sub(f"{LIST_SUFFIX}$", "", type) if has_tags else type
+            spellings = {a.decode(): b.decode() for a, b in usual[number].items()} if usual else {}
+            labels.append(GroupColumn(name, element, spellings, is_list=element != type))
+        return Schema(
+            dist_types,
+            groups=tuple(labels[:count]),
+            partitions=tuple(labels[count:]),
+            usual=tuple(usual[len(labels) :]),
+            warnings=tuple(_case_twins(request.named_cols, types)),
+        )
+
+
+def _check_distances(request: Request, types: Sequence[str]) -> None:
+    metric = request.options.metric
+    for name, type in zip(request.dist_cols, types, strict=True):
+        if not (metric == "hamming" or kind_of(type).suits(metric) or kind_of(type) is TEXT):
+            raise DataError(
+                f"dist_cols: column {name!r} has the type {type}, which has no distance under "
+                f"metric {metric!r}. Use numbers, booleans, dates, timestamps or lists of them; "
+                "metric 'gower' for text, enums and lists of text; or metric 'hamming'."
+            )
+
+
+def _check_roles(request: Request, types: Mapping[str, str]) -> None:
+    added, keep, score = request.added_cols, request.options.keep, request.options.score
+    if taken := [name for name in types if fold(name) in added]:
+        raise DataError(
+            f"{'assign' if request.options.assign else 'annotate'}: it adds "
+            f"{' and '.join(added)}, but the table has a column {taken[0]!r} already. "
+            "Rename or exclude that one in a CTE."
+        )
+    if keep and kind_of(type := _type_of("keep", keep, types)) is not FLAG:
+        raise DataError(
+            f"keep: column {keep!r} has the type {type}, not BOOLEAN. Make a BOOLEAN column "
+            "from it in a CTE."
+        )
+    if score and kind_of(type := _type_of("score", score, types)) is not NUMBER:
+        raise DataError(
+            f"score: column {score!r} has the type {type}, not a number's. Make a number from it "
+            "in a CTE, as with TRY_CAST or epoch."
+        )
+
+
+def _case_twins(names: Sequence[str], types: Collection[str]) -> Iterator[str]:
+    """Warn of a name that finds `t` when it may have meant the `T` that DuckDB calls `T_1`."""
+    for name in names:
+        if name not in types and f"{name}_1" in types:
+            found = next(column for column in types if fold(column) == fold(name))
+            yield (
+                f"table: {name!r} was taken for the column {found!r}. If the source has both, "
+                f"DuckDB has renamed the second: ask for {name + '_1'!r}."
+            )
+
+
+def _type_of(argument: str, name: str, types: Mapping[str, str]) -> str:
+    for column, type in types.items():
+        if fold(column) == fold(name):
+            return type
+    raise no_such_column(argument, name, list(types))

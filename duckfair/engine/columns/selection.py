@@ -1,0 +1,93 @@
+"""The SQL that selects a request's columns, in the layout that `Decoder` reads."""
+
+from sqlglot import exp
+
+from duckfair.engine.template import by_name, fill, identifier, own
+from duckfair.request.column_types import KINDS
+from duckfair.request.request import Request
+from duckfair.request.values import fold, refuse
+
+# Labels leave as text, which has one Arrow form whatever the type. `GroupColumn.key` brings
+# together the equal values that are written differently.
+_LABEL = "CAST($column AS TEXT)"
+_LABELS = f"""CASE WHEN typeof($column) LIKE '%]'
+    THEN TRY_CAST($column AS TEXT[]) ELSE [{_LABEL}] END"""
+# A text file has no lists, but writes them as `["a", "b"]`.
+_CELL_LABELS = f"""coalesce(
+    CASE WHEN starts_with(ltrim({_LABEL}), '[') THEN TRY_CAST($column AS TEXT[]) END, {_LABELS})"""
+# Without the empty text, the key of a narrow type would be a BIGINT.
+_BYTES = """CASE WHEN NOT regexp_full_match(typeof($column), $numeric)
+    THEN create_sort_key($column, 'ASC NULLS LAST', '', 'ASC NULLS LAST') END"""
+
+
+def pick(request: Request) -> list[exp.Expr]:
+    """Select the named columns as `df_0`, `df_1`, and so on.
+
+    A name binds to an earlier alias only if no column has it. So a column that is missing binds as
+    NULL, and `Schema` can say what is wrong in the user's words.
+    """
+    for argument, names in (("dist_cols", request.dist_cols), ("group_cols", request.group_cols)):
+        if len(set(map(fold, names))) < len(names):
+            refuse(argument, list(names), "a list that names each column once, in any case.")
+    picked: list[exp.Expr] = []
+    for number, name in enumerate(request.named_cols):
+        picked.append(exp.alias_(exp.null(), identifier(name)))
+        picked.append(exp.alias_(exp.column(identifier(name)), own(str(number)).name))
+    row = fill("struct_pack(*COLUMNS(*))")
+    return picked + [exp.alias_(row, column.name) for column in whole_row(request)]
+
+
+def whole_row(request: Request) -> list[exp.Column]:
+    """Under `'*'`, a struct of every column, since the plan knows none of their names."""
+    return [own("all")] if request.every_column else []
+
+
+def picked(request: Request) -> list[exp.Column]:
+    return [own(str(number)) for number in range(len(request.named_cols))]
+
+
+def distances(request: Request) -> list[exp.Column]:
+    return picked(request)[: len(request.dist_cols)]
+
+
+def groups(request: Request) -> list[exp.Column]:
+    return picked(request)[len(request.dist_cols) :][: len(request.group_cols)]
+
+
+def partitions(request: Request) -> list[exp.Column]:
+    return picked(request)[len(request.dist_cols) :][
+        len(request.group_cols) : len(request.label_cols)
+    ]
+
+
+def compared(request: Request) -> list[exp.Column]:
+    """The distance columns if only their equality matters, and otherwise none."""
+    return distances(request) if request.options.metric == "hamming" else []
+
+
+def tags(column: exp.Expr) -> exp.Expr:
+    """A column's labels under overlap, as a list of text."""
+    return fill(_LABELS, column=column)
+
+
+def as_bytes(column: exp.Expr) -> exp.Expr:
+    """Bytes that tell any two values of a type apart; NULL for a type that is read as numbers."""
+    numeric = "|".join(kind.types for kind in KINDS if kind.is_numeric)
+    return fill(_BYTES, column=column, numeric=numeric)
+
+
+def measured(request: Request) -> list[exp.Expr]:
+    """The distance columns; under Hamming, followed by each `as_bytes`; and any `whole_row`."""
+    return [*distances(request), *map(as_bytes, compared(request)), *whole_row(request)]
+
+
+def scanned(request: Request, from_text: bool = False) -> list[exp.Expr]:
+    """Arguments for `struct_pack`: what `Decoder.batches` expects after the ids."""
+    label = (_CELL_LABELS if from_text else _LABELS) if request.options.overlap else _LABEL
+    labels = [fill(label, column=column) for column in groups(request)]
+    labels += [fill(_LABEL, column=column) for column in partitions(request)]
+    last: list[exp.Expr] = [*picked(request)[len(request.dist_cols) + len(labels) :]]
+    if request.options.score:
+        last[0] = fill("TRY_CAST($column AS DOUBLE)", column=last[0])
+    fields = enumerate([*measured(request), *labels, *last])
+    return [by_name(own(str(number)).this, value) for number, value in fields]

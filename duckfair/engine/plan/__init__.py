@@ -1,0 +1,1 @@
+"""The SQL that a call expands to. Start at `query.py`."""

@@ -1,0 +1,71 @@
+"""What each type of column means. SQL, frames, arrays and files all go by this one table.
+
+A type goes by DuckDB's name for it. A source that has no types, such as a text file or a column of
+Python objects, chooses one for each column by its `Use`.
+
+>>> kind_of("FLOAT[768]").noun, kind_of("ENUM('a')").suits("euclidean")
+('vectors', False)
+"""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
+
+EXACT_NUMBERS = r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\([\d,]+\)"
+LIST_SUFFIX = r"\[\d*\]"
+
+_NUMBERS = rf'{EXACT_NUMBERS}|FLOAT|DOUBLE|"NULL"'
+_TIMES = r"DATE|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"
+_CATEGORIES = r"UUID|ENUM\(.*\)"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Some types of column that all have the same meaning in a distance."""
+
+    noun: str
+    """What messages and summaries call the values."""
+    types: str
+    """A pattern for DuckDB's names."""
+    metrics: tuple[str, ...] | None = None
+    """Those that have a distance for it. None stands for all: the values are read as numbers."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.metrics is None
+
+    def suits(self, metric: str) -> bool:
+        """Whether `'*'` takes such a column. Hamming also compares any other that is named."""
+        return self.metrics is None or metric in self.metrics
+
+
+NUMBER = Kind("numbers", _NUMBERS)
+FLAG = Kind("flags", "BOOLEAN")
+TIME = Kind("times", _TIMES)
+VECTOR = Kind("vectors", rf"({_NUMBERS}|BOOLEAN|{_TIMES}){LIST_SUFFIX}")
+TEXT = Kind("labels", "VARCHAR", ("gower", "hamming"))
+CATEGORY = Kind("labels", _CATEGORIES, ("gower", "hamming"))
+SET = Kind("sets", rf"(VARCHAR|{_CATEGORIES}){LIST_SUFFIX}", ("gower", "jaccard"))
+OTHER = Kind("other values", ".*", ())
+
+KINDS = (NUMBER, FLAG, TIME, VECTOR, TEXT, CATEGORY, SET, OTHER)
+
+
+@lru_cache
+def kind_of(type: str) -> Kind:
+    return next(kind for kind in KINDS if re.fullmatch(kind.types, type, re.DOTALL))
+
+
+class Use(Enum):
+    """What a request does with a column, and so what its values must become."""
+
+    MEASURED = auto()  # A numeric kind, or a set if the metric takes those.
+    MIXED = auto()  # The same if they can be, and otherwise labels.
+    COMPARED = auto()  # Any type in which values that differ stay apart.
+
+    @staticmethod
+    def in_distance(metric: str) -> "Use":
+        if metric == "hamming":
+            return Use.COMPARED
+        return Use.MIXED if TEXT.suits(metric) else Use.MEASURED
