@@ -20,7 +20,6 @@ from duckfair.files import arrow_types, paths
 from duckfair.files.options import ReadOptions
 from duckfair.files.read.context import Roles
 from duckfair.request import values
-from duckfair.request.column_types import SET, Use
 from duckfair.request.request import Request
 
 
@@ -121,15 +120,8 @@ def _open_file(
 
     known = values.one_of(*(each.name for each in fields(ReadOptions)))
     options = ReadOptions(**{known("read_options", k): v for k, v in read_options.items()})
-    uses = {name: request.use_of(name) for name in request.named_cols}
-    sets = request.dist_cols if SET.suits(request.options.metric) else ()
-    roles = Roles(
-        measured=[name for name in uses if uses[name] is Use.MEASURED],
-        named=[name for name in uses if uses[name] is not Use.MEASURED],
-        tags=(*sets, *(request.group_cols if request.options.overlap else ())),
-        mixed=[name for name in uses if uses[name] is Use.MIXED],
-        every_column=request.every_column,
+    opened = stack.enter_context(
+        open_table(con, path, Roles.of(request), options, PREFIX + "origin")
     )
-    opened = stack.enter_context(open_table(con, path, roles, options, PREFIX + "origin"))
     request = request.renamed(opened.columns)
     return Readable(con, opened.table, request, opened.warnings, opened.restore)

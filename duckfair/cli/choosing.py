@@ -17,7 +17,7 @@ from duckfair.engine.registration import empty_database
 from duckfair.errors import ArgumentError
 from duckfair.files.arrow_types import portable
 from duckfair.files.options import ReadOptions
-from duckfair.files.read.context import Roles
+from duckfair.files.read.context import Role, Roles
 from duckfair.files.read.table import open_table
 from duckfair.files.write.destination import atomic_path, check_destination
 from duckfair.integrations.wording import headline
@@ -90,7 +90,8 @@ def _check_files(
 
 def _register_quotas(con: duckdb.DuckDBPyConnection, path: str, groups: Sequence[str]) -> str:
     """Read the file of `--quota-table`, and return the name of its rows on `con`."""
-    with open_table(con, path, Roles(named=groups), ReadOptions(), "origin of quota") as opened:
+    roles = Roles({Role.LABEL: groups})
+    with open_table(con, path, roles, ReadOptions(), "origin of quota") as opened:
         rows = con.sql("FROM query_table(?)", params=[opened.table]).to_arrow_table()
         con.register("quota_table", portable(opened.restore(rows)[0]))
     for message in opened.warnings:

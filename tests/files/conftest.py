@@ -4,7 +4,7 @@ import duckdb
 import pytest
 
 from duckfair.files.options import ReadOptions
-from duckfair.files.read.context import Roles
+from duckfair.files.read.context import Role, Roles
 from duckfair.files.read.table import open_table
 from duckfair.files.write.formats import write_rows
 
@@ -12,9 +12,9 @@ from duckfair.files.write.formats import write_rows
 class Read:
     """What `open_table` made of a file. Indexing gives a column's values."""
 
-    def __init__(self, path, measured=(), named=(), tags=(), **options):
+    def __init__(self, path, measured=(), named=(), tags=(), metric="euclidean", **options):
         with duckdb.cursor() as con:
-            roles = Roles(measured, named, tags)
+            roles = Roles({Role.DISTANCE: measured, Role.TAGS: tags, Role.LABEL: named}, metric)
             with open_table(con, str(path), roles, ReadOptions(**options), "#") as self.opened:
                 rows = con.sql("FROM query_table(?)", params=[self.opened.table])
                 self.types = dict(zip(rows.columns, map(str, rows.types), strict=True))

@@ -2,7 +2,7 @@
 
 import shutil
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
@@ -16,29 +16,71 @@ import pyarrow as pa
 
 from duckfair.errors import DataError, listing
 from duckfair.files.options import ReadOptions
+from duckfair.request.request import Request
 
+LABEL_METRICS = ("gower", "hamming")  # These compare text that spells no value.
 CHUNK_BYTES = 1 << 20  # Copying this much at a time hides the cost of each call.
 _MOST_QUOTED = 60  # Characters: enough to find the place, and less than a line.
 
 
+class Role(Enum):
+    """What a request needs of a column's values."""
+
+    SCORE = auto()
+    DISTANCE = auto()
+    CANDIDATE = auto()  # No column was named, so this one is measured if it can be.
+    TAGS = auto()  # It makes groups that overlap, so its cells may spell lists.
+    LABEL = auto()  # It makes groups or partitions, so its values must stay apart.
+    FLAG = auto()
+    CARRIED = auto()  # It only goes to the output.
+
+    @property
+    def is_measured(self) -> bool:
+        return self in (Role.SCORE, Role.DISTANCE, Role.CANDIDATE)
+
+
 @dataclass(frozen=True)
 class Roles:
-    """The columns that a request names, by what it needs of their values.
+    """The names of the columns that a request gives each role, and how it measures them."""
 
-    `measured` columns must be numbers, booleans, dates, timestamps or lists of numbers. `named`
-    columns keep their labels apart, but those of them in `mixed` are numbers if they can be. Those
-    in `tags` may spell lists. With `every_column`, the values of all the others are needed too.
-    """
-
-    measured: Sequence[str] = ()
-    named: Sequence[str] = ()
-    tags: Sequence[str] = ()
-    mixed: Sequence[str] = ()
+    named: Mapping[Role, Sequence[str]]
+    metric: str = "euclidean"
     every_column: bool = False
+
+    @staticmethod
+    def of(request: Request) -> "Roles":
+        options = request.options
+        metric = "gower" if "metric" in request.left_open else options.metric
+        named = {
+            Role.SCORE: [options.score] if options.score else [],
+            Role.DISTANCE: request.dist_cols,
+            Role.TAGS: request.group_cols if options.overlap else [],
+            Role.LABEL: [*request.group_cols, *(options.partition_by or ())],
+            Role.FLAG: [options.keep] if options.keep else [],
+        }
+        return Roles(named, metric, request.every_column)
+
+    def assign(self, columns: Sequence["Column"]) -> dict["Column", Role]:
+        """Give each column one role. Of several, it gets the first in `Role`."""
+        roles: dict[Column | None, Role] = {}
+        order = list(Role)
+        if self.metric in LABEL_METRICS:  # Labels will do, and numbers could merge two groups.
+            order.sort(key=lambda role: role is Role.DISTANCE)
+        for role in order:
+            for name in self.named.get(role, ()):
+                roles.setdefault(find(name, columns), role)
+        takes_all = self.every_column and not ("*" in self.names and find("*", columns))
+        rest = Role.CANDIDATE if takes_all else Role.CARRIED
+        return {column: roles.get(column, rest) for column in columns}
+
+    def may_measure(self, name: str) -> bool:
+        """Tell, before the other columns are known, whether one of this name may be measured."""
+        names = (*self.named.get(Role.DISTANCE, ()), *self.named.get(Role.SCORE, ()))
+        return self.every_column or loose(name) in map(loose, names)
 
     @property
     def names(self) -> list[str]:
-        return [*self.measured, *self.named]
+        return [name for names in self.named.values() for name in names]
 
     @cached_property
     def loose_names(self) -> frozenset[str]:
@@ -83,6 +125,7 @@ class Content(Enum):
     """How much a format says about a column's type."""
 
     CELLS = auto()  # The text may stand for anything.
+    SHEET = auto()  # Likewise, but a worksheet's own fractions may be spelled `unmistakably`.
     SCALARS = auto()  # The text is of JSON values, so numbers have the standard spelling.
     STRINGS = auto()  # The text is of JSON strings, which are numbers only if they are measured.
     JSON = auto()  # The text is JSON that no SQL type holds as it is.

@@ -15,7 +15,7 @@ from duckfair.errors import DataError
 from duckfair.files import arrow_types, paths, sql
 from duckfair.files.arrow_types import Records
 from duckfair.files.options import GRID_FORMATS, ReadOptions
-from duckfair.files.read.cells.inference import infer
+from duckfair.files.read.cells.inference import Typed, infer
 from duckfair.files.read.context import Column, Content, Context, File, RawTable, Roles, find, loose
 from duckfair.files.read.formats import columnar, delimited, header, records, workbook
 from duckfair.files.read.unpacking import unpack
@@ -53,7 +53,7 @@ def open_table(
     """Make a file, a glob, a folder or `-` (standard input) readable on `con` for a block.
 
     A column without a role gets a type only where that loses nothing, and may be NULL until it is
-    restored. The table may have one more column, named `origin`, which ties a row to the file.
+    restored. The table may have more columns, whose names begin with `origin`, for `restore`.
 
     Every row of a text file is checked first, on a private connection, so all that happens on
     `con` is that a TEMP view comes and goes. Raises `DataError` for a file that is malformed or
@@ -70,7 +70,7 @@ def open_table(
                     each: column for each in roles.names if (column := find(each, raw.columns))
                 }
                 names = _sql_names(raw.columns, found.values())
-                query, columns = _typed(raw, names, infer(raw, found, context), origin)
+                query, columns = _typed(raw, names, infer(raw, context), origin)
             table = raw.glob or stack.enter_context(_view(con, query))
         asked = {each: names[found[each]] if each in found else each for each in roles.names}
         restore = _plain_errors(name)(partial(_restore, raw, columns, origin))
@@ -125,21 +125,20 @@ def _with_hive_keys(raw: RawTable, files: Sequence[File], start: int, context: C
 
 
 def _typed(
-    raw: RawTable,
-    names: Mapping[Column, str],
-    values: Mapping[Column, tuple[str, pa.DataType | None]],
-    origin: str,
+    raw: RawTable, names: Mapping[Column, str], values: Mapping[Column, Typed], origin: str
 ) -> tuple[str, list[Column]]:
     """Return the query for the typed rows, and the columns as they are to be restored."""
-    selection, columns = [], []
+    selection, hidden, columns = [], [], []
     own_names = sql.distinct([column.name for column in raw.columns], key=str)
     for column, own_name in zip(raw.columns, own_names, strict=True):
-        value, arrow_type = values.get(column, (column.key, column.arrow_type))
-        selection.append(f"{value} AS {sql.identifier(names[column])}")
-        columns.append(replace(column, name=own_name, arrow_type=arrow_type))
+        typed = values.get(column, Typed(column.key, column.arrow_type))
+        selection.append(f"{typed.value} AS {sql.identifier(names[column])}")
+        if typed.text:
+            hidden.append(f"{typed.text} AS {sql.identifier(origin + column.key)}")
+        columns.append(replace(column, name=own_name, arrow_type=typed.arrow_type))
     if raw.originals or raw.record_width:
-        selection.append(f"origin AS {sql.identifier(origin)}")
-    return f"SELECT {', '.join(selection)} FROM ({raw.query})", columns
+        hidden.append(f"origin AS {sql.identifier(origin)}")
+    return f"SELECT {', '.join(selection + hidden)} FROM ({raw.query})", columns
 
 
 def _restore(
@@ -147,18 +146,20 @@ def _restore(
 ) -> tuple[pa.Table, Records | None]:
     """Give chosen rows back the names, types and records that they shed to pass through SQL."""
     records = Records(rows[origin], raw.record_width) if raw.record_width else None
+    places = {name: at for at, name in enumerate(rows.column_names) if name.startswith(origin)}
     if raw.originals:
         taken = raw.originals(rows[origin])
         for at, field in enumerate(taken.schema):  # Hive keys and added columns come after these.
             rows = rows.set_column(at, field, taken.column(at))
     for at, column in enumerate(columns):
-        field, values = rows.field(at).with_name(column.name), rows.column(at)
+        source = places.get(origin + column.key, at)
+        field, values = rows.field(source).with_name(column.name), rows.column(source)
         if column.arrow_type is not None:
             field, values = field.with_type(column.arrow_type), values.cast(column.arrow_type)
         if column.content is Content.JSON:
             field = arrow_types.as_json(field)
         rows = rows.set_column(at, field, values)
-    return rows.select([at for at, name in enumerate(rows.column_names) if name != origin]), records
+    return rows.select([at for at in range(rows.num_columns) if at not in places.values()]), records
 
 
 def _sql_names(columns: Sequence[Column], asked: Collection[Column]) -> dict[Column, str]:

@@ -11,10 +11,10 @@ import pytest
 
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.options import OUTPUT_FORMATS, ReadOptions
-from duckfair.files.read.context import Roles
+from duckfair.files.read.context import Role, Roles
 from duckfair.files.read.table import open_table
 
-ASKED = {"roles": Roles(["x"]), "options": ReadOptions(), "origin": "#"}
+ASKED = {"roles": Roles({Role.DISTANCE: ["x"]}), "options": ReadOptions(), "origin": "#"}
 
 
 @pytest.mark.parametrize("file_format", OUTPUT_FORMATS)

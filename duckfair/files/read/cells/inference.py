@@ -5,8 +5,9 @@ joins the sample, and the column moves on to the next spelling that fits them al
 file takes one pass, and an odd value on its last line is never misread.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import duckdb
 import pyarrow as pa
@@ -14,11 +15,30 @@ import pyarrow as pa
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.options import flag
 from duckfair.files.read.cells import spellings
-from duckfair.files.read.cells.spellings import TAGS, TEXT, WHITE_SPACE, Spelling
-from duckfair.files.read.context import Column, Content, Context, RawTable, excerpt
+from duckfair.files.read.cells.spellings import TAGS, TEXT, WHITE_SPACE, Conventions, Spelling
+from duckfair.files.read.context import (
+    LABEL_METRICS,
+    Column,
+    Content,
+    Context,
+    RawTable,
+    Role,
+    excerpt,
+)
 from duckfair.files.sql import literal, one_row, reason
 
 _SAMPLE_ROWS = 100  # Only speed depends on it: each wrong first guess costs one more pass.
+# Text was probably meant as values if they fit all but this share of its sample. Ticket numbers
+# and other ids that are only mostly digits stay below it.
+_MOST_ODD = 0.2
+
+
+class Typed(NamedTuple):
+    """SQL for a column's `value`, and for its `text` if the output is to have that instead."""
+
+    value: str
+    arrow_type: pa.DataType | None = None
+    text: str | None = None
 
 
 @dataclass
@@ -26,67 +46,98 @@ class _Search:
     """A column's candidate spellings, the values seen so far, and the candidate now in favour."""
 
     column: Column
+    role: Role
     candidates: Sequence[Spelling]
-    measured: bool
+    raw: RawTable
+    context: Context
     sample: list[str] = field(default_factory=list)
     trimmed: bool = False
     place: int = 0
 
     @property
+    def spelling(self) -> Spelling:
+        return self.candidates[self.place]
+
+    @property
     def text(self) -> str:
-        """SQL for the column's text."""
+        """SQL for the column's text as it is to be output."""
+        is_respelled = self.column.content is Content.SHEET
+        return spellings.as_typed(self.column.key) if is_respelled else self.column.key
+
+    @property
+    def cell(self) -> str:
+        """SQL for the column's text as the spellings are to read it."""
+        if not (self.role.is_measured or self.role is Role.FLAG):
+            return self.text
         key = self.column.key
         return f"trim({key}, {literal(WHITE_SPACE)})" if self.trimmed else key
 
     def see(self, values: Sequence[str]) -> None:
         """Add to the sample. White space round a measurement makes the search start over."""
         self.sample += values
-        if self.measured and any(value != value.strip(WHITE_SPACE) for value in values):
+        may_trim = self.role.is_measured or self.role is Role.FLAG
+        if may_trim and any(value != value.strip(WHITE_SPACE) for value in values):
             self.sample = [value.strip(WHITE_SPACE) for value in self.sample]
-            self.trimmed = True
-            self.guess()
+            self.trimmed, self.place = True, 0
 
-    def guess(self) -> None:
-        likely = (at for at, each in enumerate(self.candidates) if each.may_fit(self.sample))
-        self.place = next(likely, 0)
+    def advance(self, *, by_pattern: bool = False) -> None:
+        """Move on to the first spelling that fits the sample, or else raise `DataError`.
 
-    @property
-    def spelling(self) -> Spelling:
-        return self.candidates[self.place]
+        `by_pattern` saves a query for each column, but for dates, whose patterns tell little.
+        """
+        for self.place in range(self.place, len(self.candidates)):  # noqa: B020
+            trusted = self.spelling == TEXT or (by_pattern and "date" not in self.spelling.noun)
+            if self.spelling.may_fit(self.sample) and (trusted or not self.misfits(self.spelling)):
+                return
+        # The spelling that fits most of the values is the one that was meant.
+        outcomes = ((each, self.misfits(each)) for each in self.candidates if not each.doubt)
+        spelling, (value, *_) = min(outcomes, key=lambda outcome: len(outcome[1]))
+        raise DataError(self.complaint(value, spelling))
 
-    def misfits(self, spelling: Spelling, context: Context) -> list[str]:
+    def misfits(self, spelling: Spelling) -> list[str]:
         query = f"SELECT {spelling.misfit('cell')} FROM unnest(?::VARCHAR[]) AS sample(cell)"
-        rows = context.con.execute(query, [self.sample]).fetchall()
+        rows = self.context.con.execute(query, [self.sample]).fetchall()
         return [value for (value,) in rows if value is not None]
 
+    def cause(self) -> str:
+        """Say where a value is that led to this spelling: the best earlier one cannot read it."""
+        value, *_ = min(map(self.misfits, reversed(self.candidates[: self.place])), key=len)
+        return self.where(value)
 
-def infer(
-    raw: RawTable, found: Mapping[str, Column], context: Context
-) -> dict[Column, tuple[str, pa.DataType | None]]:
-    """Return the SQL that types each column of text, and its `Column.arrow_type`.
+    def complaint(self, value: str, spelling: Spelling) -> str:
+        remedy = "Correct it, or write NA if it is missing."
+        if "date" in spelling.noun or sum(map(value.count, "/-")) == 2:
+            remedy += f" For dates spelled another way, give {flag('date_format')}."
+        elif (
+            spelling.noun == "a number" and _has_marks(self.column) and "," in "".join(self.sample)
+        ):
+            remedy += f" A column must keep to one decimal mark; see {flag('decimal')}."
+        return f"{self.where(value)}, which is not {spelling.noun}. {remedy}"
 
-    `found` has the column for each name that was asked for.
-    """
+    def where(self, value: str) -> str:
+        (row,) = one_row(
+            self.context.con,
+            f"SELECT place FROM (SELECT {self.cell} AS cell, row_number() OVER () AS place "
+            f"FROM ({self.raw.query})) WHERE cell = ? LIMIT 1",
+            value,
+        )
+        name = self.column.name
+        return f"Column {name!r} of {self.context.name} has {excerpt(value)!r} in data row {row:,}"
+
+
+def infer(raw: RawTable, context: Context) -> dict[Column, Typed]:
+    """Return the SQL that types each column of text."""
     _check_date_format(context)
-    searches = _start(raw, found, context)
-    pending = searches
-    while pending := _refute([s for s in pending if s.spelling != TEXT], raw, context):
-        for search in pending:
-            _advance(search, raw, context)
-
-    values = {}
-    for search in searches:
-        if search.spelling.question is None:
-            arrow_type = pa.timestamp("ns", "UTC") if search.spelling.utc else None
-            values[search.column] = search.spelling.convert(search.text), arrow_type
-        elif search.measured:
-            raise _ambiguous(search, raw, context)
-        if search.spelling.warning is not None:
-            where = _where(search, _cause(search, context), raw, context)
-            context.warnings.append(f"{where}, which {search.spelling.warning}")
-        if search.spelling == TEXT and TAGS in search.candidates:
-            _warn_of_lists(search, raw, context)
-    return values
+    pending = searches = _start(raw, context)
+    while pending := [search for search in pending if search.spelling != TEXT]:
+        checks = ", ".join(f"min({search.spelling.misfit(search.cell)})" for search in pending)
+        misfits = one_row(context.con, f"SELECT {checks} FROM ({raw.query})")
+        refuted = [pair for pair in zip(pending, misfits, strict=True) if pair[1] is not None]
+        for search, value in refuted:
+            search.see([value])
+            search.advance()
+        pending = [search for search, _ in refuted]
+    return {search.column: _settle(search) for search in searches}
 
 
 def _check_date_format(context: Context) -> None:
@@ -97,10 +148,13 @@ def _check_date_format(context: Context) -> None:
             raise ArgumentError(f"Cannot use {flag('date_format')}: {reason(error)}.") from error
 
 
-def _start(raw: RawTable, found: Mapping[str, Column], context: Context) -> list[_Search]:
-    measured = {found[name] for name in context.roles.measured if name in found}
-    tags = {found[name] for name in context.roles.tags if name in found}
-    mixed = {found[name] for name in context.roles.mixed if name in found}
+def _has_marks(column: Column) -> bool:
+    """Tell whether people wrote the numbers, and not a JSON library."""
+    return column.content in (Content.CELLS, Content.SHEET)
+
+
+def _start(raw: RawTable, context: Context) -> list[_Search]:
+    roles, options = context.roles.assign(raw.columns), context.options
     columns = [c for c in raw.columns if c.content not in (Content.TYPED, Content.JSON)]
     if not columns:
         return []
@@ -110,102 +164,85 @@ def _start(raw: RawTable, found: Mapping[str, Column], context: Context) -> list
         column: [value for value in dict.fromkeys(values or ()) if value is not None]
         for column, values in zip(columns, first, strict=True)
     }
-    hint = spellings.proven_mark(
-        value.strip(WHITE_SPACE) for column in measured for value in samples.get(column, ())
-    )
-    doubt_points = raw.semicolons or hint == ","
-
-    def candidates(column: Column) -> list[Spelling]:
-        marks = (context.options.decimal or ".,") if column.content is Content.CELLS else ""
-        date_format = context.options.date_format
-        if column in measured:
-            numbers = spellings.for_measuring(
-                marks=marks, hint=hint, doubt_points=doubt_points, date_format=date_format
-            )
-            return [*numbers, TAGS] if column in tags else numbers
-        return spellings.for_keeping(
-            marks=marks or ".",
-            doubt_points=doubt_points,
-            date_format=date_format,
-            labels=column in found.values() and column not in mixed,
-            strings=column.content is Content.STRINGS,
-            tags=column in tags and column.content is not Content.STRINGS,
-        )
-
-    searches = [_Search(column, candidates(column), column in measured) for column in samples]
-    for search in searches:
-        search.see(samples[search.column])
-        search.guess()
+    hint = spellings.proven_mark(samples[c] for c in columns if roles[c].is_measured)
+    searches = []
+    for column, sample in samples.items():
+        marks = (options.decimal or ".,") if _has_marks(column) else ""
+        conventions = Conventions(marks, hint, raw.semicolons or hint == ",", options.date_format)
+        candidates = _candidates(column, roles[column], conventions, context.roles.metric)
+        searches.append(search := _Search(column, roles[column], candidates, raw, context))
+        search.see(sample)
+        search.advance(by_pattern=True)
     return searches
 
 
-def _advance(search: _Search, raw: RawTable, context: Context) -> None:
-    """Move on to the first spelling that fits the sample."""
-    while search.misfits(search.spelling, context):
-        search.place += 1
-        if search.place == len(search.candidates):
-            raise _unmeasurable(search, raw, context)
+def _candidates(
+    column: Column, role: Role, conventions: Conventions, metric: str
+) -> list[Spelling]:
+    if role is Role.SCORE:
+        return spellings.for_measuring(conventions, "euclidean", required=True)
+    if role.is_measured:
+        required = role is Role.DISTANCE and metric not in LABEL_METRICS
+        return spellings.for_measuring(conventions, metric, required=required)
+    if role is Role.FLAG:
+        return spellings.FLAGS
+    return spellings.for_keeping(
+        conventions,
+        labels=role is not Role.CARRIED,
+        strings=column.content is Content.STRINGS,
+        tags=role is Role.TAGS,
+    )
 
 
-def _refute(searches: Sequence[_Search], raw: RawTable, context: Context) -> list[_Search]:
-    """Check the spellings on every row; return the searches that met a value against theirs."""
-    if not searches:
-        return []
-    checks = ", ".join(f"min({search.spelling.misfit(search.text)})" for search in searches)
-    misfits = one_row(context.con, f"SELECT {checks} FROM ({raw.query})")
-    refuted = []
-    for search, value in zip(searches, misfits, strict=True):
-        if value is not None:
-            search.see([value])
-            refuted.append(search)
-    return refuted
+def _settle(search: _Search) -> Typed:
+    """Return the SQL for the spelling that fits every row, and tell the user what is odd in it."""
+    spelling, warnings = search.spelling, search.context.warnings
+    # Under Hamming, text is as good as a value.
+    needs_values = search.role.is_measured and (
+        search.context.roles.metric != "hamming" or search.role is Role.SCORE
+    )
+    problem = None
+    if spelling.doubt and needs_values:
+        problem = f"{search.cause()}, which {spelling.doubt}"
+        if search.role is not Role.CANDIDATE:
+            raise DataError(problem)
+    elif spelling.warning:
+        warnings.append(f"{search.cause()}, which {spelling.warning}")
+    elif spelling in (TEXT, TAGS) and needs_values:
+        problem = _near_miss(search)
+    elif spelling == TEXT and TAGS in search.candidates:
+        _warn_of_lists(search)
+    if problem:
+        warnings.append(f"{problem} Until then, the column is taken for text.")
+    if spelling.doubt or spelling.value == TEXT.value:
+        return Typed(search.text)
+    if spelling.keeps_text:
+        return Typed(spelling.convert(search.cell), text=search.text)
+    return Typed(spelling.convert(search.cell), pa.timestamp("ns", "UTC") if spelling.utc else None)
 
 
-def _cause(search: _Search, context: Context) -> str:
-    """Return a value that led to this spelling: one that the best earlier one cannot read."""
-    earlier = reversed(search.candidates[: search.place])
-    value, *_ = min((search.misfits(spelling, context) for spelling in earlier), key=len)
-    return value
+def _near_miss(search: _Search) -> str | None:
+    """Describe a cell that keeps a column from being measured, if nearly all the others fit."""
+    present = [value for value in search.sample if not spellings.is_missing(value)]
+    most = min(max(1, int(_MOST_ODD * len(present))), len(present) - 2)
+    outcomes = [
+        (search.misfits(spelling), spelling)
+        for spelling in search.candidates[: search.place]
+        if sum(not spelling.may_fit([value]) for value in present) <= most
+    ]
+    misfits, spelling = min(outcomes, key=lambda each: len(each[0]), default=([], TEXT))
+    return search.complaint(misfits[0], spelling) if 0 < len(misfits) <= most else None
 
 
-def _warn_of_lists(search: _Search, raw: RawTable, context: Context) -> None:
+def _warn_of_lists(search: _Search) -> None:
     """Warn if some cells of a column of plain tags were meant as lists."""
-    like_list = f"starts_with(ltrim({search.text}), '[')"
     some, odd = one_row(
-        context.con,
-        f"SELECT bool_or({like_list}), min({TAGS.misfit(search.text)}) FROM ({raw.query})",
+        search.context.con,
+        f"SELECT bool_or(starts_with(ltrim({search.cell}), '[')), min({TAGS.misfit(search.cell)}) "
+        f"FROM ({search.raw.query})",
     )
     if some and odd is not None:
-        context.warnings.append(
-            f'{_where(search, odd, raw, context)}, which is not a list such as ["a", "b"]. So '
-            "each cell was taken whole, as one tag, even those that begin like a list."
+        search.context.warnings.append(
+            f"{search.where(odd)}, which is not {TAGS.noun}. So each cell was taken whole, as one "
+            "tag, even those that begin like a list."
         )
-
-
-def _ambiguous(search: _Search, raw: RawTable, context: Context) -> DataError:
-    where = _where(search, _cause(search, context), raw, context)
-    return DataError(f"{where}, which could be {search.spelling.question}.")
-
-
-def _unmeasurable(search: _Search, raw: RawTable, context: Context) -> DataError:
-    # The spelling that fits most of the values is the one that was meant.
-    outcomes = [(search.misfits(spelling, context), spelling) for spelling in search.candidates]
-    (value, *_), spelling = min(outcomes, key=lambda outcome: len(outcome[0]))
-    remedy = "Correct it, write NA if it is missing, or measure another column."
-    if "date" in spelling.noun or sum(map(value.count, "/-")) == 2:
-        remedy += f" For dates spelled another way, give {flag('date_format')}."
-    elif search.column.content is Content.CELLS and "," in "".join(search.sample):
-        remedy += f" A column must keep to one decimal mark; see {flag('decimal')}."
-    where = _where(search, value, raw, context)
-    return DataError(f"{where}, which is not {spelling.noun}. {remedy}")
-
-
-def _where(search: _Search, value: str, raw: RawTable, context: Context) -> str:
-    (row,) = one_row(
-        context.con,
-        f"SELECT place FROM (SELECT {search.text} AS cell, row_number() OVER () AS place "
-        f"FROM ({raw.query})) WHERE cell = ? LIMIT 1",
-        value,
-    )
-    name = search.column.name
-    return f"Column {name!r} of {context.name} has {excerpt(value)!r} in data row {row:,}"

@@ -4,41 +4,49 @@ Each list below is in order of preference: a column takes the first spelling tha
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import lru_cache
 
 from duckfair.files.options import flag
+from duckfair.files.read.context import LABEL_METRICS
 from duckfair.files.sql import literal, literals
 
-# Stands for the column in the SQL below. No option value can hold it: SQL has no NUL.
+# This stands for the column in the SQL below. No option value can hold it: SQL has no NUL.
 X = "\0"
 
-_MISSING = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "?", "-", ".", "\\n")
+# A spreadsheet exports its errors like this. In a worksheet they are NULL too.
+_ERRORS = ["#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"]
+_BLANKS = ["", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "?", "-", ".", "\\n"]
+_MISSING = _BLANKS + _ERRORS
 WHITE_SPACE = " \t\n\v\f\r\x85\xa0\u2007\u2009\u200b\u202f\u3000"
 _IS_PRESENT = f"lower(trim({X})) NOT IN {literals(_MISSING)}"
 
 
 @dataclass(frozen=True)
 class Spelling:
-    """Text that matches `pattern` and passes `check` has the SQL `value`.
+    """Text that matches `pattern`, but not `unless`, and passes `check` has the SQL `value`.
 
-    A spelling with a `question` fits text that has two meanings, and says how to choose. One with
-    a `warning` fits text that the user should hear of. `utc` values are nanoseconds in that zone.
+    A spelling with a `doubt` fits text whose value cannot be told, and says what to do. One with a
+    `warning` fits text that the user should hear of. `utc` values are nanoseconds in that zone.
+    With `keeps_text`, the value is only measured, and the output has the text.
     """
 
     noun: str
     pattern: str
     value: str
     check: str = "true"
-    question: str | None = None
+    unless: str | None = None
+    doubt: str | None = None
     warning: str | None = None
     utc: bool = False
+    keeps_text: bool = False
 
     def may_fit(self, values: Iterable[str]) -> bool:
-        """Tell, by the pattern alone and so without a query, whether the values could fit."""
-        matches = re.compile(self.pattern, re.ASCII).fullmatch
-        return all(matches(value) or value.strip().lower() in _MISSING for value in values)
+        """Tell, by the patterns alone and so without a query, whether the values could fit."""
+        matches = re.compile(f"(?!{self.unless or _NOTHING})(?:{self.pattern})", re.ASCII).fullmatch
+        return all(matches(value) or is_missing(value) for value in values)
 
     def convert(self, column: str) -> str:
         """Return SQL for a column's values."""
@@ -47,10 +55,23 @@ class Spelling:
     def misfit(self, column: str) -> str:
         """Return SQL that gives the text where it is neither of this spelling nor missing."""
         fits = f"regexp_full_match({X}, {literal(self.pattern)}) AND {self.value} IS NOT NULL"
+        if self.unless:
+            fits += f" AND NOT regexp_matches({X}, {literal(f'^(?:{self.unless})')})"
         return (
             f"CASE WHEN {X} IS NULL OR ({fits} AND {self.check}) THEN NULL "
             f"WHEN {_IS_PRESENT} THEN {X} END"
         ).replace(X, column)
+
+
+def is_missing(value: str) -> bool:
+    return value.strip().lower() in _MISSING
+
+
+def _verbatim(noun: str, pattern: str) -> Spelling:
+    """Text that the engine reads as it is, and among which NA and the like are NULL."""
+    return Spelling(
+        noun, pattern, f"CASE WHEN regexp_full_match({X}, {literal(pattern)}) THEN {X} END"
+    )
 
 
 def _cast(kind: str, text: str = X) -> str:
@@ -58,9 +79,15 @@ def _cast(kind: str, text: str = X) -> str:
     return f"TRY_CAST(nullif({text}, '') AS {kind})"
 
 
-TEXT = Spelling("text", "(?s).*", X)
+TEXT = Spelling("text", "(?s:.*)", X)
 _NOTHING = r"[^\s\S]"
 _BOOLEAN = Spelling("true or false", "(?i:true|false)", _cast("BOOLEAN"))
+_FLAG = Spelling(
+    "true or false",
+    r"(?i:true|false|yes|no|[tfynx]|[01](?:\.0*)?)",
+    f"CASE WHEN {_IS_PRESENT} THEN regexp_matches({X}, '^(?i:[tyx1])') END",
+    keeps_text=True,
+)
 
 # Numbers. The guard on the integer casts keeps DuckDB 1.5 from reading " - " as 0.
 
@@ -70,6 +97,10 @@ _STANDARD = rf"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|(?i:inf|infinity))"
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _GROUPERS = _SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
 _MINUS = "\N{MINUS SIGN}"
+_INTEGER = Spelling("a number", r"0|-?[1-9]\d*", _cast("BIGINT", _DIGITS))
+# Postcodes, telephone numbers and long ids begin like this, and are more than their values.
+_CODE = r"0\d|\+\d{7,}$|\d+[eE]\d+$|\d{20,}$"
+_PAST_A_DOUBLE = r"-?\d{16,}$|.*[1-9](?:[.,]?\d){17}"
 
 
 def _number(mark: str) -> Spelling:
@@ -88,8 +119,8 @@ def _either_mark(marks: str, hint: str | None) -> Spelling:
     pattern = rf"[+{_MINUS}-]?(?:\d+|[1-9]\d{{0,2}}[{marks}]\d{{3}})"
     if hint:
         return replace(_number(hint), pattern=pattern)
-    question = f"a whole number or a fraction. Name the decimal mark: {flag('decimal', '.', ',')}"
-    return Spelling("a number", pattern, X, question=question)
+    doubt = f"could be a whole number or a fraction. Give {flag('decimal', '.', ',')}."
+    return Spelling("a number", pattern, X, doubt=doubt)
 
 
 def _lossless(mark: str) -> Spelling:
@@ -111,14 +142,31 @@ def _lossless(mark: str) -> Spelling:
     )
 
 
-def proven_mark(values: Iterable[str]) -> str | None:
-    """Return the decimal mark, if some of the values need it and none needs the other.
+def unmistakably(number: float) -> str:
+    """Spell a worksheet's fraction so that it means the same under either decimal mark.
 
-    >>> proven_mark(["1,234", "0,5", "7"]), proven_mark(["1,234", "7"])
+    >>> unmistakably(1.234)
+    '1234e-0003'
+    """
+    sign, digits, exponent = Decimal(repr(number)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent:05}"
+
+
+def as_typed(column: str) -> str:
+    """Return SQL that undoes `unmistakably`, for a column that turns out to be text."""
+    number = f"CAST(TRY_CAST({column} AS DOUBLE) AS VARCHAR)"
+    return rf"if(regexp_full_match({column}, '-?\d+e-\d{{4}}'), {number}, {column})"
+
+
+def proven_mark(columns: Iterable[Sequence[str]]) -> str | None:
+    """Return the decimal mark, if some columns of numbers need it and none needs the other.
+
+    >>> proven_mark([["1,234", "0,5", "7"]]), proven_mark([["1,234"], ["0,5", "a"]])
     (',', None)
     """
-    point, comma = (re.compile(_number(mark).pattern, re.ASCII).fullmatch for mark in ".,")
-    marks = {"." if point(v) else "," for v in values if bool(point(v)) != bool(comma(v))}
+    point, comma = _number(".").may_fit, _number(",").may_fit
+    trimmed = ([value.strip(WHITE_SPACE) for value in values] for values in columns)
+    marks = {"." if point(each) else "," for each in trimmed if point(each) != comma(each)}
     return marks.pop() if len(marks) == 1 else None
 
 
@@ -131,6 +179,9 @@ _ISO = [
     Spelling("a date", _ISO_DATE, _cast("DATE")),
     Spelling("a date", f"{_ISO_DATE}(?:{_ISO_TIME})?", _cast("TIMESTAMP")),
 ]
+# DuckDB 1.5 takes a zone only after seconds.
+_ZONED = _cast("TIMESTAMPTZ", rf"regexp_replace({X}, '^(.{{16}})( ?[-+ZU])', '\1:00\2')")
+_UTC_TIME = Spelling("a date", rf"{_ISO_DATE}{_ISO_TIME}(?:Z|\+00(?::?00)?)", _ZONED)
 _PLAIN_DATES = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y"] + [
     order.replace("%b", month)
     for order in ("%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%b %d %Y")
@@ -153,10 +204,11 @@ def _timestamps() -> list[Spelling]:
         seconds = _cast(kind, rf"regexp_replace({X}, '\.\d+', '')")
         fraction = rf"CAST(rpad(regexp_extract({X}, '\.(\d+)', 1), 9, '0') AS BIGINT)"
         fine = f"TRY(make_timestamp_ns(epoch_ns({seconds}) + {fraction}))"
+        value = _cast(kind) if kind == "TIMESTAMP" else _ZONED
         result += [
-            Spelling(noun, _ISO_DATE + time.format(_ISO_TIME), _cast(kind)),
+            Spelling(noun, _ISO_DATE + time.format(_ISO_TIME), value),
             Spelling(noun, _ISO_DATE + time.format(to_nanoseconds), fine, utc=kind != "TIMESTAMP"),
-            Spelling(noun, _ISO_DATE + time.format(any_digits), _cast(kind), warning=rounded),
+            Spelling(noun, _ISO_DATE + time.format(any_digits), value, warning=rounded),
         ]
     return result
 
@@ -176,7 +228,7 @@ def _guessed_dates() -> list[Spelling]:
     either = replace(
         day_first[-1],
         check=f"{month_first[-1].value} IS NOT NULL",
-        question=f"day first or month first. Name the order, as in {formats}",
+        doubt=f"could be day first or month first. Name the order, as in {formats}.",
     )
     return [*_dates(_PLAIN_DATES), either, *day_first, *month_first]
 
@@ -201,92 +253,205 @@ def _given_dates(date_format: str | None) -> list[Spelling]:
     return [replace(given, value=value, check=f"({is_iso} OR {check})")]
 
 
-# Lists of tags, as JSON, Python and DuckDB write them.
+def _days(noun: str, pattern: str, sign: str, parts: dict[str, int]) -> Spelling:
+    """A length of time in days. `parts` find each of its numbers, with how many make a day."""
+
+    def part(where: str) -> str:
+        return f"coalesce(TRY_CAST(regexp_extract({X}, {literal(where)}, 1) AS DOUBLE), 0)"
+
+    total = " + ".join(f"{part(where)} / {count}" for where, count in parts.items())
+    return Spelling(
+        noun, pattern, f"CASE WHEN {_IS_PRESENT} THEN {sign}({total}) END", keeps_text=True
+    )
+
+
+_CLOCK = r"\d+:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
+_CLOCK_PARTS = {r"(\d+):": 24, r":(\d+)": 1440, r":\d+:([\d.]+)": 86_400}
+_NEGATED = f"if(starts_with({X}, '-'), -1, 1) * "
+_DURATIONS = [
+    _days("a duration", f"-?{_CLOCK}", _NEGATED, _CLOCK_PARTS),
+    # Python and pandas write an hour less than nothing as "-1 days +23:00:00".
+    _days(
+        "a duration",
+        rf"-?\d+ days?(?:,? \+?{_CLOCK})?|{_CLOCK}",
+        "",
+        {r"(-?\d+) day": 1} | _CLOCK_PARTS,
+    ),
+    _days(
+        "a duration",
+        r"-?P(?:\d+D|(?:\d+D)?T(?:\d+[HM])*[\d.]+[HMS])",
+        _NEGATED,
+        {r"(\d+)D": 1, r"([\d.]+)H": 24, r"([\d.]+)M": 1440, r"([\d.]+)S": 86_400},
+    ),
+    Spelling(
+        "a time of day",
+        f"{_CLOCK} (?i:[ap]m)",
+        f"epoch(CAST(try_strptime({X}, ['%I:%M %p', '%I:%M:%S %p']) AS TIME)) / 86400",
+        keeps_text=True,
+    ),
+]
+
+
+# Vectors and lists of tags, as JSON, Python, NumPy and databases write them.
 
 
 def _list_of(element: str) -> str:
     return rf"\s*\[\s*(?:(?:{element})\s*(?:,\s*(?:{element})\s*)*)?\]\s*"
 
 
-_TAG = r"""\"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^\s"',\[\]][^"',\[\]]*"""
+def _printed_vectors() -> Spelling:
+    """Such as `[ 3. -4.]`, `array([3., 4.])`, `[np.int64(3)]`, `(3, 4)` and `{3,4}`."""
+    element = rf"(?:{_ELEMENT}|np\.\w+\({_ELEMENT}\))"
+    more = rf"(?:(?:\s*,\s*|\s+){element})"
+    square = rf"\[\[?\s*(?:{element}{more}*\s*)?\]\]?"
+    pattern = (
+        rf"{square}|(?:array|tensor)\({square}(?:,\s*dtype=[\w.]+)?\)"
+        # An accountant's (3) is no vector.
+        rf"|\(\s*{element}{more}+\s*\)|\{{\s*{element}{more}*\s*\}}"
+    )
+    bare = (
+        rf"regexp_replace({X}, '(?:np\.\w+|array|tensor|dtype=[\w.]+|[\[\](){{}},\s])+', ',', 'g')"
+    )
+    value = _cast("DOUBLE[]", f"CASE WHEN {_IS_PRESENT} THEN '[' || trim({bare}, ',') || ']' END")
+    return Spelling("a list of numbers", pattern, value, keeps_text=True)
+
+
+_ELEMENT = rf"(?:{_STANDARD}|(?i:nan|null))"
 _WHOLE_NUMBERS = Spelling(
-    "a list",
+    "a list of numbers",
     _list_of(r"0|-?[1-9]\d{0,17}"),
     f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"BIGINT\"]') END",
 )
+_VECTORS = [
+    _WHOLE_NUMBERS,
+    Spelling("a list of numbers", _list_of(_ELEMENT), _cast("DOUBLE[]")),
+    Spelling("a list of booleans", _list_of(_BOOLEAN.pattern), _cast("BOOLEAN[]")),
+    _printed_vectors(),
+    Spelling(
+        "a list of numbers",
+        r"(?:array\(|tensor\()?\[[-+\d.e,\s]*(?:\.\.\.|…)[-+\d.e,\s]*\](?s:.*)",
+        X,
+        doubt="was cut short when it was printed. Save the vectors as lists, or as Parquet.",
+    ),
+]
+_TAG = r"""\"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^\s"',\[\]]+(?:\s+[^\s"',\[\]]+)*"""
 TAGS = Spelling(
-    "a list",
+    'a list such as ["a", "b"]',
     _list_of(_TAG),
     # Only JSON's own parser knows its escapes.
     f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"VARCHAR\"]') "
     f"ELSE {_cast('VARCHAR[]', f'trim({X})')} END",
 )
+_BITS = _verbatim("a string of bits", "[01]{2,}")
+_HASHES = [
+    _BITS,
+    _INTEGER,
+    replace(_INTEGER, value=_cast("UBIGINT", _DIGITS)),
+    _WHOLE_NUMBERS,
+    _printed_vectors(),
+    _verbatim("hexadecimal digits", "(?i:(?:0x)?[0-9a-f]+)"),
+]
+_ALL_MISSING = replace(TEXT, pattern=_NOTHING)  # A column of nothing but NA may be Namibia.
 
 
-@lru_cache
-def for_measuring(
-    *, marks: str, hint: str | None, doubt_points: bool, date_format: str | None
-) -> list[Spelling]:
-    """List the spellings of a column that must be measured, from strict to liberal.
+@dataclass(frozen=True)
+class Conventions:
+    """What is known of how a file writes numbers and dates.
 
     `marks` are the decimal marks that may be in use beside the standard spelling, `hint` is the
     one that other columns use, and `doubt_points` says that 1.234 may be a whole number.
     """
+
+    marks: str
+    hint: str | None
+    doubt_points: bool
+    date_format: str | None
+
+
+def _numbers(conventions: Conventions) -> list[Spelling]:
+    marks, hint = conventions.marks, conventions.hint
     numbers = [
         Spelling("a number", r"[+-]?\d+", _cast(kind, _DIGITS))
         for kind in ("BIGINT", "DECIMAL(38, 0)")
     ]
-    if len(marks) > 1 and doubt_points:
+    if len(marks) > 1 and conventions.doubt_points:
         numbers.append(_either_mark(".", hint))
     if marks != ",":
         numbers.append(Spelling("a number", _STANDARD, _cast("DOUBLE")))
     if len(marks) > 1:
         numbers.append(_either_mark(",", hint))
-    numbers += map(_number, marks)
+    return numbers + [_number(mark) for mark in marks]
 
-    element = rf"\s*(?:{_STANDARD}|(?i:nan|null))\s*"
-    others = [
-        replace(_BOOLEAN, pattern="(?i:true|false|yes|no)"),
-        _ISO[0],
-        *_timestamps(),
-        Spelling("a list of numbers", rf"\[(?:{element}(?:,{element})*)?\]", _cast("DOUBLE[]")),
+
+def _sparing(numbers: list[Spelling], *, labels: bool) -> list[Spelling]:
+    """Keep the text of numbers that would lose digits. With `labels`, codes are those."""
+    exact = [
+        replace(each, unless=f"{_CODE}|{_PAST_A_DOUBLE}" if "DOUBLE" in each.value else _CODE)
+        for each in numbers
     ]
-    return [
-        Spelling("a number", _NOTHING, "CAST(NULL AS DOUBLE)"),
-        *_given_dates(date_format),
+    codes = [_verbatim("a number", r"\+?\d+(?:[eE]\d+)?")] if labels else []
+    return exact + [replace(each, keeps_text=True) for each in codes + numbers]
+
+
+@lru_cache
+def for_measuring(conventions: Conventions, metric: str, *, required: bool) -> list[Spelling]:
+    """List the spellings of a column that is measured, from strict to liberal.
+
+    Text has the same value whether or not its column is `required` to have values. If it is not,
+    the list ends in `TEXT`, and a spelling whose value says less than its text keeps that text.
+    """
+    numbers, times = _numbers(conventions), _timestamps()
+    yes_or_no = replace(_BOOLEAN, pattern="(?i:true|false|yes|no)")
+    if not required:
+        numbers = _sparing(numbers, labels=metric in LABEL_METRICS)
+        times = [_UTC_TIME] + [
+            replace(each, keeps_text="zone" in each.noun or bool(each.warning)) for each in times
+        ]
+        yes_or_no = replace(yes_or_no, keeps_text=True)
+    values = [
+        *_given_dates(conventions.date_format),
+        *([_BITS] if metric == "jaccard" else []),
         *numbers,
-        *others,
-        *(_guessed_dates() if date_format is None else []),
+        _BOOLEAN,
+        yes_or_no,
+        _ISO[0],
+        *times,
+        *_DURATIONS,
+        *_VECTORS,
+        *(_guessed_dates() if conventions.date_format is None else []),
+        *([TAGS] if metric in ("gower", "jaccard") else []),
     ]
+    values = _HASHES if metric == "bits" else values
+    if required:
+        return [Spelling("a number", _NOTHING, "CAST(NULL AS DOUBLE)"), *values]
+    return [_ALL_MISSING, *values, TEXT]
 
 
 @lru_cache
 def for_keeping(
-    *,
-    marks: str,
-    doubt_points: bool,
-    date_format: str | None,
-    labels: bool,
-    strings: bool,
-    tags: bool,
+    conventions: Conventions, *, labels: bool, strings: bool, tags: bool
 ) -> list[Spelling]:
-    """List the spellings of any other column: those that lose nothing, then text.
+    """List the spellings of a column that is not measured: those that lose nothing, then text.
 
     Among `labels`, 1.1 and 1.10 must stay apart. `strings` are known not to be numbers. `tags` may
     be lists.
     """
-    numbers = [_BOOLEAN, Spelling("a number", r"0|-?[1-9]\d*", _cast("BIGINT", _DIGITS))]
-    if len(marks) > 1 and doubt_points:
+    marks, numbers = conventions.marks or ".", [_BOOLEAN, _INTEGER]
+    if len(marks) > 1 and conventions.doubt_points:
         numbers.append(_either_mark(marks, None))
-    for mark in marks if doubt_points or marks == "," else ".":
+    for mark in marks if conventions.doubt_points or marks == "," else ".":
         exact = f"CAST({_cast('DOUBLE')} AS VARCHAR) = {X}"
         numbers.append(replace(_lossless(mark), check=exact) if labels else _lossless(mark))
     return [
-        replace(TEXT, pattern=_NOTHING),  # A column of nothing but NA is Namibia.
+        _ALL_MISSING,
         *([] if strings else numbers),
-        *_given_dates(date_format),
+        *_given_dates(conventions.date_format),
         *_ISO,
-        Spelling("a time", rf"{_ISO_DATE}{_ISO_TIME}(?:Z|\+00(?::?00)?)", _cast("TIMESTAMPTZ")),
-        *([_WHOLE_NUMBERS, TAGS] if tags else []),
+        _UTC_TIME,
+        *([_WHOLE_NUMBERS, TAGS] if tags and not strings else []),
         TEXT,
     ]
+
+
+FLAGS = [_BOOLEAN, replace(_INTEGER, pattern="[01]"), _FLAG]
+"""The spellings of a column that marks rows."""

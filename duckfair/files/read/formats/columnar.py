@@ -237,7 +237,7 @@ def _takeable(kind: pa.DataType) -> pa.DataType:
 
 
 def _type_of_copy(kind: pa.DataType, column: Column, context: Context) -> pa.DataType:
-    measured = loose(column.name) in map(loose, [*context.roles.measured, *context.roles.mixed])
+    measured = context.roles.may_measure(column.name)
 
     def change(leaf: pa.DataType) -> pa.DataType:
         if arrow_types.is_wide_decimal(leaf):

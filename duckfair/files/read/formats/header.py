@@ -88,8 +88,5 @@ def check_present(own: Sequence[Column], columns: Sequence[Column], context: Con
             raise ArgumentError(
                 f"{context.name} has no column {absent[0]!r}; its header is {header}. {remedy}"
             )
-    elif any(
-        _FRACTION.fullmatch(name)
-        for name in (names if context.roles.every_column else context.roles.measured)
-    ):
+    elif any(_FRACTION.fullmatch(name) and context.roles.may_measure(name) for name in names):
         context.warnings.append(f"Took {header} for the names in {context.name}. {remedy}")

@@ -13,7 +13,15 @@ import duckdb
 
 from duckfair.errors import DataError
 from duckfair.files.arrow_types import clash
-from duckfair.files.read.context import Column, Content, Context, File, RawTable, find
+from duckfair.files.read.context import (
+    LABEL_METRICS,
+    Column,
+    Content,
+    Context,
+    File,
+    RawTable,
+    Role,
+)
 from duckfair.files.sql import literal, literals, one_row, reason
 
 Structure = Any
@@ -37,10 +45,10 @@ def read(files: Sequence[File], context: Context) -> RawTable:
         Column(f"k{at}", key.strip() or f"column{at}", Content.SCALARS): key
         for at, key in enumerate(outline, 1)
     }
-    measured, named, tags = (
-        {find(name, list(keys)) for name in names}
-        for names in (context.roles.measured, context.roles.named, context.roles.tags)
-    )
+    roles, metric = context.roles.assign(list(keys)), context.roles.metric
+    # Where numbers are required, `cells` reads a list as it would in CSV, and names a bad one.
+    required = (Role.SCORE,) if metric in LABEL_METRICS else (Role.SCORE, Role.DISTANCE)
+    sets = (Role.TAGS, Role.DISTANCE) if metric == "gower" else (Role.TAGS,)
     cells = {column: f"cells[{at}]" for at, column in enumerate(keys, 1)}
     pointers = literals(map(_pointer, outline))
     scan = (
@@ -49,7 +57,7 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     nested = {
         cells[column]: outline[key]
         for column, key in keys.items()
-        if column not in measured and not isinstance(outline[key], str)
+        if roles[column] not in required and not isinstance(outline[key], str)
     }
     typed = _regular(nested, scan, context)
 
@@ -58,11 +66,11 @@ def read(files: Sequence[File], context: Context) -> RawTable:
         value, structure, content = cells[column], outline[key], Content.SCALARS
         if value in typed:
             value, content = _transform(value, structure), Content.TYPED
-        elif value in nested and column in tags and isinstance(structure, list):
+        elif value in nested and roles[column] in sets and isinstance(structure, list):
             value, content = _transform(value, ["VARCHAR"]), Content.TYPED
         elif value in nested:
             content = Content.JSON
-        elif structure == _MIXED and column not in measured | named:
+        elif structure == _MIXED and roles[column] is Role.CARRIED:
             value = f"nullif(CAST(json_extract(json, {literal(_pointer(key))}) AS VARCHAR), 'null')"
             content = Content.JSON
         elif structure == "VARCHAR":

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
-from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
@@ -13,7 +13,8 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from duckfair.errors import DataError, listing, suggestion
 from duckfair.files.options import flag
-from duckfair.files.read.context import Context, File, RawTable, loose
+from duckfair.files.read.cells.spellings import unmistakably
+from duckfair.files.read.context import Content, Context, File, RawTable, loose
 from duckfair.files.read.formats import delimited, header
 
 # A cell's XML: what comes before its style, what comes after, and within that its number.
@@ -24,7 +25,12 @@ _STYLED_NUMBER = re.compile(
 
 def read(files: Sequence[File], context: Context) -> RawTable:
     """Describe the rows of one worksheet from each workbook."""
-    return delimited.combine([_read_one(file, context) for file in files])
+    raw = delimited.combine([_read_one(file, context) for file in files])
+    columns = [
+        replace(each, content=Content.SHEET) if context.roles.may_measure(each.name) else each
+        for each in raw.columns
+    ]
+    return replace(raw, columns=columns)
 
 
 def _read_one(file: File, context: Context) -> delimited.Part:
@@ -67,8 +73,7 @@ def _read_book(file: File, path: Path, context: Context) -> delimited.Part:
     with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
         sheet = _choose_sheet(book, file, context)
     line, names = header.take(_first_rows(sheet, context), file.name, context)
-    wanted = set(map(loose, context.roles.measured))
-    spellers = [_measurement if loose(name) in wanted else _text for name in names]
+    spellers = [_measurement if context.roles.may_measure(name) else _text for name in names]
     rows = (
         [spell(cell) for spell, cell in zip(spellers, row, strict=True)]
         for row in islice(_rows(sheet), 0 if context.options.header_row == 0 else line, None)
@@ -133,8 +138,4 @@ def _text(cell: object) -> str:
 
 
 def _measurement(cell: object) -> str:
-    """Spell 1.234 as 1234e-3, which means the same whatever mark the text cells near it use."""
-    if isinstance(cell, float) and not cell.is_integer():
-        sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-    return _text(cell)
+    return unmistakably(cell) if isinstance(cell, float) and cell % 1 > 0 else _text(cell)

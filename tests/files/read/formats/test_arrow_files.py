@@ -15,7 +15,7 @@ import pytest
 import duckfair
 from duckfair.errors import DataError
 from duckfair.files.options import ReadOptions
-from duckfair.files.read.context import Roles
+from duckfair.files.read.context import Role, Roles
 from duckfair.files.read.table import open_table
 
 WIDE = Decimal("1" * 45 + ".5")
@@ -91,7 +91,7 @@ def test_files_that_differ_get_the_widest_types(read_path, tmp_path):
 def test_rows_are_fetched_in_the_order_chosen_and_from_the_file_that_was_measured(tmp_path):
     path = tmp_path / "rows.arrow"
     path.write_bytes(packed(pa.table({"x": [0, 1, 2], "name": [*"abc"]})))
-    asked = {"roles": Roles(["x"]), "options": ReadOptions(), "origin": "#"}
+    asked = {"roles": Roles({Role.DISTANCE: ["x"]}), "options": ReadOptions(), "origin": "#"}
     with duckdb.connect() as con, open_table(con, str(path), **asked) as opened:
         chosen = con.sql(f"FROM {opened.table} WHERE x != 1 ORDER BY x DESC").to_arrow_table()
         assert opened.restore(chosen)[0]["name"].to_pylist() == ["c", "a"]

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 
+import duckfair
 from duckfair.errors import DataError
 
 RECORDS = [{"id": "12", "x": 1.5, "tags": ["a"]}, {"x": "NA", "a/b": {"c": 1}}]
@@ -77,6 +78,13 @@ def test_a_worksheet_is_found_behind_notes_and_a_title(read):
         "ok": [True, False],
     }
     assert "line 3" in result.warnings[0]
+
+
+def test_a_worksheets_fractions_survive_a_column_that_may_be_measured(tmp_path):
+    rows = [["x", "y", "note"], [1.234, "0,5", 2.5], [9.876, "1,5", "none yet"]]
+    (path := tmp_path / "rows.xlsx").write_bytes(workbook(Data=rows))
+    columns = duckfair.sample(path, k=2).rows.sort_by("x").to_pydict()
+    assert columns == {"x": [1.234, 9.876], "y": [0.5, 1.5], "note": ["2.5", "none yet"]}
 
 
 def test_sheet_chooses_among_likely_sheets(read):

@@ -1,0 +1,132 @@
+"""A file's column means the same whether or not it is named, and under every metric."""
+
+import json
+from datetime import date
+
+import pyarrow as pa
+import pytest
+
+import duckfair
+
+pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
+
+# In each, the first two cells are `apart` and the others lie between them, or are missing.
+COLUMNS = {
+    "vectors": (["[9,9]", "[-3,-7]", "[0.1,0.1]", "[0.1, 0.11]"], 20),
+    "NumPy's vectors": (["[ 3. -4.]", "[-3.\n  4.]", "array([0., 1.], dtype=float32)", "NA"], 10),
+    "tuples": (["(3, 4)", "{0,0}", "[np.int64(1), np.float64(1.5)]"], 5),
+    "dates with points": (["13.01.2024", "02.03.2024", "01.02.2024", "?"], 49),
+    "dates, month first": (["1/13/2024", "3/2/2024", "2/1/2024"], 49),
+    "times with offsets": (["2024-01-01T06:00+06:00", "2024-01-03T00:00Z", "2024-01-02T00:00Z"], 2),
+    "thousands marks": (["5,758.08", "8.08", "1,200", "900"], 5750),
+    "decimal commas": (["1.000,5", "0,5", "7", "12,25"], 1000),
+    "signs and spaces": ([" +1.5", "-.5 ", "1e0", "0"], 2),
+    "error cells": (["30", "10", "#DIV/0!", "#VALUE!", "21"], 20),
+    "more digits than a double's": (["1.500000000000000000e+00", "5.000000000000000001e-01"], 1),
+    "durations": (["2 days 12:00:00", "-1 days +12:00:00", "1 day, 2:00:00", "0:30:00", "NaT"], 3),
+    "ISO durations": (["P1DT12H", "-PT720M", "PT0.5S"], 2),
+    "times of day": (["6:00 AM", "6:00:00 PM", "12:30 PM"], 0.5),
+}
+
+
+@pytest.fixture
+def save(tmp_path, written):
+    def save(cells, extension="csv"):
+        path = tmp_path / f"rows.{extension}"
+        path.write_bytes(
+            written(pa.table({"id": range(0, 2 * len(cells), 2), "x": cells}), extension)
+        )
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize(("cells", "apart"), COLUMNS.values(), ids=COLUMNS)
+def test_cells_have_one_meaning(save, cells, apart):
+    path = save(cells)
+    named = duckfair.sample(path, "x", k=2)
+    unnamed = duckfair.sample(path, k=2, metric="euclidean")
+    by_default = duckfair.sample(path, k=2, missing="skip")
+    assert named.diversity == unnamed.diversity == pytest.approx(apart)
+    for result in (named, unnamed, by_default):
+        assert sorted(result.rows["id"].to_pylist()) == [0, 2]
+        assert result.report.rows_skipped == named.report.rows_skipped
+
+
+@pytest.mark.parametrize("extension", ["jsonl", "xlsx"])
+def test_text_in_other_formats_has_one_meaning(save, extension):
+    path = save(["13.01.2024", "02.03.2024", "01.02.2024", "02.02.2024"], extension)
+    for columns in ("x", None):
+        chosen = duckfair.sample(path, columns, k=2, metric="gower").rows["x"].to_pylist()
+        assert sorted(chosen) == [date(2024, 1, 13), date(2024, 3, 2)]
+
+
+def test_json_numbers_among_strings_are_measured(tmp_path):
+    (path := tmp_path / "rows.json").write_text(json.dumps([{"x": x} for x in (1, "9", "NA", 4)]))
+    assert duckfair.sample(path, k=2, metric="euclidean").diversity == 8
+
+
+def test_hamming_counts_the_elements_of_a_vector(save):
+    assert (
+        duckfair.sample(save(["[1,0,1]", "[0, 1, 0]"]), "x", k=2, metric="hamming").diversity == 3
+    )
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["02134", "10001"],
+        ["00001111", "11110000"],
+        ["+4930123456", "+4930654321"],
+        ["12E3", "14E2"],
+        ["3.14159265358979323846", "2.5"],
+        ["yes", "no"],
+        ["2024-01-02T03:04:05+05:30", "2024-01-03T03:04:05+05:30"],
+        ["(40.7, -74.0)", "(41.8, -87.6)"],
+        ["(0, 10]", "(10, 20]"],
+        ["12:30", "9:15"],
+        [" a", "b "],
+    ],
+)
+def test_a_column_that_was_not_named_loses_nothing(save, cells):
+    result = duckfair.sample(save(cells), k=2)
+    assert sorted(result.rows["x"].to_pylist()) == sorted(cells)
+    assert not any("taken for text" in warning for warning in result.report.warnings)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["1", "2", "about 3", "4"], "'about 3' in data row 3, which is not a number"),
+        (["[1, 2]", "[3, x]", "[5, 6]"], "data row 2, which is not a list of numbers"),
+        (["01/02/2024", "03/04/2024"], "day first or month first.*date.format"),
+        (["1,234", "7"], "whole number or a fraction.*decimal"),
+        (["[1. 2. ... 9.]", "[2. 3. ... 8.]"], "cut short"),
+    ],
+)
+def test_what_is_refused_by_name_is_warned_of_otherwise(save, cells, message):
+    with pytest.raises(duckfair.DataError, match=message):
+        duckfair.sample(save(cells), "x", k=2)
+    with pytest.warns(duckfair.SampleWarning, match=f"{message}.*taken for text"):
+        duckfair.sample(save(cells), k=2)
+
+
+@pytest.mark.parametrize("metric", ["jaccard", "bits"])
+def test_strings_of_bits_keep_their_zeros(read, metric):
+    assert read("fp\n00001111\nNA\n11110000\n", ["fp"], metric=metric)["fp"] == [
+        "00001111",
+        None,
+        "11110000",
+    ]
+
+
+@pytest.mark.parametrize("hashes", [[2**64 - 1, 7], ["00ff", "1e10"]])
+def test_hashes_keep_every_bit(read, hashes):
+    assert read("h\n" + "\n".join(map(str, hashes)), ["h"], metric="bits")["h"] == hashes
+
+
+@pytest.mark.parametrize("marks", [["no", "Yes", ""], ["", "x", ""], ["0.0", " 1.0", "NA"]])
+def test_keep_takes_flags_as_people_write_them(tmp_path, marks):
+    (path := tmp_path / "rows.csv").write_text("x,old\n0,{}\n1,{}\n9,{}\n".format(*marks))
+    rows = duckfair.sample(path, "x", k=2, keep="old").rows.sort_by("x")
+    assert (rows["x"].to_pylist(), rows["old"][0].as_py()) == ([1, 9], marks[1])
