@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from urllib.parse import unquote_to_bytes
 
 from duckfair.errors import DataError
-from duckfair.files.options import INPUT_FORMATS
+from duckfair.files.options import GRID_FORMATS, INPUT_FORMATS
 
 STANDARD_INPUT = "-"
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -23,6 +23,39 @@ _EXTENSIONS = {f".{name}": name for name in INPUT_FORMATS} | {
 _READ_BY_DUCKDB = re.compile(r"(?i)\.parquet$|\.(csv|tsv|json|jsonl|ndjson)(\.gz|\.zst)?$")
 _URL = re.compile(r"(?i)[a-z][a-z0-9+]+://")
 _LIKE_A_PATH = re.compile(r'(?i)^-$|^[^"]*([/\\]|\.(xlsx|txt|gz|arrows?|feather|ipc)$)')
+
+# A lake's log says which rows of its files still count. Each is known by what its root holds.
+_LAKES = {
+    "_delta_log": ("Delta", "delta_scan"),
+    ".hoodie": ("Hudi", None),
+    "metadata/v[0-9]*.metadata.json": ("Iceberg", "iceberg_scan"),
+    "metadata/[0-9]*-*.metadata.json": ("Iceberg", "iceberg_scan"),
+    "snapshot/snapshot-[0-9]*": ("Paimon", None),
+    "delete_delta_[0-9]*": ("Hive ACID", None),
+}
+_EXPORT = "Export its rows as Parquet or CSV."
+_UNPACK = "Unpack it first. Only gzip is read as it is."
+# These would be taken for CSV in some unknown encoding. Each is known by its first bytes.
+_FOREIGN = {
+    rb"SQLite format 3\0": (
+        "a SQLite database",
+        "Export a table as CSV or Parquet, or sample a CTE over DuckDB's sqlite_scan.",
+    ),
+    rb".{8}DUCK..\0{6}": (
+        "a DuckDB database",
+        "Open it with duckfair.connect or `duckfair sql --database`, and name a table.",
+    ),
+    rb"ORC[\0-\x1f].*\0": ("an ORC file", _EXPORT),
+    rb"Obj\x01": ("an Avro file", _EXPORT),
+    rb"FEA1\0": ("a Feather 1 file", _EXPORT),
+    rb"\x89HDF": ("an HDF5 file", _EXPORT),
+    rb"\x80[\x02-\x05]": ("a Python pickle", _EXPORT),
+    rb"\x93NUMPY": ("a NumPy array", "Load it with numpy.load, and pass it to duckfair.select."),
+    rb"(RDX\d\n)?X\n\0\0\0": ("an R data file", _EXPORT),
+    rb"<stata_dta>|\$FL[23]@|\0{12}\xc2\xea\x81": ("a Stata, SPSS or SAS file", _EXPORT),
+    rb"\0\0\x27\x0a\0": ("a shapefile", "Export it as GeoParquet."),
+    rb"\x28\xb5\x2f\xfd|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf": ("a compressed file", _UNPACK),
+}
 
 
 @dataclass(frozen=True)
@@ -38,9 +71,20 @@ class Resolved:
 
 
 def resolve(pattern: str) -> Resolved:
-    """Find the files of a local path, glob or folder. A name that exists is never a glob.
+    """Find the files to read for a local path. Raises `DataError` if they are a lake table's."""
+    found = find_files(pattern)
+    if found.is_glob or found.is_folder:  # Whoever names one file means just its rows.
+        data = [path for path in found.files if format_of(path.name) not in GRID_FORMATS]
+        folders = {Path(os.path.realpath(folder)) for folder in {path.parent for path in data}}
+        for root in sorted({above for folder in folders for above in (folder, *folder.parents)}):
+            _refuse_lake(pattern, root)
+    return found
 
-    Markers such as `_SUCCESS` are passed over. Raises `DataError` for a Delta table.
+
+def find_files(pattern: str) -> Resolved:
+    """Find the files of a path, glob or folder. A name that exists is never a glob.
+
+    Markers such as `_SUCCESS` are passed over.
     """
     # Unlike pathlib, `os.path` and `glob` accept absolute patterns, overlong names and `~nobody`.
     pattern = os.path.expanduser(pattern)  # noqa: PTH111
@@ -55,6 +99,13 @@ def resolve(pattern: str) -> Resolved:
     inside = sorted({path for folder in matches for path in _walk(folder, set())})
     files = [path for path in inside if format_of(path.name)] or inside
     return Resolved(files, sorted(set(inside) - set(files)), is_glob, not is_glob, fixed)
+
+
+def refuse_foreign(name: str, start: bytes) -> None:
+    """Raise `DataError` if a file's first bytes are those of a format that is not read."""
+    for mark, (kind, remedy) in _FOREIGN.items():
+        if re.match(mark, start, re.DOTALL):
+            raise DataError(f"Cannot read {name}: it is {kind}. {remedy}")
 
 
 def is_local_path(text: str) -> bool:
@@ -102,6 +153,17 @@ def hive_values(path: Path) -> dict[str, str | None]:
     return {key: None if value == HIVE_NULL else _unquote(value) for key, value in values.items()}
 
 
+def _refuse_lake(pattern: str, root: Path) -> None:
+    for mark, (kind, reader) in _LAKES.items():
+        if glob.glob(mark, root_dir=root):  # noqa: PTH207 (it never raises)
+            export = f"Export the table as Parquet with a tool that reads {kind}."
+            remedy = f"Sample a CTE over DuckDB's {reader}({str(root)!r})." if reader else export
+            raise DataError(
+                f"{pattern!r} holds files of the {kind} table {str(root)!r}, in which rows may "
+                f"have been deleted or replaced. {remedy}"
+            )
+
+
 def _unquote(text: str) -> str:
     return unquote_to_bytes(os.fsencode(text)).decode(errors="replace")
 
@@ -114,11 +176,6 @@ def _is_marker(name: str) -> bool:
 def _walk(folder: Path, above: set[Path]) -> Iterator[Path]:
     if (real := folder.resolve()) in above:  # A link leads back to a folder that holds it.
         return
-    if (folder / "_delta_log").is_dir():
-        raise DataError(
-            f"{str(folder)!r} is a Delta table, whose files may hold deleted rows. Pass a DuckDB "
-            "view over delta_scan instead."
-        )
     for path in folder.iterdir():
         if _is_marker(path.name):
             continue

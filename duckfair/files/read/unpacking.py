@@ -70,6 +70,7 @@ def _unpack(name: str, found: Path, path: Path, context: Context) -> File:
             ) from error
     if not (start := _start(path)):
         raise DataError(f"Cannot read {name}: it is empty.")
+    paths.refuse_foreign(name, start)
     by_content = (kind for kind, marks in _FORMAT_MARKS.items() if start.startswith(marks))
     file_format = context.options.input_format or next(by_content, paths.format_of(found.name))
     if file_format in (None, *TEXT_FORMATS):

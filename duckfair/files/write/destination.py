@@ -9,7 +9,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from duckfair.errors import ArgumentError, DataError
-from duckfair.files.paths import STANDARD_INPUT, resolve
+from duckfair.files.paths import STANDARD_INPUT, find_files
 
 
 def check_destination(path: str, inputs: Sequence[str]) -> Path:
@@ -59,7 +59,7 @@ def atomic_path(path: str) -> Iterator[Path]:
 
 def _is_input(target: Path, pattern: str) -> bool:
     if pattern != STANDARD_INPUT:
-        return any(path.exists() and target.samefile(path) for path in resolve(pattern).files)
+        return any(path.exists() and target.samefile(path) for path in find_files(pattern).files)
     with suppress(OSError, ValueError):  # Standard input may be closed, or not a file.
         return os.path.samestat(target.stat(), os.fstat(sys.stdin.fileno()))
     return False

@@ -6,6 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import duckfair
+from checker import refused
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.write.destination import check_destination
 
@@ -88,11 +90,29 @@ def test_what_else_a_folder_holds_is_left_out_with_a_warning(read_path, tmp_path
     assert "README.md" in result.warnings[0]
 
 
-def test_a_delta_table_is_not_read_as_its_files(read_path, tmp_path):
-    save(tmp_path / "a.parquet", [1])
-    (tmp_path / "_delta_log").mkdir()
-    with pytest.raises(DataError, match="Delta table"):
-        read_path(tmp_path)
+@pytest.mark.parametrize("inner", ["", "/data", "/data/g=a", "/**/*.parquet"])
+@pytest.mark.parametrize(
+    ("kind", "log"),
+    [
+        ("Delta", "_delta_log/0.json"),
+        ("Hudi", ".hoodie/hoodie.properties"),
+        ("Iceberg", "metadata/00001-9c12.metadata.json"),
+    ],
+)
+def test_a_lake_table_is_not_read_as_its_files(tmp_path, kind, log, inner):
+    save(part := tmp_path / "data/g=a/part.parquet", [1])
+    save(tmp_path / log, [1], "jsonl")
+    with pytest.raises(DataError, match=f"the {kind} table"):
+        duckfair.sample(f"{tmp_path}{inner}", "x", k=1)
+    if not inner:
+        assert len(duckfair.sample(part, "x", k=1)) == 1
+
+
+def test_sql_refuses_a_lake_table_too(con, tmp_path):
+    save(tmp_path / "data/part.parquet", [1])
+    (tmp_path / ".hoodie").mkdir()
+    for path in ("data/", "*/*.parquet"):
+        refused(con, f"FROM fair_diverse_sample('{tmp_path}/{path}', 'x', k := 1)", "Hudi")
 
 
 def test_a_file_in_an_input_folder_is_never_written_over(tmp_path):

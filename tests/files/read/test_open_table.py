@@ -1,6 +1,10 @@
 """Paths, options, names, and what opening a file does to the user's connection."""
 
+import bz2
 import gzip
+import pickle
+import sqlite3
+from contextlib import closing
 import sys
 import tempfile
 from io import BytesIO, TextIOWrapper
@@ -8,6 +12,8 @@ from io import BytesIO, TextIOWrapper
 import duckdb
 import pyarrow as pa
 import pytest
+import numpy as np
+import duckfair
 
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.options import OUTPUT_FORMATS, ReadOptions
@@ -46,6 +52,18 @@ def test_a_name_that_exists_is_not_a_glob(read, tmp_path):
 def test_a_path_without_a_file_is_refused(read_path, tmp_path, name, message):
     with pytest.raises(DataError, match=message):
         read_path(tmp_path / name)
+
+
+def test_another_format_is_called_what_it_is(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "SQLite")) as database:
+        database.execute("CREATE TABLE t (x)")
+    duckdb.connect(tmp_path / "DuckDB").close()
+    np.save(tmp_path / "NumPy.npy", np.eye(2))
+    (tmp_path / "pickle").write_bytes(pickle.dumps([1]))
+    (tmp_path / "compressed.csv").write_bytes(bz2.compress(b"x\n1\n"))
+    for path in tmp_path.iterdir():
+        with pytest.raises(DataError, match=f"it is a .*{path.stem}"):
+            duckfair.sample(path, k=1)
 
 
 def test_names_match_despite_spaces_and_case(read):

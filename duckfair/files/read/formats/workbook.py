@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
-from zipfile import BadZipFile, ZipFile
+from zipfile import BadZipFile, ZipFile, is_zipfile
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
@@ -41,7 +41,10 @@ def _read_one(file: File, context: Context) -> delimited.Part:
         del context.warnings[warned:]
         return _read_book(file, _without_endless_durations(file.path, context), context)
     except (CalamineError, OverflowError, BadZipFile) as error:
-        raise DataError(f"Cannot read {file.name} as an Excel workbook: {error}.") from error
+        remedy = " If it is another kind of ZIP archive, unpack it." * is_zipfile(file.path)
+        raise DataError(
+            f"Cannot read {file.name} as an Excel workbook: {error}.{remedy}"
+        ) from error
 
 
 @contextmanager
