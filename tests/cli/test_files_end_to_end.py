@@ -1,6 +1,7 @@
 """What a file holds is what is measured, and what the command writes."""
 
 import json
+import struct
 from pathlib import Path
 
 import pyarrow as pa
@@ -110,3 +111,43 @@ def test_a_file_without_a_header_is_read_as_the_message_says(run):
     rows = "5.1,a\n4.9,b\n"
     assert "--header-row 0" in run("sample - --dist column1 -k 2", stdin=rows, status=2).stderr
     assert "5.1,a" in run("sample - --dist column1 -k 2 --header-row 0", stdin=rows).stdout
+
+
+def save_places(path, code=27700):
+    crs = {"type": "ProjectedCRS", "name": "A grid", "id": {"authority": "EPSG", "code": code}}
+    shape = {"encoding": "WKB", "geometry_types": ["Point"], "crs": crs, "bbox": [0, 0, 9, 9]}
+    geo = {"version": "1.1.0", "primary_column": "at", "columns": {"at": shape}}
+    x = pa.field("x", pa.int64(), metadata={"unit": "m"})
+    schema = pa.schema([x, ("at", pa.binary()), ("seen", pa.timestamp("ms", "Asia/Tokyo"))])
+    columns = [[0, 9], [struct.pack("<BIdd", 1, 1, x, x) for x in (0, 9)], [0, 1]]
+    pq.write_table(pa.table(columns, schema=schema.with_metadata({"geo": json.dumps(geo)})), path)
+    return crs
+
+
+@pytest.mark.parametrize(
+    "command", ["sample places.parquet --dist x -k 2", "sql 'FROM places.parquet'"]
+)
+def test_geoparquet_stays_geoparquet(run, command):
+    crs = save_places("places.parquet")
+    run(command, "-o", "out.parquet")
+    before, after = (pq.read_table(name).sort_by("x") for name in ("places.parquet", "out.parquet"))
+    geo = json.loads(after.schema.metadata[b"geo"])
+    assert (geo["primary_column"], geo["columns"]["at"]["crs"]) == ("at", crs)
+    assert after["at"].to_pylist() == before["at"].to_pylist()
+    assert "POINT (9 9)" in run(command).stdout
+
+
+def test_a_parquet_file_keeps_its_zones_and_notes(run):
+    save_places("places.parquet")
+    run("sample places.parquet --dist x -k 2 -o out.parquet")
+    schema = pq.read_schema("out.parquet")
+    assert (schema.field("x").metadata, schema.field("seen").type.tz) == (
+        {b"unit": b"m"},
+        "Asia/Tokyo",
+    )
+
+
+def test_files_in_two_coordinate_systems_are_not_mixed(run):
+    save_places("a.parquet")
+    save_places("b.parquet", code=3857)
+    assert "coordinate system" in run("sample *.parquet --dist x -k 2", status=2).stderr

@@ -164,6 +164,8 @@ class RawTable:
     record_width: int = 0
     """How many of the columns come from JSON records."""
     has_hive_keys: bool = False
+    schema: pa.Schema | None = None
+    """Has the metadata in which the files describe their columns, such as a geometry's CRS."""
 
 
 def excerpt(text: str) -> str:

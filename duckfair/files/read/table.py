@@ -12,7 +12,7 @@ import duckdb
 import pyarrow as pa
 
 from duckfair.errors import DataError
-from duckfair.files import arrow_types, paths, sql
+from duckfair.files import arrow_types, geometry, paths, sql
 from duckfair.files.arrow_types import Records
 from duckfair.files.options import GRID_FORMATS, ReadOptions
 from duckfair.files.read.cells.inference import Typed, infer
@@ -29,6 +29,8 @@ _READERS = {
     "arrow": columnar.read_arrow,
     "xlsx": workbook.read,
 }
+# Metadata under these keys is as true of a sample as of its file. That of pandas and Spark is not.
+_ABOUT_COLUMNS = (geometry.KEY, b"huggingface")
 
 
 @dataclass(frozen=True)
@@ -151,14 +153,20 @@ def _restore(
         taken = raw.originals(rows[origin])
         for at, field in enumerate(taken.schema):  # Hive keys and added columns come after these.
             rows = rows.set_column(at, field, taken.column(at))
+    notes = {field.name: field.metadata for field in raw.schema or () if field.metadata}
     for at, column in enumerate(columns):
         source = places.get(origin + column.key, at)
         field, values = rows.field(source).with_name(column.name), rows.column(source)
         if column.arrow_type is not None:
             field, values = field.with_type(column.arrow_type), values.cast(column.arrow_type)
+        if column.name in notes:
+            field = field.with_metadata(notes[column.name] | (field.metadata or {}))
         if column.content is Content.JSON:
             field = arrow_types.as_json(field)
         rows = rows.set_column(at, field, values)
+    metadata = (raw.schema and raw.schema.metadata) or {}
+    kept = {key: metadata[key] for key in _ABOUT_COLUMNS if key in metadata}
+    rows = rows.replace_schema_metadata(kept or None)
     return rows.select([at for at in range(rows.num_columns) if at not in places.values()]), records
 
 

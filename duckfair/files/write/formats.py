@@ -18,7 +18,7 @@ import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
 from duckfair.errors import DataError, LimitError
-from duckfair.files import arrow_types
+from duckfair.files import arrow_types, geometry
 from duckfair.files.arrow_types import Records
 from duckfair.files.sql import connect, distinct, identifier, literal, one_row, reason
 
@@ -40,7 +40,8 @@ _EXACT_NUMBER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(\d+,\
 
 def write_rows(rows: pa.Table, records: Records | None, path: Path, output_format: str) -> None:
     """Write a file, compressed if its name ends in `.gz`. JSON comes from `records`, if given."""
-    rows = rows.rename_columns(distinct(rows.column_names, key=str, first=1))
+    names = distinct(rows.column_names, key=str, first=1)
+    rows = rows.rename_columns(names).replace_schema_metadata(rows.schema.metadata)
     compress = path.suffix.lower() == ".gz"
     with TemporaryDirectory(prefix="duckfair-") as scratch, connect(Path(scratch)) as con:
         try:
@@ -165,7 +166,9 @@ def _write_parquet(con: duckdb.DuckDBPyConnection, rows: pa.Table, path: Path) -
     """Write through Arrow, which keeps names and types, unless only DuckDB knows one of them."""
     if not any(map(_is_duckdbs_own, arrow_types.within(pa.struct(rows.schema)))):
         columns = list(map(_for_arrow, rows.schema, rows.columns))
-        pq.write_table(pa.table(columns, rows.column_names), path)
+        fields = map(_field_for_arrow, rows.schema, columns)
+        schema = pa.schema(fields, (rows.schema.metadata or {}) | geometry.for_output(rows.schema))
+        pq.write_table(pa.table(columns, schema=schema), path)
         return
     names = map(identifier, distinct(rows.column_names, first=1))
     selection = ", ".join(
@@ -189,7 +192,7 @@ def _register(con: duckdb.DuckDBPyConnection, rows: pa.Table) -> dict[str, str]:
             ]
             marked = arrow_types.as_json(field.with_type(pa.string()))
             rows = rows.set_column(at, marked, pa.array(texts, pa.string()))
-    con.register("result", pa.table(rows.columns, [f"c{at}" for at in range(rows.num_columns)]))
+    con.register("result", rows.rename_columns([f"c{at}" for at in range(rows.num_columns)]))
     described = con.execute("DESCRIBE result").fetchall()
     return {
         column: _JSON_TEXT if arrow_types.is_json(field) else kind
@@ -233,6 +236,12 @@ def _for_arrow(field: pa.Field, column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_fixed_size_list(field.type) and column.null_count:
         return column.cast(pa.list_(field.type.value_field))  # Arrow could not read them back.
     return column
+
+
+def _field_for_arrow(field: pa.Field, column: pa.ChunkedArray) -> pa.Field:
+    return pa.field(
+        field.name, column.type, metadata=None if arrow_types.is_json(field) else field.metadata
+    )
 
 
 def _for_parquet(con: duckdb.DuckDBPyConnection, column: str, kind: str) -> str:

@@ -4,17 +4,17 @@ import bz2
 import gzip
 import pickle
 import sqlite3
-from contextlib import closing
 import sys
 import tempfile
+from contextlib import closing
 from io import BytesIO, TextIOWrapper
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 import pytest
-import numpy as np
-import duckfair
 
+import duckfair
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.options import OUTPUT_FORMATS, ReadOptions
 from duckfair.files.read.context import Role, Roles

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from duckfair.errors import DataError
-from duckfair.files import arrow_types, paths
+from duckfair.files import arrow_types, geometry, paths
 from duckfair.files.read.context import Column, Content, Context, File, RawTable, loose
 from duckfair.files.read.unpacking import ARROW_FILE_MARK
 from duckfair.files.sql import distinct, literal, one_row, reason
@@ -27,11 +27,12 @@ from duckfair.files.sql import distinct, literal, one_row, reason
 
 def read_parquet(files: Sequence[File], context: Context) -> RawTable:
     """Describe the rows of Parquet files, with the widest type that each column has in any."""
-    alike = _share_schema(files, context)
-    schemas = list(map(_parquet_schema, files[:1] if alike else files))
-    if any(map(_would_change, schemas)):
+    schemas = list(map(_parquet_schema, files))
+    _check_one_crs(files, schemas)
+    if any(map(_would_change, set(schemas))) or _needs_units(schemas, context):
         return read_arrow(files, context)
 
+    alike = _share_schema(files, context)
     own = {name.lower() for schema in schemas for name in schema.names}
     keys = dict.fromkeys(key for file in files for key in paths.hive_folders(file.found))
     wanted = [key for key in keys if key.lower() not in own]
@@ -39,15 +40,17 @@ def read_parquet(files: Sequence[File], context: Context) -> RawTable:
     glob = glob or _linked(files, wanted, context)
 
     scan = f"read_parquet({literal(glob)}, union_by_name = {not alike})"
-    # Parquet has no durations. Arrow stores their counts, and notes the unit beside them.
-    durations = {f.name: f.type for f in schemas[0] if alike and pa.types.is_duration(f.type)}
+    # DuckDB drops a duration's unit and a timestamp's zone, which Arrow notes beside the values.
+    noted = {f.name: f.type for f in schemas[0] if alike and _is_noted(f.type)}
     described = context.con.execute(f"DESCRIBE FROM {scan}").fetchall()
     columns = [
-        Column(f"k{at}", n, Content.JSON if kind == "JSON" else Content.TYPED, durations.get(n))
+        Column(f"k{at}", n, Content.JSON if kind == "JSON" else Content.TYPED, noted.get(n))
         for at, (n, kind, *_) in enumerate(described)
     ]
     query = f"FROM {scan} AS file({', '.join(column.key for column in columns)})"
-    return RawTable(query, columns, glob=glob if alike else None, has_hive_keys=True)
+    return RawTable(
+        query, columns, glob=glob if alike else None, has_hive_keys=True, schema=schemas[0]
+    )
 
 
 def _share_schema(files: Sequence[File], context: Context) -> bool:
@@ -65,7 +68,7 @@ def _parquet_schema(file: File) -> pa.Schema:
     try:
         with _opened(file) as (schema, _):
             return schema
-    except DataError:  # DuckDB has read its footer, so it has a type that only DuckDB knows.
+    except DataError:  # DuckDB may know a type that Arrow does not, or will say what is wrong.
         return pa.schema([])
 
 
@@ -73,6 +76,35 @@ def _would_change(schema: pa.Schema) -> bool:
     """Tell whether DuckDB would rename a column or round a value."""
     kinds = arrow_types.within(pa.struct(schema))
     return arrow_types.has_clash(pa.struct(schema)) or any(map(arrow_types.is_rounded, kinds))
+
+
+def _is_noted(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_duration(kind) or (pa.types.is_timestamp(kind) and kind.tz))
+
+
+def _needs_units(schemas: Sequence[pa.Schema], context: Context) -> bool:
+    """Tell whether it matters that DuckDB reads a duration as a count of unknown units."""
+    durations = {(f.name, f.type) for each in schemas for f in each if _has_duration(f.type)}
+    return any(
+        context.roles.may_measure(name) or pa.types.is_nested(kind) or len(set(schemas)) > 1
+        for name, kind in durations
+    )
+
+
+def _has_duration(kind: pa.DataType) -> bool:
+    return any(map(pa.types.is_duration, arrow_types.within(kind)))
+
+
+def _check_one_crs(files: Sequence[File], schemas: Sequence[pa.Schema]) -> None:
+    seen: dict[str, tuple[File, object]] = {}
+    for file, schema in zip(files, schemas, strict=True):
+        for name, column in geometry.described(schema).get("columns", {}).items():
+            first, crs = seen.setdefault(name, (file, geometry.crs_of(column)))
+            if crs != geometry.crs_of(column):
+                raise DataError(
+                    f"Column {name!r} has one coordinate system in {first.name} and another in "
+                    f"{file.name}. Reproject them to one, or narrow the glob."
+                )
 
 
 def _plain_glob(files: Sequence[File], context: Context) -> str | None:
@@ -127,12 +159,12 @@ def read_arrow(files: Sequence[File], context: Context) -> RawTable:
     with pq.ParquetWriter(path, schema, use_dictionary=False, write_statistics=False) as writer:
         for number, start, batch in originals.batches():
             places = np.arange(start, start + len(batch))
-            own = [batch.column(at).cast(field.type) for at, field in copied.items()]
+            own = [_copy(batch.column(at), field.type) for at, field in copied.items()]
             numbers = np.full(len(batch), number, np.int32)
             writer.write_table(pa.table([*own, numbers, places], schema=schema))
     blanks = "".join(f", NULL AS {c.key}" for at, c in enumerate(columns) if at not in copied)
     query = f"SELECT *{blanks} FROM read_parquet({literal(path)}, hive_partitioning = false)"
-    return RawTable(query, columns, originals=originals.take)
+    return RawTable(query, columns, originals=originals.take, schema=originals.schema)
 
 
 @dataclass(frozen=True)
@@ -150,9 +182,11 @@ class _Originals:
             with _opened(file) as (schema, _):
                 types = (arrow_types.mapped(kind, _takeable) for kind in schema.types)
                 fields = zip(schema, _names(schema), types, strict=True)
-                schemas.append(pa.schema(f.with_name(n).with_type(t) for f, n, t in fields))
+                takeable = (f.with_name(n).with_type(t) for f, n, t in fields)
+                schemas.append(pa.schema(takeable, schema.metadata))
         merged = pa.unify_schemas(schemas, promote_options="permissive")
-        return _Originals(files, versions, pa.schema(f.with_nullable(True) for f in merged))
+        nullable = (field.with_nullable(True) for field in merged)
+        return _Originals(files, versions, pa.schema(nullable, merged.metadata))
 
     def batches(self) -> Iterator[tuple[int, int, pa.RecordBatch]]:
         """Yield each batch after its file's number and the position of its first row."""
@@ -236,8 +270,17 @@ def _takeable(kind: pa.DataType) -> pa.DataType:
     return pa.large_binary() if pa.types.is_binary_view(kind) else kind
 
 
+def _copy(values: pa.Array, kind: pa.DataType) -> pa.Array:
+    if pa.types.is_duration(values.type) and pa.types.is_floating(kind):
+        ticks = values.cast(pa.int64()).cast(kind, safe=False)
+        return pc.divide(ticks, np.timedelta64(1, "D") / np.timedelta64(1, values.type.unit))
+    return values.cast(kind)
+
+
 def _type_of_copy(kind: pa.DataType, column: Column, context: Context) -> pa.DataType:
     measured = context.roles.may_measure(column.name)
+    if measured and pa.types.is_duration(kind):  # It is measured in days, like a date.
+        return pa.float64()
 
     def change(leaf: pa.DataType) -> pa.DataType:
         if arrow_types.is_wide_decimal(leaf):

@@ -1,6 +1,7 @@
 """Arrow IPC files, and Parquet files that DuckDB would change, come back as they are."""
 
 import json
+from datetime import timedelta
 from decimal import Decimal
 from io import BytesIO
 
@@ -49,6 +50,16 @@ def test_every_value_and_type_comes_back(read, new):
 def test_a_parquet_duration_keeps_its_unit(read):
     rows = ROWS.select(["wait"])
     assert read(packed(rows, pq.ParquetWriter), name="rows.parquet").table.equals(rows)
+
+
+@pytest.mark.parametrize("new", [pa.ipc.new_file, pq.ParquetWriter])
+def test_durations_are_measured_in_days_whatever_each_files_unit(tmp_path, new):
+    waits = [timedelta(days=1), timedelta(days=3)]
+    for x, (wait, unit) in enumerate(zip(waits, ["s", "us"], strict=True)):
+        rows = pa.table({"x": [x], "wait": pa.array([wait], pa.duration(unit))})
+        (tmp_path / unit).write_bytes(packed(rows, new))
+    assert duckfair.sample(tmp_path, "wait", k=2).diversity == 2
+    assert sorted(duckfair.sample(tmp_path, "x", k=2).rows["wait"].to_pylist()) == waits
 
 
 def test_the_writers_keep_what_duckdb_would_change(written):
