@@ -16,9 +16,9 @@ import pyarrow as pa
 
 from duckfair.errors import DataError, listing
 from duckfair.files.options import ReadOptions
+from duckfair.request.column_types import TEXT
 from duckfair.request.request import Request
 
-LABEL_METRICS = ("gower", "hamming")  # These compare text that spells no value.
 CHUNK_BYTES = 1 << 20  # Copying this much at a time hides the cost of each call.
 _MOST_QUOTED = 60  # Characters: enough to find the place, and less than a line.
 
@@ -64,7 +64,7 @@ class Roles:
         """Give each column one role. Of several, it gets the first in `Role`."""
         roles: dict[Column | None, Role] = {}
         order = list(Role)
-        if self.metric in LABEL_METRICS:  # Labels will do, and numbers could merge two groups.
+        if TEXT.suits(self.metric):  # Labels will do, and numbers could merge two groups.
             order.sort(key=lambda role: role is Role.DISTANCE)
         for role in order:
             for name in self.named.get(role, ()):

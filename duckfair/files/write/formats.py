@@ -21,6 +21,7 @@ from duckfair.errors import DataError, LimitError
 from duckfair.files import arrow_types, geometry
 from duckfair.files.arrow_types import Records
 from duckfair.files.sql import connect, distinct, identifier, literal, one_row, reason
+from duckfair.request.column_types import EXACT_NUMBERS
 
 _GZIP_LEVEL = 6  # This is gzip's own default. Python's 9 is much slower and hardly smaller.
 _LINES_AT_ONCE = 10_000  # So many fit in memory as Python strings, however long the result.
@@ -35,7 +36,6 @@ _MOST_CHARACTERS = 32_767
 _MOST_DIGITS = 15
 _FIRST_DAY = datetime(1900, 3, 1)  # Excel has no earlier year, and believes in 29 February 1900.
 _DATE_FORMATS = {"DATE": "yyyy-mm-dd", "TIMESTAMP": "yyyy-mm-dd hh:mm:ss"}
-_EXACT_NUMBER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(\d+,\d+\)")
 
 
 def write_rows(rows: pa.Table, records: Records | None, path: Path, output_format: str) -> None:
@@ -109,7 +109,7 @@ def _native(text: str, kind: str) -> bool | float | datetime | None:
         return text == "true"
     if kind in ("FLOAT", "DOUBLE"):
         return float(text) if math.isfinite(float(text)) else None
-    if _EXACT_NUMBER.fullmatch(kind):
+    if re.fullmatch(EXACT_NUMBERS, kind):
         digits = Decimal(text.rstrip("0") if "." in text else text).as_tuple().digits
         return float(text) if len(digits) <= _MOST_DIGITS else None
     if kind in _DATE_FORMATS:

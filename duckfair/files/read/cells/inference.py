@@ -17,7 +17,6 @@ from duckfair.files.options import flag
 from duckfair.files.read.cells import spellings
 from duckfair.files.read.cells.spellings import TAGS, TEXT, WHITE_SPACE, Conventions, Spelling
 from duckfair.files.read.context import (
-    LABEL_METRICS,
     Column,
     Content,
     Context,
@@ -26,6 +25,7 @@ from duckfair.files.read.context import (
     excerpt,
 )
 from duckfair.files.sql import literal, one_row, reason
+from duckfair.request import column_types
 
 _SAMPLE_ROWS = 100  # Only speed depends on it: each wrong first guess costs one more pass.
 # Text was probably meant as values if they fit all but this share of its sample. Ticket numbers
@@ -182,7 +182,7 @@ def _candidates(
     if role is Role.SCORE:
         return spellings.for_measuring(conventions, "euclidean", required=True)
     if role.is_measured:
-        required = role is Role.DISTANCE and metric not in LABEL_METRICS
+        required = role is Role.DISTANCE and not column_types.TEXT.suits(metric)
         return spellings.for_measuring(conventions, metric, required=required)
     if role is Role.FLAG:
         return spellings.FLAGS

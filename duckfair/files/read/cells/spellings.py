@@ -10,8 +10,8 @@ from decimal import Decimal
 from functools import lru_cache
 
 from duckfair.files.options import flag
-from duckfair.files.read.context import LABEL_METRICS
 from duckfair.files.sql import literal, literals
+from duckfair.request import column_types
 
 # This stands for the column in the SQL below. No option value can hold it: SQL has no NUL.
 X = "\0"
@@ -403,7 +403,7 @@ def for_measuring(conventions: Conventions, metric: str, *, required: bool) -> l
     numbers, times = _numbers(conventions), _timestamps()
     yes_or_no = replace(_BOOLEAN, pattern="(?i:true|false|yes|no)")
     if not required:
-        numbers = _sparing(numbers, labels=metric in LABEL_METRICS)
+        numbers = _sparing(numbers, labels=column_types.TEXT.suits(metric))
         times = [_UTC_TIME] + [
             replace(each, keeps_text="zone" in each.noun or bool(each.warning)) for each in times
         ]
@@ -419,7 +419,7 @@ def for_measuring(conventions: Conventions, metric: str, *, required: bool) -> l
         *_DURATIONS,
         *_VECTORS,
         *(_guessed_dates() if conventions.date_format is None else []),
-        *([TAGS] if metric in ("gower", "jaccard") else []),
+        *([TAGS] if column_types.SET.suits(metric) else []),
     ]
     values = _HASHES if metric == "bits" else values
     if required:

@@ -14,7 +14,6 @@ import duckdb
 from duckfair.errors import DataError
 from duckfair.files.arrow_types import clash
 from duckfair.files.read.context import (
-    LABEL_METRICS,
     Column,
     Content,
     Context,
@@ -23,6 +22,7 @@ from duckfair.files.read.context import (
     Role,
 )
 from duckfair.files.sql import literal, literals, one_row, reason
+from duckfair.request.column_types import SET, TEXT
 
 Structure = Any
 """DuckDB's outline of JSON values: a type's name, or a list or dict of outlines."""
@@ -47,8 +47,8 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     }
     roles, metric = context.roles.assign(list(keys)), context.roles.metric
     # Where numbers are required, `cells` reads a list as it would in CSV, and names a bad one.
-    required = (Role.SCORE,) if metric in LABEL_METRICS else (Role.SCORE, Role.DISTANCE)
-    sets = (Role.TAGS, Role.DISTANCE) if metric == "gower" else (Role.TAGS,)
+    required = (Role.SCORE,) if TEXT.suits(metric) else (Role.SCORE, Role.DISTANCE)
+    sets = (Role.TAGS, Role.DISTANCE) if SET.suits(metric) else (Role.TAGS,)
     cells = {column: f"cells[{at}]" for at, column in enumerate(keys, 1)}
     pointers = literals(map(_pointer, outline))
     scan = (
