@@ -21,7 +21,7 @@ from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.columns.schema import Schema
 from duckfair.engine.execute import unreadable
 from duckfair.engine.plan.fetching import FILE_SHIFT
-from duckfair.engine.sources.source import Files, describe, renamed_in
+from duckfair.engine.sources.source import Files, describe, in_days, renamed_in
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.paths import duckdb_reader, resolve
@@ -80,6 +80,7 @@ class Survey:
             types = describe(con, first.table())
             with suppress(OSError):  # It is not on a disk.
                 renamed = renamed_in(Path(found[0]))
+                request = in_days(request, list(map(Path, found)))
             request = request.renamed(renamed)
             _check_addressable(types)
             decoder = wildcard.decoder_for(request, types)

@@ -44,8 +44,7 @@ def duckfair_plan(
     try:
         table = values.identifier("table", arguments["table"])
         request = Request.parse(task, arguments)
-        source, renamed = locate(table) if may_look else (Source(table), {})
-        request = request.renamed(renamed)
+        source, request = locate(table, request) if may_look else (Source(table), request)
         return plan(request, catalog.informed(source, plan_json), owner, interrupts.ends_query())
     except Error as error:
         # Raised while binding, before the caller's query can miss a column of the result.

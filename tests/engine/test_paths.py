@@ -107,3 +107,10 @@ def test_half_floats_and_zoned_nanoseconds_are_measured(con, write):
     write("a.parquet", v=halves, t=times)
     assert report(con, "'a.parquet', 'v', k := 2")["diversity"] == 5
     assert report(con, "'a.parquet', 't', k := 2")["diversity"] == 0.5
+
+
+def test_durations_are_measured_in_days_or_refused(con, write):
+    write("a.parquet", x=[0, 4], wait=pa.array([0, 3 * 86_400_000], pa.duration("ms")))
+    assert report(con, "'a.parquet', ['x', 'wait'], k := 2")["diversity"] == pytest.approx(5)
+    write("b.parquet", x=[1], wait=pa.array([1], pa.duration("s")))
+    refused(con, "FROM fair_diverse_sample('*.parquet', 'x', k := 2)", "wait in different units")

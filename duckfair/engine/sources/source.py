@@ -1,8 +1,9 @@
 """What a name or a path stands for, and how a plan reads it.
 
-DuckDB reads a path well enough by itself, but for four things: it reads no folder, takes a file's
-own name for a glob, lets a folder `x=5` replace the file's column `x`, and renames one of two
-columns that differ only in case. `locate` looks at a local path for these before the plan is bound.
+DuckDB reads a path well enough by itself, but for five things: it reads no folder, takes a file's
+own name for a glob, lets a folder `x=5` replace the file's column `x`, renames one of two columns
+that differ only in case, and drops a duration's unit. `locate` looks at a local path for these
+before the plan is bound.
 """
 
 import glob
@@ -11,8 +12,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
@@ -20,6 +23,7 @@ from duckfair.engine.sources import names
 from duckfair.engine.template import by_name, fill, identifier, to_sql
 from duckfair.errors import DataError, listing
 from duckfair.files.paths import duckdb_reader, format_of, hive_folders, resolve
+from duckfair.request.request import Request
 from duckfair.request.values import fold
 
 _ESCAPED = re.compile(r"\[[\[*?]]")
@@ -100,10 +104,10 @@ class Source:
         return self.files.table() if self.files else names.table(self.text)
 
 
-def locate(text: str) -> tuple[Source, dict[str, str]]:
-    """Return how to read `text`, and DuckDB's name for each column that it renames."""
+def locate(text: str, request: Request) -> tuple[Source, Request]:
+    """Return how to read `text`, and the request in terms of the columns as DuckDB reads them."""
     if names.is_name(text) and not (format_of(text) or duckdb_reader(text)):
-        return Source(text), {}
+        return Source(text), request
     found, files = resolve(text), None
     if format_of(text) == "arrow" and found.files:
         raise DataError(
@@ -114,17 +118,18 @@ def locate(text: str) -> tuple[Source, dict[str, str]]:
     if is_folder:
         _check_one_format(text, found.files)
     elif not (found.files and duckdb_reader(text)):
-        return Source(text), {}
+        return Source(text), request
     if is_folder or (glob.has_magic(text) and not found.is_glob):
         files = Files(tuple(glob.escape(str(path)) for path in found.files))
     path = found.files[0]
     renamed: dict[str, str] = {}
     with suppress(duckdb.Error, pa.ArrowException, OSError):  # The plan will say what is wrong.
         renamed = renamed_in(path)
+        request = in_days(request, found.files)
         if hive_folders(path) and _shadows(path, _own_names(path)):
             with duckdb.connect() as con:
                 files = (files or Files((text,))).with_keys(con, path)
-    return Source(text, files), renamed
+    return Source(text, files), request.renamed(renamed)
 
 
 def _check_one_format(folder: str, found: Sequence[Path]) -> None:
@@ -134,6 +139,47 @@ def _check_one_format(folder: str, found: Sequence[Path]) -> None:
             f"table: the folder {folder!r} holds {listing(sorted(formats)) or 'no'} files. It must "
             "hold Parquet, CSV or JSON files, of one kind; or give a glob for those that you mean."
         )
+
+
+def in_days(request: Request, files: Sequence[Path]) -> Request:
+    """Weigh the durations in Parquet files so that they are measured in days, as a frame's are.
+
+    DuckDB reads one as a bare count. Raises `DataError` where a weight cannot make up for that.
+    """
+    if duckdb_reader(files[0].name) != "parquet" or not (units := _duration_units(files[0])):
+        return request
+    remedy = "Pass the path to duckfair.sample without a client, which reads each file's unit."
+    if other := next((path for path in files[1:] if _duration_units(path) != units), None):
+        raise DataError(
+            f"table: {str(files[0])!r} and {str(other)!r} hold the durations "
+            f"{listing(list(units))} in different units. {remedy}"
+        )
+    options, names = request.options, list(map(fold, request.dist_cols))
+    is_gower = "metric" in request.left_open or options.metric == "gower"
+    if is_gower or options.scale != "none" or options.metric in ("hamming", "jaccard", "haversine"):
+        return request  # The unit changes no distance.
+    if request.every_column:
+        raise DataError(
+            f"dist_cols: {listing(list(units))} holds durations, which can be measured in days "
+            "only if the columns are named. Name them, or set scale to 'zscore'."
+        )
+    days = {fold(name): np.timedelta64(1, units[name]) / np.timedelta64(1, "D") for name in units}
+    if not days.keys() & set(names):
+        return request
+    pairs = zip(names, options.weights or [1.0] * len(names), strict=True)
+    weights = tuple(float(weight * days.get(name, 1)) for name, weight in pairs)
+    return replace(request, options=replace(options, weights=weights))
+
+
+def _duration_units(path: Path) -> dict[str, Any]:
+    return {f.name: f.type.unit for f in _parquet_schema(path) if pa.types.is_duration(f.type)}
+
+
+def _parquet_schema(path: Path) -> pa.Schema:
+    import pyarrow.parquet
+
+    with pyarrow.parquet.ParquetFile(pa.OSFile(str(path))) as file:
+        return file.schema_arrow
 
 
 def renamed_in(path: Path) -> dict[str, str]:
@@ -164,10 +210,7 @@ def _own_names(path: Path) -> list[str]:
 def _written_names(path: Path) -> list[str]:
     """The names in a Parquet file's footer, or in a plain header line."""
     if duckdb_reader(path.name) == "parquet":
-        import pyarrow.parquet
-
-        with pyarrow.parquet.ParquetFile(pa.OSFile(str(path))) as file:
-            return list(file.schema_arrow.names)
+        return list(_parquet_schema(path).names)
     if path.suffix.lower() not in (".csv", ".tsv") or not path.is_file():
         return []
     with path.open(encoding="utf-8-sig", errors="replace") as lines:
