@@ -11,6 +11,7 @@ import duckdb
 
 import duckfair
 from duckfair.cli import notation
+from duckfair.cli.flags import in_flags
 from duckfair.cli.messages import interruptible, tell
 from duckfair.cli.output import Output
 from duckfair.engine.registration import empty_database
@@ -95,5 +96,5 @@ def _register_quotas(con: duckdb.DuckDBPyConnection, path: str, groups: Sequence
         rows = con.sql("FROM query_table(?)", params=[opened.table]).to_arrow_table()
         con.register("quota_table", portable(opened.restore(rows)[0]))
     for message in opened.warnings:
-        tell(f"Warning: {message}")
+        tell(f"Warning: {in_flags(message)}")
     return "quota_table"

@@ -26,7 +26,7 @@ def _add_choosing(name: str, task: Task, summary: str, example: str) -> None:
 
     @main.command(name, params=flags.for_choosing(task), help=text)
     def command(**given: Any) -> None:
-        with plain_messages(flags.SPELLINGS):
+        with plain_messages(flags.in_flags):
             from duckfair.cli.choosing import choose
 
             choose(task, given)
@@ -61,7 +61,7 @@ def sql(**given: Any) -> None:
     \b
       duckfair sql "FROM fair_diverse_sample('penguins.csv', 'body_mass_g', k := 5)"
     """
-    with plain_messages({}):
+    with plain_messages():
         from duckfair.cli.script import run_script
 
         run_script(**given)
@@ -74,7 +74,7 @@ def compile_() -> None:
     Run it once after installing, such as when you build an image. NUMBA_CACHE_DIR names another
     folder than the package's own.
     """
-    with plain_messages({}):
+    with plain_messages():
         from duckfair.cli.compiling import compile_kernels
 
         compile_kernels()

@@ -1,5 +1,6 @@
 """The flags of each command. Those for options are made from the options' own declarations."""
 
+import re
 from dataclasses import fields
 from typing import Any, get_args
 
@@ -10,19 +11,6 @@ from duckfair.files.options import OUTPUT_FORMATS, ReadOptions
 from duckfair.request import values
 from duckfair.request.options import DECLARED, Options, Task, options_of
 
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-SPELLINGS = {name: _flag(name) for name in (*DECLARED, "quotas", "scheduler")} | {
-    "table": "FILE",
-    "dist_cols": "--dist",
-    "group_cols": "--group",
-    "k": "-k",
-}
-"""What the command line calls each argument that the library's messages name."""
-
 _NAMES: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS", "type": parse_text}
 _NOTATIONS: dict[str, tuple[Any, str]] = {  # Any other option is read as its declared type.
     "keep": (parse_text, "COLUMN"),
@@ -31,6 +19,54 @@ _NOTATIONS: dict[str, tuple[Any, str]] = {  # Any other option is read as its de
     "memory_limit": (str, "SIZE"),
     "weights": (parse_numbers, "NUMBERS"),
 }
+
+_RENAMED = {"table": "FILE", "dist_cols": "--dist", "group_cols": "--group", "k": "-k"}
+_ARGUMENTS = [*DECLARED, *_RENAMED, "quotas", "scheduler"]
+_ANY = "|".join(_ARGUMENTS)
+_WITH_CHOICES = "|".join(["quotas", *(name for name in DECLARED if DECLARED[name].choices)])
+_NO_ENGLISH = "|".join(name for name in _ARGUMENTS if "_" in name or name == "k")
+# The ways in which the library's messages mention an argument. The last two alternatives pass
+# over what they quote from the user's data.
+_MENTION = re.compile(
+    rf"^(?P<subject>{_ANY})(?=[:,])"
+    rf"|\b(?P<verb>[Ss]et) (?P<set>{_ANY}) to\b"
+    rf"|\b(?P<assigned>{_ANY}) :=(?: true\b)?"
+    r"|\bread_options\['(?P<reading>\w+)'\](?: =)?"
+    rf"|\b(?P<chosen>(?i:{_WITH_CHOICES}))(?= ')"
+    rf"|(?<![\w-])(?P<bare>{_NO_ENGLISH})(?![\w-])"
+    r"""|(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|(?:columns|groups) are: .*"""
+)
+_IN_SQL = re.compile(r"\bCTE\b|CAST\b|\b[Cc]ast (?:it|a)\b|\blist_slice\b|\bgroup by lower")
+_ELSEWHERE = {
+    "use fair_k_center": "use `duckfair centers`",
+    "without a client": "without --scheduler",
+    "pass NULL for quotas": "leave out --quota and --quotas",
+    "--assign: true": "--assign: it",
+    "--overlap: true": "--overlap: it",
+}
+
+
+def in_flags(message: str) -> str:
+    """Reword a message of the library's for someone who typed flags.
+
+    >>> in_flags("k: column 'k' has ties. Lower k, use metric 'gower', or set shortfall to 'fill'.")
+    "-k: column 'k' has ties. Lower -k, use --metric 'gower', or give --shortfall 'fill'."
+    """
+
+    def reword(mention: re.Match[str]) -> str:
+        if mention.lastgroup is None:
+            return mention[0]
+        verb = {"Set": "Give ", "set": "give ", None: ""}[mention["verb"]]
+        return verb + _flag(mention[mention.lastgroup].lower())
+
+    message = _MENTION.sub(reword, message)
+    for phrase, ours in _ELSEWHERE.items():
+        message = message.replace(phrase, ours)
+    return f"{message} `duckfair sql` runs such SQL." if _IN_SQL.search(message) else message
+
+
+def _flag(name: str) -> str:
+    return _RENAMED.get(name) or "--" + name.replace("_", "-")
 
 
 def for_choosing(task: Task) -> list[Parameter]:

@@ -1,11 +1,10 @@
 """How a command talks and ends: standard error, Ctrl-C and the exit status."""
 
-import re
 import signal
 import socket
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
@@ -26,8 +25,8 @@ def tell(message: str) -> None:
 
 
 @contextmanager
-def plain_messages(spellings: Mapping[str, str]) -> Iterator[None]:
-    """Show warnings and errors with no traceback, and with arguments under their flags' names."""
+def plain_messages(reword: Callable[[str], str] = str) -> Iterator[None]:
+    """Show warnings and errors with no traceback or source line, after `reword`."""
     interrupted = False
 
     def interrupt(*_: object) -> NoReturn:
@@ -36,21 +35,20 @@ def plain_messages(spellings: Mapping[str, str]) -> Iterator[None]:
         interrupted = True
         raise KeyboardInterrupt
 
-    def respell(message: object) -> str:
-        return re.sub(r"^\w+(?=[:,])", lambda name: spellings.get(name[0], name[0]), str(message))
-
     previous = signal.signal(signal.SIGINT, interrupt)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", SampleWarning)
-            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {respell(message)}")
+            warnings.showwarning = lambda message, *_, **__: tell(
+                f"Warning: {reword(str(message))}"
+            )
             yield
     except BaseException as error:
         if interrupted:
             raise SystemExit(INTERRUPTED) from None
         if isinstance(error, BrokenPipeError) or not isinstance(error, Error | OSError):
             raise  # Click ends quietly on a closed pipe; anything else is a bug.
-        tell(f"Error: {respell(error)}")
+        tell(f"Error: {reword(str(error))}")
         raise SystemExit(MISTAKE) from None
     finally:
         signal.signal(signal.SIGINT, previous)

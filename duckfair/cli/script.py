@@ -8,11 +8,14 @@ from pathlib import Path
 
 import duckdb
 import pyarrow as pa
+import sqlglot
+from sqlglot import exp
 
 import duckfair
 from duckfair.cli.messages import interruptible, tell
 from duckfair.cli.output import Output
-from duckfair.errors import ArgumentError, Error
+from duckfair.engine.registration import FUNCTIONS, parameters
+from duckfair.errors import ArgumentError, Error, suggestion
 from duckfair.files.paths import format_of
 
 _STATUS = (["Count"], ["Success"])  # DuckDB 2 answers so to a statement that gives no rows.
@@ -50,13 +53,46 @@ def run_script(
 
 
 def _results(script: str, database: str, read_only: bool) -> Iterator[pa.Table]:
+    query = ""
     try:
         with interruptible(duckfair.connect(database, read_only=read_only)) as con:
             for statement in con.extract_statements(script):
+                query = statement.query
                 if (rows := _run(con, statement)) is not None:
                     yield rows
     except duckdb.Error as error:
-        raise Error(str(error).strip()) from error
+        if isinstance(error, duckdb.BinderException | duckdb.ConversionException):
+            _check_calls(query)
+        message = re.sub("^Invalid Input Error: ", "", str(error).strip())
+        raise Error(message.expandtabs(2)) from error
+
+
+def _check_calls(query: str) -> None:
+    """Name the mistake in a call of ours, where DuckDB would print the whole signature."""
+    try:
+        calls = list(sqlglot.parse_one(query, dialect="duckdb").find_all(exp.Anonymous))
+    except sqlglot.errors.SqlglotError:  # It lacks some of DuckDB's syntax.
+        return
+    for call in calls:
+        if (task := FUNCTIONS.get(function := call.name.lower())) is None:
+            continue
+        known = parameters(task)
+        given = [each for each in call.expressions if _is_by_name(each)]
+        for argument in given:
+            if (name := argument.this.name.lower()) not in known:
+                takers = [each for each, its in FUNCTIONS.items() if name in parameters(its)]
+                hint = f" It is for {', '.join(takers)}." if takers else suggestion(name, known)
+                hint = hint or f" Its arguments are {', '.join(known)}."
+                raise ArgumentError(f"{function} has no argument {name!r}.{hint}")
+            if isinstance(argument, exp.EQ):
+                raise ArgumentError(f"{name}: write {name} := {argument.expression.sql('duckdb')}.")
+        if given == call.expressions and "table" not in (each.this.name.lower() for each in given):
+            raise ArgumentError(f"table: it is missing. Give it first, as in {function}('t', ...).")
+
+
+def _is_by_name(argument: exp.Expr) -> bool:
+    is_pair = isinstance(argument, exp.PropertyEQ | exp.Kwarg | exp.EQ)
+    return is_pair and isinstance(argument.this, exp.Identifier | exp.Var | exp.Column)
 
 
 def _run(con: duckdb.DuckDBPyConnection, statement: duckdb.Statement) -> pa.Table | None:

@@ -92,13 +92,13 @@ class ReadOptions:
 
 
 def flag(option: str, *values: object) -> str:
-    """Spell an option, and the values to choose from, for both kinds of reader.
+    """Spell an option, and the values to choose from. The command line respells it as a flag.
 
     >>> flag("decimal", ".", ",")
-    "--decimal '.' or ',' (read_options decimal in Python)"
+    "read_options['decimal'] = '.' or ','"
     """
-    spelled = f"--{option.replace('_', '-')} {' or '.join(map(repr, values))}".rstrip()
-    return f"{spelled} (read_options {option} in Python)"
+    choices = " or ".join(map(repr, values))
+    return f"read_options[{option!r}]" + (f" = {choices}" if values else "")
 
 
 def _is_mark(text: str | None) -> bool:

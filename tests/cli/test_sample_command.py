@@ -108,7 +108,12 @@ def test_text_from_a_file_is_never_markup_or_a_control_sequence(run):
     [
         ("sample absent.csv --dist x -k 2", "absent.csv"),
         ("sample line.csv --dist y -k 2", "Error: --dist: "),
-        (LINE + "-k 12", "-k: 12 rows were asked for, but there are 11"),
+        (LINE + "-k 12", "but there are 11. Lower -k, or give --shortfall 'fill'."),
+        (LINE + "--group parity --min-per-group 3 -k 2", "but -k is 2. Raise -k"),
+        (LINE + "-k 2 --missing keep", "Use --metric 'gower'"),
+        (LINE + "-k 2 --assign", "Give --min-distance and no -k, or use `duckfair centers`"),
+        (LINE + "-k 2 --sheet 1", "Error: --sheet applies to xlsx only"),
+        ("sample line.csv --dist dist_cols -k 2", "no column 'dist_cols'"),
         (LINE + "-k two", "not a valid integer"),
         (LINE + "-k 2 --weights heavy", "not a list of numbers"),
         (LINE + "-k 2 --metric cosin", "Did you mean 'cosine'?"),

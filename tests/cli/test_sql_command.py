@@ -61,6 +61,28 @@ def test_a_mistake_gets_a_message_and_status_2(run, command, message):
     assert message in run(command, status=2).stderr
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("fair_diverse_sample('line.csv', 'x', k := 2, metrc := 'cosine')", "mean 'metric'?"),
+        ("Fair_K_Center('line.csv', groups => 'parity')", "mean 'group_cols'?"),
+        ("fair_k_center('line.csv', k := 2, score := 'x')", "It is for fair_diverse_sample"),
+        ("fair_diverse_sample('line.csv', 'x', k = 2)", "write k := 2"),
+        ("fair_diverse_sample(k := 2)", "table: it is missing"),
+    ],
+)
+def test_a_wrong_call_is_named_without_the_signature(run, call, message):
+    complaint = run("sql", f"SELECT 1; FROM {call}", status=2).stderr
+    assert message in complaint
+    assert len(complaint) < 120
+
+
+def test_a_warning_shows_none_of_our_code(run):
+    query = "WITH t AS (FROM unnest([1, NULL]) AS _(x)) FROM fair_diverse_sample('t', 'x', k := 1)"
+    [line] = run("sql", query).stderr.splitlines()
+    assert line.startswith("Warning: missing: skipped 1 of 2 rows")
+
+
 def test_values_that_plain_arrow_lacks_are_written_whole(run):
     top = 2**128 - 1
     query = (

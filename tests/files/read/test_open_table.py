@@ -93,12 +93,12 @@ def test_names_and_options_never_become_sql(read):
     ],
 )
 def test_a_bad_option_is_refused_by_name(options):
-    with pytest.raises(ArgumentError, match=f"read_options {next(iter(options))} in Python"):
+    with pytest.raises(ArgumentError, match=rf"^read_options\[{next(iter(options))!r}"):
         ReadOptions(**options)
 
 
 def test_an_option_for_another_format_is_refused(read):
-    with pytest.raises(ArgumentError, match=r"--sheet .* xlsx only"):
+    with pytest.raises(ArgumentError, match=r"'sheet'.* xlsx only"):
         read("x\n1\n", sheet="1")
 
 

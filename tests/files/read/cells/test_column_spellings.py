@@ -42,14 +42,14 @@ def test_a_measured_column_is_converted(read, cells, values):
     [
         (["1", "2", "about 3"], "'x' .* 'about 3' in data row 3, which is not a number"),
         (["1", "0x10"], "'0x10' .* not a number"),
-        (["1.5", "2.5", "3,5"], "'3,5' .*--decimal"),
+        (["1.5", "2.5", "3,5"], "'3,5' .*'decimal'"),
         (["2024-01-02", "2024-02-30"], "'2024-02-30' .* not a date"),
         (["25/12/2024", "26/12/2024", "12/27/2024"], "'12/27/2024' .* not a date"),
-        (["25/12/24"], "'25/12/24' .*--date-format"),
+        (["25/12/24"], "'25/12/24' .*'date_format'"),
         (["2024-01-02 03:04:05", "2024-01-02 03:04:05Z"], "05Z' in data row 2"),
         (["[1, 2]", "[1, x]"], r"'\[1, x\]' .* not a list of numbers"),
-        (["7", "1,234"], "'1,234' in data row 2, which could be .*--decimal"),
-        (["1852-08-30", "01/02/2024"], "'01/02/2024' in data row 2, .*--date-format"),
+        (["7", "1,234"], "'1,234' in data row 2, which could be .*'decimal'"),
+        (["1852-08-30", "01/02/2024"], "'01/02/2024' in data row 2, .*'date_format'"),
     ],
 )
 def test_a_wrong_or_ambiguous_measurement_is_named(read, cells, message):
@@ -59,7 +59,7 @@ def test_a_wrong_or_ambiguous_measurement_is_named(read, cells, message):
 
 def test_a_point_is_ambiguous_between_semicolons(read):
     content = column("1.234", "800", delimiter=";")
-    with pytest.raises(DataError, match="--decimal"):
+    with pytest.raises(DataError, match="'decimal'"):
         read(content, ["x"])
     assert read(content)["x"] == ["1.234", "800"]
     assert read(content, ["x"], decimal=",")["x"] == [1234, 800]
@@ -76,7 +76,7 @@ def test_date_format_settles_dates_and_spares_numbers(read):
     assert dates == [date(2024, 1, 2), date(1852, 8, 30)]
     result = read("day,n\n20240102,202412\n", ["day", "n"], date_format="%Y%m%d")
     assert result.columns == {"day": [date(2024, 1, 2)], "n": [202412]}
-    with pytest.raises(ArgumentError, match="--date-format"):
+    with pytest.raises(ArgumentError, match="'date_format'"):
         read(column("1"), date_format="%Y%Q")
 
 

@@ -89,7 +89,7 @@ def test_a_worksheets_fractions_survive_a_column_that_may_be_measured(tmp_path):
 
 def test_sheet_chooses_among_likely_sheets(read):
     content = workbook(North=[["x"], [1]], South=[["x"], [2]])
-    assert "--sheet" in read(content, ["x"]).warnings[0]
+    assert "'sheet'" in read(content, ["x"]).warnings[0]
     assert read(content, sheet="south")["x"] == read(content, sheet="2")["x"] == [2]
     with pytest.raises(DataError, match="Did you mean 'South'"):
         read(content, sheet="Suoth")
