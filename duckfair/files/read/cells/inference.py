@@ -5,8 +5,9 @@ joins the sample, and the column moves on to the next spelling that fits them al
 file takes one pass, and an odd value on its last line is never misread.
 """
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import duckdb
@@ -31,6 +32,9 @@ _SAMPLE_ROWS = 100  # Only speed depends on it: each wrong first guess costs one
 # Text was probably meant as values if they fit all but this share of its sample. Ticket numbers
 # and other ids that are only mostly digits stay below it.
 _MOST_ODD = 0.2
+# Amounts are not read, since a column may mix currencies, and 5% may stand for 5 or for 0.05.
+_DIGITS = r"\d[\d.,' ]*"
+_AMOUNT = re.compile(rf"-?[$€£¥₹] ?-?{_DIGITS}|-?{_DIGITS}\s?[$€£¥₹%-]|\([$€£¥₹]?{_DIGITS}\)")
 
 
 class Typed(NamedTuple):
@@ -106,7 +110,9 @@ class _Search:
 
     def complaint(self, value: str, spelling: Spelling) -> str:
         remedy = "Correct it, or write NA if it is missing."
-        if "date" in spelling.noun or sum(map(value.count, "/-")) == 2:
+        if _AMOUNT.fullmatch(value):
+            remedy = "Write plain numbers, with no unit and with any minus in front."
+        elif "date" in spelling.noun or sum(map(value.count, "/-")) == 2:
             remedy += f" For dates spelled another way, give {flag('date_format')}."
         elif (
             spelling.noun == "a number" and _has_marks(self.column) and "," in "".join(self.sample)
@@ -225,6 +231,9 @@ def _near_miss(search: _Search) -> str | None:
     """Describe a cell that keeps a column from being measured, if nearly all the others fit."""
     present = [value for value in search.sample if not spellings.is_missing(value)]
     most = min(max(1, int(_MOST_ODD * len(present))), len(present) - 2)
+    amounts = list(filter(_AMOUNT.fullmatch, present))
+    if amounts and all(re.fullmatch(f"-?{_DIGITS}", each) for each in {*present} - {*amounts}):
+        return search.complaint(amounts[0], replace(TEXT, noun="a number"))
     outcomes = [
         (search.misfits(spelling), spelling)
         for spelling in search.candidates[: search.place]

@@ -103,14 +103,15 @@ _CODE = r"0\d|\+\d{7,}$|\d+[eE]\d+$|\d{20,}$"
 _PAST_A_DOUBLE = r"-?\d{16,}$|.*[1-9](?:[.,]?\d){17}"
 
 
-def _number(mark: str) -> Spelling:
+def _number(mark: str, *, fractions: bool = True) -> Spelling:
     """Numbers with this decimal mark, and the other mark or a space between thousands."""
     other = ".,".replace(mark, "")
     lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_GROUPERS}]\d{{3}})+{lakhs})"
     size = rf"(?:(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}|(?i:inf|infinity))"
     marks = literal(f"{mark}{_MINUS}{other}{_GROUPERS}")
-    value = _cast("DOUBLE", f"translate({X}, {marks}, '.-')")
+    text = f"translate({_DIGITS}, {marks}, '.-')"
+    size, value = (size, _cast("DOUBLE", text)) if fractions else (whole, _cast("BIGINT", text))
     return Spelling("a number", f"[+{_MINUS}-]?{size}", value)
 
 
@@ -118,7 +119,7 @@ def _either_mark(marks: str, hint: str | None) -> Spelling:
     """Numbers such as 1,234, where the mark may as well separate thousands."""
     pattern = rf"[+{_MINUS}-]?(?:\d+|[1-9]\d{{0,2}}[{marks}]\d{{3}})"
     if hint:
-        return replace(_number(hint), pattern=pattern)
+        return replace(_number(hint, fractions=hint in marks), pattern=pattern)
     doubt = f"could be a whole number or a fraction. Give {flag('decimal', '.', ',')}."
     return Spelling("a number", pattern, X, doubt=doubt)
 
@@ -380,7 +381,7 @@ def _numbers(conventions: Conventions) -> list[Spelling]:
         numbers.append(Spelling("a number", _STANDARD, _cast("DOUBLE")))
     if len(marks) > 1:
         numbers.append(_either_mark(",", hint))
-    return numbers + [_number(mark) for mark in marks]
+    return numbers + [_number(mark, fractions=f) for mark in marks for f in (False, True)]
 
 
 def _sparing(numbers: list[Spelling], *, labels: bool) -> list[Spelling]:

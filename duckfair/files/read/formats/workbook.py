@@ -100,13 +100,19 @@ def _choose_sheet(book: CalamineWorkbook, file: File, context: Context) -> Calam
     if not merits:
         raise DataError(f"Cannot read {file.name}: it has no worksheet.")
     best = max(merits.values())
-    chosen, *others = [name for name in names if merits[name] == best]
+    likely = [name for name in names if merits[name] == best]
+    chosen, *others = sorted(likely, key=lambda name: _is_note(book.get_sheet_by_name(name)))
     if others and best >= 0:
         context.warnings.append(
             f"Read only the sheet {chosen!r} of {file.name}, not "
             f"{listing([repr(name) for name in others])}. To choose, give {flag('sheet')}."
         )
     return book.get_sheet_by_name(chosen)
+
+
+def _is_note(sheet: CalamineSheet) -> bool:
+    """Tell whether a sheet has less than a header and two rows of two columns."""
+    return sheet.width < 2 or sheet.height < 3
 
 
 def _merit(sheet: CalamineSheet, context: Context) -> int:

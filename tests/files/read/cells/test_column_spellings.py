@@ -66,6 +66,12 @@ def test_a_point_is_ambiguous_between_semicolons(read):
     assert read(content, ["x"], decimal=".")["x"] == [1.234, 800]
 
 
+def test_whole_numbers_with_thousands_marks_stay_whole(read):
+    result = read('a,b,c\n"1,234,567","1,234",0.5\n"-7",NA,1\n', ["a", "b", "c"])
+    assert (result["a"], result["b"]) == ([1_234_567, -7], [1234, None])
+    assert result.types["a"] == result.types["b"] == "BIGINT"
+
+
 def test_one_measured_column_settles_the_mark_of_another(read):
     assert read("x\ty\n1.234\t0,5\n", ["x", "y"])["x"] == [1234]
     assert read("x\ty\n1,234\t0.5\n", ["x", "y"])["x"] == [1234]

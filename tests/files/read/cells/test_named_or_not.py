@@ -100,6 +100,7 @@ def test_a_column_that_was_not_named_loses_nothing(save, cells):
         (["1", "2", "about 3", "4"], "'about 3' in data row 3, which is not a number"),
         (["[1, 2]", "[3, x]", "[5, 6]"], "data row 2, which is not a list of numbers"),
         (["01/02/2024", "03/04/2024"], "day first or month first.*date.format"),
+        (["$5", "$1,200.50", "($3)"], "data row 1, which is not a number. Write plain"),
         (["1,234", "7"], "whole number or a fraction.*decimal"),
         (["[1. 2. ... 9.]", "[2. 3. ... 8.]"], "cut short"),
     ],

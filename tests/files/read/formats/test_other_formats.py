@@ -82,8 +82,11 @@ def test_a_worksheet_is_found_behind_notes_and_a_title(read):
 
 def test_a_worksheets_fractions_survive_a_column_that_may_be_measured(tmp_path):
     rows = [["x", "y", "note"], [1.234, "0,5", 2.5], [9.876, "1,5", "none yet"]]
-    (path := tmp_path / "rows.xlsx").write_bytes(workbook(Data=rows))
-    columns = duckfair.sample(path, k=2).rows.sort_by("x").to_pydict()
+    (path := tmp_path / "rows.xlsx").write_bytes(
+        workbook(Notes=[["Read me"], ["first"]], Data=rows)
+    )
+    with pytest.warns(duckfair.SampleWarning, match="only the sheet 'Data'"):
+        columns = duckfair.sample(path, k=2).rows.sort_by("x").to_pydict()
     assert columns == {"x": [1.234, 9.876], "y": [0.5, 1.5], "note": ["2.5", "none yet"]}
 
 
