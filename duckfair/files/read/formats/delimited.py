@@ -71,6 +71,7 @@ class Layout:
     lines_above: int
     """The lines above the data. DuckDB is only given files that have at most one."""
     line_bytes: int = _LINE_BYTES
+    parallel: bool = True
 
     def scan(self, paths: Sequence[Path]) -> str:
         """Return SQL for a table with the columns c0, c1 and so on, and `file_index`."""
@@ -80,7 +81,7 @@ class Layout:
             f"read_csv({literals(paths)}, columns = {{{columns}}}, delim = {delimiter}, "
             f"header = {self.lines_above > 0}, quote = {quote}, escape = {quote}, "
             f"max_line_size = {self.line_bytes}, strict_mode = true, auto_detect = false, "
-            "compression = 'none', hive_partitioning = false)"
+            f"parallel = {self.parallel}, compression = 'none', hive_partitioning = false)"
         )
         if self.dialect.spaced:
             return f"(SELECT nullif(ltrim(COLUMNS(*), ' '), ''), file_index FROM {scan})"
@@ -273,13 +274,19 @@ def _survey(
 ) -> Part:
     """Parse the whole file, looking for what spreadsheets leave around a table."""
     counts = ", ".join(f"count(c{place})" for place in range(len(layout.names)))
-    has_empty_rows, totals, swallowed, *filled = one_row(
-        context.con,
-        f"SELECT bool_or({_is_empty(layout)}), "
-        f"count(*) FILTER (c0 >= 'G' AND lower(c0) IN {_TOTALS}), "
-        f"min({_swallowed_rows(len(layout.names), parsed_as)}), {counts} "
-        f"FROM {layout.scan([path])}",
-    )
+    try:
+        has_empty_rows, totals, swallowed, *filled = one_row(
+            context.con,
+            f"SELECT bool_or({_is_empty(layout)}), "
+            f"count(*) FILTER (c0 >= 'G' AND lower(c0) IN {_TOTALS}), "
+            f"min({_swallowed_rows(len(layout.names), parsed_as)}), {counts} "
+            f"FROM {layout.scan([path])}",
+        )
+    except duckdb.NotImplementedException:
+        if not layout.parallel:
+            raise
+        # A thread could not find a row's start among cells of many lines, such as NumPy's vectors.
+        return _survey(name, path, replace(layout, parallel=False), parsed_as, context)
     if swallowed is not None:
         context.warnings.append(
             f"A quoted cell of {name} runs over lines that look like rows of their own: "

@@ -91,6 +91,11 @@ def test_a_line_may_be_longer_than_duckdb_allows(read):
     assert read(f"a,b\n{'x' * 2_100_000},1\n")["a"] == ["x" * 2_100_000]
 
 
+def test_a_large_file_may_have_cells_of_many_lines(read):
+    cell = "line\n" * 1001
+    assert read("a\n" + f'"{cell}end"\n' * 1700)["a"] == [cell + "end"] * 1700
+
+
 def test_a_total_is_kept_with_a_warning(read):
     result = read(CLEAN + "Total,3.5\n", ["x"])
     assert result["x"] == [1.5, 2, 3.5]
