@@ -4,8 +4,13 @@ DuckDB replaces an exception's type on its way out of a query, so each message s
 names the argument, the value and the remedy.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Literal
+
+Language = Literal["sql", "python", "plain"]
+"""How a caller can change a table: in a query, in a frame, or, for a file, in no one way."""
 
 MOST_COLUMNS_LISTED = 20  # In a message: two lines or so.
 
@@ -70,3 +75,38 @@ def no_such_column(argument: str, name: object, columns: Sequence[str]) -> Argum
         f"{argument}: the table has no column {name!r}.{suggestion(str(name), columns)} "
         f"Its columns are: {listing(columns, MOST_COLUMNS_LISTED) or 'none'}."
     )
+
+
+class Advice(str):
+    """A message whose remedy has an example in code. It reads as SQL until it is `worded`."""
+
+    plain: str
+    python: str
+
+
+def advice(message: str, *, sql: str, python: str) -> Advice:
+    """End a message, which stops at its remedy, with an example in each language.
+
+    >>> worded(advice("x: make numbers of it", sql="TRY_CAST", python="float"), "python")
+    'x: make numbers of it, as with float.'
+    """
+    found = Advice(f"{message}, as with {sql} in a CTE.")
+    found.plain, found.python = f"{message}.", f"{message}, as with {python}."
+    return found
+
+
+def worded(message: str, language: Language) -> str:
+    if isinstance(message, Advice) and language != "sql":
+        return getattr(message, language)
+    if language == "python":
+        return message.replace("use fair_", "use duckfair.").replace("pass NULL", "pass None")
+    return str(message)
+
+
+@contextmanager
+def errors_worded(language: Language) -> Iterator[None]:
+    try:
+        yield
+    except Error as error:
+        error.args = (worded(error.args[0], language),)
+        raise

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from duckfair.api.points import as_groups, as_points, with_matching_keys
-from duckfair.api.results import Selection
-from duckfair.errors import QuotaError, SampleWarning
+from duckfair.api.results import Selection, warned
+from duckfair.errors import QuotaError, errors_worded
 from duckfair.pipeline.dispatch import outcome_of
 from duckfair.pipeline.encode import direct
 from duckfair.pipeline.encode.encoder import Encoder
@@ -69,7 +68,8 @@ def select(
     >>> sorted(r.indices.tolist()), r.diversity
     ([0, 3, 4], 4.0)
     """
-    return _select(locals())  # The signature is the one list of the arguments.
+    with errors_worded("python"):
+        return _select(locals())  # The signature is the one list of the arguments.
 
 
 def _select(given: Mapping[str, Any]) -> Selection:
@@ -106,9 +106,7 @@ def _select(given: Mapping[str, Any]) -> Selection:
             request, described, InMemory(batches), runner, budget, encoder=encoder, notes=notes
         )
         outcome = outcome_of(run)
-    for message in outcome.report.warnings:
-        warnings.warn(message, SampleWarning, stacklevel=3)
-    return Selection(outcome.listing.ids, outcome.report)
+    return Selection(outcome.listing.ids, warned(outcome.report, "python", stacklevel=3))
 
 
 def _numbers(
@@ -139,7 +137,8 @@ def farthest_first(
     [0, 4, 2]
     """
     metric = _METRIC("metric", metric)
-    given = as_points(points, metric)
+    with errors_worded("python"):
+        given = as_points(points, metric)
     given = given if metric in ("gower", "jaccard") else arrays.flattened(given, metric)
     count = len(given[0] if isinstance(given, list) else given)
     k, start = values.count("k", k), values.count("start", start)

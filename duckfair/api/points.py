@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from duckfair.api import columns
 from duckfair.api.excerpts import Spellings
 from duckfair.api.frames import as_frame
-from duckfair.engine.columns.arrow import read_column
+from duckfair.engine.columns.arrow import parse_vectors, read_column
 from duckfair.errors import DataError
 from duckfair.files import arrow_types
 from duckfair.pipeline.read import arrays
@@ -38,6 +38,8 @@ def as_points(points: Any, metric: str) -> arrays.Points:
             parts = list(parts.reshape(len(parts), -1).astype(object).T)
         elif metric == "jaccard" and parts.ndim == 2:  # Lists of text that are all as long.
             parts = [np.fromiter(parts.tolist(), object)]
+        elif metric != "hamming" and parts.ndim == 1:
+            parts = [parts]
     if not isinstance(parts, list):
         return arrays.as_matrix(parts, metric)
     if not parts:
@@ -124,11 +126,11 @@ def _column(column: Any, metric: str) -> Column:
         return _codes(column)
     try:
         if not kind_of(type).suits(metric):
-            array = _parsed(
-                array, pa.large_list(pa.float64()) if type.endswith("]") else pa.float64()
-            )
+            array = _parsed(array)
             type = _sql_type(array.type)
         return read_column("points", type, array, metric)
+    except DataError:
+        raise
     except columns.REFUSALS as error:
         raise arrays.not_numbers(error) from None
 
@@ -145,10 +147,14 @@ def _sql_type(kind: pa.DataType) -> str:
     return "DOUBLE" if pa.types.is_null(kind) or any(test(kind) for test in tests) else "BLOB"
 
 
-def _parsed(texts: pa.Array, kind: pa.DataType) -> pa.Array:
-    """Numbers that were given as text."""
-    numbers = texts.cast(kind)
-    if kind == pa.float64() and pc.any(pc.is_inf(numbers)).as_py():
+def _parsed(texts: pa.Array) -> pa.Array:
+    """Numbers or vectors that were given as text."""
+    if isinstance(texts.type, _LISTS):
+        return texts.cast(pa.large_list(pa.float64()))
+    if (vectors := parse_vectors(texts)) is not None:
+        return vectors
+    numbers = texts.cast(pa.float64())
+    if pc.any(pc.is_inf(numbers)).as_py():
         raise OverflowError("one is too large for a double")
     return numbers
 

@@ -1,7 +1,8 @@
 """What the Python functions return."""
 
 import os
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from duckfair.api import exports
 from duckfair.api.frames import Taken
-from duckfair.errors import ArgumentError
+from duckfair.errors import ArgumentError, Language, SampleWarning, worded
 from duckfair.integrations import views
 from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.request import values
@@ -171,3 +172,11 @@ class Selection(_Diverse):
 
     def _repr_html_(self) -> str:
         return views.as_html(self.report, pa.table({"index": self.indices}))
+
+
+def warned(report: Report, language: Language, stacklevel: int) -> Report:
+    """Put a report's warnings in the caller's terms, and issue them."""
+    messages = tuple(worded(each, language) for each in report.warnings)
+    for message in messages:
+        warnings.warn(message, SampleWarning, stacklevel=stacklevel + 1)
+    return replace(report, warnings=messages)

@@ -55,13 +55,13 @@ def readable(
     read_options: Mapping[str, Any] | None,
 ) -> Iterator[Readable]:
     """Yield a connection with the UDFs on which `table` has a name. Nothing outlasts the block."""
-    is_path = _is_path(table) or _is_folder(table, con)
+    is_file = is_path(table) or _is_folder(table, con)
     if not isinstance(read_options, Mapping | None):
         values.refuse("read_options", read_options, "a dict, such as {'delimiter': ';'}.")
-    if read_options and not is_path:
+    if read_options and not is_file:
         raise ArgumentError("read_options: they apply to files, and table is not a local path.")
     with ExitStack() as stack:
-        if con is None and isinstance(table, str) and not is_path:
+        if con is None and isinstance(table, str) and not is_file:
             con = duckdb.default_connection()
         elif con is None and isinstance(table, duckdb.DuckDBPyRelation):
             table = table.to_arrow_reader()  # Its own connection cannot be reached from it.
@@ -69,7 +69,7 @@ def readable(
             con = stack.enter_context(empty_database())
             con.execute("SET enable_progress_bar = false")  # It would print on the caller's stdout.
         register_udfs(con)
-        if is_path:
+        if is_file:
             yield _open_file(stack, con, os.fspath(table), request, read_options or {})
         elif isinstance(table, str):
             yield Readable(con, values.identifier("table", table), request)
@@ -80,7 +80,7 @@ def readable(
             values.refuse("table", table, wanted)
 
 
-def _is_path(table: object) -> bool:
+def is_path(table: object) -> bool:
     return paths.is_local_path(table) if isinstance(table, str) else isinstance(table, os.PathLike)
 
 

@@ -1,6 +1,5 @@
 """The table functions, called from Python."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -10,10 +9,10 @@ import duckdb
 from duckfair.api import exports, sources
 from duckfair.api.excerpts import Excerpt
 from duckfair.api.frames import as_frame
-from duckfair.api.results import Centers, Medoids, Sample
+from duckfair.api.results import Centers, Medoids, Sample, warned
 from duckfair.engine.execute import execute
 from duckfair.engine.jobs.interrupts import as_keyboard_interrupt
-from duckfair.errors import ArgumentError, SampleWarning
+from duckfair.errors import ArgumentError, Language, errors_worded
 from duckfair.integrations.dask import execute_on_cluster
 from duckfair.request.options import Task
 from duckfair.request.request import Request
@@ -169,14 +168,16 @@ def k_medoids(
 
 def _run(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
     """`given` is the caller's `locals()`, so that its signature is the one list of arguments."""
-    if given["client"] is not None:
-        found = _on_cluster(result, task, given)
-    else:
-        with as_keyboard_interrupt():
-            found = _here(result, task, given)
-    for message in found.report.warnings:
-        warnings.warn(message, SampleWarning, stacklevel=3)
-    return found
+    language = _language(given["table"])
+    with errors_worded(language), as_keyboard_interrupt():
+        found = (_here if given["client"] is None else _on_cluster)(result, task, given)
+    return replace(found, report=warned(found.report, language, stacklevel=3))
+
+
+def _language(table: object) -> Language:
+    if sources.is_path(table):
+        return "plain"
+    return "sql" if isinstance(table, str | duckdb.DuckDBPyRelation) else "python"
 
 
 def _here(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:

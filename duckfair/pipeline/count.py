@@ -1,15 +1,19 @@
 """The first pass: how many rows each group has, and the range of each distance column."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from heapq import nsmallest
+from zlib import crc32
 
 import numpy as np
 
-from duckfair.errors import DataError, LimitError, listing
+from duckfair.errors import DataError, LimitError, advice, listing
 from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.read.columns import Column, Terms
 from duckfair.request.allocation import Headcount
+from duckfair.request.column_types import VECTOR_TEXT
 from duckfair.request.limits import MOST_DIMENSIONS, MOST_EXACT_ROWS, MOST_GROUPS, MOST_K
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
@@ -24,6 +28,14 @@ MOST_LABELS = 2_000_000  # In one distance column. Each takes some 200 bytes in 
 # Every row has room for the longest set. Past both of these, nearly all memory would be padding.
 _MOST_PADDING = 32  # Times what the sets themselves take.
 _HARMLESS_NUMBERS = 1 << 24
+
+_WORDS_READ = 200  # Of a column's labels, to see what they look like.
+# What text may spell, and how many distinct values it takes: ten may well be codes for categories.
+_SPELLINGS = {
+    "numbers": (r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*", 11),
+    "dates": (r"\d{4}-\d\d-\d\d([ T].*)?|\d\d?[./]\d\d?[./]\d{4}( .*)?", 11),
+    "vectors": (VECTOR_TEXT, 2),
+}
 
 
 @dataclass
@@ -46,6 +58,17 @@ class Vocabulary:
             self.words |= other.words
         self.members += other.members
         self.longest = max(self.longest, other.longest)
+
+    def spelled_values(self) -> str | None:
+        """One of `_SPELLINGS` if most labels look like that, and are unlikely to be categories."""
+        words = [
+            each.decode(errors="replace") for each in nsmallest(_WORDS_READ, self.words, crc32)
+        ]
+        for noun, (pattern, fewest) in _SPELLINGS.items():
+            alike = sum(re.fullmatch(pattern, word) is not None for word in words)
+            if not self.longest and fewest <= alike > len(words) / 2:
+                return noun
+        return None
 
     def is_uneven(self, rows: int) -> bool:
         """Whether a few long sets would make the points of so many `rows` far too large."""
@@ -160,7 +183,7 @@ class Census:
             )
         if self.width > MOST_DIMENSIONS:
             widest = max(self.ranges, key=lambda each: each.width)
-            cut = f"Cut the longest lists of {widest.name!r} with list_slice."
+            cut = f"Cut the longest lists of {widest.name!r} short."
             remedy = cut if widest.vocabulary else "Reduce the vectors' dimension first."
             raise LimitError(
                 f"dist_cols: a row holds {self.width:,} numbers, past the limit of "
@@ -188,10 +211,17 @@ def take_census(request: Request, budget: int, batches: Iterator[Batch], runner:
 
 
 def unequal_lengths(name: str, one: int, other: int) -> DataError:
-    return DataError(
+    return for_sets_of_ids(
         f"dist_cols: column {name!r} holds vectors of length {one} and of length {other}. "
-        "Keep the rows of one length, or pad the others."
+        "If they are coordinates, keep the rows of one length."
     )
+
+
+def for_sets_of_ids(found: str) -> DataError:
+    """A list of numbers is always a vector, but it may have been meant as a set."""
+    remedy = "If they are sets of ids, use metric 'jaccard' or 'gower' on lists of text"
+    python = "[str(id) for id in ids]"
+    return DataError(advice(f"{found} {remedy}", sql="a cast to TEXT[]", python=python))
 
 
 def present(column: Column) -> Column:

@@ -12,6 +12,8 @@ from duckfair.errors import DataError
 from duckfair.pipeline.count import MOST_LABELS, Range, present
 from duckfair.pipeline.read.columns import Column, Numbers
 
+VECTORS_AS_TEXT = "vectors held as text"
+
 _ID_NAME = re.compile(r"(^|[\W_])(?i:id|uuid|guid)$|[a-z](Id|ID)$")
 _FEW_LABELS = 20  # So many may be categories, however few rows there are.
 _FEW_ROWS = 4  # Fewer may all differ, or count up, by chance.
@@ -75,6 +77,8 @@ class Profile:
             return "empty"
         if len(seen.low) != 1:
             return None
+        if seen.vocabulary and seen.vocabulary.spelled_values() == "vectors":
+            return VECTORS_AS_TEXT
         if seen.vocabulary:
             distinct = len(seen.vocabulary.words)
             is_free = distinct == filled >= _FEW_ROWS or distinct > max(_FEW_LABELS, filled / 2)

@@ -14,6 +14,9 @@ from functools import lru_cache
 
 EXACT_NUMBERS = r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\([\d,]+\)"
 LIST_SUFFIX = r"\[\d*\]"
+NUMBER_TEXT = r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
+VECTOR_TEXT = r"\s*[\[{]([-+\deE,\s]|\.(?!\.))*[\]}]\s*"
+"""A metric that takes no labels reads such text as a vector."""
 
 _NUMBERS = rf'{EXACT_NUMBERS}|FLOAT|DOUBLE|"NULL"'
 _TIMES = r"DATE|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"

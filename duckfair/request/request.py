@@ -253,6 +253,6 @@ def check_k(k: int) -> int:
     if k > MOST_K:
         raise LimitError(
             f"k: {k:,} rows is past the limit of {MOST_K:,}. Ask for fewer; a random "
-            "sample (USING SAMPLE) serves better at that size."
+            "sample serves better at that size."
         )
     return k

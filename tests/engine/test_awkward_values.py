@@ -133,7 +133,7 @@ def test_row_with_a_gap_in_its_value_is_skipped(con, expression):
         ("[]::INT[]", "euclidean", ["there are 0", "lack a distance value"]),
         ("[[x]]", "euclidean", ["'v'", "BIGINT[][]"]),
         ("{'a': x}", "euclidean", ["'v'", "STRUCT"]),
-        ("x::TEXT", "euclidean", ["'v' is text", "Cast it"]),
+        ("x::TEXT", "euclidean", ["'v' is text", "cast to DOUBLE"]),
         ("if(x = 9, 'NA', x::TEXT)", "euclidean", ["'v'", "'NA'", "nullstr"]),
         ("(x - 5) * 3e307", "euclidean", ["'v'", "overflow"]),
         ("[x * 10, 0]", "haversine", ["latitude 100"]),

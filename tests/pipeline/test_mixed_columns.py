@@ -191,7 +191,7 @@ def test_lists_in_a_csv_file_are_sets(tmp_path):
 
 def test_one_very_long_list_is_refused():
     sets = pa.array([["a"]] * 5000 + [list(map(str, range(5000)))])
-    with pytest.raises(duckfair.LimitError, match=r"list of 5,000 labels.*list_slice"):
+    with pytest.raises(duckfair.LimitError, match=r"list of 5,000 labels.*cut the longest"):
         duckfair.select(sets, k=2, metric="jaccard")
 
 

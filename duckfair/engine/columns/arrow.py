@@ -32,6 +32,19 @@ def read_column(
     return _hashed_numbers(numbers) if metric == "hamming" else numbers
 
 
+def parse_vectors(texts: pa.Array) -> pa.Array | None:
+    """Lists of doubles from text such as `[3, 4]` or `[ 3. -4.]`; None if any is something else."""
+    texts = pc.ascii_trim_whitespace(texts.cast(pa.large_string()))
+    if pc.all(pc.match_substring_regex(texts, r"(?s)^(\[.*]|{.*}|)$")).as_py() is False:
+        return None
+    inner = pc.ascii_trim_whitespace(pc.utf8_slice_codeunits(texts, 1, -1))
+    inner = pc.if_else(pc.equal(inner, ""), None, pc.replace_substring(inner, ",", " "))
+    try:
+        return pc.ascii_split_whitespace(inner).cast(pa.list_(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
 def read_bytes(array: pa.Array, usual: Mapping[bytes, bytes]) -> Array:
     """For Hamming, a code for each of some binary strings, none of them empty.
 

@@ -1,7 +1,9 @@
 """From the arrays that `selection.scanned` lays out to the pipeline's batches."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -9,21 +11,21 @@ import pyarrow.compute as pc
 
 from duckfair.engine.columns.arrow import (
     nulls_of,
+    parse_vectors,
     read_bytes,
     read_column,
     read_labels,
     read_memberships,
     values_of,
 )
-from duckfair.engine.columns.schema import Schema
-from duckfair.errors import DataError
+from duckfair.engine.columns.schema import Schema, for_geometry
+from duckfair.errors import DataError, advice
 from duckfair.pipeline.read.batch import Batch, Labels
 from duckfair.pipeline.read.columns import Column, Numbers
-from duckfair.request.column_types import TEXT, kind_of
+from duckfair.request.column_types import NUMBER_TEXT, TEXT, VECTOR_TEXT, kind_of
 from duckfair.request.request import Request
 
 _SHOWN_CHARACTERS = 60  # Of a value in a message.
-_NUMBER = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$"
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,13 @@ class Decoder:
 
     def batches(self, tables: Iterable[Sequence[pa.Array]]) -> Iterator[Batch]:
         """Decode each list of arrays: the ids, and then the columns of `selection.scanned`."""
-        metric = self.request.options.metric
-        if "VARCHAR" in self.schema.dist_types and not TEXT.suits(metric):
-            raise self._text_error(tables)
-        return map(self._batch, tables)
+        tables = iter(tables)
+        for arrays in tables:
+            try:
+                batch = self._batch(arrays)
+            except _TextError as error:
+                raise self._why_text(error.args[0], chain([arrays], tables)) from None
+            yield batch
 
     def unlabelled(self, arrays: Sequence[pa.Array]) -> Batch:
         """Decode the columns of `selection.measured` alone. A row's id is its place in them."""
@@ -87,28 +92,41 @@ class Decoder:
             if metric == "hamming" and not kind_of(type).is_numeric and schema.left_out is None:
                 codes = read_bytes(arrays[len(names) + number], usual)
                 columns.append(Numbers(name, codes[:, None], nulls=nulls_of(array)))
+            elif kind_of(type) is TEXT and not TEXT.suits(metric):
+                if (vectors := parse_vectors(array)) is None:
+                    raise _TextError(number)
+                columns.append(read_column(name, "DOUBLE[]", vectors, metric))
             else:
                 columns.append(read_column(name, type, array, metric, usual))
         return tuple(columns)
 
-    def _text_error(self, tables: Iterable[Sequence[pa.Array]]) -> DataError:
+    def _why_text(self, number: int, tables: Iterable[Sequence[pa.Array]]) -> DataError:
         """Read on until a value shows why a distance column is text."""
-        number = self.schema.dist_types.index("VARCHAR")
         found = f"dist_cols: column {self.request.dist_cols[number]!r} is text"
         if self.request.options.metric == "jaccard":
-            return DataError(
-                f"{found}. Make a list of it in a CTE, as with string_split, or cast it to BOOLEAN."
-            )
+            remedy = f"{found}. Make it true or false, or a list of text"
+            sql = "a cast to TEXT[] or string_split"
+            return DataError(advice(remedy, sql=sql, python="json.loads or str.split"))
+        compare = "To compare text, use metric 'hamming' or 'gower'."
         for arrays in tables:
             texts = arrays[1 + number].cast(pa.large_string())
-            if len(odd := texts.filter(pc.invert(pc.match_substring_regex(texts, _NUMBER)))):
-                shown = odd[0].as_py()[:_SHOWN_CHARACTERS]
-                return DataError(
-                    f"{found}: {shown!r} is not a number. If it marks a missing "
-                    "value or has a decimal comma, read the file in a CTE with read_csv's nullstr "
-                    "or decimal_separator, or use TRY_CAST. To compare text, use metric 'hamming' "
-                    "or 'gower'."
-                )
-        return DataError(
-            f"{found}. Cast it to DOUBLE in a CTE, or use metric 'hamming' or 'gower'."
-        )
+            are_numbers = pc.match_substring_regex(texts, f"^{NUMBER_TEXT}$")
+            if not (odd := texts.filter(pc.invert(are_numbers)).to_pylist()):
+                continue
+            value = next((each for each in odd if not re.fullmatch(VECTOR_TEXT, each)), odd[0])
+            found += f": {value[:_SHOWN_CHARACTERS]!r} is not a number, nor a list of numbers."
+            if re.match(r"(?i)(srid=\d+;)?\s*point\b", value):
+                return DataError(for_geometry(found))
+            if "..." in value:
+                return DataError(f"{found} It was cut short when it was printed. Save it whole.")
+            remedy = "If it marks a missing value or has a decimal comma, convert the column"
+            sql = "read_csv's nullstr or decimal_separator, or TRY_CAST"
+            return DataError(
+                advice(f"{found} {compare} {remedy}", sql=sql, python="pandas.to_numeric")
+            )
+        remedy = f"{found}. {compare} To measure it, convert it"
+        return DataError(advice(remedy, sql="a cast to DOUBLE", python="pandas.to_numeric"))
+
+
+class _TextError(DataError):
+    """The distance column with this number is text that spells no vectors."""

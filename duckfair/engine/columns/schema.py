@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from duckfair.errors import DataError, no_such_column
+from duckfair.errors import DataError, advice, listing, no_such_column
 from duckfair.request.column_types import FLAG, LIST_SUFFIX, NUMBER, TEXT, kind_of
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
@@ -55,32 +55,45 @@ class Schema:
 def _check_distances(request: Request, types: Sequence[str]) -> None:
     metric = request.options.metric
     for name, type in zip(request.dist_cols, types, strict=True):
-        if not (metric == "hamming" or kind_of(type).suits(metric) or kind_of(type) is TEXT):
-            raise DataError(
-                f"dist_cols: column {name!r} has the type {type}, which has no distance under "
-                f"metric {metric!r}. Use numbers, booleans, dates, timestamps or lists of them; "
-                "metric 'gower' for text, enums and lists of text; or metric 'hamming'."
-            )
+        if metric == "hamming" or kind_of(type).suits(metric) or kind_of(type) is TEXT:
+            continue
+        found = (
+            f"dist_cols: column {name!r} has the type {type}, which has no distance under "
+            f"metric {metric!r}."
+        )
+        if re.match("GEOMETRY|POINT", type) or (metric == "haversine" and type == "BLOB"):
+            raise DataError(for_geometry(found))
+        if type == "INTERVAL":
+            remedy = f"{found} Make it a number of days"
+            raise DataError(advice(remedy, sql="epoch(...) / 86400", python="x.days"))
+        if type.startswith("STRUCT"):
+            remedy = f"{found} Make a column of each field, and name those"
+            raise DataError(advice(remedy, sql="unnest", python="pandas.json_normalize"))
+        raise DataError(
+            f"{found} Use numbers, booleans, dates, timestamps or lists of them; "
+            "metric 'gower' for text, enums and lists of text; or metric 'hamming'."
+        )
+
+
+def for_geometry(found: str) -> str:
+    remedy = "If it holds points, make a column of their latitude and one of their longitude"
+    return advice(f"{found} {remedy}", sql="ST_Y and ST_X", python="point.y and point.x")
 
 
 def _check_roles(request: Request, types: Mapping[str, str]) -> None:
     added, keep, score = request.added_cols, request.options.keep, request.options.score
     if taken := [name for name in types if fold(name) in added]:
-        raise DataError(
-            f"{'assign' if request.options.assign else 'annotate'}: it adds "
-            f"{' and '.join(added)}, but the table has a column {taken[0]!r} already. "
-            "Rename or exclude that one in a CTE."
+        found = (
+            f"{'assign' if request.options.assign else 'annotate'}: it adds {listing(added)}, but "
+            f"the table has a column {taken[0]!r} already. Rename or drop that one"
         )
+        raise DataError(advice(found, sql="* EXCLUDE", python="the frame's rename"))
     if keep and kind_of(type := _type_of("keep", keep, types)) is not FLAG:
-        raise DataError(
-            f"keep: column {keep!r} has the type {type}, not BOOLEAN. Make a BOOLEAN column "
-            "from it in a CTE."
-        )
+        found = f"keep: column {keep!r} has the type {type}, not BOOLEAN. Make it true or false"
+        raise DataError(advice(found, sql="a comparison", python="a comparison"))
     if score and kind_of(type := _type_of("score", score, types)) is not NUMBER:
-        raise DataError(
-            f"score: column {score!r} has the type {type}, not a number's. Make a number from it "
-            "in a CTE, as with TRY_CAST or epoch."
-        )
+        found = f"score: column {score!r} has the type {type}, not a number's. Make numbers of it"
+        raise DataError(advice(found, sql="TRY_CAST or epoch", python="pandas.to_numeric"))
 
 
 def _case_twins(names: Sequence[str], types: Collection[str]) -> Iterator[str]:

@@ -12,7 +12,8 @@ from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.columns.schema import Schema
 from duckfair.engine.template import PREFIX
 from duckfair.errors import MOST_COLUMNS_LISTED, DataError, listing
-from duckfair.pipeline.profile import UNREADABLE, Profile
+from duckfair.pipeline.encode.cautions import to_convert
+from duckfair.pipeline.profile import UNREADABLE, VECTORS_AS_TEXT, Profile
 from duckfair.request.column_types import kind_of
 from duckfair.request.request import Request
 from duckfair.request.values import fold
@@ -78,9 +79,11 @@ def narrowed(decoder: Decoder, parts: Sequence[Sequence[Profile]]) -> Decoder:
 
     warnings = list(schema.warnings)
     if left_out := reasons | dict(schema.left_out or {}):
-        warnings.append(
-            f"dist_cols: left out {_listed(left_out)}. Name the columns to measure others."
-        )
+        found = f"dist_cols: left out {_listed(left_out)}."
+        if VECTORS_AS_TEXT in left_out.values():
+            warnings.append(to_convert(found, "vectors"))
+        else:
+            warnings.append(f"{found} Name the columns to measure others.")
     absent, rows = sum(seen[name].absent for name in names), seen[names[0]].rows
     if "missing" in request.left_open and metric == "gower" and absent > _MOST_SKIPPED * rows:
         missing = "keep"

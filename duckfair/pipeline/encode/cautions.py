@@ -1,33 +1,41 @@
 """Signs that the distances are not the ones that were meant."""
 
 import math
-import re
 from collections.abc import Iterator
-from itertools import islice
 
+from duckfair.errors import advice
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.request.options import Options
 
-_NUMBER = re.compile(rb"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*")
-_WORDS_READ = 200  # Of a column's labels, to see whether they look like numbers.
-_FEW_NUMBERS = 10  # So many may well be codes for categories.
 _SWAMPS = 20  # A column swamps the others when its range is this many times theirs together.
+_CONVERSIONS = {
+    "numbers": ("TRY_CAST", "pandas.to_numeric"),
+    "dates": ("TRY_CAST or try_strptime", "pandas.to_datetime"),
+    "vectors": (
+        r"regexp_extract_all(..., '[-+.\deE]+')::DOUBLE[]",
+        "numpy.array(text[1:-1].replace(',', ' ').split(), float)",
+    ),
+}
 
 
 def cautions(encoder: Encoder, options: Options) -> list[str]:
-    return [*_swamping(encoder, options), *_numbers_as_text(encoder)]
+    return [*_swamping(encoder, options), *_values_as_text(encoder)]
 
 
-def _numbers_as_text(encoder: Encoder) -> Iterator[str]:
+def _values_as_text(encoder: Encoder) -> Iterator[str]:
     """One odd cell makes a file's column text, and then 1 is as far from 2 as from 900."""
-    for place, book in encoder.codebooks.items():
-        words = list(islice(book.codes, 0, None, len(book.codes) // _WORDS_READ + 1))
-        numeric = sum(_NUMBER.fullmatch(word) is not None for word in words)
-        if not book.room and _FEW_NUMBERS < numeric > len(words) / 2:
-            yield (
-                f"dist_cols: column {encoder.ranges[place].name!r} is text, so its values are "
-                "only equal or not, though most look like numbers. If they are, use TRY_CAST."
+    for column in encoder.ranges:
+        if column.vocabulary and (noun := column.vocabulary.spelled_values()):
+            found = (
+                f"dist_cols: column {column.name!r} is text, so its values are only equal or not, "
+                f"though most look like {noun}."
             )
+            yield to_convert(found, noun)
+
+
+def to_convert(found: str, noun: str) -> str:
+    sql, python = _CONVERSIONS[noun]
+    return advice(f"{found} To measure them, make {noun} of them", sql=sql, python=python)
 
 
 def _swamping(encoder: Encoder, options: Options) -> list[str]:

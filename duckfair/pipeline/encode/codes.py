@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duckfair.errors import DataError, LimitError
-from duckfair.pipeline.count import Range
+from duckfair.errors import LimitError, advice
+from duckfair.pipeline.count import Range, for_sets_of_ids
 from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.scan import Array
 from duckfair.scan.sets import as_words, word_count
@@ -28,11 +28,12 @@ class Codebook:
         seen = column.vocabulary
         assert seen is not None
         if seen.is_uneven(rows):
-            raise LimitError(
+            found = (
                 f"dist_cols: column {column.name!r} has a list of {seen.longest:,} labels where "
                 f"the mean is {seen.members / rows:,.1f}, and each of {rows:,} rows would need "
-                "room for as many. Cut the longest lists with list_slice, or filter those rows out."
+                "room for as many. Filter those rows out, or cut the longest lists"
             )
+            raise LimitError(advice(found, sql="list_slice", python="a slice"))
         return Codebook({word: code for code, word in enumerate(sorted(seen.words))}, seen.longest)
 
     def labels(self, column: Terms) -> Array:
@@ -65,11 +66,12 @@ def check_flags(columns: Sequence[Numbers]) -> list[Array]:
         values = column.floats(None)
         flags.append(values == 1)
         if np.count_nonzero(values) > np.count_nonzero(flags[-1]):
-            raise DataError(
+            found = (
                 f"dist_cols: column {column.name!r} holds {values[(values != 0) & ~flags[-1]][0]:g}"
-                ", but metric 'jaccard' takes only 0 and 1, or lists of text. Compare the column "
-                "with 0 first, cast a list of ids to TEXT[], or use another metric."
+                ", but metric 'jaccard' takes only 0 and 1, or lists of text. If they are counts, "
+                "compare them with 0 first, or use another metric."
             )
+            raise for_sets_of_ids(found)
     return flags
 
 

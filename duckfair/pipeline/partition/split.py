@@ -43,7 +43,7 @@ class Tally:
         if len(self.examples) > MOST_PARTITIONS:
             raise LimitError(
                 f"partition_by: {listing(request.options.partition_by or ())} makes more than "
-                f"{MOST_PARTITIONS:,} partitions. Take some of them at a time, in a CTE."
+                f"{MOST_PARTITIONS:,} partitions. Filter the table to some at a time."
             )
 
 

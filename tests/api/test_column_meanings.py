@@ -1,0 +1,85 @@
+"""A column means the same in SQL, in a frame and in arrays, or the message says what to do."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import duckfair
+from checker import refused, report, value
+
+TEXTS = ["[0, 0]", "[ 3.  -4.]", None, "{1,-1e0}", "[]"]
+
+
+def messages(con, frame, *arguments, **options):
+    """The error for a frame's rows as a table in SQL, and for the frame itself."""
+    con.register("t", frame)
+    found = []
+    for table in ("t", frame):
+        with pytest.raises(duckfair.Error) as caught:
+            duckfair.sample(table, *arguments, con=con, **options)
+        found.append(str(caught.value))
+    assert "CTE" not in found[1]
+    return found
+
+
+@pytest.mark.filterwarnings("ignore:missing")
+def test_vectors_held_as_text_are_measured(con):
+    con.register("t", frame := pd.DataFrame({"e": TEXTS}))
+    assert report(con, "'t', 'e', k := 2")["diversity"] == 5
+    assert duckfair.sample(frame, "e", k=2).report.rows_skipped == 2
+    assert duckfair.select(TEXTS[:2], k=2).diversity == 5
+    assert (
+        value(
+            con, "SELECT max(center_distance) FROM fair_k_center('t', 'e', k := 1, assign := true)"
+        )
+        == 13**0.5
+    )
+
+
+@pytest.mark.parametrize("names", ["'e'", "'*'"])
+def test_gower_gives_the_cast_for_vectors_held_as_text(con, names):
+    con.register("t", pd.DataFrame({"e": TEXTS[:2], "x": [0.5, 1]}))
+    [warning] = report(con, f"'t', {names}, k := 2, metric := 'gower'")["warnings"]
+    cast = re.search("as with (.*) in a CTE", warning)[1].replace("...", "e")
+    assert con.sql(f"SELECT {cast} FROM t").fetchall() == [([0, 0],), ([3, -4],)]
+
+
+def test_gower_warns_of_dates_held_as_text():
+    days = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=20).astype(str)})
+    with pytest.warns(duckfair.SampleWarning, match="'day' is text.* dates.*to_datetime"):
+        duckfair.sample(days, "day", k=2, metric="gower")
+
+
+@pytest.mark.parametrize(
+    ("odd", "words"),
+    [
+        (str(np.arange(2000.0)), "cut short"),
+        ("[1, x]", r"'\[1, x]' is not"),
+        ("(5)", "'.5.' is not"),
+    ],
+)
+def test_text_that_is_no_vector_is_quoted(con, odd, words):
+    for message in messages(con, pd.DataFrame({"e": ["[1, 2]", odd]}), "e", k=2):
+        assert re.search(f"column 'e' is text.*{words}", message)
+
+
+@pytest.mark.parametrize("other", [[1, 2], [1, 2, 4]])
+def test_lists_of_ids_get_the_remedy_that_makes_them_sets(con, other):
+    frame = pd.DataFrame({"ids": [[1, 2, 3], other]})
+    sql, python = messages(con, frame, "ids", k=2, metric="jaccard")
+    assert "cast to TEXT[]" in sql
+    assert "[str(id) for id in ids]" in python
+    with pytest.raises(duckfair.DataError, match=r"str\(id\)"):
+        duckfair.select(frame, k=2, metric="jaccard")
+    sets = "WITH sets AS (SELECT ids::TEXT[] AS ids FROM t)"
+    found = value(con, f"{sets} FROM diversity_score('sets', 'ids', metric := 'jaccard')")
+    assert found == pytest.approx(1 - 2 / len({1, 2, 3, *other}))
+
+
+@pytest.mark.parametrize("type", ["GEOMETRY", "BLOB", "TEXT"])
+def test_a_geometry_is_named_with_the_way_to_its_coordinates(con, type):
+    con.execute(f"CREATE TABLE t AS SELECT 'POINT (10 60)'::{type} AS place")
+    call = "FROM fair_diverse_sample('t', 'place', k := 1, metric := 'haversine')"
+    refused(con, call, "column 'place'", "latitude", "ST_Y")
