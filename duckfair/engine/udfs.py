@@ -25,6 +25,8 @@ from duckfair.request.request import Request
 _CHUNK_ROWS = 2048  # The most that DuckDB hands to a UDF at once.
 
 
+_shown: dict[Any, Any] = {}  # Python notes here which warnings it has shown already.
+
 # What `duckfair_feed` says of every row. Made from bits, since `pa.array` would import pandas.
 _GO_ON, _STOP = (
     pa.Table.from_arrays([pa.Array.from_buffers(pa.bool_(), _CHUNK_ROWS, [None, bits])], ["stop"])
@@ -130,7 +132,8 @@ def duckfair_close(number: pa.ChunkedArray) -> pa.Array:
     elif isinstance(result, Outcome) and request.task != "report":
         try:
             for message in result.report.warnings:
-                warnings.warn(message, SampleWarning, stacklevel=2)
+                # No line of Python is the cause, and `warn` would show one of ours.
+                warnings.warn_explicit(str(message), SampleWarning, "<SQL>", 1, "duckfair", _shown)
         except SampleWarning as warning:  # The user has made warnings errors.
             result = warning
     checks = job.changeable and request.returns_rows

@@ -1,13 +1,18 @@
 """The pipeline's entry: one run for the table, for its cells, or for each of its partitions."""
 
+from dataclasses import replace
+
 from duckfair.pipeline.cells import Cells
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.partition.sample import sample_partitions
+from duckfair.pipeline.report.filling import with_lone_survivor
 from duckfair.pipeline.run import Run
 
 
 def outcome_of(run: Run, cells: Cells | None = None) -> Outcome:
     """`cells` is the table reduced to a grid, if its source has done that."""
     if run.request.options.partition_by:
-        return sample_partitions(run)
-    return (cells and cells.outcome(run)) or run.outcome()
+        outcome = sample_partitions(run)
+    else:
+        outcome = (cells and cells.outcome(run)) or run.outcome()
+    return replace(outcome, report=with_lone_survivor(outcome.report, run.request.options))

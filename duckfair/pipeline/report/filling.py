@@ -7,6 +7,7 @@ from typing import Any
 
 from duckfair.errors import listing
 from duckfair.pipeline.count import Census
+from duckfair.pipeline.encode.cautions import lone_survivor
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import GroupReport, Report
 from duckfair.request.groups import lookalikes
@@ -133,6 +134,18 @@ def of_partitions(report: Report, partitions: tuple[Report, ...]) -> Report:
     combined = {name: over(combine, name) for name, combine in _COMBINED.items()}
     guarantee = over(max if covers else min, "guarantee") if proven else None
     return replace(report, **combined, guarantee=guarantee, partitions=partitions)
+
+
+def with_lone_survivor(report: Report, options: Options) -> Report:
+    """Warn if thinning has left one row of the table, or of each partition, under no cap."""
+    parts, rows = report.partitions or [report], report.rows_scanned - report.rows_skipped
+    is_told = any(each.startswith("min_distance") for each in report.warnings)
+    if options.objective != "thinning" or is_told or not 0 < report.k < rows:
+        return report
+    capped = (group.picked and group.picked == group.max for p in parts for group in p.groups)
+    if any(part.k > 1 for part in parts) or any(capped):
+        return report
+    return with_warnings(report, [lone_survivor(options, rows, report.partitions is not None)])
 
 
 def repeats(picks: Picks) -> list[str]:
