@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 
 from duckfair.api import columns
 from duckfair.api.excerpts import Spellings
-from duckfair.api.frames import as_frame
+from duckfair.api.frames import Frame, as_frame
 from duckfair.engine.columns.arrow import parse_vectors, read_column
 from duckfair.errors import DataError
 from duckfair.files import arrow_types
 from duckfair.pipeline.read import arrays
 from duckfair.pipeline.read.columns import Column, Numbers
-from duckfair.request.column_types import VECTOR, Use, kind_of
+from duckfair.request.column_types import VECTOR, Use, is_longitude_first, kind_of
 from duckfair.request.request import Request
 from duckfair.scan import Array
 
@@ -32,7 +32,11 @@ _LISTS = (
 
 def as_points(points: Any, metric: str) -> arrays.Points:
     """A matrix if one type holds every value, and otherwise each column on its own."""
-    parts = _matrix_or_columns(points)
+    frame = as_frame(points)
+    if frame is not None and metric == "haversine" and is_longitude_first(frame.labels):
+        given = [_column(frame.column(place), metric) for place in range(len(frame.labels))]
+        return arrays.joined([c.reversed() for c in given[::-1] if isinstance(c, Numbers)])
+    parts = _matrix_or_columns(points, frame)
     if not isinstance(parts, list) and parts.dtype.kind in "US" and parts.ndim in (1, 2):
         if metric == "gower":
             parts = list(parts.reshape(len(parts), -1).astype(object).T)
@@ -76,14 +80,14 @@ def with_matching_keys(request: Request, groups: Mapping[str, Any]) -> Request:
     return request.with_keys(spelled)
 
 
-def _matrix_or_columns(points: Any) -> Any:
+def _matrix_or_columns(points: Any, frame: Frame | None) -> Any:
     if isinstance(points, np.ndarray):
         matrix = points
     elif columns.is_instance(points, "pandas", "DataFrame") and _is_one_matrix(points):
         return np.asarray(points)
     elif columns.is_column(points):
         return [points]
-    elif (frame := as_frame(points)) is not None:
+    elif frame is not None:
         return [frame.column(place) for place in range(len(frame.labels))]
     else:
         matrix = _as_array(points)

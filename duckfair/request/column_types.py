@@ -8,6 +8,7 @@ Python objects, chooses one for each column by its `Use`.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
@@ -21,6 +22,11 @@ VECTOR_TEXT = r"\s*[\[{]([-+\deE,\s]|\.(?!\.))*[\]}]\s*"
 _NUMBERS = rf'{EXACT_NUMBERS}|FLOAT|DOUBLE|"NULL"'
 _TIMES = r"DATE|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"
 _CATEGORIES = r"UUID|ENUM\(.*\)"
+
+_AXES = re.compile(
+    r"(?P<lon>longitud|\b(long?|lng)(?=\b|lat\b))|(?P<lat>latitud|(\b|(?<=lon|ong|lng))lat\b)"
+)
+_LONGITUDE_FIRST = ([["lon"], ["lat"]], [["lon", "lat"]])
 
 
 @dataclass(frozen=True)
@@ -72,3 +78,17 @@ class Use(Enum):
         if metric == "hamming":
             return Use.COMPARED
         return Use.MIXED if TEXT.suits(metric) else Use.MEASURED
+
+
+def is_longitude_first(names: Sequence[object]) -> bool:
+    """Whether the names of two columns, or of one that holds pairs, contradict haversine's order.
+
+    >>> is_longitude_first(["pickupLng", "pickupLat"]), is_longitude_first(["lon_lat"])
+    (True, True)
+    """
+    found = [[match.lastgroup for match in _AXES.finditer(_words(name))] for name in names]
+    return found in _LONGITUDE_FIRST
+
+
+def _words(name: object) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[^A-Za-z]", " ", str(name)).lower()

@@ -7,7 +7,7 @@ from typing import Any
 
 from duckfair.errors import ArgumentError, LimitError
 from duckfair.request import values
-from duckfair.request.column_types import Use
+from duckfair.request.column_types import Use, is_longitude_first
 from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_K
 from duckfair.request.options import COLUMN_OPTIONS, Options, Task
@@ -50,6 +50,7 @@ class Request:
                 "group_cols. Name the group columns, and pass NULL for quotas."
             )
         k = None if given.get("k") is None else check_k(values.count("k", given["k"]))
+        dist_cols = _in_order(dist_cols, options.metric)
         request = Request(task, dist_cols, group_cols, quotas, k, options, left_open)
         request._check_missing()
         if task == "diversity":
@@ -126,7 +127,9 @@ class Request:
             )
         options = replace(self.options, metric=metric, missing=missing or self.options.missing)
         left_open = ("missing",) if "missing" in self.left_open and not missing else ()
-        return replace(self, dist_cols=tuple(names), options=options, left_open=left_open)
+        return replace(
+            self, dist_cols=_in_order(names, metric), options=options, left_open=left_open
+        )
 
     def with_quota_rows(self, rows: Sequence[Mapping[str, str | None]]) -> "Request":
         """Take the quotas from the rows of `quota_table`, if there is one."""
@@ -256,3 +259,8 @@ def check_k(k: int) -> int:
             "sample serves better at that size."
         )
     return k
+
+
+def _in_order(names: Sequence[str], metric: str) -> tuple[str, ...]:
+    """Haversine takes latitude first, unless the columns' names say otherwise."""
+    return tuple(reversed(names) if metric == "haversine" and is_longitude_first(names) else names)

@@ -83,3 +83,24 @@ def test_a_geometry_is_named_with_the_way_to_its_coordinates(con, type):
     con.execute(f"CREATE TABLE t AS SELECT 'POINT (10 60)'::{type} AS place")
     call = "FROM fair_diverse_sample('t', 'place', k := 1, metric := 'haversine')"
     refused(con, call, "column 'place'", "latitude", "ST_Y")
+
+
+@pytest.mark.parametrize(
+    ("names", "km"),
+    [
+        (["lon", "lat"], 55.6),
+        (["pickup_longitude", "pickup_latitude"], 55.6),
+        (["startLng", "startLat"], 55.6),
+        (["LONG", "LAT"], 55.6),
+        (["lat", "lon"], 111.2),
+        (["along", "plateau"], 111.2),
+        (["lonlat"], 55.6),
+        (["lat_lon"], 111.2),
+    ],
+)
+def test_haversine_goes_by_names_that_say_longitude_first(names, km):
+    pairs = [[10.0, 60.0], [11.0, 60.0]]
+    frame = pd.DataFrame(pairs if len(names) == 2 else [[pair] for pair in pairs], columns=names)
+    options = {"k": 2, "metric": "haversine"}
+    found = [duckfair.sample(frame, each, **options) for each in (names, "*")]
+    assert {round(s.diversity, 1) for s in [*found, duckfair.select(frame, **options)]} == {km}

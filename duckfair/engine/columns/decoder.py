@@ -22,7 +22,13 @@ from duckfair.engine.columns.schema import Schema, for_geometry
 from duckfair.errors import DataError, advice
 from duckfair.pipeline.read.batch import Batch, Labels
 from duckfair.pipeline.read.columns import Column, Numbers
-from duckfair.request.column_types import NUMBER_TEXT, TEXT, VECTOR_TEXT, kind_of
+from duckfair.request.column_types import (
+    NUMBER_TEXT,
+    TEXT,
+    VECTOR_TEXT,
+    is_longitude_first,
+    kind_of,
+)
 from duckfair.request.request import Request
 
 _SHOWN_CHARACTERS = 60  # Of a value in a message.
@@ -98,6 +104,8 @@ class Decoder:
                 columns.append(read_column(name, "DOUBLE[]", vectors, metric))
             else:
                 columns.append(read_column(name, type, array, metric, usual))
+        if metric == "haversine" and is_longitude_first(names):  # One column, of pairs.
+            return tuple(c.reversed() for c in columns if isinstance(c, Numbers))
         return tuple(columns)
 
     def _why_text(self, number: int, tables: Iterable[Sequence[pa.Array]]) -> DataError:

@@ -65,6 +65,11 @@ class Numbers:
         nulls = None if self.nulls is None else self.nulls[wanted]
         return replace(self, values=self.values[wanted], upper=upper, nulls=nulls)
 
+    def reversed(self) -> "Numbers":
+        """With each row's elements in the other order."""
+        upper = None if self.upper is None else self.upper[:, ::-1]
+        return replace(self, values=self.values[:, ::-1], upper=upper)
+
     def zeros(self) -> Array:
         """Which rows are 0 in every element."""
         rows = np.flatnonzero(self.values[:, 0] == 0)  # Seldom many, which spares a pass.
