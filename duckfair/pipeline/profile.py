@@ -14,7 +14,7 @@ from duckfair.pipeline.read.columns import Column, Numbers
 
 VECTORS_AS_TEXT = "vectors held as text"
 
-_ID_NAME = re.compile(r"(^|[\W_])(?i:id|uuid|guid)$|[a-z](Id|ID)$")
+_ID_NAME = re.compile(r"(^|[\W_])(?i:id|uuid|guid)$|[a-z](Id|ID)$|^(index|level_0)$")
 _FEW_LABELS = 20  # So many may be categories, however few rows there are.
 _FEW_ROWS = 4  # Fewer may all differ, or count up, by chance.
 _LONG_RUN = 1000  # More consecutive numbers than a table has years.

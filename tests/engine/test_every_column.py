@@ -130,3 +130,20 @@ def test_any_frame_will_do():
 def test_what_cannot_be_done_is_refused(con, call, message):
     with pytest.raises(duckdb.Error, match=message):
         con.execute(f"WITH odd AS (SELECT 'x'::BLOB AS b) FROM fair_diverse_sample({call})")
+
+
+@pytest.mark.parametrize("way", ["csv", "csv in SQL", "parquet", "read_csv", "reset_index"])
+def test_the_index_that_pandas_saves_is_left_out(con, tmp_path, way):
+    frame = pd.DataFrame({"x": [0.5, 1, 9, 4]}, index=[70, 900, 3, 41])
+    frame.to_csv(csv := tmp_path / "t.csv")
+    frame.to_parquet(parquet := tmp_path / "t.parquet")
+    con.execute(f"CREATE OR REPLACE VIEW saved AS FROM '{csv}'")
+    tables = {"csv": csv, "csv in SQL": "saved", "parquet": parquet, "read_csv": pd.read_csv(csv)}
+    found = duckfair.sample(tables.get(way, frame.reset_index()), k=2, con=con)
+    [warning] = found.report.warnings
+    assert (found.diversity, warning[:19]) == (1, "dist_cols: left out")
+
+
+def test_the_first_column_of_a_file_with_no_header_is_no_index():
+    frame = pd.DataFrame({"column0": [0.5, 9], "column1": [1.5, 2]})
+    assert duckfair.sample(frame, k=2).report.warnings == ()

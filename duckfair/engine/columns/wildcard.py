@@ -1,5 +1,6 @@
 """`dist_cols := '*'`: the columns are narrowed by their types, and then by their values."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from operator import add
@@ -18,6 +19,9 @@ from duckfair.request.column_types import kind_of
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 
+_UNNAMED = re.compile(r"column\d+")
+# From pandas' CSV and Parquet, Dask, R's readr, and a header left empty.
+_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|__null_dask_index__|\.\.\.1|''")
 _MOST_SKIPPED = 0.25  # Of the rows. If more might have a NULL, it is kept as a value.
 
 
@@ -66,6 +70,7 @@ def narrowed(decoder: Decoder, parts: Sequence[Sequence[Profile]]) -> Decoder:
     metric, missing = request.options.metric, request.options.missing
     obstacles = {name: why for name in seen if (why := seen[name].obstacle(metric))}
     objections = {name: why for name in seen if (why := seen[name].objection())}
+    objections |= {name: "a saved index" for name in seen if _is_index(name, request.dist_cols)}
     empty = {name: why for name, why in objections.items() if seen[name].absent == seen[name].rows}
     # An id is better than nothing, and an empty column at least gives the usual warning.
     for reasons in (objections | obstacles, empty | obstacles, obstacles):
@@ -95,6 +100,13 @@ def narrowed(decoder: Decoder, parts: Sequence[Sequence[Profile]]) -> Decoder:
     schema = replace(schema, dist_types=tuple(types[name] for name in names))
     request = request.with_columns(names, metric, missing)
     return Decoder(request, replace(schema, warnings=tuple(warnings)), decoder.row_at)
+
+
+def _is_index(name: str, names: Sequence[str]) -> bool:
+    """Whether it has the name that readers give a frame's nameless index, once that was saved."""
+    has_header = not all(_UNNAMED.fullmatch(each) for each in names)
+    is_unnamed = has_header and name == names[0] and bool(re.fullmatch("column(0+|1)", name))
+    return is_unnamed or _INDEX.fullmatch(name) is not None
 
 
 def _profile(name: str, type: str, array: pa.Array) -> Profile:
