@@ -162,3 +162,13 @@ def test_table_is_never_sql(con, text):
 def test_column_is_never_an_expression(con, name):
     refused(con, f"FROM fair_diverse_sample('line', '{name}', k := 1)", f"no column '{name}'")
     refused(con, f"FROM fair_diverse_sample('line', 'x', '{name}', k := 1)", f"no column '{name}'")
+
+
+def test_a_table_with_a_volatile_generated_column_is_read_once(con):
+    con.execute(
+        "CREATE TABLE t(x INT, u AS (uuid()), r AS (random())); INSERT INTO t FROM range(9)"
+    )
+    assert column(con, "SELECT x FROM fair_diverse_sample('t', 'x', k := 2) ORDER BY x") == [0, 8]
+    call = "fair_diverse_sample('t', 'r', k := 2, annotate := true)"
+    assert column(con, f"SELECT max(r) - min(r) = min(nearest_distance) FROM {call}") == [True]
+    assert len(duckfair.sample("t", "x", k=3, con=con)) == 3

@@ -49,8 +49,8 @@ def informed(source: Source, plan_json: str | None) -> Source:
         return replace(source, stored=found["error_type"] not in _NO_TABLE)
     [top] = found["plans"]
     [step] = top["children"]
-    if step["type"] == "LOGICAL_GET":
-        return source
+    if step["type"] == "LOGICAL_GET":  # A generated column may differ between reads.
+        return source if _is_steady(top) else replace(source, stored=False)
     while step["type"] in _ROW_BY_ROW:
         [step] = step["children"]
     if step["type"] != "LOGICAL_GET" or _name(step) != "seq_scan" or not _is_steady(top):
