@@ -23,6 +23,7 @@ _NUMBERS = rf'{EXACT_NUMBERS}|FLOAT|DOUBLE|"NULL"'
 _TIMES = r"DATE|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"
 _CATEGORIES = r"UUID|ENUM\(.*\)"
 
+_FLAGS = re.compile(r"(?P<true>1(\.0*)?|t(rue)?|y(es)?)|0(\.0*)?|f(alse)?|no?|nan|")
 _AXES = re.compile(
     r"(?P<lon>longitud|\b(long?|lng)(?=\b|lat\b))|(?P<lat>latitud|(\b|(?<=lon|ong|lng))lat\b)"
 )
@@ -78,6 +79,16 @@ class Use(Enum):
         if metric == "hamming":
             return Use.COMPARED
         return Use.MIXED if TEXT.suits(metric) else Use.MEASURED
+
+
+def as_flag(text: str) -> bool | None:
+    """Read a flag as people write it. An empty one is false, and other text is None.
+
+    >>> as_flag("1.0"), as_flag(" No"), as_flag("2")
+    (True, False, None)
+    """
+    match = _FLAGS.fullmatch(text.strip().lower())
+    return match and match["true"] is not None
 
 
 def is_longitude_first(names: Sequence[object]) -> bool:

@@ -84,7 +84,7 @@ class Options:
         values.identifier, "A table with the group columns and quota, or min and max."
     )
     keep: str | None = _option(
-        values.identifier, "A boolean column whose true rows are always in the sample.", _ALL
+        values.identifier, "A column of flags whose true rows are always in the sample.", _ALL
     )
     overlap: bool = _option(
         values.flag, "Each group column brings its own groups, which may overlap.", default=False

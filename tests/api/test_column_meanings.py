@@ -104,3 +104,22 @@ def test_haversine_goes_by_names_that_say_longitude_first(names, km):
     options = {"k": 2, "metric": "haversine"}
     found = [duckfair.sample(frame, each, **options) for each in (names, "*")]
     assert {round(s.diversity, 1) for s in [*found, duckfair.select(frame, **options)]} == {km}
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [[0, 1, 0, 0], [None, 1.0, 0, 0], ["no", "Yes", None, ""], pd.Categorical(list("ftff"))],
+)
+def test_keep_takes_flags_as_people_write_them(con, flags):
+    con.register("t", frame := pd.DataFrame({"x": [0, 1, 2, 9], "pin": flags}))
+    for table in ("t", frame):
+        found = duckfair.sample(table, "x", k=2, keep="pin", con=con)
+        assert sorted(found.rows["x"].to_pylist()) == [1, 9]
+
+
+def test_keep_takes_no_other_numbers(con):
+    frame = pd.DataFrame({"x": [0, 1, 9], "pin": [0, 1, 2]})
+    assert all("'pin' holds '2'" in each for each in messages(con, frame, "x", k=2, keep="pin"))
+    assert sorted(duckfair.select(frame["x"], k=2, keep=[0, 1, 0]).indices) == [1, 2]
+    with pytest.raises(duckfair.ArgumentError, match="keep"):
+        duckfair.select(frame["x"], k=2, keep=frame["pin"])

@@ -151,7 +151,7 @@ def test_kept_rows_count_towards_quotas_but_not_against_each_other(con):
         ("'x', k := 1, keep := 'pin'", ["2 rows are kept", "k is 1"]),
         ("'x', 'even', {'true': 1, 'false': 3}, keep := 'pin'", ["2 rows of", "quota is 1"]),
         ("'x', 'even', max_per_group := 1, keep := 'pin'", ["2 rows of", "are kept"]),
-        ("'x', k := 3, keep := 'x'", ["BIGINT, not BOOLEAN"]),
+        ("'x', k := 3, keep := 'x'", ["keep: column 'x' holds '2'"]),
         ("'x', k := 3, keep := 'pim'", ["Did you mean 'pin'?"]),
         ("'gap', k := 3, keep := 'pin'", ["'gap'", "kept row"]),
     ],

@@ -18,7 +18,7 @@ from duckfair.engine.columns.arrow import (
     read_memberships,
     values_of,
 )
-from duckfair.engine.columns.schema import Schema, for_geometry
+from duckfair.engine.columns.schema import Schema, for_geometry, not_flags
 from duckfair.errors import DataError, advice
 from duckfair.pipeline.read.batch import Batch, Labels
 from duckfair.pipeline.read.columns import Column, Numbers
@@ -26,10 +26,13 @@ from duckfair.request.column_types import (
     NUMBER_TEXT,
     TEXT,
     VECTOR_TEXT,
+    as_flag,
     is_longitude_first,
     kind_of,
 )
+from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
+from duckfair.scan import Array
 
 _SHOWN_CHARACTERS = 60  # Of a value in a message.
 
@@ -68,10 +71,7 @@ class Decoder:
     def _batch(self, arrays: Sequence[pa.Array]) -> Batch:
         options, schema = self.request.options, self.schema
         ids, *rest = arrays
-        kept = None
-        if options.keep:
-            flags = rest.pop()
-            kept = (values_of(flags) != 0) & ~nulls_of(flags)
+        kept = _flags(options.keep, rest.pop()) if options.keep else None
         scores = partitions = None
         if options.score:
             given = rest.pop()
@@ -138,3 +138,14 @@ class Decoder:
 
 class _TextError(DataError):
     """The distance column with this number is text that spells no vectors."""
+
+
+def _flags(name: str, array: pa.Array) -> Array:
+    """Which rows are true. A missing value is not."""
+    if pa.types.is_boolean(array.type) or str(array.type) == "extension<arrow.bool8>":
+        return (values_of(array) != 0) & ~nulls_of(array)
+    labels = read_labels(GroupColumn(name), array.cast(pa.large_string()))
+    flags = [key is not None and as_flag(key) for key in labels.keys]
+    if None in flags:
+        raise not_flags(name, f"holds {labels.keys[flags.index(None)][:_SHOWN_CHARACTERS]!r}")
+    return np.array(flags, bool)[labels.codes]

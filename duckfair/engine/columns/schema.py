@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from duckfair.errors import DataError, advice, listing, no_such_column
-from duckfair.request.column_types import FLAG, LIST_SUFFIX, NUMBER, TEXT, kind_of
+from duckfair.request.column_types import CATEGORY, FLAG, LIST_SUFFIX, NUMBER, TEXT, kind_of
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.request.values import fold
@@ -80,6 +80,13 @@ def for_geometry(found: str) -> str:
     return advice(f"{found} {remedy}", sql="ST_Y and ST_X", python="point.y and point.x")
 
 
+def not_flags(keep: str, found: str) -> DataError:
+    return DataError(
+        f"keep: column {keep!r} {found}, but it must hold true and false, 1 and 0, or yes and no. "
+        "Make such a column from it first."
+    )
+
+
 def _check_roles(request: Request, types: Mapping[str, str]) -> None:
     added, keep, score = request.added_cols, request.options.keep, request.options.score
     if taken := [name for name in types if fold(name) in added]:
@@ -88,9 +95,13 @@ def _check_roles(request: Request, types: Mapping[str, str]) -> None:
             f"the table has a column {taken[0]!r} already. Rename or drop that one"
         )
         raise DataError(advice(found, sql="* EXCLUDE", python="the frame's rename"))
-    if keep and kind_of(type := _type_of("keep", keep, types)) is not FLAG:
-        found = f"keep: column {keep!r} has the type {type}, not BOOLEAN. Make it true or false"
-        raise DataError(advice(found, sql="a comparison", python="a comparison"))
+    if keep and kind_of(type := _type_of("keep", keep, types)) not in (
+        FLAG,
+        NUMBER,
+        TEXT,
+        CATEGORY,
+    ):
+        raise not_flags(keep, f"has the type {type}")
     if score and kind_of(type := _type_of("score", score, types)) is not NUMBER:
         found = f"score: column {score!r} has the type {type}, not a number's. Make numbers of it"
         raise DataError(advice(found, sql="TRY_CAST or epoch", python="pandas.to_numeric"))

@@ -145,10 +145,14 @@ def as_batches(
 
 
 def _mask(keep: Any, length: int) -> Array:
-    with suppress(ValueError):  # NumPy refuses a ragged list.
-        if (mask := np.asarray(keep)).dtype == bool and mask.shape == (length,):
-            return mask
-    raise ArgumentError(f"keep: it must be a boolean mask with {length:,} entries.")
+    with suppress(ValueError, TypeError):  # NumPy refuses a ragged list, and pandas its NA.
+        given = np.asarray(keep)
+        if given.shape == (length,) and (given.dtype == bool or np.isin(given, (0, 1)).all()):
+            return given.astype(bool, copy=False)
+    raise ArgumentError(
+        f"keep: it must be a mask, with True or False (or 1 or 0) for each of {length:,} points. "
+        "Make one from indices with numpy.isin."
+    )
 
 
 def _scores(score: Any, length: int) -> Array:
