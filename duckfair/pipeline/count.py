@@ -134,6 +134,15 @@ class Census:
     rows_kept: int = 0
     batches: list[Batch] | None = field(default_factory=list)
     """All the rows, if they fit the budget."""
+    faults: frozenset[str] = frozenset()
+    """As in `Batch`."""
+
+    @property
+    def why_empty(self) -> str:
+        """A sentence on what is wrong with every row, if there is one such thing."""
+        if self.rows or not self.faults:
+            return ""
+        return f" In every row, {min(self.faults)}. Fill it in, or use another column."
 
     @property
     def width(self) -> int:
@@ -156,10 +165,12 @@ class Census:
 
     def headcount(self) -> Headcount:
         kept = sum((batch.labels.counts() for batch in self.kept), Counter[Key]())
-        return Headcount(self.sizes, kept, self.rows, self.rows_kept, self.skipped)
+        return Headcount(self.sizes, kept, self.rows, self.rows_kept, self.skipped, self.why_empty)
 
     def add(self, other: "Census", request: Request, budget: int) -> None:
         self.rows += other.rows
+        if other.skipped:
+            self.faults = self.faults & other.faults if self.skipped else other.faults
         self.skipped += other.skipped
         if self.ranges and other.ranges:
             self.ranges = [a | b for a, b in zip(self.ranges, other.ranges, strict=True)]
@@ -232,9 +243,11 @@ def present(column: Column) -> Column:
 
 def _of_batch(batch: Batch, options: Options) -> Census:
     if not len(batch):
-        return Census(skipped=batch.skipped)
+        return Census(skipped=batch.skipped, faults=batch.faults)
     columns = map(present, batch.numbers) if options.missing == "keep" else batch.numbers
     ranges = list(map(Range.of, columns))
     sizes = batch.labels.counts()
     kept = [batch.where(batch.kept)] if batch.kept is not None and batch.kept.any() else []
-    return Census(len(batch), batch.skipped, ranges, sizes, kept, sum(map(len, kept)), [batch])
+    return Census(
+        len(batch), batch.skipped, ranges, sizes, kept, sum(map(len, kept)), [batch], batch.faults
+    )

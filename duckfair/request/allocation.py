@@ -24,6 +24,7 @@ class Headcount:
     rows: int
     rows_kept: int = 0
     skipped: int = 0
+    why_empty: str = ""
 
 
 def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
@@ -107,12 +108,14 @@ def _check_size(request: Request, found: Headcount) -> None:
     k, bends = request.k, request.options.bends
     skipped = f" ({found.skipped:,} more lack a distance value)" if found.skipped else ""
     if k is None:
+        if found.why_empty and not bends:
+            raise QuotaError(f"table: there is no eligible row{skipped}.{found.why_empty}")
         if not found.sizes and request.quotas.form in RULES and not bends:
             raise QuotaError(f"table: no eligible row is in any group{skipped}. Check the table.")
     elif k > found.rows and not bends:
+        remedy = found.why_empty or " Lower k, or set shortfall to 'fill'."
         raise QuotaError(
-            f"k: {k:,} rows were asked for, but there are {found.rows:,}{skipped}. Lower k, or "
-            "set shortfall to 'fill'."
+            f"k: {k:,} rows were asked for, but there are {found.rows:,}{skipped}.{remedy}"
         )
     elif k < found.rows_kept:
         raise QuotaError(f"keep: {found.rows_kept:,} rows are kept, but k is {k:,}. Raise k.")

@@ -123,3 +123,12 @@ def test_keep_takes_no_other_numbers(con):
     assert sorted(duckfair.select(frame["x"], k=2, keep=[0, 1, 0]).indices) == [1, 2]
     with pytest.raises(duckfair.ArgumentError, match="keep"):
         duckfair.select(frame["x"], k=2, keep=frame["pin"])
+
+
+@pytest.mark.parametrize("type", ["DOUBLE", "TEXT", "FLOAT[]"])
+def test_a_column_that_is_all_null_is_named_as_the_cause(con, type):
+    con.execute(f"CREATE TABLE t AS SELECT *, NULL::{type} AS blank FROM line")
+    cause = "In every row, column 'blank' holds NULL"
+    for rest in ("k := 2", "'even', {'true': 1}"):
+        refused(con, f"FROM fair_diverse_sample('t', ['x', 'blank'], {rest})", cause)
+    assert cause in report(con, "'t', ['x', 'blank'], min_distance := 1")["warnings"][0]

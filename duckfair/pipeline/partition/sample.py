@@ -91,6 +91,7 @@ class _Sampler:
         def sample_alone(number: int) -> None:
             rows = held.take(np.array([number]))[0]
             skipped = replace(_NO_BATCH, skipped=self.tally.skipped[keys[number]])
+            skipped = replace(skipped, faults=self.tally.census.faults)
             self._sample_alone(keys[number], InMemory([skipped, *rows]))
 
         self.runner.map(sample_alone, [n for n, key in enumerate(keys) if key not in self._reports])

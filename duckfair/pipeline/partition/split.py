@@ -88,7 +88,9 @@ def _only(
 ) -> Partial:
     def own(batch: Batch) -> Batch:
         skipped = 0 if batch.left_out is None else (numbered(batch.left_out, numbers) >= 0).sum()
-        return replace(batch.where(numbered(batch, numbers) >= 0), skipped=int(skipped))
+        return replace(
+            batch.where(numbered(batch, numbers) >= 0), skipped=int(skipped), faults=batch.faults
+        )
 
     return step(map(own, batches), runner)
 

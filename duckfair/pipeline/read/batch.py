@@ -86,6 +86,8 @@ class Batch:
     partitions: Labels | None = None
     left_out: "Batch | None" = None
     """With partitions, the skipped rows: their partitions must be told of them."""
+    faults: frozenset[str] = frozenset()
+    """Of the reasons for skipping, in words, those that hold for every skipped row."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -100,8 +102,8 @@ class Batch:
 
     def eligible(self, options: Options) -> "Batch":
         """Skip the rows that cannot be measured or have no score, or refuse them."""
-        absent = None
-        for own, found in self._faults(options):
+        faults = list(self._faults(options))
+        for own, found in faults:
             if options.missing == "error":
                 raise DataError(
                     f"missing: it is 'error', and {found}. Fill or filter those rows, or set "
@@ -112,11 +114,13 @@ class Batch:
                     f"keep: {found} in a kept row, which cannot be skipped. Fill the value in, "
                     "or do not keep that row."
                 )
-            absent = own if absent is None else absent | own
-        if absent is None:
+        if not faults:
             return self
+        absent = np.logical_or.reduce([own for own, _ in faults])
         left_out = None if self.partitions is None else replace(self, numbers=()).where(absent)
-        return replace(self.where(~absent), skipped=int(absent.sum()), left_out=left_out)
+        common = frozenset(found for own, found in faults if (own == absent).all())
+        rest = self.where(~absent)
+        return replace(rest, skipped=int(absent.sum()), left_out=left_out, faults=common)
 
     def _faults(self, options: Options) -> Iterator[tuple[Array, str]]:
         """Each reason why some rows are not eligible: which rows, and the reason in words."""

@@ -66,7 +66,7 @@ def with_skipped(report: Report, skipped: int, census: Census, options: Options)
     zeros = ", or whose vector is all zeros" * (options.metric == "cosine")
     warning = (
         f"missing: skipped {skipped:,} of {scanned:,} rows with NULL, NaN or infinity in a "
-        f"distance column{where}{vectors}{zeros}."
+        f"distance column{where}{vectors}{zeros}.{census.why_empty}"
     )
     return replace(with_warnings(report, [warning]), rows_scanned=scanned, rows_skipped=skipped)
 
