@@ -4,6 +4,7 @@ An array of numbers is used as it is. Anything else is converted column by colum
 `sample`, so that no value passes through a type that cannot hold it.
 """
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -16,7 +17,7 @@ from duckfair.api import columns
 from duckfair.api.excerpts import Spellings
 from duckfair.api.frames import Frame, as_frame
 from duckfair.engine.columns.arrow import parse_vectors, read_column
-from duckfair.errors import DataError
+from duckfair.errors import DataError, LimitError
 from duckfair.files import arrow_types
 from duckfair.pipeline.read import arrays
 from duckfair.pipeline.read.columns import Column, Numbers
@@ -25,6 +26,7 @@ from duckfair.request.request import Request
 from duckfair.scan import Array
 
 _EXACT_IN_A_DOUBLE = 2**53
+_MOST_MADE_DENSE = 100_000_000  # Numbers. With the points made of them, some 2 GB.
 _LISTS = (
     pa.ListType | pa.LargeListType | pa.FixedSizeListType | pa.ListViewType | pa.LargeListViewType
 )
@@ -32,6 +34,7 @@ _LISTS = (
 
 def as_points(points: Any, metric: str) -> arrays.Points:
     """A matrix if one type holds every value, and otherwise each column on its own."""
+    points = _dense(points, metric) if columns.is_sparse(points) else points
     frame = as_frame(points)
     if frame is not None and metric == "haversine" and is_longitude_first(frame.labels):
         given = [_column(frame.column(place), metric) for place in range(len(frame.labels))]
@@ -78,6 +81,21 @@ def with_matching_keys(request: Request, groups: Mapping[str, Any]) -> Request:
         return key if len(spellings) != 1 else np.nan if spellings.pop() else None
 
     return request.with_keys(spelled)
+
+
+def _dense(sparse: Any, metric: str) -> Array:
+    if metric == "precomputed":
+        raise DataError(
+            "points: in a sparse matrix of distances, an absent entry could mean 0 or far apart. "
+            "Pass a dense one, with every distance."
+        )
+    if (size := math.prod(sparse.shape)) > _MOST_MADE_DENSE:
+        raise LimitError(
+            f"points: the sparse matrix of shape {sparse.shape} would hold {size:,} numbers once "
+            f"dense, past the limit of {_MOST_MADE_DENSE:,}. Reduce its columns first, as with "
+            "TruncatedSVD, or pass points.toarray() if there is memory for it."
+        )
+    return sparse.toarray()
 
 
 def _matrix_or_columns(points: Any, frame: Frame | None) -> Any:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 
-from duckfair.api import exports
+from duckfair.api import columns, exports
 from duckfair.engine.execute import unreadable
 from duckfair.engine.registration import empty_database, register_udfs
 from duckfair.engine.sources import names
@@ -75,6 +76,11 @@ def readable(
             yield Readable(con, values.identifier("table", table), request)
         elif isinstance(table, pa.Table | pa.RecordBatchReader | duckdb.DuckDBPyRelation):
             yield Readable(con, stack.enter_context(_named(con, table)), request)
+        elif isinstance(table, np.ndarray) or columns.is_sparse(table):
+            raise ArgumentError(
+                f"table: got a {type(table).__name__}, which has no named columns. Pass it to "
+                "duckfair.select, or make a data frame of it."
+            )
         else:
             wanted = "a name, a path, a DuckDB relation, or a pandas, Polars or Arrow table."
             values.refuse("table", table, wanted)

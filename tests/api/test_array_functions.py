@@ -5,6 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from scipy import sparse
 
 import duckfair
 import oracle
@@ -40,6 +41,8 @@ def chosen(*arguments, **options):
         pd.DataFrame({"a": LINE, "b": range(11)}),
         pl.Series(LINE),
         pa.array(LINE),
+        sparse.csr_matrix(LINE[:, None]),
+        sparse.coo_array(np.c_[LINE, LINE]),
     ],
 )
 def test_points_may_be_any_array_of_numbers(points):
@@ -99,6 +102,39 @@ def test_precomputed_distances_serve_as_points():
     with pytest.warns(duckfair.SampleWarning, match="triangle inequality"):
         found = duckfair.select(oracle.distances(LINE) ** 2, k=3, metric="precomputed")
     assert (found.diversity, found.report.guarantee) == (25, None)
+
+
+@pytest.mark.filterwarnings("ignore:points")
+@pytest.mark.parametrize("type", [np.float64, np.float32])
+def test_rounding_in_a_matrix_of_distances_is_no_error(type):
+    unit = (POINTS / np.linalg.norm(POINTS, axis=1)[:, None]).astype(type)
+    products = unit @ unit.T
+    assert (products > 1).any()
+    wanted = chosen(POINTS, k=2, metric="cosine")
+    for matrix in (1 - products, np.sqrt(abs(2 - 2 * products))):
+        assert chosen(matrix, k=2, metric="precomputed") == wanted
+
+
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [
+        ([[1, 0.5], [0.5, 1]], "similarities"),
+        ([[0, -1], [-1, 0]], r"-1 at \[0, 1] is negative"),
+        ([[0, 1], [2, 0]], "mirror"),
+        ([[0, np.nan], [1, 0]], "nan at"),
+        (sparse.eye(2), "sparse"),
+    ],
+)
+def test_what_is_wrong_with_a_matrix_of_distances_is_named(matrix, words):
+    with pytest.raises(duckfair.DataError, match=words):
+        duckfair.select(matrix, k=2, metric="precomputed")
+
+
+def test_a_sparse_matrix_is_called_what_it_is_where_it_cannot_be_read():
+    with pytest.raises(duckfair.LimitError, match="sparse matrix of shape"):
+        duckfair.select(sparse.csr_array((20_000, 20_000)), k=2)
+    with pytest.raises(duckfair.ArgumentError, match=r"csr_array.*duckfair\.select"):
+        duckfair.sample(sparse.csr_array(POINTS), k=2)
 
 
 def test_hamming_takes_text():

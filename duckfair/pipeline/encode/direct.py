@@ -18,21 +18,15 @@ from duckfair.scan.space import Space
 from duckfair.scan.stored import largest_size
 
 _MOST_CHECKED = 1000  # Points whose triangles are all checked; the cost is cubic.
+_ROUNDINGS = 16  # Of 1, by which a product of unit vectors may be off.
+_LEAST_SLACK = 1e-5  # Of the largest distance: doubles may have been computed in single precision.
 _LARGEST_SAFE = 1e100  # Sums of such squares are far from overflow.
 
 
 def as_lookup(matrix: Array, seed: int) -> tuple[Array, Encoder, list[str]]:
     """Make points of a distance matrix, with the encoder for them and any warning."""
     count = len(matrix)
-    matrix = matrix.astype(float) if count else np.empty((0, 0))
-    valid = matrix.shape == (count, count) and np.isfinite(matrix).all() and (matrix >= 0).all()
-    slack = 1e-6 * matrix.max(initial=0)
-    if not valid or (np.abs(matrix - matrix.T) > slack).any() or (matrix.diagonal() > slack).any():
-        raise DataError(
-            "points: with metric 'precomputed', they must be a square, symmetric matrix of "
-            "finite distances that are not negative, with zeros on the diagonal."
-        )
-    matrix = np.minimum(matrix, matrix.T)
+    matrix = _checked(matrix) if count else np.empty((0, 0))
     np.fill_diagonal(matrix, 0)
     triangle = count <= _MOST_CHECKED and all(
         (matrix * (1 - 1e-12) <= line + line[:, None]).all() for line in matrix
@@ -47,6 +41,29 @@ def as_lookup(matrix: Array, seed: int) -> tuple[Array, Encoder, list[str]]:
     metric = Metric(LOOKUP, triangle=triangle)
     encoder = Encoder(metric, seed, [], False, 0 * ones, ones, ones, ones)
     return np.column_stack([matrix, np.arange(count)]), encoder, notes
+
+
+def _checked(given: Array) -> Array:
+    """The distances as doubles, without what rounding has done to their signs and symmetry."""
+    wanted = "points: with metric 'precomputed', they must be a square matrix of distances"
+    if given.shape != (len(given),) * 2:
+        raise DataError(f"{wanted}, but the shape is {given.shape}. See scipy's squareform.")
+    matrix = given.astype(float)
+    eps = float(np.finfo(given.dtype if given.dtype.kind == "f" else float).eps)
+    # `1 - X @ X.T` is off by some roundings of 1, and a root of such a sum by the root of those.
+    largest = matrix.max(initial=0, where=np.isfinite(matrix))
+    slack = max(_ROUNDINGS * eps, largest * max(_LEAST_SLACK, 4 * eps**0.5))
+
+    def refuse_any(found: Array, fault: str) -> None:
+        if found.any():
+            i, j = np.unravel_index(found.argmax(), found.shape)
+            raise DataError(f"{wanted}, but {matrix[i, j]:g} at [{i}, {j}] {fault}")
+
+    refuse_any(~np.isfinite(matrix), "is not finite. Fill it in.")
+    refuse_any(np.diag(matrix.diagonal() > slack), "is not 0. For similarities, pass 1 minus them.")
+    refuse_any(matrix < -slack, "is negative. Clip them at 0.")
+    refuse_any(abs(matrix - matrix.T) > slack, "differs from its mirror. Average the two.")
+    return np.maximum(np.minimum(matrix, matrix.T), 0)
 
 
 def in_place(matrix: Points, metric: str, ranks: Array, runner: Runner) -> Space | None:
