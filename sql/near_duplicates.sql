@@ -7,11 +7,13 @@ SELECT
     [hash(id % 200, j) % 100 - 50.0 + hash(id, j) % 3 FOR j IN range(32)]::FLOAT[32] AS embedding
 FROM range(1000) AS t(id);
 
--- Without assign, the call returns just the rows that stay.
-SELECT arg_min(id, center_distance) AS id, max(sharpness) AS sharpness, count(*) AS copies
+-- Without assign, the call returns just the rows that stay. With annotate, those have a sample_rank.
+SELECT
+    any_value(id) FILTER (sample_rank IS NOT NULL) AS id, max(sharpness) AS sharpness,
+    count(*) AS copies
 FROM fair_diverse_sample(
     'photos', 'embedding', metric := 'cosine', min_distance := 0.05, score := 'sharpness',
-    assign := true
+    assign := true, annotate := true
 )
 GROUP BY center
 ORDER BY center;

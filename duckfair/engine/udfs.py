@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from duckfair.engine.columns import checksums, equality, wildcard
+from duckfair.engine.columns.arrow import values_of
 from duckfair.engine.jobs import interrupts, registry
 from duckfair.engine.jobs.job import Job
 from duckfair.engine.plan import replies
@@ -160,9 +161,10 @@ def duckfair_check(number: pa.ChunkedArray, fetched: pa.ChunkedArray) -> pa.Arra
     return pa.nulls(1, pa.string())
 
 
-def duckfair_assign(number: pa.ChunkedArray, *measured: pa.ChunkedArray) -> pa.Array:
+def duckfair_assign(number: pa.ChunkedArray, *columns: pa.ChunkedArray) -> pa.Array:
     """Give each row its nearest centre's rank and the distance to it; NULL if it was skipped."""
     job = registry.of_rows(number)
     assert isinstance(job.result, Outcome)
-    batch = job.decoder.unlabelled([column.combine_chunks() for column in measured])
-    return replies.assigned(job.result.picks, batch, len(number))
+    ids, *measured = (column.combine_chunks() for column in columns)
+    batch = job.decoder.unlabelled(values_of(ids), measured)
+    return replies.assigned(job.result.picks, batch, values_of(ids))

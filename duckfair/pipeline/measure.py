@@ -97,7 +97,20 @@ class Picks:
 
     def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
         """For each row of the batch, the nearest chosen row and its distance as users read it."""
-        return self.nearest_to(self.formulation.encoder.encode(batch), runner)
+        nearest, distances = self.nearest_to(self.formulation.encoder.encode(batch), runner)
+        # A pick stands for itself, even if another is a copy of it.
+        places = self.places_of(batch.ids)
+        return np.where(places < 0, nearest, places), distances
+
+    def places_of(self, ids: Array) -> Array:
+        """Each row's place among the picks, or -1."""
+        found = np.searchsorted(self.rows.ids, ids, sorter=self._by_id)
+        places = self._by_id[np.minimum(found, len(self.rows) - 1)]
+        return np.where(self.rows.ids[places] == ids, places, -1)
+
+    @cached
+    def _by_id(self) -> Array:
+        return np.argsort(self.rows.ids)
 
     def nearest_to(self, space: Space, runner: Runner) -> tuple[Array, Array]:
         """The same for rows that are points already."""

@@ -26,6 +26,8 @@ def largest_first(picks: Picks, table: Source | list[Space], runner: Runner) -> 
     else:
         parts = table.map(partial(_tally_batches, picks), runner)
     sizes = np.sum([sizes for sizes, _ in parts], axis=0)
+    # A pick stands for itself, even if another is a copy of it.
+    sizes += 1 - _tally(picks, [picks.rows.space], runner)[0]
     order = np.argsort(-sizes, kind="stable")
     places = np.argsort(order)
     return replace(

@@ -92,7 +92,7 @@ class Options:
     annotate: bool = _option(
         values.flag,
         "Add the columns sample_rank and nearest_distance; for medoids, "
-        "sample_rank and rows_represented.",
+        "sample_rank and rows_represented. With assign, add sample_rank to the rows chosen.",
         default=False,
     )
     memory_limit: int | None = _option(
@@ -156,8 +156,6 @@ class Options:
             _clash("weights", list(self.weights), "metric 'haversine'")
         if self.epsilon and self.algorithm not in ("auto", "fair_flow"):
             _clash("epsilon", self.epsilon, f"algorithm {self.algorithm!r}, which has no guesses")
-        if self.annotate and self.assign:
-            _clash("annotate", True, "assign, which gives every row")
         if self.spread is not None and not self.score:
             raise ArgumentError(
                 f"spread: {self.spread:g} weighs variety against a score. Name the score's column, "

@@ -81,8 +81,10 @@ class Request:
     @property
     def added_cols(self) -> tuple[str, ...]:
         """The columns that `annotate` or `assign` appends to the table's."""
+        if self.options.assign:
+            return "center", "center_distance", *["sample_rank"] * self.options.annotate
         if not self.options.annotate:
-            return ("center", "center_distance") * self.options.assign
+            return ()
         return "sample_rank", "rows_represented" if self.task == "k_medoids" else "nearest_distance"
 
     def use_of(self, name: str) -> Use:

@@ -143,3 +143,25 @@ def test_the_command_line_takes_the_same_options(con, tmp_path, monkeypatch):
     written = json.loads((tmp_path / "r.json").read_text())
     assert written["total_score"] == sum(expected)
     assert [each["partition"] for each in written["partitions"]] == [{"g": g} for g in "abc"]
+
+
+@pytest.mark.parametrize("more", ["", ", partition_by := 'p'"])
+def test_of_two_copies_the_one_that_stays_has_a_rank(con, more):
+    con.execute(
+        "CREATE TABLE t AS FROM (VALUES (0, 1, 0), (0, 9, 0), (7, 2, 0), (NULL, 3, 0)) v(x, s, p)"
+    )
+    call = f"'t', 'x', min_distance := 1, score := 's', assign := true, annotate := true{more}"
+    with pytest.warns(duckfair.SampleWarning, match="skipped"):
+        rows = con.sql(f"SELECT s, center, sample_rank FROM fair_diverse_sample({call})").fetchall()
+    assert rows == [(1, 1, None), (9, 1, 1), (2, 2, 2), (3, None, None)]
+
+
+@pytest.mark.parametrize("function", ["fair_k_medoids", "fair_k_center"])
+@pytest.mark.parametrize("more", ["", ", partition_by := 'p'", ", memory_limit := 1"])
+def test_a_centre_that_copies_another_stands_for_itself(con, function, more):
+    con.execute("CREATE TABLE t AS SELECT unnest([0, 0, 0, 5]) AS x, 0 AS p")
+    call = f"{function}('t', 'x', k := 3, annotate := true{more}"
+    own = f"SELECT center FROM {call}, assign := true) WHERE center = sample_rank ORDER BY center"
+    assert con.sql(own).fetchall() == [(1,), (2,), (3,)]
+    if function == "fair_k_medoids":
+        assert con.sql(f"SELECT rows_represented FROM {call})").fetchall() == [(2,), (1,), (1,)]

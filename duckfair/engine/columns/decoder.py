@@ -54,10 +54,9 @@ class Decoder:
                 raise self._why_text(error.args[0], chain([arrays], tables)) from None
             yield batch
 
-    def unlabelled(self, arrays: Sequence[pa.Array]) -> Batch:
-        """Decode the columns of `selection.measured` alone. A row's id is its place in them."""
-        length = len(arrays[0])
-        batch = Batch(np.arange(length), self._numbers(arrays), Labels.combined([], length), None)
+    def unlabelled(self, ids: Array, arrays: Sequence[pa.Array]) -> Batch:
+        """Decode the columns of `selection.measured` alone."""
+        batch = Batch(ids, self._numbers(arrays), Labels.combined([], len(ids)), None)
         options = self.request.options
         return batch.eligible(replace(options, missing=options.missing.replace("error", "skip")))
 

@@ -70,16 +70,15 @@ _VIEW_CHANGED = (
     "table: it gave other rows when it was read again. Give the CTE a name that no view has."
 )
 _ASSIGN = """
-SELECT unnest(df_row), df_label.center AS center, df_label.distance AS center_distance FROM (
-    SELECT df_row, duckfair_assign((SELECT df_job FROM df_outcome), $measured) AS df_label
-    FROM (SELECT struct_pack(*COLUMNS(* EXCLUDE (df_id, df_place))) AS df_row, $picked
+SELECT unnest(df_row), $assigned FROM (
+    SELECT df_row, duckfair_assign((SELECT df_job FROM df_outcome), df_id, $measured) AS df_pick
+    FROM (SELECT df_id, struct_pack(*COLUMNS(* EXCLUDE (df_id, df_place))) AS df_row, $picked
           FROM df_rows)
     UNION ALL SELECT NULL, NULL FROM df_outcome WHERE df_found IS NULL)"""
 # Partitions have centres of their own, so the job has assigned the rows already.
 _ASSIGNED = """
 SELECT * EXCLUDE (df_id, df_place) FROM (
-    SELECT df_rows.*, df_pick.rank AS center, df_pick.distance AS center_distance
-    FROM df_rows LEFT JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
+    SELECT df_rows.*, $assigned FROM df_rows LEFT JOIN df_picks AS df_pick ON df_id = df_pick.id
     UNION ALL BY NAME SELECT NULL AS df_id FROM df_outcome WHERE df_found IS NULL)
 ORDER BY df_id ASC"""
 _REPORT = "SELECT $fields FROM (SELECT unnest(df_found.reports, max_depth := 2) FROM df_outcome)"
@@ -97,10 +96,14 @@ def result(request: Request, source: Source) -> exp.Expr:
     """The plan's own SELECT, with the CTEs that only it needs."""
     if not request.returns_rows:
         return _report(request)
-    if request.options.assign and request.options.partition_by:
-        return fill(_ASSIGNED)
     if request.options.assign:
-        return fill(_ASSIGN, measured=selection.measured(request), picked=selection.pick(request))
+        fields = zip(("rank", "distance", "own_rank"), request.added_cols, strict=False)
+        return fill(
+            _ASSIGNED if request.options.partition_by else _ASSIGN,
+            assigned=[fill(f"df_pick.{field} AS {name}") for field, name in fields],
+            measured=selection.measured(request),
+            picked=selection.pick(request),
+        )
     second = exp.cast(own("far"), "BIGINT") if request.task == "k_medoids" else own("far")
     added = zip((own("rank"), second), request.added_cols, strict=False)
     annotations: list[exp.Expr] = [exp.alias_(value, name) for value, name in added]

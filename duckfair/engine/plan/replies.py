@@ -42,7 +42,10 @@ REPORT_FIELDS = {
 }
 
 # `turn` is the order of the result. A report's `id` is that of a row of its partition.
-_PICK = pa.struct({"turn": _WHOLE, "id": _WHOLE, "rank": _WHOLE, "distance": _DOUBLE})
+# Under `assign`, `rank` is that of a row's centre, and only a centre has an `own_rank`.
+_PICK = pa.struct(
+    {"turn": _WHOLE, "id": _WHOLE, "rank": _WHOLE, "distance": _DOUBLE, "own_rank": _WHOLE}
+)
 _REPORT = pa.struct({"turn": _WHOLE, "id": _WHOLE, **REPORT_FIELDS})
 _CLOSED = pa.struct({"error": _TEXT, "picks": pa.list_(_PICK), "reports": pa.list_(_REPORT)})
 
@@ -58,12 +61,13 @@ def _in_sql(type: pa.DataType) -> str:
 # An exception from a UDF reaches the user with a traceback in it, so errors travel as values.
 OPENED = "STRUCT(error TEXT, job BIGINT)"
 CLOSED = _in_sql(_CLOSED)
-ASSIGNED = "STRUCT(center BIGINT, distance DOUBLE)"
+ASSIGNED = "STRUCT(rank BIGINT, distance DOUBLE, own_rank BIGINT)"
 
 
 def closed(outcome: Outcome, request: Request) -> pa.Array:
     if request.returns_rows:
-        return _reply(None, outcome.listing, [])
+        chosen = np.concatenate([NOTHING.ids, *(rows.ids for _, rows in outcome.encoded)])
+        return _reply(None, outcome.listing, [], chosen)
     reports = outcome.report.partitions
     pairs = (
         [(0, outcome.report)] if reports is None else zip(outcome.examples, reports, strict=True)
@@ -86,19 +90,27 @@ def listed(listing: Listing) -> list[pa.Array]:
     return [_column(listing.ranks), _column(listing.distances, np.isfinite(listing.distances))]
 
 
-def assigned(picks: Picks | None, batch: Batch, length: int) -> pa.Array:
-    """For `length` rows, the nearest centre's rank and distance; NULL for those not in `batch`."""
-    centres, distances = np.zeros(length, np.int64), np.zeros(length)
+def assigned(picks: Picks | None, batch: Batch, ids: Array) -> pa.Array:
+    """For each row, its nearest centre's rank and distance; NULL for those not in `batch`."""
+    centres, distances = np.zeros(len(ids), np.int64), np.zeros(len(ids))
+    own = np.zeros(len(ids), bool)
     if picks and len(batch) and len(picks.rows):
-        nearest, distances[batch.ids] = picks.assign(batch, Runner())
-        centres[batch.ids] = nearest + 1
-    fields = [_column(each, centres > 0) for each in (centres, distances)]
-    return pa.StructArray.from_arrays(fields, ["center", "distance"])
+        eligible = np.isin(ids, batch.ids)
+        nearest, distances[eligible] = picks.assign(batch, Runner())
+        centres[eligible], own = nearest + 1, picks.places_of(ids) >= 0
+    fields = [_column(centres, centres > 0), _column(distances, centres > 0), _column(centres, own)]
+    return pa.StructArray.from_arrays(fields, ["rank", "distance", "own_rank"])
 
 
-def _reply(error: str | None, listing: Listing, reports: Sequence[dict[str, Any]]) -> pa.Array:
+def _reply(
+    error: str | None,
+    listing: Listing,
+    reports: Sequence[dict[str, Any]],
+    chosen: Array = NOTHING.ids,
+) -> pa.Array:
     count = len(listing.ids)
     fields = [_column(np.arange(count)), _column(listing.ids), *listed(listing)]
+    fields.append(_column(listing.ranks, np.isin(listing.ids, chosen)))
     ends = _column(np.array([0, count])).cast(pa.int32())
     picks = pa.ListArray.from_arrays(ends, pa.StructArray.from_arrays(fields, fields=list(_PICK)))
     message = pa.nulls(1, _TEXT) if error is None else pa.array([error], _TEXT)
