@@ -3,12 +3,13 @@
 import math
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from duckfair.api.points import as_groups, as_points, with_matching_keys
+from duckfair.api.points import as_groups, as_points, orders_of, with_matching_keys
 from duckfair.api.results import Selection, warned
 from duckfair.errors import QuotaError, errors_worded
 from duckfair.pipeline.dispatch import outcome_of
@@ -95,6 +96,7 @@ def _select(given: Mapping[str, Any]) -> Selection:
         "partition_by": list(partitions) or None,
     }
     request = with_matching_keys(Request.parse("sample", {**given, **as_for_a_table}), labels)
+    request = replace(request, partition_orders=orders_of(given["partition_by"], len(partitions)))
 
     options = request.options
     described, batches = arrays.as_batches(

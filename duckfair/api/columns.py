@@ -21,6 +21,7 @@ import pyarrow.compute as pc
 from duckfair.engine.columns.arrow import TICKS_A_DAY
 from duckfair.files import arrow_types
 from duckfair.request.column_types import Use
+from duckfair.request.groups import in_order
 
 Fallback = Callable[[list[Any]], pa.Array]
 """Makes an array of values that have no Arrow type. A missing one is None."""
@@ -59,6 +60,19 @@ def is_missing(value: object) -> bool:
     if isinstance(value, Decimal):
         return value.is_nan()
     return type(value).__name__ in _MISSING
+
+
+def categories(column: Any) -> list[Any]:
+    """The labels of a categorical or an enum in their order, unless sorting gives it too."""
+    dtype = getattr(column, "dtype", None)
+    if is_instance(dtype, "pandas", "CategoricalDtype") or is_instance(dtype, "polars", "Enum"):
+        labels = list(column.dtype.categories)
+    elif isinstance(column, pa.Array | pa.ChunkedArray) and getattr(column.type, "ordered", False):
+        labels = in_one_piece(as_arrow(column, as_texts)).dictionary.to_pylist()
+    else:
+        return []
+    keys = [(label,) for label in labels]
+    return [] if in_order(keys) == keys else labels  # A plan would have to hold them all.
 
 
 def as_arrow(column: Any, fallback: Fallback) -> pa.ChunkedArray:

@@ -33,7 +33,11 @@ class Excerpt:
         self._spellings: dict[str, Spellings] = defaultdict(Spellings)
         self.request = Request.parse(task, self._names.in_sql(given))
         self.table = self._named_columns()
-        self.request = self.request.with_keys(self._as_sent)
+        orders = tuple(
+            tuple(self._as_sent(name, label) for label in columns.categories(self._column(name)))
+            for name in self.request.options.partition_by or ()
+        )
+        self.request = replace(self.request.with_keys(self._as_sent), partition_orders=orders)
 
     def rows(self, result: pa.Table) -> Taken:
         """The frame's own rows for those of `table` in `result`."""
@@ -64,17 +68,17 @@ class Excerpt:
         request, sent = self.request, {}
         rest = [] if request.dist_cols else self._names.name_the_rest()
         for name in {fold(name): name for name in [*request.named_cols, *rest]}.values():
-            column, spellings = (
-                self._frame.column(self._names.place(name)),
-                self._spellings[fold(name)],
-            )
-            sent[name] = columns.for_use(column, request.use_of(name), spellings.write)
+            write = self._spellings[fold(name)].write
+            sent[name] = columns.for_use(self._column(name), request.use_of(name), write)
         # The engine refuses to add a column that the table has already, if it sees the name.
         addable = set(ADDABLE) - set(map(fold, sent))
         present = {fold(label) for label in self._frame.labels if isinstance(label, str)}
         length = len(self._frame)
         sent |= {name: pa.nulls(length, pa.bool_()) for name in sorted(addable & present)}
         return pa.table({**sent, _POSITION: np.arange(length)})
+
+    def _column(self, name: str) -> Any:
+        return self._frame.column(self._names.place(name))
 
     def _as_sent(self, name: str, key: Any) -> Any:
         is_nan = isinstance(key, float | np.floating)

@@ -67,6 +67,14 @@ def as_groups(groups: Any) -> Any:
     return groups
 
 
+def orders_of(groups: Any, count: int) -> tuple[tuple[Any, ...], ...]:
+    """`columns.categories` for each of the `count` columns of some labels."""
+    given = list(groups.values()) if isinstance(groups, Mapping) else [groups]
+    if hasattr(groups, "columns") and (frame := as_frame(groups)) is not None:
+        given = list(map(frame.column, range(len(frame.labels))))
+    return tuple(tuple(columns.categories(each)) for each in given) if len(given) == count else ()
+
+
 def with_matching_keys(request: Request, groups: Mapping[str, Any]) -> Request:
     """Spell the quotas' keys as the labels are: None or NaN for a missing one, and times alike."""
 

@@ -4,6 +4,7 @@ Each is read by a DuckDB of its own.
 """
 
 import glob
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -58,7 +59,9 @@ WITH df_fetched AS MATERIALIZED (
     WHERE file_row_number IN ($places) AND df_id IN ($ids))
 SELECT struct_pack(df_id, $scanned), unnest(df_row)
 FROM (SELECT df_id, struct_pack(*COLUMNS(* EXCLUDE (df_id))) AS df_row, $picked FROM df_fetched)"""
-_ALIKE = "WITH df_scan AS NOT MATERIALIZED (SELECT $picked FROM $files AS df_source) SELECT $alike"
+_SURVEY = """
+WITH df_scan AS NOT MATERIALIZED (SELECT $picked FROM $files AS df_source)
+SELECT $alike, $partitions"""
 
 
 @dataclass(frozen=True)
@@ -84,17 +87,22 @@ class Survey:
             request = request.renamed(renamed)
             _check_addressable(types)
             decoder = wildcard.decoder_for(request, types)
-            request, schema = decoder.request, decoder.schema
-            # Parquet has no collations, so only intervals are worth a pass on one worker.
-            if "INTERVAL" in str(schema.types):
-                queries = equality.queries(request, [exp.table_(own("scan").name)], with_keys=False)
-                query = fill(
-                    _ALIKE, picked=selection.pick(request), files=files.table(), alike=queries
-                )
-                [(alike,)] = con.execute(to_sql(query)).fetchall()
-                usual = list(map(equality.usual, alike))
-                schema = replace(Schema.check(request, types, usual), left_out=schema.left_out)
-            return Survey(_divide(con, files), renamed, Decoder(request, schema))
+            # Parquet has no collations, so few columns are worth a pass on one worker.
+            keys = " ".join(str(column.type) for column in decoder.schema.partitions)
+            asks = "INTERVAL" in str(decoder.schema.types) or re.search(equality.SORTED_APART, keys)
+            scan = exp.table_(own("scan").name)
+            query = fill(
+                _SURVEY,
+                picked=selection.pick(request),
+                files=files.table(),
+                alike=equality.queries(request, [scan], with_keys=False) if asks else None,
+                partitions=equality.partition_count(request, fill("SELECT * FROM df_scan")),
+            )
+            [(alike, partitions)] = con.execute(to_sql(query)).fetchall()
+            request.check_partitions(partitions or 0)
+            decoder = wildcard.decoder_for(request, types, list(map(equality.usual, alike or ())))
+            # A shard's query names the columns that `'*'` has come to stand for.
+            return Survey(_divide(con, files), renamed, replace(decoder, row_at=None))
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,7 @@ def duckfair_open(
     request_json: str,
     types: dict[str, str],
     alike: list[equality.Alike],
+    partitions: int | None,
     quota_rows: list[dict[str, str | None]] | None,
     threads: int,
     duckdb_memory: str,
@@ -71,6 +72,7 @@ def duckfair_open(
     try:
         decoder = wildcard.decoder_for(request, types, list(map(equality.usual, alike)))
         decoder = replace(decoder, request=decoder.request.with_quota_rows(quota_rows or []))
+        request.check_partitions(partitions or 0)
     except Error as error:
         if caller is not None:
             caller.append(error)

@@ -51,8 +51,12 @@ def _hashable(value: Any) -> Any:
     return "nan" if isinstance(value, float) and value != value else value
 
 
-def in_order(keys: Iterable[Key]) -> list[Key]:
-    """Sort as ORDER BY would: by value, with NaN and then NULL last."""
+def in_order(keys: Iterable[Key], orders: Sequence[Sequence[Any]] = ()) -> list[Key]:
+    """Sort as ORDER BY would: by value, with NaN and then NULL last.
+
+    A column's labels go by their places in its list among `orders`, as those of an enum do.
+    """
+    known = [{label: at for at, label in enumerate(order)} for order in orders]
 
     def place(part: Any) -> tuple[int, Any]:
         if isinstance(part, int | float | Decimal):
@@ -61,7 +65,10 @@ def in_order(keys: Iterable[Key]) -> list[Key]:
             return 0, part.total_seconds()
         return (2, "") if part is None else (1, str(part))
 
-    return sorted(keys, key=lambda key: tuple(map(place, key)))
+    def places(key: Key) -> Key:
+        return tuple(map(place, map(dict.get, known, key, key) if known else key))
+
+    return sorted(keys, key=places)
 
 
 def lookalikes(keys: Sequence[Key]) -> list[str]:

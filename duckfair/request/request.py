@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from duckfair.errors import ArgumentError, LimitError
-from duckfair.request import values
+from duckfair.errors import ArgumentError, LimitError, listing
+from duckfair.request import limits, values
 from duckfair.request.column_types import Use, is_longitude_first
 from duckfair.request.labels import as_text
-from duckfair.request.limits import MOST_K
 from duckfair.request.options import COLUMN_OPTIONS, Options, Task
 from duckfair.request.quotas import RULES, Key, Quota, QuotaSpec, parse_quota_table, parse_quotas
 
@@ -27,6 +26,8 @@ class Request:
     options: Options
     left_open: tuple[str, ...] = ()
     """The arguments that wait for the table: `dist_cols`, and with it any `metric` or `missing`."""
+    partition_orders: tuple[tuple[Any, ...], ...] = ()
+    """For each column of `partition_by`, its labels in order, if that is not their usual one."""
 
     @staticmethod
     def parse(task: Task, given: Mapping[str, Any]) -> "Request":
@@ -188,6 +189,13 @@ class Request:
         columns = {"dist_cols": new(self.dist_cols), "group_cols": new(self.group_cols)}
         return replace(self, **columns, quotas=quotas, options=options)
 
+    def check_partitions(self, count: int) -> None:
+        if count > limits.MOST_PARTITIONS:
+            raise LimitError(
+                f"partition_by: {listing(self.options.partition_by or ())} makes more than "
+                f"{limits.MOST_PARTITIONS:,} partitions. Filter the table to some at a time."
+            )
+
     def to_json(self) -> str:
         """Write the request for a plan, which may be run many times or never."""
         parts = vars(self) | {"quotas": vars(self.quotas), "options": vars(self.options)}
@@ -195,12 +203,16 @@ class Request:
 
     @staticmethod
     def from_json(text: str) -> "Request":
-        task, dist_cols, group_cols, quotas, k, options, left_open = json.loads(text).values()
+        task, dist_cols, group_cols, quotas, k, options, left_open, orders = json.loads(
+            text
+        ).values()
         entries = tuple(Quota(tuple(key), low, high) for key, low, high in quotas.pop("entries"))
         options = {name: tuple(v) if isinstance(v, list) else v for name, v in options.items()}
         spec = QuotaSpec(entries=entries, **quotas)
         names = tuple(dist_cols), tuple(group_cols)
-        return Request(task, *names, spec, k, Options(**options), tuple(left_open))
+        return Request(
+            task, *names, spec, k, Options(**options), tuple(left_open), tuple(map(tuple, orders))
+        )
 
     def _check_missing(self) -> None:
         metric = "gower" if "metric" in self.left_open else self.options.metric
@@ -255,9 +267,9 @@ class Request:
 
 
 def check_k(k: int) -> int:
-    if k > MOST_K:
+    if k > limits.MOST_K:
         raise LimitError(
-            f"k: {k:,} rows is past the limit of {MOST_K:,}. Ask for fewer; a random "
+            f"k: {k:,} rows is past the limit of {limits.MOST_K:,}. Ask for fewer; a random "
             "sample serves better at that size."
         )
     return k

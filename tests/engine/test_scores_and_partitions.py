@@ -3,6 +3,7 @@
 import json
 
 import pandas as pd
+import polars as pl
 import pytest
 from click.testing import CliRunner
 
@@ -165,3 +166,41 @@ def test_a_centre_that_copies_another_stands_for_itself(con, function, more):
     assert con.sql(own).fetchall() == [(1,), (2,), (3,)]
     if function == "fair_k_medoids":
         assert con.sql(f"SELECT rows_represented FROM {call})").fetchall() == [(2,), (1,), (1,)]
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "['mid', 'high', 'low', NULL][x % 4 + 1]::ENUM('low', 'mid', 'high')",
+        "[x]",
+        "{'n': x}",
+        "['b', 'A', 'C', 'a'][x % 4 + 1] COLLATE NOCASE",
+    ],
+)
+def test_partitions_come_in_the_order_of_order_by(con, key):
+    con.execute(f"CREATE VIEW t AS SELECT x, {key} AS p, x < 99 AS q FROM line")
+    for function in ("fair_diverse_sample", "fair_diverse_report"):
+        rows = con.sql(f"SELECT p FROM {function}('t', 'x', k := 1, partition_by := ['q', 'p'])")
+        assert rows.fetchall() == rows.order("p").fetchall()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.Series(pd.Categorical(["mid", "high", "low"], ["low", "mid", "high"])),
+        pd.Series(pd.cut([7, 20, 1], [0, 5, 10, 30])),
+        pl.Series(["mid", "high", "low"], dtype=pl.Enum(["low", "mid", "high"])),
+    ],
+    ids=["categorical", "bins", "enum"],
+)
+def test_a_frame_s_partitions_come_in_the_order_of_their_categories(labels):
+    frame = (pd if isinstance(labels, pd.Series) else pl).DataFrame({"x": range(3), "p": labels})
+    assert list(duckfair.sample(frame, "x", k=1, partition_by="p").index) == [2, 0, 1]
+    assert list(duckfair.select(range(3), k=1, partition_by=labels).indices) == [2, 0, 1]
+
+
+def test_too_many_partitions_are_refused_before_any_row_leaves_duckdb(con, monkeypatch):
+    monkeypatch.setattr("duckfair.request.limits.MOST_PARTITIONS", 10)
+    monkeypatch.setattr("duckfair.engine.jobs.job.Job.start", None)
+    call = "FROM fair_diverse_sample('line', 'x', k := 1, partition_by := 'x')"
+    refused(con, call, "partition_by: x makes more than 10 partitions")

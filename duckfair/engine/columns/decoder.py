@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -43,6 +43,13 @@ class Decoder:
     schema: Schema
     row_at: int | None = None
     """If the distance columns are fields of `selection.whole_row`, its place after the ids."""
+
+    @staticmethod
+    def of(request: Request, schema: Schema, row_at: int | None = None) -> "Decoder":
+        """Also settle the partitions' order: a frame's own categories, or else DuckDB's."""
+        pairs = zip_longest(schema.partitions, request.partition_orders)
+        orders = tuple(tuple(map(column.key, given or column.usual)) for column, given in pairs)
+        return Decoder(replace(request, partition_orders=orders), schema, row_at)
 
     def batches(self, tables: Iterable[Sequence[pa.Array]]) -> Iterator[Batch]:
         """Decode each list of arrays: the ids, and then the columns of `selection.scanned`."""

@@ -31,7 +31,7 @@ def decoder_for(
     """Check a request against the table's `types`. Under `'*'`, name the columns that suit."""
     types = {name: type for name, type in types.items() if not name.startswith(PREFIX)}
     if not request.every_column or (request.dist_cols and "*" in types):
-        return Decoder(request.as_named(), Schema.check(request, types, usual))
+        return Decoder.of(request.as_named(), Schema.check(request, types, usual))
     metric = "gower" if "metric" in request.left_open else request.options.metric
     taken = set(map(fold, request.named_cols))
     free = {name: type for name, type in types.items() if fold(name) not in taken}
@@ -48,7 +48,7 @@ def decoder_for(
         )
     settled = request.with_columns(names, metric)
     schema = Schema.check(settled, types, usual[: len(request.label_cols)])
-    return Decoder(
+    return Decoder.of(
         settled, replace(schema, left_out=left_out), len(selection.measured(request)) - 1
     )
 

@@ -67,7 +67,7 @@ df_asked AS MATERIALIZED (
     SELECT duckfair_open(
         $owner, current_query_id(), $interruptible, $changeable, $request,
         (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
-        $alike, $quota_rows,
+        $alike, $partitions, $quota_rows,
         current_setting('threads'), current_setting('memory_limit')) AS df_reply),
 df_opened AS NOT MATERIALIZED (
     SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END
@@ -122,6 +122,7 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         columns=[*selection.picked(request), *selection.whole_row(request)],
     )
     scans = [exp.table_(step.alias) for step in _steps(reading) if "_scan_" in step.alias]
+    rows = union_all([fill("SELECT * FROM $rows", rows=scan) for scan in scans])
     scanned = selection.scanned(request, source.is_text)
     quota_table = request.options.quota_table
     opened = fill(
@@ -132,11 +133,11 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         changeable=source.is_parquet,
         request=request_json,
         alike=equality.queries(request, scans),
+        partitions=equality.partition_count(request, rows),
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
     reducing = []
     if cells.suits(request):
-        rows = union_all([fill("SELECT * FROM $rows", rows=scan) for scan in scans])
         reducing = reduction.steps(request, rows, source.is_parquet)
     turns = fill(
         _TURNS,

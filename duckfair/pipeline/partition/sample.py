@@ -45,7 +45,8 @@ class _Sampler:
 
     def outcome(self) -> Outcome:
         options, census = self.request.options, self.tally.census
-        keys, names = in_order(self.tally.examples), options.partition_by or ()
+        keys = in_order(self.tally.examples, self.request.partition_orders)
+        names = options.partition_by or ()
         if self.tally.batches is not None:
             self._sample_held(self.tally.batches, keys)
         else:

@@ -7,10 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from duckfair.errors import LimitError, listing
 from duckfair.pipeline.count import Census, take_census
 from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
-from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
 from duckfair.scan import Array
@@ -40,11 +38,7 @@ class Tally:
             self.batches += other.batches
         else:
             self.batches = None
-        if len(self.examples) > MOST_PARTITIONS:
-            raise LimitError(
-                f"partition_by: {listing(request.options.partition_by or ())} makes more than "
-                f"{MOST_PARTITIONS:,} partitions. Filter the table to some at a time."
-            )
+        request.check_partitions(len(self.examples))
 
 
 def take_tally(request: Request, budget: int, batches: Iterator[Batch], runner: Runner) -> Tally:

@@ -12,6 +12,7 @@ from duckfair.pipeline.read.batch import Batch, Labels
 from duckfair.pipeline.read.columns import Column, Numbers
 from duckfair.request import values
 from duckfair.request.groups import GroupColumn
+from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.request import Request
 from duckfair.scan import Array
 from duckfair.scan.metrics import METRICS
@@ -118,6 +119,9 @@ def as_batches(
     partition_by: Mapping[str, Any] | None = None,
 ) -> tuple[list[GroupColumn], list[Batch]]:
     length, overlap = len(points[0]), request.options.overlap
+    if partition_by and length > MOST_PARTITIONS:  # A set counts them far sooner than the tally.
+        with suppress(TypeError):  # Some labels are lists.
+            request.check_partitions(len(set(zip(*partition_by.values(), strict=True))))
     mask = None if keep is None else _mask(keep, length)
     scores = None if score is None else _scores(score, length)
     described = [
