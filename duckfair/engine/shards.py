@@ -17,17 +17,20 @@ import pyarrow as pa
 from sqlglot import exp
 
 from duckfair.engine.columns import checksums, equality, selection, wildcard
+from duckfair.engine.columns.arrow import values_of
 from duckfair.engine.columns.checksums import Checksum
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.columns.schema import Schema
 from duckfair.engine.execute import unreadable
 from duckfair.engine.plan.fetching import FILE_SHIFT
-from duckfair.engine.sources.source import Files, describe, in_days, renamed_in
+from duckfair.engine.sources.source import Files, describe, in_days, parquet_schema, renamed_in
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError, DataError
+from duckfair.files import arrow_types
 from duckfair.files.paths import duckdb_reader, resolve
 from duckfair.pipeline.profile import Profile
 from duckfair.pipeline.read.batch import Partial, Step
+from duckfair.request.column_types import Use
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 from duckfair.scan import Array
@@ -58,7 +61,8 @@ WITH df_fetched AS MATERIALIZED (
     SELECT {_ID} AS df_id, * FROM $files AS df_source
     WHERE file_row_number IN ($places) AND df_id IN ($ids))
 SELECT struct_pack(df_id, $scanned), unnest(df_row)
-FROM (SELECT df_id, struct_pack(*COLUMNS(* EXCLUDE (df_id))) AS df_row, $picked FROM df_fetched)"""
+FROM (SELECT df_id, struct_pack(*COLUMNS(* EXCLUDE (df_id))) AS df_row, $picked FROM df_fetched)
+ORDER BY df_id ASC"""
 _SURVEY = """
 WITH df_scan AS NOT MATERIALIZED (SELECT $picked FROM $files AS df_source)
 SELECT $alike, $partitions"""
@@ -86,6 +90,7 @@ class Survey:
                 request = in_days(request, list(map(Path, found)))
             request = request.renamed(renamed)
             _check_addressable(types)
+            _check_exact(request, found[0])
             decoder = wildcard.decoder_for(request, types)
             # Parquet has no collations, so few columns are worth a pass on one worker.
             keys = " ".join(str(column.type) for column in decoder.schema.partitions)
@@ -143,12 +148,18 @@ class Shard:
         """Those of `ids` that are here: as a pass would give them, and as whole rows."""
         ids, request = ids[self.holds(ids)], decoder.request
         wanted = [exp.convert(each) for each in [-1, *ids.tolist()]]
-        places = [exp.convert(each) for each in [-1, *(ids % 2**FILE_SHIFT).tolist()]]
-        query = self._query(_FETCH, request, ids=wanted, places=places)
+        numbers = [exp.convert(each) for each in [-1, *(ids % 2**FILE_SHIFT).tolist()]]
+        query = self._query(_FETCH, request, ids=wanted, places=numbers)
         with _connection() as con:
             self._check_like_the_first(con, decoder)
             rows = con.sql(query).to_arrow_table()
-        return rows.column(0).combine_chunks().flatten(), rows.remove_column(0)
+            scanned, rows = rows.column(0).combine_chunks().flatten(), rows.remove_column(0)
+            files, places = np.divmod(values_of(scanned[0]), 1 << FILE_SHIFT)
+            parts = []
+            for file in np.unique(files).tolist() or [self.first]:
+                path, own = self.files.paths[file - self.first], files == file
+                parts.append(_unchanged(rows.filter(own), path, places[own]))
+        return scanned, pa.concat_tables(parts, promote_options="permissive")
 
     def _check_like_the_first(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> None:
         """No one reader sees all the files, so none would notice that they disagree."""
@@ -166,6 +177,47 @@ class Shard:
     def _query(self, template: str, request: Request, **fillings: list[exp.Expr] | int) -> str:
         fillings |= {"picked": selection.pick(request), "scanned": selection.scanned(request)}
         return to_sql(fill(template, first=self.first, files=self.files.table(), **fillings))
+
+
+def _changed_by_duckdb(path: str) -> list[pa.Field]:
+    """The columns of a local file that DuckDB reads without some digits, a unit or a zone."""
+
+    def is_changed(kind: pa.DataType) -> bool:
+        has_zone = pa.types.is_timestamp(kind) and kind.tz
+        return has_zone or pa.types.is_duration(kind) or arrow_types.is_wide_decimal(kind)
+
+    with suppress(OSError, pa.ArrowException):  # It is not on a disk, or only DuckDB reads it.
+        fields = parquet_schema(Path(path))
+        return [field for field in fields if any(map(is_changed, arrow_types.within(field.type)))]
+    return []
+
+
+def _unchanged(rows: pa.Table, path: str, places: Array) -> pa.Table:
+    """Take such columns from the file itself, for the rows at these ascending places in it."""
+    if not (fields := [f for f in _changed_by_duckdb(path) if f.name in rows.column_names]):
+        return rows
+    import pyarrow.parquet
+
+    names, parts, start = [field.name for field in fields], [pa.schema(fields).empty_table()], 0
+    with pyarrow.parquet.ParquetFile(pa.OSFile(path)) as file:
+        for group in range(file.num_row_groups):
+            stop = start + file.metadata.row_group(group).num_rows
+            if len(own := places[(start <= places) & (places < stop)]):
+                parts.append(file.read_row_group(group, names).select(names).take(own - start))
+            start = stop
+    for field, column in zip(fields, pa.concat_tables(parts).columns, strict=True):
+        rows = rows.set_column(rows.column_names.index(field.name), field, column)
+    return rows
+
+
+def _check_exact(request: Request, path: str) -> None:
+    for field in _changed_by_duckdb(path):
+        is_rounded = any(map(arrow_types.is_wide_decimal, arrow_types.within(field.type)))
+        if is_rounded and request.use_of(field.name) is Use.COMPARED:
+            raise DataError(
+                f"table: column {field.name!r} has the type {field.type}, which a cluster reads as "
+                "doubles, so labels could merge. Write it as text, or sample without a client."
+            )
 
 
 def _divide(con: duckdb.DuckDBPyConnection, files: Files) -> list[Shard]:

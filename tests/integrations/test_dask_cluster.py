@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from decimal import Decimal
 from pathlib import Path
 
 import duckdb
@@ -223,3 +224,21 @@ def test_medoids_and_outliers_are_measured_over_all_files(client, files):
     assert found.report.rows_set_aside == local.report.rows_set_aside == 200
     assert sum(found.rows["rows_represented"].to_pylist()) == 19_800
     assert found.mean_distance == pytest.approx(local.mean_distance, rel=0.05)
+
+
+def test_values_that_duckdb_would_change_come_back_as_they_do_locally(client, tmp_path):
+    for part in (0, 1):
+        numbers = range(3 * part, 3 * part + 3)
+        big = pa.array([Decimal(10**45 + each) for each in numbers], pa.decimal256(50, 0))
+        times = {"wait": pa.duration("ms"), "at": pa.timestamp("ms", "Asia/Tokyo")}
+        others = {name: pa.array(numbers, type) for name, type in times.items()}
+        table = pa.table({"x": numbers, "big": big, "list": [[each] for each in numbers], **others})
+        pq.write_table(table, tmp_path / f"a[{part}].parquet", row_group_size=2)
+    for k in (3, 0):
+        found, local = (duckfair.sample(tmp_path, "x", k=k, client=c).rows for c in (client, None))
+        assert found.sort_by("x").to_pylist() == local.sort_by("x").to_pylist()
+        assert [found[name].type for name in ("big", *times)] == [big.type, *times.values()]
+    with pytest.raises(duckfair.DataError, match="'big' has the type decimal256"):
+        duckfair.sample(tmp_path, "x", "big", k=2, client=client)
+    rows = duckfair.sample(tmp_path, "x", k=1, partition_by="list", client=client).rows
+    assert rows["x"].to_pylist() == list(range(6))

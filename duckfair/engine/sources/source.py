@@ -40,6 +40,11 @@ class Files:
     shadowed: bool = False
     """Whether a folder's key is also a column of the files, which then wins."""
 
+    @property
+    def paths(self) -> list[str]:
+        """The files themselves, if each pattern is an escaped path."""
+        return [_ESCAPED.sub(lambda escaped: escaped[0][1], each) for each in self.patterns]
+
     def table(self) -> exp.Table:
         if self.keys is None:
             return self._read()
@@ -172,10 +177,10 @@ def in_days(request: Request, files: Sequence[Path]) -> Request:
 
 
 def _duration_units(path: Path) -> dict[str, Any]:
-    return {f.name: f.type.unit for f in _parquet_schema(path) if pa.types.is_duration(f.type)}
+    return {f.name: f.type.unit for f in parquet_schema(path) if pa.types.is_duration(f.type)}
 
 
-def _parquet_schema(path: Path) -> pa.Schema:
+def parquet_schema(path: Path) -> pa.Schema:
     import pyarrow.parquet
 
     with pyarrow.parquet.ParquetFile(pa.OSFile(str(path))) as file:
@@ -210,7 +215,7 @@ def _own_names(path: Path) -> list[str]:
 def _written_names(path: Path) -> list[str]:
     """The names in a Parquet file's footer, or in a plain header line."""
     if duckdb_reader(path.name) == "parquet":
-        return list(_parquet_schema(path).names)
+        return list(parquet_schema(path).names)
     if path.suffix.lower() not in (".csv", ".tsv") or not path.is_file():
         return []
     with path.open(encoding="utf-8-sig", errors="replace") as lines:
