@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 class _Table:
     rows: pa.Table
     report: Report
+    _measured: str
+    """A line on the distance columns."""
     _plot_data: PlotData | None = None
     _taken: Taken | None = None
     """If the table was a frame."""
@@ -38,10 +40,10 @@ class _Table:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        return views.as_text(self.report, exports.for_duckdb(self.rows))
+        return views.as_text(self.report, exports.for_duckdb(self.rows), self._measured)
 
     def _repr_html_(self) -> str:
-        return views.as_html(self.report, exports.for_duckdb(self.rows))
+        return views.as_html(self.report, exports.for_duckdb(self.rows), self._measured)
 
     @property
     def index(self) -> Any:

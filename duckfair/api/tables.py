@@ -10,10 +10,12 @@ from duckfair.api import exports, sources
 from duckfair.api.excerpts import Excerpt
 from duckfair.api.frames import as_frame
 from duckfair.api.results import Centers, Medoids, Sample, warned
+from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.execute import execute
 from duckfair.engine.jobs.interrupts import as_keyboard_interrupt
 from duckfair.errors import ArgumentError, Language, errors_worded
 from duckfair.integrations.dask import execute_on_cluster
+from duckfair.integrations.wording import measured_as
 from duckfair.request.options import Task
 from duckfair.request.request import Request
 
@@ -189,20 +191,27 @@ def _here(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
     with sources.readable(
         excerpt.table if excerpt else table, request, con, read_options
     ) as source:
-        rows, outcome = execute(source.con, source.table, source.request, exports.fetch)
+        rows, (outcome, decoder) = execute(source.con, source.table, source.request, exports.fetch)
         rows, records = source.restore(rows)
     report = replace(outcome.report, warnings=source.warnings + outcome.report.warnings)
+    found = result(rows, report, _measured(decoder), outcome.plot_data, _records=records)
     if not excerpt:
-        return result(rows, report, outcome.plot_data, _records=records)
+        return found
     taken = excerpt.rows(rows)
-    return result(
-        taken.rows, excerpt.report(report), outcome.plot_data, None if is_relation else taken
+    return replace(
+        found, rows=taken.rows, report=excerpt.report(report), _taken=None if is_relation else taken
     )
+
+
+def _measured(decoder: Decoder) -> str:
+    return measured_as(decoder.request.options.metric, decoder.meanings())
 
 
 def _on_cluster(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
     request = Request.parse(task, given)
     if given["read_options"]:
         raise ArgumentError("read_options: a cluster reads Parquet, which needs none.")
-    rows, outcome = execute_on_cluster(given["client"], given["table"], request, given["con"])
-    return result(rows, outcome.report, outcome.plot_data)
+    rows, (outcome, decoder) = execute_on_cluster(
+        given["client"], given["table"], request, given["con"]
+    )
+    return result(rows, outcome.report, _measured(decoder), outcome.plot_data)

@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from duckfair.engine.columns import checksums
 from duckfair.engine.jobs import interrupts, registry
+from duckfair.engine.jobs.job import Finished
 from duckfair.engine.plan.query import plan, select_quotas
 from duckfair.engine.sources import catalog
 from duckfair.engine.sources.source import Source
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import DataError
-from duckfair.pipeline.outcome import Outcome
 from duckfair.request.request import Request
 
 
@@ -22,7 +22,7 @@ def execute(
     table: str,
     request: Request,
     fetch: Callable[[duckdb.DuckDBPyRelation], pa.Table] = duckdb.DuckDBPyRelation.to_arrow_table,
-) -> tuple[pa.Table, Outcome]:
+) -> tuple[pa.Table, Finished]:
     start = time.time()
     with registry.python_call() as (owner, results):
         try:
@@ -37,7 +37,7 @@ def execute(
             if Source(table).is_parquet and checksums.written_since(table, start):
                 raise checksums.changed() from error
             raise unreadable(error) from error
-    assert isinstance(results[-1], Outcome)
+    assert isinstance(results[-1], Finished)
     return rows, results[-1]
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from duckfair.engine.columns import checksums, equality, wildcard
 from duckfair.engine.columns.arrow import values_of
 from duckfair.engine.jobs import interrupts, registry
-from duckfair.engine.jobs.job import Job
+from duckfair.engine.jobs.job import Finished, Job
 from duckfair.engine.plan import replies
 from duckfair.engine.plan.query import plan
 from duckfair.engine.plan.reduction import Reduction
@@ -131,7 +131,7 @@ def duckfair_close(number: pa.ChunkedArray) -> pa.Array:
     request, result = job.decoder.request, job.result
     assert result is not None
     if job.caller is not None:
-        job.caller.append(result)
+        job.caller.append(Finished(result, job.decoder) if isinstance(result, Outcome) else result)
     elif isinstance(result, Outcome) and request.task != "report":
         try:
             for message in result.report.warnings:

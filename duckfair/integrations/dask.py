@@ -18,6 +18,7 @@ import pyarrow as pa
 from duckfair.engine.columns import checksums, wildcard
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
+from duckfair.engine.jobs.job import Finished
 from duckfair.engine.plan.replies import listed
 from duckfair.engine.shards import Shard, Survey
 from duckfair.errors import ArgumentError, DataError, MissingExtraError
@@ -54,7 +55,7 @@ def connect_to_scheduler(address: str) -> "Client":
 
 def execute_on_cluster(
     client: "Client", table: Any, request: Request, con: duckdb.DuckDBPyConnection | None
-) -> tuple[pa.Table, Outcome]:
+) -> tuple[pa.Table, Finished]:
     """Scan on the workers, solve here, and fetch the chosen rows on the workers."""
     if not hasattr(client, "submit"):
         values.refuse("client", client, "a distributed.Client, from the extra duckfair[dask].")
@@ -93,7 +94,8 @@ def execute_on_cluster(
         outcome = outcome_of(run)
         rows = _fetch(cluster, outcome, runner)
     written = {new: old for old, new in survey.renamed.items()}
-    return rows.rename_columns([written.get(name, name) for name in rows.column_names]), outcome
+    names = [written.get(name, name) for name in rows.column_names]
+    return rows.rename_columns(names), Finished(outcome, decoder)
 
 
 @dataclass

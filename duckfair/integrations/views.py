@@ -55,16 +55,17 @@ def rows_as_text(rows: pa.Table, most: int, width: int, wanted: Sequence[str] = 
     return "\n".join(lines + _left_out(len(rows) - most, rows.num_columns - len(columns)))
 
 
-def as_text(report: "Report", rows: pa.Table) -> str:
+def as_text(report: "Report", rows: pa.Table, *notes: str) -> str:
     tables = (rows_as_text(each, _PREVIEW_ROWS, _PREVIEW_WIDTH) for each in _tables(report, rows))
-    return "\n\n".join([headline(report), *tables])
+    return "\n\n".join(["\n".join([headline(report), *notes]), *tables])
 
 
-def as_html(report: "Report", rows: pa.Table) -> str:
+def as_html(report: "Report", rows: pa.Table, *notes: str) -> str:
     tables = "".join(map(_rows_as_html, _tables(report, rows)))
     # The classes stop notebooks from reading dollar signs as mathematics.
     start = '<div class="tex2jax_ignore mathjax_ignore">'
-    return f"{start}<p><strong>{escape(headline(report))}</strong></p>{tables}</div>"
+    lines = "<br>".join([f"<strong>{escape(headline(report))}</strong>", *map(escape, notes)])
+    return f"{start}<p>{lines}</p>{tables}</div>"
 
 
 def _rows_as_html(rows: pa.Table) -> str:

@@ -2,8 +2,11 @@
 
 import math
 import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from duckfair.errors import MOST_COLUMNS_LISTED, listing
 from duckfair.request.labels import as_text
 
 if TYPE_CHECKING:
@@ -45,6 +48,19 @@ def headline(report: "Report") -> str:
     if report.rows_set_aside:
         text += f", with {counted(report.rows_set_aside, 'outlier')} set aside"
     return f"{text}: {quality}" if (quality := _quality(report)) else text
+
+
+def measured_as(metric: str, meanings: Mapping[str, str]) -> str:
+    """Say which columns were measured, and as what.
+
+    >>> measured_as("gower", {"age": "numbers", "town": "labels", "pay": "numbers"})
+    'Measured under gower: age, pay as numbers; town as labels'
+    """
+    by_noun = defaultdict(list)
+    for name, noun in meanings.items():
+        by_noun[noun].append(printable(name))
+    parts = (f"{listing(names, MOST_COLUMNS_LISTED)} as {noun}" for noun, names in by_noun.items())
+    return f"Measured under {metric}: {'; '.join(parts)}"
 
 
 def _quality(report: "Report") -> str:

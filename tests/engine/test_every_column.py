@@ -147,3 +147,10 @@ def test_the_index_that_pandas_saves_is_left_out(con, tmp_path, way):
 def test_the_first_column_of_a_file_with_no_header_is_no_index():
     frame = pd.DataFrame({"column0": [0.5, 9], "column1": [1.5, 2]})
     assert duckfair.sample(frame, k=2).report.warnings == ()
+
+
+def test_the_summary_says_which_columns_were_measured_and_as_what(con):
+    found = duckfair.sample("shop", k=2, con=con)
+    line = "size as numbers; day as times; colour as labels; tags as sets; is_new as flags"
+    assert repr(found).splitlines()[1] == f"Measured under gower: {line}"
+    assert line in found._repr_html_()

@@ -25,6 +25,7 @@ from duckfair.pipeline.read.columns import Column, Numbers
 from duckfair.request.column_types import (
     NUMBER_TEXT,
     TEXT,
+    VECTOR,
     VECTOR_TEXT,
     as_flag,
     is_longitude_first,
@@ -73,6 +74,16 @@ class Decoder:
         if self.row_at is None:
             return arrays[: len(names)]
         return [arrays[self.row_at].field(name) for name in names]
+
+    def meanings(self) -> dict[str, str]:
+        """What each distance column is measured as, such as "numbers" or "labels"."""
+        metric, found = self.request.options.metric, {}
+        for name, type in zip(self.request.dist_cols, self.schema.dist_types, strict=True):
+            kind = kind_of(type)
+            if metric == "hamming" and kind is not VECTOR:
+                kind = TEXT
+            found[name] = kind.noun if kind.suits(metric) else VECTOR.noun
+        return found
 
     def _batch(self, arrays: Sequence[pa.Array]) -> Batch:
         options, schema = self.request.options, self.schema

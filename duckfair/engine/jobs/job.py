@@ -9,7 +9,7 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
 
@@ -50,6 +50,13 @@ def _scan_budget(request: Request, duckdb_memory: str) -> int:
         return _BUDGET_WITHOUT_LIMIT
 
 
+class Finished(NamedTuple):
+    """What a request came to, and how its columns were read in the end."""
+
+    outcome: Outcome
+    decoder: Decoder
+
+
 class CancelledError(Exception):
     """The query that started the job has gone."""
 
@@ -62,7 +69,7 @@ class Job:
         decoder: Decoder,
         threads: int,
         duckdb_memory: str,
-        caller: list[Outcome | BaseException] | None,
+        caller: list[Finished | BaseException] | None,
         *,
         interruptible: bool,
         changeable: bool,

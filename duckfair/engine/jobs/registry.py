@@ -13,9 +13,8 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from duckfair.engine.jobs.job import Job
+from duckfair.engine.jobs.job import Finished, Job
 from duckfair.errors import ArgumentError
-from duckfair.pipeline.outcome import Outcome
 
 # DuckDB runs a correlated subquery for all outer rows at once, which would mix their jobs.
 _CORRELATED = (
@@ -38,7 +37,7 @@ class _Entry:
 # No lock: each use is one atomic operation, and the collector may call `release` at any point.
 _numbers = itertools.count(1)
 _entries: dict[int, _Entry] = {}
-_results: dict[int, list[Outcome | BaseException]] = {}
+_results: dict[int, list[Finished | BaseException]] = {}
 
 
 def new_owner() -> int:
@@ -82,7 +81,7 @@ def release(owner: int, sparing: int | None = None) -> None:
 
 
 @contextmanager
-def python_call() -> Iterator[tuple[int, list[Outcome | BaseException]]]:
+def python_call() -> Iterator[tuple[int, list[Finished | BaseException]]]:
     """Give an owner for one query, and a list for the results that SQL cannot carry whole."""
     owner = new_owner()
     _results[owner] = []
@@ -93,7 +92,7 @@ def python_call() -> Iterator[tuple[int, list[Outcome | BaseException]]]:
         release(owner)
 
 
-def results_of(owner: int) -> list[Outcome | BaseException] | None:
+def results_of(owner: int) -> list[Finished | BaseException] | None:
     """Where a Python caller looks for its result, of which the last counts. None for SQL."""
     return _results.get(owner)
 
