@@ -12,7 +12,7 @@ from duckfair.errors import DataError
 from duckfair.pipeline.count import MOST_LABELS, Range, present
 from duckfair.pipeline.read.columns import Column, Numbers
 
-VECTORS_AS_TEXT = "vectors held as text"
+AS_TEXT = " held as text"
 
 _ID_NAME = re.compile(r"(^|[\W_])(?i:id|uuid|guid)$|[a-z](Id|ID)$|^(index|level_0)$")
 _FEW_LABELS = 20  # So many may be categories, however few rows there are.
@@ -77,11 +77,12 @@ class Profile:
             return "empty"
         if len(seen.low) != 1:
             return None
-        if seen.vocabulary and seen.vocabulary.spelled_values() == "vectors":
-            return VECTORS_AS_TEXT
         if seen.vocabulary:
             distinct = len(seen.vocabulary.words)
             is_free = distinct == filled >= _FEW_ROWS or distinct > max(_FEW_LABELS, filled / 2)
+            noun = seen.vocabulary.spelled_values()
+            if noun == "vectors" or (noun == "dates" and is_free):
+                return noun + AS_TEXT
             return "an id or free text" if is_free else None
         is_whole = seen.low.dtype == object and seen.divisor == 1 and not seen.temporal
         if is_whole and _ID_NAME.search(seen.name) and seen.high[0] - seen.low[0] > 1:

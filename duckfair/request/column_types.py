@@ -27,7 +27,7 @@ _FLAGS = re.compile(r"(?P<true>1(\.0*)?|t(rue)?|y(es)?)|0(\.0*)?|f(alse)?|no?|na
 _AXES = re.compile(
     r"(?P<lon>longitud|\b(long?|lng)(?=\b|lat\b))|(?P<lat>latitud|(\b|(?<=lon|ong|lng))lat\b)"
 )
-_LONGITUDE_FIRST = ([["lon"], ["lat"]], [["lon", "lat"]])
+_LONGITUDE_FIRST = ([["lon"], ["lat"]], [["lon"], []], [[], ["lat"]], [["lon", "lat"]])
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ def _reader(type: str) -> Callable[[str], object]:
 
 
 def _exact(text: str) -> int | Decimal:
-    number = Decimal(text)
+    number = Decimal(_BOOLEANS.get(text, text))  # A quota for true finds the flag 1.
     if number.adjusted() >= _MOST_DIGITS:
         raise OverflowError
     return int(number) if number == int(number) else number

@@ -46,10 +46,12 @@ def test_gower_gives_the_cast_for_vectors_held_as_text(con, names):
     assert con.sql(f"SELECT {cast} FROM t").fetchall() == [([0, 0],), ([3, -4],)]
 
 
-def test_gower_warns_of_dates_held_as_text():
+@pytest.mark.parametrize("names", ["day", "*"])
+def test_gower_warns_of_dates_held_as_text(names):
     days = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=20).astype(str)})
-    with pytest.warns(duckfair.SampleWarning, match="'day' is text.* dates.*to_datetime"):
-        duckfair.sample(days, "day", k=2, metric="gower")
+    days["x"] = np.linspace(0, 1, 20)
+    with pytest.warns(duckfair.SampleWarning, match=r"'day' .*dates.*to_datetime"):
+        duckfair.sample(days, names, k=2, metric="gower")
 
 
 @pytest.mark.parametrize(
@@ -83,6 +85,8 @@ def test_a_geometry_is_named_with_the_way_to_its_coordinates(con, type):
     con.execute(f"CREATE TABLE t AS SELECT 'POINT (10 60)'::{type} AS place")
     call = "FROM fair_diverse_sample('t', 'place', k := 1, metric := 'haversine')"
     refused(con, call, "column 'place'", "latitude", "ST_Y")
+    if type == "GEOMETRY":
+        refused(con, call.replace("'place'", "'*'"), "column 'place'", "ST_Y")
 
 
 @pytest.mark.parametrize(
@@ -91,7 +95,7 @@ def test_a_geometry_is_named_with_the_way_to_its_coordinates(con, type):
         (["lon", "lat"], 55.6),
         (["pickup_longitude", "pickup_latitude"], 55.6),
         (["startLng", "startLat"], 55.6),
-        (["LONG", "LAT"], 55.6),
+        (["LONG", "y"], 55.6),
         (["lat", "lon"], 111.2),
         (["along", "plateau"], 111.2),
         (["lonlat"], 55.6),
@@ -132,3 +136,8 @@ def test_a_column_that_is_all_null_is_named_as_the_cause(con, type):
     for rest in ("k := 2", "'even', {'true': 1}"):
         refused(con, f"FROM fair_diverse_sample('t', ['x', 'blank'], {rest})", cause)
     assert cause in report(con, "'t', ['x', 'blank'], min_distance := 1")["warnings"][0]
+
+
+def test_an_overlapping_group_may_be_a_column_of_0_and_1():
+    frame = pd.DataFrame({"x": [0, 1, 2], "new": [0, 1, 1]})
+    assert sorted(duckfair.sample(frame, "x", "new", {"new": 2}, overlap=True).index) == [1, 2]

@@ -10,11 +10,11 @@ import pyarrow as pa
 from duckfair.engine.columns import selection
 from duckfair.engine.columns.arrow import read_column
 from duckfair.engine.columns.decoder import Decoder
-from duckfair.engine.columns.schema import Schema
+from duckfair.engine.columns.schema import Schema, for_geometry
 from duckfair.engine.template import PREFIX
 from duckfair.errors import MOST_COLUMNS_LISTED, DataError, listing
 from duckfair.pipeline.encode.cautions import to_convert
-from duckfair.pipeline.profile import UNREADABLE, VECTORS_AS_TEXT, Profile
+from duckfair.pipeline.profile import AS_TEXT, UNREADABLE, Profile
 from duckfair.request.column_types import kind_of
 from duckfair.request.request import Request
 from duckfair.request.values import fold
@@ -41,6 +41,9 @@ def decoder_for(
         if not kind_of(type).suits(metric)
     }
     names = [name for name in free if name not in left_out]
+    shapes = [name for name, type in left_out.items() if type == "GEOMETRY"]
+    if metric == "haversine" and shapes and len(names) != 2:
+        raise DataError(for_geometry(f"dist_cols: column {shapes[0]!r} is a geometry."))
     if not names:
         raise DataError(
             f"dist_cols: no column without another role can be measured under metric {metric!r}"
@@ -85,8 +88,8 @@ def narrowed(decoder: Decoder, parts: Sequence[Sequence[Profile]]) -> Decoder:
     warnings = list(schema.warnings)
     if left_out := reasons | dict(schema.left_out or {}):
         found = f"dist_cols: left out {_listed(left_out)}."
-        if VECTORS_AS_TEXT in left_out.values():
-            warnings.append(to_convert(found, "vectors"))
+        if nouns := [why.removesuffix(AS_TEXT) for why in left_out.values() if AS_TEXT in why]:
+            warnings.append(to_convert(found, nouns[0]))
         else:
             warnings.append(f"{found} Name the columns to measure others.")
     absent, rows = sum(seen[name].absent for name in names), seen[names[0]].rows

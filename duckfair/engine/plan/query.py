@@ -15,6 +15,7 @@ from duckfair.engine.sources import names
 from duckfair.engine.sources.source import Source
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
 from duckfair.pipeline import cells
+from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.request import Request
 
 # A stored table or a Parquet file can be read twice, and has an address for each row. The address
@@ -63,12 +64,14 @@ SELECT 1"""
 _OPENED = """
 WITH df_head AS MATERIALIZED (
     SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM $whole LIMIT 0) ON TRUE),
+df_counted AS MATERIALIZED (SELECT $partitions AS df_partitions),
 df_asked AS MATERIALIZED (
     SELECT duckfair_open(
         $owner, current_query_id(), $interruptible, $changeable, $request,
         (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
-        $alike, $partitions, $quota_rows,
-        current_setting('threads'), current_setting('memory_limit')) AS df_reply),
+        CASE WHEN df_partitions > $most_partitions THEN [] ELSE $alike END, df_partitions,
+        $quota_rows, current_setting('threads'), current_setting('memory_limit')) AS df_reply
+    FROM df_counted),
 df_opened AS NOT MATERIALIZED (
     SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END
         AS df_job
@@ -134,6 +137,7 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         request=request_json,
         alike=equality.queries(request, scans),
         partitions=equality.partition_count(request, rows),
+        most_partitions=MOST_PARTITIONS,
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
     reducing = []

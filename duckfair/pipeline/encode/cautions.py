@@ -50,7 +50,7 @@ def _values_as_text(encoder: Encoder) -> Iterator[str]:
 
 def to_convert(found: str, noun: str) -> str:
     sql, python = _CONVERSIONS[noun]
-    return advice(f"{found} To measure them, make {noun} of them", sql=sql, python=python)
+    return advice(f"{found} To measure the {noun}, convert the text", sql=sql, python=python)
 
 
 def _swamping(encoder: Encoder, options: Options) -> Iterator[str]:

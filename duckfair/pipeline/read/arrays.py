@@ -119,9 +119,10 @@ def as_batches(
     partition_by: Mapping[str, Any] | None = None,
 ) -> tuple[list[GroupColumn], list[Batch]]:
     length, overlap = len(points[0]), request.options.overlap
-    if partition_by and length > MOST_PARTITIONS:  # A set counts them far sooner than the tally.
-        with suppress(TypeError):  # Some labels are lists.
-            request.check_partitions(len(set(zip(*partition_by.values(), strict=True))))
+    for labels in (partition_by or {}).values() if length > MOST_PARTITIONS else ():
+        with suppress(TypeError):  # Counting fails for labels that are lists; the tally takes them.
+            plain = labels.tolist() if isinstance(labels, np.ndarray) else labels
+            request.check_partitions(len(set(plain)))
     mask = None if keep is None else _mask(keep, length)
     scores = None if score is None else _scores(score, length)
     described = [

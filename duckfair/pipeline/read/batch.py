@@ -130,7 +130,10 @@ class Batch:
                 empty = ", or an empty vector" if is_vector else ""
                 yield own, f"column {column.name!r} holds NULL, NaN or infinity{empty}"
         if self.scores is not None and not np.isfinite(self.scores).all():
-            yield ~np.isfinite(self.scores), "the score holds NULL, NaN or infinity"
+            yield (
+                ~np.isfinite(self.scores),
+                f"the score holds NULL, NaN or infinity (column {options.score!r})",
+            )
         if options.metric == "cosine" and options.scale == "none":
             pairs = zip(self.numbers, options.weights or repeat(1), strict=False)
             zeros = [c.zeros() for c, weight in pairs if weight and isinstance(c, Numbers)]
