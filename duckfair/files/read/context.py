@@ -30,8 +30,7 @@ class Role(Enum):
     DISTANCE = auto()
     CANDIDATE = auto()  # No column was named, so this one is measured if it can be.
     TAGS = auto()  # It makes groups that overlap, so its cells may spell lists.
-    LABEL = auto()  # It makes groups or partitions, so its values must stay apart.
-    FLAG = auto()
+    LABEL = auto()  # It makes groups or marks rows, so its values must stay apart.
     CARRIED = auto()  # It only goes to the output.
 
     @property
@@ -55,8 +54,7 @@ class Roles:
             Role.SCORE: [options.score] if options.score else [],
             Role.DISTANCE: request.dist_cols,
             Role.TAGS: request.group_cols if options.overlap else [],
-            Role.LABEL: [*request.group_cols, *(options.partition_by or ())],
-            Role.FLAG: [options.keep] if options.keep else [],
+            Role.LABEL: [*request.label_cols, *filter(None, [options.keep])],
         }
         return Roles(named, metric, request.every_column)
 

@@ -1,1 +1,1 @@
-"""What cells of text stand for: the `spellings` of values, and the `inference` of one."""
+"""What cells of text stand for: `spellings`, the `candidates` among them, and `inference`."""

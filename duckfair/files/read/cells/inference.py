@@ -16,7 +16,8 @@ import pyarrow as pa
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files.options import flag
 from duckfair.files.read.cells import spellings
-from duckfair.files.read.cells.spellings import TAGS, TEXT, WHITE_SPACE, Conventions, Spelling
+from duckfair.files.read.cells.candidates import Conventions, candidates
+from duckfair.files.read.cells.spellings import TAGS, TEXT, WHITE_SPACE, Spelling
 from duckfair.files.read.context import (
     Column,
     Content,
@@ -26,7 +27,6 @@ from duckfair.files.read.context import (
     excerpt,
 )
 from duckfair.files.sql import literal, one_row, reason
-from duckfair.request import column_types
 
 _SAMPLE_ROWS = 100  # Only speed depends on it: each wrong first guess costs one more pass.
 # Text was probably meant as values if they fit all but this share of its sample. Ticket numbers
@@ -71,7 +71,7 @@ class _Search:
     @property
     def cell(self) -> str:
         """SQL for the column's text as the spellings are to read it."""
-        if not (self.role.is_measured or self.role is Role.FLAG):
+        if not self.role.is_measured:
             return self.text
         key = self.column.key
         return f"trim({key}, {literal(WHITE_SPACE)})" if self.trimmed else key
@@ -79,8 +79,7 @@ class _Search:
     def see(self, values: Sequence[str]) -> None:
         """Add to the sample. White space round a measurement makes the search start over."""
         self.sample += values
-        may_trim = self.role.is_measured or self.role is Role.FLAG
-        if may_trim and any(value != value.strip(WHITE_SPACE) for value in values):
+        if self.role.is_measured and any(value != value.strip(WHITE_SPACE) for value in values):
             self.sample = [value.strip(WHITE_SPACE) for value in self.sample]
             self.trimmed, self.place = True, 0
 
@@ -175,29 +174,11 @@ def _start(raw: RawTable, context: Context) -> list[_Search]:
     for column, sample in samples.items():
         marks = (options.decimal or ".,") if _has_marks(column) else ""
         conventions = Conventions(marks, hint, raw.semicolons or hint == ",", options.date_format)
-        candidates = _candidates(column, roles[column], conventions, context.roles.metric)
-        searches.append(search := _Search(column, roles[column], candidates, raw, context))
+        to_try = candidates(column.content, roles[column], conventions, context.roles.metric)
+        searches.append(search := _Search(column, roles[column], to_try, raw, context))
         search.see(sample)
         search.advance(by_pattern=True)
     return searches
-
-
-def _candidates(
-    column: Column, role: Role, conventions: Conventions, metric: str
-) -> list[Spelling]:
-    if role is Role.SCORE:
-        return spellings.for_measuring(conventions, "euclidean", required=True)
-    if role.is_measured:
-        required = role is Role.DISTANCE and not column_types.TEXT.suits(metric)
-        return spellings.for_measuring(conventions, metric, required=required)
-    if role is Role.FLAG:
-        return spellings.FLAGS
-    return spellings.for_keeping(
-        conventions,
-        labels=role is not Role.CARRIED,
-        strings=column.content is Content.STRINGS,
-        tags=role is Role.TAGS,
-    )
 
 
 def _settle(search: _Search) -> Typed:

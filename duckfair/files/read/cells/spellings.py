@@ -1,17 +1,12 @@
-"""The ways in which a column of text can spell numbers, dates and the like.
-
-Each list below is in order of preference: a column takes the first spelling that fits all of it.
-"""
+"""The ways in which text can spell numbers, dates and the like, as patterns and SQL."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import lru_cache
 
 from duckfair.files.options import flag
 from duckfair.files.sql import literal, literals
-from duckfair.request import column_types
 
 # This stands for the column in the SQL below. No option value can hold it: SQL has no NUL.
 X = "\0"
@@ -67,7 +62,7 @@ def is_missing(value: str) -> bool:
     return value.strip().lower() in _MISSING
 
 
-def _verbatim(noun: str, pattern: str) -> Spelling:
+def verbatim(noun: str, pattern: str) -> Spelling:
     """Text that the engine reads as it is, and among which NA and the like are NULL."""
     return Spelling(
         noun, pattern, f"CASE WHEN regexp_full_match({X}, {literal(pattern)}) THEN {X} END"
@@ -81,13 +76,7 @@ def _cast(kind: str, text: str = X) -> str:
 
 TEXT = Spelling("text", "(?s:.*)", X)
 _NOTHING = r"[^\s\S]"
-_BOOLEAN = Spelling("true or false", "(?i:true|false)", _cast("BOOLEAN"))
-_FLAG = Spelling(
-    "true or false",
-    r"(?i:true|false|yes|no|[tfynx]|[01](?:\.0*)?)",
-    f"CASE WHEN {_IS_PRESENT} THEN regexp_matches({X}, '^(?i:[tyx1])') END",
-    keeps_text=True,
-)
+BOOLEAN = Spelling("true or false", "(?i:true|false)", _cast("BOOLEAN"))
 
 # Numbers. The guard on the integer casts keeps DuckDB 1.5 from reading " - " as 0.
 
@@ -97,13 +86,16 @@ _STANDARD = rf"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|(?i:inf|infinity))"
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _GROUPERS = _SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
 _MINUS = "\N{MINUS SIGN}"
-_INTEGER = Spelling("a number", r"0|-?[1-9]\d*", _cast("BIGINT", _DIGITS))
-# Postcodes, telephone numbers and long ids begin like this, and are more than their values.
-_CODE = r"0\d|\+\d{7,}$|\d+[eE]\d+$|\d{20,}$"
-_PAST_A_DOUBLE = r"-?\d{16,}$|.*[1-9](?:[.,]?\d){17}"
+NO_NUMBERS = Spelling("a number", _NOTHING, "CAST(NULL AS DOUBLE)")
+DOUBLES = Spelling("a number", _STANDARD, _cast("DOUBLE"))
+PRINTS_ALIKE = f"CAST({DOUBLES.value} AS VARCHAR) = {X}"
 
 
-def _number(mark: str, *, fractions: bool = True) -> Spelling:
+def integers(kind: str = "BIGINT", pattern: str = r"0|-?[1-9]\d*") -> Spelling:
+    return Spelling("a number", pattern, _cast(kind, _DIGITS))
+
+
+def marked_numbers(mark: str, *, fractions: bool = True) -> Spelling:
     """Numbers with this decimal mark, and the other mark or a space between thousands."""
     other = ".,".replace(mark, "")
     lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
@@ -115,16 +107,16 @@ def _number(mark: str, *, fractions: bool = True) -> Spelling:
     return Spelling("a number", f"[+{_MINUS}-]?{size}", value)
 
 
-def _either_mark(marks: str, hint: str | None) -> Spelling:
+def either_mark(marks: str, hint: str | None) -> Spelling:
     """Numbers such as 1,234, where the mark may as well separate thousands."""
     pattern = rf"[+{_MINUS}-]?(?:\d+|[1-9]\d{{0,2}}[{marks}]\d{{3}})"
     if hint:
-        return replace(_number(hint, fractions=hint in marks), pattern=pattern)
+        return replace(marked_numbers(hint, fractions=hint in marks), pattern=pattern)
     doubt = f"could be a whole number or a fraction. Give {flag('decimal', '.', ',')}."
     return Spelling("a number", pattern, X, doubt=doubt)
 
 
-def _lossless(mark: str) -> Spelling:
+def lossless(mark: str) -> Spelling:
     """Numbers that a double holds to the last digit, and that look like no id."""
     text = X if mark == "." else f"replace({X}, ',', '.')"
     value = _cast("DOUBLE", text)
@@ -165,7 +157,7 @@ def proven_mark(columns: Iterable[Sequence[str]]) -> str | None:
     >>> proven_mark([["1,234", "0,5", "7"]]), proven_mark([["1,234"], ["0,5", "a"]])
     (',', None)
     """
-    point, comma = _number(".").may_fit, _number(",").may_fit
+    point, comma = marked_numbers(".").may_fit, marked_numbers(",").may_fit
     trimmed = ([value.strip(WHITE_SPACE) for value in values] for values in columns)
     marks = {"." if point(each) else "," for each in trimmed if point(each) != comma(each)}
     return marks.pop() if len(marks) == 1 else None
@@ -176,13 +168,13 @@ def proven_mark(columns: Iterable[Sequence[str]]) -> str | None:
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 _ISO_TIME = r"[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6}0*)?)?"
 _ZONE = r" ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)"
-_ISO = [
+ISO = [
     Spelling("a date", _ISO_DATE, _cast("DATE")),
     Spelling("a date", f"{_ISO_DATE}(?:{_ISO_TIME})?", _cast("TIMESTAMP")),
 ]
 # DuckDB 1.5 takes a zone only after seconds.
 _ZONED = _cast("TIMESTAMPTZ", rf"regexp_replace({X}, '^(.{{16}})( ?[-+ZU])', '\1:00\2')")
-_UTC_TIME = Spelling("a date", rf"{_ISO_DATE}{_ISO_TIME}(?:Z|\+00(?::?00)?)", _ZONED)
+UTC_TIME = Spelling("a date", rf"{_ISO_DATE}{_ISO_TIME}(?:Z|\+00(?::?00)?)", _ZONED)
 _PLAIN_DATES = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y"] + [
     order.replace("%b", month)
     for order in ("%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%b %d %Y")
@@ -192,7 +184,7 @@ _TIMES = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"]
 _WITH_YEAR = r" *(?:\d{4}\D.*|[^:]*\D\d{4}(?: .*)?)"  # `%Y` alone takes 24 for the year 0024.
 
 
-def _timestamps() -> list[Spelling]:
+def timestamps() -> list[Spelling]:
     """ISO timestamps, without and with a zone, in the coarsest type that keeps their digits."""
     to_nanoseconds, any_digits = (_ISO_TIME.replace("{1,6}", most) for most in ("{1,9}", "+"))
     rounded = "is finer than a timestamp of its year can be. The column was cut to microseconds."
@@ -222,7 +214,7 @@ def _dates(formats: list[str]) -> list[Spelling]:
     ]
 
 
-def _guessed_dates() -> list[Spelling]:
+def guessed_dates() -> list[Spelling]:
     day_first = _dates(["%d/%m/%Y", "%d-%m-%Y", *_PLAIN_DATES])
     month_first = _dates(["%m/%d/%Y", "%m-%d-%Y", *_PLAIN_DATES])
     formats = flag("date_format", "%d/%m/%Y", "%m/%d/%Y")
@@ -234,7 +226,7 @@ def _guessed_dates() -> list[Spelling]:
     return [*_dates(_PLAIN_DATES), either, *day_first, *month_first]
 
 
-def _given_dates(date_format: str | None) -> list[Spelling]:
+def given_dates(date_format: str | None) -> list[Spelling]:
     if date_format is None:
         return []
     value = f"try_strptime({X}, {literal(date_format)})"
@@ -269,7 +261,7 @@ def _days(noun: str, pattern: str, sign: str, parts: dict[str, int]) -> Spelling
 _CLOCK = r"\d+:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
 _CLOCK_PARTS = {r"(\d+):": 24, r":(\d+)": 1440, r":\d+:([\d.]+)": 86_400}
 _NEGATED = f"if(starts_with({X}, '-'), -1, 1) * "
-_DURATIONS = [
+DURATIONS = [
     _days("a duration", f"-?{_CLOCK}", _NEGATED, _CLOCK_PARTS),
     # Python and pandas write an hour less than nothing as "-1 days +23:00:00".
     _days(
@@ -318,16 +310,17 @@ def _printed_vectors() -> Spelling:
 
 
 _ELEMENT = rf"(?:{_STANDARD}|(?i:nan|null))"
-_WHOLE_NUMBERS = Spelling(
+WHOLE_NUMBERS = Spelling(
     "a list of numbers",
     _list_of(r"0|-?[1-9]\d{0,17}"),
     f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"BIGINT\"]') END",
 )
-_VECTORS = [
-    _WHOLE_NUMBERS,
+PRINTED_VECTORS = _printed_vectors()
+VECTORS = [
+    WHOLE_NUMBERS,
     Spelling("a list of numbers", _list_of(_ELEMENT), _cast("DOUBLE[]")),
-    Spelling("a list of booleans", _list_of(_BOOLEAN.pattern), _cast("BOOLEAN[]")),
-    _printed_vectors(),
+    Spelling("a list of booleans", _list_of(BOOLEAN.pattern), _cast("BOOLEAN[]")),
+    PRINTED_VECTORS,
     Spelling(
         "a list of numbers",
         r"(?:array\(|tensor\()?\[[-+\d.e,\s]*(?:\.\.\.|…)[-+\d.e,\s]*\](?s:.*)",
@@ -343,116 +336,4 @@ TAGS = Spelling(
     f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"VARCHAR\"]') "
     f"ELSE {_cast('VARCHAR[]', f'trim({X})')} END",
 )
-_BITS = _verbatim("a string of bits", "[01]{2,}")
-_HASHES = [
-    _BITS,
-    _INTEGER,
-    replace(_INTEGER, value=_cast("UBIGINT", _DIGITS)),
-    _WHOLE_NUMBERS,
-    _printed_vectors(),
-    _verbatim("hexadecimal digits", "(?i:(?:0x)?[0-9a-f]+)"),
-]
-_ALL_MISSING = replace(TEXT, pattern=_NOTHING)  # A column of nothing but NA may be Namibia.
-
-
-@dataclass(frozen=True)
-class Conventions:
-    """What is known of how a file writes numbers and dates.
-
-    `marks` are the decimal marks that may be in use beside the standard spelling, `hint` is the
-    one that other columns use, and `doubt_points` says that 1.234 may be a whole number.
-    """
-
-    marks: str
-    hint: str | None
-    doubt_points: bool
-    date_format: str | None
-
-
-def _numbers(conventions: Conventions) -> list[Spelling]:
-    marks, hint = conventions.marks, conventions.hint
-    numbers = [
-        Spelling("a number", r"[+-]?\d+", _cast(kind, _DIGITS))
-        for kind in ("BIGINT", "DECIMAL(38, 0)")
-    ]
-    if len(marks) > 1 and conventions.doubt_points:
-        numbers.append(_either_mark(".", hint))
-    if marks != ",":
-        numbers.append(Spelling("a number", _STANDARD, _cast("DOUBLE")))
-    if len(marks) > 1:
-        numbers.append(_either_mark(",", hint))
-    return numbers + [_number(mark, fractions=f) for mark in marks for f in (False, True)]
-
-
-def _sparing(numbers: list[Spelling], *, labels: bool) -> list[Spelling]:
-    """Keep the text of numbers that would lose digits. With `labels`, codes are those."""
-    exact = [
-        replace(each, unless=f"{_CODE}|{_PAST_A_DOUBLE}" if "DOUBLE" in each.value else _CODE)
-        for each in numbers
-    ]
-    codes = [_verbatim("a number", r"\+?\d+(?:[eE]\d+)?")] if labels else []
-    return exact + [replace(each, keeps_text=True) for each in codes + numbers]
-
-
-@lru_cache
-def for_measuring(conventions: Conventions, metric: str, *, required: bool) -> list[Spelling]:
-    """List the spellings of a column that is measured, from strict to liberal.
-
-    Text has the same value whether or not its column is `required` to have values. If it is not,
-    the list ends in `TEXT`, and a spelling whose value says less than its text keeps that text.
-    """
-    numbers, times = _numbers(conventions), _timestamps()
-    yes_or_no = replace(_BOOLEAN, pattern="(?i:true|false|yes|no)")
-    if not required:
-        numbers = _sparing(numbers, labels=column_types.TEXT.suits(metric))
-        times = [_UTC_TIME] + [
-            replace(each, keeps_text="zone" in each.noun or bool(each.warning)) for each in times
-        ]
-        yes_or_no = replace(yes_or_no, keeps_text=True)
-    values = [
-        *_given_dates(conventions.date_format),
-        *([_BITS] if metric == "jaccard" else []),
-        *numbers,
-        _BOOLEAN,
-        yes_or_no,
-        _ISO[0],
-        *times,
-        *_DURATIONS,
-        *_VECTORS,
-        *(_guessed_dates() if conventions.date_format is None else []),
-        *([TAGS] if column_types.SET.suits(metric) else []),
-    ]
-    values = _HASHES if metric == "bits" else values
-    if required:
-        return [Spelling("a number", _NOTHING, "CAST(NULL AS DOUBLE)"), *values]
-    return [_ALL_MISSING, *values, TEXT]
-
-
-@lru_cache
-def for_keeping(
-    conventions: Conventions, *, labels: bool, strings: bool, tags: bool
-) -> list[Spelling]:
-    """List the spellings of a column that is not measured: those that lose nothing, then text.
-
-    Among `labels`, 1.1 and 1.10 must stay apart. `strings` are known not to be numbers. `tags` may
-    be lists.
-    """
-    marks, numbers = conventions.marks or ".", [_BOOLEAN, _INTEGER]
-    if len(marks) > 1 and conventions.doubt_points:
-        numbers.append(_either_mark(marks, None))
-    for mark in marks if conventions.doubt_points or marks == "," else ".":
-        exact = f"CAST({_cast('DOUBLE')} AS VARCHAR) = {X}"
-        numbers.append(replace(_lossless(mark), check=exact) if labels else _lossless(mark))
-    return [
-        _ALL_MISSING,
-        *([] if strings else numbers),
-        *_given_dates(conventions.date_format),
-        *_ISO,
-        _UTC_TIME,
-        *([_WHOLE_NUMBERS, TAGS] if tags and not strings else []),
-        TEXT,
-    ]
-
-
-FLAGS = [_BOOLEAN, replace(_INTEGER, pattern="[01]"), _FLAG]
-"""The spellings of a column that marks rows."""
+BITS = verbatim("a string of bits", "[01]{2,}")
