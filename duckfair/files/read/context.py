@@ -126,6 +126,7 @@ class Content(Enum):
     SHEET = auto()  # Likewise, but a worksheet's own fractions may be spelled `unmistakably`.
     SCALARS = auto()  # The text is of JSON values, so numbers have the standard spelling.
     STRINGS = auto()  # The text is of JSON strings, which are numbers only if they are measured.
+    STORED = auto()  # The format says that it is text, but it may spell vectors.
     JSON = auto()  # The text is JSON that no SQL type holds as it is.
     TYPED = auto()  # The format has given the type.
 

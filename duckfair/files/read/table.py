@@ -72,8 +72,10 @@ def open_table(
                     each: column for each in roles.names if (column := find(each, raw.columns))
                 }
                 names = _sql_names(raw.columns, found.values())
-                query, columns = _typed(raw, names, infer(raw, context), origin)
-            table = raw.glob or stack.enter_context(_view(con, query))
+                values = infer(raw, context)
+                query, columns = _typed(raw, names, values, origin)
+            glob = None if any(typed.text for typed in values.values()) else raw.glob
+            table = glob or stack.enter_context(_view(con, query))
         asked = {each: names[found[each]] if each in found else each for each in roles.names}
         restore = _plain_errors(name)(partial(_restore, raw, columns, origin))
         yield OpenedTable(table, asked, tuple(context.warnings), restore)

@@ -19,6 +19,12 @@ _HASHES = [
     spellings.PRINTED_VECTORS,
     spellings.verbatim("hexadecimal digits", "(?i:(?:0x)?[0-9a-f]+)"),
 ]
+# Under Jaccard, a list of whole numbers is a vector if they are 0 and 1, or else a set of ids.
+_SETS = [
+    spellings.BITS,
+    replace(spellings.WHOLE_NUMBERS, pattern=spellings.list_of("[01]")),
+    replace(TAGS, pattern=spellings.WHOLE_NUMBERS.pattern, keeps_text=True),
+]
 _ALL_MISSING = replace(
     TEXT, pattern=spellings.NO_NUMBERS.pattern
 )  # A column of nothing but NA may be Namibia.
@@ -43,6 +49,13 @@ def candidates(
     content: Content, role: Role, conventions: Conventions, metric: str
 ) -> list[Spelling]:
     """List the spellings to try on a column, in order of preference."""
+    if content is Content.STORED:
+        # Where only numbers will do, the engine reads such text itself, and holds no rows for it.
+        is_open = role is Role.CANDIDATE or (
+            role is Role.DISTANCE and column_types.TEXT.suits(metric)
+        )
+        vectors = [replace(each, keeps_text=True) for each in spellings.VECTORS]
+        return [_ALL_MISSING, *vectors, TEXT] if is_open else [TEXT]
     if role is Role.SCORE:
         return _for_measuring(conventions, "euclidean", required=True)
     if role.is_measured:
@@ -91,7 +104,7 @@ def _for_measuring(conventions: Conventions, metric: str, *, required: bool) -> 
         yes_or_no = replace(yes_or_no, keeps_text=True)
     values = [
         *spellings.given_dates(conventions.date_format),
-        *([spellings.BITS] if metric == "jaccard" else []),
+        *(_SETS if metric == "jaccard" else []),
         *numbers,
         spellings.BOOLEAN,
         yes_or_no,

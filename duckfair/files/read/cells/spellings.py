@@ -288,7 +288,7 @@ DURATIONS = [
 # Vectors and lists of tags, as JSON, Python, NumPy and databases write them.
 
 
-def _list_of(element: str) -> str:
+def list_of(element: str) -> str:
     return rf"\s*\[\s*(?:(?:{element})\s*(?:,\s*(?:{element})\s*)*)?\]\s*"
 
 
@@ -312,14 +312,14 @@ def _printed_vectors() -> Spelling:
 _ELEMENT = rf"(?:{_STANDARD}|(?i:nan|null))"
 WHOLE_NUMBERS = Spelling(
     "a list of numbers",
-    _list_of(r"0|-?[1-9]\d{0,17}"),
+    list_of(r"0|-?[1-9]\d{0,17}"),
     f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"BIGINT\"]') END",
 )
 PRINTED_VECTORS = _printed_vectors()
 VECTORS = [
     WHOLE_NUMBERS,
-    Spelling("a list of numbers", _list_of(_ELEMENT), _cast("DOUBLE[]")),
-    Spelling("a list of booleans", _list_of(BOOLEAN.pattern), _cast("BOOLEAN[]")),
+    Spelling("a list of numbers", list_of(_ELEMENT), _cast("DOUBLE[]")),
+    Spelling("a list of booleans", list_of(BOOLEAN.pattern), _cast("BOOLEAN[]")),
     PRINTED_VECTORS,
     Spelling(
         "a list of numbers",
@@ -331,7 +331,7 @@ VECTORS = [
 _TAG = r"""\"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^\s"',\[\]]+(?:\s+[^\s"',\[\]]+)*"""
 TAGS = Spelling(
     'a list such as ["a", "b"]',
-    _list_of(_TAG),
+    list_of(_TAG),
     # Only JSON's own parser knows its escapes.
     f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"VARCHAR\"]') "
     f"ELSE {_cast('VARCHAR[]', f'trim({X})')} END",

@@ -44,13 +44,20 @@ def read_parquet(files: Sequence[File], context: Context) -> RawTable:
     noted = {f.name: f.type for f in schemas[0] if alike and _is_noted(f.type)}
     described = context.con.execute(f"DESCRIBE FROM {scan}").fetchall()
     columns = [
-        Column(f"k{at}", n, Content.JSON if kind == "JSON" else Content.TYPED, noted.get(n))
-        for at, (n, kind, *_) in enumerate(described)
+        Column(f"k{at}", name, _content(name, kind, context), noted.get(name))
+        for at, (name, kind, *_) in enumerate(described)
     ]
     query = f"FROM {scan} AS file({', '.join(column.key for column in columns)})"
     return RawTable(
         query, columns, glob=glob if alike else None, has_hive_keys=True, schema=schemas[0]
     )
+
+
+def _content(name: str, kind: str, context: Context) -> Content:
+    """Tell what a column holds from DuckDB's or Arrow's name for its type."""
+    if kind in ("VARCHAR", "string", "large_string") and context.roles.may_measure(name):
+        return Content.STORED
+    return Content.JSON if kind == "JSON" else Content.TYPED
 
 
 def _share_schema(files: Sequence[File], context: Context) -> bool:
@@ -143,8 +150,8 @@ def read_arrow(files: Sequence[File], context: Context) -> RawTable:
     """Describe the rows of files that Arrow reads, with the widest type of each column."""
     originals = _Originals.of(files)
     columns = [
-        Column(f"k{at}", field.name or f"column{at + 1}", Content.TYPED)
-        for at, field in enumerate(originals.schema)
+        Column(f"k{at}", f.name or f"column{at + 1}", _content(f.name, str(f.type), context))
+        for at, f in enumerate(originals.schema)
     ]
     # A name that clashes is numbered in SQL, and may be asked for under that number.
     counts = Counter(loose(column.name) for column in columns)

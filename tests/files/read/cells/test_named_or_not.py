@@ -61,6 +61,20 @@ def test_text_in_other_formats_has_one_meaning(save, extension):
         assert sorted(chosen) == [date(2024, 1, 13), date(2024, 3, 2)]
 
 
+@pytest.mark.parametrize("columns", ["x", None])
+def test_a_parquet_files_text_may_spell_vectors(save, columns):
+    path = save(["[ 9.  9.]", "[-9. -9.]", "[0.1 0.1]", "[0.1  0.11]"], "parquet")
+    chosen = duckfair.sample(path, columns, k=2, metric="gower").rows["x"].to_pylist()
+    assert sorted(chosen) == ["[ 9.  9.]", "[-9. -9.]"]
+
+
+@pytest.mark.parametrize("cells", [["[1, 2, 3]", "[1, 2]"], ["[1, 1, 1]", "[0, 1, 1]"]])
+def test_jaccard_takes_sets_of_ids_and_vectors_of_flags(save, cells):
+    assert duckfair.sample(save(cells), "x", k=2, metric="jaccard").diversity == pytest.approx(
+        1 / 3
+    )
+
+
 def test_json_numbers_among_strings_are_measured(tmp_path):
     (path := tmp_path / "rows.json").write_text(json.dumps([{"x": x} for x in (1, "9", "NA", 4)]))
     assert duckfair.sample(path, k=2, metric="euclidean").diversity == 8
