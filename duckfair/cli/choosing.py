@@ -55,6 +55,8 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     wanted += [*(arguments["partition_by"] or ()), *filter(None, [given.get("score")])]
     # The rows go last, since their reader may close the pipe.
     output.write(result.rows, wanted, result._records)
+    if arguments["dist_cols"] in (None, ["*"]) or given["metric"] == "gower":
+        tell(result._measured)  # Otherwise the flags have said it all.
     tell(headline(result.report))
 
 

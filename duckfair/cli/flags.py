@@ -40,7 +40,6 @@ _IN_SQL = re.compile(r"\bCTE\b|CAST\b|\b[Cc]ast (?:it|a)\b|\blist_slice\b|\bgrou
 _ELSEWHERE = {
     "use fair_k_center": "use `duckfair centers`",
     "without a client": "without --scheduler",
-    "pass NULL for quotas": "leave out --quota and --quotas",
     "--assign: true": "--assign: it",
     "--overlap: true": "--overlap: it",
 }

@@ -43,6 +43,11 @@ def test_every_form_of_quota_is_met(run, flags, even, odd):
     assert Counter(picked) == Counter(even=even, odd=odd)
 
 
+def test_the_summary_says_which_columns_were_measured_and_as_what(run):
+    measured, _ = run("sample line.csv -k 2").stderr.splitlines()[-2:]
+    assert measured == "Measured under gower: parity as labels; high as flags"
+
+
 def test_options_reach_the_library_with_their_types(run):
     flags = "-k 2 --weights 0.5 --seed -3 --time-limit 9.5 --memory-limit 64MB --annotate"
     assert column(run(LINE + flags), "nearest_distance") == ["5.0", "5.0"]
