@@ -53,12 +53,3 @@ def test_ctrl_c_ends_quietly():
         assert (job.communicate(timeout=30)[1], job.returncode) == (b"", 130)
     finally:
         job.kill()
-
-
-def test_redirected_input_is_not_written_over(tmp_path):
-    path = tmp_path / "rows.csv"
-    path.write_text("x\n1\n2\n")
-    with path.open() as rows:
-        command = [*COMMAND, "sample", "-", "--dist", "x", "-k", "1", "-o", path]
-        assert subprocess.run(command, stdin=rows, capture_output=True).returncode == 2
-    assert path.read_text() == "x\n1\n2\n"

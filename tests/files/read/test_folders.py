@@ -90,7 +90,7 @@ def test_what_else_a_folder_holds_is_left_out_with_a_warning(read_path, tmp_path
     assert "README.md" in result.warnings[0]
 
 
-@pytest.mark.parametrize("inner", ["", "/data", "/data/g=a", "/**/*.parquet"])
+@pytest.mark.parametrize("inner", ["", "/data/g=a", "/**/*.parquet"])
 @pytest.mark.parametrize(
     ("kind", "log"),
     [

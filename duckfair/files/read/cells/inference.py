@@ -111,6 +111,10 @@ class _Search:
         remedy = "Correct it, or write NA if it is missing."
         if _AMOUNT.fullmatch(value):
             remedy = "Write plain numbers, with no unit and with any minus in front."
+        elif re.match(r"(?i)(srid=\d+;)?point ?\(", value):
+            remedy = "Make a column of the points' latitude and one of their longitude."
+        elif self.role is Role.DISTANCE and not re.search(r"\d", "".join(self.sample)):
+            remedy = "To compare text, use metric 'gower'."
         elif "date" in spelling.noun or sum(map(value.count, "/-")) == 2:
             remedy += f" For dates spelled another way, give {flag('date_format')}."
         elif (

@@ -49,6 +49,9 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     # Where numbers are required, `cells` reads a list as it would in CSV, and names a bad one.
     required = (Role.SCORE,) if TEXT.suits(metric) else (Role.SCORE, Role.DISTANCE)
     sets = (Role.TAGS, Role.DISTANCE) if SET.suits(metric) else (Role.TAGS,)
+    # It also tells lists of ids from vectors of 0 and 1, which matters under Jaccard.
+    whole = [c for c, key in keys.items() if outline[key] in (["UBIGINT"], ["BIGINT"])]
+    id_sets = [column for column in whole if metric == "jaccard" and roles[column].is_measured]
     cells = {column: f"cells[{at}]" for at, column in enumerate(keys, 1)}
     pointers = literals(map(_pointer, outline))
     scan = (
@@ -57,7 +60,7 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     nested = {
         cells[column]: outline[key]
         for column, key in keys.items()
-        if roles[column] not in required and not isinstance(outline[key], str)
+        if not (roles[column] in required or isinstance(outline[key], str) or column in id_sets)
     }
     typed = _regular(nested, scan, context)
 

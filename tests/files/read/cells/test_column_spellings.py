@@ -41,6 +41,8 @@ def test_a_measured_column_is_converted(read, cells, values):
     ("cells", "message"),
     [
         (["1", "2", "about 3"], "'x' .* 'about 3' in data row 3, which is not a number"),
+        (["red", "blue"], "'red' .* use metric 'gower'"),
+        (["POINT (10 60)"], "latitude"),
         (["1", "0x10"], "'0x10' .* not a number"),
         (["1.5", "2.5", "3,5"], "'3,5' .*'decimal'"),
         (["2024-01-02", "2024-02-30"], "'2024-02-30' .* not a date"),

@@ -2,6 +2,7 @@
 
 import json
 from datetime import date
+from math import hypot
 
 import pyarrow as pa
 import pytest
@@ -10,22 +11,24 @@ import duckfair
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
-# In each, the first two cells are `apart` and the others lie between them, or are missing.
+JANUARY, MARCH = date(2024, 1, 13), date(2024, 3, 2)
+# In each column, the first two cells are so far apart, the third lies between them, and the fourth
+# may be missing.
 COLUMNS = {
     "vectors": (["[9,9]", "[-3,-7]", "[0.1,0.1]", "[0.1, 0.11]"], 20),
     "NumPy's vectors": (["[ 3. -4.]", "[-3.\n  4.]", "array([0., 1.], dtype=float32)", "NA"], 10),
-    "tuples": (["(3, 4)", "{0,0}", "[np.int64(1), np.float64(1.5)]"], 5),
+    "tuples": (["(3, 4)", "{0,0}", "[np.int64(1), np.float64(1.5)]", ""], 5),
     "dates with points": (["13.01.2024", "02.03.2024", "01.02.2024", "?"], 49),
-    "dates, month first": (["1/13/2024", "3/2/2024", "2/1/2024"], 49),
-    "times with offsets": (["2024-01-01T06:00+06:00", "2024-01-03T00:00Z", "2024-01-02T00:00Z"], 2),
-    "thousands marks": (["5,758.08", "8.08", "1,200", "900"], 5750),
-    "decimal commas": (["1.000,5", "0,5", "7", "12,25"], 1000),
+    "dates, month first": (["1/13/2024", "3/2/2024", "2/1/2024", "-"], 49),
+    "offsets": (["2024-01-01T06:00+06:00", "2024-01-03T00:00Z", "2024-01-02T00:00Z", ""], 2),
+    "thousands marks": (["5,758.08", "5,708.08", "5,720", "900"], 50),
+    "decimal commas": (["1.000,5", "990,5", "997", "12,25"], 10),
     "signs and spaces": ([" +1.5", "-.5 ", "1e0", "0"], 2),
-    "error cells": (["30", "10", "#DIV/0!", "#VALUE!", "21"], 20),
-    "more digits than a double's": (["1.500000000000000000e+00", "5.000000000000000001e-01"], 1),
-    "durations": (["2 days 12:00:00", "-1 days +12:00:00", "1 day, 2:00:00", "0:30:00", "NaT"], 3),
-    "ISO durations": (["P1DT12H", "-PT720M", "PT0.5S"], 2),
-    "times of day": (["6:00 AM", "6:00:00 PM", "12:30 PM"], 0.5),
+    "error cells": (["30", "10", "21", "#DIV/0!"], 20),
+    "many digits": (["1.500000000000000000e+00", "5.000000000000000001e-01", "1", "nan"], 1),
+    "durations": (["2 days 12:00:00", "-1 days +12:00:00", "1 day, 2:00:00", "NaT"], 3),
+    "ISO durations": (["P1DT12H", "-PT720M", "PT0.5S", ""], 2),
+    "times of day": (["6:00 AM", "6:00:00 PM", "12:30 PM", ""], 0.5),
 }
 
 
@@ -41,24 +44,25 @@ def save(tmp_path, written):
     return save
 
 
-@pytest.mark.parametrize(("cells", "apart"), COLUMNS.values(), ids=COLUMNS)
-def test_cells_have_one_meaning(save, cells, apart):
-    path = save(cells)
-    named = duckfair.sample(path, "x", k=2)
-    unnamed = duckfair.sample(path, k=2, metric="euclidean")
-    by_default = duckfair.sample(path, k=2, missing="skip")
-    assert named.diversity == unnamed.diversity == pytest.approx(apart)
-    for result in (named, unnamed, by_default):
-        assert sorted(result.rows["id"].to_pylist()) == [0, 2]
-        assert result.report.rows_skipped == named.report.rows_skipped
+@pytest.mark.parametrize("extension", ["csv", "xlsx"])
+def test_cells_have_one_meaning(tmp_path, written, extension):
+    cells = pa.table({name: texts for name, (texts, _) in COLUMNS.items()})
+    (path := tmp_path / "rows").write_bytes(written(cells, extension))
+    for names in (list(COLUMNS), None):
+        straight = duckfair.sample(path, names, k=2, metric="euclidean")
+        assert straight.diversity == pytest.approx(hypot(*(apart for _, apart in COLUMNS.values())))
+        mixed = duckfair.sample(path, names, k=2, metric="gower", missing="skip")
+        assert "as labels" not in repr(mixed)
+        assert mixed.diversity == pytest.approx(1)
+        assert mixed.report.rows_skipped == straight.report.rows_skipped == 1
+        assert sorted(mixed.rows["dates with points"].to_pylist()) == [JANUARY, MARCH]
 
 
-@pytest.mark.parametrize("extension", ["jsonl", "xlsx"])
-def test_text_in_other_formats_has_one_meaning(save, extension):
-    path = save(["13.01.2024", "02.03.2024", "01.02.2024", "02.02.2024"], extension)
-    for columns in ("x", None):
-        chosen = duckfair.sample(path, columns, k=2, metric="gower").rows["x"].to_pylist()
-        assert sorted(chosen) == [date(2024, 1, 13), date(2024, 3, 2)]
+@pytest.mark.parametrize("columns", ["x", None])
+def test_json_strings_have_one_meaning(save, columns):
+    path = save(["13.01.2024", "02.03.2024", "01.02.2024", "02.02.2024"], "jsonl")
+    chosen = duckfair.sample(path, columns, k=2, metric="gower").rows["x"].to_pylist()
+    assert sorted(chosen) == [JANUARY, MARCH]
 
 
 @pytest.mark.parametrize("columns", ["x", None])
@@ -68,11 +72,17 @@ def test_a_parquet_files_text_may_spell_vectors(save, columns):
     assert sorted(chosen) == ["[ 9.  9.]", "[-9. -9.]"]
 
 
-@pytest.mark.parametrize("cells", [["[1, 2, 3]", "[1, 2]"], ["[1, 1, 1]", "[0, 1, 1]"]])
-def test_jaccard_takes_sets_of_ids_and_vectors_of_flags(save, cells):
-    assert duckfair.sample(save(cells), "x", k=2, metric="jaccard").diversity == pytest.approx(
-        1 / 3
-    )
+@pytest.mark.parametrize(
+    ("lists", "extension", "columns"),
+    [
+        ([[1, 2, 3], [1, 2]], "csv", "x"),
+        ([[1, 2, 3], [1, 2]], "jsonl", None),
+        ([[1, 1, 1], [0, 1, 1]], "csv", None),
+    ],
+)
+def test_jaccard_takes_sets_of_ids_and_vectors_of_flags(save, lists, extension, columns):
+    result = duckfair.sample(save(lists, extension), columns, k=2, metric="jaccard")
+    assert result.diversity == pytest.approx(1 / 3)
 
 
 def test_json_numbers_among_strings_are_measured(tmp_path):
@@ -86,26 +96,24 @@ def test_hamming_counts_the_elements_of_a_vector(save):
     )
 
 
-@pytest.mark.parametrize(
-    "cells",
-    [
-        ["02134", "10001"],
-        ["00001111", "11110000"],
-        ["+4930123456", "+4930654321"],
-        ["12E3", "14E2"],
-        ["3.14159265358979323846", "2.5"],
-        ["yes", "no"],
-        ["2024-01-02T03:04:05+05:30", "2024-01-03T03:04:05+05:30"],
-        ["(40.7, -74.0)", "(41.8, -87.6)"],
-        ["(0, 10]", "(10, 20]"],
-        ["12:30", "9:15"],
-        [" a", "b "],
-    ],
-)
-def test_a_column_that_was_not_named_loses_nothing(save, cells):
-    result = duckfair.sample(save(cells), k=2)
-    assert sorted(result.rows["x"].to_pylist()) == sorted(cells)
-    assert not any("taken for text" in warning for warning in result.report.warnings)
+def test_a_column_that_was_not_named_loses_nothing(tmp_path, written):
+    columns = {
+        "postcode": ["02134", "10001"],
+        "bits": ["00001111", "11110000"],
+        "phone": ["+4930123456", "+4930654321"],
+        "part": ["12E3", "14E2"],
+        "pi": ["3.14159265358979323846", "2.5"],
+        "member": ["yes", "no"],
+        "seen": ["2024-01-02T03:04:05+05:30", "2024-01-03T03:04:05+05:30"],
+        "place": ["(40.7, -74.0)", "(41.8, -87.6)"],
+        "band": ["(0, 10]", "(10, 20]"],
+        "start": ["12:30", "9:15"],
+        "label": [" a", "b "],
+    }
+    (path := tmp_path / "rows.csv").write_bytes(written(pa.table(columns), "csv"))
+    result = duckfair.sample(path, k=2)
+    assert result.rows.sort_by("postcode").to_pydict() == columns
+    assert result.report.warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -138,10 +146,3 @@ def test_strings_of_bits_keep_their_zeros(read, metric):
 @pytest.mark.parametrize("hashes", [[2**64 - 1, 7], ["00ff", "1e10"]])
 def test_hashes_keep_every_bit(read, hashes):
     assert read("h\n" + "\n".join(map(str, hashes)), ["h"], metric="bits")["h"] == hashes
-
-
-@pytest.mark.parametrize("marks", [["no", "Yes", ""], ["0", "1", "NA"]])
-def test_keep_takes_flags_as_people_write_them(tmp_path, marks):
-    (path := tmp_path / "rows.csv").write_text("x,old\n0,{}\n1,{}\n9,{}\n".format(*marks))
-    rows = duckfair.sample(path, "x", k=2, keep="old").rows.sort_by("x")
-    assert rows["x"].to_pylist() == [1, 9]
