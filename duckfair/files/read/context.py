@@ -20,7 +20,7 @@ from duckfair.request.column_types import TEXT
 from duckfair.request.request import Request
 
 CHUNK_BYTES = 1 << 20  # Copying this much at a time hides the cost of each call.
-_MOST_QUOTED = 60  # Characters: enough to find the place, and less than a line.
+_MOST_QUOTED = 60  # So many characters find the place, and are less than a line.
 
 
 class Role(Enum):

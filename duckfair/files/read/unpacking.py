@@ -26,7 +26,7 @@ _FORMAT_MARKS = {
     "xlsx": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
 }
 _JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*(\{\s*["}]|\[\s*[{\]])')
-_START = 4096  # Bytes that tell a format: one disk block, which leaves room for leading blanks.
+_START = 4096  # One disk block tells a format, even after leading blanks.
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first: its little-endian mark begins with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -193,7 +193,7 @@ def timestamps() -> list[Spelling]:
         ("a date", "TIMESTAMP", "(?:{})?"),
         ("a time with a zone", "TIMESTAMPTZ", "{}" + _ZONE),
     ):
-        # Put together by hand, since DuckDB 1.5 has no type for nanoseconds with a zone.
+        # It is built from parts, since DuckDB 1.5 has no type for nanoseconds with a zone.
         seconds = _cast(kind, rf"regexp_replace({X}, '\.\d+', '')")
         fraction = rf"CAST(rpad(regexp_extract({X}, '\.(\d+)', 1), 9, '0') AS BIGINT)"
         fine = f"TRY(make_timestamp_ns(epoch_ns({seconds}) + {fraction}))"

@@ -25,7 +25,7 @@ from duckfair.files.read.formats import header
 from duckfair.files.sql import distinct, literal, literals, one_row
 
 _DELIMITERS = ",;\t|"
-_LONGEST_FIELD = 1 << 26  # Characters: room for a book, yet an open quote cannot fill the memory.
+_LONGEST_FIELD = 1 << 26  # A book fits, yet an open quote cannot fill the memory.
 _LINE_BYTES = 2_000_000  # This is DuckDB's default. Its buffers grow with the limit.
 _MOST_UTF8_BYTES = 4
 _TOTALS = literals(["total", "totals", "total:", "grand total", "sum"])

@@ -11,7 +11,7 @@ from duckfair.files.read.context import Column, Context, excerpt, loose
 ROWS_SEARCHED = 200
 """Far more than the longest preamble, so that most of the rows seen have the table's width."""
 
-_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ eETZ]*")  # A number, a date or a time.
+_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ eETZ]*")  # This matches numbers, dates and times.
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d+")
 _NUMBERED = re.compile(r"column\d+")
 
