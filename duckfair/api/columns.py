@@ -62,20 +62,29 @@ def is_missing(value: object) -> bool:
     return type(value).__name__ in _MISSING
 
 
+def as_texts(values: list[Any]) -> pa.Array:
+    return pa.array([None if each is None else text_of(each) for each in values], pa.string())
+
+
+def text_of(value: object) -> str:
+    """Arrow's text is UTF-8, which cannot hold half a surrogate pair."""
+    return str(value).encode(errors="backslashreplace").decode()
+
+
 def categories(column: Any) -> list[Any]:
     """The labels of a categorical or an enum in their order, unless sorting gives it too."""
     dtype = getattr(column, "dtype", None)
     if is_instance(dtype, "pandas", "CategoricalDtype") or is_instance(dtype, "polars", "Enum"):
         labels = list(column.dtype.categories)
     elif isinstance(column, pa.Array | pa.ChunkedArray) and getattr(column.type, "ordered", False):
-        labels = in_one_piece(as_arrow(column, as_texts)).dictionary.to_pylist()
+        labels = in_one_piece(as_arrow(column)).dictionary.to_pylist()
     else:
         return []
     keys = [(label,) for label in labels]
     return [] if in_order(keys) == keys else labels  # A plan would have to hold them all.
 
 
-def as_arrow(column: Any, fallback: Fallback) -> pa.ChunkedArray:
+def as_arrow(column: Any, fallback: Fallback = as_texts) -> pa.ChunkedArray:
     """Convert a column of Arrow, Polars, pandas or NumPy. Numbers are not copied."""
     if isinstance(column, pa.Array | pa.ChunkedArray):
         array = column
@@ -89,15 +98,6 @@ def as_arrow(column: Any, fallback: Fallback) -> pa.ChunkedArray:
 def in_one_piece(column: pa.ChunkedArray) -> pa.Array:
     """`combine_chunks` would copy even a single chunk."""
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-
-
-def as_texts(values: list[Any]) -> pa.Array:
-    return pa.array([None if each is None else text_of(each) for each in values], pa.string())
-
-
-def text_of(value: object) -> str:
-    """Arrow's text is UTF-8, which cannot hold half a surrogate pair."""
-    return str(value).encode(errors="backslashreplace").decode()
 
 
 def _from_polars(series: Any, fallback: Fallback) -> pa.Array:

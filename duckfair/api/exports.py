@@ -1,7 +1,6 @@
 """Rows from DuckDB to Arrow, and on to pandas, Polars or DuckDB, with no value changed."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
@@ -12,6 +11,7 @@ import pyarrow as pa
 
 from duckfair.api import columns
 from duckfair.files import arrow_types
+from duckfair.files.sql import distinct
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ def to_pandas(rows: pa.Table) -> "pd.DataFrame":
 def to_polars(rows: pa.Table) -> "pl.DataFrame":
     import polars as pl
 
-    pairs = zip(_distinct(rows.column_names), rows.columns, strict=True)
+    pairs = zip(distinct(rows.column_names, key=str, first=1), rows.columns, strict=True)
     return pl.DataFrame({name: _polars_series(column) for name, column in pairs})
 
 
@@ -104,22 +104,6 @@ def _is_foreign_to_polars(kind: pa.DataType) -> bool:
     tests = (pa.types.is_union, pa.types.is_run_end_encoded, pa.types.is_interval)
     views = (pa.types.is_list_view, pa.types.is_large_list_view)
     return any(test(kind) for test in (*tests, *views))
-
-
-def _distinct(names: Sequence[str]) -> list[str]:
-    """Number the repeats, as DuckDB does.
-
-    >>> _distinct(["a", "a", "a_1"])
-    ['a', 'a_2', 'a_1']
-    """
-    taken, distinct = set(names), dict[str, None]()
-    for name in names:
-        unique, number = name, 0
-        while unique in distinct or (number and unique in taken):
-            number += 1
-            unique = f"{name}_{number}"
-        distinct[unique] = None
-    return list(distinct)
 
 
 def is_changed_by_arrow(relation: duckdb.DuckDBPyRelation) -> bool:

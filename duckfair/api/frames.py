@@ -51,6 +51,9 @@ class Frame(ABC):
     @abstractmethod
     def take(self, positions: Array, added: pa.Table) -> Taken: ...
 
+    def columns(self) -> list[Any]:
+        return list(map(self.column, range(len(self.labels))))
+
     def index_labels(self) -> list[Hashable]:
         """The names of the index's levels, whose places follow those of the columns."""
         return []
@@ -103,10 +106,9 @@ class _Pandas(Frame):
         import pandas as pd
 
         taken = {}
-        for place in range(len(self.labels)):
-            column = self.column(place)
+        for place, column in enumerate(self.columns()):
             if isinstance(column.dtype, pd.ArrowDtype):
-                whole = columns.as_arrow(column, columns.as_texts)
+                whole = columns.as_arrow(column)
                 values = pd.arrays.ArrowExtensionArray(_take(whole, positions))
             else:
                 values = column.array[positions]
@@ -212,8 +214,7 @@ def _take(column: pa.ChunkedArray, positions: Array) -> pa.ChunkedArray:
 
 def _as_table(frame: Frame) -> pa.Table:
     """A frame's rows in Arrow, with text for the values that Arrow has no type for."""
-    places = range(len(frame.labels))
-    arrays = [_compact(columns.as_arrow(frame.column(each), columns.as_texts)) for each in places]
+    arrays = [_compact(columns.as_arrow(each)) for each in frame.columns()]
     return pa.table(arrays, names=list(map(columns.text_of, frame.labels)))
 
 

@@ -27,9 +27,6 @@ from duckfair.scan import Array
 
 _EXACT_IN_A_DOUBLE = 2**53
 _MOST_MADE_DENSE = 100_000_000  # Numbers. With the points made of them, some 2 GB.
-_LISTS = (
-    pa.ListType | pa.LargeListType | pa.FixedSizeListType | pa.ListViewType | pa.LargeListViewType
-)
 
 
 def as_points(points: Any, metric: str) -> arrays.Points:
@@ -37,7 +34,7 @@ def as_points(points: Any, metric: str) -> arrays.Points:
     points = _dense(points, metric) if columns.is_sparse(points) else points
     frame = as_frame(points)
     if frame is not None and metric == "haversine" and is_longitude_first(frame.labels):
-        given = [_column(frame.column(place), metric) for place in range(len(frame.labels))]
+        given = [_column(column, metric) for column in frame.columns()]
         return arrays.joined([c.reversed() for c in given[::-1] if isinstance(c, Numbers)])
     parts = _matrix_or_columns(points, frame)
     if not isinstance(parts, list) and parts.dtype.kind in "US" and parts.ndim in (1, 2):
@@ -63,7 +60,7 @@ def as_groups(groups: Any) -> Any:
     if columns.is_column(groups):
         return _labels(groups)
     if (frame := as_frame(groups)) is not None:
-        return list(zip(*map(_labels, map(frame.column, range(len(frame.labels)))), strict=True))
+        return list(zip(*map(_labels, frame.columns()), strict=True))
     return groups
 
 
@@ -71,7 +68,7 @@ def orders_of(groups: Any, count: int) -> tuple[tuple[Any, ...], ...]:
     """`columns.categories` for each of the `count` columns of some labels."""
     given = list(groups.values()) if isinstance(groups, Mapping) else [groups]
     if hasattr(groups, "columns") and (frame := as_frame(groups)) is not None:
-        given = list(map(frame.column, range(len(frame.labels))))
+        given = frame.columns()
     return tuple(tuple(columns.categories(each)) for each in given) if len(given) == count else ()
 
 
@@ -114,7 +111,7 @@ def _matrix_or_columns(points: Any, frame: Frame | None) -> Any:
     elif columns.is_column(points):
         return [points]
     elif frame is not None:
-        return [frame.column(place) for place in range(len(frame.labels))]
+        return frame.columns()
     else:
         matrix = _as_array(points)
     if matrix.dtype.kind not in "OMm" or matrix.ndim not in (1, 2):
@@ -165,9 +162,13 @@ def _column(column: Any, metric: str) -> Column:
         raise arrays.not_numbers(error) from None
 
 
+def _is_list(kind: pa.DataType) -> bool:
+    return hasattr(kind, "value_field") and not pa.types.is_map(kind)
+
+
 def _sql_type(kind: pa.DataType) -> str:
     """One of DuckDB's types that is read in the same way."""
-    if isinstance(kind, _LISTS):
+    if _is_list(kind):
         return _sql_type(kind.value_type) + "[]"
     if arrow_types.is_text(kind.value_type if pa.types.is_dictionary(kind) else kind):
         return "VARCHAR"
@@ -179,7 +180,7 @@ def _sql_type(kind: pa.DataType) -> str:
 
 def _parsed(texts: pa.Array) -> pa.Array:
     """Numbers or vectors that were given as text."""
-    if isinstance(texts.type, _LISTS):
+    if _is_list(texts.type):
         return texts.cast(pa.large_list(pa.float64()))
     if (vectors := parse_vectors(texts)) is not None:
         return vectors
@@ -214,7 +215,7 @@ def _labels(column: Any) -> Any:
         return labels
     if columns.is_instance(column, "polars", "Series") and "Object" in str(column.dtype):
         return column.to_list()
-    array = columns.as_arrow(column, columns.as_texts)
+    array = columns.as_arrow(column)
     tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)
     is_plain = not array.null_count and any(test(array.type) for test in tests)
     return array.to_numpy() if is_plain else array.to_pylist()

@@ -14,7 +14,7 @@ import pyarrow as pa
 from duckfair.api import columns, exports
 from duckfair.engine.execute import unreadable
 from duckfair.engine.registration import empty_database, register_udfs
-from duckfair.engine.sources import names
+from duckfair.engine.sources.source import name_parts
 from duckfair.engine.template import PREFIX
 from duckfair.errors import ArgumentError
 from duckfair.files import arrow_types, paths
@@ -98,7 +98,7 @@ def _is_folder(table: object, con: duckdb.DuckDBPyConnection | None) -> bool:
     register_udfs(asked)  # It checks the connection.
     # Asked, not tried: a failed statement would abort the caller's transaction.
     query = "FROM information_schema.tables WHERE lower(table_name) = lower(?)"
-    return not asked.execute(query, [names.name_parts(table)[-1]]).fetchall()
+    return not asked.execute(query, [name_parts(table)[-1]]).fetchall()
 
 
 @contextmanager

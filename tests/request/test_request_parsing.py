@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import duckfair
 from checker import quoted
-from duckfair.engine.sources import names
+from duckfair.engine.sources.source import name_parts, named_table
 from duckfair.engine.template import to_sql
 from duckfair.request.allocation import Headcount, allocate
 from duckfair.request.groups import GroupColumn
@@ -70,13 +70,13 @@ def test_any_option_is_taken_or_refused_by_name(name, value):
 @seeded
 @given(st.lists(NAMES, min_size=1, max_size=3))
 def test_quoted_name_splits_into_its_parts(parts):
-    assert names.name_parts(".".join(map(quoted, parts))) == parts
+    assert name_parts(".".join(map(quoted, parts))) == parts
 
 
 @seeded
 @given(NAMES)
 def test_any_text_is_one_table_name_to_duckdb(text):
-    query = f"SELECT 1 FROM {to_sql(names.table(text))} AS the_end"
+    query = f"SELECT 1 FROM {to_sql(named_table(text))} AS the_end"
     [(tree,)] = duckdb.execute("SELECT json_serialize_sql(?::TEXT)", [query]).fetchall()
     [statement] = json.loads(tree)["statements"]
     table = statement["node"]["from_table"]

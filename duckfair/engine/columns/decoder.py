@@ -9,15 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from duckfair.engine.columns.arrow import (
-    nulls_of,
-    parse_vectors,
-    read_bytes,
-    read_column,
-    read_labels,
-    read_memberships,
-    values_of,
-)
+from duckfair.engine.columns import arrow
 from duckfair.engine.columns.schema import Schema, for_geometry, not_flags
 from duckfair.errors import DataError, advice
 from duckfair.pipeline.read.batch import Batch, Labels
@@ -92,17 +84,19 @@ class Decoder:
         scores = partitions = None
         if options.score:
             given = rest.pop()
-            scores = np.where(nulls_of(given), np.nan, values_of(given))
+            scores = np.where(arrow.nulls_of(given), np.nan, arrow.values_of(given))
         if schema.partitions:
-            keys = [read_labels(column, rest.pop()) for column in reversed(schema.partitions)]
+            keys = [arrow.read_labels(column, rest.pop()) for column in reversed(schema.partitions)]
             partitions = Labels.combined(keys[::-1], len(ids))
         texts = rest[len(rest) - len(schema.groups) :]
         if options.overlap:
-            columns = list(map(read_memberships, schema.groups, texts))
+            columns = list(map(arrow.read_memberships, schema.groups, texts))
             labels = Labels.overlapping(columns, self.request.group_cols, len(ids))
         else:
-            labels = Labels.combined(list(map(read_labels, schema.groups, texts)), len(ids))
-        batch = Batch(values_of(ids), self._numbers(rest), labels, kept, 0, scores, partitions)
+            labels = Labels.combined(list(map(arrow.read_labels, schema.groups, texts)), len(ids))
+        batch = Batch(
+            arrow.values_of(ids), self._numbers(rest), labels, kept, 0, scores, partitions
+        )
         return batch.eligible(options)
 
     def _numbers(self, arrays: Sequence[pa.Array]) -> tuple[Column, ...]:
@@ -113,14 +107,14 @@ class Decoder:
             usual = schema.usual[number] if schema.usual else {}
             # Under '*' the plan knows no names, and so could not ask for a column's bytes.
             if metric == "hamming" and not kind_of(type).is_numeric and schema.left_out is None:
-                codes = read_bytes(arrays[len(names) + number], usual)
-                columns.append(Numbers(name, codes[:, None], nulls=nulls_of(array)))
+                codes = arrow.read_bytes(arrays[len(names) + number], usual)
+                columns.append(Numbers(name, codes[:, None], nulls=arrow.nulls_of(array)))
             elif kind_of(type) is TEXT and not TEXT.suits(metric):
-                if (vectors := parse_vectors(array)) is None:
+                if (vectors := arrow.parse_vectors(array)) is None:
                     raise _TextError(number)
-                columns.append(read_column(name, "DOUBLE[]", vectors, metric))
+                columns.append(arrow.read_column(name, "DOUBLE[]", vectors, metric))
             else:
-                columns.append(read_column(name, type, array, metric, usual))
+                columns.append(arrow.read_column(name, type, array, metric, usual))
         if metric == "haversine" and is_longitude_first(names):  # One column, of pairs.
             return tuple(c.reversed() for c in columns if isinstance(c, Numbers))
         return tuple(columns)
@@ -160,8 +154,8 @@ class _TextError(DataError):
 def _flags(name: str, array: pa.Array) -> Array:
     """Which rows are true. A missing value is not."""
     if pa.types.is_boolean(array.type) or str(array.type) == "extension<arrow.bool8>":
-        return (values_of(array) != 0) & ~nulls_of(array)
-    labels = read_labels(GroupColumn(name), array.cast(pa.large_string()))
+        return (arrow.values_of(array) != 0) & ~arrow.nulls_of(array)
+    labels = arrow.read_labels(GroupColumn(name), array.cast(pa.large_string()))
     flags = [key is not None and as_flag(key) for key in labels.keys]
     if None in flags:
         raise not_flags(name, f"holds {labels.keys[flags.index(None)][:_SHOWN_CHARACTERS]!r}")

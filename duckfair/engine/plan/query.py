@@ -11,8 +11,7 @@ from sqlglot import exp
 
 from duckfair.engine.columns import equality, selection
 from duckfair.engine.plan import fetching, reduction
-from duckfair.engine.sources import names
-from duckfair.engine.sources.source import Source
+from duckfair.engine.sources.source import Source, named_table
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
 from duckfair.pipeline import cells
 from duckfair.request.limits import MOST_PARTITIONS
@@ -158,7 +157,7 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
 
 def select_quotas(table: str) -> exp.Expr:
     """A query for the rows of a quota table, with every value as text."""
-    return fill("SELECT CAST(COLUMNS(*) AS TEXT) FROM $source", source=names.table(table))
+    return fill("SELECT CAST(COLUMNS(*) AS TEXT) FROM $source", source=named_table(table))
 
 
 def _steps(query: exp.Expr) -> list[exp.CTE]:

@@ -12,8 +12,7 @@ from typing import Any
 
 import duckdb
 
-from duckfair.engine.sources import names
-from duckfair.engine.sources.source import Source
+from duckfair.engine.sources.source import Source, is_name
 from duckfair.engine.template import fill, to_sql
 from duckfair.request.values import fold
 
@@ -30,7 +29,7 @@ _STEADY = """SELECT list(function_name) FROM (
 def query_of(text: str) -> str | None:
     """The query to plan for the argument `table`, unless it is a path."""
     source = Source(text)
-    if not (text and names.is_name(text) and source.may_have_addresses) or source.is_parquet:
+    if not (text and is_name(text) and source.may_have_addresses) or source.is_parquet:
         return None
     return to_sql(fill("SELECT * FROM $source", source=source.table()))
 

@@ -19,7 +19,6 @@ import numpy as np
 import pyarrow as pa
 from sqlglot import exp
 
-from duckfair.engine.sources import names
 from duckfair.engine.template import by_name, fill, identifier, to_sql
 from duckfair.errors import DataError, listing
 from duckfair.files.paths import duckdb_reader, format_of, hive_folders, resolve
@@ -28,6 +27,8 @@ from duckfair.request.values import fold
 
 _ESCAPED = re.compile(r"\[[\[*?]]")
 _HEADER_BYTES = 1 << 20  # Enough for tens of thousands of names.
+_PART = r'"(?:[^"]|"")+"|[^\W\d][\w$]*'
+_DOTTED = re.compile(rf"({_PART})(?:\.({_PART}))?(?:\.({_PART}))?")
 
 
 @dataclass(frozen=True)
@@ -106,12 +107,12 @@ class Source:
         return self.stored and not (self.files or self.is_text or glob.has_magic(self.text))
 
     def table(self) -> exp.Table:
-        return self.files.table() if self.files else names.table(self.text)
+        return self.files.table() if self.files else named_table(self.text)
 
 
 def locate(text: str, request: Request) -> tuple[Source, Request]:
     """Return how to read `text`, and the request in terms of the columns as DuckDB reads them."""
-    if names.is_name(text) and not (format_of(text) or duckdb_reader(text)):
+    if is_name(text) and not (format_of(text) or duckdb_reader(text)):
         return Source(text), request
     found, files = resolve(text), None
     if format_of(text) == "arrow" and found.files:
@@ -119,7 +120,7 @@ def locate(text: str, request: Request) -> tuple[Source, Request]:
             f"table: {text!r} is Arrow IPC, which DuckDB does not read by itself. Pass the path to "
             "duckfair.sample, or register pyarrow.feather.read_table(path) and give its name."
         )
-    is_folder = found.is_folder and not names.is_name(text)
+    is_folder = found.is_folder and not is_name(text)
     if is_folder:
         _check_one_format(text, found.files)
     elif not (found.files and duckdb_reader(text)):
@@ -225,3 +226,28 @@ def _written_names(path: Path) -> list[str]:
 def _names_in_duckdb(path: Path) -> list[str]:
     with duckdb.connect() as con:
         return list(describe(con, Files((glob.escape(str(path)),), keys=()).table()))
+
+
+def name_parts(text: str) -> list[str]:
+    """Split a dotted name. Anything else, such as a path or SQL text, is one whole name.
+
+    DuckDB reads a name that no table has as a file's, whether or not it is in parts.
+
+    >>> name_parts('main."my ""t"".x"'), name_parts("data/*.csv")
+    (['main', 'my "t".x'], ['data/*.csv'])
+    """
+    match = _DOTTED.fullmatch(text)
+    if match is None or (text.count(".") > 1 and duckdb_reader(text)):
+        return [text]
+    parts = [part for part in match.groups() if part]
+    return [part[1:-1].replace('""', '"') if part[0] == '"' else part for part in parts]
+
+
+def is_name(text: str) -> bool:
+    """Whether it could be a table's name, which a folder must not hide."""
+    return text.startswith('"') or not (set(text) & set("/\\") or text in (".", ".."))
+
+
+def named_table(text: str) -> exp.Table:
+    parts = map(identifier, reversed(name_parts(text)))
+    return exp.Table(**dict(zip(("this", "db", "catalog"), parts, strict=False)))

@@ -166,18 +166,9 @@ def fit_encoder(options: Options, census: Census, source: Source, runner: Runner
     weights = np.repeat(by_column, [len(each.low) for each in ranges])
     ones = np.ones(len(weights))
     books = {place: Codebook.of(r, census.rows) for place, r in enumerate(ranges) if r.vocabulary}
-    encoder = Encoder(
-        metric,
-        options.seed,
-        ranges,
-        _needs_shift(options, ranges),
-        0 * ones,
-        ones,
-        ones,
-        ones,
-        codebooks=books,
-        keeps_missing=options.missing == "keep",
-    )
+    shifted, keeps_missing = _needs_shift(options, ranges), options.missing == "keep"
+    encoder = Encoder(metric, options.seed, ranges, shifted, 0 * ones, ones, ones, ones)
+    encoder = replace(encoder, codebooks=books, keeps_missing=keeps_missing)
     if metric.kind == UNEQUAL:
         return replace(encoder, costs=weights)
     if metric.kind == JACCARD:
