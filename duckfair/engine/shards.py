@@ -36,13 +36,13 @@ from duckfair.request.values import fold
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 
-# Rows in a batch. Either way it is some megabytes: enough to repay a call into Python.
+# A batch of this many rows is some megabytes, which repays a call into Python.
 _ROWS_OF_SCALARS = 65_536
 _ROWS_OF_VECTORS = 2048
 
 # Shards decide the sample, so the files alone decide the shards, and never the cluster's size.
 _MOST_SHARDS = 1024  # Enough to keep a large cluster busy; each sends back its own candidates.
-_SHARD_ROWS = 1 << 20  # This or the next is about a second's work, which repays a task.
+_SHARD_ROWS = 1 << 20  # So many rows, or bytes, are about a second's work, which repays a task.
 _SHARD_BYTES = 128 << 20
 
 _ROW_GROUPS = """

@@ -25,8 +25,9 @@ from duckfair.scan.space import MOST_NARROW
 
 MOST_LABELS = 2_000_000  # In one distance column. Each takes some 200 bytes in Python.
 
-# Every row has room for the longest set. Past both of these, nearly all memory would be padding.
-_MOST_PADDING = 32  # Times what the sets themselves take.
+# Every row has room for the longest set. A column is refused if that takes this many times what
+# the sets themselves do, unless the whole is still a harmless number of values.
+_MOST_PADDING = 32
 _HARMLESS_NUMBERS = 1 << 24
 
 _WORDS_READ = 200  # Of a column's labels, to see what they look like.
@@ -155,7 +156,7 @@ class Census:
         return plain and wide and all(each.single for each in self.ranges)
 
     def row_bytes(self, options: Options) -> int:
-        """A row as it arrives, as a point and in a tile; its id, rank, group and GMM state."""
+        """The memory for a row: three copies of its values, and 64 bytes of ids and state."""
         if options.metric == "jaccard":
             flags = [each for each in self.ranges if not each.vocabulary]
             count = sum(each.width for each in flags)

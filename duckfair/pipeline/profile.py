@@ -15,9 +15,9 @@ from duckfair.pipeline.read.columns import Column, Numbers
 AS_TEXT = " held as text"
 
 _ID_NAME = re.compile(r"(^|[\W_])(?i:id|uuid|guid)$|[a-z](Id|ID)$|^(index|level_0)$")
-_FEW_LABELS = 20  # So many may be categories, however few rows there are.
-_FEW_ROWS = 4  # Fewer may all differ, or count up, by chance.
-_LONG_RUN = 1000  # More consecutive numbers than a table has years.
+_FEW_LABELS = 20  # This many distinct labels may be categories, however few rows there are.
+_FEW_ROWS = 4  # Fewer rows than this may all differ, or count up, by chance.
+_LONG_RUN = 1000  # A shorter run of numbers that starts above 1 may be years, and not row numbers.
 
 
 @dataclass(frozen=True)

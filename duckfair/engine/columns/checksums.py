@@ -26,7 +26,7 @@ _PIECE_ROWS = 1 << 14  # Temporary arrays of this length stay in the cache.
 class Checksum:
     rows: int = 0
     total: int = 0
-    """Over the eligible rows, values and labels times id, so batches may be cut anywhere."""
+    """The sum of each eligible row's values and labels times its id, however batches are cut."""
     groups: set[Key] = field(default_factory=set)
 
     def add(self, batch: Batch) -> None:
@@ -71,14 +71,14 @@ def checked_pass(
     def summed() -> Iterator[Batch]:
         for batch in batches:
             seen.add(batch)
-            if first and not seen.groups <= first.groups:  # A kernel has no room for a new one.
+            if first and not seen.groups <= first.groups:  # Later steps know no new group.
                 raise changed()
             yield batch
 
     stream = summed()
     try:
         result = step(stream, runner)
-    except (ValueError, LookupError):  # How a step may take rows that the census never saw.
+    except (ValueError, LookupError):  # A step may fail so on rows that were never counted.
         if first is None:
             raise
         with suppress(DataError):
@@ -131,7 +131,7 @@ def _weighted_sum(weights: Array, values: Array) -> int:
 
 
 def _row_bits(values: Array) -> Array:
-    """A word for each row. A round float's bits are all at the top, so they are brought down."""
+    """Fold each row into an integer. A round float has only high bits, so those are shifted in."""
     bits = values.view(f"u{values.itemsize}").reshape(len(values), -1)
     words = bits[:, 0] if bits.shape[1] == 1 else bits.sum(axis=1, dtype=np.uint64)
     return words + (words >> 32) if values.dtype == np.float64 else words

@@ -29,8 +29,8 @@ SORTED_APART = r"INTERVAL|VARIANT|STRUCT|MAP|UNION|]|ENUM|BLOB|BIT|BIGNUM|ZONE"
 _KEY_MARK = b"\xff"  # No UTF-8 has it, so a quota's key sorts after the rows' own spellings.
 _NOT_SQL = re.compile("[\0\ud800-\udfff]")
 
-# A type does not show its collation, but a CASE takes it from any branch. Every collation changes
-# the order of one of these two pairs.
+# A type does not show its collation, but a CASE takes the collation of any branch. So two pairs of
+# constants are compared through one, and every collation changes the order of one of those pairs.
 _ALIKE = r"""(
 SELECT list(df_all ORDER BY df_value ASC) FILTER (len(df_all) >= $fewest) FROM (
     SELECT df_value, list(DISTINCT df_spelling) AS df_all FROM $values

@@ -15,7 +15,7 @@ _LABELS = f"""CASE WHEN typeof($column) LIKE '%]'
 # A text file has no lists, but writes them as `["a", "b"]`.
 _CELL_LABELS = f"""coalesce(
     CASE WHEN starts_with(ltrim({_LABEL}), '[') THEN TRY_CAST($column AS TEXT[]) END, {_LABELS})"""
-# Without the empty text, the key of a narrow type would be a BIGINT.
+# The second, empty sort key makes the result a BLOB. For a narrow type alone it would be a BIGINT.
 _BYTES = """CASE WHEN NOT regexp_full_match(typeof($column), $numeric)
     THEN create_sort_key($column, 'ASC NULLS LAST', '', 'ASC NULLS LAST') END"""
 

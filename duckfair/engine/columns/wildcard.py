@@ -22,7 +22,7 @@ from duckfair.request.values import fold
 _UNNAMED = re.compile(r"column\d+")
 # From pandas' CSV and Parquet, Dask, R's readr, and a header left empty.
 _INDEX = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|__null_dask_index__|\.\.\.1|''")
-_MOST_SKIPPED = 0.25  # Of the rows. If more might have a NULL, it is kept as a value.
+_MOST_SKIPPED = 0.25  # If more than this share of the rows may have a NULL, it is kept as a value.
 
 
 def decoder_for(

@@ -27,14 +27,14 @@ from duckfair.request import values
 from duckfair.request.request import Request
 from duckfair.scan.runner import Runner
 
-_TURN_SECONDS = 0.2  # An interrupt waits this long; a shorter turn would bind more of a core.
-_TURNS_MISSED = 3  # After so many, the query is taken to have stopped.
-_BATCH_BYTES = 1 << 24  # Enough to repay NumPy's cost for each call.
-_BATCHES_IN_BUDGET = 16  # Several are in flight at once, and should take a small part of it.
-_MOST_CHUNKS = 256  # Half a million narrow rows: the job should start before the scan ends.
-_MOST_QUEUED = 2  # Batches: one being decoded and the next keep both threads busy.
-_SHARE_OF_DUCKDB = 4  # The rest is left for DuckDB, which may be holding the source.
-_BUDGET_WITHOUT_LIMIT = 4 << 30  # That share of a laptop's memory.
+_TURN_SECONDS = 0.2  # An interrupt waits this long. Shorter turns would keep a core busier.
+_TURNS_MISSED = 3  # After this many turns fail to come, the query is taken to have stopped.
+_BATCH_BYTES = 1 << 24  # A batch this large repays NumPy's cost for each call.
+_BATCHES_IN_BUDGET = 16  # Several are in flight at once, and should take little of the budget.
+_MOST_CHUNKS = 256  # A batch of narrow rows stops here, so the job starts before the scan ends.
+_MOST_QUEUED = 2  # Two batches in the queue keep both DuckDB and the job busy.
+_SHARE_OF_DUCKDB = 4  # The scan gets a quarter of DuckDB's memory, which may hold the source too.
+_BUDGET_WITHOUT_LIMIT = 4 << 30  # If DuckDB has no limit, take a quarter of a laptop's memory.
 
 Chunk: TypeAlias = pa.StructArray
 """Some rows: the job's number, and then what `Decoder.batches` reads."""
@@ -155,6 +155,7 @@ class Job:
         return self._tables()
 
     def _hand_over(self) -> None:
+        """Queue the chunks so far as one batch, once the job has made room."""
         chunks, self._chunks = self._chunks, []
         with self._changed:
             while not self._attend(lambda: len(self._queue) < _MOST_QUEUED):
@@ -164,6 +165,7 @@ class Job:
                 self._changed.notify_all()
 
     def _attend(self, ready: Callable[[], bool]) -> bool:
+        """Show that the query still runs, and wait a turn at most for `ready` or the result."""
         if self._ctrl_c and self._ctrl_c.pressed():
             self.cancel()
             raise KeyboardInterrupt
@@ -182,7 +184,7 @@ class Job:
             yield pa.concat_arrays(chunks).flatten()[1:]
 
     def _pause(self) -> None:
-        """Nothing says that a query was interrupted, except that its turns stop coming."""
+        """Wait while no turns come, which is the only sign that the query was interrupted."""
 
         def attended() -> bool:
             return time.monotonic() - self._attended_at < _TURNS_MISSED * _TURN_SECONDS

@@ -24,9 +24,9 @@ SELECT * EXCLUDE (df_id, df_place, df_turn, df_rank, df_far), $annotations FROM 
     FROM df_rows JOIN df_picks AS df_pick ON df_rows.df_id = df_pick.id
     UNION ALL BY NAME SELECT NULL AS df_turn FROM df_outcome WHERE df_found IS NULL)
 ORDER BY df_turn ASC"""
-# Files may have changed since the scan, so the job checks what was fetched. As a LIMIT, that runs
-# even if there are no rows, and keeps the caller's WHERE from reaching the reader, where it would
-# drop files and so renumber the rest. DuckDB skips row groups by a plain column, which no id is.
+# Files may have changed since the scan, so the job checks what was fetched. The check is a LIMIT,
+# so it runs even if there are no rows. It also keeps the caller's WHERE from reaching the reader,
+# which would drop files and renumber the rest. The join on `df_place` lets DuckDB skip row groups.
 _FROM_FILES = f"""
 WITH df_fetched AS MATERIALIZED (
     SELECT df_rows.*, df_pick.turn AS df_turn, df_pick.rank AS df_rank, df_pick.distance AS df_far
@@ -65,7 +65,7 @@ ORDER BY df_turn ASC"""
 _VIEW_ROWS = """SELECT $columns, df_row FROM (
     SELECT $picked, struct_pack(*COLUMNS(*)) AS df_row FROM $source AS df_source)"""
 _SIFT = "SELECT * FROM ($rows) AS df_left SEMI JOIN df_chosen ON $same"
-_SIFTS = 3  # Columns. One may have few values, and three seldom do.
+_SIFTS = 3  # Filter by this many columns: one may have few distinct values, but three seldom do.
 _VIEW_CHANGED = (
     "table: it gave other rows when it was read again. Give the CTE a name that no view has."
 )

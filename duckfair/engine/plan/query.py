@@ -17,9 +17,9 @@ from duckfair.pipeline import cells
 from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.request import Request
 
-# A stored table or a Parquet file can be read twice, and has an address for each row. The address
-# binds to the NULL alias before it if the source has none, and is no address if a real column has
-# its name. Any other source may be volatile, so it is held and numbered once.
+# A stored table or a Parquet file can be read twice, and has an address for each row. If the source
+# has none, the name `rowid` binds to the NULL alias before it. If a real column has that name, it
+# hides the address. In both cases the source may be volatile, so it is held and numbered once.
 _ADDRESSED_TABLE = """
 SELECT CAST(NULL AS BOOLEAN) AS rowid, rowid AS df_address, $picked,
        CAST(df_address AS BIGINT) AS df_id, df_id AS df_place,
@@ -91,11 +91,10 @@ df_outcome AS MATERIALIZED (
     FROM df_closed),
 df_picks AS MATERIALIZED (SELECT unnest(df_found.picks, max_depth := 2) FROM df_outcome)
 SELECT 1"""
-# The window keeps a pass on one thread and in order. DuckDB 1.5 does not stream one over a UNION,
-# so the stored rows and the held rows, of which only one kind exists, each have their own. They
-# cross to Python as one struct, which makes fewer objects there than a column each would. That
-# crossing, 2,048 rows at a call and under the GIL, is half of the time to read: how the rows are
-# packed or batched beyond this matters little.
+# The window function keeps a pass on one thread and in order. DuckDB 1.5 does not stream a window
+# over a UNION, so the stored rows and the held rows each have a pass, of which one is pruned. Rows
+# cross to Python as one struct, which makes fewer objects there than separate columns would. That
+# crossing, of 2,048 rows at a call and under the GIL, takes half of the time to read a table.
 _PASS = """(
 SELECT 1 FROM (SELECT first_value((SELECT df_job FROM df_turns)) OVER () AS df_to, * FROM $rows)
 WHERE duckfair_feed(struct_pack(df_to, df_id, $scanned)) LIMIT 1)"""

@@ -12,7 +12,7 @@ from duckfair.scan import Array
 from duckfair.scan.sets import as_words, word_count
 
 NULL = -1.0
-"""At least 1 from any code, size or scaled number, none of which is negative."""
+"""NULL, in a point. Real values are never negative, so it is at least 1 from any."""
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 
 _PARTS = 512  # A rank that is not exact is right to one part in so many.
-_MOST_BINS = 1 << 14  # For one column. Most then need one pass.
+_MOST_BINS = 1 << 14  # With this many bins for a column, most tables need only one pass.
 _FEWEST_BINS = 4 * _PARTS  # So that a pass at least halves the width of every crowded bin.
-_BINS_IN_ALL = 1 << 20  # What a shard sends back of a wide vector, at 24 bytes each.
+_BINS_IN_ALL = 1 << 20  # This caps what a shard sends back of a wide vector, at 24 bytes a bin.
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from duckfair.scan.metrics import METRICS
 
 Points: TypeAlias = Array | list[Column]
 """A matrix with a row for each point, or columns that each have one."""
-_BATCH_NUMBERS = 1 << 19
+_BATCH_NUMBERS = 1 << 19  # A batch of 4 MB repays NumPy's cost for each call.
 
 
 def as_matrix(points: Array, metric: str) -> Array:

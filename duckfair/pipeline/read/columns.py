@@ -15,6 +15,8 @@ from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged, merged
 
 _WORD = 2**64
+# NumPy reduces rows shorter than this slowly, so many of them are laid side by side first.
+_SHORT_ROW, _ABREAST = 32, 256
 
 
 @dataclass(frozen=True)
@@ -129,11 +131,11 @@ class Numbers:
 
 
 def _reduce(end: np.ufunc, values: Array) -> Array:
-    """Reduce down the columns. NumPy is slow along short rows, so 256 are laid side by side."""
+    """Reduce down the columns."""
     rows, width = values.shape
-    bulk = rows - rows % 256
-    if bulk and 1 < width < 32:
-        folded = end.reduce(values[:bulk].reshape(-1, 256 * width)).reshape(256, width)
+    bulk = rows - rows % _ABREAST
+    if bulk and 1 < width < _SHORT_ROW:
+        folded = end.reduce(values[:bulk].reshape(-1, _ABREAST * width)).reshape(_ABREAST, width)
         values = np.concatenate([folded, values[bulk:]])
     reduced = end.reduce(values)
     return np.asarray(reduced, float if reduced.dtype.kind == "f" else np.int64)
