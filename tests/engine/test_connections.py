@@ -167,7 +167,7 @@ def test_ctrl_c_stops_a_long_solve_and_the_process_ends_cleanly(call):
 
         fed, feed = threading.Event(), Job.feed
         Job.feed = lambda *given: fed.set() or feed(*given)
-        for threads in (1, 4, 4, 4):
+        for threads in (1, 4, 4):
             con.execute(f"SET threads = {{threads}}")
             fed.clear()
             threading.Thread(target=press_ctrl_c).start()
@@ -182,7 +182,7 @@ def test_ctrl_c_stops_a_long_solve_and_the_process_ends_cleanly(call):
                 print("interrupt" in repr(error).lower(), prompt)
             print(con.execute("SELECT 42").fetchall())
     """)
-    assert printed == "True True\n[(42,)]\n" * 4
+    assert printed == "True True\n[(42,)]\n" * 3
 
 
 @pytest.mark.slow

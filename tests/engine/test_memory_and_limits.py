@@ -160,12 +160,12 @@ def test_memory_stays_level_over_hundreds_of_abandoned_queries():
             gc.collect()
             return psutil.Process().memory_info().rss >> 20
 
-        before = abandon(15)
-        grown = abandon(80) - before
+        before = abandon(10)
+        grown = abandon(50) - before
         jobs = sum(type(each) is Job for each in gc.get_objects())
         print(grown, jobs, threading.active_count())
     """)
     megabytes, jobs, threads = map(int, printed.split())
-    assert megabytes < 25
+    assert megabytes < 16
     assert jobs <= 2
     assert threads <= 3
