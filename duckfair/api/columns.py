@@ -4,6 +4,7 @@ A type is chosen from every value, never from some. Where Arrow has none that ho
 caller's `fallback` says what stands in for them. `for_use` goes on to a type that DuckDB reads.
 """
 
+import re
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,9 +19,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from duckfair.engine.columns.arrow import TICKS_A_DAY
+from duckfair.engine.columns.arrow import TICKS_A_DAY, parse_vectors
 from duckfair.files import arrow_types
-from duckfair.request.column_types import Use
+from duckfair.request.column_types import VECTOR_TEXT, Use
 from duckfair.request.groups import in_order
 
 Fallback = Callable[[list[Any]], pa.Array]
@@ -232,12 +233,24 @@ def _measured(column: Any) -> pa.ChunkedArray:
 def _mixed(column: Any) -> pa.ChunkedArray:
     """Categories are labels, even if numbers."""
     array = as_arrow(column, _as_numbers)
+    if arrow_types.is_text(array.type) and (vectors := _as_vectors(array)) is not None:
+        return vectors
     if not pa.types.is_dictionary(array.type):
         return for_duckdb(_measured(array))
     if arrow_types.is_text(array.type.value_type):
         return for_duckdb(array)
     texts = [as_texts(c.dictionary.to_pylist()).take(c.indices) for c in array.chunks]
     return pa.chunked_array(texts, pa.string())
+
+
+def _as_vectors(texts: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """The vectors that text spells, if they are all of one length, as in a file."""
+    first = texts.drop_null()[:1].to_pylist()
+    if not (first and re.fullmatch(VECTOR_TEXT, first[0])):
+        return None
+    vectors = parse_vectors(texts)
+    is_even = vectors is not None and pc.count_distinct(pc.list_value_length(vectors)).as_py() == 1
+    return vectors if is_even else None
 
 
 def _compared(column: Any, fallback: Fallback) -> pa.ChunkedArray:

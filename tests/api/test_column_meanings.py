@@ -38,8 +38,14 @@ def test_vectors_held_as_text_are_measured(con):
     )
 
 
+@pytest.mark.parametrize(("names", "metric"), [("e", "gower"), ("*", None), ("*", "euclidean")])
+def test_a_frame_s_vectors_held_as_text_mean_the_same_named_or_not(names, metric):
+    frame = pd.DataFrame({"e": ["[0.1,0.1]", "[9,9]", "[-9,-9]", "[0.1,0.11]"]})
+    assert sorted(duckfair.sample(frame, names, k=2, metric=metric).index) == [1, 2]
+
+
 @pytest.mark.parametrize("names", ["'e'", "'*'"])
-def test_gower_gives_the_cast_for_vectors_held_as_text(con, names):
+def test_in_sql_gower_gives_the_cast_for_vectors_held_as_text(con, names):
     con.register("t", pd.DataFrame({"e": TEXTS[:2], "x": [0.5, 1]}))
     [warning] = report(con, f"'t', {names}, k := 2, metric := 'gower'")["warnings"]
     cast = re.search("as with (.*) in a CTE", warning)[1].replace("...", "e")
