@@ -32,37 +32,38 @@ _PAST_THE_GRID = 2**53  # No cell's number is so high.
 # `{...}` stands for the expression in `_FOR_EACH_COLUMN`, written out for each distance column.
 _SAMPLED = """
 WITH df_all AS NOT MATERIALIZED ($rows),
-df_doubles AS NOT MATERIALIZED (SELECT *, {doubles}, {finite} AS df_finite FROM df_all),
+df_doubles AS NOT MATERIALIZED (SELECT *, {doubles} FROM df_all),
 df_size AS MATERIALIZED (
     SELECT count(*) AS df_rows, CAST($drawn / df_rows AS UBIGINT) AS df_drawn
     FROM df_all WHERE {typed} HAVING count(*) >= $fewest),
 df_sample AS MATERIALIZED (
     SELECT list(df_point) AS df_sample FROM (
         SELECT DISTINCT [{point}, CAST(hash($groups, 0) >> 12 AS DOUBLE)] AS df_point
-        FROM df_doubles, df_size WHERE CASE WHEN hash({point}) < df_drawn THEN df_finite END))
+        FROM df_doubles, df_size WHERE CASE WHEN hash({point}) < df_drawn THEN {finite} END))
 SELECT 1"""
 _RANGES = """
 WITH df_ranges AS MATERIALIZED (
-    SELECT {ends}, $checksum AS df_checksum FROM df_doubles, df_size WHERE df_finite
+    SELECT {ends}, $checksum AS df_checksum FROM df_doubles, df_size WHERE {finite}
     HAVING count(*) > 0)
 SELECT 1"""
 _SUMS = """
 WITH df_sums AS MATERIALIZED (
     SELECT CAST([count(*), {sums}] AS TEXT[]) AS df_sums, $checksum AS df_checksum
-    FROM (SELECT *, {steps} FROM df_doubles, df_ranges WHERE df_finite))
+    FROM (SELECT *, {steps} FROM df_doubles, df_ranges WHERE {finite}))
 SELECT 1"""
 # DuckDB's `pow` is many times slower than these products.
 _PLACED = """
 SELECT *, {places}, {powers}, {squares} AS df_length,
        {eighths} + $tie_break * (df_length * df_length) * (df_length * df_length) AS df_reach,
        CASE WHEN df_length < $limit THEN CAST({cell} AS BIGINT)
-            WHEN df_finite THEN df_id + $past_the_grid END AS df_cell,
+            WHEN {finite} THEN df_id + $past_the_grid END AS df_cell,
        CASE WHEN df_length < $limit THEN CAST(sqrt(sqrt(df_reach)) * $reach_unit AS BIGINT)
             ELSE 0 END * $ids - df_id AS df_priority
 FROM ($rows), df_grid"""
 # A row outside the grid has a cell of its own, and the rows that lack a value share the cell NULL.
 # A row's priority holds its reach and then its id: `arg_max` would leave ties to the threads'
 # timing. The winners are read again, and listed only if they still have that priority and group.
+# As a WHERE, that test would become a second key of the join, which then could not skip rows.
 _REDUCED = """
 WITH df_grid AS MATERIALIZED (
     SELECT {grid}, df_fitted.shift AS df_shift FROM (
@@ -77,8 +78,9 @@ df_cells AS MATERIALIZED (
 df_started AS MATERIALIZED (
     SELECT duckfair_start(
         df_job,
-        (SELECT list(struct_pack(df_count, df_id, $scanned) ORDER BY df_id ASC) FROM ($winners)
-         WHERE df_priority = df_best AND hash($groups, 0) = df_group),
+        (SELECT list(struct_pack(df_count, df_id, $scanned) ORDER BY df_id ASC)
+             FILTER (df_priority = df_best AND hash($groups, 0) = df_group)
+         FROM ($winners)),
         (SELECT struct_pack(
              cut := count(*) >= $most,
              skipped := CAST(coalesce(sum(df_count) FILTER (df_id IS NULL), 0) AS BIGINT),
