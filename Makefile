@@ -1,16 +1,22 @@
 # Each target makes the virtual environment that it needs. Only Python 3.11 or later is assumed.
 PYTHON ?= python3
 SQL_TESTS = tests/engine tests/api tests/test_released_surface.py
+KERNELS = $(subst /,.,$(basename $(shell find duckfair -name '*.pyi')))
 
-.PHONY: demo test test-duckdb-1.5 test-oldest lint bench
+.PHONY: demo test test-checked test-duckdb-1.5 test-oldest lint lint-imports bench
 
 demo: .venv-demo/ready
 	@.venv-demo/bin/python examples/demo.py
 
-# Kernels are compiled first, or each test worker would compile the same ones.
+# hatch_build.py compiles the kernels that have changed.
 test: .venv/ready
-	.venv/bin/duckfair compile
+	.venv/bin/python hatch_build.py
 	.venv/bin/pytest -n auto
+
+# The solver's tests, on a copy of the package whose kernels check every index.
+test-checked: .venv/ready
+	.venv/bin/python hatch_build.py build/checked
+	PYTHONPATH=$(CURDIR)/build/checked DUCKFAIR_CHECKED=1 .venv/bin/pytest -n auto tests/scan tests/solve
 
 test-duckdb-1.5: .venv/ready
 	.venv/bin/pip install --quiet --upgrade --target .venv/duckdb-1.5 'duckdb==1.5.*'
@@ -18,18 +24,28 @@ test-duckdb-1.5: .venv/ready
 
 # Every dependency at the lower bound that pyproject.toml gives it.
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/duckfair compile
+	.venv-oldest/bin/python hatch_build.py
 	.venv-oldest/bin/pytest -n auto
 
 lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+	PATH=.venv/bin:$$PATH cython-lint $(shell find duckfair -name '*.pyx' -o -name '*.pxd')
 	.venv/bin/mypy
-	.venv/bin/lint-imports
+	.venv/bin/python hatch_build.py
+	.venv/bin/stubtest --mypy-config-file pyproject.toml $(KERNELS)
+	$(MAKE) lint-imports
+
+# import-linter reads only Python, so each kernel stands in a copy of the package as its imports.
+lint-imports: .venv/ready
+	rm -rf build/imports && mkdir -p build/imports && cp -r duckfair pyproject.toml build/imports
+	cd build/imports && for kernel in $$(find duckfair -name '*.pyx' -o -name '*.pxd'); do \
+		sed -nE 's/^(from duckfair[^ ]*) c?import .*/\1 import _/p' $$kernel >> $${kernel%.*}.py; done
+	cd build/imports && ../../.venv/bin/lint-imports --no-cache
 
 # DATA is the folder that docs/quality.md describes. Without it, what needs it is left out.
 bench: .venv-bench/ready
-	.venv-bench/bin/duckfair compile
+	.venv-bench/bin/python hatch_build.py
 	for name in kernel mixed query scale convergence proofs; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
 	for name in greedy embeddings ranking typical; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
 ifdef DATA

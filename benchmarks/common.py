@@ -48,7 +48,7 @@ def in_new_process(code, **environment):
     return seconds, int(kilobytes) * 1024 / 1e6, lines
 
 
-def heading(*names, packages=("duckdb", "numba")):
+def heading(*names, packages=("duckdb",)):
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
     print(f"\n{os.cpu_count()} cores, Python {platform.python_version()}, {versions}\n")
     row(*names)

@@ -9,7 +9,7 @@ from common import heading, row, timed
 from datasets import FLIGHTS, cities, clustered, flights
 
 import duckfair
-from duckfair.solve.search.effort import EFFORTS
+from duckfair.solve.effort import EFFORTS
 
 # No public effort is that long. This one has 100 times the default's rounds and work.
 LONG = replace(
@@ -35,7 +35,7 @@ if __name__ == "__main__":
     EFFORTS["thorough"], ratios = LONG, []
     for name, points, groups, k, metric in problems():
         select = partial(duckfair.select, points, groups, "equal", k, metric=metric)
-        select(effort="fast")  # Compile.
+        select(effort="fast")  # Warm up.
         (quick, default), (slow, long) = timed(select), timed(partial(select, effort="thorough"))
         ratios.append(default.diversity / long.diversity)
         cells = f"{default.diversity:.4g}", f"{quick:.1f}", f"{long.diversity:.4g}", f"{slow:.0f}"

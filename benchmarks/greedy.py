@@ -116,7 +116,7 @@ def compare(name, folder, most_k):
     """Print a row for each of a table's problems, and yield each effort's ratio to the greedy."""
     load, metric, problems = TABLES[name]
     all_points, frame = load(folder)
-    duckfair.select(all_points[:4000], np.arange(4000) % 2, k=10, metric=metric)  # Compile.
+    duckfair.select(all_points[:4000], np.arange(4000) % 2, k=10, metric=metric)  # Warm up.
     for columns, rule, sizes in problems:
         points, groups = grouped(all_points, frame, columns)
         for k in (k for k in sizes if k <= most_k):

@@ -31,7 +31,7 @@ def compare(name, points, k):
 
 if __name__ == "__main__":
     columns = "Data", "Shape", "k", "duckfair (s)", "fpsample (s)", "Times as fast"
-    heading(*columns, packages=("numba", "fpsample"))
+    heading(*columns, packages=("fpsample",))
     for make in (uniform, clustered):
         for rows, width, k in SHAPES:
             compare(make.__name__, make(rows, width), k)

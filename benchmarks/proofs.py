@@ -26,7 +26,7 @@ def bounds():
 
 def optima():
     heading("Rows", "Columns", "k", "Proven", "s", "'auto' / 'exact'")
-    problem(100, 2, 20)(algorithm="exact")  # Compile.
+    problem(100, 2, 20)(algorithm="exact")  # Warm up.
     for rows, width, k in ((500, 6, 10), (500, 2, 30), (3000, 2, 10), (3000, 6, 10), (3000, 6, 20)):
         select = problem(rows, width, k)
         seconds, best = timed(partial(select, algorithm="exact", time_limit=PATIENCE))

@@ -66,13 +66,13 @@ def solve(con, problem, quick, with_max_div):
         fair = np.bincount(groups[rows], minlength=len(counts)).tolist() == counts
         return seconds, pdist(points[rows]).min() if fair else 0.0, bound
 
-    ours(effort="fast")  # Compile.
+    ours(effort="fast")  # Warm up.
     runs = {"Balanced": [measure(partial(ours, seed=seed)) for seed in range(1 if quick else 5)]}
     if not quick:
         runs["Thorough"] = [measure(partial(ours, effort="thorough"))]
     if with_max_div:
         peer = partial(run_max_div, points, groups, counts)
-        peer(0.2)  # Compile.
+        peer(0.2)  # Warm up.
         runs["max-div"] = [measure(partial(peer, PEER_SECONDS))]
     return runs
 
@@ -117,7 +117,7 @@ def main(folder, quick, with_max_div):
     for problem in csv.DictReader((folder / "targets.csv").read_text().splitlines()):
         figures = figures_of(problem, solve(con, problem, quick, with_max_div))
         if not table:
-            packages = ["duckdb", "numba"] + ["max-div"] * with_max_div
+            packages = ["duckdb"] + ["max-div"] * with_max_div
             heading("Data", "Groups", "k", *figures, packages=packages)
         rule = "equal" if len(set(problem["quotas"].split())) == 1 else "proportional"
         cells = (f"{value:.{2 if '(s)' in title else 3}f}" for title, value in figures.items())

@@ -18,7 +18,11 @@ SCRATCH = tempfile.TemporaryDirectory()
 
 con = duckfair.connect()
 con.execute("SET enable_progress_bar = false")
-DEMO = f"import runpy; runpy.run_path({str(Path('examples/demo.py'))!r}, run_name='__main__')"
+PENGUINS = "examples/penguins.csv"
+README_QUERY = f"""import duckfair
+duckfair.connect().sql('''FROM fair_diverse_sample({PENGUINS!r}, ['bill_length_mm', 'body_mass_g'],
+    'species', 'equal', 6, scale := 'zscore')''').fetchall()"""
+BARE_READ = f"import duckdb, numpy, pyarrow; duckdb.sql('''FROM {PENGUINS!r}''').fetchall()"
 
 
 def store(points, groups):
@@ -141,9 +145,12 @@ def latency():
     heading("Latency", "Seconds")
     store(uniform(1000, 3), np.arange(1000) % 5)
     row("1,000 rows, k = 10, warm", f"{side_by_side([partial(ours, k=10)], 21)[0]:.3f}")
-    cache = str(Path(SCRATCH.name) / "kernels")
-    row("The demo, compiling", f"{in_new_process(DEMO, NUMBA_CACHE_DIR=cache)[0]:.1f}")
-    row("The demo, in a new process", f"{in_new_process(DEMO, NUMBA_CACHE_DIR=cache)[0]:.1f}")
+    heading("A new process", "Seconds", "Times the read's", "Peak (MB)")
+    codes = {"Import DuckDB, NumPy and pyarrow, and read the file": BARE_READ}
+    codes["The README's query"] = README_QUERY
+    times = side_by_side([partial(in_new_process, code) for code in codes.values()], 7)
+    for (name, code), seconds in zip(codes.items(), times, strict=True):
+        row(name, f"{seconds:.2f}", f"{seconds / times[0]:.1f}", f"{in_new_process(code)[1]:.0f}")
 
 
 PARTS = {part.__name__: part for part in (against_the_pipeline, shapes, wide_rows, latency)}

@@ -40,7 +40,7 @@ def scores(given):
     """At the least distance that a peer reached: the total score, and what is lost to the top k."""
     heading(
         "Data", "Candidates", "Peer", "Cases", "Reached", "Total at least the peer's",
-        "Proven best", "Score given up / the peer's", packages=("numba", "pyversity"),
+        "Proven best", "Score given up / the peer's", packages=("pyversity",),
     )  # fmt: skip
     _scores("Film titles", embeddings(datasets.films()))
     _scores("WordNet", embeddings(datasets.wordnet(given.data)))

@@ -51,7 +51,7 @@ def max_min(given, part):
     chosen = problems(given, "tsplib_optima.csv")
     if not chosen:
         return
-    for k in (5, 40):  # Compile.
+    for k in (5, 40):  # Warm up.
         duckfair.select(chosen[0][-1], k=k)
     heading(
         f"k, {part}", "Problems", "Optimal", "Proven", "Mean share", "Least share",
@@ -80,7 +80,7 @@ def k_center(given, effort):
     chosen = problems(given, "tsplib_radii.csv")
     if not chosen:
         return
-    solve_k_center(chosen[0], "balanced")  # Compile.
+    solve_k_center(chosen[0], "balanced")  # Warm up.
     heading("Effort", "Problems", "Mean ratio", "Worst ratio", "Bound / radius", "Median (s)")
     ratios, bounds, seconds = zip(*(solve_k_center(each, effort) for each in chosen), strict=True)
     cells = f"{mean(ratios):.4f}", f"{max(ratios):.4f}", f"{median(bounds):.3f}"

@@ -48,7 +48,7 @@ def against_fasterpam(name, points, metric, ks):
     drawn = points[np.random.default_rng(0).choice(len(points), PAM_ROWS, replace=False)]
     matrix_seconds, matrix = timed(lambda: distances(drawn, drawn))
     columns = "Mean distance", "FasterPAM's", "Seconds", "FasterPAM's", "Ratio"
-    heading("Table", "k", *columns, packages=("duckdb", "numba", "kmedoids"))
+    heading("Table", "k", *columns, packages=("duckdb", "kmedoids"))
     for k in ks:
         ours = partial(duckfair.k_medoids, table, "point", k=k, metric=metric)
         mean = mean_distance(datasets.as_points(ours().rows["point"]))

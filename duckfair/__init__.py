@@ -1,6 +1,6 @@
 """Small, varied, fair samples from big tables, as DuckDB table functions.
 
-Names load on first use, so that importing the package does not import Numba.
+Names load on first use, so that importing the package does not import DuckDB.
 """
 
 from importlib import import_module

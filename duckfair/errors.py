@@ -77,6 +77,11 @@ def no_such_column(argument: str, name: object, columns: Sequence[str]) -> Argum
     )
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as `1 group` or `400,000 rows`."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
 class Advice(str):
     """A message whose remedy has an example in code. It reads as SQL until it is `worded`."""
 

@@ -30,7 +30,7 @@ def main() -> None:
         return float(con.sql(score).fetchall()[0][0])
 
     print("Nine of the Palmer penguins, three of each species, that differ in bill and mass.")
-    print(f"The first run compiles kernels, which takes some seconds.\n\n{DIVERSE}", flush=True)
+    print(f"\n{DIVERSE}")
     con.execute(f"CREATE TABLE chosen AS {DIVERSE}")
     print(con.sql("SELECT * EXCLUDE (bill, mass) FROM chosen"))
 

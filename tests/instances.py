@@ -15,10 +15,10 @@ import duckfair
 import oracle
 from duckfair.api.arrays import _select
 from duckfair.pipeline import run
-from duckfair.scan.metrics import METRICS
+from duckfair.scan.distance.metrics import METRICS
+from duckfair.scan.distance.space import Space
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
 from duckfair.solve.problem import Problem, Quotas
 
 SLACK = 1e-9

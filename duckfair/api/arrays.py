@@ -23,7 +23,7 @@ from duckfair.request import values
 from duckfair.request.options import METRIC_NAMES
 from duckfair.request.request import Request
 from duckfair.scan import Array
-from duckfair.scan.gmm import traverse_all
+from duckfair.scan.farthest.gmm import traverse_all
 from duckfair.scan.runner import Runner, usable_cores
 
 _METRIC = values.one_of(*METRIC_NAMES, "precomputed")
@@ -56,6 +56,7 @@ def select(
     min_distance: float | None = None,
     partition_by: Any = None,
     outliers: float | None = None,
+    explain: bool = False,
 ) -> Selection:
     """Choose `k` of `points` that meet the quotas and lie as far apart as possible.
 

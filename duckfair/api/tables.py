@@ -58,6 +58,7 @@ def sample(
     min_distance: float | None = None,
     partition_by: str | Sequence[str] | None = None,
     outliers: float | None = None,
+    explain: bool = False,
 ) -> Sample:
     """Choose `k` rows of `table` that meet the quotas and lie as far apart as possible.
 
@@ -108,6 +109,7 @@ def k_center(
     shortfall: str | None = None,
     partition_by: str | Sequence[str] | None = None,
     outliers: float | None = None,
+    explain: bool = False,
 ) -> Centers:
     """Choose `k` centres that meet the quotas and leave no row of `table` far from one.
 
@@ -153,6 +155,7 @@ def k_medoids(
     shortfall: str | None = None,
     partition_by: str | Sequence[str] | None = None,
     outliers: float | None = None,
+    explain: bool = False,
 ) -> Medoids:
     """Choose `k` typical rows: they meet the quotas, and the others are near one on average.
 

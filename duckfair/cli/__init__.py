@@ -1,4 +1,4 @@
-"""The `duckfair` command. DuckDB and Numba load only when there is work, so `--help` is quick."""
+"""The `duckfair` command. DuckDB and NumPy load only when there is work, so `--help` is quick."""
 
 from duckfair.cli.commands import main
 

@@ -21,6 +21,7 @@ from duckfair.files.options import ReadOptions
 from duckfair.files.read.context import Role, Roles
 from duckfair.files.read.table import open_table
 from duckfair.files.write.destination import atomic_path, check_destination
+from duckfair.integrations.views import steps_as_text
 from duckfair.integrations.wording import headline
 from duckfair.pipeline.report.fields import as_record
 from duckfair.request.options import Task, options_of
@@ -58,6 +59,8 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     if arguments["dist_cols"] in (None, ["*"]) or given["metric"] == "gower":
         tell(result._measured)  # Otherwise the flags have said it all.
     tell(headline(result.report))
+    if result.report.steps:
+        tell(steps_as_text(result.report.steps))
 
 
 def _arguments(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:

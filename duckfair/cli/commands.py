@@ -69,12 +69,5 @@ def sql(**given: Any) -> None:
 
 @main.command("compile")
 def compile_() -> None:
-    """Compile every kernel now, so that no request has to.
-
-    Run it once after installing, such as when you build an image. NUMBA_CACHE_DIR names another
-    folder than the package's own.
-    """
-    with plain_messages():
-        from duckfair.cli.compiling import compile_kernels
-
-        compile_kernels()
+    """Do nothing: the kernels are compiled when duckfair is installed."""
+    click.echo("There is nothing to do: the kernels were compiled at install.", err=True)

@@ -16,9 +16,9 @@ from duckfair.engine.plan.reduction import Reduction
 from duckfair.engine.sources import catalog
 from duckfair.engine.sources.source import Source, locate
 from duckfair.engine.template import fill, to_sql
-from duckfair.errors import Error, SampleWarning
-from duckfair.pipeline import cells
+from duckfair.errors import ArgumentError, Error, SampleWarning
 from duckfair.pipeline.outcome import Outcome
+from duckfair.plan import routes
 from duckfair.request import values
 from duckfair.request.options import Task
 from duckfair.request.request import Request
@@ -47,6 +47,11 @@ def duckfair_plan(
     try:
         table = values.identifier("table", arguments["table"])
         request = Request.parse(task, arguments)
+        if request.options.explain and request.returns_rows:
+            raise ArgumentError(
+                "explain: true adds the column steps to a report, and this function gives rows. "
+                "Call fair_diverse_report with the same arguments."
+            )
         source, request = locate(table, request) if may_look else (Source(table), request)
         return plan(request, catalog.informed(source, plan_json), owner, interrupts.ends_query())
     except Error as error:
@@ -80,7 +85,7 @@ def duckfair_open(
     job = Job(
         decoder, threads, duckdb_memory, caller, interruptible=interruptible, changeable=changeable
     )
-    if not cells.suits(request):  # Otherwise the plan goes on to `duckfair_start`.
+    if routes.why_not_cells(request):  # Otherwise the plan goes on to `duckfair_start`.
         job.start()
     return {"error": None, "job": registry.add(job, owner, query)}
 
@@ -94,7 +99,7 @@ def duckfair_grid(
 ) -> pa.Array:
     """Fit a grid to a list of sampled points; NULL if there are none, or cells cannot serve."""
     job, fitted = registry.of_rows(number), None
-    if sample[0].is_valid and cells.suits(job.decoder.request):
+    if sample[0].is_valid and not routes.why_not_cells(job.decoder.request):
         figures = ranges[0].as_py(), sums[0].as_py()
         job.reduction = Reduction(
             job.decoder.request, rows[0].as_py(), sample.combine_chunks(), *figures

@@ -14,10 +14,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from duckfair.integrations.wording import counted, group_labels, headline, printable
+from duckfair.errors import counted
+from duckfair.integrations.wording import group_labels, headline, printable
 
 if TYPE_CHECKING:
     from duckfair.pipeline.report.fields import Report
+    from duckfair.plan.steps import Step
 
 _PREVIEW_ROWS = 12
 _NOTEBOOK_ROWS = 50  # A page scrolls, and a sample is there to be read.
@@ -53,6 +55,17 @@ def rows_as_text(rows: pa.Table, most: int, width: int, wanted: Sequence[str] = 
     Console(file=text, width=width, color_system=None, force_jupyter=False).print(table)
     lines = [line.rstrip() for line in text.getvalue().splitlines()]
     return "\n".join(lines + _left_out(len(rows) - most, rows.num_columns - len(columns)))
+
+
+def steps_as_text(steps: Sequence["Step"]) -> str:
+    """A table of what a request did. The reasons go last, so that they need not be cut."""
+    lines = [("step", "rows", "seconds", "why")]
+    lines += [(each.step, f"{each.rows:,}", f"{each.seconds:.3f}", each.why) for each in steps]
+    names, counts = (max(len(line[column]) for line in lines) for column in (0, 1))
+    return "\n".join(
+        f"{name:<{names}}  {rows:>{counts}}  {seconds:>7}  {why}"
+        for name, rows, seconds, why in lines
+    )
 
 
 def as_text(report: "Report", rows: pa.Table, *notes: str) -> str:

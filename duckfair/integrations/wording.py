@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from duckfair.errors import MOST_COLUMNS_LISTED, listing
+from duckfair.errors import MOST_COLUMNS_LISTED, counted, listing
 from duckfair.request.labels import as_text
 
 if TYPE_CHECKING:
@@ -23,10 +23,6 @@ def printable(text: str, most: int | None = None) -> str:
     """
     shown = "".join(ascii(each)[1:-1] if _is_control(each) else each for each in text)
     return shown if most is None or len(shown) <= most else shown[: most - 1] + "…"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def number(value: float) -> str:

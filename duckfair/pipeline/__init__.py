@@ -9,9 +9,8 @@
     overlaps    overlapping quotas bent to what the table has
     outliers    the most isolated rows, set aside
     reduce      beyond memory, each block of rows to its candidates; or `thin`, in passes
-    measure     the picks, in order, with their distances; for medoids, also `typical`
+    measure     the picks, in order, with their distances
     report      what the user is told
 
-`objectives.py` has what differs between objectives. `dispatch.py` makes that run once: for the
-table, for its `cells`, or for each `partition`.
+`dispatch.py` makes that run once: for the table, for its `cells`, or for each `partition`.
 """

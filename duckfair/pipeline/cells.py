@@ -19,28 +19,18 @@ from duckfair.pipeline.read.batch import Batch, InMemory
 from duckfair.pipeline.read.columns import Numbers
 from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
+from duckfair.plan import routes
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation
 from duckfair.scan import Array
-from duckfair.scan.grid import Grid, fit_grid
-from duckfair.scan.metrics import EARTH_RADIUS_KM
+from duckfair.scan.distance.metrics import EARTH_RADIUS_KM
+from duckfair.scan.grid.fit import Grid, fit_grid
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import MOST_NARROW
 
-FEWEST_ROWS = 250_000  # With fewer, reading them all is quick, and gives the tighter bound.
-MOST_CELLS = 500_000  # The grid was fitted to a sample. Past this, the sample misled.
-
-_METRICS = ("euclidean", "manhattan", "chebyshev", "haversine")
-_MOST_PICKS = 2000  # More would need so many cells that the reduction saves little.
-_CELLS, _CELLS_A_PICK = 35_000, 150  # More gain little, and fall out of the cache.
-_MANY_COLUMNS, _CELLS_WITH_MANY = 9, 24_000  # Their grids have far more cells than a sample shows.
-_GROWTH = 1, 3, 9  # Times as many, while the cells look too large, as they are with many groups.
-_MOST_EXPECTED, _FEWEST_ROWS_A_CELL = 320_000, 7  # With more cells, a scan is as quick.
 _RIM = 0.999  # The picks are expected to fill a ball that holds this share of the rows,
 _PACKING = 1.4  # and then to lie this many times its radius apart, over the width'th root of k.
-_SIDES_APART = 2  # A sample whose rows are closer than so many cells may have needed finer ones.
 _SAFE = 2.0**53  # Larger values may be rounded on their way into the grid.
 _ROUNDING = 1 + 1e-9
 
@@ -53,17 +43,6 @@ class Spread(NamedTuple):
     mean: Array
     deviation: Array
     """As shares of the range. They are known only under `'zscore'`."""
-
-
-def suits(request: Request) -> bool:
-    """Whether cells could serve, as far as the request tells."""
-    options = request.options
-    plain = not (options.overlap or options.keep or options.partition_by or options.outliers)
-    searched = (options.algorithm, options.objective) == ("auto", "max_min") and not options.score
-    measured = options.metric in _METRICS and options.scale != "rank" and not request.every_column
-    hurried = options.effort != "thorough" and options.min_distance is None
-    sized = 2 <= len(request.dist_cols) <= MOST_NARROW and (request.k or 0) <= _MOST_PICKS
-    return plain and searched and measured and hurried and sized and request.task != "diversity"
 
 
 def needs_spread(options: Options) -> bool:
@@ -82,12 +61,10 @@ def grid_for(
         scales = scales / np.where(units > 0, units, 1)
     k = request.k or sum(quota.low for quota in request.quotas.entries)
     width = len(scales)
-    cells = int(max(_CELLS if width < _MANY_COLUMNS else _CELLS_WITH_MANY, _CELLS_A_PICK * k))
-    most = min(_MOST_EXPECTED, rows // _FEWEST_ROWS_A_CELL)
-    for budget in (times * cells for times in _GROWTH if times * cells <= most):
+    for budget in routes.cell_budgets(rows, width, int(k)):
         grid = fit_grid(sample, labels, scales, rows, budget)
         radii = np.linalg.norm((sample - grid.middle) * grid.densities, axis=1)
-        if _PACKING * np.quantile(radii, _RIM) >= _SIDES_APART * k ** (1 / width):
+        if routes.cells_are_fine(_PACKING * np.quantile(radii, _RIM) / max(k, 1) ** (1 / width)):
             return grid
     return None
 
@@ -104,6 +81,8 @@ class Cells:
     def outcome(self, run: Run) -> Outcome | None:
         """Run the pipeline on these rows; None if the table must be scanned after all."""
         options, census = run.request.options, self._census()
+        shape = f"{census.rows:,} rows of {census.width} numbers"
+        run.trace.add("reduce in DuckDB", f"{shape} fill {len(self.rows):,} cells", census.rows)
         try:
             if not self._are_enough(census, run.allocate(census), options):
                 return None
@@ -156,7 +135,8 @@ class Cells:
         if report.diversity is None or report.upper_bound is None or not report.guarantee:
             return False
         side = float(encoder.reported(self._sides(encoder).max()))
-        return report.diversity >= max(_SIDES_APART * side, report.guarantee * report.upper_bound)
+        proven = report.diversity >= report.guarantee * report.upper_bound
+        return proven and routes.cells_are_fine(report.diversity / side if side else np.inf)
 
     def _sides(self, encoder: Encoder) -> Array:
         densities = self.grid.densities

@@ -12,16 +12,17 @@ import numpy as np
 from duckfair.errors import DataError, LimitError, advice, listing
 from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.read.columns import Column, Terms
+from duckfair.plan import routes
 from duckfair.request.allocation import Headcount
 from duckfair.request.column_types import VECTOR_TEXT
-from duckfair.request.limits import MOST_DIMENSIONS, MOST_EXACT_ROWS, MOST_GROUPS, MOST_K
+from duckfair.request.limits import MOST_DIMENSIONS, MOST_GROUPS, MOST_K
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
 from duckfair.scan import Array
+from duckfair.scan.distance.metrics import word_count
+from duckfair.scan.distance.points import MOST_NARROW
 from duckfair.scan.runner import Runner
-from duckfair.scan.sets import word_count
-from duckfair.scan.space import MOST_NARROW
 
 MOST_LABELS = 2_000_000  # In one distance column. Each takes some 200 bytes in Python.
 
@@ -179,8 +180,8 @@ class Census:
         self.sizes.update(other.sizes)
         self.kept += other.kept
         self.rows_kept += other.rows_kept
-        needs_all = request.options.algorithm == "exact" and self.rows <= MOST_EXACT_ROWS
-        fits = needs_all or self.rows * self.row_bytes(request.options) <= budget
+        options = request.options
+        fits = routes.fits_in_memory(self.rows, self.row_bytes(options), budget, options)
         if fits and self.batches is not None and other.batches is not None:
             self.batches += other.batches
         else:

@@ -7,10 +7,12 @@ from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.partition.sample import sample_partitions
 from duckfair.pipeline.report.filling import with_lone_survivor
 from duckfair.pipeline.run import Run
+from duckfair.plan.steps import Trace
 
 
 def outcome_of(run: Run, cells: Cells | None = None) -> Outcome:
     """`cells` is the table reduced to a grid, if its source has done that."""
+    run = replace(run, trace=Trace(run.runner.seconds))
     if run.request.options.partition_by:
         outcome = sample_partitions(run)
     else:

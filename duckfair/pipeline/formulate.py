@@ -140,9 +140,15 @@ class Formulation:
             quotas = self.disjoint_quotas
             strata = rows.codes if active.all() else self.strata_of_codes[rows.codes]
         return Problem(
-            rows.space, strata, quotas, kept.space.points, runner, drop_radius,
-            scores=rows.scores, stretch=self.encoder.stretch,
-        )  # fmt: skip
+            space=rows.space,
+            strata=strata,
+            quotas=quotas,
+            kept=kept.space.points,
+            runner=runner,
+            drop_radius=drop_radius,
+            scores=rows.scores,
+            stretch=self.encoder.stretch,
+        )
 
     @property
     def disjoint_quotas(self) -> Quotas:

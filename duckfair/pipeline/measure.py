@@ -1,6 +1,5 @@
 """The chosen rows, put in order and measured."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,15 +9,14 @@ from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch
-from duckfair.scan import Array
-from duckfair.scan.arrange import Arranged, arrange
-from duckfair.scan.cached import cached
-from duckfair.scan.distance import SQUARES
-from duckfair.scan.gmm import traverse_all
-from duckfair.scan.nearest import Targets, two_nearest
+from duckfair.scan import Array, cached
+from duckfair.scan.distance.points import Kind
+from duckfair.scan.distance.space import Space
+from duckfair.scan.farthest.arrange import Arranged, arrange
+from duckfair.scan.farthest.gmm import traverse_all
+from duckfair.scan.near.index import Index
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
 from duckfair.solve.problem import NO_ROWS, Problem
 
 MOST_ARRANGED = 128  # Rows. A larger sample is ordered by a traversal, with no matrix.
@@ -40,8 +38,7 @@ class Picks:
     repeats: Array | None = None
     """The new rows that are at distance 0 from an earlier one, likewise."""
     sizes: Array | None = None
-    mean_distance: float | None = None
-    """For medoids: how many of the table's rows each stands for, and how near they are."""
+    """For medoids: how many of the table's rows each stands for."""
     precedence: Array | None = None
     """The order in which picks claim a row that ties, if it is not their own."""
 
@@ -54,7 +51,7 @@ class Picks:
             np.arange(len(rows)) if rows.scores is None else np.lexsort((space.ranks, -rows.scores))
         )
         if len(rows) <= MOST_ARRANGED:
-            found = arrange(space, Ragged(np.array([0, len(rows)]), order), runner, reorder=reorder)
+            found = arrange(space, Ragged(np.array([0, len(rows)]), order), reorder=reorder)
         else:
             found = _arrange_many(space, order, runner, reorder=reorder)
         return Picks._measured(formulation, rows, len(kept), found)
@@ -80,6 +77,20 @@ class Picks:
         repeats = np.flatnonzero(found.repeats & is_new)
         return Picks(formulation, rows, least, found.nearest, closest, repeats)
 
+    def largest_first(self, sizes: Array) -> "Picks":
+        """In the order of how many rows each stands for."""
+        order = np.argsort(-sizes, kind="stable")
+        places = np.argsort(order)
+        return replace(
+            self,
+            rows=self.rows[order],
+            nearest=None,
+            closest=self.closest and (int(places[self.closest[0]]), int(places[self.closest[1]])),
+            repeats=None if self.repeats is None else places[self.repeats],
+            precedence=places,
+            sizes=sizes[order],
+        )
+
     @property
     def diversity(self) -> float:
         return float(self.rows.space.metric.distance(np.float64(self.least)))
@@ -87,7 +98,7 @@ class Picks:
     def nearest_distances(self, runner: Runner) -> Array:
         """Each row's distance to the nearest other, as users read it."""
         space = self.rows.space
-        proxies = two_nearest(space, None, runner).first if self.nearest is None else self.nearest
+        proxies = Index(space, runner).nearest().first if self.nearest is None else self.nearest
         return self.formulation.encoder.reported(space.metric.distance(proxies))
 
     def count_by_group(self, rows: Array | slice = slice(None)) -> list[int]:
@@ -97,10 +108,14 @@ class Picks:
 
     def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
         """For each row of the batch, the nearest chosen row and its distance as users read it."""
-        nearest, distances = self.nearest_to(self.formulation.encoder.encode(batch), runner)
+        nearest = self._index.nearest(self.formulation.encoder.encode(batch), runner)
+        which = nearest.which if self.precedence is None else self.precedence[nearest.which]
+        distances = self.formulation.encoder.reported(
+            self.rows.space.metric.distance(nearest.first)
+        )
         # A pick stands for itself, even if another is a copy of it.
         places = self.places_of(batch.ids)
-        return np.where(places < 0, nearest, places), distances
+        return np.where(places < 0, which, places), distances
 
     def places_of(self, ids: Array) -> Array:
         """Each row's place among the picks, or -1."""
@@ -112,17 +127,10 @@ class Picks:
     def _by_id(self) -> Array:
         return np.argsort(self.rows.ids)
 
-    def nearest_to(self, space: Space, runner: Runner) -> tuple[Array, Array]:
-        """The same for rows that are points already."""
-        nearest = self._targets.nearest(space, runner)
-        which = nearest.which if self.precedence is None else self.precedence[nearest.which]
-        distances = self.rows.space.metric.distance(nearest.first)
-        return which, self.formulation.encoder.reported(distances)
-
     @cached
-    def _targets(self) -> Targets:
+    def _index(self) -> Index:
         space = self.rows.space
-        return Targets(space if self.precedence is None else space[self.precedence])
+        return Index(space if self.precedence is None else space[self.precedence], Runner())
 
 
 def least_distance(problem: Problem, encoder: Encoder) -> float:
@@ -133,7 +141,7 @@ def least_distance(problem: Problem, encoder: Encoder) -> float:
     problem.runner.announce("finding the closest pair")
     if len(space) <= MOST_ARRANGED and not len(problem.kept):
         whole = Ragged(np.array([0, len(space)]), np.arange(len(space)))
-        proxies = arrange(space, whole, problem.runner, reorder=False).nearest
+        proxies = arrange(space, whole, reorder=False).nearest
         least = space.metric.distance(proxies).min()
     else:
         least = problem.traverse(len(space)).distances.min()
@@ -141,17 +149,9 @@ def least_distance(problem: Problem, encoder: Encoder) -> float:
     return float(least)
 
 
-def farthest_row(picks: Picks, batches: Iterator[Batch], runner: Runner) -> float:
-    """The pass that k-center adds beyond memory, for the true radius."""
-    runner.announce("measuring the radius")
-    spaces = map(picks.formulation.encoder.encode, filter(len, batches))
-    walks = (traverse_all(space, 1, picks.rows.space.points, runner) for space in spaces)
-    return max((float(walk.distances[0]) for walk in walks), default=0.0)
-
-
 def _check_resolved(encoder: Encoder, space: Space, rows: Array | slice, proxy: float) -> None:
     """Refuse a least proxy among `rows` that is only so low because its square underflowed."""
-    if not (space.metric.kind == SQUARES and space.metric.linear and proxy < VANISHED):
+    if not (space.metric.kind == Kind.SQUARES and space.metric.linear and proxy < VANISHED):
         return
     values = space.values[rows]
     if len(np.unique(values + 0.0, axis=0)) == len(values):
@@ -174,5 +174,5 @@ def _arrange_many(space: Space, order: Array, runner: Runner, *, reorder: bool) 
             replace(space, ranks=ranks), len(space), space.points_at(NO_ROWS), runner
         )
         order, repeats = walk.rows, walk.distances == 0
-    nearest = two_nearest(space[order], None, runner)
+    nearest = Index(space[order], runner).nearest()
     return Arranged(order, nearest.first, nearest.which, repeats)

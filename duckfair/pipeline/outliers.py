@@ -18,12 +18,12 @@ from duckfair.pipeline.overlaps import needed_by_quotas
 from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
 from duckfair.request.shares import Allocation, Share
 from duckfair.scan import Array
-from duckfair.scan.gmm import traverse_all
-from duckfair.scan.isolation import isolation
-from duckfair.scan.nearest import two_nearest
+from duckfair.scan.distance.space import Space
+from duckfair.scan.farthest.gmm import traverse_all
+from duckfair.scan.near.index import two_nearest
+from duckfair.scan.near.patches import isolation
+from duckfair.scan.ragged import places_within
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
-from duckfair.solve.search.candidates import places_within
 
 NEIGHBOUR = 10  # A row is as isolated as this neighbour is far, so 11 close rows are no noise.
 _DRAWN = 2048  # Distinct points. A table with no more has all its rows for suspects.

@@ -11,9 +11,9 @@ from duckfair.pipeline.formulate import Formulation, distinct_signatures
 from duckfair.pipeline.read.batch import Batch, Source
 from duckfair.request.shares import Allocation
 from duckfair.scan import Array
+from duckfair.scan.ragged import places_within
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas, UndecidedError
-from duckfair.solve.search.candidates import places_within
 from duckfair.solve.tools.counts import drawn_on, least_violating_counts
 
 

@@ -1,36 +1,38 @@
 """A request from its first row to its report. `Run.outcome` is the stages, in order."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
-from duckfair.errors import LimitError
+from duckfair.errors import LimitError, counted
 from duckfair.pipeline.count import Census, take_census
 from duckfair.pipeline.encode.cautions import cautions
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks, least_distance
-from duckfair.pipeline.objectives import OBJECTIVES, Solved
 from duckfair.pipeline.outcome import Listing, Outcome
 from duckfair.pipeline.outliers import Remaining, left_after, set_aside, without
 from duckfair.pipeline.overlaps import least_violated
-from duckfair.pipeline.read.batch import InMemory, Source
-from duckfair.pipeline.reduce import Reducer, Summary, block_size
+from duckfair.pipeline.read.batch import Batch, InMemory, Source
+from duckfair.pipeline.reduce import Reducer, Summary
 from duckfair.pipeline.report import filling
-from duckfair.pipeline.report.fields import PlotData
+from duckfair.pipeline.report.fields import PlotData, Report
 from duckfair.pipeline.report.plot_data import background, plot_data_of
 from duckfair.pipeline.thin import thin_in_passes
+from duckfair.plan import routes
+from duckfair.plan.steps import Trace
 from duckfair.request.allocation import allocate, caps
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation, Share
+from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
+from duckfair.solve.max_min.proofs import exact
+from duckfair.solve.objective import Measures, Result, finite
 from duckfair.solve.problem import Problem, Solution
-from duckfair.solve.proofs import exact
-from duckfair.solve.registry import solve
-from duckfair.solve.search.effort import EFFORTS
+from duckfair.solve.registry import OBJECTIVES, solve
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,10 @@ class Run:
     census: Census | None = None
     drop_radius: float | None = None
     """If the source has counted and reduced the table: every row is this close to one held."""
+    trace: Trace = field(default_factory=Trace)
 
     def outcome(self) -> Outcome:
         request, options, runner = self.request, self.request.options, self.runner
-        objective = OBJECTIVES[options.objective]
 
         # Count the rows, and share out the quotas.
         census = self.census or self._count()
@@ -64,7 +66,7 @@ class Run:
         report = filling.of_census(census, options, self.notes)
         if not census.rows:
             report = filling.with_quotas(report, request, allocation)
-            return Outcome(replace(report, seconds=runner.seconds))
+            return Outcome(self._finished(report))
 
         # Settle how rows become points, and quotas a problem.
         formulation = self._formulate(census, allocation)
@@ -79,6 +81,7 @@ class Run:
             formulation = left_after(aside, formulation, census.rows)
             source = Remaining(source, aside.ids)
             report = replace(report, rows_set_aside=len(aside))
+            self.trace.add("set outliers aside", f"the most isolated {len(aside):,}", census.rows)
 
         # Make points of all the rows or, beyond memory, of each block's candidates.
         drawn = background(census, encoder) if self.with_plot_data else None
@@ -89,20 +92,19 @@ class Run:
         problem = formulation.problem(summary.rows, kept, runner, summary.drop_radius)
         if request.task == "diversity":
             least = least_distance(problem, encoder)
-            return Outcome(replace(report, diversity=filling.finite(encoder.reported(least))))
+            return Outcome(replace(report, diversity=finite(problem.units.of_distances(least))))
 
         # Solve.
         cells_of = None if self.drop_radius is None else census.rows
-        problem = replace(problem, weights=summary.weights, cells_of=cells_of)
+        problem = replace(problem, weights=summary.weights, cells_of=cells_of, trace=self.trace)
         problem, solution = self._solve(formulation, problem)
 
         # Measure the picks, and report.
-        new = summary.rows[solution.rows]
-        picks = objective.measure(formulation, kept, new, problem, solution, source)
-        report = filling.with_picks(report, picks, solution.candidates)
-        report = objective.judge(report, Solved(problem, solution, picks, kept, request, source))
+        picks = self._picks(formulation, kept, summary.rows[solution.rows], solution)
+        result, measures = self._measure(problem, solution, picks, kept, source)
+        picks = picks if measures.sizes is None else picks.largest_first(measures.sizes)
         return Outcome(
-            replace(report, seconds=runner.seconds),
+            self._finished(filling.with_result(report, result, measures)),
             Listing.of(picks, options.annotate, runner),
             [(formulation, picks.rows)],
             picks,
@@ -114,7 +116,16 @@ class Run:
         for part in self.source.map(partial(take_census, self.request, hold), self.runner):
             census.add(part, self.request, hold)
             part.batches = None  # The census alone holds them now, and can let them go.
+        self.trace.add("scan", self._why_scanned(census), census.rows + census.skipped)
         return census
+
+    def _why_scanned(self, census: Census) -> str:
+        rows, width = counted(census.rows, "row"), counted(census.width, "number")
+        shape = f"{rows} of {width} in {counted(len(census.sizes), 'group')}"
+        if census.rows < routes.fewest_rows_for_cells():
+            return f"{shape}, too few to reduce in DuckDB"
+        why = routes.why_not_cells(self.request) or "this source or its values allow no fine grid"
+        return f"{shape}, not reduced in DuckDB since {why}"
 
     def allocate(self, census: Census) -> Allocation:
         if self.request.task == "diversity":
@@ -132,9 +143,14 @@ class Run:
         options = self.request.options
         objective = OBJECTIVES[options.objective]
         formulation = Formulation(
-            self.fit_encoder(census), allocation, options.overlap, objective.covering,
-            census.rows_kept, bool(options.score), objective.weighted,
-        )  # fmt: skip
+            encoder=self.fit_encoder(census),
+            allocation=allocation,
+            overlap=options.overlap,
+            covering=objective.covering,
+            rows_kept=census.rows_kept,
+            scored=bool(options.score),
+            weighted=objective.weighted,
+        )
         if options.overlap and options.bends and options.objective != "thinning":
             bent = least_violated(formulation, self._rows(census), self.runner, options.time_limit)
             return replace(formulation, allocation=bent)
@@ -160,25 +176,34 @@ class Run:
         self, census: Census, source: Source, formulation: Formulation, kept: Rows
     ) -> Summary:
         """All the rows if they were held, and otherwise the candidates of each block."""
-        request, runner = self.request, self.runner
-        row_bytes = census.row_bytes(request.options)
+        options, runner = self.request.options, self.runner
+        row_bytes = census.row_bytes(options)
+        need = f"the rows take {census.rows * row_bytes / 1e6:,.1f}MB"
         if census.batches is not None:
             runner.announce("making points")
-            return Summary(formulation.gather(census.batches, runner, self.trim), self.drop_radius)
-        if request.task == "diversity":
+            rows = formulation.gather(census.batches, runner, self.trim)
+            why = (
+                f"{need}, within memory_limit" if self.drop_radius is None else "one for each cell"
+            )
+            self.trace.add("hold in memory", why, len(rows))
+            return Summary(rows, self.drop_radius)
+        if self.request.task == "diversity":
             raise LimitError(
                 f"memory_limit: diversity_score needs all {census.rows:,} rows in memory, about "
                 f"{census.rows * row_bytes / 1e6:,.0f}MB. Raise it, or measure a sample."
             )
-        distance, budget_rows = request.options.min_distance, self.budget // row_bytes
-        if distance and request.options.objective == "thinning":
-            size = block_size(budget_rows)
-            return Summary(thin_in_passes(source, formulation, kept, distance, size, runner))
-        if request.options.algorithm == "exact":
+        if options.algorithm == "exact":
             exact.check_size(census.rows)
-        effort = EFFORTS[request.options.effort]
-        reducer = Reducer(formulation, kept, effort, census.rows, budget_rows, distance)
-        return Summary.joined(source.map(reducer.summarise, runner))
+        size = routes.block_rows(row_bytes, self.budget)
+        why = f"{need}, over memory_limit" if self.local else "the rows are on a cluster"
+        if options.min_distance and options.objective == "thinning":
+            rows = thin_in_passes(source, formulation, kept, options.min_distance, size, runner)
+            self.trace.add("thin in passes", f"{why}, so a pass holds {size:,}", census.rows)
+            return Summary(rows)
+        reducer = Reducer(formulation, kept, options, census.rows, size)
+        summary = Summary.joined(source.map(reducer.summarise, runner))
+        self.trace.add("reduce in blocks", f"{why}, so a block holds {size:,}", census.rows)
+        return summary
 
     def _solve(self, formulation: Formulation, problem: Problem) -> tuple[Problem, Solution]:
         options = self.request.options
@@ -188,8 +213,52 @@ class Run:
             problem = formulation.checked(problem, self.request.quotas.argument)
         return problem, solve(problem, options)
 
+    def _picks(self, formulation: Formulation, kept: Rows, new: Rows, solution: Solution) -> Picks:
+        if OBJECTIVES[self.request.options.objective].reorders:
+            return Picks.of(formulation, kept, new, self.runner)
+        return Picks.in_order(formulation, kept, new, solution.least, self.runner)
+
+    def _measure(
+        self, problem: Problem, solution: Solution, picks: Picks, kept: Rows, source: Source
+    ) -> tuple[Result, Measures]:
+        options, formulation = self.request.options, picks.formulation
+
+        def table(step: Callable[[Iterable[Space], Runner], Any]) -> list[Any]:
+            if problem.whole:
+                return [step([problem.space, kept.space], self.runner)]
+            return source.map(partial(_on_points, formulation.encoder, step), self.runner)
+
+        result = Result(
+            problem=problem,
+            solution=solution,
+            options=options,
+            sample=picks.rows.space,
+            scores=picks.rows.scores,
+            kept_score=0 if kept.scores is None else float(kept.scores.sum()),
+            diversity=picks.diversity,
+            shares=formulation.allocation.shares,
+            picked=picks.count_by_group(),
+            repeated=() if picks.repeats is None else picks.count_by_group(picks.repeats),
+            table=table,
+        )
+        measures = OBJECTIVES[options.objective].measure(result)
+        self.trace.add("measure", "the sample's order, and the report's figures", len(picks.rows))
+        return result, measures
+
+    def _finished(self, report: Report) -> Report:
+        return filling.finished(report, self.request.options, self.trace, self.runner.seconds)
+
     def _plot_data(self, picks: Picks, table: Space, aside: Rows | None) -> PlotData | None:
         if not self.with_plot_data:
             return None
         marked, metric = aside.space if aside else None, self.request.options.metric
         return plot_data_of(picks, table, metric, set_aside=marked, sizes=picks.sizes)
+
+
+def _on_points(
+    encoder: Encoder,
+    step: Callable[[Iterable[Space], Runner], Any],
+    batches: Iterator[Batch],
+    runner: Runner,
+) -> Any:
+    return step(map(encoder.encode, filter(len, batches)), runner)

@@ -13,9 +13,11 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch, Source
 from duckfair.scan import Array
-from duckfair.scan.nearest import Targets
+from duckfair.scan.near.index import Index
 from duckfair.scan.runner import Runner
-from duckfair.solve.thinning import Allowance, thin
+from duckfair.solve.problem import Problem
+from duckfair.solve.thinning.search import thin
+from duckfair.solve.tools.tally import Tally
 
 
 def thin_in_passes(
@@ -23,12 +25,12 @@ def thin_in_passes(
 ) -> Rows:
     """Return the new rows, holding about `size` others at a time."""
     start = formulation.problem(kept[:0], kept, runner)
-    level = float(start.units.levels(np.array(distance)))
-    sieve = _Sieve(formulation, kept, level, start.quotas.high.copy(), size)
+    level = start.units.level(distance)
+    sieve = _Sieve(formulation, kept, level, 0 * start.quotas.high, size)
     while True:
         rows = sieve.first(Rows.joined(source.map(sieve.sift, runner)))
-        order, points = np.arange(len(rows)), kept.space.points[:0]
-        new = thin(rows.space, order, points, level, sieve.allowance(rows, runner), runner).rows
+        problem, tally = sieve.posed(rows, runner)
+        new = thin(problem, np.arange(len(rows)), level, tally).rows
         sieve = replace(sieve, taken=Rows.joined([sieve.taken, rows[new]]))
         if len(rows) < size:
             return sieve.taken[len(kept) :]
@@ -40,23 +42,25 @@ class _Sieve:
     taken: Rows
     """The kept rows, and then those of earlier passes."""
     level: float
-    left: Array
-    """As in `Allowance`."""
+    held: Array
+    """How many of those new rows each group has."""
     size: int
 
     def sift(self, batches: Iterator[Batch], runner: Runner) -> Rows:
-        targets, parts = Targets(self.taken.space), [self.taken[:0]]
+        index, parts = Index(self.taken.space, runner), [self.taken[:0]]
         for rows in map(self.formulation.encode_free, filter(len, batches)):
             runner.announce(f"thinning: {len(self.taken):,} rows taken")
-            rows = rows[self.allowance(rows, runner).has(np.arange(len(rows)))]
-            parts.append(rows[targets.nearest(rows.space, runner).first > self.level])
+            problem, tally = self.posed(rows, runner)
+            rows = rows[tally.open_strata()[problem.strata]]
+            parts.append(rows[index.nearest(rows.space).first > self.level])
             if sum(map(len, parts)) > 2 * self.size:
                 parts = [self.first(Rows.joined(parts))]
         return self.first(Rows.joined(parts))
 
-    def allowance(self, rows: Rows, runner: Runner) -> Allowance:
+    def posed(self, rows: Rows, runner: Runner) -> tuple[Problem, Tally]:
         problem = self.formulation.problem(rows, self.taken[:0], runner)
-        return Allowance(problem.strata, problem.quotas.groups_of, self.left)
+        quotas = problem.quotas
+        return problem, Tally(quotas.groups_of, quotas.low, quotas.high, self.held)
 
     def first(self, rows: Rows) -> Rows:
         """The `size` rows that come first, in order."""

@@ -125,6 +125,9 @@ class Options:
     outliers: float | None = _option(
         values.part, "Set aside this share of the rows, the most isolated, such as 0.01."
     )
+    explain: bool = _option(
+        values.flag, "Say which steps were taken, why, and in how long.", default=False
+    )
 
     @staticmethod
     def parse(given: Mapping[str, Any]) -> "Options":
@@ -141,6 +144,11 @@ class Options:
     def searches(self) -> bool:
         """Whether `effort` and `time_limit` apply. The paper's algorithms run as published."""
         return self.algorithm in ("auto", "exact") and self.objective != "thinning"
+
+    @property
+    def guessing(self) -> float:
+        """What a geometric range of guesses costs a flow algorithm's factor."""
+        return 1 + (self.epsilon or 0)
 
     @property
     def bends(self) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan.jit import Array, inlined_kernel
+from duckfair.scan import Array
 
 
 class Ragged(NamedTuple):
@@ -29,9 +29,14 @@ class Ragged(NamedTuple):
         starts = np.concatenate([[0], np.bincount(owners, minlength=count).cumsum()])
         return Ragged(starts, items[np.argsort(owners, kind="stable")].astype(np.int64))
 
+    @staticmethod
+    def singletons(items: Array) -> "Ragged":
+        """A list for each item, which holds it alone."""
+        return Ragged(np.arange(len(items) + 1), items)
+
     @property
     def lengths(self) -> Array:
-        return np.diff(self.starts)
+        return self.starts[1:] - self.starts[:-1]
 
     @property
     def owners(self) -> Array:
@@ -52,13 +57,21 @@ class Ragged(NamedTuple):
         return Ragged.from_pairs(self.items, self.owners, count)
 
 
-@inlined_kernel
-def part(lists: Ragged, index: int) -> Array:
-    """`lists.at(index)`, in a kernel."""
-    return lists.items[lists.starts[index] : lists.starts[index + 1]]
-
-
 def merged(parts: list[Array]) -> Array:
     """The indices that are in any part, in order. `np.unique` takes several times as long."""
     rows = np.sort(np.concatenate(parts))
     return rows[np.diff(rows, prepend=-1) > 0]
+
+
+def places_within(cells: Array) -> Array:
+    """For each position, how many earlier ones are in its cell."""
+    order = np.argsort(cells, kind="stable")
+    places = np.empty(len(cells), np.int64)
+    places[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+    return places
+
+
+def best_of_each(cells: Array, costs: Array, count: int) -> Array:
+    """Return `count` positions: the cheapest of every cell, then the next cheapest, and so on."""
+    order = np.lexsort((costs, cells))
+    return order[np.argsort(places_within(cells[order]), kind="stable")[:count]]

@@ -76,6 +76,9 @@ class Runner:
 
     def map(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Apply `work` to each item; on this thread alone when called from inside another map."""
+        if len(items) == 1:
+            self.checkpoint()
+            return [work(items[0])]
         pending = iter(range(len(items)))
         outcomes: dict[int, Outcome] = {}
         failures: dict[int, BaseException] = {}
@@ -107,6 +110,8 @@ class Runner:
     def split(self, work: Callable[[int, int], Outcome], count: int, cost: float) -> list[Outcome]:
         """Call `work(start, stop)` over `range(count)`, where an item costs `cost` operations."""
         pieces = count * cost / _PIECE
+        if pieces < 2:
+            return [work(0, count)]
         # One piece a thread is the cheapest; more only keep a long step interruptible.
         pieces = max(1, min(count, int(max(min(pieces, self.threads), pieces / 512))))
         edges = [count * piece // pieces for piece in range(pieces + 1)]

@@ -1,11 +1,17 @@
-"""From a `Problem` in memory to a `Solution`. Start at `registry.py`, which lists the algorithms.
+"""From a `Problem` in memory to a `Solution`. Start at `registry.py`, which lists the objectives.
 
-auto      `'auto'` and `'exact'`: the searches joined to the proofs
-paper     the paper's seven algorithms, one a file
-search    the local searches, for Max-Min, k-center and k-medoids
-proofs    bounds on the optimum, and the exact searches
-score     the highest total score among rows that are far enough apart
-thinning  as many rows as are far enough apart
-small     problems of a few hundred rows, any number at a time
-tools     flows, integer programs and bisection, which the others share
+Each objective has a folder with its search, its proofs and its measures:
+
+    max_min    rows that lie as far apart as possible
+    score      the highest total score among rows that are far enough apart
+    thinning   as many rows as are far enough apart
+    k_center   centres that leave no row far from one
+    k_medoids  rows that the others are near on average
+
+They build on:
+
+    paper      the paper's seven algorithms, one a file
+    tools      the greedy, flows, integer programs and branching
+    objective  what an objective must say of itself
+    problem    what every algorithm is given, and gives
 """

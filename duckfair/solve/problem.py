@@ -1,21 +1,23 @@
 """The problem that every algorithm is given, and the answer that it gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.scan import Array
-from duckfair.scan.cached import cached
-from duckfair.scan.gmm import Traversal, traverse, traverse_all, traverse_each
-from duckfair.scan.nearest import two_nearest
+from duckfair.plan.steps import Trace
+from duckfair.scan import Array, cached
+from duckfair.scan.distance.metrics import Metric, Units
+from duckfair.scan.distance.points import Kind
+from duckfair.scan.distance.space import Space
+from duckfair.scan.farthest.gmm import Traversal, traverse, traverse_all, traverse_each
+from duckfair.scan.near.index import Index, two_nearest
+from duckfair.scan.near.tiles import Tiles
 from duckfair.scan.ragged import Ragged, merged
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
-from duckfair.scan.tiles import Tiles, cut_tiles
-from duckfair.scan.units import Units
 
 NO_ROWS = np.empty(0, np.int64)
+_FEW = 128  # Rows whose pairs are quicker to measure outright than by a traversal.
 
 
 class UndecidedError(Exception):
@@ -39,12 +41,11 @@ class Quotas:
     @staticmethod
     def disjoint(low: Array, high: Array, k: int) -> "Quotas":
         """Narrow each range to the counts that the other ranges and `k` leave possible."""
-        groups = np.arange(len(low) + 1)
         return Quotas(
             np.maximum(low, k - (high.sum() - high)),
             np.minimum(high, k - (low.sum() - low)),
             k,
-            Ragged(groups, groups[:-1]),
+            Ragged.singletons(np.arange(len(low))),
         )
 
     @property
@@ -59,6 +60,11 @@ class Quotas:
     def most(self) -> int:
         """The largest size of a sample that has no row to spare."""
         return int(self.low.sum()) if self.k is None else self.k
+
+    @cached
+    def flexible(self) -> bool:
+        """Whether a row that a short group needs can overfill another group, or the sample."""
+        return self.overlap or bool((self.low < self.high).any())
 
     @cached
     def strata_of(self) -> Ragged:
@@ -108,6 +114,13 @@ class Problem:
     """(n,) the user's, of which more is better."""
     stretch: float = 1
     """What the user's values were multiplied by, so that their squares fit a double."""
+    is_matrix: bool = False
+    """Whether `as_matrix` made it."""
+    trace: Trace = field(default_factory=Trace)
+
+    def note(self, step: str, why: str) -> None:
+        """Record a step that has just ended, for `explain`."""
+        self.trace.add(step, why, len(self.space))
 
     @property
     def whole(self) -> bool:
@@ -120,18 +133,78 @@ class Problem:
 
     @cached
     def tiles(self) -> Tiles:
-        return cut_tiles(self.space, self.strata, self.quotas.strata, self.runner)
+        return Tiles(self.space, self.strata, self.quotas.strata, self.runner)
 
     @cached
     def sizes(self) -> Array:
         """The number of rows in each stratum."""
-        return np.diff(self.tiles.starts[self.tiles.first_tile])
+        return self.tiles.sizes
 
     @property
     def group_sizes(self) -> Array:
         groups_of = self.quotas.groups_of
         sizes = np.bincount(groups_of.items, self.sizes[groups_of.owners], self.quotas.groups)
         return sizes.astype(np.int64)
+
+    @cached
+    def clearances(self) -> Array:
+        """Each row's proxy against the nearest kept row."""
+        if not len(self.kept):
+            return np.full(len(self.space), np.inf)
+        return two_nearest(self.space, self.kept, self.runner).first
+
+    @property
+    def quotas_served(self) -> Array:
+        """For each stratum, how many lower bounds one of its rows counts towards."""
+        quotas = self.quotas
+        wanted = quotas.low[quotas.groups_of.items] > 0
+        return np.bincount(quotas.groups_of.owners, wanted, quotas.strata) * (self.sizes > 0)
+
+    @property
+    def least_rows(self) -> int:
+        """A size that no valid sample is below."""
+        low, k = self.quotas.low, self.quotas.k
+        if k is not None:
+            return k
+        return int(max(low.max(), -(-low.sum() // max(1, self.quotas_served.max()))))
+
+    def as_matrix(self) -> tuple[Array, "Problem"]:
+        """The rows in an order of values, and the same problem on the matrix of their proxies.
+
+        One more point stands for all the kept rows. It breaks the triangle inequality.
+        """
+        space, count, metric = self.space, len(self.space), self.space.metric
+        keys = space.ranks, self.strata  # Of a point's copies, the best comes first.
+        rows = np.lexsort(keys if self.scores is None else (-self.scores, *keys))
+        size = count + bool(len(self.kept))
+        points = np.empty((size, size + 1))
+        space.stored.matrix(rows, points)
+        if size > count:
+            points[count, :count] = points[:count, count] = self.clearances[rows]
+        points.ravel()[:: size + 2], points[:, size] = 0, np.arange(size)
+        lookup = Metric(
+            Kind.LOOKUP, metric.embed, metric.distance, metric.proxy, metric.power, triangle=False
+        )
+        return rows, replace(
+            self,
+            space=Space(points[:count], space.ranks[rows], lookup, points[0]),
+            strata=self.strata[rows],
+            kept=points[count:],
+            scores=None if self.scores is None else self.scores[rows],
+            is_matrix=True,
+        )
+
+    def rows_of(self, groups: Array) -> Array:
+        """The rows that are in any of some groups."""
+        inside = np.zeros(self.quotas.strata, bool)
+        inside[self.quotas.strata_of.take(groups).items] = True
+        return np.flatnonzero(inside[self.strata])
+
+    def places(self, some: Array, rows: Array) -> Array:
+        """Where `some` rows are among `rows`, in the order of those places."""
+        wanted = np.zeros(len(self.space), bool)
+        wanted[some] = True
+        return np.flatnonzero(wanted[rows])
 
     def among(self, rows: Array) -> "Problem":
         """The same problem on some of the rows."""
@@ -156,9 +229,7 @@ class Problem:
             return traverse_each(self.tiles, counts, self.kept, self.runner)
 
         def one(group: int) -> Traversal:
-            inside = np.zeros(self.quotas.strata, bool)
-            inside[self.quotas.strata_of.at(group)] = True
-            rows = np.flatnonzero(inside[self.strata])
+            rows = self.rows_of(np.array([group]))
             found = traverse_all(self.space[rows], int(counts[group]), self.kept, self.runner)
             return Traversal(rows[found.rows], found.distances)
 
@@ -178,8 +249,20 @@ class Problem:
         rows = traverse(self.tiles, count + int(spare), initial, self.runner, stratum).rows
         return rows[~np.isin(rows, chosen)][:count]
 
+    def least_proxy(self, rows: Array) -> float:
+        """From one of `rows` to another or to a kept row, to the report's last bit."""
+        if len(rows) <= _FEW:
+            least = self.space.matrix(rows).min(initial=np.inf)
+        else:
+            least = Index(self.space[rows], self.runner).nearest().first.min()
+        if len(self.kept) and len(rows):
+            least = min(least, two_nearest(self.space[rows], self.kept, self.runner).first.min())
+        return float(least)
+
     def diversity(self, rows: Array) -> float:
         """The least distance from one of `rows` to another or to a kept row; infinite if none."""
+        if len(rows) <= _FEW:
+            return float(self.space.metric.distance(self.least_proxy(rows)))
         walk = traverse_all(self.space[rows], len(rows), self.kept, self.runner)
         return float(walk.distances.min(initial=np.inf))
 
@@ -188,10 +271,6 @@ class Problem:
         initial = np.concatenate([self.kept, self.space.points_at(centres)])
         walk = traverse(self.tiles, count, initial, self.runner)
         return float(walk.distances.max(initial=0)), walk.rows
-
-    def clearances(self) -> Array:
-        """Each row's proxy against the nearest kept row."""
-        return two_nearest(self.space, self.kept, self.runner).first
 
     def without_spare_rows(self, rows: Array) -> Array:
         """Drop rows, last first, until each is needed. With `k` given, all of them are."""

@@ -20,7 +20,7 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
-    assert not imported & {"numba", "numpy", "duckdb", "pyarrow", "matplotlib"}
+    assert not imported & {"numpy", "duckdb", "pyarrow", "matplotlib"}
 
 
 def test_the_version_is_the_packages(run):

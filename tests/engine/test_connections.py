@@ -9,7 +9,7 @@ import duckdb
 import pytest
 
 import duckfair
-from checker import column, refused, report, run_script, value
+from checker import column, refused, run_script, value
 
 THREE = "SELECT x FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"
 LONG_TABLE = """CREATE TABLE big AS SELECT i % 7 AS g, [hash(i, j) % 1000 FOR j IN range(24)] AS v
@@ -128,7 +128,6 @@ def test_error_in_mid_scan_is_the_source_s_own(con):
 
 def test_interrupt_stops_a_long_solve_and_its_work(con):
     con.execute(LONG_TABLE)
-    report(con, "'cloud', ['x', 'y'], 'g', k := 9")  # Compiling cannot be interrupted.
     threading.Timer(1, con.interrupt).start()
     started = time.monotonic()
     with pytest.raises(duckdb.InterruptException):

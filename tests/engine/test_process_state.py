@@ -14,7 +14,7 @@ import pytest
 from checker import column
 from duckfair.engine.jobs import interrupts
 from duckfair.engine.jobs.job import Job
-from duckfair.scan.space import Space
+from duckfair.scan.distance.space import Space
 
 SAMPLE = "FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"
 
@@ -66,7 +66,7 @@ def test_signals_are_as_they_were(con, monkeypatch, end):
 def test_the_points_are_freed_without_the_collector(con, function):
     con.execute("CREATE TABLE t AS SELECT sin(i) AS x, cos(3 * i) AS y FROM range(4321) AS t(i)")
     query = f"FROM {function}('t', ['x', 'y'], k := 5)"
-    con.execute(query).fetchall()  # Compiling leaves cycles of its own.
+    con.execute(query).fetchall()  # A first call's imports leave cycles of its own.
     gc.collect()
     gc.disable()
     try:

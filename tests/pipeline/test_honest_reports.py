@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 
 import duckfair
-from duckfair.pipeline import objectives
+from duckfair.plan import routes
+from duckfair.solve.max_min import objective
 
 
 def test_a_bound_below_its_own_sample_is_a_bug_and_not_an_optimum(monkeypatch):
-    monkeypatch.setattr(objectives, "bound_for_table", lambda *_: 0.0)
+    monkeypatch.setattr(objective, "bound_for_table", lambda *_: 0.0)
     with pytest.raises(AssertionError, match="a proven bound is wrong"):
         duckfair.select([0, 1, 4, 9], k=2)
 
 
 def test_blocks_give_no_bound_for_distances_that_are_no_metric(monkeypatch):
-    monkeypatch.setattr("duckfair.pipeline.reduce._SMALLEST_BLOCK", 50)
-    monkeypatch.setattr("duckfair.solve.search.candidates.pool_size", lambda *_: 0)
+    monkeypatch.setattr("duckfair.solve.candidates.pool_size", lambda *_: 0)
     matrix = 1 - np.eye(200)
     matrix[70, 170] = matrix[170, 70] = 100
-    with pytest.warns(duckfair.SampleWarning, match="triangle"):
-        chosen = duckfair.select(matrix, k=2, metric="precomputed", memory_limit=1)
+    with pytest.warns(duckfair.SampleWarning, match="triangle"), routes.forced("blocks", 50):
+        chosen = duckfair.select(matrix, k=2, metric="precomputed")
     assert (chosen.upper_bound, chosen.report.guarantee, chosen.report.optimal) == (
         None,
         None,

@@ -87,7 +87,7 @@ def on_table(function, rows, *arguments, source="stored", **options):
 def on_dask(function, *arguments, **options):
     from distributed import Client
 
-    quiet = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with Client(processes=False, n_workers=1, protocol="tcp", **quiet) as client:
         return function(*arguments, client=client, **options)
 

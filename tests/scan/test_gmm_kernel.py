@@ -8,13 +8,12 @@ from scipy.spatial.distance import cdist
 
 import duckfair
 import oracle
-from duckfair.scan.gmm import traverse, traverse_all
-from duckfair.scan.metrics import METRICS
-from duckfair.scan.nearest import two_nearest
-from duckfair.scan.neighbours import pairs_within
+from duckfair.scan.distance.metrics import METRICS
+from duckfair.scan.distance.space import Space
+from duckfair.scan.farthest.gmm import traverse, traverse_all
+from duckfair.scan.near.index import Index
+from duckfair.scan.near.tiles import Tiles
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
-from duckfair.scan.tiles import cut_tiles
 
 SHAPES = {
     "uniform": lambda random, size: random.random(size),
@@ -91,7 +90,7 @@ def test_every_kernel_measures_as_scipy_does(metric, width):
         return space.metric.reported(space.metric.distance(proxies))
 
     assert reported(space.proxies(space.points)) == pytest.approx(expected, abs=1e-9)
-    nearest = two_nearest(space, None, Runner())
+    nearest = Index(space, Runner()).nearest()
     ranked = np.sort(expected + np.diag([np.inf] * 60), axis=1)
     assert reported(nearest.first) == pytest.approx(ranked[:, 0], abs=1e-9)
     assert reported(nearest.second) == pytest.approx(ranked[:, 1], abs=1e-9)
@@ -119,7 +118,7 @@ def test_a_stratum_is_traversed_from_an_initial_set(width, threads):
     random = np.random.default_rng(3)
     points, initial = random.random((200_000, width)), random.random((7, width))
     strata, runner = random.integers(2, size=len(points)), Runner(threads)
-    walk = traverse(cut_tiles(space_of(points), strata, 2, runner), 20, initial, runner, 1)
+    walk = traverse(Tiles(space_of(points), strata, 2, runner), 20, initial, runner, 1)
     rows = np.flatnonzero(strata == 1)
     assert walk.rows.tolist() == rows[plain_gmm(points[rows], 20, initial=initial)].tolist()
 
@@ -136,6 +135,6 @@ def test_neighbours_are_the_pairs_within_the_level(width):
     proxies = cdist(points, points, "sqeuclidean")
     level = np.quantile(proxies, 0.05) * (1 + 1e-9)
     found = np.zeros(proxies.shape, bool)
-    for left, right, _ in pairs_within(space_of(points), points, np.full(1500, level), Runner()):
+    for left, right, _ in Index(space_of(points), Runner()).pairs(points, level):
         found[left, right] = True
     assert (found == (proxies <= level)).all()

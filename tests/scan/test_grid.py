@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from duckfair.scan.grid import outermost_rows
-from duckfair.scan.metrics import METRICS
+from duckfair.scan.distance.metrics import METRICS
+from duckfair.scan.distance.space import Space, rank_by_value
+from duckfair.scan.grid.fit import outermost_rows
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space, rank_by_value
 
 
 def outermost(points, strata, threads, cells=2000):
@@ -34,7 +34,7 @@ def test_the_cells_of_a_dense_table_do_not_give_a_lattice():
 
 
 def test_a_grid_with_far_more_cells_than_its_sample_showed_is_made_coarser(monkeypatch):
-    monkeypatch.setattr("duckfair.scan.grid._unseen", lambda *_: 0)
+    monkeypatch.setattr("duckfair.scan.grid.fit._unseen", lambda *_: 0)
     points = np.random.default_rng(0).exponential(size=(300_000, 6))
     rows = outermost(points, np.zeros(len(points), int), 2)
     assert points.sum(axis=1).argmax() in rows

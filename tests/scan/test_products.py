@@ -5,15 +5,13 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import duckfair
-from duckfair.scan.gmm import take_turns
-from duckfair.scan.graph import neighbour_graph
-from duckfair.scan.metrics import METRICS
-from duckfair.scan.nearest import two_nearest
-from duckfair.scan.neighbours import pairs_within
+from duckfair.scan.distance.metrics import METRICS
+from duckfair.scan.distance.space import Space
+from duckfair.scan.farthest.gmm import take_turns
+from duckfair.scan.near.index import Index, two_nearest
+from duckfair.scan.near.tiles import Tiles
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
-from duckfair.scan.tiles import cut_tiles
 
 HARD_FOR_SINGLES = {
     "plain": lambda random, size: random.normal(size=size),
@@ -53,7 +51,7 @@ def test_no_close_pair_is_lost(points):
     squares = cdist(points, points, "sqeuclidean")
     level = np.quantile(squares, 0.05) * (1 + 1e-9)
     found = np.zeros(squares.shape, bool)
-    for left, right, _ in pairs_within(space_of(points), None, np.full(700, level), Runner(2)):
+    for left, right, _ in Index(space_of(points), Runner(2)).pairs(None, level):
         found[left, right] = True
     assert (found == np.tril(squares <= level, -1)).all()
 
@@ -61,13 +59,13 @@ def test_no_close_pair_is_lost(points):
 def test_a_graph_is_symmetric_and_within_a_thousandth(points):
     squares = cdist(points, points, "sqeuclidean")
     limit = np.quantile(squares, 0.05)
-    graph = neighbour_graph(space_of(points), limit, Runner(2), 10**6)
+    graph = Index(space_of(points), Runner(2), rough=True).graph(limit, 10**6)
     listed = np.full(squares.shape, np.inf)
     listed[Ragged(graph.starts, graph.rows).owners, graph.rows] = graph.proxies
     assert (listed == listed.T).all()
     assert np.isfinite(listed[squares < limit * (1 - 1e-9)]).all()
     np.testing.assert_allclose(listed[np.isfinite(listed)], squares[np.isfinite(listed)], 1e-3)
-    assert neighbour_graph(space_of(points), limit, Runner(), 100) is None
+    assert Index(space_of(points), Runner()).graph(limit, 100) is None
 
 
 def in_turns(points, groups, turns):
@@ -98,7 +96,5 @@ def test_groups_that_take_turns_pick_as_the_plain_loop_does(rows, width):
     groups[-12:], points[-12:] = 3, points[-1]  # A group of copies, which is soon spent.
     turns = random.permutation(np.repeat(np.arange(4), [rows // 2500 + 9, 9, 2, 5]))
     runner, each = Runner(2), Ragged.of([[0], [1], [2], [3]])
-    walk = take_turns(
-        cut_tiles(space_of(points), groups, 4, runner), each, turns, points[:0], runner
-    )
+    walk = take_turns(Tiles(space_of(points), groups, 4, runner), each, turns, points[:0], runner)
     assert walk.rows.tolist() == in_turns(points, groups, turns)

@@ -1,13 +1,15 @@
 import pytest
 
+from duckfair.plan import routes
+
 
 @pytest.fixture
-def path():
-    """Brute force needs small problems, which `solve/small` would take from the general search."""
-    return "general"
+def route():
+    """Brute force needs small problems, which would otherwise all be solved on their matrix."""
+    return "memory"
 
 
 @pytest.fixture(autouse=True)
-def _on_path(path, monkeypatch):
-    if path == "general":
-        monkeypatch.setattr("duckfair.solve.small.batch.MOST_SMALL_ROWS", 0)
+def _on_route(route):
+    with routes.forced(route):
+        yield

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from duckfair.pipeline.objectives import OBJECTIVES
 from duckfair.request.options import DECLARED, Options
-from duckfair.solve.registry import ALGORITHMS, find
+from duckfair.solve.registry import OBJECTIVES
 from instances import on_a_line
 
 ONE, TWO, THREE = (on_a_line("A0 A1 B2 C3"[: 3 * m + 2], [1] * m) for m in (1, 2, 3))
@@ -44,19 +43,20 @@ def test_the_factors_are_the_proven_ones(case):
     objective, name, instance, epsilon, *factors = case
     options = Options(algorithm=name, objective=objective, epsilon=epsilon)
     problems = [replace(instance.problem(), drop_radius=radius) for radius in (None, 1.0)]
+    find = OBJECTIVES[objective].find
     assert [find(each, options).factor(each, options) for each in problems] == factors
 
 
 def test_the_table_of_factors_reaches_every_entry():
     reached = [
-        find(instance.problem(), Options(algorithm=name, objective=objective))
+        OBJECTIVES[objective].find(instance.problem(), Options(algorithm=name))
         for objective, name, instance, *_ in FACTORS
     ]
-    bounded = [each for each in ALGORITHMS if each.objective in ("max_min", "k_center")]
-    assert [each.title for each in bounded if each not in reached] == []
+    bounded = OBJECTIVES["max_min"].algorithms + OBJECTIVES["k_center"].algorithms
+    assert [each.name for each in bounded if each not in reached] == []
 
 
 def test_the_names_are_those_that_the_options_take():
-    assert {each.name for each in ALGORITHMS} == set(DECLARED["algorithm"].choices)
-    assert {each.objective for each in ALGORITHMS} == set(OBJECTIVES)
+    names = {each.name for objective in OBJECTIVES.values() for each in objective.algorithms}
+    assert names == set(DECLARED["algorithm"].choices)
     assert set(DECLARED["objective"].choices) <= set(OBJECTIVES)

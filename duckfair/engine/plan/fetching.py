@@ -7,10 +7,10 @@ from duckfair.engine.plan.replies import REPORT_FIELDS
 from duckfair.engine.sources.source import Source
 from duckfair.engine.template import fill, own
 from duckfair.errors import ArgumentError
-from duckfair.pipeline.objectives import OBJECTIVES
 from duckfair.pipeline.report.fields import unused_fields
 from duckfair.request.request import Request
 from duckfair.request.values import fold
+from duckfair.solve.registry import OBJECTIVES
 
 FILE_SHIFT = 40
 """A Parquet row's id is its file's number, shifted by this, plus its number in the file."""

@@ -13,7 +13,7 @@ from duckfair.engine.columns import equality, selection
 from duckfair.engine.plan import fetching, reduction
 from duckfair.engine.sources.source import Source, named_table
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
-from duckfair.pipeline import cells
+from duckfair.plan import routes
 from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.request import Request
 
@@ -106,11 +106,13 @@ _PLANS_KEPT = 64  # A statement is bound more than once, and a loop repeats a fe
 
 def plan(request: Request, source: Source, owner: int, interruptible: bool) -> str:
     """Write the query for a request on `source`, for the connection `owner`."""
-    return for_owner(_plan(request.to_json(), source, interruptible), owner)
+    fewest = None if routes.why_not_cells(request) else routes.fewest_rows_for_cells()
+    return for_owner(_plan(request.to_json(), source, interruptible, fewest), owner)
 
 
 @lru_cache(maxsize=_PLANS_KEPT)
-def _plan(request_json: str, source: Source, interruptible: bool) -> str:
+def _plan(request_json: str, source: Source, interruptible: bool, fewest: int | None) -> str:
+    """A table of `fewest` rows or more is reduced to cells, unless that is None."""
     request = Request.from_json(request_json)
     table, picked = source.table(), selection.pick(request)
     addressed = _ADDRESSED_FILES if source.is_parquet else _ADDRESSED_TABLE
@@ -139,8 +141,8 @@ def _plan(request_json: str, source: Source, interruptible: bool) -> str:
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
     reducing = []
-    if cells.suits(request):
-        reducing = reduction.steps(request, rows, source.is_parquet)
+    if fewest is not None:
+        reducing = reduction.steps(request, rows, source.is_parquet, fewest)
     turns = fill(
         _TURNS,
         started=exp.table_(own("started" if reducing else "opened").name),

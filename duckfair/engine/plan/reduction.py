@@ -18,8 +18,10 @@ from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.template import Filling, fill
 from duckfair.pipeline import cells
 from duckfair.pipeline.cells import Cells, Spread
+from duckfair.plan import routes
 from duckfair.request.request import Request
-from duckfair.scan.grid import SAMPLE_ROWS, TIE_BREAK, numbering
+from duckfair.scan.grid.fit import SAMPLE_ROWS, numbering
+from duckfair.scan.grid.outermost import TIE_BREAK
 
 GRID = "STRUCT(middle DOUBLE[], densities DOUBLE[], shift DOUBLE)"
 
@@ -34,7 +36,7 @@ _SAMPLED = """
 WITH df_all AS NOT MATERIALIZED ($rows),
 df_doubles AS NOT MATERIALIZED (SELECT *, {doubles} FROM df_all),
 df_size AS MATERIALIZED (
-    SELECT count(*) AS df_rows, CAST($drawn / df_rows AS UBIGINT) AS df_drawn
+    SELECT count(*) AS df_rows, CAST(least($drawn / df_rows, 1.8e19) AS UBIGINT) AS df_drawn
     FROM df_all WHERE {typed} HAVING count(*) >= $fewest),
 df_sample AS MATERIALIZED (
     SELECT list(df_point) AS df_sample FROM (
@@ -109,7 +111,7 @@ _FOR_EACH_COLUMN = {
 }
 
 
-def steps(request: Request, rows: exp.Expr, changeable: bool) -> list[exp.Expr]:
+def steps(request: Request, rows: exp.Expr, changeable: bool, fewest: int) -> list[exp.Expr]:
     """Queries whose CTEs lead from `df_opened` to `df_started`, for the query `rows`."""
     width = len(request.dist_cols)
     strides, limit = numbering(width)
@@ -138,7 +140,7 @@ def steps(request: Request, rows: exp.Expr, changeable: bool) -> list[exp.Expr]:
     ranged, summed = cells.needs_spread(request.options), request.options.scale == "zscore"
     # The figures that scale the columns come from reads of their own, and a file may change.
     checksum = sql("bit_xor(hash(df_id, {point}))" if changeable and ranged else "0")
-    sampled = sql(_SAMPLED, rows=rows, drawn=2**64 * SAMPLE_ROWS, fewest=cells.FEWEST_ROWS)
+    sampled = sql(_SAMPLED, rows=rows, drawn=2**64 * SAMPLE_ROWS, fewest=fewest)
     scaling = {"df_ranges": _RANGES, "df_sums": _SUMS} if summed else {"df_ranges": _RANGES}
     scaling = scaling if ranged else {}
     reduced = sql(
@@ -148,7 +150,7 @@ def steps(request: Request, rows: exp.Expr, changeable: bool) -> list[exp.Expr]:
         placed=placed("SELECT * FROM df_doubles"),
         winners=placed("SELECT * FROM df_doubles JOIN df_cells USING (df_id)"),
         ids=_IDS,
-        most=cells.MOST_CELLS,
+        most=routes.MOST_CELLS,
         scanned=selection.scanned(request),
         checksum=checksum,
         checksums=[fill(f"(SELECT df_checksum FROM {name})") for name in scaling],

@@ -39,6 +39,7 @@ REPORT_FIELDS = {
     "top_score": _DOUBLE,
     "min_distance": _DOUBLE,
     "rows_set_aside": _WHOLE,
+    "steps": pa.list_(pa.struct({"step": _TEXT, "why": _TEXT, "rows": _WHOLE, "seconds": _DOUBLE})),
 }
 
 # `turn` is the order of the result. A report's `id` is that of a row of its partition.
@@ -127,7 +128,8 @@ def _column(values: Array, valid: Array | None = None) -> pa.Array:
 
 
 def _report(turn: int, id: int, report: Report) -> dict[str, Any]:
-    return vars(report) | {"turn": turn, "id": id, "groups": list(map(_group, report.groups))}
+    groups, steps = list(map(_group, report.groups)), list(map(vars, report.steps or ()))
+    return vars(report) | {"turn": turn, "id": id, "groups": groups, "steps": steps}
 
 
 def _group(group: GroupReport) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from duckfair.errors import advice, listing
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.request.options import Options
-from duckfair.scan.metrics import EARTH_RADIUS_KM
+from duckfair.scan.distance.metrics import EARTH_RADIUS_KM
 
 _SWAMPS = 20  # A column swamps the others when its range is this many times theirs together.
 # The most that a metric can give, and what people who ask for more tend to have overlooked.

@@ -1,4 +1,4 @@
-"""Labels, sets of labels and flags as columns of a point. `scan/sets.py` has the layouts."""
+"""Labels, sets of labels and flags as columns of a point. `Kind` in points.pyx has the layouts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from duckfair.errors import LimitError, advice
 from duckfair.pipeline.count import Range, for_sets_of_ids
 from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.scan import Array
-from duckfair.scan.sets import as_words, word_count
+from duckfair.scan.distance.metrics import as_words, word_count
 
 NULL = -1.0
 """NULL, in a point. Real values are never negative, so it is at least 1 from any."""
@@ -52,7 +52,7 @@ class Codebook:
         return points
 
     def set_costs(self, weight: float) -> Array:
-        """What `Formula` has for the columns of a listed set."""
+        """The costs of the columns of a listed set."""
         return np.append([-1 - self.room, weight], np.zeros(self.room - 1))
 
     def _own(self, column: Terms) -> Array:
@@ -86,6 +86,6 @@ def flag_words(flags: Array, weights: Array) -> tuple[list[Array], Array]:
 
 
 def word_costs(weights: Array) -> Array:
-    """What `Formula` has for the columns of `flag_words`."""
+    """The costs of the columns of `flag_words`."""
     distinct, counts = np.unique(weights, return_counts=True)
     return np.repeat(distinct, [word_count(count) for count in counts])

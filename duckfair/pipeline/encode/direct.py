@@ -11,11 +11,10 @@ from duckfair.pipeline.read.arrays import Points, flattened, named
 from duckfair.pipeline.read.batch import Batch, InMemory, Labels
 from duckfair.request.request import Request
 from duckfair.scan import Array
-from duckfair.scan.distance import LOOKUP
-from duckfair.scan.metrics import METRICS, Metric
+from duckfair.scan.distance.metrics import METRICS, Metric
+from duckfair.scan.distance.points import Kind
+from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space
-from duckfair.scan.stored import largest_size
 
 _MOST_CHECKED = 1000  # Points whose triangles are all checked; the cost is cubic.
 _ROUNDINGS = 16  # Of 1, by which a product of unit vectors may be off.
@@ -38,7 +37,7 @@ def as_lookup(matrix: Array, seed: int) -> tuple[Array, Encoder, list[str]]:
         )
         notes.append(f"points: a guarantee needs the triangle inequality, and the distances {why}.")
     ones = np.ones(count + 1)
-    metric = Metric(LOOKUP, triangle=triangle)
+    metric = Metric(Kind.LOOKUP, triangle=triangle)
     encoder = Encoder(metric, seed, [], False, 0 * ones, ones, ones, ones)
     return np.column_stack([matrix, np.arange(count)]), encoder, notes
 
@@ -72,9 +71,15 @@ def in_place(matrix: Points, metric: str, ranks: Array, runner: Runner) -> Space
     if not is_linear or isinstance(matrix, list) or matrix.dtype.char not in "fd":
         return None
     points = np.ascontiguousarray(matrix)
-    sizes = runner.split(lambda a, b: largest_size(points[a:b]), *points.shape)
-    safe = np.max(sizes) < _LARGEST_SAFE
-    return Space(points, ranks, METRICS[metric], np.ones(points.shape[1])) if safe else None
+    space = Space(points, ranks, METRICS[metric], np.ones(points.shape[1]))
+    safe = runner.split(lambda a, b: _are_safe(points[a:b].ravel()), *points.shape)
+    return space if all(safe) else None
+
+
+def _are_safe(values: Array) -> bool:
+    """Whether all are finite, and far from overflow. The sum of squares shows it in one pass."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(np.einsum("i,i->", values, values) < _LARGEST_SAFE**2)
 
 
 def encoded(given: Points, metric: str, ranks: Array, runner: Runner) -> Space:

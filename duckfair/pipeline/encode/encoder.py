@@ -14,11 +14,10 @@ from duckfair.pipeline.read.batch import Batch, Source
 from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.request.options import Options
 from duckfair.scan import Array
-from duckfair.scan.distance import GOWER, GOWER_SETS, JACCARD, JACCARD_SETS, SQUARES, UNEQUAL
-from duckfair.scan.metrics import METRICS, NO_DIRECTION, Metric, safe_stretch
+from duckfair.scan.distance.metrics import METRICS, NO_DIRECTION, Metric, safe_stretch
+from duckfair.scan.distance.points import Kind
+from duckfair.scan.distance.space import Space, rank_by_value, unit_scales
 from duckfair.scan.runner import Runner
-from duckfair.scan.space import Space, rank_by_value
-from duckfair.scan.stored import unit_scales
 
 _EXACT = 2**52  # Below this, doubles hold whole numbers and their differences.
 
@@ -41,7 +40,7 @@ class Encoder:
     weights: Array
     """(elements,) each."""
     costs: Array
-    """(a point's width,); see `Formula`."""
+    """(a point's width,); see `Kind`."""
     stretch: float = 1
     in_singles: bool = False
     """Whether the values are held as they are, with a scale for each row under cosine."""
@@ -56,7 +55,9 @@ class Encoder:
         """Whether a row's point and rank depend on that row alone, not on the table's others."""
         shifts = self.shifted and any(each.low.dtype == object for each in self.ranges)
         moves = self.centres.any() or (self.spreads != 1).any() or self.stretch != 1
-        by_table = self.codebooks or self.rankings or self.metric.kind in (GOWER, GOWER_SETS)
+        by_table = (
+            self.codebooks or self.rankings or self.metric.kind in (Kind.GOWER, Kind.GOWER_SETS)
+        )
         return not (shifts or moves or by_table)
 
     def encode(self, batch: Batch) -> Space:
@@ -71,7 +72,7 @@ class Encoder:
             for place, column in enumerate(batch.numbers)
             if isinstance(column, Terms) and column.starts is not None
         ]
-        if self.metric.kind in (JACCARD, JACCARD_SETS):
+        if self.metric.kind in (Kind.JACCARD, Kind.JACCARD_SETS):
             flags = np.hstack([np.empty((len(batch), 0), bool), *check_flags(numbers)])
             points = self._as_one_set(flags, sets)
             return Space(points, rank_by_value(points, self.seed), self.metric, self.costs)
@@ -86,7 +87,7 @@ class Encoder:
         if self.in_singles:
             return self._as_they_are(np.empty((0, len(self.centres))))
         points = np.empty((0, len(self.costs)))
-        points = self.metric.embed(points) if self.metric.kind == SQUARES else points
+        points = self.metric.embed(points) if self.metric.kind == Kind.SQUARES else points
         return Space(points, np.empty(0, np.uint64), self.metric, self.costs)
 
     def reported(self, distances: Array | float) -> Array:
@@ -169,15 +170,15 @@ def fit_encoder(options: Options, census: Census, source: Source, runner: Runner
     shifted, keeps_missing = _needs_shift(options, ranges), options.missing == "keep"
     encoder = Encoder(metric, options.seed, ranges, shifted, 0 * ones, ones, ones, ones)
     encoder = replace(encoder, codebooks=books, keeps_missing=keeps_missing)
-    if metric.kind == UNEQUAL:
+    if metric.kind == Kind.UNEQUAL:
         return replace(encoder, costs=weights)
-    if metric.kind == JACCARD:
+    if metric.kind == Kind.JACCARD:
         return _for_jaccard(encoder, by_column)
     if census.in_singles(options):  # Their squares neither overflow a double nor vanish.
         return replace(encoder, in_singles=True)
     if options.scale == "rank":
         encoder = replace(encoder, rankings=_rankings(encoder, census, source, runner))
-    if metric.kind == GOWER:
+    if metric.kind == Kind.GOWER:
         return _for_gower(encoder, by_column)
     return _for_numbers(encoder, weights, options.scale, census.rows, source, runner)
 
@@ -185,11 +186,11 @@ def fit_encoder(options: Options, census: Census, source: Source, runner: Runner
 def _needs_shift(options: Options, ranges: list[Range]) -> bool:
     """Whether whole numbers may be measured from their lowest, and could be rounded if not."""
     metric = METRICS[options.metric]
-    if options.scale != "none" or metric.kind == GOWER:
+    if options.scale != "none" or metric.kind == Kind.GOWER:
         return True
     whole = [each for each in ranges if each.low.dtype == object]
     exact = all(r.divisor == 1 and max(r.high.max(), -r.low.min()) < _EXACT for r in whole)
-    return (metric.linear or metric.kind == UNEQUAL) and not (exact and not options.weights)
+    return (metric.linear or metric.kind == Kind.UNEQUAL) and not (exact and not options.weights)
 
 
 def _rankings(
@@ -207,7 +208,7 @@ def _for_jaccard(encoder: Encoder, by_column: Array) -> Encoder:
     by_column = by_column * 2.0 ** -math.frexp(by_column.max())[1]  # Exact, and no sum overflows.
     weights = np.repeat(by_column, [len(each.low) for each in encoder.ranges])
     sets = [book.set_costs(by_column[place]) for place, book in encoder.codebooks.items()]
-    metric = Metric(JACCARD_SETS) if sets else encoder.metric
+    metric = Metric(Kind.JACCARD_SETS) if sets else encoder.metric
     costs = np.concatenate([word_costs(weights), *sets, [1]])
     return replace(encoder, metric=metric, weights=weights, costs=costs)
 
@@ -223,7 +224,7 @@ def _for_gower(encoder: Encoder, by_column: Array) -> Encoder:
         _check_finite(high - low, encoder.ranges)
     return replace(
         encoder,
-        metric=Metric(GOWER_SETS) if sets else encoder.metric,
+        metric=Metric(Kind.GOWER_SETS) if sets else encoder.metric,
         centres=low,
         spreads=np.where(high > low, high - low, 1),
         costs=np.concatenate([np.repeat(shares / np.maximum(widths, 1), widths), *sets]),

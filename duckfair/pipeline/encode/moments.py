@@ -11,11 +11,9 @@ from functools import partial
 import numpy as np
 
 from duckfair.pipeline.read.batch import Batch, Source
-from duckfair.scan.jit import Array, kernel
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner
-
-_STEPS = 2**52
-_LIMB = 18  # Bits. Products of two limbs can be summed over 2**25 rows without overflow.
+from duckfair.scan.sums import STEPS, sums_and_squares
 
 
 def mean_and_deviation(
@@ -25,35 +23,18 @@ def mean_and_deviation(
     runner.announce("scaling")
     totals, squares = np.asarray(sum(source.map(partial(_sums, unit_values), runner)))
     variances = [
-        Fraction(rows * square - total**2, (rows * _STEPS) ** 2)
+        Fraction(rows * square - total**2, (rows * STEPS) ** 2)
         for total, square in zip(totals, squares, strict=True)
     ]
-    return (totals / (rows * _STEPS)).astype(float), np.sqrt(np.array(variances, float))
+    return (totals / (rows * STEPS)).astype(float), np.sqrt(np.array(variances, float))
 
 
 def _sums(
     unit_values: Callable[[Batch], Array], batches: Iterator[Batch], runner: Runner
 ) -> Array | int:
     """Each column's sum and sum of squares, as Python ints."""
-    places = np.array([1 << _LIMB * place for place in range(5)], object)
     total: Array | int = 0
     for batch in filter(len, batches):
         runner.checkpoint()
-        values = unit_values(batch)
-        limbs = np.zeros((values.shape[1], 2, 5), np.int64)
-        _add_limbs(values, limbs)
-        total = total + (limbs.astype(object) @ places).T
+        total = total + sums_and_squares(unit_values(batch))
     return total
-
-
-@kernel
-def _add_limbs(values: Array, limbs: Array) -> None:
-    mask = (1 << _LIMB) - 1
-    for row in range(len(values)):
-        for j in range(values.shape[1]):
-            step = np.int64(values[row, j] * _STEPS + 0.5)
-            a, b, c = step & mask, step >> _LIMB & mask, step >> 2 * _LIMB
-            for place, term in enumerate((a, b, c)):
-                limbs[j, 0, place] += term
-            for place, term in enumerate((a * a, 2 * a * b, 2 * a * c + b * b, 2 * b * c, c * c)):
-                limbs[j, 1, place] += term

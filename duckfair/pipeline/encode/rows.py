@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from duckfair.scan import Array
-from duckfair.scan.space import Space
+from duckfair.scan.distance.space import Space
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from duckfair.errors import Error, listing
+from duckfair.errors import Error, counted, listing
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks
@@ -18,20 +19,23 @@ from duckfair.pipeline.read.batch import Batch, InMemory, Labels, Source
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
+from duckfair.plan import routes
+from duckfair.plan.steps import Trace, summed_up
 from duckfair.request.groups import in_order
 from duckfair.request.quotas import Key, describe
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
-from duckfair.solve.small.batch import MOST_SMALL_ROWS
 
 _FEWEST_HELD = 4096  # Rows a pass, however low the budget.
-_CHUNK_NUMBERS = 1 << 21  # In the points and matrices of the partitions that are solved together.
+_CHUNK_NUMBERS = 1 << 21  # In the points of the partitions that are encoded together.
+_ROW_NUMBERS = 100  # What else a row costs there, so that threads share narrow rows too.
 
 
 def sample_partitions(run: Run) -> Outcome:
     tally, budget = Tally(), run.budget if run.local else 0
     for part in run.source.map(partial(take_tally, run.request, budget), run.runner):
         tally.add(part, run.request, budget)
+    run.trace.add("scan", counted(len(tally.sizes), "partition"), tally.census.rows)
     return _Sampler(run, tally).outcome()
 
 
@@ -63,8 +67,13 @@ class _Sampler:
         report = filling.of_partitions(
             replace(whole, warnings=self._warnings(whole, keys)), reports
         )
+        steps = chain(self._run.trace.steps, *(each.steps or () for each in reports))
         return Outcome(
-            replace(report, seconds=self.runner.seconds),
+            replace(
+                report,
+                seconds=self.runner.seconds,
+                steps=summed_up(steps) if options.explain else None,
+            ),
             Listing.joined([self._listings[key] for key in keys]),
             self._encoded,
             examples=[self.tally.examples[key] for key in keys],
@@ -84,8 +93,8 @@ class _Sampler:
         held = HeldPartitions(batches, {key: number for number, key in enumerate(keys)})
         sizes = np.array([self.tally.sizes[key] for key in keys], np.int64)
         if self.together:
-            small = np.flatnonzero((sizes > 0) & (sizes <= MOST_SMALL_ROWS))
-            numbers = sizes[small] * (sizes[small] + self.tally.census.width)
+            small = np.flatnonzero((sizes > 0) & (sizes <= routes.MOST_MATRIX_ROWS))
+            numbers = sizes[small] * (_ROW_NUMBERS + self.tally.census.width)
             chunks = [small[run] for run in _runs(numbers, _CHUNK_NUMBERS)]
             self.runner.map(partial(self._sample_together, held, keys), chunks)
 
@@ -103,13 +112,12 @@ class _Sampler:
         if not (done := self.together.sample(*held.take(partitions), self.runner)):
             return
         self._encoded.append((self.together.formulation, done.rows))
-        seconds, starts = self.runner.seconds, done.starts.tolist()
+        starts = done.starts.tolist()
         for i, number in enumerate(done.partitions.tolist()):
             key = keys[number]
-            report = filling.with_skipped(
+            self._reports[key] = filling.with_skipped(
                 done.reports[i], self.tally.skipped[key], self.tally.census, self.request.options
             )
-            self._reports[key] = replace(report, seconds=seconds)
             self._listings[key] = Listing(
                 *(each[starts[i] : starts[i + 1]] for each in done.listing)
             )
@@ -117,7 +125,8 @@ class _Sampler:
     def _sample_alone(self, key: Key, source: Source) -> None:
         try:
             here = self._run.local or isinstance(source, InMemory)
-            outcome = replace(self._run, source=source, local=here, with_plot_data=False).outcome()
+            run = replace(self._run, source=source, local=here, with_plot_data=False, trace=Trace())
+            outcome = run.outcome()
         except Error as error:
             error.args = (f"{error} This is in the partition {describe(key)}.",)
             raise

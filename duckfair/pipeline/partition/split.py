@@ -11,8 +11,7 @@ from duckfair.pipeline.count import Census, take_census
 from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
-from duckfair.scan import Array
-from duckfair.scan.cached import cached
+from duckfair.scan import Array, cached
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 

@@ -1,4 +1,4 @@
-"""Many small partitions at once: the stages of `run.py`, each one loop over all their rows.
+"""Many small partitions at once: encoded and measured together, and solved one by one.
 
 A partition gets here the sample that it would get alone. One that needs anything more, be it only
 an error message, is left for a run of its own.
@@ -22,19 +22,19 @@ from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
+from duckfair.plan import routes
 from duckfair.request.allocation import Headcount, allocate
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation, Share
 from duckfair.scan import Array
-from duckfair.scan.arrange import arrange
+from duckfair.scan.distance.metrics import Units
+from duckfair.scan.farthest.arrange import arrange
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.scan.units import Units
-from duckfair.solve.problem import Quotas, Scored
-from duckfair.solve.registry import factor_in_memory
-from duckfair.solve.small.batch import SmallProblems, are_small, order_by, solve_small, takes
-from duckfair.solve.small.scoring import PROVEN
+from duckfair.solve.objective import Result
+from duckfair.solve.problem import Problem, Quotas, Solution
+from duckfair.solve.registry import OBJECTIVES, solve
 
 
 class Sampled(NamedTuple):
@@ -54,8 +54,17 @@ class _Terms(NamedTuple):
     strata: Array
     """For each group that is present: its place in the allocation, and in `quotas` or else -1."""
     quotas: Quotas
-    factor: float
+    shares: Sequence[Share]
     report: Report
+
+
+class _Solved(NamedTuple):
+    number: int
+    terms: _Terms
+    problem: Problem
+    solution: Solution
+    rows: Array
+    """The kept and the chosen ones, among those of all the partitions."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +82,7 @@ class Together:
     def of(run: Run, census: Census) -> "Together | None":
         """None if every partition of this request and table needs a run of its own."""
         request, options = run.request, run.request.options
-        plain = options.scale == "none" and not options.outliers and request.task != "diversity"
-        if not (census.rows and plain and takes(options)):
+        if not (census.rows and routes.partitions_go_together(request)):
             return None
         try:
             encoder = run.fit_encoder(census)
@@ -90,7 +98,7 @@ class Together:
 
     def sample(self, batches: list[Batch], owners: Array, runner: Runner) -> Sampled | None:
         """Sample what it can of the partitions that `owners` gives for each row, if any."""
-        options, encoder = self.request.options, self.formulation.encoder
+        encoder = self.formulation.encoder
         try:
             rows = Rows.joined([self.formulation.encode(batch) for batch in batches])
         except Error:
@@ -101,67 +109,104 @@ class Together:
         partitions, owners = np.unique(owners, return_inverse=True)
         terms, codes, strata = self._allocate(owners, rows.codes, kept)
         ranks = rows.space.ranks + (codes - rows.codes).astype(np.uint64) * SALT
-        space = replace(rows.space, ranks=ranks)
+        rows = replace(rows, space=replace(rows.space, ranks=ranks), codes=codes)
 
-        # Formulate.
-        free, k = ~kept & (strata >= 0), np.array([t.quotas.most if t else 0 for t in terms])
-        sizes, sizes_kept = (
-            np.bincount(owners[each], minlength=len(terms)) for each in (free, kept)
+        free, anchors = (
+            Ragged.from_pairs(owners[own], own, len(terms))
+            for own in (np.flatnonzero(~kept & (strata >= 0)), np.flatnonzero(kept))
         )
-        suits = are_small(sizes, k, space.width, options) & (k + sizes_kept <= MOST_ARRANGED)
-        fit = np.flatnonzero(suits)
-        if not len(fit):
+        posed = (
+            self._solved(number, rows, strata, free.at(number), anchors.at(number), term, runner)
+            for number, term in enumerate(terms)
+            if term
+        )
+        solved = [each for each in posed if each]
+        if not solved:
             return None
-        order = order_by(rows.scores, ranks, strata, owners)
-        members, anchors = (
-            Ragged.from_pairs(owners[own], own, len(terms)).take(fit)
-            for own in (order[free[order]], order[kept[order]])
-        )
-        small = [term for term in map(terms.__getitem__, fit.tolist()) if term]
-        low, high = (Ragged.of([getattr(t.quotas, end) for t in small]) for end in ("low", "high"))
-        problems = SmallProblems(members, strata[members.items], anchors, *low, high.items, k[fit])
 
-        # Solve, and measure.
-        units = Units(space.metric, encoder.stretch)
-        answers = solve_small(problems, space, space.stored, rows.scores, units, options, runner)
-        chosen = np.append(anchors.items, answers.picks.items)
+        samples = Ragged.of([each.rows for each in solved])
         if rows.scores is not None:
-            chosen = chosen[np.lexsort((ranks[chosen], -rows.scores[chosen]))]
-        samples = Ragged.from_pairs(np.searchsorted(fit, owners[chosen]), chosen, len(fit))
-        found, starts = arrange(space, samples, runner, reorder=rows.scores is None), samples.starts
+            chosen = samples.items
+            chosen[:] = chosen[np.lexsort((ranks[chosen], -rows.scores[chosen], samples.owners))]
+        found, starts = arrange(rows.space, samples, reorder=rows.scores is None), samples.starts
         least = np.minimum.reduceat(np.where(kept[found.rows], np.inf, found.nearest), starts[:-1])
-        factors = np.array([term.factor for term in small])
-        good = answers.settled(space.metric, factors, options)
-        if rows.scores is None:
-            good &= (least >= VANISHED) & (units.of_proxies(least) >= (options.min_distance or 0))
+        eligible = np.bincount(owners).tolist()
+        reports = [
+            self._report(each, rows, kept, found.rows[start:stop], proxy, eligible[each.number])
+            for each, (start, stop), proxy in zip(solved, pairwise(starts), least, strict=True)
+        ]
 
-        # Report.
-        diversities, bounds = (units.of_proxies(p).tolist() for p in (least, answers.bounds))
-        reports, eligible = [], np.bincount(owners)[fit].tolist()
-        for i in np.flatnonzero(good).tolist():
-            term, own = small[i], found.rows[starts[i] : starts[i + 1]]
-            counts = np.bincount(codes[own], minlength=len(term.report.groups)).tolist()
-            report = filling.with_counts(
-                term.report, counts, len(own), diversities[i], int(sizes[fit[i]])
-            )
-            report = filling.with_upper_bound(report, bounds[i], term.factor, space.metric)
-            if rows.scores is not None:
-                scored = Scored(
-                    answers.asked[i], answers.top_scores[i], answers.states[i] == PROVEN
-                )
-                report = filling.with_scores(
-                    report, rows.scores[own], rows.scores[own] @ kept[own], scored
-                )
-            reports.append(replace(report, rows_scanned=eligible[i]))
-        places = Ragged(starts, np.arange(len(chosen))).take(np.flatnonzero(good))
-        picks, numbers = (
-            found.rows[places.items],
-            places.items - starts[samples.owners[places.items]],
+        good = np.flatnonzero([report is not None for report in reports])
+        places = Ragged(starts, np.arange(starts[-1])).take(good)
+        picks, numbers = found.rows[places.items], places.items - starts[good][places.owners]
+        distances = Units(rows.space.metric, encoder.stretch).of_proxies(
+            found.nearest[places.items]
         )
-        listing = Listing(
-            rows.ids[picks], numbers + 1, units.of_proxies(found.nearest[places.items])
+        return Sampled(
+            partitions[[solved[i].number for i in good.tolist()]],
+            [report for report in reports if report],
+            places.starts,
+            Listing(rows.ids[picks], numbers + 1, distances),
+            rows[picks],
         )
-        return Sampled(partitions[fit[good]], reports, places.starts, listing, rows[picks])
+
+    def _solved(
+        self,
+        number: int,
+        rows: Rows,
+        strata: Array,
+        free: Array,
+        kept: Array,
+        terms: _Terms,
+        runner: Runner,
+    ) -> _Solved | None:
+        options, space, k = self.request.options, rows.space, terms.quotas.most
+        if not (0 < k <= MOST_ARRANGED - len(kept)):
+            return None
+        problem = Problem(
+            space=space[free],
+            strata=strata[free],
+            quotas=terms.quotas,
+            kept=space.points_at(kept),
+            runner=runner,
+            scores=None if rows.scores is None else rows.scores[free],
+            stretch=self.formulation.encoder.stretch,
+        )
+        runner.start_clock()
+        try:
+            solution = solve(problem, options)
+        except Error:
+            return None
+        return _Solved(number, terms, problem, solution, np.append(kept, free[solution.rows]))
+
+    def _report(
+        self, solved: _Solved, rows: Rows, kept: Array, sample: Array, least: float, eligible: int
+    ) -> Report | None:
+        options, terms, problem = self.request.options, solved.terms, solved.problem
+        if least < VANISHED and not options.score:  # Copies or lost digits need a message.
+            return None
+        scores = None if rows.scores is None else rows.scores[sample]
+        result = Result(
+            problem=problem,
+            solution=solved.solution,
+            options=options,
+            sample=rows.space[sample],
+            scores=scores,
+            kept_score=0 if scores is None else float(scores @ kept[sample]),
+            diversity=float(problem.space.metric.distance(least)),
+            shares=terms.shares,
+            picked=np.bincount(rows.codes[sample], minlength=len(terms.shares)).tolist(),
+            repeated=(),
+            table=lambda step: [
+                step([problem.space, problem.space.of_points(problem.kept)], problem.runner)
+            ],
+        )
+        try:
+            measures = OBJECTIVES[options.objective].measure(result)
+        except Error:
+            return None
+        report = filling.with_result(replace(terms.report, rows_scanned=eligible), result, measures)
+        return filling.finished(report, options, problem.trace, problem.runner.seconds)
 
     def _allocate(
         self, owners: Array, codes: Array, kept: Array
@@ -196,6 +241,5 @@ class Together:
         own = replace(self.formulation, allocation=allocation, rows_kept=found.rows_kept)
         places = {share.key: place for place, share in enumerate(allocation.shares)}
         codes, quotas = np.array([places[key] for key in sizes]), own.disjoint_quotas
-        factor = factor_in_memory(quotas, self.request.options) if quotas.most else 1
         report = filling.with_quotas(self.report, self.request, allocation)
-        return _Terms(codes, own.strata_of_codes[codes], quotas, factor, report)
+        return _Terms(codes, own.strata_of_codes[codes], quotas, allocation.shares, report)

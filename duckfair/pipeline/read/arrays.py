@@ -15,7 +15,7 @@ from duckfair.request.groups import GroupColumn
 from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.request import Request
 from duckfair.scan import Array
-from duckfair.scan.metrics import METRICS
+from duckfair.scan.distance.metrics import METRICS
 
 Points: TypeAlias = Array | list[Column]
 """A matrix with a row for each point, or columns that each have one."""

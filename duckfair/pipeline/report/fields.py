@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
+from duckfair.plan.steps import Step
 from duckfair.request.options import Options
 from duckfair.scan import Array
 
@@ -50,27 +51,30 @@ class Report:
     """In a partition's report, its value in each column of `partition_by`."""
     partitions: "tuple[Report, ...] | None" = None
     """With `partition_by`, each partition's report. This one then sums them up."""
+    steps: tuple[Step, ...] | None = None
+    """With `explain`, what the request did, in order."""
 
 
 OPTIONAL_FIELDS = {
     "score": ("total_score", "top_score", "min_distance"),
     "outliers": ("rows_set_aside",),
     "partition_by": ("partition", "partitions"),
+    "explain": ("steps",),
 }
 """The fields that a report has only with an option: people store reports in tables."""
 
 
 def unused_fields(options: Options) -> set[str]:
-    unused = (
-        names for option, names in OPTIONAL_FIELDS.items() if getattr(options, option) is None
-    )
-    return set(chain(*unused))
+    given = {option: getattr(options, option) for option in OPTIONAL_FIELDS}
+    unused = (option for option, value in given.items() if value is None or value is False)
+    return set(chain(*map(OPTIONAL_FIELDS.__getitem__, unused)))
 
 
 def as_record(report: Report) -> dict[str, Any]:
     """The report as JSON holds it."""
     record = dict(vars(report), groups=list(map(vars, report.groups)))
     record["partitions"] = report.partitions and list(map(as_record, report.partitions))
+    record["steps"] = report.steps and list(map(vars, report.steps))
     optional = (*OPTIONAL_FIELDS.values(), ("mean_distance",))
     unused = (each for each in optional if all(record[n] is None for n in each))
     for name in chain(*list(unused)):

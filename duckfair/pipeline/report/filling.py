@@ -1,26 +1,19 @@
 """Filling in the report: first what the census shows, then what the solver found."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from duckfair.errors import listing
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.cautions import lone_survivor
-from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import GroupReport, Report
+from duckfair.plan.steps import Trace
 from duckfair.request.groups import lookalikes
 from duckfair.request.options import Options
-from duckfair.request.quotas import describe
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation, shortfalls
-from duckfair.scan import Array
-from duckfair.scan.metrics import Metric
-from duckfair.solve.problem import Scored
+from duckfair.solve.objective import Measures, Result, finite
 
-_ROUNDING = 1e-13  # Two kernels may sum one pair's columns in different orders.
-_WRONG = 1e-6  # More than rounding explains, even through an arcsine near the antipodes.
 _COMBINED: dict[str, Callable[[list[Any]], Any]] = {
     **dict.fromkeys(("k", "total_score", "top_score", "rows_set_aside"), sum),
     **dict.fromkeys(("diversity", "upper_bound", "min_distance"), min),
@@ -84,42 +77,22 @@ def with_quotas(report: Report, request: Request, allocation: Allocation) -> Rep
     return with_warnings(replace(report, groups=groups), shortfalls(request, allocation))
 
 
-def with_picks(report: Report, picks: Picks, candidates: int) -> Report:
-    diversity = float(picks.formulation.encoder.reported(picks.diversity))
-    return with_counts(report, picks.count_by_group(), len(picks.rows), diversity, candidates)
-
-
-def with_counts(
-    report: Report, counts: Sequence[int], k: int, diversity: float, candidates: int
-) -> Report:
-    """Add what every objective reports. Distances here and below are as users read them."""
-    pairs = zip(report.groups, counts, strict=True)
-    groups = tuple(GroupReport(g.key, g.available, g.min, g.max, count) for g, count in pairs)
-    return replace(report, k=k, diversity=finite(diversity), candidates=candidates, groups=groups)
-
-
-def with_upper_bound(report: Report, bound: float, factor: float, metric: Metric) -> Report:
-    diversity = math.inf if report.diversity is None else report.diversity
-    optimal = meets_bound(diversity, bound)
+def with_result(report: Report, result: Result, measures: Measures) -> Report:
+    """Add what every objective reports, and its own measures."""
+    pairs = zip(report.groups, result.picked, strict=True)
     return replace(
         report,
-        upper_bound=finite(diversity if optimal else bound),
-        optimal=optimal,
-        guarantee=1 / factor**metric.power if metric.triangle or factor == 1 else None,
+        k=len(result.sample),
+        diversity=finite(result.problem.units.of_distances(result.diversity)),
+        candidates=result.solution.candidates,
+        groups=tuple(GroupReport(g.key, g.available, g.min, g.max, count) for g, count in pairs),
+        warnings=(*report.warnings, *measures.warnings),
+        **measures.fields,
     )
 
 
-def with_scores(report: Report, scores: Array, kept: float, scored: Scored) -> Report:
-    """`scores` are those of the sample, of whose total the `kept` rows have that much."""
-    total, proven = math.fsum(scores.tolist()), bool(scored.proven)
-    return replace(
-        report,
-        total_score=total,
-        top_score=max(total, float(scored.top_score + kept)),
-        min_distance=float(scored.min_distance),
-        optimal=proven,
-        guarantee=1.0 if proven else None,
-    )
+def finished(report: Report, options: Options, trace: Trace, seconds: float) -> Report:
+    return replace(report, seconds=seconds, steps=tuple(trace.steps) if options.explain else None)
 
 
 def of_partitions(report: Report, partitions: tuple[Report, ...]) -> Report:
@@ -146,29 +119,3 @@ def with_lone_survivor(report: Report, options: Options) -> Report:
     if any(part.k > 1 for part in parts) or any(capped):
         return report
     return with_warnings(report, [lone_survivor(options, rows, report.partitions is not None)])
-
-
-def repeats(picks: Picks) -> list[str]:
-    """Warn that some picks are copies, which makes the diversity 0 however far the others are."""
-    if picks.repeats is None or not len(picks.repeats):
-        return []
-    counts = zip(
-        picks.formulation.allocation.shares, picks.count_by_group(picks.repeats), strict=True
-    )
-    named = [f"{n:,} of {describe(share.key)}" for share, n in counts if n and share.key]
-    found = "the diversity is 0, since some rows repeat another's point"
-    if named:
-        return [f"quotas: {found}: {listing(named)}. Lower the quota, or measure more columns."]
-    return [f"k: {found}: {len(picks.repeats):,} in all. Lower k, or measure more columns."]
-
-
-def meets_bound(lower: float, upper: float) -> bool:
-    """Whether a result and its bound, in the order that they must be in, are the same."""
-    if lower > upper * (1 + _WRONG):
-        raise AssertionError(f"a proven bound is wrong: {lower!r} is above {upper!r}")
-    return bool(lower >= upper * (1 - _ROUNDING))
-
-
-def finite(distance: Array | float) -> float | None:
-    """A distance for the report, in which there is none where there is no pair."""
-    return float(distance) if math.isfinite(distance) else None

@@ -7,8 +7,8 @@ from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.report.fields import PlotData
 from duckfair.scan import Array
+from duckfair.scan.distance.space import Space
 from duckfair.scan.ragged import merged
-from duckfair.scan.space import Space
 
 PLACED_BY_DISTANCES = ("gower", "jaccard", "hamming")
 """The metrics whose points hold codes, which are no coordinates."""

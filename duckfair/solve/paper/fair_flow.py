@@ -7,10 +7,11 @@ distance to it and back can overshoot.
 import numpy as np
 
 from duckfair.scan import Array
-from duckfair.scan.neighbours import pairs_within
+from duckfair.scan.near.index import Index
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.tools.best import Best
-from duckfair.solve.tools.flow import join, match
+from duckfair.solve.tools.bits import join
+from duckfair.solve.tools.flow import match
 from duckfair.solve.tools.guesses import Guesses
 
 
@@ -52,7 +53,7 @@ def _edges(candidates: Problem, last_guess: Array) -> tuple[Array, Array, Array]
     # Nothing is closer than a guess of 0, however many copies of the point there are.
     levels = np.where(last_guess > 0, space.metric.proxy(last_guess), -1.0)
     edges = []
-    for left, right, proxies in pairs_within(space, space.points, levels, candidates.runner):
+    for left, right, proxies in Index(space, candidates.runner).pairs(space.points, levels):
         lengths = space.metric.distance(proxies)
         wanted = (left < right) & (lengths < np.minimum(last_guess[left], last_guess[right]))
         edges.append((left[wanted], right[wanted], lengths[wanted]))

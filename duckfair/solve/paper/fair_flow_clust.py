@@ -3,7 +3,7 @@
 import numpy as np
 
 from duckfair.scan import Array
-from duckfair.scan.nearest import two_nearest
+from duckfair.scan.near.index import two_nearest
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.tools.flow import match
 from duckfair.solve.tools.guesses import Guesses

@@ -7,9 +7,8 @@ import numpy as np
 from duckfair.errors import LimitError
 from duckfair.scan import Array
 from duckfair.solve.problem import Problem, Solution
-from duckfair.solve.proofs.branching import branch_and_bound
-from duckfair.solve.proofs.conflicts import Conflicts
 from duckfair.solve.tools.best import Best
+from duckfair.solve.tools.conflicts import Conflicts
 from duckfair.solve.tools.counts import any_sample
 from duckfair.solve.tools.guesses import Guesses
 
@@ -29,12 +28,12 @@ def fair_gmm(problem: Problem) -> Solution:
 
     candidates = problem.among(rows)
     proxies = candidates.space.proxies(candidates.space.points)
-    clearances = candidates.clearances()
+    clearances = candidates.clearances
     best = Best(candidates, any_sample(candidates))
 
     def sample_above(level: float) -> Array | None:
         conflicts = Conflicts.among(proxies <= level, clearances > level, candidates.strata, runner)
-        return branch_and_bound(conflicts, quotas, runner, timed=False)[0]
+        return conflicts.branch(quotas, runner, timed=False)
 
     Guesses.among(np.append(proxies, clearances)).first(lambda at: not best.offer(sample_above(at)))
     return Solution(rows[best.rows], len(rows))

@@ -8,26 +8,25 @@ import math
 
 import numpy as np
 
-from duckfair.scan.distance import Formula, proxy
-from duckfair.scan.jit import Array, kernel
-from duckfair.scan.neighbours import pairs_within
+from duckfair.scan import Array
+from duckfair.scan.near.index import Index
 from duckfair.scan.ragged import Ragged
 from duckfair.solve.paper.fair_flow import flow_factor
+from duckfair.solve.paper.spreading import Spreading
 from duckfair.solve.problem import Problem, Solution
-from duckfair.solve.proofs.bounds import least_rows, upper_bound
 from duckfair.solve.tools.best import Best
+from duckfair.solve.tools.bits import join
 from duckfair.solve.tools.counts import any_sample
-from duckfair.solve.tools.flow import join
 from duckfair.solve.tools.guesses import Guesses
 from duckfair.solve.tools.program import Program
 
-_STEP = 1 << 26  # Operations between two checkpoints, roughly.
 _CLOSE_ENOUGH = 1.1  # Each guess costs an integer program, and the last tenth gains little.
 
 
-def fair_plus_flow(problem: Problem, epsilon: float | None = None) -> Solution:
+def fair_plus_flow(problem: Problem, bound: float, epsilon: float | None = None) -> Solution:
+    """Search the guesses up to a `bound` on the diversity."""
     best = Best(problem, any_sample(problem))
-    width, bound = antichain_width(problem), upper_bound(problem)
+    width = antichain_width(problem)
     factor = flow_factor(width, epsilon)
     sweep = np.lexsort((problem.space.ranks, problem.strata))
     candidates, failed = len(best.rows), np.inf
@@ -76,27 +75,21 @@ def spread_rows(problem: Problem, sweep: Array, spacing: float) -> Array:
     caps = np.packbits(members, axis=1).view(np.uint64)
 
     level = float(space.metric.proxy(spacing))
-    rows = sweep[problem.clearances()[sweep] >= level] if len(problem.kept) else sweep
+    rows = sweep[problem.clearances[sweep] >= level] if len(problem.kept) else sweep
     by_stratum = Ragged(np.searchsorted(problem.strata[rows], np.arange(quotas.strata + 1)), rows)
-    richest_first = np.argsort(-quotas.groups_of.lengths, kind="stable")
-    work = (by_stratum.lengths[richest_first] * space.width * quotas.most + len(rows)).cumsum()
-    chosen, homes, rivals = np.empty((3, len(rows)), np.int64)
-    count = 0
-    for strata in np.split(richest_first, np.flatnonzero(np.diff(work // _STEP)) + 1):
+    spreading = Spreading(space.stored, signatures, caps, level, quotas.most)
+    for stratum in np.argsort(-quotas.groups_of.lengths, kind="stable").tolist():  # Richest first.
         problem.runner.checkpoint()
-        count = _spread(
-            space.formula, space.points, by_stratum, strata, signatures, caps, level, quotas.most,
-            chosen, homes, rivals, count,
-        )  # fmt: skip
-    return chosen[:count]
+        spreading.add(stratum, by_stratum.at(stratum))
+    return spreading.rows
 
 
 def components(problem: Problem, guess: float) -> Array:
     """Label the rows so that two closer than `guess` share a label."""
     space = problem.space
     labels = np.arange(len(space))
-    levels = np.full(len(space), np.nextafter(space.metric.proxy(guess), -1))
-    for left, right, _ in pairs_within(space, space.points, levels, problem.runner):
+    level = np.nextafter(space.metric.proxy(guess), -1)
+    for left, right, _ in Index(space, problem.runner).pairs(space.points, level):
         join(labels, left, right)
     return labels
 
@@ -104,7 +97,7 @@ def components(problem: Problem, guess: float) -> Array:
 def one_per_component(problem: Problem, labels: Array) -> Array | None:
     """Choose rows that meet the quotas, at most one for each label."""
     quotas, strata = problem.quotas, problem.strata
-    if not len(labels) or len(np.unique(labels)) < least_rows(problem):
+    if not len(labels) or len(np.unique(labels)) < problem.least_rows:
         return None
     _, rows = np.unique(labels * quotas.strata + strata, return_index=True)
     program = Program.meeting(quotas, strata[rows], np.ones(len(rows)))
@@ -112,31 +105,3 @@ def one_per_component(problem: Problem, labels: Array) -> Array | None:
     program.limit(Ragged.from_pairs(places, np.arange(len(rows)), 0), 0, 1)
     taken = program.solve(problem.runner, problem.runner.seconds_left)
     return None if taken is None else rows[taken > 0]
-
-
-@kernel
-def _spread(
-    formula: Formula, points: Array, by_stratum: Ragged, strata: Array, signatures: Array,
-    caps: Array, level: float, most: int, chosen: Array, homes: Array, rivals: Array, count: int,
-) -> int:  # fmt: skip
-    for stratum in strata:
-        known = 0
-        for i in range(count):
-            stands_in = True
-            for word in range(signatures.shape[1]):
-                stands_in &= signatures[stratum, word] & ~signatures[homes[i], word] == 0
-                stands_in &= caps[stratum, word] == caps[homes[i], word]
-            rivals[known] = chosen[i]
-            known += stands_in
-        full = count + most
-        for row in by_stratum.items[by_stratum.starts[stratum] : by_stratum.starts[stratum + 1]]:
-            clear = count < full
-            for i in range(known if clear else 0):
-                if proxy(formula, points, row, points, rivals[i]) < level:
-                    clear = False
-                    break
-            if clear:
-                chosen[count], homes[count], rivals[known] = row, stratum, row
-                count += 1
-                known += 1
-    return count

@@ -6,17 +6,19 @@ It takes lower bounds only. A guess is a quarter of the paper's gamma.
 import numpy as np
 
 from duckfair.scan import Array
-from duckfair.scan.nearest import two_nearest
+from duckfair.scan.near.index import two_nearest
 from duckfair.solve.paper.fair_swap import fair_swap
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas, Solution
-from duckfair.solve.proofs.bounds import upper_bound
 from duckfair.solve.tools.best import Best
 from duckfair.solve.tools.counts import any_sample
 from duckfair.solve.tools.guesses import Guesses
 
 
-def fair_plus_swap(problem: Problem) -> Solution:
-    """Take spread-out rows that are in both groups, and run Fair-Swap on the rest."""
+def fair_plus_swap(problem: Problem, bound: float) -> Solution:
+    """Take spread-out rows that are in both groups, and run Fair-Swap on the rest.
+
+    The guesses go up to a `bound` on the diversity.
+    """
     quotas, space, runner = problem.quotas, problem.space, problem.runner
     memberships = quotas.groups_of.lengths[problem.strata]
     shared, single = np.flatnonzero(memberships == 2), np.flatnonzero(memberships == 1)
@@ -44,6 +46,6 @@ def fair_plus_swap(problem: Problem) -> Solution:
         best.offer(rows)
         return problem.diversity(rows) >= guess
 
-    guesses = Guesses.up_to(upper_bound(problem))
+    guesses = Guesses.up_to(bound)
     guesses.first(lambda guess: guess > best.diversity and not succeeds(guess))
     return Solution(best.rows, len(walk.rows) + 2 * quotas.most)

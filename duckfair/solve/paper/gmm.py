@@ -1,9 +1,15 @@
 """GMM (Algorithm 1), the farthest-first traversal: within twice the optimum for one group.
 
-It takes O(kn) time. The kernel, which every other algorithm uses too, is in `scan/gmm.py`.
+It takes O(kn) time. The kernel, which every other algorithm uses too, is in `scan/farthest/`.
 """
 
 from duckfair.solve.problem import Problem, Solution
+
+
+def has_one_group(problem: Problem) -> bool:
+    """With overlap and a `k`, the rows outside the group are as good as a second one."""
+    quotas = problem.quotas
+    return quotas.groups == 1 and (not quotas.overlap or quotas.k is None)
 
 
 def gmm(problem: Problem) -> Solution:

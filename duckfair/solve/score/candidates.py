@@ -7,11 +7,12 @@ that each stand for a neighbourhood in which none scores more.
 import numpy as np
 
 from duckfair.scan import Array
-from duckfair.scan.ragged import Ragged, merged
+from duckfair.scan.ragged import Ragged, merged, places_within
+from duckfair.solve.candidates import expected_counts
 from duckfair.solve.problem import Problem
-from duckfair.solve.search.candidates import expected_counts, places_within
-from duckfair.solve.thinning import Allowance, thin
+from duckfair.solve.thinning.search import thin
 from duckfair.solve.tools.program import Program
+from duckfair.solve.tools.tally import Tally
 
 _FEWEST, _EACH = 2000, 12  # Candidates in all, and for each pick. More gained under 0.1%.
 # Distances at which to thin, as shares of the least distance, and each one's share of the
@@ -30,9 +31,11 @@ def best_first(problem: Problem, rows: Array) -> Array:
 
 
 def top_of_each(problem: Problem) -> Array:
-    """The k best rows of each stratum, best first. A top-scoring sample needs no other."""
+    """At least the k best rows of each stratum, best first. A top-scoring sample needs no other."""
     assert problem.scores is not None
     k, parts = problem.quotas.most, []
+    if problem.is_matrix:
+        return best_first(problem, np.arange(len(problem.space)))
     for stratum in np.flatnonzero(problem.sizes > k).tolist():
         rows = problem.tiles.rows(stratum)
         scores = problem.scores[rows]
@@ -52,6 +55,8 @@ def top_sample(problem: Problem) -> Array:
         taken = program.solve(problem.runner)
         assert taken is not None
         return rows[taken > 0]
+    if quotas.groups == 1:
+        return rows[: quotas.most]
     places = places_within(strata)
     needed = places < quotas.low[strata]
     spare = np.flatnonzero(~needed & (places < quotas.high[strata]))
@@ -74,7 +79,7 @@ def of_block(problem: Problem, spacing: float, asked: float | None) -> Array:
     `asked` is the `min_distance`, as users read it.
     """
     if asked:
-        spacing = float(problem.space.metric.distance(problem.units.levels(np.array(asked))))
+        spacing = float(problem.space.metric.distance(problem.units.level(asked)))
     rows = best_first(problem, np.arange(len(problem.space)))
     distances = np.multiply(spacing, [scale for scale, _ in _THINNINGS] if asked else _BLOCK_SCALES)
     size = _EACH * problem.quotas.most / len(distances)
@@ -85,10 +90,9 @@ def of_block(problem: Problem, spacing: float, asked: float | None) -> Array:
 
 def _thinned(problem: Problem, rows: Array, distance: float, size: float) -> Array:
     classes, shares = _classes(problem)
-    each = Ragged(np.arange(len(classes) + 1), classes)
-    allowance = Allowance(problem.strata, each, np.ceil(shares * size).astype(np.int64))
+    caps = np.ceil(shares * size).astype(np.int64)
     level = float(problem.space.metric.proxy(np.array(distance)))
-    return thin(problem.space, rows, problem.kept, level, allowance, problem.runner).rows
+    return thin(problem, rows, level, Tally(Ragged.singletons(classes), 0 * caps, caps)).rows
 
 
 def _classes(problem: Problem) -> tuple[Array, Array]:

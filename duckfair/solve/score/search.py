@@ -1,150 +1,149 @@
 """The highest total score under the quotas and a least distance, for a problem of any size."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from duckfair.errors import LimitError
 from duckfair.request.limits import MOST_EXACT_ROWS
 from duckfair.request.options import Options
-from duckfair.scan.graph import neighbour_graph
-from duckfair.scan.jit import Array, int64, kernel
-from duckfair.scan.nearest import two_nearest
-from duckfair.scan.ragged import Ragged, merged
+from duckfair.scan import Array
+from duckfair.scan.near.index import Graph, Index
+from duckfair.scan.ragged import merged
+from duckfair.solve.effort import EFFORTS
+from duckfair.solve.max_min.objective import MAX_MIN, out_of_reach
 from duckfair.solve.problem import NO_ROWS, Problem, Scored, Solution
-from duckfair.solve.score import candidates, exchange
-from duckfair.solve.score.branching import WORK, Branches, explore
-from duckfair.solve.score.distance import between, out_of_reach
-from duckfair.solve.score.exchange import HELD, Contest, Lineup
-from duckfair.solve.search.greedy import fair_greedy
+from duckfair.solve.score import candidates
+from duckfair.solve.score.exchange import Exchange
+from duckfair.solve.steps import Step, follow
+from duckfair.solve.tools.greedy import fair_greedy
 
-_WORK = {"fast": 4e6, "balanced": 2e7, "thorough": 4e8}  # For up to `_USUAL_K` picks,
-_USUAL_K, _MOST_TIMES = 20, 100  # and in proportion for more, up to this many times as much.
+DEFAULT_SPREAD = 0.5
+_USUAL_K, _MOST_TIMES = 20, 100  # More picks get more work in proportion, up to so many times.
+_MATRIX_WORK = 200  # For each step that the Max-Min search takes on a matrix.
 _MOST_PROVEN = 100  # Picks. With more, only 'exact' tries for a proof.
-_MOST_CONFLICTS = 1 << 25  # Of 20 bytes.
-_SLICE = 10**8  # Work between two checkpoints.
+_MOST_CONFLICTS = 1 << 25  # Of 12 bytes.
 
 
-def best_rows(problem: Problem, options: Options, max_min: Callable[[], Solution]) -> Solution:
-    """Search for the highest total. `max_min` solves the same problem without its scores."""
-    assert problem.scores is not None
-    units, asked = problem.units, options.min_distance
+def best_rows(problem: Problem, options: Options) -> Solution:
     if options.algorithm == "exact" and len(problem.space) > MOST_EXACT_ROWS:
         raise LimitError(
             f"algorithm: 'exact' with a score takes at most {MOST_EXACT_ROWS:,} rows, and there "
             f"are {len(problem.space):,}. Use algorithm 'auto', or filter to the best rows first."
         )
-    top = candidates.top_sample(problem)
-    top_score, top_distance = float(problem.scores[top].sum()), _distance(problem, top)
-    widest = Solution(top, len(top))
-    if asked is None:
-        widest = max_min() if options.spread != 0 else widest
-        asked = float(between(top_distance, _distance(problem, widest.rows), options.spread))
-    elif top_distance < asked:
-        widest = Solution(fair_greedy(problem).rows, len(top))
-        widest = widest if _distance(problem, widest.rows) >= asked else max_min()
-    if top_distance >= asked:
-        return replace(widest, rows=top, scored=Scored(asked, top_score, proven=True))
+    search = _Search(problem, options)
+    follow(_STEPS, search, problem)
+    scored = Scored(search.asked, search.top_score, search.proven)
+    return Solution(search.rows, search.held, search.bound, scored=scored)
 
-    problem.runner.announce("searching for the best scores")
-    level, reached = float(units.levels(np.array(asked))), _distance(problem, widest.rows)
-    rows, held, proven = _search(
-        problem, level, widest.rows if reached >= asked else NO_ROWS, options
-    )
-    if not len(rows):
-        bound = (
-            units.metric.reported(np.array(widest.bound) / units.stretch)
-            if problem.whole and widest.bound is not None
-            else np.inf
+
+class _Search:
+    """The top-scoring sample, the widest one known, and the best between them.
+
+    Its distances are as users read them, from the kernels that will report them.
+    """
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        assert problem.scores is not None
+        self.problem, self.options, self.scores = problem, options, problem.scores
+        self.rows = self.widest = candidates.top_sample(problem)
+        self.top_score = float(self.scores[self.rows].sum())
+        self.top_distance = self.reached = self._distance(self.rows)
+        self.held, self.proven = len(self.rows), True
+        self.bound: float | None = None
+        problem.note("top scores", f"the best {len(self.rows):,} rows that meet the quotas")
+
+    @property
+    def asked(self) -> float:
+        """`min_distance`, or the distance that `spread` asks for between the two samples'."""
+        if self.options.min_distance is not None:
+            return self.options.min_distance
+        top, widest = self.top_distance, max(self.top_distance, self.reached)
+        spread = DEFAULT_SPREAD if self.options.spread is None else self.options.spread
+        if widest == np.inf:  # One row has no pair, and so nothing is asked of it.
+            return 0.0
+        return widest if spread == 1 else min(widest, top + spread * (widest - top))
+
+    def why_greedy(self) -> str | bool:
+        return not self.problem.is_matrix and self.reached < self.asked and self.why_search()
+
+    def why_max_min(self) -> str | bool:
+        if self.problem.is_matrix:
+            return "it is cheap on so few rows, and gives the upper bound"
+        if self.options.min_distance is None:
+            return self.options.spread != 0 and "spread is a share of the widest sample's distance"
+        return self.reached < self.asked and f"the greedy's rows are only {self.reached:.3g} apart"
+
+    def why_search(self) -> str | bool:
+        close = self.top_distance < self.asked
+        return close and f"the top rows are {self.top_distance:.3g} apart, not {self.asked:.3g}"
+
+    def take_greedy(self) -> None:
+        self.widest = fair_greedy(self.problem).rows
+        self.reached = self._distance(self.widest)
+
+    def take_max_min(self) -> None:
+        found = MAX_MIN.solve(self.problem, _without_scores(self.options))
+        self.widest, self.held, self.bound = found.rows, found.candidates, found.bound
+        self.reached = self._distance(self.widest)
+
+    def search(self) -> None:
+        problem, options, runner, asked = (
+            self.problem,
+            self.options,
+            self.problem.runner,
+            self.asked,
         )
-        raise out_of_reach(asked, float(max(reached, top_distance)), float(bound), proven)
-    scored = Scored(asked, top_score, proven)
-    return replace(widest, rows=rows, candidates=max(held, widest.candidates), scored=scored)
+        start = self.widest if self.reached >= asked else NO_ROWS
+        rows, graph, whole = self._candidates(problem.units.level(asked), start)
+        k, scores, exact = problem.quotas.most, self.scores[rows], options.algorithm == "exact"
+        provable, work = exact or k <= _MOST_PROVEN, self._work()
+        strata, seed = problem.strata[rows].astype(np.int64), options.seed % 2**62
+        search = Exchange(scores - scores[:1].sum(), graph, strata, problem.quotas, provable, seed)
+        search.begin(problem.places(start, rows))
+        done = provable and search.prove(work / 4, runner)
+        if not done:  # A better sample in hand lets the second proof prune more.
+            search.improve(work / 2, runner)
+            done = provable and search.prove(np.inf if exact else work / 4, runner)
+        self.rows, self.held = rows[search.rows], max(self.held, len(rows))
+        self.proven = done and whole and problem.whole
+        if not len(self.rows):
+            known = problem.whole and self.bound is not None
+            bound = problem.units.of_distances(self.bound) if known else np.inf
+            raise out_of_reach(asked, max(self.reached, self.top_distance), bound, self.proven)
+
+    def _candidates(self, level: float, start: Array) -> tuple[Array, Graph, bool]:
+        """Rows, best first; their conflicts; and whether they are all that could be picked."""
+        problem = self.problem
+        rows = eligible = candidates.best_first(problem, np.flatnonzero(problem.clearances > level))
+        exact = self.options.algorithm == "exact"
+        size = len(eligible) if exact else candidates.usual_size(problem.quotas.most)
+        while True:
+            if len(eligible) > size:
+                promising = candidates.promising(problem, eligible, level, size)
+                rows = candidates.best_first(problem, merged([promising, start]))
+            if graph := Index(problem.space[rows], problem.runner).graph(level, _MOST_CONFLICTS):
+                return rows, graph, len(rows) == len(eligible)
+            size = min(size, len(rows)) // 2
+
+    def _work(self) -> float:
+        effort, k = EFFORTS[self.options.effort], self.problem.quotas.most
+        if self.problem.is_matrix:
+            return _MATRIX_WORK * effort.steps_on_matrix(k, len(self.problem.space))
+        return effort.score_work * min(max(k / _USUAL_K, 1), _MOST_TIMES)
+
+    def _distance(self, rows: Array) -> float:
+        return float(self.problem.units.of_proxies(self.problem.least_proxy(rows)))
 
 
-def _distance(problem: Problem, rows: Array) -> Array:
-    """The diversity of `rows` as users read it, from the kernels that will report it."""
-    sample = problem.among(rows)
-    proxies = np.minimum(two_nearest(sample.space, None, problem.runner).first, sample.clearances())
-    return problem.units.of_proxies(proxies.min())
+@lru_cache(maxsize=1)  # Each of many partitions asks.
+def _without_scores(options: Options) -> Options:
+    return replace(options, objective="max_min", score=None, spread=None, min_distance=None)
 
 
-def _search(
-    problem: Problem, level: float, start: Array, options: Options
-) -> tuple[Array, int, bool]:
-    """Return the best sample found or no rows, the candidates held, and whether it is proven."""
-    assert problem.scores is not None
-    quotas, runner, exact = problem.quotas, problem.runner, options.algorithm == "exact"
-    eligible = candidates.best_first(problem, np.flatnonzero(problem.clearances() > level))
-    size, graph = len(eligible) if exact else candidates.usual_size(quotas.most), None
-    while graph is None:
-        rows = eligible
-        if len(rows) > size:
-            rows = candidates.best_first(
-                problem, merged([candidates.promising(problem, rows, level, size), start])
-            )
-        graph = neighbour_graph(problem.space[rows], level, runner, _MOST_CONFLICTS, rough=False)
-        size = min(size, len(rows)) // 2
-
-    k, scores = quotas.most, problem.scores[rows]
-    contest = Contest(
-        scores - scores[:1].sum(), Ragged(graph.starts, graph.rows.astype(np.int64)),
-        problem.strata[rows].astype(np.int64), quotas.groups_of, quotas.low, quotas.high, k,
-        not quotas.overlap,
-    )  # fmt: skip
-    provable = exact or k <= _MOST_PROVEN
-    lineup = Lineup.empty(len(rows), quotas.groups, quotas.strata, k)
-    items, places = (len(rows), k) if provable else exchange.ROUND_SIZE
-    tree = Branches.empty(items, quotas.groups, places)
-    _begin(contest, lineup, np.flatnonzero(np.isin(rows, start)), options.seed % 2**62)
-
-    def spend(work: float, step: Callable[[int], bool]) -> bool:
-        """Take steps until one ends the stage, which is returned, or work or time runs out."""
-        while work > 0 and runner.seconds_left > 0:
-            runner.checkpoint()
-            if step(int(min(work, _SLICE))):
-                return True
-            work -= _SLICE
-        return False
-
-    def prove(work: float) -> bool:
-        whole = _pose_all(contest, lineup, tree)
-        done = spend(work, lambda some: _explore(contest, tree, some))
-        _refill(contest, lineup, tree)
-        return done and whole
-
-    work = _WORK[options.effort] * np.clip(k / _USUAL_K, 1, _MOST_TIMES)
-    done = provable and prove(work / 4)
-    if not done:
-        spend(work / 2, lambda some: _exchange(contest, lineup, tree, some))
-        done = provable and prove(np.inf if exact else work / 4)
-    proven = done and len(rows) == len(eligible) and problem.whole
-    return rows[lineup.picks] if lineup.tally[HELD] == k else NO_ROWS, len(rows), proven
-
-
-@kernel
-def _begin(contest: Contest, lineup: Lineup, start: Array, seed: int) -> None:
-    exchange.begin(contest, lineup, start, seed)
-
-
-@kernel
-def _exchange(contest: Contest, lineup: Lineup, tree: Branches, work: int) -> bool:
-    exchange.exchange(contest, lineup, tree, work)
-    return bool(lineup.tally[HELD] < contest.k)  # With no sample in hand there is no round.
-
-
-@kernel
-def _pose_all(contest: Contest, lineup: Lineup, tree: Branches) -> bool:
-    exchange.free_all(contest, lineup)
-    return exchange.pose(contest, lineup, tree, int64(len(contest.scores)))
-
-
-@kernel
-def _explore(contest: Contest, tree: Branches, work: int) -> bool:
-    return explore(tree, contest.disjoint, exchange.slack(contest), tree.tally[WORK] + work)
-
-
-@kernel
-def _refill(contest: Contest, lineup: Lineup, tree: Branches) -> None:
-    exchange.refill(contest, lineup, tree)
+_STEPS: tuple[Step[_Search], ...] = (
+    Step("greedy", _Search.why_greedy, _Search.take_greedy),
+    Step("widest sample", _Search.why_max_min, _Search.take_max_min),
+    Step("score search", _Search.why_search, _Search.search),
+)

@@ -1,1 +1,1 @@
-"""Flows, integer programs and bisection: what algorithms of every family build on."""
+"""The greedy, flows, integer programs, branching and bisection: what every objective builds on."""

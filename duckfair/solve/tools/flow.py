@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from duckfair.scan.jit import Array, int64, kernel
+from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.solve.problem import Quotas
 
@@ -50,17 +50,3 @@ def match(places: Array, groups: Array, quotas: Quotas, needed: int) -> Array | 
         takers = [i for i, group in enumerate(kind) for _ in range(flow[group][node])]
         chosen += [starts[place] + i for place, i in zip(members, takers, strict=False)]
     return by_place.items[np.array(chosen, np.int64)]
-
-
-@kernel
-def join(components: Array, left: Array, right: Array) -> None:
-    """Merge along the edges, in place. A component's name is its lowest member."""
-    for edge in range(len(left)):
-        a, b = int64(left[edge]), int64(right[edge])
-        while components[a] != a:
-            components[a] = a = components[components[a]]
-        while components[b] != b:
-            components[b] = b = components[components[b]]
-        components[max(a, b)] = min(a, b)
-    for row in range(len(components)):
-        components[row] = components[components[row]]

@@ -6,13 +6,13 @@ import pytest
 import oracle
 from duckfair.request.options import Options
 from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
-from duckfair.solve.registry import find
+from duckfair.solve.registry import OBJECTIVES
 from instances import Instance, on_a_line
 
 
 def diversity_of(instance, algorithm, epsilon=None):
     problem, options = instance.problem(), Options(algorithm=algorithm, epsilon=epsilon)
-    rows = find(problem, options).run(problem, options).rows.tolist()
+    rows = OBJECTIVES[options.objective].find(problem, options).run(problem, options).rows.tolist()
     instance.check(rows)
     return instance.diversity(rows)
 

@@ -10,8 +10,8 @@ from instances import SEEDS, SLACK, random_instance
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
 
-@pytest.fixture(params=["small", "general"])
-def path(request):
+@pytest.fixture(params=["matrix", "memory"])
+def route(request):
     return request.param
 
 

@@ -1,0 +1,144 @@
+"""Which route a request takes. Every threshold that decides it is here, with its reason.
+
+The first of these that applies brings the rows to the solver:
+
+    cells     DuckDB keeps one row of each cell of a grid. For plain Max-Min on many narrow rows.
+    memory    All the rows are held, if they fit `memory_limit`.
+    blocks    Each block of rows is reduced to its candidates. Thinning makes passes instead.
+
+Two more make small work cheap, and give the same search other input:
+
+    matrix    A few hundred rows in memory have all their pairs measured at once.
+    together  Small partitions are encoded and measured in batches.
+
+A `why_` function returns its reason as a clause for `explain`, or "" if there is none.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+from duckfair.errors import counted
+from duckfair.request.limits import MOST_EXACT_ROWS
+from duckfair.request.options import Options
+from duckfair.request.request import Request
+from duckfair.scan.distance.points import MOST_NARROW
+
+Route = Literal["cells", "memory", "blocks", "matrix"]
+
+_forced: Route | None = None
+_forced_block_rows = 0
+
+
+@contextmanager
+def forced(route: Route, block_rows: int = 500) -> Iterator[None]:
+    """For tests: in this process, take a route wherever it applies, whatever the table's size.
+
+    Every route but the matrix also keeps partitions apart.
+    """
+    global _forced, _forced_block_rows
+    before = _forced, _forced_block_rows
+    _forced, _forced_block_rows = route, block_rows
+    try:
+        yield
+    finally:
+        _forced, _forced_block_rows = before
+
+
+# Cells
+
+_FEWEST_ROWS = 250_000  # With fewer, reading them all is quick, and gives the tighter bound.
+_MOST_PICKS = 2000  # More would need so many cells that the reduction saves little.
+_CELL_METRICS = "euclidean", "manhattan", "chebyshev", "haversine"  # A cell's size bounds these.
+_CELLS, _CELLS_A_PICK = 35_000, 150  # More gain little, and fall out of the cache.
+_MANY_COLUMNS, _CELLS_WITH_MANY = 9, 24_000  # Their grids have far more cells than a sample shows.
+_GROWTH = 1, 3, 9  # Times as many, while the cells look too large, as they are with many groups.
+_MOST_EXPECTED, _FEWEST_ROWS_A_CELL = 320_000, 7  # With more cells, a scan is as quick.
+_SIDES_APART = 2  # A sample whose rows are closer than so many cells may have needed finer ones.
+MOST_CELLS = 500_000  # The grid was fitted to a sample. Past this, the sample misled.
+
+
+def why_not_cells(request: Request) -> str:
+    """As far as the request tells. The table must also be large, and have plain number columns."""
+    options, width = request.options, len(request.dist_cols)
+    every_row = "overlap", "keep", "partition_by", "outliers", "score", "min_distance"
+    named = [name for name in every_row if getattr(options, name) not in (None, False)]
+    reasons = (
+        (_forced not in (None, "cells"), "another route is forced"),
+        (bool(named), f"{' and '.join(named)} must see every row"),
+        (request.task == "diversity" or options.objective != "max_min", "it is not Max-Min"),
+        (options.algorithm != "auto", f"algorithm {options.algorithm!r} must see every row"),
+        (options.effort == "thorough", "effort 'thorough' must see every row"),
+        (request.every_column, "no columns are named"),
+        (options.metric not in _CELL_METRICS, f"metric {options.metric!r} has no grid"),
+        (options.scale == "rank", "scale 'rank' has no grid"),
+        (not 2 <= width <= MOST_NARROW, f"a grid needs 2 to {MOST_NARROW} number columns"),
+        ((request.k or 0) > _MOST_PICKS, f"k is over {_MOST_PICKS:,}"),
+    )
+    return next((reason for holds, reason in reasons if holds), "")
+
+
+def fewest_rows_for_cells() -> int:
+    return 1 if _forced == "cells" else _FEWEST_ROWS
+
+
+def cell_budgets(rows: int, width: int, k: int) -> list[int]:
+    """The numbers of cells to try, until a grid is fine enough."""
+    most = min(_MOST_EXPECTED, rows // _FEWEST_ROWS_A_CELL)
+    cells = max(_CELLS if width < _MANY_COLUMNS else _CELLS_WITH_MANY, _CELLS_A_PICK * k)
+    return [most] if _forced == "cells" else [n * cells for n in _GROWTH if n * cells <= most]
+
+
+def cells_are_fine(sides_apart: float) -> bool:
+    """Whether picks that are so many cells apart could have gained little from finer ones."""
+    return _forced == "cells" or sides_apart >= _SIDES_APART
+
+
+# Memory and blocks
+
+_SMALLEST_BLOCK = 4096  # Rows. Smaller blocks would keep most of theirs.
+_LARGEST_BLOCK = 1 << 21  # DuckDB waits while a block is reduced, and cannot be interrupted.
+
+
+def fits_in_memory(rows: int, row_bytes: int, budget: int, options: Options) -> bool:
+    """`'exact'` needs all rows, so a table that it could prove is held in any case."""
+    if options.algorithm == "exact" and rows <= MOST_EXACT_ROWS:
+        return True
+    return _forced != "blocks" and rows * row_bytes <= budget
+
+
+def block_rows(row_bytes: int, budget: int) -> int:
+    if _forced == "blocks":
+        return _forced_block_rows
+    return min(max(budget // row_bytes, _SMALLEST_BLOCK), _LARGEST_BLOCK)
+
+
+# Matrix and together
+
+# Past these, tiles, matrix products and lists of neighbours repay their overhead.
+MOST_MATRIX_ROWS, _MOST_MATRIX_PICKS = 400, 64
+_MOST_MATRIX_WORK = 3e7  # Rows x rows x width.
+_MOST_FORCED_ROWS = 5000  # Their matrix takes 200 MB.
+
+
+def _may_use_matrix(options: Options) -> bool:
+    """The longer search of `'thorough'` and the programs of `overlap` would gain nothing."""
+    searched = options.algorithm == "auto" and options.objective in ("max_min", "score")
+    plain = options.effort != "thorough" and not options.overlap
+    return searched and plain and _forced in (None, "matrix")
+
+
+def why_matrix(options: Options, rows: int, width: int, k: int) -> str:
+    """For a problem that has all its table's rows."""
+    small = rows <= MOST_MATRIX_ROWS and rows * rows * width <= _MOST_MATRIX_WORK
+    wanted = rows <= _MOST_FORCED_ROWS if _forced else small and k <= _MOST_MATRIX_PICKS
+    if not (wanted and _may_use_matrix(options)):
+        return ""
+    return f"only {counted(rows, 'row')} of {counted(width, 'number')}, and k = {k}"
+
+
+def partitions_go_together(request: Request) -> bool:
+    """Scaling and outliers depend on a partition's own rows, so they need a run for each."""
+    options = request.options
+    plain = options.scale == "none" and not options.outliers and request.task != "diversity"
+    return plain and _may_use_matrix(options)

@@ -1,0 +1,155 @@
+"""Points with a metric: what every algorithm works on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from duckfair.scan import Array, cached
+from duckfair.scan.distance.metrics import Metric
+from duckfair.scan.distance.points import MOST_NARROW, Columns, Kind, Points
+
+_MEMBER_WORK = 10  # Nanoseconds for each member of a set; measured on sets of 2 and of 8.
+_GLIMPSE = 9  # Points whose median is the middle.
+_SHARES = Kind.GOWER, Kind.JACCARD, Kind.GOWER_SETS, Kind.JACCARD_SETS  # Proxies of at most 1.
+
+
+@dataclass(frozen=True)
+class Space:
+    """Rows as points."""
+
+    values: Array
+    """(n, width) doubles; or singles, in which wide FLOAT vectors stay."""
+    ranks: Array
+    """(n,). Of two rows that tie, the one with the lower rank wins."""
+    metric: Metric
+    costs: Array
+    """(width,); see `Kind`."""
+    scales: Array | None = None
+    """(n,) what each row of singles is multiplied by."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Array | slice) -> "Space":
+        scales = None if self.scales is None else self.scales[rows]
+        ranks = np.ascontiguousarray(self.ranks[rows])
+        return Space(self.values[rows], ranks, self.metric, self.costs, scales)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the arrays travel to a cluster, without the kernels' views of them."""
+        return Space, (self.values, self.ranks, self.metric, self.costs, self.scales)
+
+    def of_points(self, points: Array) -> "Space":
+        """Other points under the same metric, ranked in their order."""
+        return Space(points, np.arange(len(points), dtype=np.uint64), self.metric, self.costs)
+
+    def empty(self, length: int) -> "Space":
+        """Room for `length` rows like these."""
+        values = np.empty((length, self.width), self.values.dtype)
+        scales = None if self.scales is None else np.empty(length)
+        return replace(self, values=values, ranks=np.empty(length, np.uint64), scales=scales)
+
+    def put(self, start: int, rows: "Space") -> None:
+        place = slice(start, start + len(rows))
+        self.values[place], self.ranks[place] = rows.values, rows.ranks
+        if self.scales is not None:
+            self.scales[place] = rows.scales
+
+    @staticmethod
+    def joined(parts: Sequence["Space"]) -> "Space":
+        whole, start = parts[0].empty(sum(map(len, parts))), 0
+        for part in parts:
+            whole.put(start, part)
+            start += len(part)
+        return whole
+
+    @property
+    def width(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def wide(self) -> bool:
+        """Whether there are too many columns for boxes, trees and grids to help."""
+        return self.width > MOST_NARROW
+
+    @property
+    def estimated(self) -> bool:
+        """Whether matrix products sift the pairs before any is measured."""
+        return self.metric.kind == Kind.SQUARES and self.wide
+
+    @property
+    def has_coordinates(self) -> bool:
+        """Whether the gap along one column bounds a pair's distance, and often decides it."""
+        return self.metric.kind <= Kind.LARGEST and not self.wide
+
+    @cached
+    def pair_work(self) -> float:
+        """About how many nanoseconds it takes to compare two rows, among many."""
+        if self.metric.kind > Kind.LOOKUP:  # Listed sets are merged, a pair at a time.
+            members = np.abs(self.values[:, self.costs < 0]).sum()  # Exact, so in any row order.
+            return 8 + _MEMBER_WORK * float(members) / max(1, len(self))
+        return (self.width + 8) / 48 if self.estimated else (self.width + 4) / 4
+
+    @property
+    def diameter(self) -> float:
+        """A distance that no two rows exceed, if the metric itself has one."""
+        kind = self.metric.kind
+        if self.metric.linear:
+            return np.inf
+        if kind == Kind.LOOKUP:
+            return float(self.metric.distance(self.values[:, :-1].max(initial=0)))
+        of_kind = {Kind.SQUARES: 4.0, Kind.UNEQUAL: self.costs.sum()}  # Unit vectors, and labels.
+        return float(self.metric.distance(1.0 if kind in _SHARES else of_kind.get(kind, np.inf)))
+
+    def points_at(self, rows: Array | slice) -> Array:
+        """Some of the points, in double precision."""
+        points = np.ascontiguousarray(self.values[rows], np.float64)
+        return points if self.scales is None else points * self.scales[rows, None]
+
+    @cached
+    def points(self) -> Array:
+        """All of them. For singles it is a copy, so a large space is better asked for some."""
+        return self.points_at(slice(None))
+
+    @cached
+    def stored(self) -> Points:
+        """The points as kernels read them, without a copy."""
+        return Points(self.values, self.metric.kind, self.costs, self.scales)
+
+    @cached
+    def columns(self) -> Columns:
+        return Columns.of(self.stored, np.arange(len(self)))
+
+    @cached
+    def middle(self) -> Array:
+        """A point among the others, which a few wild ones do not move."""
+        step = max(1, len(self) // _GLIMPSE)
+        points = np.sort(self.points_at(slice(0, _GLIMPSE * step, step)), axis=0)
+        return points[len(points) // 2] if len(points) else np.zeros(self.width)
+
+    def proxies(self, points: Array) -> Array:
+        """Return the matrix of proxies from each of `points` (down) to each row (across)."""
+        return self.columns.proxies(np.ascontiguousarray(points, np.float64))
+
+    def matrix(self, rows: Array) -> Array:
+        """The proxies among a few rows, with infinity on the diagonal."""
+        matrix = np.empty((len(rows), len(rows)))
+        self.stored.matrix(rows, matrix)
+        return matrix
+
+
+def rank_by_value(values: Array, seed: int) -> Array:
+    """Hash each row, so that ties and starting rows depend on values and not on their order."""
+    return _plain(values).hashes(seed % 2**64)
+
+
+def unit_scales(rows: Array) -> Array:
+    """What makes each row a unit vector; infinite for a row of zeros."""
+    with np.errstate(divide="ignore"):
+        return 1 / np.sqrt(_plain(rows).proxies_from(np.zeros(rows.shape[1])))
+
+
+def _plain(values: Array) -> Points:
+    return Points(values, Kind.SQUARES, np.ones(values.shape[1]))

@@ -1,0 +1,1 @@
+"""A grid over narrow rows, in which one row of each cell stands for the others."""

@@ -1,0 +1,137 @@
+"""A grid over narrow rows, in which one row of each cell stands for the others.
+
+That row is the one that *reaches* farthest from the grid's middle, so tails and corners are kept,
+which a random sample would miss. The cells are all of one size and fitted to a sample. A row that
+lies far outside them is a cell of its own, so a wild value stretches nothing.
+
+Reach is the sum of the eighth powers of a row's place, so its largest coordinates decide. By plain
+distance, every cell would give the row in its outer corner, and those form a lattice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from duckfair.scan import Array
+from duckfair.scan.distance.space import Space
+from duckfair.scan.grid.outermost import outermost
+from duckfair.scan.runner import Runner
+
+SAMPLE_ROWS = 20_000  # Enough to tell the cells of a hundred million rows within a small factor.
+
+_MOST_CELLS_A_SIDE = 4096  # From the middle. With more, two rows of a cell might tie as farthest.
+_COARSEST, _CLOSE_ENOUGH = 2.0**-40, 1.01  # The range in which a density is sought, and how well.
+_SLANT = 1e-3  # The grid is this far askew and off centre, so that mirrored rows do not tie.
+_PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
+_FEWEST_CELLS, _ROWS_A_CELL = 200, 4  # Otherwise a random sample of the rows does as well.
+_MOST_CENTRED = 8  # Columns. With more, three cells a side may be too many, and one is no grid.
+_FEWEST_DRAWN, _CELLS_A_DRAW = 3000, 2  # The rows to which a compiled grid is fitted.
+_ROOM = 4  # Slots of a hash table for each cell that is expected.
+_COARSENINGS = 3  # Tries, each for a quarter of the cells, while a grid overflows that table.
+
+
+class Grid(NamedTuple):
+    """A row's place is `(row - middle) * densities`. Its cell is that plus `shift`, floored."""
+
+    middle: Array
+    densities: Array
+    """(width,) cells for each unit of a column."""
+    strides: Array
+    """(width,) a cell's number is its coordinates times these: a whole number in a double."""
+    limit: float
+    """A row whose place has this squared length, or more, is outside."""
+    shift: float
+    """0.5 puts the middle inside a cell, so that some outermost rows lie near it; 0, on a wall."""
+
+
+def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int) -> Grid:
+    """The finest grid in which `rows` rows like `sample` fill about `cells` cells.
+
+    Rows with different `labels` never share a cell. A unit of column j counts `scales[j]`.
+    """
+    strides, limit = numbering(sample.shape[1])
+    slants = _SLANT * np.sqrt(_PRIMES[: len(scales)])
+    middle, slanted = np.median(sample, axis=0), scales * (1 + slants)
+    places = np.ascontiguousarray(((sample - middle) * slanted).T)
+    # A power of two, so exact, after which a typical row's square neither vanishes nor overflows.
+    sizes = np.abs(places).max(axis=0)
+    exponent = np.frexp(np.median(sizes) or sizes.max())[1]
+    places = np.ldexp(places, -exponent)
+    lengths = np.einsum("ji,ji->i", places, places)
+    typical = np.sqrt(np.median(lengths)) or np.sqrt(lengths.max()) or 1.0
+    # Start where a typical row would just be outside, so that most are still in.
+    fine, times = np.sqrt(limit) / typical / 2, rows / len(sample)
+
+    def fits(density: float, shift: float) -> bool:
+        inside = lengths * density**2 < limit
+        steps = places * density
+        numbers = np.einsum("j,ji->i", strides, np.floor(np.add(steps, shift, steps), steps))
+        numbers = numbers[inside].astype(np.int64).view(np.uint64)
+        keys = np.sort(numbers * np.uint64(0x9E3779B97F4A7C15) + labels[inside])
+        counts = np.diff(np.flatnonzero(keys[1:] != keys[:-1]), prepend=-1, append=len(keys) - 1)
+        return len(counts) + _unseen(counts, times) + times * (len(sample) - len(keys)) <= cells
+
+    def finest(shift: float, low: float) -> tuple[float, float]:
+        high = fine
+        while high > low * _CLOSE_ENOUGH:
+            density = np.sqrt(low * high)
+            low, high = (density, high) if fits(density, shift) else (low, density)
+        return low, shift
+
+    density, shift = finest(0.5 if len(scales) <= _MOST_CENTRED else 0.0, fine * _COARSEST)
+    if not shift and fits(density, 0.5):  # As it does where the rows crowd round the middle.
+        density, shift = finest(0.5, density)
+    densities = np.ldexp(slanted * density, -exponent)
+    off_centre = np.divide(slants, densities, np.zeros(len(slants)), where=densities > 0)
+    return Grid(middle + off_centre, densities, strides, limit, shift)
+
+
+def _unseen(counts: Array, times: float) -> float:
+    """How many more cells `times` as many rows would fill, given the rows in each cell so far.
+
+    This is Chao's estimate, which is right for equal cells, raised by how unequal they are.
+    """
+    once, twice, thrice = (np.count_nonzero(counts == n) + 1 for n in (1, 2, 3))
+    unequal = max(1.0, 3 * once * thrice / (2 * twice * twice))
+    return float(min(once * once / (2 * twice) * unequal**2, once * (times - 1)))
+
+
+def numbering(width: int) -> tuple[Array, float]:
+    """`Grid.strides` and `limit`, which depend on the width alone."""
+    side = min(_MOST_CELLS_A_SIDE, (int(2 ** (52 / width)) - 1) // 2)
+    strides = np.array([float((2 * side + 1) ** j) for j in range(width)])
+    return strides, float(side * side)
+
+
+def cells_help(space: Space, cells: int) -> bool:
+    """Whether the points are narrow coordinates, and the cells neither too few nor too empty."""
+    return space.has_coordinates and _FEWEST_CELLS <= cells <= len(space) / _ROWS_A_CELL
+
+
+def outermost_rows(space: Space, strata: Array, cells: int, runner: Runner) -> Array:
+    """One row of each of about `cells` cells, or none unless `cells_help`. O(rows)."""
+    if not cells_help(space, cells):
+        return np.empty(0, np.int64)
+    wanted = np.clip(cells // _CELLS_A_DRAW, _FEWEST_DRAWN, SAMPLE_ROWS)
+    limit = np.uint64(min(1 - 2**-53, wanted / len(space)) * 2.0**64)
+    drawn = np.flatnonzero(space.ranks <= limit)
+    sample, labels = space.points_at(drawn), strata[drawn].astype(np.uint64)
+    slots, strata = 1 << (_ROOM * cells).bit_length(), strata.astype(np.int32, copy=False)
+    for coarsening in range(_COARSENINGS if len(drawn) else 0):
+        grid = fit_grid(sample, labels, np.ones(space.width), len(space), cells // 4**coarsening)
+        if (rows := _outermost(grid, space, strata, slots, runner)) is not None:
+            return rows
+    return drawn[:0]
+
+
+def _outermost(grid: Grid, space: Space, strata: Array, slots: int, runner: Runner) -> Array | None:
+    """None if the cells overflow a table of so many `slots`."""
+
+    def among(start: int, stop: int) -> Array | None:
+        return outermost(grid, space, strata, np.arange(start, stop), slots)
+
+    shares = runner.split(among, len(space), 1)
+    parts = [share for share in shares if share is not None]
+    if len(parts) < len(shares):
+        return None
+    return outermost(grid, space, strata, np.concatenate(parts), slots) if parts[1:] else parts[0]

@@ -1,0 +1,56 @@
+"""Patches of rows that lie together, and how isolated each row is within its patch."""
+
+import numpy as np
+
+from duckfair.scan import Array
+from duckfair.scan.distance.space import Space
+from duckfair.scan.near.finders import nth_lowest
+from duckfair.scan.near.index import Index
+from duckfair.scan.runner import Runner
+
+_PATCH_ROWS = 640  # More find a few more true neighbours, at a cost that grows with their number.
+_CUTTINGS = 2  # Neighbours that one cutting parts are seldom parted by the next.
+_AT_ONCE = 96  # Rows of a patch's matrix, so that they stay in the cache.
+
+
+def cut_patches(
+    space: Space, most: int, spill: int, random: np.random.Generator, runner: Runner
+) -> list[Array]:
+    """Halve the rows, by which of two random ones they are nearer, until parts have `most`.
+
+    Each half also gets the `spill` rows that are next past the cut. O(rows x log(rows / most)).
+    """
+
+    def halve(task: tuple[Array, Array]) -> list[Array]:
+        rows, poles = task
+        points, middle = space.points_at(poles), len(rows) // 2
+        one, other = (space.stored.paired(rows, points, np.full(len(rows), i)) for i in (0, 1))
+        rows = rows[np.argsort(one - other, kind="stable")]
+        return [rows[: middle + spill], rows[middle - spill :]]
+
+    parts = [np.arange(len(space))]
+    while max(map(len, parts)) > most:
+        tasks = [(rows, random.choice(rows, 2, replace=False)) for rows in parts]
+        parts = [half for halves in runner.map(halve, tasks) for half in halves]
+    return parts
+
+
+def isolation(space: Space, neighbour: int, seed: int, runner: Runner) -> Array:
+    """Each row's proxy against its `neighbour`-th nearest other row, or an overestimate of it.
+
+    Neighbours are sought within patches, so the time is about linear in the rows. Up to
+    `_PATCH_ROWS` rows are one patch. There must be more rows than `neighbour`.
+    """
+
+    def within(rows: Array) -> Array:
+        patch = Index(space[rows], runner, rough=True)
+        parts = (rows[start : start + _AT_ONCE] for start in range(0, len(rows), _AT_ONCE))
+        matrices = (patch.proxies(space.points_at(part)) for part in parts)
+        return np.concatenate([nth_lowest(matrix, neighbour) for matrix in matrices])
+
+    found, random = np.full(len(space), np.inf), np.random.default_rng(seed % 2**64)
+    for _ in range(_CUTTINGS if len(space) > _PATCH_ROWS else 1):
+        patches = cut_patches(space, _PATCH_ROWS, neighbour, random, runner)
+        for rows, proxies in zip(patches, runner.map(within, patches), strict=True):
+            found[rows] = np.minimum(found[rows], proxies)
+    return found

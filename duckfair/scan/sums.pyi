@@ -1,0 +1,5 @@
+from duckfair.scan import Array
+
+STEPS: int
+
+def sums_and_squares(values: Array) -> Array: ...

@@ -1,0 +1,8 @@
+"""k-center: centres that meet the quotas, and leave no row far from one.
+
+objective  its algorithms, their factors, and its measures
+auto       the steps of `'auto'` and `'exact'`, in order
+search     shrinks the radius, with the kernel `cover`
+weighing   a lower bound on the radius
+exact      the least radius
+"""

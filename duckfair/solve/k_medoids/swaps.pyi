@@ -1,0 +1,13 @@
+from typing import final
+
+from duckfair.scan import Array
+from duckfair.scan.runner import Runner
+from duckfair.solve.tools.tally import Tally
+
+@final
+class Swaps:
+    cost: float
+    def __init__(
+        self, matrix: Array, weights: Array, strata: Array, k: int, tally: Tally
+    ) -> None: ...
+    def descend(self, runner: Runner) -> Array: ...

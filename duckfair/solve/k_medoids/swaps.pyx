@@ -1,0 +1,173 @@
+"""Swapping medoids for candidates, on a matrix of distances from candidates to witnesses.
+
+One pass over a candidate's distances prices its swap with every medoid, and the first swap that
+gains is made, as in Schubert and Rousseeuw's FasterPAM. Where quotas forbid a swap, two medoids
+may still trade their groups, each moving to a row of the other's.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
+
+_SWEEPS = 6  # Later ones find next to nothing.
+cdef double LEAST_GAIN = 1e-7  # Of the cost. Less may be the rounding of singles.
+
+
+@cython.final
+cdef class Swaps:
+    """A descent from the first k of c candidates, whose `strata` must stay within the `tally`.
+
+    matrix         (c, w) singles: distances to the witnesses, which have `weights`
+    chosen         (k,) the candidate in each slot; `taken` says of each candidate if it is in one
+    first, second  (w,) a witness's distances to its two nearest medoids; `home` and `next_home`
+                   are their slots
+    losses         (k,) what a medoid's removal would cost
+    changes        (k,) what its swap with the candidate in hand would
+    offers         (k, k) the least change from moving one to another's stratum; `offered` is where
+    """
+
+    cdef readonly double cost
+    cdef Tally tally
+    cdef float far  # The second distance of a witness when there is one medoid.
+    cdef const float[:, ::1] matrix
+    cdef const double[::1] weights
+    cdef const int64_t[::1] strata
+    cdef int64_t[::1] chosen
+    cdef uint8_t[::1] taken
+    cdef float[::1] first, second
+    cdef int32_t[::1] home, next_home
+    cdef double[::1] losses, changes
+    cdef double[:, ::1] offers
+    cdef int64_t[:, ::1] offered
+
+    def __init__(self, matrix, weights, strata, Py_ssize_t k, Tally tally):
+        candidates, witnesses = matrix.shape
+        self.matrix, self.weights, self.strata, self.tally = matrix, weights, strata, tally
+        self.far = matrix.max(initial=0) if k == 1 else INFINITY
+        self.chosen, self.taken = np.arange(k), np.arange(candidates) < k
+        self.first, self.second = np.empty((2, witnesses), np.float32)
+        self.home, self.next_home = np.zeros((2, witnesses), np.int32)
+        self.losses, self.changes = np.empty((2, k))
+        self.offers, self.offered = np.empty((k, k)), np.empty((k, k), np.int64)
+        with nogil:
+            self._put(0, 0)
+
+    def descend(self, runner):
+        """Swap until that gains nothing, and return the chosen candidates."""
+        for _ in range(_SWEEPS):
+            runner.checkpoint()
+            before = self.cost
+            with nogil:
+                self._sweep()
+            if self.cost == before:
+                break
+        return np.array(self.chosen)
+
+    cdef void _sweep(self) noexcept nogil:
+        """Try every candidate once, and then the trades."""
+        cdef Py_ssize_t candidate, slot
+        self.offers[:, :] = INFINITY
+        for candidate in range(self.strata.shape[0]):
+            if not self.taken[candidate]:
+                self._price(candidate)
+                self._try(candidate)
+        for slot in range(self.chosen.shape[0]):
+            self._trade(slot)
+
+    cdef void _price(self, Py_ssize_t candidate) noexcept nogil:
+        cdef double gain = 0, new, farther
+        cdef Py_ssize_t slot, w
+        for slot in range(self.changes.shape[0]):
+            self.changes[slot] = self.losses[slot]
+        for w in range(self.matrix.shape[1]):
+            if self.matrix[candidate, w] < self.second[w]:
+                new = self.matrix[candidate, w]
+                farther = max(new, <double>self.first[w])
+                gain += self.weights[w] * (new - farther)
+                self.changes[self.home[w]] += self.weights[w] * (farther - self.second[w])
+        for slot in range(self.changes.shape[0]):
+            self.changes[slot] += gain
+
+    cdef void _try(self, Py_ssize_t candidate) noexcept nogil:
+        """Make the priced candidate's best allowed swap, if it gains, and note its offers."""
+        cdef Py_ssize_t coming = self.strata[candidate], peer = self._slot_of(coming), best = -1
+        cdef Py_ssize_t slot, leaving
+        cdef double least = -LEAST_GAIN * self.cost, change
+        for slot in range(self.chosen.shape[0]):
+            leaving, change = self.strata[self.chosen[slot]], self.changes[slot]
+            if change < least and self._allowed(leaving, coming):
+                best, least = slot, change
+            if peer >= 0 and leaving != coming and change < self.offers[slot, peer]:
+                self.offers[slot, peer], self.offered[slot, peer] = change, candidate
+        if best >= 0:
+            count_in(self.tally, self.strata[self.chosen[best]], -1)
+            count_in(self.tally, coming, 1)
+            self._put(best, candidate)
+
+    cdef bint _allowed(self, Py_ssize_t leaving, Py_ssize_t coming) noexcept nogil:
+        count_in(self.tally, leaving, -1)
+        cdef bint allowed = has_room(self.tally, coming)
+        count_in(self.tally, coming, 1)
+        allowed &= not groups_below(self.tally, leaving, 0)
+        count_in(self.tally, coming, -1)
+        count_in(self.tally, leaving, 1)
+        return allowed
+
+    cdef void _trade(self, Py_ssize_t slot) noexcept nogil:
+        """Trade strata with the slot whose offer is best. Offers may be stale, so it is checked."""
+        cdef Py_ssize_t own = self._slot_of(self.strata[self.chosen[slot]]), partner = -1
+        cdef Py_ssize_t one = -1, two = -1, other, theirs
+        cdef double least = 0, before = self.cost
+        for other in range(self.chosen.shape[0]):
+            theirs = self._slot_of(self.strata[self.chosen[other]])
+            if theirs != own and self.offers[slot, theirs] + self.offers[other, own] < least:
+                partner, least = other, self.offers[slot, theirs] + self.offers[other, own]
+                one, two = self.offered[slot, theirs], self.offered[other, own]
+        if partner < 0 or self.taken[one] or self.taken[two]:
+            return
+        cdef Py_ssize_t first = self.chosen[slot], second = self.chosen[partner]
+        if self.strata[one] != self.strata[second] or self.strata[two] != self.strata[first]:
+            return
+        self._put(slot, one)
+        self._put(partner, two)
+        if not self.cost < before * (1 - LEAST_GAIN):
+            self._put(slot, first)
+            self._put(partner, second)
+
+    cdef Py_ssize_t _slot_of(self, Py_ssize_t stratum) noexcept nogil:
+        """The first slot that holds a row of the stratum, or -1."""
+        cdef Py_ssize_t slot
+        for slot in range(self.chosen.shape[0]):
+            if self.strata[self.chosen[slot]] == stratum:
+                return slot
+        return -1
+
+    cdef void _put(self, Py_ssize_t slot, Py_ssize_t candidate) noexcept nogil:
+        """Put a candidate in a slot, and bring the witnesses and the cost up to date."""
+        cdef double cost = 0
+        cdef Py_ssize_t w, each
+        self.taken[self.chosen[slot]] = False
+        self.chosen[slot], self.taken[candidate] = candidate, True
+        self.losses[:] = 0
+        for w in range(self.matrix.shape[1]):
+            if self.home[w] == slot or self.next_home[w] == slot:
+                self.first[w] = self.second[w] = self.far
+                for each in range(self.chosen.shape[0]):
+                    self._meet(w, each)
+            else:
+                self._meet(w, slot)
+            cost += self.weights[w] * self.first[w]
+            self.losses[self.home[w]] += self.weights[w] * (self.second[w] - self.first[w])
+        self.cost = cost
+
+    cdef inline void _meet(self, Py_ssize_t w, Py_ssize_t slot) noexcept nogil:
+        cdef float new = self.matrix[self.chosen[slot], w]
+        if new < self.first[w]:
+            self.second[w], self.next_home[w] = self.first[w], self.home[w]
+            self.first[w], self.home[w] = new, slot
+        elif new < self.second[w]:
+            self.second[w], self.next_home[w] = new, slot

@@ -1,0 +1,9 @@
+"""Max-Min: rows that meet the quotas, and whose least distance is as large as possible.
+
+objective   its algorithms, their factors, and its measures
+auto        the steps of `'auto'` and `'exact'`, in order
+rounds      the local search among narrow rows, over changing candidates
+wide        the local search among wide rows, where every distance is dear
+climb       the kernel under both: a rising level, an ejection `chain`, and its `neighbours`
+proofs      upper bounds, and the search for the optimum
+"""

@@ -1,0 +1,8 @@
+"""What is proven about the Max-Min optimum: bounds on it, and the exact search for it.
+
+bounds    from farthest-first walks, and from the room that there is
+covering  a bound from a few `cliques` of small diameter
+exact     the levels that are asked about, down to the optimum
+refining  whether any sample is above a level
+clusters  rows as balls, on which `covering` and `refining` work
+"""

@@ -1,0 +1,141 @@
+"""What an objective says of itself: its algorithms, its needs and its measures."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from duckfair.errors import ArgumentError, counted
+from duckfair.request.options import Options
+from duckfair.request.shares import Share
+from duckfair.scan import Array
+from duckfair.scan.distance.space import Space
+from duckfair.scan.runner import Runner
+from duckfair.solve.blocks import Reduced, Table, keep_candidates
+from duckfair.solve.problem import NO_ROWS, Problem, Solution
+
+Factor = Callable[[Problem, Options], float]
+"""How many times better than the result the optimum can be, in true distances.
+
+docs/algorithms.md gives the factors in memory, and docs/scaling.md derives those on blocks.
+"""
+Pass = Callable[[Callable[[Iterable[Space], Runner], Any]], list[Any]]
+"""Applies a function to all the table's points, in one or more parts, and gives its results."""
+
+_ROUNDING = 1e-13  # Two kernels may sum one pair's columns in different orders.
+_WRONG = 1e-6  # More than rounding explains, even through an arcsine near the antipodes.
+
+
+def always(factor: float) -> Factor:
+    return lambda _problem, _options: factor
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    name: str
+    """The value of the option `algorithm`. Of entries that share it, the first to apply runs."""
+    run: Callable[[Problem, Options], Solution]
+    title: str = ""
+    """The paper's name, if it is one of the paper's."""
+    in_memory: Factor = always(np.inf)  # noqa: RUF009
+    on_blocks: Factor = always(np.inf)  # noqa: RUF009
+    """Infinite where none is proven."""
+    applies: Callable[[Problem], bool] = lambda _: True
+    needs: str = ""
+    """`applies` in the user's words."""
+
+    def factor(self, problem: Problem, options: Options) -> float:
+        return (self.in_memory if problem.whole else self.on_blocks)(problem, options)
+
+    def solve(self, problem: Problem, options: Options, why: str = "") -> Solution:
+        """Run it, and give its solution the proven factor."""
+        if self.title:
+            problem.runner.announce(f"running {self.title}")
+        solution = self.run(problem, options)
+        if self.title:
+            groups = counted(problem.quotas.groups, "group")
+            problem.note("published algorithm", f"{self.title} {why or f'was asked for {groups}'}")
+        return (
+            solution if solution.factor else replace(solution, factor=self.factor(problem, options))
+        )
+
+
+class Result(NamedTuple):
+    """All that an objective may need to measure its sample."""
+
+    problem: Problem
+    solution: Solution
+    options: Options
+    sample: Space
+    """The kept and the chosen rows, in the order that users get them."""
+    scores: Array | None
+    kept_score: float
+    """The sample's scores, and the kept rows' part of their total."""
+    diversity: float
+    """Infinite if there is no pair."""
+    shares: Sequence[Share]
+    picked: Sequence[int]
+    repeated: Sequence[int]
+    """Each group's quota, its rows in the sample, and those of them that copy an earlier point."""
+    table: Pass
+
+
+class Measures(NamedTuple):
+    fields: dict[str, Any]
+    """Of the report, in the user's units."""
+    warnings: Sequence[str] = ()
+    sizes: Array | None = None
+    """How many rows each of the sample's stands for. It then goes largest first."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    algorithms: tuple[Algorithm, ...]
+    measure: Callable[[Result], Measures]
+    fields: tuple[str, ...] = ()
+    """The columns that the report has for this objective alone."""
+    covering: bool = False
+    """Whether rows that cannot be picked still count."""
+    weighted: bool = False
+    """Whether it sums over all rows, so that none may be dropped unless it is counted."""
+    reorders: bool = True
+    """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
+    reduce: Callable[[Problem, Table], Reduced] = keep_candidates
+    """Beyond memory: the rows that are to stand for one block."""
+
+    def solve(self, problem: Problem, options: Options) -> Solution:
+        """Run the algorithm that the options name."""
+        quotas = problem.quotas
+        if not quotas.most:
+            return Solution(NO_ROWS, candidates=0, bound=np.inf, factor=1)
+        if quotas.k is None and problem.least_rows == 1 and not len(problem.kept):
+            rows = problem.tiles.rows(int(problem.quotas_served.argmax()))
+            row = rows[[problem.space.ranks[rows].argmin()]]
+            return Solution(row, candidates=1, bound=np.inf, factor=1)  # It has no pair.
+        return self.find(problem, options).solve(problem, options)
+
+    def find(self, problem: Problem, options: Options) -> Algorithm:
+        """The entry that the options name, or an error that says what it needs."""
+        named = [each for each in self.algorithms if each.name == options.algorithm]
+        for algorithm in named:
+            if algorithm.applies(problem):
+                return algorithm
+        needs = named[-1 if problem.quotas.overlap else 0].needs
+        raise ArgumentError(
+            f"algorithm: {options.algorithm!r} needs {needs}, and {problem.quotas.groups:,} groups "
+            "have a quota here. Use algorithm 'auto' or 'fair_flow'."
+        )
+
+
+def meets_bound(lower: float, upper: float) -> bool:
+    """Whether a result and its bound, in the order that they must be in, are the same."""
+    if lower > upper * (1 + _WRONG):
+        raise AssertionError(f"a proven bound is wrong: {lower!r} is above {upper!r}")
+    return bool(lower >= upper * (1 - _ROUNDING))
+
+
+def finite(distance: float) -> float | None:
+    """A distance for the report, in which there is none where there is no pair."""
+    return float(distance) if math.isfinite(distance) else None

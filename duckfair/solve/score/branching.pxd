@@ -1,0 +1,14 @@
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef class ScoreTree:
+    cdef Py_ssize_t items, words, groups, places, depth
+    cdef bint disjoint, improved
+    cdef double to_beat, slack
+    cdef int64_t work
+    cdef uint64_t[:, ::1] conflicts, members, free
+    cdef uint64_t[::1] rest, room
+    cdef double[::1] scores, totals
+    cdef int64_t[::1] owed, allowed, path, best
+
+    cdef bint explore(self, int64_t until) noexcept nogil

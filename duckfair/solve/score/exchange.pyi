@@ -1,0 +1,17 @@
+from typing import final
+
+from duckfair.scan import Array
+from duckfair.scan.near.index import Graph
+from duckfair.scan.runner import Runner
+from duckfair.solve.problem import Quotas
+
+@final
+class Exchange:
+    def __init__(
+        self, scores: Array, graph: Graph, strata: Array, quotas: Quotas, provable: bool, seed: int
+    ) -> None: ...
+    @property
+    def rows(self) -> Array: ...
+    def begin(self, start: Array) -> None: ...
+    def improve(self, work: float, runner: Runner) -> None: ...
+    def prove(self, work: float, runner: Runner) -> bool: ...

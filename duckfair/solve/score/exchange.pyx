@@ -1,0 +1,259 @@
+"""The kernel of the search for the highest total: free a few picks, and fill their places best.
+
+A round frees the picks that stand in the way of some better row, and the lowest-scoring one. Branch
+and bound then chooses among the rows that the other picks allow. With every pick free and every
+row in the running, that is a proof.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from duckfair.scan.kernel cimport bit, draw
+from duckfair.solve.score.branching cimport ScoreTree
+from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
+
+
+cdef enum:
+    FEWEST_FREED = 3  # Picks a round, drawn from here
+    MOST_FREED = 10  # to here. More are seldom solved within its work.
+    ROUND_ITEMS = 192  # Rows in the running for their places: three words of bits.
+    ROUND_WORK = 40_000
+    TRIES = 4  # Draws for each pick that is to be freed, since some find none that is new.
+
+cdef double ROUNDING = 1e-13  # Of the scores' range, for each pick. A smaller gain may be rounding.
+cdef double SLICE = 1e8  # Work between two checkpoints.
+
+
+@cython.final
+cdef class Exchange:
+    """A search among n candidates, which are best first. `graph` lists those too close to each.
+
+    Only if `provable` is there room for a proof, which takes n² bits.
+
+    scores     (n,) falling, from 0
+    picks      (k,), of which `held` are held. The `freed` ones follow those
+    blocked    (n,) how many held picks each row conflicts with
+    items      (n,) the row that each item of the tree stands for; `item_of` is the reverse, or -1
+    group_of   (groups,) each group's number in the tree, or -1
+    allowance  (strata,) how many more of its rows may become items
+    """
+
+    cdef ScoreTree tree
+    cdef Tally tally
+    cdef Py_ssize_t k, held, freed
+    cdef uint64_t draws
+    cdef const double[::1] scores
+    cdef const int64_t[::1] starts, strata
+    cdef const int32_t[::1] conflicts
+    cdef int64_t[::1] picks, items, group_of, allowance
+    cdef int32_t[::1] blocked, item_of
+
+    def __init__(self, scores, graph, strata, quotas, bint provable, uint64_t seed):
+        cdef Py_ssize_t count = len(scores)
+        self.scores, self.strata, self.k, self.draws = scores, strata, quotas.most, seed
+        self.starts, self.conflicts = graph.starts, graph.rows
+        self.tally = Tally(quotas.groups_of, quotas.low, quotas.high)
+        items = count if provable else ROUND_ITEMS + MOST_FREED
+        places = self.k if provable else MOST_FREED
+        self.tree = ScoreTree(items, quotas.groups, places, not quotas.overlap)
+        self.tree.slack = -self.scores[count - 1] * self.k * ROUNDING if count else 0
+        self.picks, self.items = np.empty(self.k, np.int64), np.empty(count, np.int64)
+        self.blocked, self.item_of = np.zeros(count, np.int32), np.empty(count, np.int32)
+        self.group_of = np.empty(quotas.groups, np.int64)
+        self.allowance = np.empty(quotas.strata, np.int64)
+        self.item_of[:] = -1
+        self.group_of[:] = -1
+
+    @property
+    def rows(self):
+        """The best sample so far, or no rows."""
+        return self.picks.base[: self.k if self.held == self.k else 0]
+
+    def begin(self, const int64_t[::1] start):
+        """Hold the rows that best-first gives, or the valid sample `start` if that is better."""
+        cdef Py_ssize_t owed = 0, row, needed, i
+        cdef double gain = 0
+        for i in range(self.tally.low.shape[0]):
+            owed += self.tally.low[i]
+        for row in range(self.scores.shape[0]):
+            if self.held < self.k and self._may_hold(row):
+                needed = groups_below(self.tally, self.strata[row], 0)
+                if needed or self.held + owed < self.k:
+                    self._hold(row)
+                    owed, gain = owed - needed, gain + self.scores[row]
+        for i in range(start.shape[0]):
+            gain -= self.scores[start[i]]
+        if owed or self.held < self.k or (start.shape[0] and gain < 0):
+            self._free_all()
+            self.freed = 0
+            for i in range(start.shape[0]):
+                self._hold(start[i])
+
+    def improve(self, double work, runner):
+        """Run rounds on a whole sample, until `work` is spent or time is up."""
+        cdef double end = self.tree.work + work
+        cdef int64_t until
+        while self.held == self.k and self.tree.work < end and runner.seconds_left > 0:
+            runner.checkpoint()
+            until = <int64_t>min(end + 1, self.tree.work + SLICE)
+            with nogil:
+                while self.tree.work < until:
+                    self._free_some()
+                    self._pose(ROUND_ITEMS)
+                    self.tree.explore(self.tree.work + ROUND_WORK)
+                    self._refill()
+
+    def prove(self, double work, runner):
+        """Search all samples, for about `work`. Return whether none is better than `rows`."""
+        cdef bint done = False
+        cdef int64_t until
+        self._free_all()
+        self._pose(self.scores.shape[0])
+        while not done and work > 0 and runner.seconds_left > 0:
+            runner.checkpoint()
+            until = self.tree.work + <int64_t>min(work, SLICE)
+            with nogil:
+                done = self.tree.explore(until)
+            work -= SLICE
+        self._refill()
+        return done
+
+    cdef void _free_some(self) noexcept nogil:
+        """Free the worst pick, and those in the way of a random row and of rows near those."""
+        cdef Py_ssize_t worst = 0, place, row, source
+        for place in range(self.k):
+            if self.picks[place] > self.picks[worst]:
+                worst = place
+        if draw(&self.draws, 2):
+            row = draw(&self.draws, self.picks[worst] + 1)
+        else:
+            row = self.picks[draw(&self.draws, self.k)]
+        self._free(worst)
+        cdef Py_ssize_t wanted = FEWEST_FREED + draw(&self.draws, MOST_FREED - FEWEST_FREED + 1)
+        wanted = min(wanted, self.k)
+        for _ in range(TRIES * wanted):
+            if self.freed >= wanted:
+                break
+            self._free_for(row, wanted)
+            source = self.picks[self.held + draw(&self.draws, self.freed)]
+            place = draw(&self.draws, self.starts[source + 1] - self.starts[source])
+            row = self.conflicts[self.starts[source] + place]
+
+    cdef void _free_for(self, Py_ssize_t row, Py_ssize_t most) noexcept nogil:
+        """Free the picks that block a row, and one of its stratum, until `most` are free."""
+        cdef Py_ssize_t stratum = self.strata[row], last = draw(&self.draws, self.held), place, i
+        cdef bint alike
+        for i in range(self.starts[row], self.starts[row + 1]):
+            self.item_of[self.conflicts[i]] = 0
+        for place in reversed(range(self.held)):
+            alike = place <= last and self.strata[self.picks[place]] == stratum
+            if (alike or self.item_of[self.picks[place]] == 0) and self.freed < most:
+                self._free(place)
+                if alike:
+                    stratum = -1
+        for i in range(self.starts[row], self.starts[row + 1]):
+            self.item_of[self.conflicts[i]] = -1
+        self.tree.work += 2 * (self.starts[row + 1] - self.starts[row] + self.k)
+
+    cdef void _pose(self, Py_ssize_t most) noexcept nogil:
+        """Have the tree fill the open places, from the freed picks and `most` other rows."""
+        cdef Py_ssize_t groups = self.group_of.shape[0], item, group
+        self._choose_items(most)
+        self.tree.words, self.tree.places = self.tree.items // 64 + 1, self.k - self.held
+        self.tree.depth, self.tree.groups, self.tree.improved = 0, 0, False
+        self.tree.to_beat = self.tree.slack if self.freed else -INFINITY
+        for item in range(self.held, self.held + self.freed):
+            self.tree.to_beat += self.scores[self.picks[item]]
+        self._clear(&self.tree.free[0, 0])
+        for item in range(self.tree.items):
+            self._add_item(item, self.items[item])
+        for group in range(groups):
+            if self.group_of[group] < 0 and self.tally.counts[group] < self.tally.low[group]:
+                self.tree.to_beat = INFINITY  # The group has no row at all, so nothing will do.
+            self.group_of[group] = -1
+        for item in range(self.tree.items):
+            self.item_of[self.items[item]] = -1
+        self.tree.work += 2 * (self.scores.shape[0] + groups) + self.allowance.shape[0] + 1
+
+    cdef void _choose_items(self, Py_ssize_t most) noexcept nogil:
+        """The best rows that the held picks allow. A stratum gets more for each freed pick."""
+        cdef Py_ssize_t count = self.scores.shape[0], others = 0, items = 0, place, row
+        cdef int64_t share = most // (self.freed + 1) + 1 if count > most else count
+        self.allowance[:] = share
+        for place in range(self.held, self.held + self.freed):
+            self.item_of[self.picks[place]] = 0
+            self.allowance[self.strata[self.picks[place]]] += share
+        for row in range(count):
+            if not self._may_hold(row):
+                continue
+            if self.item_of[row] < 0:
+                if others >= most or not self.allowance[self.strata[row]]:
+                    continue
+                self.allowance[self.strata[row]] -= 1
+                others += 1
+            self.items[items], self.item_of[row] = row, items
+            items += 1
+        self.tree.items = items
+
+    cdef void _add_item(self, Py_ssize_t item, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t stratum = self.strata[row], other, group, i
+        self.tree.scores[item] = self.scores[row]
+        self.tree.free[0, item >> 6] |= bit(item)
+        self._clear(&self.tree.conflicts[item, 0])
+        for i in range(self.starts[row], self.starts[row + 1]):
+            other = self.item_of[self.conflicts[i]]
+            if other >= 0:
+                self.tree.conflicts[item, other >> 6] |= bit(other)
+        self.tree.work += 20 + self.starts[row + 1] - self.starts[row]
+        for i in range(self.tally.starts[stratum], self.tally.starts[stratum + 1]):
+            group = self.tally.groups[i]
+            if self.group_of[group] < 0:
+                self.group_of[group] = other = self.tree.groups
+                self.tree.owed[other] = self.tally.low[group] - self.tally.counts[group]
+                self.tree.allowed[other] = self.tally.high[group] - self.tally.counts[group]
+                self._clear(&self.tree.members[other, 0])
+                self.tree.groups += 1
+            self.tree.members[self.group_of[group], item >> 6] |= bit(item)
+
+    cdef inline void _clear(self, uint64_t* items) noexcept nogil:
+        cdef Py_ssize_t word
+        for word in range(self.tree.words):
+            items[word] = 0
+
+    cdef void _refill(self) noexcept nogil:
+        """Hold what the tree found, or else the freed picks again."""
+        cdef Py_ssize_t place
+        if self.tree.improved:
+            for place in range(self.tree.places):
+                self._hold(self.items[self.tree.best[place]])
+        else:
+            for _ in range(self.freed):
+                self._hold(self.picks[self.held])
+        self.freed = 0
+
+    cdef inline bint _may_hold(self, Py_ssize_t row) noexcept nogil:
+        return not self.blocked[row] and has_room(self.tally, self.strata[row])
+
+    cdef void _hold(self, Py_ssize_t row) noexcept nogil:
+        self.picks[self.held] = row
+        self._count(row, 1)
+
+    cdef void _free(self, Py_ssize_t place) noexcept nogil:
+        cdef Py_ssize_t last = self.held - 1
+        self.picks[place], self.picks[last] = self.picks[last], self.picks[place]
+        self.freed += 1
+        self._count(self.picks[last], -1)
+
+    cdef void _free_all(self) noexcept nogil:
+        while self.held:
+            self._free(self.held - 1)
+
+    cdef inline void _count(self, Py_ssize_t row, int sign) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.starts[row], self.starts[row + 1]):
+            self.blocked[self.conflicts[i]] += sign
+        count_in(self.tally, self.strata[row], sign)
+        self.held += sign

@@ -1,0 +1,38 @@
+"""The algorithms for the highest total score, and its part of the report."""
+
+import math
+
+from duckfair.scan.ragged import merged
+from duckfair.solve.blocks import Reduced, Table, keep_candidates
+from duckfair.solve.max_min.objective import bound_fields
+from duckfair.solve.objective import Algorithm, Measures, Objective, Result
+from duckfair.solve.problem import Problem, Scored
+from duckfair.solve.score.candidates import of_block
+from duckfair.solve.score.search import best_rows
+
+
+def _keep_best_too(block: Problem, table: Table) -> Reduced:
+    rows, radius, _ = keep_candidates(block, table)
+    best = [of_block(block, radius, table.options.min_distance)] if block.quotas.most else []
+    return Reduced(merged([rows, *best]), radius)
+
+
+def _measure(result: Result) -> Measures:
+    assert result.scores is not None
+    # There is none where the kept rows leave no place.
+    scored = result.solution.scored or Scored(result.options.min_distance or 0, 0, proven=True)
+    total = math.fsum(result.scores.tolist())
+    fields = {
+        "upper_bound": bound_fields(result)["upper_bound"],
+        "total_score": total,
+        "top_score": max(total, scored.top_score + result.kept_score),
+        "min_distance": float(scored.min_distance),
+        "optimal": scored.proven,
+        "guarantee": 1.0 if scored.proven else None,
+    }
+    return Measures(fields)
+
+
+_ALGORITHMS = Algorithm("auto", best_rows), Algorithm("exact", best_rows)
+
+SCORE = Objective(_ALGORITHMS, _measure, reduce=_keep_best_too)

@@ -1,0 +1,23 @@
+"""Thinning's algorithm, and its part of the report."""
+
+from typing import Any
+
+from duckfair.errors import QuotaError, listing
+from duckfair.request.quotas import describe
+from duckfair.solve.objective import Algorithm, Measures, Objective, Result
+from duckfair.solve.thinning.search import thin_problem
+
+
+def _measure(result: Result) -> Measures:
+    options, counts = result.options, zip(result.shares, result.picked, strict=True)
+    short = [f"{n:,} of {describe(share.key)}, not {share}" for share, n in counts if n < share.low]
+    found = f"thinning to {options.min_distance:g} leaves {listing(short)}"
+    if short and not options.bends:
+        raise QuotaError(f"min_distance: {found}. Lower it, or set shortfall to 'shrink'.")
+    fields: dict[str, Any] = {"optimal": False, "guarantee": None}
+    if result.scores is not None:
+        fields |= {"total_score": float(result.scores.sum()), "min_distance": options.min_distance}
+    return Measures(fields, [f"shortfall: {found}."] if short else [])
+
+
+THINNING = Objective((Algorithm("auto", thin_problem),), _measure, covering=True, reorders=False)

@@ -1,0 +1,54 @@
+"""Conflict graphs: which items may not both be in a sample. Sets of items are held as bits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from duckfair.scan import Array
+from duckfair.scan.ragged import Ragged
+from duckfair.scan.runner import Runner
+from duckfair.solve.problem import Quotas
+from duckfair.solve.tools.bits import bitsets, grow_cliques, undominated
+from duckfair.solve.tools.branching import Branching
+
+_WORTH_A_PASS = 0.98  # Dominated items are sought again only if the last pass left fewer than this.
+_CLIQUES_AT_A_TIME = 2048
+
+
+@dataclass(frozen=True)
+class Conflicts:
+    items: Array
+    """The caller's numbers for the items that are left, the least constrained first."""
+    strata: Array
+    graph: Array
+
+    @staticmethod
+    def among(matrix: Array, allowed: Array, strata: Array, runner: Runner) -> "Conflicts":
+        """Keep the allowed items that a sample might need. `matrix` has a true diagonal."""
+        items = np.flatnonzero(allowed)
+        while True:
+            runner.checkpoint()
+            own = matrix[items][:, items]
+            needed = undominated(bitsets(own), strata[items].astype(np.int64))
+            if needed.sum() >= _WORTH_A_PASS * len(items):
+                break
+            items = items[needed]
+        order = np.argsort(own.sum(axis=1), kind="stable")
+        return Conflicts(items[order], strata[items[order]], bitsets(own[order][:, order]))
+
+    def cliques(self) -> Iterator[Ragged]:
+        """Cover every conflict with maximal cliques, a few thousand at a time."""
+        uncovered = self.graph ^ bitsets(np.eye(len(self.items), dtype=bool))
+        while uncovered.any():
+            cliques = grow_cliques(self.graph, uncovered, _CLIQUES_AT_A_TIME)
+            members = np.unpackbits(cliques.view(np.uint8), axis=1, bitorder="little")
+            owners, items = np.nonzero(members)
+            yield Ragged.from_pairs(owners, items, len(cliques))
+
+    def branch(
+        self, quotas: Quotas, runner: Runner, work: float = np.inf, timed: bool = True
+    ) -> Array | None:
+        """`Branching.find` among these items, in the caller's numbers."""
+        found = Branching(self.graph, self.strata, quotas).find(runner, work, timed)
+        return None if found is None else self.items[found]
