@@ -114,7 +114,7 @@ def on_a_line(rows, counts, overlap=False):
 
 def random_points(random, count, metric):
     """Half of the sets lie on a small grid, and so have ties and duplicates."""
-    if metric == "jaccard":
+    if metric in ("jaccard", "bits"):
         return random.integers(0, 2, (count, 5))
     width = 2 if metric == "haversine" else random.choice([1, 2, 3, 14]) + (metric == "cosine")
     if metric == "hamming" or random.random() < 0.5:

@@ -18,7 +18,7 @@ def distances(points, metric="euclidean"):
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
     if metric == "gower":
         return gower(points.T.tolist())
-    if metric == "hamming":
+    if metric in ("hamming", "bits"):  # Under "bits", each column is one bit.
         return cdist(points, points, "hamming") * points.shape[1]
     return cdist(points, points, {"manhattan": "cityblock"}.get(metric, metric))
 

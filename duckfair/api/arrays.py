@@ -116,7 +116,8 @@ def _numbers(
     given: Mapping[str, Any], metric: str
 ) -> tuple[list[Column], Encoder | None, list[str]]:
     """The distance columns; and for a matrix of distances, its encoder and any warning."""
-    points, weighted = as_points(given["points"], metric), given["weights"] is not None
+    weighted = given["weights"] is not None
+    points = as_points(given["points"], metric, weighted)
     if metric != "precomputed":
         apart = weighted or metric == "gower"
         return arrays.named(points, math.inf if apart else _MOST_NAMED), None, []
@@ -142,7 +143,7 @@ def farthest_first(
     metric = _METRIC("metric", metric)
     with errors_worded("python"):
         given = as_points(points, metric)
-    given = given if metric in ("gower", "jaccard") else arrays.flattened(given, metric)
+    given = given if metric in ("gower", "jaccard", "bits") else arrays.flattened(given, metric)
     count = len(given[0] if isinstance(given, list) else given)
     k, start = values.count("k", k), values.count("start", start)
     if k > count:

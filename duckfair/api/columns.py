@@ -217,6 +217,8 @@ def for_use(column: Any, use: Use, fallback: Fallback = as_texts) -> pa.ChunkedA
     """Any library's column, in a type that DuckDB reads and that suits its use."""
     if use is Use.COMPARED:
         return _compared(column, fallback)
+    if use is Use.PACKED:
+        return _packed(column)
     return _measured(column) if use is Use.MEASURED else _mixed(column)
 
 
@@ -228,6 +230,24 @@ def _measured(column: Any) -> pa.ChunkedArray:
         ticks = array.cast(pa.int64()).cast(pa.float64(), safe=False)
         return pc.divide(ticks, TICKS_A_DAY[kind.unit])
     return _retyped(array, _measurable)
+
+
+def _packed(column: Any) -> pa.ChunkedArray:
+    """Whole numbers of more digits than DuckDB has become bytes."""
+    array = _narrowed(_decoded(as_arrow(column, _as_bytes)))
+    if arrow_types.is_wide_decimal(array.type) and not array.type.scale:
+        return pa.chunked_array([_as_bytes(array.to_pylist())])
+    return for_duckdb(_measured(array))
+
+
+def _as_bytes(values: list[Any]) -> pa.Array:
+    """Whole numbers in as many times 128 bits as they need. A mixture is refused later, as text."""
+    if not all(isinstance(each, int | Decimal | None) for each in values):
+        # Without its quotes, text would make the numbers beside it pass for hex.
+        return as_texts([None if each is None else repr(each) for each in values])
+    whole = [int(each) for each in values if each is not None]
+    size = 16 * -(-max(x.bit_length() for x in whole) // 128)
+    return pa.array([None if x is None else (int(x) % 256**size).to_bytes(size) for x in values])
 
 
 def _mixed(column: Any) -> pa.ChunkedArray:

@@ -5,7 +5,7 @@ An array of numbers is used as it is. Anything else is converted column by colum
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +17,7 @@ from duckfair.api import columns
 from duckfair.api.excerpts import Spellings
 from duckfair.api.frames import Frame, as_frame
 from duckfair.engine.columns.arrow import parse_vectors, read_column
+from duckfair.engine.columns.bits import no_bits, read_bits
 from duckfair.errors import DataError, LimitError
 from duckfair.files import arrow_types
 from duckfair.pipeline.read import arrays
@@ -29,14 +30,18 @@ _EXACT_IN_A_DOUBLE = 2**53
 _MOST_MADE_DENSE = 100_000_000  # Numbers. With the points made of them, some 2 GB.
 
 
-def as_points(points: Any, metric: str) -> arrays.Points:
+def as_points(points: Any, metric: str, weighted: bool = False) -> arrays.Points:
     """A matrix if one type holds every value, and otherwise each column on its own."""
     points = _dense(points, metric) if columns.is_sparse(points) else points
     frame = as_frame(points)
     if frame is not None and metric == "haversine" and is_longitude_first(frame.labels):
         given = [_column(column, metric) for column in frame.columns()]
         return arrays.joined([c.reversed() for c in given[::-1] if isinstance(c, Numbers)])
+    if metric == "bits" and isinstance(points, list | tuple):
+        points = np.array(points, object) if _has_bytes(points) else points
     parts = _matrix_or_columns(points, frame)
+    if metric == "bits" and not isinstance(parts, list):
+        parts = _bit_columns(parts, weighted)
     if not isinstance(parts, list) and parts.dtype.kind in "US" and parts.ndim in (1, 2):
         if metric == "gower":
             parts = list(parts.reshape(len(parts), -1).astype(object).T)
@@ -86,6 +91,27 @@ def with_matching_keys(request: Request, groups: Mapping[str, Any]) -> Request:
         return key if len(spellings) != 1 else np.nan if spellings.pop() else None
 
     return request.with_keys(spelled)
+
+
+def _bit_columns(matrix: Array, weighted: bool) -> list[Any]:
+    """A matrix of numbers is one column of lists, unless each of its columns has a weight."""
+    if matrix.dtype.kind == "S":  # As a value, it would lose the zeros at its end.
+        return [_as_lists(part[:, None].copy().view(np.uint8)) for part in np.atleast_2d(matrix.T)]
+    if matrix.ndim not in (1, 2) or 0 in matrix.shape[1:]:
+        raise arrays.not_numbers(ValueError(f"the shape is {matrix.shape}"))
+    if matrix.ndim == 1 or weighted or matrix.dtype.kind == "U":
+        return [matrix] if matrix.ndim == 1 else list(matrix.T)
+    return [_as_lists(matrix)]
+
+
+def _has_bytes(rows: Sequence[Any]) -> bool:
+    """NumPy would pad them to one length."""
+    return any(isinstance(each, bytes) for each in rows)
+
+
+def _as_lists(matrix: Array) -> pa.Array:
+    flat = columns.in_one_piece(columns.as_arrow(matrix.ravel(), columns.as_texts))
+    return pa.FixedSizeListArray.from_arrays(flat, matrix.shape[1])
 
 
 def _dense(sparse: Any, metric: str) -> Array:
@@ -146,11 +172,15 @@ def _as_array(points: Any) -> Array:
 
 
 def _column(column: Any, metric: str) -> Column:
-    use = Use.MIXED if Use.in_distance(metric) is Use.MIXED else Use.MEASURED
+    use = Use.MEASURED if metric == "hamming" else Use.in_distance(metric)
     array = columns.in_one_piece(columns.for_use(column, use))
-    type = _sql_type(array.type)
+    type = "BLOB" if metric == "bits" and not len(array) else _sql_type(array.type)
     if metric == "hamming" and kind_of(type) is not VECTOR:
         return _codes(column)
+    if (bits := read_bits("points", type, array, metric)) is not None:
+        return bits
+    if metric == "bits":
+        raise no_bits(f"points: they hold values of the type {array.type}.")
     try:
         if not kind_of(type).suits(metric):
             array = _parsed(array)
@@ -174,8 +204,15 @@ def _sql_type(kind: pa.DataType) -> str:
         return "VARCHAR"
     if pa.types.is_temporal(kind):
         return "INTERVAL" if pa.types.is_interval(kind) else "TIMESTAMP"
-    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
-    return "DOUBLE" if pa.types.is_null(kind) or any(test(kind) for test in tests) else "BLOB"
+    if pa.types.is_boolean(kind):
+        return "BOOLEAN"
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return "DOUBLE" if getattr(kind, "scale", 1) else "HUGEINT"
+    if pa.types.is_integer(kind) or pa.types.is_null(kind):
+        return "BIGINT"
+    if isinstance(kind, pa.OpaqueType):  # DuckDB's own, such as BIT.
+        return str(kind.type_name).upper()
+    return "BLOB" if "binary" in str(kind) and not kind.num_fields else "STRUCT"
 
 
 def _parsed(texts: pa.Array) -> pa.Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from duckfair.errors import DataError, LimitError, advice, listing
 from duckfair.pipeline.read.batch import Batch
+from duckfair.pipeline.read.bits import Bits, Length, unequal_bits
 from duckfair.pipeline.read.columns import Column, Terms
 from duckfair.plan import routes
 from duckfair.request.allocation import Headcount
@@ -81,7 +82,7 @@ class Vocabulary:
 class Range:
     """The lowest and highest value of each element of a distance column, as `Numbers` has them.
 
-    A column of labels has one element, from 0 to 0, and a column of sets has none.
+    A column of labels has one element, from 0 to 0, and a column of sets or of bits has none.
     """
 
     name: str
@@ -95,6 +96,8 @@ class Range:
     vocabulary: Vocabulary | None = None
     blank: bool = False
     """Whether every value is missing, so that neither the ends nor their number are known."""
+    length: Length | None = None
+    """For a column of bits."""
 
     @staticmethod
     def of(column: Column) -> "Range":
@@ -104,6 +107,10 @@ class Range:
             return Range(column.name, ends, ends, 1, False, False, 4, Vocabulary.of(column))
         if not len(column):
             return Range(column.name, np.zeros(1), np.zeros(1), 1, False, False, blank=True)
+        if isinstance(column, Bits):
+            return Range(
+                column.name, np.zeros(0), np.zeros(0), 1, False, False, length=column.length
+            )
         about = column.divisor, column.temporal, column.single, column.values.itemsize
         low, high = column.extremes()
         return Range(column.name, low, high, *about)
@@ -111,6 +118,8 @@ class Range:
     @property
     def width(self) -> int:
         """How many numbers a row holds."""
+        if self.length:
+            return word_count(self.length.bits)
         return len(self.low) + (self.vocabulary.longest if self.vocabulary else 0)
 
     def __or__(self, other: "Range") -> "Range":
@@ -120,6 +129,11 @@ class Range:
             return self
         if self.blank or other.blank:
             return other if self.blank else self
+        if self.length or other.length:
+            if not (self.length and other.length and self.length.agrees(other.length)):
+                lengths = (each.length or f"{each.width} numbers" for each in (self, other))
+                raise unequal_bits(self.name, *lengths)
+            return replace(self, length=max(self.length, other.length))
         if len(self.low) != len(other.low):
             raise unequal_lengths(self.name, len(self.low), len(other.low))
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
@@ -158,8 +172,8 @@ class Census:
 
     def row_bytes(self, options: Options) -> int:
         """The memory for a row: three copies of its values, and 64 bytes of ids and state."""
-        if options.metric == "jaccard":
-            flags = [each for each in self.ranges if not each.vocabulary]
+        if options.metric == "jaccard":  # Words of bits cost as numbers do.
+            flags = [each for each in self.ranges if not (each.vocabulary or each.length)]
             count = sum(each.width for each in flags)
             packed = sum(each.width * each.item_bytes for each in flags) + 16 * word_count(count)
             return packed + 24 * (self.width - count) + 64

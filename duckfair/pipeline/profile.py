@@ -18,6 +18,8 @@ _ID_NAME = re.compile(r"(^|[\W_])(?i:id|uuid|guid)$|[a-z](Id|ID)$|^(index|level_
 _FEW_LABELS = 20  # This many distinct labels may be categories, however few rows there are.
 _FEW_ROWS = 4  # Fewer rows than this may all differ, or count up, by chance.
 _LONG_RUN = 1000  # A shorter run of numbers that starts above 1 may be years, and not row numbers.
+_HASH_DIGITS = 8  # Shorter text is more likely a code than a hash.
+_HASH_SPAN = 2**31  # Hashes of 32 bits or more lie farther apart, and few sizes do.
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class Profile:
     range: Range | None = None
     total: int = 0
     """The sum of whole numbers, modulo 2**64."""
-    unreadable: bool = False
+    unreadable: str = ""
+    """Why, if it is."""
 
     @staticmethod
     def of(column: Column) -> "Profile":
@@ -42,13 +45,13 @@ class Profile:
 
     def __add__(self, other: "Profile") -> "Profile":
         if self.unreadable or other.unreadable:
-            return UNREADABLE
+            return Profile(unreadable=max(self.unreadable, other.unreadable))
         if self.range is None or other.range is None:
             return other if self.range is None else self
         try:
             both = self.range | other.range
         except DataError:  # Vectors of two lengths.
-            return UNREADABLE
+            return UNEVEN_BITS if self.range.length else UNREADABLE
         return Profile(
             self.rows + other.rows, self.absent + other.absent, both, self.total + other.total
         )
@@ -56,14 +59,16 @@ class Profile:
     def obstacle(self, metric: str) -> str | None:
         """Why the column cannot be measured, if it cannot."""
         if self.unreadable:
-            return "uneven lists or huge numbers"
+            return self.unreadable
         if (seen := self.range) is None:
             return None
         if seen.vocabulary and len(seen.vocabulary.words) > MOST_LABELS:
             return "an id or free text"
         if seen.vocabulary and seen.vocabulary.is_uneven(self.rows):
             return "a few very long lists"
-        if metric == "jaccard" and not seen.vocabulary:
+        if metric == "jaccard" and seen.blank:
+            return "empty"
+        if metric == "jaccard" and not (seen.vocabulary or seen.length):
             is_flags = seen.low.min() >= 0 and seen.high.max() <= 1 and seen.low.dtype == object
             return None if is_flags else "not 0 and 1"
         return None
@@ -75,6 +80,8 @@ class Profile:
             return None
         if not filled:
             return "empty"
+        if seen.length and _ID_NAME.search(seen.name):
+            return "an id"
         if len(seen.low) != 1:
             return None
         if seen.vocabulary:
@@ -89,10 +96,19 @@ class Profile:
             return "an id"
         return "a row number" if is_whole and self._counts_up(seen.low[0], seen.high[0]) else None
 
+    def is_short(self) -> bool:
+        """Whether the column is more like a size, a flag or a code than a hash."""
+        if (seen := self.range) is None:
+            return False
+        if seen.length:
+            return 0 < seen.length.digits < _HASH_DIGITS
+        return bool(seen.high[0] - seen.low[0] < _HASH_SPAN)
+
     def _counts_up(self, low: int, high: int) -> bool:
         count = high - low + 1
         is_run = count == self.rows and (self.total - (low + high) * count // 2) % 2**64 == 0
         return is_run and not self.absent and count >= (_FEW_ROWS if low in (0, 1) else _LONG_RUN)
 
 
-UNREADABLE = Profile(unreadable=True)
+UNREADABLE = Profile(unreadable="uneven lists or huge numbers")
+UNEVEN_BITS = Profile(unreadable="values of several lengths")

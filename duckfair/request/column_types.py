@@ -39,7 +39,7 @@ class Kind:
     types: str
     """A pattern for DuckDB's names."""
     metrics: tuple[str, ...] | None = None
-    """Those that have a distance for it. None stands for all: the values are read as numbers."""
+    """Those that have a distance for it. None stands for all that read values as numbers."""
 
     @property
     def is_numeric(self) -> bool:
@@ -47,7 +47,7 @@ class Kind:
 
     def suits(self, metric: str) -> bool:
         """Whether `'*'` takes such a column. Hamming also compares any other that is named."""
-        return self.metrics is None or metric in self.metrics
+        return metric != "bits" if self.metrics is None else metric in self.metrics
 
 
 NUMBER = Kind("numbers", _NUMBERS)
@@ -61,6 +61,19 @@ OTHER = Kind("other values", ".*", ())
 
 KINDS = (NUMBER, FLAG, TIME, VECTOR, TEXT, CATEGORY, SET, OTHER)
 
+_WHOLE = r'U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(\d+,0\)|BOOLEAN|"NULL"'
+_BIT_STRINGS = r"BIT|VARCHAR|ENUM\(.*\)"
+_WITH_BITS = {"jaccard": _BIT_STRINGS, "bits": rf"{_BIT_STRINGS}|BLOB|({_WHOLE})({LIST_SUFFIX})?"}
+
+
+def has_bits(type: str, metric: str) -> bool:
+    """Whether the metric reads such a column as a string of bits, whatever its kind.
+
+    >>> has_bits("UTINYINT[32]", "bits"), has_bits("DOUBLE", "bits"), has_bits("BIT", "jaccard")
+    (True, False, True)
+    """
+    return metric in _WITH_BITS and bool(re.fullmatch(_WITH_BITS[metric], type, re.DOTALL))
+
 
 @lru_cache
 def kind_of(type: str) -> Kind:
@@ -73,11 +86,14 @@ class Use(Enum):
     MEASURED = auto()  # A numeric kind, or a set if the metric takes those.
     MIXED = auto()  # The same if they can be, and otherwise labels.
     COMPARED = auto()  # Any type in which values that differ stay apart.
+    PACKED = auto()  # As `MEASURED`, but no whole number is ever rounded.
 
     @staticmethod
     def in_distance(metric: str) -> "Use":
         if metric == "hamming":
             return Use.COMPARED
+        if metric == "bits":
+            return Use.PACKED
         return Use.MIXED if TEXT.suits(metric) else Use.MEASURED
 
 

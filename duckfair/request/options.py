@@ -23,6 +23,7 @@ METRIC_NAMES = (
     "hamming",
     "jaccard",
     "gower",
+    "bits",
 )
 ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact")
 
@@ -156,7 +157,7 @@ class Options:
         return self.shortfall != "error" if self.shortfall else bool(self.partition_by)
 
     def __post_init__(self) -> None:
-        if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard"):
+        if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard", "bits"):
             _clash("scale", self.scale, f"metric {self.metric!r}")
         if self.scale in ("zscore", "minmax") and self.metric == "gower":
             _clash("scale", self.scale, "metric 'gower', which scales by itself")

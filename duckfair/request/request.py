@@ -95,11 +95,15 @@ class Request:
             return values.fold(name) in map(values.fold, filter(None, names))
 
         use = Use.in_distance(self.options.metric) if among(*self.dist_cols) else Use.COMPARED
-        if use is Use.MEASURED or among(self.options.score):
+        if use in (Use.MEASURED, Use.PACKED):
+            return use
+        if among(self.options.score):
             return Use.MEASURED
         if among(*self.label_cols):
             return Use.COMPARED
-        return use if among(*self.named_cols) else Use.MIXED
+        if among(*self.named_cols):
+            return use
+        return Use.PACKED if self.options.metric == "bits" else Use.MIXED
 
     def with_keys(self, change: Callable[[str, Any], Any]) -> "Request":
         """The same request with `change(column, value)` for each value in the quotas' keys."""

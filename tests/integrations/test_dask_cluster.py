@@ -44,6 +44,20 @@ def files(tmp_path_factory):
     return f"{folder}/*/*.parquet"
 
 
+@pytest.mark.parametrize("metric", ["bits", "jaccard"])
+def test_strings_of_bits(client, tmp_path, metric):
+    flags = np.random.default_rng(0).integers(0, 2, (60, 70))
+    for part, rows in enumerate(np.split(np.arange(60), 2)):
+        texts = ["".join(map(str, row)) for row in flags[rows]]
+        pq.write_table(pa.table({"id": rows, "fp": texts}), tmp_path / f"{part}.parquet")
+    with pytest.warns(duckfair.SampleWarning, match="left out 'id'"):
+        result = duckfair.sample(tmp_path, k=4, metric=metric, client=client)
+    rows = result.rows["id"].to_pylist()
+    assert result.diversity == pytest.approx(
+        oracle.diversity(oracle.distances(flags, metric), rows)
+    )
+
+
 def zscores(files):
     points = np.array(
         duckdb.execute("SELECT x, y FROM read_parquet(?) ORDER BY id", [files]).fetchall(), float

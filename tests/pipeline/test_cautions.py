@@ -35,7 +35,11 @@ TABLE["joined"] = list(np.c_[VECTORS, TABLE["year"]])
         (["e", "year"], {"k": 3, "metric": "cosine", "scale": "zscore"}, None),
         (["e", "year"], {"k": 3}, None),
         ("price", {"min_distance": 10, "metric": "gower"}, "it is 10, .* more than 1 apart"),
-        ("hash", {"min_distance": 4, "metric": "hamming"}, "more than 1 apart.* not bits"),
+        (
+            "hash",
+            {"min_distance": 4, "metric": "hamming"},
+            "more than 1 apart.* not bits.*metric 'bits'",
+        ),
         ("e", {"min_distance": 90, "metric": "cosine"}, "more than 2 apart"),
         ("hash", {"min_distance": 1, "metric": "hamming"}, None),
         ("share", {"min_distance": 5}, "to 5 leaves one row of 12.* units"),

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
 
 def as_table(points, **columns):
-    points = np.asarray(points, float).reshape(len(points), -1)
+    points = np.asarray(points).reshape(len(points), -1)
     lists = pa.FixedSizeListArray.from_arrays(points.ravel(), points.shape[1])
     return pa.table({"id": np.arange(len(points)), "point": lists, **columns})
 

@@ -53,7 +53,7 @@ def points_for(metric, count, width):
         return random.uniform([-90, -180], [90, 180], (count, 2))
     if metric == "gower":  # From 0 to 1, as the encoder leaves them.
         return np.vstack([np.zeros(width), np.ones(width), random.random((count - 2, width))])
-    binary = metric in ("hamming", "jaccard")
+    binary = metric in ("hamming", "jaccard", "bits")
     return random.integers(0, 2, (count, width)) if binary else random.normal(size=(count, width))
 
 

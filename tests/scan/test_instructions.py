@@ -37,7 +37,8 @@ def assert_same_in_each_version(compute):
 def test_distances(metric, rows, width):
     random = np.random.default_rng(width)
     points = random.random((rows, width))
-    points = METRICS[metric].embed(points.round() if metric in ("hamming", "jaccard") else points)
+    is_binary = metric in ("hamming", "jaccard", "bits")
+    points = METRICS[metric].embed(points.round() if is_binary else points)
     costs = random.random(points.shape[1])
 
     def compute():

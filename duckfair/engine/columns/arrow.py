@@ -25,7 +25,7 @@ def read_column(
     name: str, type: str, array: pa.Array, metric: str, usual: Mapping[bytes, bytes] | None = None
 ) -> Column:
     """Read an array of a DuckDB `type` whose kind suits the metric."""
-    array = _plain(array)
+    array = plain(array)
     if not kind_of(type).is_numeric:
         return _terms(name, array, usual)
     numbers = _numbers(name, type, array, ordered=metric != "hamming")
@@ -88,7 +88,7 @@ def _terms(name: str, array: pa.Array, usual: Mapping[bytes, bytes] | None = Non
     if pa.types.is_nested(array.type):
         nulls = nulls_of(array)
         lengths = np.where(nulls, 0, values_of(pc.list_value_length(array)))
-        return _terms(name, _plain(array.flatten())).in_sets(lengths, nulls)
+        return _terms(name, plain(array.flatten())).in_sets(lengths, nulls)
     if pa.types.is_string_view(array.type):
         array = array.cast(pa.large_string())
     coded = array if pa.types.is_dictionary(array.type) else pc.dictionary_encode(array)
@@ -111,7 +111,7 @@ def _numbers(name: str, type: str, array: pa.Array, ordered: bool) -> Numbers:
     width = int(lengths[0]) if len(lengths) else 1
     if len(other := lengths[lengths != width]):
         raise unequal_lengths(name, width, int(other[0]))
-    flat = _scalars(name, type, _plain(lists.flatten()), ordered)
+    flat = _scalars(name, type, plain(lists.flatten()), ordered)
 
     def by_row(elements: Array) -> Array:
         if present.all():
@@ -146,7 +146,7 @@ def _scalars(name: str, type: str, array: pa.Array, ordered: bool) -> Numbers:
     return replace(numbers, divisor=divisor, nulls=nulls, temporal=dated)
 
 
-def _plain(array: pa.Array) -> pa.Array:
+def plain(array: pa.Array) -> pa.Array:
     return array.storage if isinstance(array, pa.ExtensionArray) else array
 
 
@@ -156,7 +156,7 @@ def nulls_of(array: pa.Array) -> Array:
 
 def values_of(array: pa.Array) -> Array:
     """The values' buffer, with anything at all where there is a NULL. 128 bits are two columns."""
-    array = _plain(array)
+    array = plain(array)
     kind, start, length = array.type, array.offset, len(array)
     if pa.types.is_null(kind):
         return np.zeros(length)

@@ -10,16 +10,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from duckfair.engine.columns import arrow
+from duckfair.engine.columns.bits import read_bits
 from duckfair.engine.columns.schema import Schema, for_geometry, not_flags
 from duckfair.errors import DataError, advice
 from duckfair.pipeline.read.batch import Batch, Labels
 from duckfair.pipeline.read.columns import Column, Numbers
 from duckfair.request.column_types import (
+    CATEGORY,
     NUMBER_TEXT,
     TEXT,
     VECTOR,
     VECTOR_TEXT,
     as_flag,
+    has_bits,
     is_longitude_first,
     kind_of,
 )
@@ -74,7 +77,8 @@ class Decoder:
             kind = kind_of(type)
             if metric == "hamming" and kind is not VECTOR:
                 kind = TEXT
-            found[name] = kind.noun if kind.suits(metric) else VECTOR.noun
+            other = "bits" if has_bits(type, metric) else VECTOR.noun
+            found[name] = kind.noun if kind.suits(metric) else other
         return found
 
     def _batch(self, arrays: Sequence[pa.Array]) -> Batch:
@@ -109,7 +113,9 @@ class Decoder:
             if metric == "hamming" and not kind_of(type).is_numeric and schema.left_out is None:
                 codes = arrow.read_bytes(arrays[len(names) + number], usual)
                 columns.append(Numbers(name, codes[:, None], nulls=arrow.nulls_of(array)))
-            elif kind_of(type) is TEXT and not TEXT.suits(metric):
+            elif (bits := read_bits(name, type, array, metric)) is not None:
+                columns.append(bits)
+            elif kind_of(type) in (TEXT, CATEGORY) and not TEXT.suits(metric):
                 if (vectors := arrow.parse_vectors(array)) is None:
                     raise _TextError(number)
                 columns.append(arrow.read_column(name, "DOUBLE[]", vectors, metric))
@@ -123,7 +129,13 @@ class Decoder:
         """Read on until a value shows why a distance column is text."""
         found = f"dist_cols: column {self.request.dist_cols[number]!r} is text"
         if self.request.options.metric == "jaccard":
-            remedy = f"{found}. Make it true or false, or a list of text"
+            texts = self.measured(next(iter(tables))[1:])[number].cast(pa.large_string())
+            are_bits = pc.match_substring_regex(texts, r"^[[:space:]]*[01]*[[:space:]]*$")
+            odd = texts.filter(pc.invert(are_bits))[0].as_py()
+            remedy = (
+                f"{found}, and {odd[:_SHOWN_CHARACTERS]!r} is not 0s and 1s. For hexadecimal "
+                "hashes, use metric 'bits'. Otherwise make it true or false, or a list of text"
+            )
             sql = "a cast to TEXT[] or string_split"
             return DataError(advice(remedy, sql=sql, python="json.loads or str.split"))
         compare = "To compare text, use metric 'hamming' or 'gower'."

@@ -4,8 +4,17 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from duckfair.engine.columns.bits import no_bits
 from duckfair.errors import DataError, advice, listing, no_such_column
-from duckfair.request.column_types import CATEGORY, FLAG, LIST_SUFFIX, NUMBER, TEXT, kind_of
+from duckfair.request.column_types import (
+    CATEGORY,
+    FLAG,
+    LIST_SUFFIX,
+    NUMBER,
+    TEXT,
+    has_bits,
+    kind_of,
+)
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.request.values import fold
@@ -57,10 +66,20 @@ def _check_distances(request: Request, types: Sequence[str]) -> None:
     for name, type in zip(request.dist_cols, types, strict=True):
         if metric == "hamming" or kind_of(type).suits(metric) or kind_of(type) is TEXT:
             continue
+        if has_bits(type, metric):
+            continue
         found = (
             f"dist_cols: column {name!r} has the type {type}, which has no distance under "
             f"metric {metric!r}."
         )
+        if metric == "bits":
+            raise no_bits(found)
+        if type in ("BIT", "BLOB") and metric != "haversine":
+            remedy = (
+                f"{found} Use metric 'bits' for hashes, or metric 'hamming' to compare whole "
+                "values. For Tanimoto, use metric 'jaccard' on strings of bits"
+            )
+            raise DataError(advice(remedy, sql="a cast to BIT", python="text of 0s and 1s"))
         if re.match("GEOMETRY|POINT", type) or (metric == "haversine" and type == "BLOB"):
             raise DataError(for_geometry(found))
         if type == "INTERVAL":

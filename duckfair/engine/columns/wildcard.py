@@ -2,20 +2,23 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from operator import add
 
 import pyarrow as pa
 
 from duckfair.engine.columns import selection
 from duckfair.engine.columns.arrow import read_column
+from duckfair.engine.columns.bits import read_bits
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.columns.schema import Schema, for_geometry
 from duckfair.engine.template import PREFIX
 from duckfair.errors import MOST_COLUMNS_LISTED, DataError, listing
 from duckfair.pipeline.encode.cautions import to_convert
-from duckfair.pipeline.profile import AS_TEXT, UNREADABLE, Profile
-from duckfair.request.column_types import kind_of
+from duckfair.pipeline.profile import AS_TEXT, UNEVEN_BITS, UNREADABLE, Profile
+from duckfair.request.column_types import CATEGORY, FLAG, NUMBER, TEXT, has_bits, kind_of
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 
@@ -38,7 +41,7 @@ def decoder_for(
     left_out = {
         name: "text" if type == "VARCHAR" else type.partition("(")[0]
         for name, type in free.items()
-        if not kind_of(type).suits(metric)
+        if not (kind_of(type).suits(metric) or has_bits(type, metric))
     }
     names = [name for name in free if name not in left_out]
     shapes = [name for name, type in left_out.items() if type == "GEOMETRY"]
@@ -59,9 +62,9 @@ def decoder_for(
 def profiles(decoder: Decoder, tables: Iterable[Sequence[pa.Array]]) -> list[Profile]:
     """Profile each distance column over a pass, laid out as for `Decoder.batches`."""
     names, types = decoder.request.dist_cols, decoder.schema.dist_types
-    found = [Profile()] * len(names)
+    found, profile = [Profile()] * len(names), partial(_profile, decoder.request.options.metric)
     for _, *arrays in tables:
-        found = list(map(add, found, map(_profile, names, types, decoder.measured(arrays))))
+        found = list(map(add, found, map(profile, names, types, decoder.measured(arrays))))
     return found
 
 
@@ -75,8 +78,14 @@ def narrowed(decoder: Decoder, parts: Sequence[Sequence[Profile]]) -> Decoder:
     objections = {name: why for name in seen if (why := seen[name].objection())}
     objections |= {name: "a saved index" for name in seen if _is_index(name, request.dist_cols)}
     empty = {name: why for name, why in objections.items() if seen[name].absent == seen[name].rows}
+    plain = {name: "unlike a hash" for name in seen if metric == "bits" and seen[name].is_short()}
     # An id is better than nothing, and an empty column at least gives the usual warning.
-    for reasons in (objections | obstacles, empty | obstacles, obstacles):
+    for reasons in (
+        plain | objections | obstacles,
+        objections | obstacles,
+        empty | obstacles,
+        obstacles,
+    ):
         if names := [name for name in seen if name not in reasons]:
             break
     else:
@@ -112,7 +121,14 @@ def _is_index(name: str, names: Sequence[str]) -> bool:
     return is_unnamed or _INDEX.fullmatch(name) is not None
 
 
-def _profile(name: str, type: str, array: pa.Array) -> Profile:
+def _profile(metric: str, name: str, type: str, array: pa.Array) -> Profile:
+    # As numbers, ids and sizes can be told from hashes. Those of 128 bits may be too large for it.
+    is_number = kind_of(type) in (NUMBER, FLAG) and "HUGEINT" not in type
+    if has_bits(type, metric) and not is_number:
+        with suppress(DataError):
+            if (bits := read_bits(name, type, array, metric)) is not None:
+                return Profile.of(bits)
+        return Profile(unreadable="text") if kind_of(type) in (TEXT, CATEGORY) else UNEVEN_BITS
     try:
         return Profile.of(read_column(name, type, array, "gower"))
     except DataError:

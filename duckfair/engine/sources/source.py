@@ -162,7 +162,8 @@ def in_days(request: Request, files: Sequence[Path]) -> Request:
         )
     options, names = request.options, list(map(fold, request.dist_cols))
     is_gower = "metric" in request.left_open or options.metric == "gower"
-    if is_gower or options.scale != "none" or options.metric in ("hamming", "jaccard", "haversine"):
+    has_no_unit = options.metric in ("hamming", "jaccard", "haversine", "bits")
+    if is_gower or has_no_unit or options.scale != "none":
         return request  # The unit changes no distance.
     if request.every_column:
         raise DataError(

@@ -15,9 +15,14 @@ _SWAMPS = 20  # A column swamps the others when its range is this many times the
 _FARTHEST = {
     "cosine": (2.0, "The distance is 1 - cos, so a similarity of 0.95 is 0.05."),
     "haversine": (math.pi * EARTH_RADIUS_KM, "The distance is in kilometres."),
-    "hamming": (math.inf, "The distance counts the columns that differ, not bits or characters."),
+    "hamming": (
+        math.inf,
+        "The distance counts the columns that differ, not bits or characters. "
+        "For the bits of a hash, use metric 'bits'.",
+    ),
     "jaccard": (1.0, "The distance is 1 - similarity, so a similarity of 0.9 is 0.1."),
     "gower": (1.0, "The distance is a share of the columns' ranges, not in their units."),
+    "bits": (math.inf, "The distance is the number of bits that differ."),
 }
 _CONVERSIONS = {
     "numbers": ("TRY_CAST", "pandas.to_numeric"),
@@ -88,7 +93,7 @@ def _out_of_reach(encoder: Encoder, options: Options) -> Iterator[str]:
     asked, metric = options.min_distance, options.metric
     if asked and metric in _FARTHEST:
         farthest, note = _FARTHEST[metric]
-        farthest = float(encoder.costs.sum()) if metric == "hamming" else farthest
+        farthest = encoder.no_points().diameter if math.isinf(farthest) else farthest
         if asked > farthest:
             yield (
                 f"min_distance: it is {asked:g}, but under metric {metric!r} no two rows are more "

@@ -11,10 +11,11 @@ from duckfair.pipeline.encode.codes import NULL, Codebook, check_flags, flag_wor
 from duckfair.pipeline.encode.moments import mean_and_deviation
 from duckfair.pipeline.encode.ranking import Ranking, binned_rankings, exact_rankings
 from duckfair.pipeline.read.batch import Batch, Source
+from duckfair.pipeline.read.bits import Bits
 from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.request.options import Options
 from duckfair.scan import Array
-from duckfair.scan.distance.metrics import METRICS, NO_DIRECTION, Metric, safe_stretch
+from duckfair.scan.distance.metrics import METRICS, NO_DIRECTION, Metric, flags_in, safe_stretch
 from duckfair.scan.distance.points import Kind
 from duckfair.scan.distance.space import Space, rank_by_value, unit_scales
 from duckfair.scan.runner import Runner
@@ -27,7 +28,7 @@ class Encoder:
     """A point is `metric.embed((values - centres) / spreads * weights * stretch)`.
 
     The values are a row's numbers, or their ranks, and its labels' codes. Its sets follow them.
-    Under Jaccard the numbers are flags, which are packed instead.
+    Under Jaccard the numbers are flags, which are packed instead, as columns of bits are.
     """
 
     metric: Metric
@@ -49,6 +50,8 @@ class Encoder:
     rankings: dict[int, Ranking] = field(default_factory=dict)
     """For the elements that are ranked, by their place."""
     keeps_missing: bool = False
+    bit_weights: tuple[float, ...] = ()
+    """Under Jaccard, for each column of bits."""
 
     @property
     def rowwise(self) -> bool:
@@ -72,9 +75,17 @@ class Encoder:
             for place, column in enumerate(batch.numbers)
             if isinstance(column, Terms) and column.starts is not None
         ]
-        if self.metric.kind in (Kind.JACCARD, Kind.JACCARD_SETS):
-            flags = np.hstack([np.empty((len(batch), 0), bool), *check_flags(numbers)])
-            points = self._as_one_set(flags, sets)
+        if self.metric.kind in (Kind.BITS, Kind.JACCARD, Kind.JACCARD_SETS):
+            bits = [
+                column.words(each.length)
+                for column, each in zip(batch.numbers, self.ranges, strict=True)
+                if isinstance(column, Bits) and each.length
+            ]
+            if self.metric.kind == Kind.BITS:
+                points = np.hstack(bits)
+            else:
+                flags = np.hstack([np.empty((len(batch), 0), bool), *check_flags(numbers)])
+                points = self._as_one_set(flags, bits, sets)
             return Space(points, rank_by_value(points, self.seed), self.metric, self.costs)
         values = np.hstack([self.values(batch), *sets]) if sets else self.values(batch)
         ranks = rank_by_value(values, self.seed)
@@ -122,6 +133,7 @@ class Encoder:
                 if column.starts is None:
                     own[:, 0] = self.codebooks[place].labels(column)
                 continue
+            assert isinstance(column, Numbers)  # Bits are packed instead.
             absent = column.missing() if self.keeps_missing else None
             if absent is None or not absent.all():
                 own[:] = column.floats(each.low if self.shifted else None)
@@ -139,11 +151,13 @@ class Encoder:
             raise DataError(NO_DIRECTION)
         return Space(values, rank_by_value(values, self.seed), self.metric, self.costs, scales)
 
-    def _as_one_set(self, flags: Array, sets: list[Array]) -> Array:
+    def _as_one_set(self, flags: Array, bits: list[Array], sets: list[Array]) -> Array:
         words, sizes = flag_words(flags, self.weights)
+        for own, weight in zip(bits, self.bit_weights, strict=True):
+            sizes += weight * flags_in(own)
         for listed, start in zip(sets, np.flatnonzero(self.costs < 0), strict=True):
             sizes += self.costs[start + 1] * listed[:, 0]
-        return np.hstack([*words, *sets, sizes[:, None]])
+        return np.hstack([*words, *bits, *sets, sizes[:, None]])
 
     def _scale(self, values: Array) -> Array:
         """In place."""
@@ -174,6 +188,8 @@ def fit_encoder(options: Options, census: Census, source: Source, runner: Runner
         return replace(encoder, costs=weights)
     if metric.kind == Kind.JACCARD:
         return _for_jaccard(encoder, by_column)
+    if metric.kind == Kind.BITS:
+        return _for_bits(encoder, by_column)
     if census.in_singles(options):  # Their squares neither overflow a double nor vanish.
         return replace(encoder, in_singles=True)
     if options.scale == "rank":
@@ -209,8 +225,19 @@ def _for_jaccard(encoder: Encoder, by_column: Array) -> Encoder:
     weights = np.repeat(by_column, [len(each.low) for each in encoder.ranges])
     sets = [book.set_costs(by_column[place]) for place, book in encoder.codebooks.items()]
     metric = Metric(Kind.JACCARD_SETS) if sets else encoder.metric
-    costs = np.concatenate([word_costs(weights), *sets, [1]])
-    return replace(encoder, metric=metric, weights=weights, costs=costs)
+    widths = [each.width if each.length else 0 for each in encoder.ranges]
+    costs = np.concatenate([word_costs(weights), np.repeat(by_column, widths), *sets, [1]])
+    bit_weights = tuple(by_column[np.flatnonzero(widths)])
+    return replace(encoder, metric=metric, weights=weights, costs=costs, bit_weights=bit_weights)
+
+
+def _for_bits(encoder: Encoder, by_column: Array) -> Encoder:
+    pairs = zip(by_column.tolist(), encoder.ranges, strict=True)
+    most = sum(weight * each.length.bits for weight, each in pairs if each.length)
+    if math.isinf(most):
+        raise DataError("weights: a distance would overflow a double. Divide them by a constant.")
+    costs = np.repeat(by_column, [each.width for each in encoder.ranges])
+    return replace(encoder, metric=replace(encoder.metric, most_bits=most), costs=costs)
 
 
 def _for_gower(encoder: Encoder, by_column: Array) -> Encoder:

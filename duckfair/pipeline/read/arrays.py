@@ -62,7 +62,7 @@ def flattened(points: Points, metric: str) -> Array:
     may_move = metric in METRICS and METRICS[metric].linear
     parts = []
     for column in points:
-        assert isinstance(column, Numbers)  # Only Gower and Jaccard take labels.
+        assert isinstance(column, Numbers)  # Points of labels or bits are never flattened.
         absent = column.missing()
         moves = may_move and column.whole and absent is None and len(column.values)
         floats = column.floats(column.extremes()[0] if moves else None).astype(float)

@@ -1,4 +1,4 @@
-"""A distance column: `Numbers` that are measured, or `Terms` that are only compared.
+"""A distance column: `Numbers` that are measured, `Terms` that are only compared, or `Bits`.
 
 Ids, timestamps and decimals can differ by less than a double resolves at their size. So they stay
 whole numbers until the column's lowest value has been taken off them.
@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from duckfair.errors import DataError
+from duckfair.pipeline.read.bits import Bits
 from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged, merged
 
@@ -199,7 +200,7 @@ class Terms:
         return [sums, self.nulls]
 
 
-Column: TypeAlias = Numbers | Terms
+Column: TypeAlias = Numbers | Terms | Bits
 
 
 def _compact(words: Array, codes: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.ragged import merged
 
-PLACED_BY_DISTANCES = ("gower", "jaccard", "hamming")
+PLACED_BY_DISTANCES = ("gower", "jaccard", "hamming", "bits")
 """The metrics whose points hold codes, which are no coordinates."""
 
 _MOST_MARKED = 2000  # Outliers. More crosses would hide the table.

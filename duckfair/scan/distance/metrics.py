@@ -60,21 +60,35 @@ def word_count(flags: int) -> int:
 
 
 def as_words(flags: Array) -> Array:
-    """Pack (n, flags) booleans into (n, words) doubles.
+    """Pack (n, flags) booleans into (n, words) doubles."""
+    return words_of(np.packbits(flags, axis=1))
+
+
+def words_of(octets: Array) -> Array:
+    """Pack (n, bytes) flags that are eight to a byte into (n, words) doubles.
 
     A *word* holds 48 flags as the double 2**52 + flags. It is an ordinary number to whatever copies
     or hashes it, and the bits in which two words differ are just their unequal flags.
     """
-    rows, count, size = len(flags), word_count(flags.shape[1]), WORD_BITS // 8
+    rows, count, size = len(octets), word_count(8 * octets.shape[1]), WORD_BITS // 8
     packed = np.zeros((rows, count * size), np.uint8)
-    packed[:, : -(-flags.shape[1] // 8)] = np.packbits(flags, axis=1)
+    packed[:, : octets.shape[1]] = octets
     words = np.zeros((rows, count, 8), np.uint8)
     words[:, :, :size] = packed.reshape(rows, count, size)
     return words.view("<i8")[:, :, 0] + 2.0**52
 
 
+def flags_in(words: Array) -> Array:
+    """(n,) how many flags are set in each row of words."""
+    return np.bitwise_count(words.view(np.uint64) % np.uint64(1 << WORD_BITS)).sum(axis=1)
+
+
+def _flags(rows: Array) -> Array:
+    return as_words(rows != 0)
+
+
 def _packed(rows: Array) -> Array:
-    return np.column_stack([as_words(rows != 0), rows.sum(axis=1)])
+    return np.column_stack([_flags(rows), rows.sum(axis=1)])
 
 
 def _arc_km(squared_chords: Array) -> Array:
@@ -106,6 +120,8 @@ class Metric:
     """Whether shifting the rows changes nothing, and stretching them stretches distances."""
     triangle: bool = True
     """Whether the triangle inequality is known to hold. A precomputed matrix may break it."""
+    most_bits: float = math.inf
+    """Under `Kind.BITS`, the cost of all a point's flags. Its words have room for more."""
 
     def reported(self, distances: Any) -> Any:
         return distances**self.power / self.power
@@ -164,4 +180,5 @@ METRICS = {
     "hamming": Metric(Kind.UNEQUAL),
     "jaccard": Metric(Kind.JACCARD, _packed),
     "gower": Metric(Kind.GOWER),
+    "bits": Metric(Kind.BITS, _flags),
 }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from duckfair.scan import Array, cached
-from duckfair.scan.distance.metrics import Metric
+from duckfair.scan.distance.metrics import WORD_BITS, Metric
 from duckfair.scan.distance.points import MOST_NARROW, Columns, Kind, Points
 
 _MEMBER_WORK = 10  # Nanoseconds for each member of a set; measured on sets of 2 and of 8.
@@ -100,6 +100,8 @@ class Space:
             return np.inf
         if kind == Kind.LOOKUP:
             return float(self.metric.distance(self.values[:, :-1].max(initial=0)))
+        if kind == Kind.BITS:
+            return min(self.metric.most_bits, WORD_BITS * float(self.costs.sum()))
         of_kind = {Kind.SQUARES: 4.0, Kind.UNEQUAL: self.costs.sum()}  # Unit vectors, and labels.
         return float(self.metric.distance(1.0 if kind in _SHARES else of_kind.get(kind, np.inf)))
 

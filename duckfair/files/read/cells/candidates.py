@@ -15,8 +15,14 @@ _HASHES = [
     spellings.BITS,
     spellings.integers(),
     spellings.integers("UBIGINT"),
+    *(replace(spellings.integers(kind), keeps_text=True) for kind in ("HUGEINT", "UHUGEINT")),
+    spellings.BOOLEAN,
+    # A negative number has as many ones as its type is wide, so bytes must be read as bytes.
+    spellings.whole_numbers("UTINYINT", r"1?\d?\d|2[0-4]\d|25[0-5]"),
+    spellings.whole_numbers("TINYINT", r"-?(?:\d?\d|1[01]\d|12[0-7])|-128"),
     spellings.WHOLE_NUMBERS,
-    spellings.PRINTED_VECTORS,
+    spellings.BOOLEANS,
+    replace(spellings.PRINTED_VECTORS, value=f"CAST({spellings.PRINTED_VECTORS.value} AS TEXT)"),
     spellings.verbatim("hexadecimal digits", "(?i:(?:0x)?[0-9a-f]+)"),
 ]
 # Under Jaccard, a list of whole numbers is a vector if they are 0 and 1, or else a set of ids.
@@ -55,7 +61,7 @@ def candidates(
             role is Role.DISTANCE and column_types.TEXT.suits(metric)
         )
         vectors = [replace(each, keeps_text=True) for each in spellings.VECTORS]
-        return [_ALL_MISSING, *vectors, TEXT] if is_open else [TEXT]
+        return [_ALL_MISSING, *vectors, TEXT] if is_open and metric != "bits" else [TEXT]
     if role is Role.SCORE:
         return _for_measuring(conventions, "euclidean", required=True)
     if role.is_measured:
@@ -102,6 +108,7 @@ def _for_measuring(conventions: Conventions, metric: str, *, required: bool) -> 
             replace(each, keeps_text="zone" in each.noun or bool(each.warning)) for each in times
         ]
         yes_or_no = replace(yes_or_no, keeps_text=True)
+    nothing = spellings.NO_NUMBERS
     values = [
         *spellings.given_dates(conventions.date_format),
         *(_SETS if metric == "jaccard" else []),
@@ -115,9 +122,10 @@ def _for_measuring(conventions: Conventions, metric: str, *, required: bool) -> 
         *(spellings.guessed_dates() if conventions.date_format is None else []),
         *([TAGS] if column_types.SET.suits(metric) else []),
     ]
-    values = _HASHES if metric == "bits" else values
+    if metric == "bits":
+        values, nothing = _HASHES, replace(nothing, noun="a whole number or hexadecimal digits")
     if required:
-        return [spellings.NO_NUMBERS, *values]
+        return [nothing, *values]
     return [_ALL_MISSING, *values, TEXT]
 
 

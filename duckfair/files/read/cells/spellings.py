@@ -309,17 +309,19 @@ def _printed_vectors() -> Spelling:
     return Spelling("a list of numbers", pattern, value, keeps_text=True)
 
 
+def whole_numbers(kind: str, element: str) -> Spelling:
+    value = f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"{kind}\"]') END"
+    return Spelling("a list of numbers", list_of(element), value)
+
+
 _ELEMENT = rf"(?:{_STANDARD}|(?i:nan|null))"
-WHOLE_NUMBERS = Spelling(
-    "a list of numbers",
-    list_of(r"0|-?[1-9]\d{0,17}"),
-    f"CASE WHEN json_valid({X}) THEN json_transform({X}, '[\"BIGINT\"]') END",
-)
+WHOLE_NUMBERS = whole_numbers("BIGINT", r"0|-?[1-9]\d{0,17}")
+BOOLEANS = Spelling("a list of booleans", list_of(BOOLEAN.pattern), _cast("BOOLEAN[]"))
 PRINTED_VECTORS = _printed_vectors()
 VECTORS = [
     WHOLE_NUMBERS,
     Spelling("a list of numbers", list_of(_ELEMENT), _cast("DOUBLE[]")),
-    Spelling("a list of booleans", list_of(BOOLEAN.pattern), _cast("BOOLEAN[]")),
+    BOOLEANS,
     PRINTED_VECTORS,
     Spelling(
         "a list of numbers",

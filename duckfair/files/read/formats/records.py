@@ -49,9 +49,10 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     # Where numbers are required, `cells` reads a list as it would in CSV, and names a bad one.
     required = (Role.SCORE,) if TEXT.suits(metric) else (Role.SCORE, Role.DISTANCE)
     sets = (Role.TAGS, Role.DISTANCE) if SET.suits(metric) else (Role.TAGS,)
-    # It also tells lists of ids from vectors of 0 and 1, which matters under Jaccard.
-    whole = [c for c, key in keys.items() if outline[key] in (["UBIGINT"], ["BIGINT"])]
-    id_sets = [column for column in whole if metric == "jaccard" and roles[column].is_measured]
+    # It also tells lists of ids from vectors of 0 and 1, and bytes from wider numbers.
+    wide = [["HUGEINT"]] * (metric == "bits")  # What a list with both signs is taken for.
+    whole = [c for c, key in keys.items() if outline[key] in (["UBIGINT"], ["BIGINT"], *wide)]
+    id_sets = [c for c in whole if metric in ("jaccard", "bits") and roles[c].is_measured]
     cells = {column: f"cells[{at}]" for at, column in enumerate(keys, 1)}
     pointers = literals(map(_pointer, outline))
     scan = (
