@@ -9,6 +9,7 @@ import sys
 from contextlib import contextmanager
 from functools import wraps
 from importlib.metadata import distribution
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -123,17 +124,57 @@ def molecules():
 
     `fingerprint` is Morgan's, of radius 2, in 1,024 bits. `rings` counts up to 4.
     """
-    from rdkit import Chem, RDConfig, rdBase
     from rdkit.Chem.rdFingerprintGenerator import GetMorganGenerator
 
-    lines = Path(RDConfig.RDDataDir, "NCI", "first_5K.smi").read_text().splitlines()
-    with rdBase.BlockLogs():  # RDKit rejects the valences of a few.
-        parsed = [each for line in lines if (each := Chem.MolFromSmiles(line.split()[0]))]
+    parsed = nci_molecules()
     morgan = GetMorganGenerator(radius=2, fpSize=1024)
     bits = np.array([morgan.GetFingerprintAsNumPy(each) for each in parsed], np.uint8)
     rings = [min(each.GetRingInfo().NumRings(), 4) for each in parsed]
     atoms = [each.GetNumHeavyAtoms() for each in parsed]
     return pa.table({"rings": rings, "atoms": atoms, "fingerprint": as_lists(bits)})
+
+
+def nci_molecules():
+    from rdkit import Chem, RDConfig, rdBase
+
+    lines = Path(RDConfig.RDDataDir, "NCI", "first_5K.smi").read_text().splitlines()
+    with rdBase.BlockLogs():  # RDKit rejects the valences of a few.
+        return [each for line in lines if (each := Chem.MolFromSmiles(line.split()[0]))]
+
+
+def as_bit_strings(molecules):
+    """Morgan fingerprints of radius 2, as text of 2,048 zeros and ones."""
+    from rdkit.Chem.rdFingerprintGenerator import GetMorganGenerator
+
+    morgan = GetMorganGenerator(radius=2, fpSize=2048)
+    return pa.table({"fp": [morgan.GetFingerprint(each).ToBitString() for each in molecules]})
+
+
+@cached
+def nci_fingerprints():
+    return as_bit_strings(nci_molecules())
+
+
+@cached
+def amide_fingerprints():
+    """An enumerated library: the 50,000 amides of 200 acids and 250 amines among the NCI's."""
+    from rdkit import Chem
+    from rdkit.Chem.rdChemReactions import ReactionFromSmarts
+
+    coupling = ReactionFromSmarts(
+        "[#6:1][C:2](=[O:3])[OH].[NH2:4][#6;!$(C=*):5]>>[*:1][C:2](=[O:3])[N:4][*:5]"
+    )
+    known = nci_molecules()
+    acids, amines = (
+        [each for each in known if each.HasSubstructMatch(part)] for part in coupling.GetReactants()
+    )
+
+    def amide(pair):
+        [[made]] = coupling.RunReactants(pair, maxProducts=1)
+        Chem.SanitizeMol(made)
+        return made
+
+    return as_bit_strings(map(amide, product(acids[:200], amines[:250])))
 
 
 @cached
