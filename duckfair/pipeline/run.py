@@ -18,7 +18,7 @@ from duckfair.pipeline.overlaps import least_violated
 from duckfair.pipeline.read.batch import Batch, InMemory, Source
 from duckfair.pipeline.reduce import Reducer, Summary
 from duckfair.pipeline.report import filling
-from duckfair.pipeline.report.fields import PlotData, Report
+from duckfair.pipeline.report.fields import PlotData
 from duckfair.pipeline.report.plot_data import background, plot_data_of
 from duckfair.pipeline.thin import thin_in_passes
 from duckfair.plan import routes
@@ -66,7 +66,7 @@ class Run:
         report = filling.of_census(census, options, self.notes)
         if not census.rows:
             report = filling.with_quotas(report, request, allocation)
-            return Outcome(self._finished(report))
+            return Outcome(replace(report, **filling.timing(options, self.trace, runner.seconds)))
 
         # Settle how rows become points, and quotas a problem.
         formulation = self._formulate(census, allocation)
@@ -104,7 +104,7 @@ class Run:
         result, measures = self._measure(problem, solution, picks, kept, source)
         picks = picks if measures.sizes is None else picks.largest_first(measures.sizes)
         return Outcome(
-            self._finished(filling.with_result(report, result, measures)),
+            filling.with_result(report, result, measures),
             Listing.of(picks, options.annotate, runner),
             [(formulation, picks.rows)],
             picks,
@@ -244,9 +244,6 @@ class Run:
         measures = OBJECTIVES[options.objective].measure(result)
         self.trace.add("measure", "the sample's order, and the report's figures", len(picks.rows))
         return result, measures
-
-    def _finished(self, report: Report) -> Report:
-        return filling.finished(report, self.request.options, self.trace, self.runner.seconds)
 
     def _plot_data(self, picks: Picks, table: Space, aside: Rows | None) -> PlotData | None:
         if not self.with_plot_data:

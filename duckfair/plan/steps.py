@@ -22,15 +22,19 @@ class Trace:
     """The steps of one sample, which began `seconds` ago."""
 
     def __init__(self, seconds: float = 0) -> None:
-        self.steps: list[Step] = []
+        self._notes: list[tuple[str, str, int, float]] = []  # Cheaper than `Step`s.
         self._last = time.perf_counter() - seconds
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return tuple(Step(*note) for note in self._notes)
 
     def add(self, name: str, why: str, rows: int) -> None:
         """Note a step that has just ended. It took all the time since the one before it."""
         now = time.perf_counter()
-        self.steps.append(Step(name, why, int(rows), now - self._last))
-        _LOGGER.debug("%s: %s (%d rows, %.3f s)", name, why, rows, now - self._last)
+        self._notes.append((name, why, int(rows), now - self._last))
         self._last = now
+        _LOGGER.debug("%s: %s (%d rows, %.3f s)", *self._notes[-1])
 
 
 def summed_up(steps: Iterable[Step]) -> tuple[Step, ...]:

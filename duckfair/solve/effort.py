@@ -10,7 +10,7 @@ import numpy as np
 _DRAW_STAGES = ((2, 2),)  # New candidates gain more than further rounds on the same ones.
 _AFTER_PROOF_STAGES = ((2, 16),)
 _DRAW_WORK = 2e6, 3e7  # Wide rows are searched for as long as their draw took, within these.
-_FEWEST_ROWS = 64  # A smaller matrix gets the steps of this many rows.
+_FEWEST_ROWS = 64  # A smaller matrix gets the budgets of this many rows.
 # On cells, rounds grow with the table as the time to read it does, so that more rows give more.
 _CELL_ROUNDS = (1e6, 1e7, 1e8), (3, 5, 10)
 
@@ -32,7 +32,8 @@ class Effort:
     score_work: float
     """The work of the search for the highest total, for a sample of up to 20 rows."""
     matrix_steps: float = 3
-    """The chain's steps on a matrix of all pairs, for each pick and each row."""
+    matrix_proof_work: float = 2000
+    """On a matrix of all pairs: the chain's steps and the proof's work, per `matrix_size`."""
     brief_on_cells: bool = False
     """Whether a pool of a grid's cells gets fewer rounds. It has the tails, which gains as much."""
     persistent: bool = False
@@ -57,9 +58,6 @@ class Effort:
         """A sample of over 100 rows gets more, up to 8 times as much."""
         return self.work * min(max(k / 100, 1), 8)
 
-    def steps_on_matrix(self, k: int, rows: int) -> int:
-        return int(self.matrix_steps * k * max(rows, _FEWEST_ROWS))
-
     def after_proof(self) -> "Effort":
         """For a sample so small that a proof was tried, and its rounds are cheap."""
         stages = self.stages if self.persistent else _AFTER_PROOF_STAGES
@@ -78,6 +76,11 @@ class Effort:
         return replace(self, stages=_DRAW_STAGES, work=work * self.work / EFFORTS["balanced"].work)
 
 
+def matrix_size(k: int, rows: int) -> int:
+    """Picks times rows, by which the budgets of a small problem grow."""
+    return k * max(rows, _FEWEST_ROWS)
+
+
 EFFORTS = {
     "fast": Effort(
         stages=((1, 3),),
@@ -88,6 +91,7 @@ EFFORTS = {
         draw_pool=30_000,
         score_work=4e6,
         matrix_steps=1,
+        matrix_proof_work=0,
     ),
     "balanced": Effort(
         stages=((2, 8),),

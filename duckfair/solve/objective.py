@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,9 +57,8 @@ class Algorithm:
         if self.title:
             groups = counted(problem.quotas.groups, "group")
             problem.note("published algorithm", f"{self.title} {why or f'was asked for {groups}'}")
-        return (
-            solution if solution.factor else replace(solution, factor=self.factor(problem, options))
-        )
+        proven = solution.factor or self.factor(problem, options)
+        return solution._replace(factor=proven)
 
 
 class Result(NamedTuple):

@@ -185,13 +185,16 @@ class Problem:
         lookup = Metric(
             Kind.LOOKUP, metric.embed, metric.distance, metric.proxy, metric.power, triangle=False
         )
-        return rows, replace(
-            self,
+        return rows, Problem(
             space=Space(points[:count], space.ranks[rows], lookup, points[0]),
             strata=self.strata[rows],
+            quotas=self.quotas,
             kept=points[count:],
+            runner=self.runner,
             scores=None if self.scores is None else self.scores[rows],
+            stretch=self.stretch,
             is_matrix=True,
+            trace=self.trace,
         )
 
     def rows_of(self, groups: Array) -> Array:
@@ -298,8 +301,7 @@ class Scored(NamedTuple):
     """Whether no sample that is far enough apart has a higher total."""
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     """The rows chosen, and what is proven about them."""
 
     rows: Array

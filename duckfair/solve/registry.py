@@ -1,7 +1,5 @@
 """Every objective, by the name that `Options.objective` gives it."""
 
-from dataclasses import replace
-
 from duckfair.plan import routes
 from duckfair.request.options import Options
 from duckfair.solve.k_center.objective import K_CENTER
@@ -29,4 +27,4 @@ def solve(problem: Problem, options: Options) -> Solution:
     rows, on_matrix = problem.as_matrix()
     problem.note("measure all pairs", why)
     solution = objective.solve(on_matrix, options)
-    return replace(solution, rows=rows[solution.rows], candidates=len(space))
+    return solution._replace(rows=rows[solution.rows], candidates=len(space))

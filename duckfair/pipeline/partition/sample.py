@@ -28,7 +28,7 @@ from duckfair.scan.runner import Runner
 
 _FEWEST_HELD = 4096  # Rows a pass, however low the budget.
 _CHUNK_NUMBERS = 1 << 21  # In the points of the partitions that are encoded together.
-_ROW_NUMBERS = 100  # What else a row costs there, so that threads share narrow rows too.
+_ROW_NUMBERS = 100  # What else a row costs there.
 
 
 def sample_partitions(run: Run) -> Outcome:
@@ -96,7 +96,9 @@ class _Sampler:
             small = np.flatnonzero((sizes > 0) & (sizes <= routes.MOST_MATRIX_ROWS))
             numbers = sizes[small] * (_ROW_NUMBERS + self.tally.census.width)
             chunks = [small[run] for run in _runs(numbers, _CHUNK_NUMBERS)]
-            self.runner.map(partial(self._sample_together, held, keys), chunks)
+            # Their kernels run for microseconds, so more threads would only fight over the GIL.
+            for chunk in chunks:
+                self._sample_together(held, keys, chunk)
 
         def sample_alone(number: int) -> None:
             rows = held.take(np.array([number]))[0]

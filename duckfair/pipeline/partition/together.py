@@ -205,8 +205,7 @@ class Together:
             measures = OBJECTIVES[options.objective].measure(result)
         except Error:
             return None
-        report = filling.with_result(replace(terms.report, rows_scanned=eligible), result, measures)
-        return filling.finished(report, options, problem.trace, problem.runner.seconds)
+        return filling.with_result(terms.report, result, measures, rows_scanned=eligible)
 
     def _allocate(
         self, owners: Array, codes: Array, kept: Array

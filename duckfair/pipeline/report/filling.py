@@ -77,22 +77,25 @@ def with_quotas(report: Report, request: Request, allocation: Allocation) -> Rep
     return with_warnings(replace(report, groups=groups), shortfalls(request, allocation))
 
 
-def with_result(report: Report, result: Result, measures: Measures) -> Report:
-    """Add what every objective reports, and its own measures."""
+def with_result(report: Report, result: Result, measures: Measures, **more: Any) -> Report:
+    """Add what every objective reports, its own measures, and any `more` fields."""
+    problem = result.problem
     pairs = zip(report.groups, result.picked, strict=True)
     return replace(
         report,
         k=len(result.sample),
-        diversity=finite(result.problem.units.of_distances(result.diversity)),
+        diversity=finite(problem.units.of_distances(result.diversity)),
         candidates=result.solution.candidates,
         groups=tuple(GroupReport(g.key, g.available, g.min, g.max, count) for g, count in pairs),
         warnings=(*report.warnings, *measures.warnings),
+        **timing(result.options, problem.trace, problem.runner.seconds),
         **measures.fields,
+        **more,
     )
 
 
-def finished(report: Report, options: Options, trace: Trace, seconds: float) -> Report:
-    return replace(report, seconds=seconds, steps=tuple(trace.steps) if options.explain else None)
+def timing(options: Options, trace: Trace, seconds: float) -> dict[str, Any]:
+    return {"seconds": seconds, "steps": trace.steps if options.explain else None}
 
 
 def of_partitions(report: Report, partitions: tuple[Report, ...]) -> Report:

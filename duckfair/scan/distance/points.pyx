@@ -9,11 +9,16 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
-from duckfair.scan.kernel cimport prefetch, span
+from duckfair.scan.kernel cimport pieces, prefetch, span
 from duckfair.scan.loops cimport dispatch as c
 from duckfair.scan.loops.dispatch cimport Formula, jaccard, loops, scramble, unequal_flags
 
 MOST_NARROW = c.MOST_NARROW
+
+
+cdef enum:
+    LINE = 8  # Doubles in a cache line. A point that begins on one is read twice as fast.
+    AT_ONCE = 8
 
 
 class Kind(IntEnum):
@@ -113,22 +118,14 @@ cdef class Points:
         They have the bits that a search for the nearest rows gives.
         """
         cdef Py_ssize_t count = rows.shape[0], i, other
-        cdef double[:, ::1] held = np.empty((count if self.estimated else 1, self.width))
-        cdef Columns columns = None if self.estimated else Columns(self, count)
-        cdef const double* point
-        with nogil:
-            for i in range(count):
-                if self.estimated:
-                    self.load(rows[i], &held[i, 0])
-                    for other in range(i):
-                        out[i, other] = loops.pair(&self.formula, &held[i, 0], &held[other, 0])
-                else:
-                    point = self.at(rows[i], &held[0, 0])
-                    columns.measure(point, 0, i, &out[i, 0])
-                    columns.put(i, point)
-                for other in range(i):
-                    out[other, i] = out[i, other]
-                out[i, i] = INFINITY
+        if self.estimated:
+            _pair_by_pair(self, rows, out)
+        else:
+            _by_columns(self, rows, out)
+        for i in range(count):
+            for other in range(i):
+                out[other, i] = out[i, other]
+            out[i, i] = INFINITY
 
     def hashes(self, uint64_t seed):
         """(n,) a hash of each point. Singles hash as the doubles that they equal."""
@@ -207,6 +204,34 @@ cdef class Columns:
         else:
             for i in range(count):
                 out[i] = _with_sets(formula, point, columns + i, stride)
+
+
+cdef _pair_by_pair(Points points, const int64_t[::1] rows, double[:, ::1] out):
+    """Fill the lower triangle, a few columns at a time so that their points stay in the cache."""
+    cdef Py_ssize_t count = rows.shape[0], stride = pieces(points.width, LINE) * LINE
+    cdef double[::1] room = np.empty(count * stride + LINE)
+    cdef double* held = span(room, -<size_t>&room[0] // sizeof(double) % LINE, count * stride)
+    cdef Py_ssize_t piece, i, other
+    with nogil:
+        for i in range(count):
+            points.load(rows[i], held + i * stride)
+        for piece in range(pieces(count, AT_ONCE)):
+            for i in range(piece * AT_ONCE, count):
+                for other in range(piece * AT_ONCE, min(i, (piece + 1) * AT_ONCE)):
+                    out[i, other] = points.proxy(held + i * stride, held + other * stride)
+
+
+cdef _by_columns(Points points, const int64_t[::1] rows, double[:, ::1] out):
+    """Fill the lower triangle, a row at a time."""
+    cdef Columns columns = Columns(points, rows.shape[0])
+    cdef double[::1] room = np.empty(points.width)
+    cdef const double* point
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(rows.shape[0]):
+            point = points.at(rows[i], &room[0])
+            columns.measure(point, 0, i, &out[i, 0])
+            columns.put(i, point)
 
 
 cdef double _with_sets(

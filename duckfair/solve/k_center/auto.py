@@ -41,7 +41,7 @@ def _first_centres(problem: Problem, options: Options) -> Solution:
     else:
         start, title = fair_flow_clust(problem, options.epsilon), "Fair-Flow-Clust"
         choices = start.rows, fair_greedy(problem).rows
-        start = replace(start, rows=min(choices, key=lambda rows: problem.covering_radius(rows)[0]))
+        start = start._replace(rows=min(choices, key=lambda rows: problem.covering_radius(rows)[0]))
     problem.note(
         "published algorithm", f"{title} gives first centres for {counted(groups, 'group')}"
     )

@@ -4,6 +4,7 @@ objective   its algorithms, their factors, and its measures
 auto        the steps of `'auto'` and `'exact'`, in order
 rounds      the local search among narrow rows, over changing candidates
 wide        the local search among wide rows, where every distance is dear
-climb       the kernel under both: a rising level, an ejection `chain`, and its `neighbours`
+matrix      the search and the proof among a few hundred rows
+climb       the kernel under all three: a rising level, an ejection `chain`, and its `neighbours`
 proofs      upper bounds, and the search for the optimum
 """

@@ -1,6 +1,6 @@
 """`'auto'` and `'exact'`: the searches, joined to the proofs and held to the paper's factors.
 
-Read the tables of steps at the end first.
+Read the table of steps at the end first. A few hundred rows have a shorter one, in `matrix.py`.
 """
 
 from collections.abc import Callable
@@ -13,10 +13,11 @@ from duckfair.request.options import Options
 from duckfair.scan import Array, cached
 from duckfair.solve.candidates import overall_depth, walk_depths
 from duckfair.solve.effort import EFFORTS, POLISH, Effort
+from duckfair.solve.max_min.matrix import search_matrix
 from duckfair.solve.max_min.proofs.bounds import bound_by_extent, bound_by_walks, bound_for_table
-from duckfair.solve.max_min.proofs.covering import bound_by_covering, bound_on_matrix, crowded_sets
+from duckfair.solve.max_min.proofs.covering import bound_by_covering, crowded_sets
 from duckfair.solve.max_min.proofs.exact import Prover, freedom
-from duckfair.solve.max_min.rounds import climb_all_rows, improve, search_in_rounds
+from duckfair.solve.max_min.rounds import improve, search_in_rounds
 from duckfair.solve.max_min.wide import search_wide_rows
 from duckfair.solve.objective import Algorithm
 from duckfair.solve.problem import Problem, Solution, UndecidedError, Walks
@@ -55,7 +56,10 @@ class Search:
 
     def solve(self) -> Solution:
         problem, best, exact = self.problem, self.best, self.options.algorithm == "exact"
-        follow(_ON_MATRIX if problem.is_matrix else _STEPS, self, problem)
+        if not problem.is_matrix:
+            follow(_STEPS, self, problem)
+        elif self.bound < np.inf:
+            best.rows, best.diversity, self.bound = search_matrix(problem, best.rows, self.options)
         factor = self._earn_factor()
         if exact and (best.diversity >= self.bound or len(best.rows) == len(problem.space)):
             self.bound, factor = best.diversity, 1
@@ -141,12 +145,6 @@ class Search:
 
     # What the steps do
 
-    def climb_matrix(self) -> None:
-        self.best.offer(climb_all_rows(self.problem, self.best, self.effort, self.options.seed))
-
-    def cover_matrix(self) -> None:
-        self.bound = bound_on_matrix(self.problem, self.best.rows)
-
     def climb_wide(self) -> None:
         held = search_wide_rows(self.problem, self.best, self.bound, self.effort, self.options.seed)
         self.held = max(self.held, held)
@@ -210,9 +208,4 @@ _STEPS: tuple[Step[Search], ...] = (
         lambda s: s.prove(0.5, Prover.descend),
     ),
     Step(_PROOF, lambda s: s.options.algorithm == "exact" and s.gap(), Search.settle),
-)
-
-_ON_MATRIX: tuple[Step[Search], ...] = (
-    Step(_SEARCH, Search.gap, Search.climb_matrix),
-    Step(_BOUND, lambda s: s.bound < np.inf and "all pairs are known", Search.cover_matrix),
 )

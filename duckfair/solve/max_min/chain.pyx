@@ -26,6 +26,7 @@ cdef enum:
     WEIGHT = 8  # A row's first weight. It gains 1 at a time, so eight returns double it.
     SHORTEST_REST = 2  # Steps, and up to REST_SPREAD - 1 more: a random length prevents cycles.
     REST_SPREAD = 4
+    TIE_BITS = 2048  # Keys that are drawn for at a time, since NumPy's generator needs the GIL.
 
 
 @cython.final
@@ -41,6 +42,7 @@ cdef class EjectionChain:
     held        (n,) the held rows, in the first `size` slots; `slots` has each row's, or -1
     resting     (n,) the first `resting_count` rest, each row for `rests[row]` more steps
     spare       (n,) room for the rows that one step ejects, or that wait to be put back
+    tie_bits    (some, n) the keys' random bits for some levels, of which `levels` are used
     work        operations so far, of about a nanosecond each
     """
 
@@ -78,11 +80,14 @@ cdef class EjectionChain:
         self.level, self.waiting_count, self.restored = level, self.size, 0
         self.size = self.resting_count = 0
         self.tally.counts[:] = 0
-        with gil:
-            np.asarray(self.keys)[:] = self.random.integers(UNIT, size=len(self.keys), dtype="i4")
+        if self.levels == 0:
+            with gil:
+                _draw_tie_bits(self)
         for row in range(self.keys.shape[0]):
             self.slots[row], self.weights[row], self.rests[row] = -1, WEIGHT, 0
+            self.keys[row] = self.tie_bits[self.levels, row]
             self.keys[row] += BARRED * (self.clearances[row] <= level)
+        self.levels = (self.levels + 1) % self.tie_bits.shape[0]
 
     cdef double exceed(self, int64_t last_step, double last_work, int64_t memory) noexcept nogil:
         """Step until the sample is whole, and return a proxy that all its pairs reach.
@@ -109,6 +114,11 @@ cdef class EjectionChain:
             if self.steps % memory == 0:
                 _forget(self)
         return -1
+
+
+cdef _draw_tie_bits(EjectionChain chain):
+    shape = 1 + TIE_BITS // chain.keys.shape[0], chain.keys.shape[0]
+    chain.tie_bits = chain.random.integers(UNIT, size=shape, dtype=np.int32)
 
 
 cdef _list_tiles(EjectionChain chain):

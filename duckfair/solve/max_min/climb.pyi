@@ -7,6 +7,8 @@ from duckfair.solve.max_min.chain import EjectionChain
 FIRST_RISE: float
 LARGEST_RISE: float
 SMALL_RISE: float
+FLEETING: int
+LASTING: int
 
 @final
 class Climb:

@@ -11,6 +11,9 @@ from duckfair.solve.max_min.chain cimport EjectionChain
 # How far above its sample a climb aims, as shares of that sample's proxy.
 FIRST_RISE, LARGEST_RISE = 0.0625, 0.125
 SMALL_RISE = 0.02  # About what one round gains on a small sample. The least rise is this over k.
+# Steps in which gained weight halves. Lasting weights free groups that have few choices, and
+# fleeting ones pack dense data better.
+FLEETING, LASTING = 25, 300
 cdef double AFTER_SUCCESS = 1.3, AFTER_FAILURE = 0.4  # What the rise is then multiplied by.
 cdef double SLICE = 2e7  # Work between two checkpoints.
 

@@ -115,7 +115,7 @@ def _search(problem: Problem, options: Options) -> Solution:
     # On cells it has what the bound proves, but no more than a scan of all rows would promise.
     proven = bound_for_table(problem, search.bound) / search.best.diversity * _ROUNDING
     scanned = _guaranteed(replace(problem, drop_radius=None), options)
-    return replace(solution, factor=min(solution.factor or np.inf, max(scanned, proven)))
+    return solution._replace(factor=min(solution.factor or np.inf, max(scanned, proven)))
 
 
 def _searching(name: str) -> Algorithm:

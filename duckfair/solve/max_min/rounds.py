@@ -18,15 +18,20 @@ from duckfair.scan.ragged import best_of_each, merged
 from duckfair.solve import candidates
 from duckfair.solve.effort import Effort
 from duckfair.solve.max_min.chain import EjectionChain
-from duckfair.solve.max_min.climb import FIRST_RISE, LARGEST_RISE, SMALL_RISE, Climb
+from duckfair.solve.max_min.climb import (
+    FIRST_RISE,
+    FLEETING,
+    LARGEST_RISE,
+    LASTING,
+    SMALL_RISE,
+    Climb,
+)
 from duckfair.solve.problem import NO_ROWS, Problem, Walks
 from duckfair.solve.tools.best import Best
 
 # Steps and new candidates, for each row of the sample.
 _STEPS, _FRESH = 100, 12
 _POLISH_STEPS, _POLISH_FRESH, _POLISHES = 20, 20, 6
-# Lasting weights free groups that have few choices; fleeting ones pack dense data better.
-_FLEETING, _LASTING = 25, 300
 _FULL_SIZE = 40_000  # Picks times pool rows. A smaller problem settles in fewer rounds,
 _FEWEST_ROUNDS = 0.25  # down to this share of them.
 _BESIDE_CELLS = 0.05  # The share of a pool drawn by rank, where a grid's cells give the rest.
@@ -104,15 +109,6 @@ def improve(
     return pool.without_spare_rows(climbers[0].best.rows), most
 
 
-def climb_all_rows(problem: Problem, best: Best, effort: Effort, seed: int) -> Array | None:
-    """One climb among a few hundred rows, which need no pool. Return any better sample."""
-    k, proxy = len(best.rows), problem.least_proxy(best.rows)
-    ceiling = problem.space.values[:, :-1].max()
-    climb = Climb(EjectionChain(problem, best.rows, seed % 2**62, None), k, proxy, 0, ceiling)
-    climb.run(effort.steps_on_matrix(k, len(problem.space)), 1e18, _FLEETING, problem.runner)
-    return climb.rows if len(climb.rows) else None
-
-
 class _Climber:
     def __init__(
         self,
@@ -151,7 +147,7 @@ class _Climber:
         if random.random() < 0.5:  # Aiming too high for a while loosens a jammed sample.
             self._rise = max(self._rise, best.proxy * min(SMALL_RISE, 4 / self._k))
         rows = merged([self._core, best.rows, fresh, *self._recent])
-        memory = int(random.choice([_FLEETING, _LASTING]))
+        memory = int(random.choice([FLEETING, LASTING]))
         found, self._held = self._climb(rows, start, best.proxy, _STEPS, memory)
         return found
 
@@ -159,7 +155,7 @@ class _Climber:
         """Find another arrangement: one that is worse on coarse candidates may polish better."""
         half = self.best.rows[self._random.random(len(self.best.rows)) < 0.5]
         self._rise, proxy = SMALL_RISE * self.best.proxy, _AFRESH_LEVEL * self.best.proxy
-        return self._climb(merged([self._core, half]), half, proxy, _STEPS // 2, _FLEETING)[0]
+        return self._climb(merged([self._core, half]), half, proxy, _STEPS // 2, FLEETING)[0]
 
     def _polish(self, sample: _Sample) -> _Sample:
         """Climb among near fits alone, which is cheap, for as long as that gains."""
@@ -169,7 +165,7 @@ class _Climber:
             if not len(fresh):
                 break
             self._rise = sample.proxy * min(SMALL_RISE, 1 / self._k)
-            found, _ = self._climb(merged([fresh, sample.rows]), *sample, _POLISH_STEPS, _FLEETING)
+            found, _ = self._climb(merged([fresh, sample.rows]), *sample, _POLISH_STEPS, FLEETING)
             if found is None:
                 break
             sample = found

@@ -28,14 +28,14 @@ def fair_gmm(problem: Problem) -> Solution:
 
     candidates = problem.among(rows)
     proxies = candidates.space.proxies(candidates.space.points)
-    clearances = candidates.clearances
     best = Best(candidates, any_sample(candidates))
 
     def sample_above(level: float) -> Array | None:
-        conflicts = Conflicts.among(proxies <= level, clearances > level, candidates.strata, runner)
+        conflicts = Conflicts.of(candidates, proxies, level)
         return conflicts.branch(quotas, runner, timed=False)
 
-    Guesses.among(np.append(proxies, clearances)).first(lambda at: not best.offer(sample_above(at)))
+    levels = Guesses.among(np.append(proxies, candidates.clearances))
+    levels.first(lambda at: not best.offer(sample_above(at)))
     return Solution(rows[best.rows], len(rows))
 
 

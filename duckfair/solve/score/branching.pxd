@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint64_t
 cdef class ScoreTree:
     cdef Py_ssize_t items, words, groups, places, depth
     cdef bint disjoint, improved
-    cdef double to_beat, slack
+    cdef double to_beat, rounding
     cdef int64_t work
     cdef uint64_t[:, ::1] conflicts, members, free
     cdef uint64_t[::1] rest, room

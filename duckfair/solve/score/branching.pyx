@@ -19,7 +19,7 @@ cdef class ScoreTree:
     """Room for n items in g groups, and k places. Sets of items are rows of words.
 
     conflicts      (n, words) each item's, itself included
-    scores         (n,) falling
+    scores         (n,) falling, and none above 0. A total is uncertain by the share `rounding`
     members        (g, words)
     owed, allowed  (g,) how many more items each group needs, and may have
     free           (k + 1, words) at each depth, the items that may still be taken
@@ -47,7 +47,7 @@ cdef class ScoreTree:
                     continue
                 for i in range(self.depth):
                     self.best[i] = self.path[i]
-                self.to_beat, self.improved = self.totals[self.depth] + self.slack, True
+                self.to_beat, self.improved = self.totals[self.depth] * (1 - self.rounding), True
             if not self.depth:
                 return True
             self.depth -= 1

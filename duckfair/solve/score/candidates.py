@@ -19,6 +19,14 @@ _FEWEST, _EACH = 2000, 12  # Candidates in all, and for each pick. More gained u
 # candidates. The plain top rows take the rest.
 _THINNINGS = (1.0, 0.2), (0.5, 0.4)
 _BLOCK_SCALES = 1.0, 0.5, 0.25, 0.1  # Of a block's own spacing, when the distance is not yet known.
+_COST_RANGE = 1e4  # HiGHS tells totals apart to a millionth, so it sees the scores over this range.
+PROGRAM_TOLERANCE = 1e-9  # Of the scores' range, then, with room to spare.
+
+
+def are_resolved(scores: Array, tolerance: float) -> bool:
+    """Whether a solver that is blind to so small a difference can tell typical scores apart."""
+    gaps = np.diff(np.unique(scores))
+    return not len(gaps) or bool(10 * tolerance <= np.median(gaps))
 
 
 def usual_size(k: int) -> int:
@@ -51,7 +59,8 @@ def top_sample(problem: Problem) -> Array:
     strata, scores = problem.strata[rows], problem.scores[rows]
     if quotas.overlap:
         program = Program.meeting(quotas, strata, np.ones(len(rows)))
-        program.costs, program.cheapest = (scores[0] - scores) / (np.ptp(scores) or 1), True
+        program.costs = _COST_RANGE * (scores[0] - scores) / (np.ptp(scores) or 1)
+        program.cheapest = True
         taken = program.solve(problem.runner)
         assert taken is not None
         return rows[taken > 0]

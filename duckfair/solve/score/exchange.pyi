@@ -1,14 +1,20 @@
 from typing import final
 
 from duckfair.scan import Array
-from duckfair.scan.near.index import Graph
+from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas
 
 @final
 class Exchange:
     def __init__(
-        self, scores: Array, graph: Graph, strata: Array, quotas: Quotas, provable: bool, seed: int
+        self,
+        scores: Array,
+        conflicts: Ragged,
+        strata: Array,
+        quotas: Quotas,
+        provable: bool,
+        seed: int,
     ) -> None: ...
     @property
     def rows(self) -> Array: ...

@@ -23,13 +23,13 @@ cdef enum:
     ROUND_WORK = 40_000
     TRIES = 4  # Draws for each pick that is to be freed, since some find none that is new.
 
-cdef double ROUNDING = 1e-13  # Of the scores' range, for each pick. A smaller gain may be rounding.
+cdef double ROUNDING = 1e-15  # Of a total, for each pick. A smaller gain may be rounding.
 cdef double SLICE = 1e8  # Work between two checkpoints.
 
 
 @cython.final
 cdef class Exchange:
-    """A search among n candidates, which are best first. `graph` lists those too close to each.
+    """A search among n candidates, which are best first. `conflicts` lists those too close to each.
 
     Only if `provable` is there room for a proof, which takes n² bits.
 
@@ -51,15 +51,15 @@ cdef class Exchange:
     cdef int64_t[::1] picks, items, group_of, allowance
     cdef int32_t[::1] blocked, item_of
 
-    def __init__(self, scores, graph, strata, quotas, bint provable, uint64_t seed):
+    def __init__(self, scores, conflicts, strata, quotas, bint provable, uint64_t seed):
         cdef Py_ssize_t count = len(scores)
         self.scores, self.strata, self.k, self.draws = scores, strata, quotas.most, seed
-        self.starts, self.conflicts = graph.starts, graph.rows
+        self.starts, self.conflicts = conflicts
         self.tally = Tally(quotas.groups_of, quotas.low, quotas.high)
         items = count if provable else ROUND_ITEMS + MOST_FREED
         places = self.k if provable else MOST_FREED
         self.tree = ScoreTree(items, quotas.groups, places, not quotas.overlap)
-        self.tree.slack = -self.scores[count - 1] * self.k * ROUNDING if count else 0
+        self.tree.rounding = self.k * ROUNDING
         self.picks, self.items = np.empty(self.k, np.int64), np.empty(count, np.int64)
         self.blocked, self.item_of = np.zeros(count, np.int32), np.empty(count, np.int32)
         self.group_of = np.empty(quotas.groups, np.int64)
@@ -164,9 +164,10 @@ cdef class Exchange:
         self._choose_items(most)
         self.tree.words, self.tree.places = self.tree.items // 64 + 1, self.k - self.held
         self.tree.depth, self.tree.groups, self.tree.improved = 0, 0, False
-        self.tree.to_beat = self.tree.slack if self.freed else -INFINITY
+        self.tree.to_beat = 0 if self.freed else -INFINITY
         for item in range(self.held, self.held + self.freed):
             self.tree.to_beat += self.scores[self.picks[item]]
+        self.tree.to_beat *= 1 - self.tree.rounding
         self._clear(&self.tree.free[0, 0])
         for item in range(self.tree.items):
             self._add_item(item, self.items[item])

@@ -9,9 +9,9 @@ from duckfair.errors import LimitError
 from duckfair.request.limits import MOST_EXACT_ROWS
 from duckfair.request.options import Options
 from duckfair.scan import Array
-from duckfair.scan.near.index import Graph, Index
-from duckfair.scan.ragged import merged
-from duckfair.solve.effort import EFFORTS
+from duckfair.scan.near.index import Index
+from duckfair.scan.ragged import Ragged, merged
+from duckfair.solve.effort import EFFORTS, matrix_size
 from duckfair.solve.max_min.objective import MAX_MIN, out_of_reach
 from duckfair.solve.problem import NO_ROWS, Problem, Scored, Solution
 from duckfair.solve.score import candidates
@@ -23,6 +23,7 @@ DEFAULT_SPREAD = 0.5
 _USUAL_K, _MOST_TIMES = 20, 100  # More picks get more work in proportion, up to so many times.
 _MATRIX_WORK = 200  # For each step that the Max-Min search takes on a matrix.
 _MOST_PROVEN = 100  # Picks. With more, only 'exact' tries for a proof.
+_ROUNDING, _NEGLIGIBLE = 1e-15, 1e-9  # Shares of a total for each pick, and of a typical score.
 _MOST_CONFLICTS = 1 << 25  # Of 12 bytes.
 
 
@@ -51,6 +52,9 @@ class _Search:
         self.top_score = float(self.scores[self.rows].sum())
         self.top_distance = self.reached = self._distance(self.rows)
         self.held, self.proven = len(self.rows), True
+        if problem.quotas.overlap:  # An integer program chose them, to within its tolerance.
+            seen = self.scores[candidates.top_of_each(problem)]
+            self.proven = candidates.are_resolved(seen, candidates.PROGRAM_TOLERANCE * np.ptp(seen))
         self.bound: float | None = None
         problem.note("top scores", f"the best {len(self.rows):,} rows that meet the quotas")
 
@@ -66,7 +70,8 @@ class _Search:
         return widest if spread == 1 else min(widest, top + spread * (widest - top))
 
     def why_greedy(self) -> str | bool:
-        return not self.problem.is_matrix and self.reached < self.asked and self.why_search()
+        close = not self.problem.is_matrix and self.reached < self.asked
+        return close and self.why_search()
 
     def why_max_min(self) -> str | bool:
         if self.problem.is_matrix:
@@ -76,8 +81,9 @@ class _Search:
         return self.reached < self.asked and f"the greedy's rows are only {self.reached:.3g} apart"
 
     def why_search(self) -> str | bool:
-        close = self.top_distance < self.asked
-        return close and f"the top rows are {self.top_distance:.3g} apart, not {self.asked:.3g}"
+        if self.top_distance < self.asked:
+            return f"the top rows are {self.top_distance:.3g} apart, not {self.asked:.3g}"
+        return not self.proven and "the scores span too wide a range for an integer program"
 
     def take_greedy(self) -> None:
         self.widest = fair_greedy(self.problem).rows
@@ -96,27 +102,34 @@ class _Search:
             self.asked,
         )
         start = self.widest if self.reached >= asked else NO_ROWS
-        rows, graph, whole = self._candidates(problem.units.level(asked), start)
+        start = self.rows if self.top_distance >= asked else start
+        rows, conflicts, whole = self._candidates(problem.units.level(asked), start)
         k, scores, exact = problem.quotas.most, self.scores[rows], options.algorithm == "exact"
         provable, work = exact or k <= _MOST_PROVEN, self._work()
         strata, seed = problem.strata[rows].astype(np.int64), options.seed % 2**62
-        search = Exchange(scores - scores[:1].sum(), graph, strata, problem.quotas, provable, seed)
+        search = Exchange(
+            scores - scores[:1].sum(), conflicts, strata, problem.quotas, provable, seed
+        )
         search.begin(problem.places(start, rows))
         done = provable and search.prove(work / 4, runner)
         if not done:  # A better sample in hand lets the second proof prune more.
             search.improve(work / 2, runner)
             done = provable and search.prove(np.inf if exact else work / 4, runner)
         self.rows, self.held = rows[search.rows], max(self.held, len(rows))
-        self.proven = done and whole and problem.whole
+        self.proven = done and whole and problem.whole and not _are_drowned(scores, search.rows)
         if not len(self.rows):
             known = problem.whole and self.bound is not None
             bound = problem.units.of_distances(self.bound) if known else np.inf
             raise out_of_reach(asked, max(self.reached, self.top_distance), bound, self.proven)
 
-    def _candidates(self, level: float, start: Array) -> tuple[Array, Graph, bool]:
+    def _candidates(self, level: float, start: Array) -> tuple[Array, Ragged, bool]:
         """Rows, best first; their conflicts; and whether they are all that could be picked."""
         problem = self.problem
         rows = eligible = candidates.best_first(problem, np.flatnonzero(problem.clearances > level))
+        if problem.is_matrix:
+            close = np.flatnonzero((problem.space.values <= level)[rows].take(rows, axis=1))
+            starts = close.searchsorted(np.arange(len(rows) + 1) * len(rows))
+            return rows, Ragged(starts, close.astype(np.int32) % len(rows)), True
         exact = self.options.algorithm == "exact"
         size = len(eligible) if exact else candidates.usual_size(problem.quotas.most)
         while True:
@@ -124,17 +137,25 @@ class _Search:
                 promising = candidates.promising(problem, eligible, level, size)
                 rows = candidates.best_first(problem, merged([promising, start]))
             if graph := Index(problem.space[rows], problem.runner).graph(level, _MOST_CONFLICTS):
-                return rows, graph, len(rows) == len(eligible)
+                return rows, Ragged(graph.starts, graph.rows), len(rows) == len(eligible)
             size = min(size, len(rows)) // 2
 
     def _work(self) -> float:
         effort, k = EFFORTS[self.options.effort], self.problem.quotas.most
         if self.problem.is_matrix:
-            return _MATRIX_WORK * effort.steps_on_matrix(k, len(self.problem.space))
+            return _MATRIX_WORK * effort.matrix_steps * matrix_size(k, len(self.problem.space))
         return effort.score_work * min(max(k / _USUAL_K, 1), _MOST_TIMES)
 
     def _distance(self, rows: Array) -> float:
         return float(self.problem.units.of_proxies(self.problem.least_proxy(rows)))
+
+
+def _are_drowned(scores: Array, picks: Array) -> bool:
+    """Totals are taken from the top score down, so one far above the rest can hide their gains."""
+    blur = len(picks) * _ROUNDING * float((scores[:1] - scores[picks]).sum())
+    if not blur or blur <= _NEGLIGIBLE * abs(scores[len(scores) // 2]):
+        return False
+    return not candidates.are_resolved(scores, blur)
 
 
 @lru_cache(maxsize=1)  # Each of many partitions asks.

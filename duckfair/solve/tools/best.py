@@ -1,6 +1,6 @@
 """Keeping the best of the samples that an algorithm comes upon."""
 
-from duckfair.scan import Array
+from duckfair.scan import Array, cached
 from duckfair.solve.problem import Problem
 
 
@@ -10,7 +10,10 @@ class Best:
     def __init__(self, problem: Problem, rows: Array) -> None:
         self._problem = problem
         self.rows = rows
-        self.diversity = problem.diversity(rows)
+
+    @cached
+    def diversity(self) -> float:
+        return self._problem.diversity(self.rows)
 
     def offer(self, rows: Array | None) -> bool:
         """Keep `rows` if they are better. Return whether there were any."""

@@ -4,7 +4,8 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from duckfair.scan.kernel cimport bit, first_common, holds
+from duckfair.scan.kernel cimport bit, first_common, holds, trailing_zeros
+from duckfair.scan.loops.dispatch cimport loops
 
 
 def bitsets(matrix):
@@ -14,19 +15,36 @@ def bitsets(matrix):
     return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
 
 
+def conflict_graph(const double[:, ::1] proxies, double level, const int64_t[::1] items):
+    """(items, words): for each of some items, the set of those whose proxies are within `level`."""
+    cdef Py_ssize_t count = items.shape[0], item, word, size, i
+    cdef uint64_t[:, ::1] graph = np.empty((count, count // 64 + 1), np.uint64)
+    cdef double[64] own
+    with nogil:
+        for item in range(count):
+            for word in range(graph.shape[1]):
+                size = min(64, count - 64 * word)
+                for i in range(size):
+                    own[i] = proxies[items[item], items[64 * word + i]]
+                graph[item, word] = loops.within(own, size, level)
+    return graph.base
+
+
 def undominated(const uint64_t[:, ::1] graph, const int64_t[::1] strata):
     """Mark the items to keep. One goes if a neighbour of its stratum has only its conflicts."""
     needed = np.ones(graph.shape[0], bool)
     cdef uint8_t[::1] kept = needed
-    cdef Py_ssize_t item, other
+    cdef Py_ssize_t item, word, other
+    cdef uint64_t rest
     with nogil:
         for item in range(graph.shape[0]):
-            for other in range(graph.shape[0]):
-                if other == item or not kept[other] or strata[other] != strata[item]:
-                    continue
-                if holds(&graph[item, 0], other) and _is_within(graph, other, item):
-                    kept[item] = False
-                    break
+            for word in range(graph.shape[1]):
+                rest = graph[item, word]
+                while rest and kept[item]:
+                    other = 64 * word + trailing_zeros(rest)
+                    rest &= rest - 1
+                    if other != item and kept[other] and strata[other] == strata[item]:
+                        kept[item] = not _is_within(graph, other, item)
     return needed
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
-from duckfair.solve.problem import Quotas
-from duckfair.solve.tools.bits import bitsets, grow_cliques, undominated
+from duckfair.solve.problem import Problem, Quotas
+from duckfair.solve.tools.bits import bitsets, conflict_graph, grow_cliques, undominated
 from duckfair.solve.tools.branching import Branching
 
 _WORTH_A_PASS = 0.98  # Dominated items are sought again only if the last pass left fewer than this.
@@ -24,18 +24,18 @@ class Conflicts:
     graph: Array
 
     @staticmethod
-    def among(matrix: Array, allowed: Array, strata: Array, runner: Runner) -> "Conflicts":
-        """Keep the allowed items that a sample might need. `matrix` has a true diagonal."""
-        items = np.flatnonzero(allowed)
+    def of(problem: Problem, proxies: Array, level: float) -> "Conflicts":
+        """Among the rows that a sample above the level might need. `proxies` has every pair."""
+        items, strata = np.flatnonzero(problem.clearances > level), problem.strata.astype(np.int64)
         while True:
-            runner.checkpoint()
-            own = matrix[items][:, items]
-            needed = undominated(bitsets(own), strata[items].astype(np.int64))
-            if needed.sum() >= _WORTH_A_PASS * len(items):
+            problem.runner.checkpoint()
+            graph = conflict_graph(proxies, level, items)
+            needed = undominated(graph, strata[items])
+            if np.count_nonzero(needed) >= _WORTH_A_PASS * len(items):
                 break
             items = items[needed]
-        order = np.argsort(own.sum(axis=1), kind="stable")
-        return Conflicts(items[order], strata[items[order]], bitsets(own[order][:, order]))
+        items = items[np.argsort(np.bitwise_count(graph).sum(axis=1), kind="stable")]
+        return Conflicts(items, strata[items], conflict_graph(proxies, level, items))
 
     def cliques(self) -> Iterator[Ragged]:
         """Cover every conflict with maximal cliques, a few thousand at a time."""

@@ -128,3 +128,22 @@ def test_without_scores_the_usual_sample_is_held_to_the_floor():
         duckfair.QuotaError, match=r"5\.5 was asked for, but the search reached 5\."
     ):
         duckfair.select(range(11), k=3, min_distance=5.5)
+
+
+@pytest.mark.parametrize("giant", [1e9, 1e17, -1e18])
+@pytest.mark.parametrize(
+    "options", [{"overlap": True, "spread": 0}, {"min_distance": 2.5}], ids=str
+)
+def test_one_giant_score_gives_the_true_top_or_no_claim(giant, options):
+    scores = np.append(np.random.default_rng(0).permutation(100), giant)
+    groups = {"a": np.arange(101) % 2, "b": np.arange(101) % 3}
+    quotas = {"a": {0: [2, 3]}, "b": {1: [2, 3]}} if "overlap" in options else None
+
+    def chosen(last):
+        call = np.arange(101), quotas and groups, quotas, 6
+        result = duckfair.select(*call, score=np.append(scores[:-1], last), **options)
+        return scores[result.indices[result.indices < 100]].sum(), result.report.optimal
+
+    (best, proven), (found, claimed) = chosen(np.sign(giant) * 1000), chosen(giant)
+    assert proven
+    assert found == best or (giant > 1e9 and not claimed)

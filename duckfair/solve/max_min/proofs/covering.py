@@ -15,7 +15,6 @@ from duckfair.solve.max_min.proofs.clusters import Clusters, clustering_work
 from duckfair.solve.problem import Problem, Walks
 
 _BISECTIONS = 4
-_MATRIX_BISECTIONS = 6  # They start from the largest distance, and end within a few percent.
 _FEWEST_BALLS = 24  # For each pick. With fewer, their radii take all that a cover gains.
 _CLUSTERING = 0.6  # The largest share of the work that may go into making them.
 _MIDDLE_ROWS = 16  # A ball is outlying if it is far from so many rows, drawn by rank.
@@ -108,22 +107,6 @@ def bound_by_covering(
     if proven == first:
         return bound
     return diversity if proven == floor else metric.distance_of_length(proven)
-
-
-def bound_on_matrix(problem: Problem, sample: Array) -> float:
-    """The same for `Problem.as_matrix`. Each row is a ball, so it needs no triangle inequality."""
-    space, quotas, floor = problem.space, problem.quotas, problem.least_proxy(sample)
-    if len(sample) == len(space):
-        return float(space.metric.distance(floor))
-    sets = [(np.arange(len(space)), quotas.most)]
-    if quotas.groups > 1:
-        sets += [(problem.tiles.rows(g), low) for g, low in enumerate(quotas.low.tolist()) if low]
-    proven = float(space.values[:, :-1].max())
-    for rows, picks in sets:
-        radii, clearances = np.zeros(len(rows)), problem.clearances[rows]
-        cover = CliqueCover(space.stored, rows, radii, clearances, space.values, picks)
-        proven = cover.least_level(floor, proven, _MATRIX_BISECTIONS)
-    return float(space.metric.distance(proven))
 
 
 def _affordable_balls(space: Space, rows: GroupSet, work: float) -> int:

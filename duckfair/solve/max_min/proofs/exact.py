@@ -149,11 +149,9 @@ class Prover:
     def _on_rows(self, bound: float, branching: bool) -> float:
         """With a matrix of all pairs, from which dominated rows can be dropped."""
         problem = self._problem
-        proxies, clearances = problem.space.proxies(problem.space.points), problem.clearances
+        proxies = problem.space.proxies(problem.space.points)
         while True:
-            level = self._level()
-            allowed = clearances > level
-            conflicts = Conflicts.among(proxies <= level, allowed, problem.strata, problem.runner)
+            conflicts = Conflicts.of(problem, proxies, self._level())
             if (found := _conflict_free(problem, conflicts, branching)) is None:
                 return self._best.diversity
             self._take(found, bound)
