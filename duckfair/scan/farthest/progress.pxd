@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t
 
-from duckfair.scan.distance.points cimport Points
+from duckfair.scan.distance.points cimport Columns, Points
 from duckfair.scan.distance.products cimport Strip
 from duckfair.scan.near.tiles cimport Tiles
 
@@ -8,6 +8,7 @@ from duckfair.scan.near.tiles cimport Tiles
 cdef class Scratch:
     cdef double[::1] point
     cdef Strip strip
+    cdef Columns tile
 
 
 cdef class Progress:

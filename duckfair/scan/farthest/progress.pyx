@@ -7,10 +7,11 @@ So a row below the level in question need not meet the others yet.
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, nextafter
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
+from duckfair.scan.distance.points cimport Columns
 from duckfair.scan.distance.products cimport Panels, Strip
 from duckfair.scan.kernel cimport pieces, span, trailing_zeros
 from duckfair.scan.loops.dispatch cimport PANEL, Boxes, loops
@@ -77,6 +78,11 @@ cdef class ByBoxes(Progress):
         self.bounded = np.zeros(end - first_tile, np.int32)
         self.columns = np.empty((self.points.width, centres))
 
+    cdef Scratch scratch(self):
+        cdef Scratch scratch = Progress.scratch(self)
+        scratch.tile = Columns(self.points, TILE_ROWS) if self.points.single else None
+        return scratch
+
     cdef void add_centre(self, const double* point, Scratch scratch) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.points.width):
@@ -91,6 +97,7 @@ cdef class ByBoxes(Progress):
         cdef double* nearest = span(self.nearest, start, size)
         cdef double* highest = &self.highest[tile]
         cdef const double* centre
+        cdef bint widened = False
         # The box alone often shows that the tile is below the level, and no row need be read.
         while not self.met[tile] and self.bounded[tile] < self.known and highest[0] >= level:
             self.bounded[tile] += self._bound(tile, self.bounded[tile], least)
@@ -102,9 +109,19 @@ cdef class ByBoxes(Progress):
             for i in range(count):
                 if least[i] <= highest[0]:
                     centre = &self.centres[self.met[tile] + i, 0]
-                    self.tiles.columns.measure(centre, column, size, proxies)
+                    if not self.points.single:
+                        self.tiles.columns.measure(centre, column, size, proxies)
+                    else:
+                        widened = widened or self._widen(column, size, scratch.tile)
+                        scratch.tile.measure(centre, 0, size, proxies)
                     highest[0] = min(loops.lower(nearest, proxies, size), highest[0])
             self.met[tile] += count
+
+    cdef bint _widen(self, Py_ssize_t start, Py_ssize_t size, Columns out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.points.width):
+            loops.widen(&self.tiles.single_columns[j, start], 1, size, &out.values[j, 0])
+        return True
 
     cdef Py_ssize_t _bound(self, Py_ssize_t tile, Py_ssize_t first, double* least) noexcept nogil:
         """The tile's box meets some centres from `first` on. Return how many."""
@@ -129,20 +146,17 @@ cdef class ByPairs(Progress):
     cdef void settle(self, Py_ssize_t tile, double level, Scratch scratch) noexcept nogil:
         cdef int64_t[TILE_ROWS] due
         cdef Py_ssize_t start = first_place(self, tile), stop = first_place(self, tile + 1)
-        cdef Py_ssize_t count = 0, first, size, place
-        cdef double below = nextafter(level, -1)
+        cdef Py_ssize_t count = 0, first, size
+        cdef const int32_t* met
         cdef uint64_t reaching  # A bit for each row, since a branch would be mispredicted.
         for first in range(start, stop, 64):
             size = min(64, stop - first)
-            reaching = ~loops.within(span(self.nearest, first, size), size, below)
-            reaching &= <uint64_t>-1 >> (64 - size)
+            met = span(self.met, first, size)
+            reaching = loops.due(span(self.nearest, first, size), met, size, level, self.known)
             while reaching:
-                place = first + trailing_zeros(reaching)
-                reaching &= reaching - 1
-                if self.met[place] < self.known:
-                    self.points.fetch(self.order[place])
-                    due[count] = place
-                    count += 1
+                due[count] = first + trailing_zeros(reaching)
+                self.points.fetch(self.order[due[count]])
+                reaching, count = reaching & (reaching - 1), count + 1
         self._meet(due, count, level, scratch)
         self.highest[tile] = loops.highest(span(self.nearest, start, stop - start), stop - start)
 

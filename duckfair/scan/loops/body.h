@@ -71,6 +71,11 @@ INLINE double pair_of(Kind kind, const Formula *formula, const double *one, cons
         for (; j + LANES <= width; j += LANES)
             EACH(i, LANES)
                 sums[i] = add_column(kind, sums[i], one[j + i], other[j + i], costs[j + i]);
+        if (j + LANES / 2 <= width) {
+            EACH(i, LANES / 2)
+                sums[i] = add_column(kind, sums[i], one[j + i], other[j + i], costs[j + i]);
+            j += LANES / 2;
+        }
         total = add_lanes(kind, sums);
     }
     for (; j < width; j++) total = add_column(kind, total, one[j], other[j], costs[j]);
@@ -186,7 +191,7 @@ LOOP void product(const Product *given) {
 
 /* Returns the extreme of `value`, an expression in i, from lanes that do not wait on each other. */
 #define RETURN_EXTREME(type, pick, start, value)                                    \
-    enum { N = 2 * VECTOR_BYTES / sizeof(type) };                                   \
+    enum { N = 2 * DOUBLES };                                                       \
     type lanes[N], found = start;                                                   \
     EACH(lane, N) lanes[lane] = start;                                              \
     for (ptrdiff_t first = 0; first < count && count >= N; first += N) {            \
@@ -211,7 +216,7 @@ LOOP double lower(double *nearest, const double *proxies, ptrdiff_t count) {
 }
 
 LOOP double highest(const double *values, ptrdiff_t count) {
-    RETURN_EXTREME(double, GREATER, 0, values[i]);
+    RETURN_EXTREME(double, GREATER, -INFINITY, values[i]);
 }
 
 LOOP double lowest(const double *values, ptrdiff_t count) {
@@ -229,6 +234,14 @@ LOOP int32_t least_key(const int32_t *keys, ptrdiff_t count, int32_t salt) {
 LOOP uint64_t within(const double *values, ptrdiff_t count, double level) {
     uint64_t bits = 0;
     for (int64_t i = 0; i < count; i++) bits |= (uint64_t)(values[i] <= level) << i;
+    return bits;
+}
+
+LOOP uint64_t due(const double *nearest, const int32_t *met, ptrdiff_t count, double level,
+                  int64_t known) {
+    uint64_t bits = 0;
+    for (int64_t i = 0; i < count; i++)
+        bits |= (uint64_t)((nearest[i] >= level) & (met[i] < known)) << i;
     return bits;
 }
 
@@ -292,6 +305,6 @@ LOOP void gather(const uint64_t *bits, ptrdiff_t size, uint64_t *every, uint64_t
 }
 
 static const Loops loops = {
-    pair, many, boxes, product, lower, highest, lowest, lowest_single, within, next_within, meet,
-    least_key, widen, shift, hash, count_common, gather,
+    pair, many, boxes, product, lower, highest, lowest, lowest_single, within, due, next_within,
+    meet, least_key, widen, shift, hash, count_common, gather,
 };

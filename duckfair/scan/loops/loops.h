@@ -57,12 +57,15 @@ typedef struct {
 
     /* Lowers each of `nearest` to its proxy, and returns the highest of them, or 0. */
     double (*lower)(double *nearest, const double *proxies, ptrdiff_t count);
-    /* The highest value, or 0; and the lowest, or infinity. */
+    /* The highest value and the lowest, which are infinite if there are none. */
     double (*highest)(const double *values, ptrdiff_t count);
     double (*lowest)(const double *values, ptrdiff_t count);
     float (*lowest_single)(const float *values, ptrdiff_t count);
     /* A bit for each of up to 64 values, set where it is at most `level`. */
     uint64_t (*within)(const double *values, ptrdiff_t count, double level);
+    /* A bit for each of up to 64 rows that reaches `level` and has met under `known` centres. */
+    uint64_t (*due)(const double *nearest, const int32_t *met, ptrdiff_t count, double level,
+                    int64_t known);
     /* The first place from `start` whose value is at most `level`, or `count`. */
     ptrdiff_t (*next_within)(const float *values, ptrdiff_t start, ptrdiff_t count, float level);
     /* Updates each row's two lowest proxies from those to the targets from `target` on, which

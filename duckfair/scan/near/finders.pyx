@@ -110,10 +110,8 @@ cdef class TileFinder:
     def __init__(self, Tiles tiles):
         self.tiles = tiles
         if tiles.boxed:
-            self.columns = tiles.columns
             self.corners = tiles.boxes.base.transpose(1, 2, 0).copy()  # (2, width, tiles)
-        else:
-            self.columns = Columns.of(tiles.points, tiles.order)
+        self.columns = tiles.columns or Columns.of(tiles.points, tiles.order)
 
     @property
     def least_room(self):

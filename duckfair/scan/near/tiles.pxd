@@ -13,4 +13,5 @@ cdef class Tiles:
     cdef int64_t[::1] order, starts, first_tile, leaders
     cdef readonly bint boxed
     cdef Columns columns
+    cdef float[:, ::1] single_columns
     cdef double[:, :, ::1] boxes

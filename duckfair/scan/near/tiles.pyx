@@ -6,19 +6,21 @@ column, and has a bounding box. With many, boxes exclude nothing, so the rows st
 
 import numpy as np
 
-from duckfair.scan.near.curve import CURVE_STEPS, fit_curve
+from duckfair.scan.near.curve import fit_curve
 
 cimport cython
+from cython cimport floating
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from duckfair.scan.distance.points cimport Columns, Points
 from duckfair.scan.kernel cimport pieces, prefetch
-from duckfair.scan.loops.dispatch cimport GOWER, MOST_NARROW
+from duckfair.scan.loops.dispatch cimport GOWER, MOST_NARROW, loops
 
 
 cdef enum:
     AHEAD = 64  # Rows between asking the cache for one and reading it.
     FEW = 4 * TILE_ROWS  # Up to this many rows, skipping tiles saves less than the curve costs.
+    CURVE_ROWS = 256  # Placed on the curve at a time, column by column.
     ROWS_A_CELL = 32  # Of the curve, from which tiles are put together.
     MOST_BITS = 16  # Of a cell's number within its stratum, so that the counts stay in the cache.
 
@@ -29,8 +31,8 @@ cdef class Tiles:
 
     Tile `t` holds the rows `order[starts[t]:starts[t + 1]]`, all of one stratum. Stratum `s` has
     the tiles from `first_tile[s]` to `first_tile[s + 1]`, and its row of lowest rank is
-    `leaders[s]`, or -1. If `boxed`, `columns` has the points in `order`, and `boxes` is
-    (tiles, 2, width): each column's lowest and highest value.
+    `leaders[s]`, or -1. If `boxed`, `boxes` is (tiles, 2, width): each column's lowest and highest
+    value. `columns` then has the points in `order`, or `single_columns` does if they are singles.
     """
 
     def __init__(self, space, strata, Py_ssize_t count, runner):
@@ -47,7 +49,10 @@ cdef class Tiles:
         _cut(self, _sort(self, cells, count << bits, runner), 1 << bits)
         _find_leaders(self, strata, space.ranks)
         if self.boxed:
-            self.columns = Columns(self.points, rows)
+            if self.points.single:
+                self.single_columns = np.empty((width, rows), np.float32)
+            else:
+                self.columns = Columns(self.points, rows)
             self.boxes = np.empty((self.starts.shape[0] - 1, 2, width))
             runner.split(self._fill, self.boxes.shape[0], TILE_ROWS * width)
 
@@ -65,23 +70,38 @@ cdef class Tiles:
         return self.order.base[start : self.starts[self.first_tile[stratum + 1]]]
 
     def _fill(self, Py_ssize_t first, Py_ssize_t last):
-        """Copy the rows of some tiles into `columns`, and find their boxes."""
-        cdef double[MOST_NARROW] room
-        cdef Py_ssize_t width = self.points.width, end = self.order.shape[0] - 1, tile, place, j
-        cdef const double* point
-        cdef double* low
-        cdef double* high
-        with nogil:
-            for tile in range(first, last):
-                low, high = &self.boxes[tile, 0, 0], &self.boxes[tile, 1, 0]
-                self.points.load(self.order[self.starts[tile]], low)
-                self.points.load(self.order[self.starts[tile]], high)
-                for place in range(self.starts[tile], self.starts[tile + 1]):
-                    self.points.fetch(self.order[min(place + AHEAD, end)])
-                    point = self.points.at(self.order[place], room)
-                    for j in range(width):
-                        self.columns.values[j, place] = point[j]
-                        low[j], high[j] = min(low[j], point[j]), max(high[j], point[j])
+        if self.points.single:
+            _copy_rows(self, self.points.singles, self.single_columns, first, last)
+        else:
+            _copy_rows(self, self.points.doubles, self.columns.values, first, last)
+
+
+cdef _copy_rows(
+    Tiles tiles,
+    const floating[:, ::1] values,
+    floating[:, ::1] columns,
+    Py_ssize_t first,
+    Py_ssize_t last,
+):
+    """Copy the rows of some tiles into `columns`, and find their boxes."""
+    cdef double[TILE_ROWS] column
+    cdef Py_ssize_t width = values.shape[1], end = values.shape[0] - 1, tile, start, size, place, j
+    cdef const floating* point
+    with nogil:
+        for tile in range(first, last):
+            start, size = tiles.starts[tile], tiles.starts[tile + 1] - tiles.starts[tile]
+            for place in range(start, start + size):
+                point = &values[tiles.order[min(place + AHEAD, end)], 0]
+                prefetch(point, 0, 2)
+                prefetch(point + width - 1, 0, 2)
+                point = &values[tiles.order[place], 0]
+                for j in range(width):
+                    columns[j, place] = point[j]
+            for j in range(width):
+                for place in range(size):
+                    column[place] = columns[j, start + place]
+                tiles.boxes[tile, 0, j] = loops.lowest(column, size)
+                tiles.boxes[tile, 1, j] = loops.highest(column, size)
 
 
 @cython.final
@@ -98,18 +118,30 @@ cdef class _Curve:
         self.low, self.stretch, self.codes = low, stretch, codes
 
     def add_cells(self, Py_ssize_t start, Py_ssize_t stop):
-        cdef double[MOST_NARROW] room
-        cdef double last = CURVE_STEPS - 1, step
-        cdef const double* point
-        cdef Py_ssize_t row, j
-        cdef int32_t cell
-        with nogil:
-            for row in range(start, stop):
-                point, cell = self.points.at(row, room), self.cells[row]
-                for j in range(self.points.width):
-                    step = (point[j] - self.low[j]) * self.stretch[j]
-                    cell |= self.codes[j, <Py_ssize_t>(min(step, last) if step > 0 else 0)]
-                self.cells[row] = cell
+        if self.points.single:
+            _add_cells(self, self.points.singles, start, stop)
+        else:
+            _add_cells(self, self.points.doubles, start, stop)
+
+
+cdef _add_cells(_Curve curve, const floating[:, ::1] values, Py_ssize_t start, Py_ssize_t stop):
+    cdef const double[::1] low = curve.low, stretch = curve.stretch
+    cdef const int32_t[:, ::1] codes = curve.codes
+    cdef int32_t[::1] cells = curve.cells
+    cdef int32_t[CURVE_ROWS] steps
+    cdef double last = codes.shape[1] - 1, step
+    cdef Py_ssize_t piece, first, count, j, i
+    with nogil:
+        for piece in range(pieces(stop - start, CURVE_ROWS)):
+            first = start + piece * CURVE_ROWS
+            count = min(CURVE_ROWS, stop - first)
+            for j in range(values.shape[1]):
+                for i in range(count):
+                    step = (values[first + i, j] - low[j]) * stretch[j]
+                    step = step if step > 0 else 0
+                    steps[i] = <int32_t>(step if step < last else last)
+                for i in range(count):
+                    cells[first + i] |= codes[j, steps[i]]
 
 
 cdef int64_t[::1] _sort(Tiles tiles, const int32_t[::1] cells, Py_ssize_t count, runner):
