@@ -30,7 +30,7 @@ from duckfair.request.shares import Allocation, Share
 from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
 from duckfair.solve.max_min.proofs import exact
-from duckfair.solve.objective import Measures, Result, finite
+from duckfair.solve.objective import Measures, Objective, Result, finite
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.registry import OBJECTIVES, solve
 
@@ -56,6 +56,10 @@ class Run:
     drop_radius: float | None = None
     """If the source has counted and reduced the table: every row is this close to one held."""
     trace: Trace = field(default_factory=Trace)
+
+    @property
+    def _objective(self) -> Objective:
+        return OBJECTIVES[self.request.options.objective]
 
     def outcome(self) -> Outcome:
         request, options, runner = self.request, self.request.options, self.runner
@@ -131,7 +135,7 @@ class Run:
         if self.request.task == "diversity":
             whole = Share((), census.rows, census.rows_kept, census.rows, census.rows)
             return Allocation((whole,), census.rows)
-        share_out = caps if self.request.options.objective == "thinning" else allocate
+        share_out = caps if self._objective.caps_only else allocate
         return share_out(self.request, self.columns, census.headcount())
 
     def fit_encoder(self, census: Census) -> Encoder:
@@ -140,8 +144,7 @@ class Run:
         return fit_encoder(self.request.options, census, self._rows(census), self.runner)
 
     def _formulate(self, census: Census, allocation: Allocation) -> Formulation:
-        options = self.request.options
-        objective = OBJECTIVES[options.objective]
+        options, objective = self.request.options, self._objective
         formulation = Formulation(
             encoder=self.fit_encoder(census),
             allocation=allocation,
@@ -151,7 +154,7 @@ class Run:
             scored=bool(options.score),
             weighted=objective.weighted,
         )
-        if options.overlap and options.bends and options.objective != "thinning":
+        if options.overlap and options.bends and not self._objective.caps_only:
             bent = least_violated(formulation, self._rows(census), self.runner, options.time_limit)
             return replace(formulation, allocation=bent)
         return formulation
@@ -164,7 +167,7 @@ class Run:
         self, census: Census, formulation: Formulation, kept: Rows, share: float
     ) -> Rows:
         """Find the outliers, and take them out of the rows that are held."""
-        if self.request.options.objective == "thinning":  # Its k is a cap, not a need.
+        if self._objective.caps_only:
             formulation = replace(formulation, allocation=replace(formulation.allocation, k=None))
         aside = set_aside(formulation, self._rows(census), kept, share, census.rows, self.runner)
         held = census.batches or []
@@ -182,9 +185,7 @@ class Run:
         if census.batches is not None:
             runner.announce("making points")
             rows = formulation.gather(census.batches, runner, self.trim)
-            why = (
-                f"{need}, within memory_limit" if self.drop_radius is None else "one for each cell"
-            )
+            why = "one for each cell" if self.census else f"{need}, within memory_limit"
             self.trace.add("hold in memory", why, len(rows))
             return Summary(rows, self.drop_radius)
         if self.request.task == "diversity":
@@ -209,12 +210,12 @@ class Run:
         options = self.request.options
         if options.searches:
             self.runner.start_clock()
-        if options.objective != "thinning":  # It has caps alone, which cannot conflict.
+        if not self._objective.caps_only:
             problem = formulation.checked(problem, self.request.quotas.argument)
         return problem, solve(problem, options)
 
     def _picks(self, formulation: Formulation, kept: Rows, new: Rows, solution: Solution) -> Picks:
-        if OBJECTIVES[self.request.options.objective].reorders:
+        if self._objective.reorders:
             return Picks.of(formulation, kept, new, self.runner)
         return Picks.in_order(formulation, kept, new, solution.least, self.runner)
 
@@ -241,7 +242,7 @@ class Run:
             repeated=() if picks.repeats is None else picks.count_by_group(picks.repeats),
             table=table,
         )
-        measures = OBJECTIVES[options.objective].measure(result)
+        measures = self._objective.measure(result)
         self.trace.add("measure", "the sample's order, and the report's figures", len(picks.rows))
         return result, measures
 

@@ -31,7 +31,7 @@ _LONGITUDE_FIRST = ([["lon"], ["lat"]], [["lon"], []], [[], ["lat"]], [["lon", "
 
 
 @dataclass(frozen=True)
-class Kind:
+class ColumnKind:
     """Some types of column that all have the same meaning in a distance."""
 
     noun: str
@@ -50,14 +50,14 @@ class Kind:
         return metric != "bits" if self.metrics is None else metric in self.metrics
 
 
-NUMBER = Kind("numbers", _NUMBERS)
-FLAG = Kind("flags", "BOOLEAN")
-TIME = Kind("times", _TIMES)
-VECTOR = Kind("vectors", rf"({_NUMBERS}|BOOLEAN|{_TIMES}){LIST_SUFFIX}")
-TEXT = Kind("labels", "VARCHAR", ("gower", "hamming"))
-CATEGORY = Kind("labels", _CATEGORIES, ("gower", "hamming"))
-SET = Kind("sets", rf"(VARCHAR|{_CATEGORIES}){LIST_SUFFIX}", ("gower", "jaccard"))
-OTHER = Kind("other values", ".*", ())
+NUMBER = ColumnKind("numbers", _NUMBERS)
+FLAG = ColumnKind("flags", "BOOLEAN")
+TIME = ColumnKind("times", _TIMES)
+VECTOR = ColumnKind("vectors", rf"({_NUMBERS}|BOOLEAN|{_TIMES}){LIST_SUFFIX}")
+TEXT = ColumnKind("labels", "VARCHAR", ("gower", "hamming"))
+CATEGORY = ColumnKind("labels", _CATEGORIES, ("gower", "hamming"))
+SET = ColumnKind("sets", rf"(VARCHAR|{_CATEGORIES}){LIST_SUFFIX}", ("gower", "jaccard"))
+OTHER = ColumnKind("other values", ".*", ())
 
 KINDS = (NUMBER, FLAG, TIME, VECTOR, TEXT, CATEGORY, SET, OTHER)
 
@@ -76,7 +76,7 @@ def has_bits(type: str, metric: str) -> bool:
 
 
 @lru_cache
-def kind_of(type: str) -> Kind:
+def kind_of(type: str) -> ColumnKind:
     return next(kind for kind in KINDS if re.fullmatch(kind.types, type, re.DOTALL))
 
 

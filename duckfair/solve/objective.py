@@ -99,6 +99,8 @@ class Objective:
     """Whether rows that cannot be picked still count."""
     weighted: bool = False
     """Whether it sums over all rows, so that none may be dropped unless it is counted."""
+    caps_only: bool = False
+    """Whether it takes as many rows as fit, so that quotas and `k` are caps and cannot conflict."""
     reorders: bool = True
     """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
     reduce: Callable[[Problem, Table], Reduced] = keep_candidates

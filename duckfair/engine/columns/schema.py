@@ -68,6 +68,7 @@ def _check_distances(request: Request, types: Sequence[str]) -> None:
             continue
         if has_bits(type, metric):
             continue
+        type = "GEOMETRY" if type.startswith("GEOMETRY") else type  # Without its long CRS.
         found = (
             f"dist_cols: column {name!r} has the type {type}, which has no distance under "
             f"metric {metric!r}."

@@ -27,7 +27,7 @@ GRID = "STRUCT(middle DOUBLE[], densities DOUBLE[], shift DOUBLE)"
 
 _TYPES = "(U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE)"
 _STEPS = 2**31  # Of a column's range, for sums that no order changes. Their squares fit 64 bits.
-_IDS = 2**63  # More than any id, and so a HUGEINT to DuckDB.
+_ID_BITS = 63
 _REACH_UNIT = 2**38  # The fourth root of a reach is about 2**24 at most, so this fits a BIGINT.
 _PAST_THE_GRID = 2**53  # No cell's number is so high.
 
@@ -59,8 +59,8 @@ SELECT *, {places}, {powers}, {squares} AS df_length,
        {eighths} + $tie_break * (df_length * df_length) * (df_length * df_length) AS df_reach,
        CASE WHEN df_length < $limit THEN CAST({cell} AS BIGINT)
             WHEN {finite} THEN df_id + $past_the_grid END AS df_cell,
-       CASE WHEN df_length < $limit THEN CAST(sqrt(sqrt(df_reach)) * $reach_unit AS BIGINT)
-            ELSE 0 END * $ids - df_id AS df_priority
+       (CAST(CASE WHEN df_length < $limit THEN CAST(sqrt(sqrt(df_reach)) * $reach_unit AS BIGINT)
+                  ELSE 0 END AS HUGEINT) << $id_bits) - df_id AS df_priority
 FROM ($rows), df_grid"""
 # A row outside the grid has a cell of its own, and the rows that lack a value share the cell NULL.
 # A row's priority holds its reach and then its id: `arg_max` would leave ties to the threads'
@@ -74,7 +74,7 @@ WITH df_grid AS MATERIALIZED (
     WHERE df_fitted IS NOT NULL),
 df_cells AS MATERIALIZED (
     SELECT CASE WHEN df_cell IS NOT NULL THEN max(df_priority) END AS df_best,
-           CAST(-df_best & ($ids - 1) AS BIGINT) AS df_id, hash($groups, 0) AS df_group,
+           CAST(-df_best & $id_mask AS BIGINT) AS df_id, hash($groups, 0) AS df_group,
            count(*) AS df_count, $checksum AS df_checksum
     FROM ($placed) GROUP BY $groups, df_cell LIMIT $most),
 df_started AS MATERIALIZED (
@@ -134,7 +134,7 @@ def steps(request: Request, rows: exp.Expr, changeable: bool, fewest: int) -> li
             limit=int(limit),
             past_the_grid=_PAST_THE_GRID,
             reach_unit=_REACH_UNIT,
-            ids=_IDS,
+            id_bits=_ID_BITS,
         )
 
     ranged, summed = cells.needs_spread(request.options), request.options.scale == "zscore"
@@ -149,7 +149,7 @@ def steps(request: Request, rows: exp.Expr, changeable: bool, fewest: int) -> li
         sums=fill("(SELECT df_sums FROM df_sums)") if summed else None,
         placed=placed("SELECT * FROM df_doubles"),
         winners=placed("SELECT * FROM df_doubles JOIN df_cells USING (df_id)"),
-        ids=_IDS,
+        id_mask=2**_ID_BITS - 1,
         most=routes.MOST_CELLS,
         scanned=selection.scanned(request),
         checksum=checksum,

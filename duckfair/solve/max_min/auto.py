@@ -105,9 +105,8 @@ class Search:
     @cached
     def share(self) -> float:
         """Of the effort's work for a proof."""
-        return (
-            1 if self.effort.persistent else min(1, len(self.problem.space) * self.k / _FULL_SIZE)
-        )
+        size = len(self.problem.space) * self.k
+        return 1 if self.effort.persistent else min(1, size / _FULL_SIZE)
 
     @cached
     def provable(self) -> bool:
@@ -128,14 +127,9 @@ class Search:
         return Prover(self.problem, self.best, partial(_polished, seed=self.options.seed))
 
     def why_walk(self) -> str | bool:
-        if (
-            self.problem.space.width > _CHEAP_WIDTH
-            and self.bound <= _WALKS_GAIN * self.best.diversity
-        ):
-            return False
-        return (
-            f"farthest-first in {counted(self.problem.quotas.groups, 'group')} gives candidates too"
-        )
+        dear, groups = self.problem.space.width > _CHEAP_WIDTH, self.problem.quotas.groups
+        futile = dear and self.bound <= _WALKS_GAIN * self.best.diversity
+        return not futile and f"farthest-first in {counted(groups, 'group')} gives candidates too"
 
     def why_cover(self) -> str | bool:
         blurred = (self.problem.drop_radius or 0) > _BLURRED * self.best.diversity

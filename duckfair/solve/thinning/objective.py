@@ -20,4 +20,6 @@ def _measure(result: Result) -> Measures:
     return Measures(fields, [f"shortfall: {found}."] if short else [])
 
 
-THINNING = Objective((Algorithm("auto", thin_problem),), _measure, covering=True, reorders=False)
+THINNING = Objective(
+    (Algorithm("auto", thin_problem),), _measure, covering=True, caps_only=True, reorders=False
+)

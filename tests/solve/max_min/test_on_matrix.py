@@ -1,11 +1,10 @@
-"""Small problems, solved on their matrix, against brute force and the route in memory."""
+"""Small problems, solved on their matrix, against brute force and `'exact'`."""
 
 import numpy as np
 import pytest
 
 import duckfair
 from duckfair.pipeline import measure
-from duckfair.plan import routes
 from instances import SEEDS, SLACK, flow_factor, random_instance, solve_and_check
 
 
@@ -29,13 +28,18 @@ def test_the_bound_holds_and_the_paper_steps_in_when_there_is_no_time_to_search(
         solve_and_check(instance, flow_factor(instance), time_limit=0)
 
 
-def test_samples_are_as_diverse_as_those_of_the_general_search():
-    random = np.random.default_rng(0)
-    calls = [(random.random((200, w)), np.arange(200) % 3, "equal", 12) for w in (2, 3, 30) * 3]
-    small = [duckfair.select(*call).diversity for call in calls]
-    with routes.forced("memory"):
-        general = [duckfair.select(*call).diversity for call in calls]
-    assert np.mean(np.divide(small, general)) > 0.985
+@pytest.mark.parametrize(("rows", "k"), [(101, 5), (400, 20), (211, 15)])
+def test_a_line_is_cut_evenly(rows, k):
+    chosen = duckfair.select(np.arange(rows), k=k)
+    assert (chosen.diversity, chosen.report.optimal) == ((rows - 1) // (k - 1), True)
+
+
+@pytest.mark.parametrize("width", [2, 3, 30])
+def test_the_default_finds_the_optimum_that_exact_proves(width):
+    call = np.random.default_rng(0).random((120, width)), np.arange(120) % 3, "equal", 9
+    optimum = duckfair.select(*call, algorithm="exact").diversity
+    assert duckfair.select(*call, time_limit=0).diversity < optimum
+    assert duckfair.select(*call).diversity == optimum
 
 
 @pytest.mark.parametrize("width", [2, 20])

@@ -103,10 +103,11 @@ def test_rounds_of_exchange_come_close_to_the_proven_total():
     assert best.total_score >= found.total_score - SLACK > best.total_score * 1.01
 
 
+@pytest.mark.parametrize("route", ["memory"])
 @pytest.mark.parametrize(("k", "memory_limit"), [(12, None), (12, "200KB"), (150, None)])
 def test_a_large_table_gives_bounded_candidates_and_beats_best_first(k, memory_limit):
-    points, _, scores = hits(30_000, 2)
-    asked, taken = 3 / k**0.5, []
+    points = hits(30_000, 2)[0]
+    scores, asked, taken = points[:, 0], 3 / k**0.5, []
     for row in np.argsort(-scores):
         if (
             len(taken) < k
@@ -118,7 +119,7 @@ def test_a_large_table_gives_bounded_candidates_and_beats_best_first(k, memory_l
     )
     assert pdist(points[result.indices]).min() >= asked
     assert result.report.candidates <= 2500
-    assert result.report.total_score >= scores[taken].sum() * (1.01 if memory_limit else 1) - SLACK
+    assert result.report.total_score > 1.005 * scores[taken].sum()
     assert not result.report.optimal
 
 
