@@ -22,7 +22,7 @@ PENGUINS = "examples/penguins.csv"
 README_QUERY = f"""import duckfair
 duckfair.connect().sql('''FROM fair_diverse_sample({PENGUINS!r}, ['bill_length_mm', 'body_mass_g'],
     'species', 'equal', 6, scale := 'zscore')''').fetchall()"""
-BARE_READ = f"import duckdb, numpy, pyarrow; duckdb.sql('''FROM {PENGUINS!r}''').fetchall()"
+BARE_READ = f"import duckdb, numpy, pyarrow; duckdb.read_csv({PENGUINS!r}).fetchall()"
 
 
 def store(points, groups):
