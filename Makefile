@@ -16,7 +16,8 @@ test: .venv/ready
 # The solver's tests, on a copy of the package whose kernels check every index.
 test-checked: .venv/ready
 	.venv/bin/python hatch_build.py build/checked
-	PYTHONPATH=$(CURDIR)/build/checked DUCKFAIR_CHECKED=1 .venv/bin/pytest -n auto tests/scan tests/solve
+	PYTHONPATH=$(CURDIR)/build/checked DUCKFAIR_CHECKED=1 \
+		.venv/bin/pytest -n auto tests/scan tests/solve
 
 test-duckdb-1.5: .venv/ready
 	.venv/bin/pip install --quiet --upgrade --target .venv/duckdb-1.5 'duckdb==1.5.*'
@@ -58,5 +59,5 @@ endif
 .venv-bench/ready: EXTRAS = [dask,bench]
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/pip install --quiet --editable '.$(EXTRAS)' $(PINS)
+	$*/bin/pip install --quiet --no-compile --editable '.$(EXTRAS)' $(PINS)
 	touch $@

@@ -22,7 +22,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 SHARED = "duckfair._cython"  # Cython's code for typed arrays, which each kernel would else repeat.
-DIRECTIVES = "wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False,cpow=True"
+DIRECTIVES = (
+    "wraparound=False,cdivision=True,cpow=True,initializedcheck=False,"
+    "auto_pickle=False,autotestdict=False"
+)
 # Nothing may fuse or reorder arithmetic, so that a distance has the same bits on every processor.
 FLAGS = "-shared -fvisibility=hidden -ffp-contract=off -fno-trapping-math -fno-math-errno -DNDEBUG"
 

@@ -61,8 +61,9 @@ MOST_CELLS = 500_000  # The grid was fitted to a sample. Past this, the sample m
 def why_not_cells(request: Request) -> str:
     """As far as the request tells. The table must also be large, and have plain number columns."""
     options, width = request.options, len(request.dist_cols)
-    every_row = "overlap", "keep", "partition_by", "outliers", "score", "min_distance"
-    named = [name for name in every_row if getattr(options, name) not in (None, False)]
+    every_row = "overlap", "keep", "partition_by", "outliers", "score"
+    named = [name for name in every_row if getattr(options, name)]
+    named += ["min_distance"] * (options.min_distance is not None)
     reasons = (
         (_forced not in (None, "cells"), "another route is forced"),
         (bool(named), f"{' and '.join(named)} must see every row"),

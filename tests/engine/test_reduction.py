@@ -6,6 +6,7 @@ import duckfair
 from checker import column, diversity, refused, report, value
 from duckfair.engine.jobs.job import Job
 from duckfair.pipeline import cells
+from duckfair.plan import routes
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
@@ -158,7 +159,7 @@ def test_rows_that_are_not_yet_committed_keep_their_addresses(con, passes):
 
 
 def test_the_table_is_scanned_when_it_has_too_many_cells(con, passes, monkeypatch):
-    monkeypatch.setattr(cells, "MOST_CELLS", 30_000)
+    monkeypatch.setattr(routes, "MOST_CELLS", 30_000)
     holes = "WITH holes AS (SELECT if(id < 30, NULL, x) AS x, y FROM square)"
     call = "fair_diverse_report('holes', ['x', 'y'], k := 3, effort := 'fast')"
     assert con.sql(f"{holes} SELECT rows_scanned, rows_skipped FROM {call}").fetchall() == [

@@ -60,8 +60,9 @@ cdef class Points:
         else:
             self.doubles = np.ascontiguousarray(values, np.float64)
         self.count, self.width = values.shape
-        self.scales, self.costs = None if scales is None else np.ascontiguousarray(scales), costs
-        self.formula = Formula(<c.Kind>kind, self.width, span(costs, 0, self.width))
+        self.scales = None if scales is None else np.ascontiguousarray(scales)
+        self.costs = costs if kind >= c.UNEQUAL else np.zeros(self.width)  # A norm has none.
+        self.formula = Formula(<c.Kind>kind, self.width, span(self.costs, 0, self.width))
         self.estimated = kind == c.SQUARES and self.width > c.MOST_NARROW
 
     cdef const double* at(self, Py_ssize_t row, double* room) noexcept nogil:

@@ -1,3 +1,4 @@
+__pyx_capi__: dict[str, object]  # What the kernels import.
 SETTING: str
 
 def available() -> list[str]: ...
