@@ -8,9 +8,10 @@ KERNELS = $(subst /,.,$(basename $(shell find duckfair -name '*.pyi')))
 demo: .venv-demo/ready
 	@.venv-demo/bin/python examples/demo.py
 
-# hatch_build.py compiles the kernels that have changed.
+# hatch_build.py compiles the kernels that have changed. Bytecode speeds up the tests' processes.
 test: .venv/ready
 	.venv/bin/python hatch_build.py
+	.venv/bin/python -m compileall -q duckfair
 	.venv/bin/pytest -n auto
 
 # The solver's tests, on a copy of the package whose kernels check every index.
@@ -59,5 +60,5 @@ endif
 .venv-bench/ready: EXTRAS = [dask,bench]
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/pip install --quiet --no-compile --editable '.$(EXTRAS)' $(PINS)
+	$*/bin/pip install --quiet --editable '.$(EXTRAS)' $(PINS)
 	touch $@

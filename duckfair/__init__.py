@@ -59,7 +59,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'duckfair' has no attribute {name!r}")
-    return getattr(import_module("duckfair.api"), name)
+    # SQL needs none of the code for frames and files.
+    module = "engine.registration" if name in ("connect", "register") else "api"
+    return getattr(import_module(f"duckfair.{module}"), name)
 
 
 def __dir__() -> list[str]:
