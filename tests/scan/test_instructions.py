@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -76,6 +77,13 @@ def test_samples(function, options, width):
         return result.rows["s"].to_pylist(), vars(result.report) | {"seconds": 0}
 
     assert_same_in_each_version(compute)
+
+
+@pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="Linux lists the features there")
+def test_the_versions_on_offer_are_those_that_the_system_lists():
+    listed = set(Path("/proc/cpuinfo").read_text().split())
+    needs = {"avx512": {"avx512dq", "avx512vl", "avx512_vpopcntdq"}, "avx2": {"avx2", "fma"}}
+    assert dispatch.available() == [*(name for name in needs if needs[name] <= listed), "portable"]
 
 
 def run_with(setting):

@@ -3,7 +3,7 @@
 #include "loops.h"
 
 #ifdef __x86_64__
-#include <immintrin.h>
+#include "x86.h"
 
 #define TARGET __attribute__((target("avx2,fma,bmi,popcnt")))
 #define VECTOR_BYTES 32
@@ -11,8 +11,7 @@
 #include "body.h"
 
 const Loops *avx2_loops(void) {
-    int usable = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
-                 __builtin_cpu_supports("bmi") && __builtin_cpu_supports("popcnt");
+    int usable = processor_has(bit_AVX | bit_FMA | bit_POPCNT, bit_AVX2 | bit_BMI, 0, AVX_STATE);
     return usable ? &loops : NULL;
 }
 #else

@@ -4,7 +4,7 @@
 #include "loops.h"
 
 #ifdef __x86_64__
-#include <immintrin.h>
+#include "x86.h"
 
 #define TARGET __attribute__((target("avx512f,avx512dq,avx512vl,avx512vpopcntdq,fma,bmi,popcnt")))
 #define VECTOR_BYTES 64
@@ -12,8 +12,8 @@
 #include "body.h"
 
 const Loops *avx512_loops(void) {
-    int usable = __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
-                 __builtin_cpu_supports("avx512vpopcntdq") && avx2_loops();
+    unsigned extended = bit_AVX512F | bit_AVX512DQ | bit_AVX512VL;
+    int usable = avx2_loops() && processor_has(0, extended, bit_AVX512VPOPCNTDQ, AVX512_STATE);
     return usable ? &loops : NULL;
 }
 #else
