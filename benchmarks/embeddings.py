@@ -89,16 +89,25 @@ def million(given, k=100):
     )
     [(rows, floats)] = con.read_parquet(path).aggregate("count(*), sum(len(embedding))").fetchall()
     heading(
-        f"{rows:,} x {floats // rows} from Parquet, k = {k}", "Seconds", "Times the export's",
-        "Peak (MB)", "Times the vectors' bytes", "Diversity",
-    )  # fmt: skip
+        f"{rows:,} x {floats // rows} from Parquet, k = {k}",
+        "Seconds",
+        "Times the export's",
+        "Peak (MB)",
+        "Times the vectors' bytes",
+        "Diversity",
+    )
     row("Export to Arrow", f"{export:.1f}", "", "", "", "")
     for (effort, work), seconds in zip(ours.items(), times, strict=True):
         code = IN_NEW_PROCESS.format(query=SAMPLE, arguments=[path, "g", k, effort])
         _, peak, _ = in_new_process(code)
         memory = f"{peak:,.0f}", f"{1e6 * peak / (4 * floats):.2f}"
-        row(repr(effort), f"{seconds:.1f}", f"{seconds / export:.1f}", *memory,
-            diversity(work.result))  # fmt: skip
+        row(
+            repr(effort),
+            f"{seconds:.1f}",
+            f"{seconds / export:.1f}",
+            *memory,
+            diversity(work.result),
+        )
     print(
         f"\nIn one pass under the default memory_limit: {'yes' if _held_whole(path, k) else 'no'}"
     )

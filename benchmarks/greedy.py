@@ -37,50 +37,74 @@ def numbers(frame, columns):
 
 
 TABLES = {
-    "wordnet": Table(lambda folder: vectors(datasets.wordnet(folder)), "cosine", [
-        ("", "equal", [200]),
-        ("pos", "equal", [10, 100, 300, 1000, 5000]),
-        ("pos", "proportional", [500]),
-        ("topic", "equal", [450]),
-        ("topic", "proportional", [1000]),
-    ]),
-    "films": Table(lambda _: vectors(datasets.films()), "cosine", [
-        ("", "equal", [1000]),
-        ("decade", "equal", [24, 300]),
-        ("decade", "proportional", [1000]),
-        ("genres", "equal", [200]),
-        ("year", "equal", [500]),
-        ("year", "proportional", [2000]),
-    ]),
-    "flights": Table(lambda _: numbers(datasets.flights(), datasets.FLIGHTS), "euclidean", [
-        ("", "equal", [10]),
-        ("origin", "equal", [30, 300, 5000]),
-        ("carrier", "equal", [160]),
-        ("carrier", "proportional", [1000]),
-        ("dest", "proportional", [500]),
-        ("tailnum", "equal", [2000]),
-    ]),
-    "cities": Table(lambda _: numbers(datasets.cities(), ["latitude", "longitude"]), "haversine", [
-        ("", "equal", [1000]),
-        ("continent", "equal", [12, 60, 600]),
-        ("continent", "proportional", [5000]),
-        ("country", "equal", [500]),
-        ("country", "proportional", [2000]),
-        ("region", "equal", [1000]),
-    ]),
-    "diamonds": Table(lambda _: numbers(datasets.diamonds(), datasets.DIAMONDS), "euclidean", [
-        ("", "equal", [50]),
-        ("cut", "equal", [10, 100, 1000]),
-        ("clarity", "proportional", [300, 5000]),
-        ("cut color clarity", "equal", [500]),
-    ]),
-    "molecules": Table(lambda _: vectors(datasets.molecules(), "fingerprint"), "jaccard", [
-        ("", "equal", [100]),
-        ("rings", "equal", [10, 50, 500]),
-        ("rings", "proportional", [200, 1000]),
-        ("atoms", "equal", [120]),
-    ]),
-}  # fmt: skip
+    "wordnet": Table(
+        lambda folder: vectors(datasets.wordnet(folder)),
+        "cosine",
+        [
+            ("", "equal", [200]),
+            ("pos", "equal", [10, 100, 300, 1000, 5000]),
+            ("pos", "proportional", [500]),
+            ("topic", "equal", [450]),
+            ("topic", "proportional", [1000]),
+        ],
+    ),
+    "films": Table(
+        lambda _: vectors(datasets.films()),
+        "cosine",
+        [
+            ("", "equal", [1000]),
+            ("decade", "equal", [24, 300]),
+            ("decade", "proportional", [1000]),
+            ("genres", "equal", [200]),
+            ("year", "equal", [500]),
+            ("year", "proportional", [2000]),
+        ],
+    ),
+    "flights": Table(
+        lambda _: numbers(datasets.flights(), datasets.FLIGHTS),
+        "euclidean",
+        [
+            ("", "equal", [10]),
+            ("origin", "equal", [30, 300, 5000]),
+            ("carrier", "equal", [160]),
+            ("carrier", "proportional", [1000]),
+            ("dest", "proportional", [500]),
+            ("tailnum", "equal", [2000]),
+        ],
+    ),
+    "cities": Table(
+        lambda _: numbers(datasets.cities(), ["latitude", "longitude"]),
+        "haversine",
+        [
+            ("", "equal", [1000]),
+            ("continent", "equal", [12, 60, 600]),
+            ("continent", "proportional", [5000]),
+            ("country", "equal", [500]),
+            ("country", "proportional", [2000]),
+            ("region", "equal", [1000]),
+        ],
+    ),
+    "diamonds": Table(
+        lambda _: numbers(datasets.diamonds(), datasets.DIAMONDS),
+        "euclidean",
+        [
+            ("", "equal", [50]),
+            ("cut", "equal", [10, 100, 1000]),
+            ("clarity", "proportional", [300, 5000]),
+            ("cut color clarity", "equal", [500]),
+        ],
+    ),
+    "molecules": Table(
+        lambda _: vectors(datasets.molecules(), "fingerprint"),
+        "jaccard",
+        [
+            ("", "equal", [100]),
+            ("rings", "equal", [10, 50, 500]),
+            ("rings", "proportional", [200, 1000]),
+            ("atoms", "equal", [120]),
+        ],
+    ),
+}
 
 
 def grouped(points, frame, columns):

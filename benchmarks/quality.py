@@ -12,9 +12,14 @@ from scipy.spatial.distance import pdist
 import duckfair
 
 DIABETES = [
-    "num_procedures", "num_lab_procedures", "number_outpatient", "number_inpatient",
-    "number_diagnoses", "time_in_hospital", "num_medications",
-]  # fmt: skip
+    "num_procedures",
+    "num_lab_procedures",
+    "number_outpatient",
+    "number_inpatient",
+    "number_diagnoses",
+    "time_in_hospital",
+    "num_medications",
+]
 PEER_SECONDS = 10
 REFERENCES = {"Fair-Flow": "fair_flow", "Best peer": "best_peer", "Best known": "best_known"}
 RATIOS = [

@@ -55,9 +55,15 @@ def diversity(rows):
 
 def against_the_pipeline():
     heading(
-        "Data", "Effort", "Seconds", "Pipeline (s)", "Ratio", "Times the export", "Diversity",
+        "Data",
+        "Effort",
+        "Seconds",
+        "Pipeline (s)",
+        "Ratio",
+        "Times the export",
+        "Diversity",
         "Pipeline's",
-    )  # fmt: skip
+    )
     tables = {make.__name__: partial(make, 10**7, 3) for make in (uniform, clustered)}
     efforts = {effort: partial(ours, effort=effort) for effort in ("balanced", "fast")}
     for name, make in (tables | {"flights": flights()[FLIGHTS[:3]].to_numpy}).items():

@@ -39,9 +39,16 @@ def nearest(points, queries, count):
 def scores(given):
     """At the least distance that a peer reached: the total score, and what is lost to the top k."""
     heading(
-        "Data", "Candidates", "Peer", "Cases", "Reached", "Total at least the peer's",
-        "Proven best", "Score given up / the peer's", packages=("pyversity",),
-    )  # fmt: skip
+        "Data",
+        "Candidates",
+        "Peer",
+        "Cases",
+        "Reached",
+        "Total at least the peer's",
+        "Proven best",
+        "Score given up / the peer's",
+        packages=("pyversity",),
+    )
     _scores("Film titles", embeddings(datasets.films()))
     _scores("WordNet", embeddings(datasets.wordnet(given.data)))
 

@@ -54,9 +54,16 @@ def max_min(given, part):
     for k in (5, 40):  # Warm up.
         duckfair.select(chosen[0][-1], k=k)
     heading(
-        f"k, {part}", "Problems", "Optimal", "Proven", "Mean share", "Least share",
-        "Bound / diversity", "Median (s)", "Most (s)",
-    )  # fmt: skip
+        f"k, {part}",
+        "Problems",
+        "Optimal",
+        "Proven",
+        "Mean share",
+        "Least share",
+        "Bound / diversity",
+        "Median (s)",
+        "Most (s)",
+    )
     results = [solve_max_min(problem, part) for problem in chosen]
     by_k = [(k, list(some)) for k, some in groupby(results, lambda result: result[0])]
     for title, some in [*by_k, ("All", results)]:

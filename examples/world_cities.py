@@ -80,9 +80,15 @@ def main(path: Path) -> None:
         draw_map(figure.add_axes((left, 0.16, 0.482, 0.66)), cities, picked, title, km)
     keys = [Line2D([], [], marker="o", ls="", color=c, label=name) for name, c in COLOURS.items()]
     figure.legend(
-        handles=keys, loc="center", bbox_to_anchor=(0.5, 0.11), ncols=6, frameon=False,
-        labelcolor=BRIGHT, fontsize=11, handletextpad=0.1,
-    )  # fmt: skip
+        handles=keys,
+        loc="center",
+        bbox_to_anchor=(0.5, 0.11),
+        ncols=6,
+        frameon=False,
+        labelcolor=BRIGHT,
+        fontsize=11,
+        handletextpad=0.1,
+    )
     caption = (
         f"{PER_CONTINENT} from each continent, out of {len(cities):,} cities. "
         f"The random sample is the median of {DRAWS} draws. Data: GeoNames, CC BY 4.0."

@@ -17,12 +17,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 ROWS, K = 400, 12
 RANDOM = np.random.default_rng(14)
 SHOPS = [2**60 + 1, 2**60 + 2, None]
-TABLE = pa.table({
-    "x": pa.array(RANDOM.random(ROWS), mask=np.arange(ROWS) % 17 == 0),
-    "y": RANDOM.integers(0, 100, ROWS),
-    "shop": [SHOPS[i] for i in RANDOM.choice(3, ROWS, p=[0.6, 0.3, 0.1])],
-    "town": [["Köln", "a, b"][i] for i in RANDOM.integers(0, 2, ROWS)],
-})  # fmt: skip
+TABLE = pa.table(
+    {
+        "x": pa.array(RANDOM.random(ROWS), mask=np.arange(ROWS) % 17 == 0),
+        "y": RANDOM.integers(0, 100, ROWS),
+        "shop": [SHOPS[i] for i in RANDOM.choice(3, ROWS, p=[0.6, 0.3, 0.1])],
+        "town": [["Köln", "a, b"][i] for i in RANDOM.integers(0, 2, ROWS)],
+    }
+)
 REQUEST = (["x", "y"], ["shop", "town"], "equal", K)
 ELIGIBLE = Counter((row["shop"], row["town"]) for row in TABLE.to_pylist() if row["x"] is not None)
 

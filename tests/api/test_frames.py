@@ -233,30 +233,37 @@ def test_annotate_and_assign_add_their_columns(take, make):
 
 
 UNUSED = {
-    "pandas": pd.DataFrame({
-        "x": [0, 1, 9],
-        "anything": [object(), {1: 2}, len],
-        "ragged": [[1, "a"], {"e": {}}, np.ones((2, 2))],
-        "huge": [10**100, 1, 2],
-        "view": pd.array(list("abc"), pd.ArrowDtype(pa.string_view())),
-    }),
-    "polars": pl.DataFrame({
-        "x": [0, 1, 9],
-        "anything": pl.Series([object(), len, 1], dtype=pl.Object),
-        "huge": pl.Series([2**127 - 1, 1, 2], dtype=pl.Int128),
-    }),
-    "arrow": pa.table({
-        "x": [0, 1, 9],
-        "view": pa.array(list("abc"), pa.string_view()),
-        "twins": [{"a": 1, "A": 2}] * 3,
-        "empty": [{}] * 3,
-        "huge": pa.array([10**70, 1, 2], pa.decimal256(76, 0)),
-        "either": pa.UnionArray.from_dense(
-            pa.array([0, 1, 0], pa.int8()), pa.array([0, 0, 1], pa.int32()),
-            [pa.array([1, 2]), pa.array(["a"])],
-        ),
-    }),
-}  # fmt: skip
+    "pandas": pd.DataFrame(
+        {
+            "x": [0, 1, 9],
+            "anything": [object(), {1: 2}, len],
+            "ragged": [[1, "a"], {"e": {}}, np.ones((2, 2))],
+            "huge": [10**100, 1, 2],
+            "view": pd.array(list("abc"), pd.ArrowDtype(pa.string_view())),
+        }
+    ),
+    "polars": pl.DataFrame(
+        {
+            "x": [0, 1, 9],
+            "anything": pl.Series([object(), len, 1], dtype=pl.Object),
+            "huge": pl.Series([2**127 - 1, 1, 2], dtype=pl.Int128),
+        }
+    ),
+    "arrow": pa.table(
+        {
+            "x": [0, 1, 9],
+            "view": pa.array(list("abc"), pa.string_view()),
+            "twins": [{"a": 1, "A": 2}] * 3,
+            "empty": [{}] * 3,
+            "huge": pa.array([10**70, 1, 2], pa.decimal256(76, 0)),
+            "either": pa.UnionArray.from_dense(
+                pa.array([0, 1, 0], pa.int8()),
+                pa.array([0, 0, 1], pa.int32()),
+                [pa.array([1, 2]), pa.array(["a"])],
+            ),
+        }
+    ),
+}
 
 
 @pytest.mark.parametrize("library", UNUSED)

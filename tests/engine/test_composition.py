@@ -35,19 +35,26 @@ def test_arguments_go_by_position_or_name(con, arguments):
         (f"SELECT s.x FROM {THREE} AS s JOIN line ON line.x = s.x + 1", [0, 5]),
         (f"SELECT x FROM {THREE} SEMI JOIN (SELECT 5 AS x) USING (x)", [5]),
         (f"SELECT x FROM line WHERE x NOT IN (SELECT x FROM {THREE}) AND x > 7", [8, 9]),
-        (f"WITH s AS (FROM {THREE}) "
-         "SELECT (SELECT max(x) FROM s WHERE x < y) FROM (VALUES (3), (7)) t(y)", [0, 5]),
+        (
+            f"WITH s AS (FROM {THREE}) "
+            "SELECT (SELECT max(x) FROM s WHERE x < y) FROM (VALUES (3), (7)) t(y)",
+            [0, 5],
+        ),
         (f"WITH s AS (FROM {THREE}) SELECT a.x + b.x FROM s a JOIN s b USING (x)", [0, 10, 20]),
-        (f"WITH s AS NOT MATERIALIZED (FROM {THREE}) SELECT x FROM s UNION ALL SELECT x FROM s",
-         [0, 0, 5, 5, 10, 10]),
-        (f"SELECT x FROM {THREE} EXCEPT SELECT x FROM fair_diverse_sample('line', 'x', k := 2)",
-         [5]),
+        (
+            f"WITH s AS NOT MATERIALIZED (FROM {THREE}) SELECT x FROM s UNION ALL SELECT x FROM s",
+            [0, 0, 5, 5, 10, 10],
+        ),
+        (
+            f"SELECT x FROM {THREE} EXCEPT SELECT x FROM fair_diverse_sample('line', 'x', k := 2)",
+            [5],
+        ),
         (f"WITH s AS (FROM {THREE}) SELECT x FROM fair_diverse_sample('s', 'x', k := 2)", [0, 10]),
         (f"WITH s AS (FROM {THREE}) FROM diversity_score('s', 'x')", [5]),
         (f"WITH line AS (SELECT 2 * x AS x FROM main.line) SELECT x FROM {THREE}", [0, 10, 20]),
         (f"SELECT x FROM {THREE} LIMIT 0", []),
     ],
-)  # fmt: skip
+)
 def test_outer_query_works_on_the_sample_and_never_on_its_input(con, query, expected):
     assert sorted(column(con, query)) == expected
 
@@ -123,12 +130,17 @@ def test_sample_sees_its_own_transaction_and_no_other(con):
     ("inner", "expected"),
     [
         (f"SELECT max(x) FROM {THREE} WHERE x < 7 * y", [0, 5, 10]),
-        ("SELECT count(*) FROM fair_k_center('line', 'x', k := 2, assign := true) WHERE x < y",
-         [1, 1, 2]),
-        ("WITH part AS (FROM line WHERE x < 4 * y) "
-         "SELECT max(x) FROM fair_diverse_sample('part', 'x', k := 2)", [1, 3, 7]),
+        (
+            "SELECT count(*) FROM fair_k_center('line', 'x', k := 2, assign := true) WHERE x < y",
+            [1, 1, 2],
+        ),
+        (
+            "WITH part AS (FROM line WHERE x < 4 * y) "
+            "SELECT max(x) FROM fair_diverse_sample('part', 'x', k := 2)",
+            [1, 3, 7],
+        ),
     ],
-)  # fmt: skip
+)
 def test_call_in_a_correlated_subquery_is_right_or_refused(con, inner, expected):
     try:
         found = sorted(column(con, f"SELECT ({inner}) FROM (VALUES (0.5), (1), (2)) t(y)"))

@@ -8,9 +8,19 @@ from checker import check, column, diversity, refused, report, value
 
 NINE = "'cloud', ['x', 'y'], 'g', 'equal', 9"
 FIELDS = [
-    "k", "diversity", "upper_bound", "optimal", "algorithm", "guarantee", "rows_scanned",
-    "rows_skipped", "candidates", "seconds", "warnings", "groups",
-]  # fmt: skip
+    "k",
+    "diversity",
+    "upper_bound",
+    "optimal",
+    "algorithm",
+    "guarantee",
+    "rows_scanned",
+    "rows_skipped",
+    "candidates",
+    "seconds",
+    "warnings",
+    "groups",
+]
 
 
 def distances(con):

@@ -137,10 +137,35 @@ def test_empty_source_never_gives_a_silently_empty_sample(con, empty):
 
 @pytest.mark.parametrize(
     "name",
-    ["select", "table", 'a"b', "it's", "a.b", "a b", "x); DROP TABLE line; --", "$source", "?",
-     "df_id", "df_0", "df_row", "rank", "id", "error", "groups", "größe", "*", "a\\", "a\nb", "1",
-     "sample_rank", "center", "rowid", "true", "current_date"],
-)  # fmt: skip
+    [
+        "select",
+        "table",
+        'a"b',
+        "it's",
+        "a.b",
+        "a b",
+        "x); DROP TABLE line; --",
+        "$source",
+        "?",
+        "df_id",
+        "df_0",
+        "df_row",
+        "rank",
+        "id",
+        "error",
+        "groups",
+        "größe",
+        "*",
+        "a\\",
+        "a\nb",
+        "1",
+        "sample_rank",
+        "center",
+        "rowid",
+        "true",
+        "current_date",
+    ],
+)
 def test_any_name_works_for_a_table_or_a_column(con, name):
     table, text = quoted(name), literal(name)
     con.execute(f"CREATE TABLE {table} AS SELECT x AS {table}, {text} AS label FROM line")

@@ -25,10 +25,17 @@ def medoids_of(instance, con):
     kept = np.isin(np.arange(len(labels)), instance.kept)
     quotas = {group: list(ends) for group, ends in instance.quotas.items()}
     return duckfair.k_medoids(
-        as_table(instance.points, g=labels, pin=kept), "point", "g",
-        {"g": quotas} if instance.overlap else quotas, instance.k,
-        keep="pin", metric=instance.metric, overlap=instance.overlap, annotate=True, con=con,
-    )  # fmt: skip
+        as_table(instance.points, g=labels, pin=kept),
+        "point",
+        "g",
+        {"g": quotas} if instance.overlap else quotas,
+        instance.k,
+        keep="pin",
+        metric=instance.metric,
+        overlap=instance.overlap,
+        annotate=True,
+        con=con,
+    )
 
 
 @pytest.mark.parametrize("overlap", [False, True])

@@ -71,9 +71,14 @@ def test_gower_matches_the_oracle_and_its_proofs_hold(seed):
     best = max(oracle.diversity(matrix, rows) for rows in oracle.valid_samples(groups, quotas, 4))
     for algorithm in ("auto", "fair_flow", "exact"):
         found = duckfair.select(
-            as_table(columns), groups, {"a": 1, "b": 3}, metric="gower", weights=weights,
-            missing="keep", algorithm=algorithm,
-        )  # fmt: skip
+            as_table(columns),
+            groups,
+            {"a": 1, "b": 3},
+            metric="gower",
+            weights=weights,
+            missing="keep",
+            algorithm=algorithm,
+        )
         assert found.diversity == pytest.approx(oracle.diversity(matrix, found.indices))
         assert best * found.report.guarantee - 1e-12 <= found.diversity
         assert best <= found.upper_bound + 1e-12

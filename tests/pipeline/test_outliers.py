@@ -14,11 +14,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
 RANDOM = np.random.default_rng(3)
 BULK, TIGHT, NOISE = 12_000, 12, 25
-POINTS = np.vstack([
-    RANDOM.normal(size=(BULK, 2)),
-    RANDOM.normal(size=(TIGHT, 2)) / 100 + 40,
-    RANDOM.uniform(10, 30, (NOISE, 2)) * RANDOM.choice([-1, 1], (NOISE, 2)),
-])  # fmt: skip
+POINTS = np.vstack(
+    [
+        RANDOM.normal(size=(BULK, 2)),
+        RANDOM.normal(size=(TIGHT, 2)) / 100 + 40,
+        RANDOM.uniform(10, 30, (NOISE, 2)) * RANDOM.choice([-1, 1], (NOISE, 2)),
+    ]
+)
 TABLE = pa.table({"id": np.arange(len(POINTS)), "x": POINTS[:, 0], "y": POINTS[:, 1]})
 
 

@@ -26,10 +26,18 @@ NAMES = TEXT | st.lists(st.sampled_from([*"ab.\"' ;-$\\/*\n", "csv", "parquet"])
     "".join
 )
 ATOMS = st.one_of(
-    st.none(), st.booleans(), st.integers(-1, 4), st.integers(), st.floats(), st.decimals(),
-    st.fractions(), st.dates(), st.binary(max_size=2), st.text(st.characters(), max_size=4),
+    st.none(),
+    st.booleans(),
+    st.integers(-1, 4),
+    st.integers(),
+    st.floats(),
+    st.decimals(),
+    st.fractions(),
+    st.dates(),
+    st.binary(max_size=2),
+    st.text(st.characters(), max_size=4),
     st.sampled_from(["g", "h", "a", "key", "value", "NULL", "equal", "1e999", 0.5, 10**400]),
-)  # fmt: skip
+)
 KEYS = ATOMS.filter(lambda atom: "sNaN" not in repr(atom))
 ANYTHING = st.recursive(
     ATOMS,

@@ -41,8 +41,11 @@ def test_the_report_shows_what_was_asked_and_the_warning_names_the_groups(con):
     found = report(con, "'cloud', 'x', 'g', {'a': 2, 'c': 52, 'z': 1}, shortfall := 'fill'")
     groups = [tuple(group.values()) for group in found["groups"]]
     assert groups == [
-        ("a", 150, 2, 2, 5), ("b", 100, 0, 0, 0), ("c", 50, 52, 52, 50), ("z", 0, 1, 1, 0),
-    ]  # fmt: skip
+        ("a", 150, 2, 2, 5),
+        ("b", 100, 0, 0, 0),
+        ("c", 50, 52, 52, 50),
+        ("z", 0, 1, 1, 0),
+    ]
     [warning] = found["warnings"]
     assert "'c' gives 50 of 52, 'z' gives 0 of 1; 'a' gives 5, not 2" in warning
 
@@ -93,9 +96,14 @@ def test_overlapping_quotas_are_missed_by_as_little_as_brute_force_can(seed):
     sizes = range(rows + 1) if k is None else [min(k, rows)]
     samples = [s for n in sizes for s in combinations(range(rows), n) if 0 in s or not keep[0]]
     found = duckfair.select(
-        random.random(rows), tags, quotas, k, keep=keep, overlap=True,
+        random.random(rows),
+        tags,
+        quotas,
+        k,
+        keep=keep,
+        overlap=True,
         shortfall=["fill", "shrink"][seed % 2],
-    )  # fmt: skip
+    )
     assert tuple(sorted(found.indices)) in samples
     assert violation(found.indices) == min(map(violation, samples))
     assert any("cannot meet" in each for each in found.report.warnings) == bool(

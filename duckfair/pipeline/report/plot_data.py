@@ -32,9 +32,13 @@ def background(census: Census, encoder: Encoder) -> Space | None:
 
 
 def plot_data_of(
-    picks: Picks, table: Space, metric: str, *, set_aside: Space | None = None,
+    picks: Picks,
+    table: Space,
+    metric: str,
+    *,
+    set_aside: Space | None = None,
     sizes: Array | None = None,
-) -> PlotData:  # fmt: skip
+) -> PlotData:
     """Put the chosen rows and some of the `table`'s points into coordinates that can be drawn.
 
     `set_aside` are outliers, and `sizes` says how many rows each pick stands for.

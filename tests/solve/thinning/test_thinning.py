@@ -57,9 +57,13 @@ def test_thousands_of_rows(metric, width, distance, monkeypatch):
     random = np.random.default_rng(width)
     points, scores = random.random((2500, width)), random.random(2500) if width > 2 else None
     result = duckfair.select(
-        points, np.arange(2500) % 4, keep=np.arange(2500) < 3, metric=metric, score=scores,
+        points,
+        np.arange(2500) % 4,
+        keep=np.arange(2500) < 3,
+        metric=metric,
+        score=scores,
         min_distance=distance,
-    )  # fmt: skip
+    )
     matrix, rows = oracle.distances(points, metric), result.indices
     check(matrix, rows.tolist(), distance, (0, 1, 2), scores)
     assert 100 < len(rows) < 2400
