@@ -57,6 +57,7 @@ def select(
     partition_by: Any = None,
     outliers: float | None = None,
     explain: bool = False,
+    objective: str = "max_min",
 ) -> Selection:
     """Choose `k` of `points` that meet the quotas and lie as far apart as possible.
 
@@ -64,11 +65,15 @@ def select(
     `groups` has one label (or tuple of labels) a point, or maps column names to such labels.
     `keep` is a boolean mask, `score` has a number for each point, and `partition_by` is like
     `groups`. With `metric="precomputed"`, `points` is a matrix of distances.
-    Guarantee, cost and errors are those of `sample`.
+    Guarantee, cost and errors are those of `sample`. With another `objective`, they are those of
+    the function for tables that has its name, such as `k_center`.
 
     >>> r = select([0, 1, 4, 5, 9], ["a", "b", "a", "b", "a"], {"a": 2, "b": 1})
     >>> sorted(r.indices.tolist()), r.diversity
     ([0, 3, 4], 4.0)
+    >>> r = select([0, 1, 2, 10, 11, 12], k=2, objective="k_center")
+    >>> sorted(r.indices.tolist()), r.report.radius
+    ([1, 4], 1.0)
     """
     with errors_worded("python"):
         return _select(locals())  # The signature is the one list of the arguments.

@@ -83,6 +83,26 @@ def test_select_agrees_with_sample():
     assert found.indices.tolist() == rows["id"].to_pylist()
 
 
+@pytest.mark.parametrize("objective", ["k_center", "k_medoids"])
+def test_select_agrees_with_the_function_of_each_objective(objective):
+    groups = np.arange(60) % 3
+    table = pa.table({"id": range(60), "x": POINTS[:, 0], "y": POINTS[:, 1], "g": groups})
+    rows = getattr(duckfair, objective)(table, ["x", "y"], "g", "equal", 6).rows
+    found = duckfair.select(POINTS, groups, "equal", 6, objective=objective)
+    assert found.indices.tolist() == rows["id"].to_pylist()
+
+
+@pytest.mark.parametrize(
+    ("objective", "field", "expected"),
+    [("k_center", "radius", 1), ("k_medoids", "mean_distance", 2 / 3)],
+)
+def test_each_objective_takes_a_matrix_of_distances(objective, field, expected):
+    matrix = oracle.distances(np.array([0, 1, 2, 10, 11, 12]))
+    found = duckfair.select(matrix, k=2, metric="precomputed", objective=objective)
+    assert sorted(found.indices) == [1, 4]
+    assert getattr(found.report, field) == pytest.approx(expected)
+
+
 def test_keep_is_a_mask():
     assert chosen(LINE, k=3, keep=LINE == 4) == [0, 4, 10]
 
