@@ -25,6 +25,8 @@ cdef class ScoreTree:
     free           (k + 1, words) at each depth, the items that may still be taken
     path, totals   at each depth, the item taken, and the total before it
     best           (k,) the best path, if it has `improved` on `to_beat`, which then rises past it
+    leaders        a path that begins with one of so many first items is *led*, and beats any that
+                   is not. `led` says whether the total to beat is that of a led one
     """
 
     def __init__(self, Py_ssize_t items, Py_ssize_t groups, Py_ssize_t places, bint disjoint):
@@ -48,6 +50,7 @@ cdef class ScoreTree:
                 for i in range(self.depth):
                     self.best[i] = self.path[i]
                 self.to_beat, self.improved = self.totals[self.depth] * (1 - self.rounding), True
+                self.led = self.path[0] < self.leaders
             if not self.depth:
                 return True
             self.depth -= 1
@@ -75,10 +78,19 @@ cdef inline void _count(ScoreTree tree, Py_ssize_t item, int64_t step) noexcept 
             tree.allowed[group] -= step
 
 
+cdef inline double _to_beat(ScoreTree tree) noexcept nogil:
+    """The total that this branch must pass. At the root, that is the next branch."""
+    cdef const uint64_t* free = &tree.free[0, 0]
+    cdef Py_ssize_t first = tree.path[0] if tree.depth else first_common(free, free, tree.words)
+    if tree.led == (0 <= first < tree.leaders):
+        return tree.to_beat
+    return INFINITY if tree.led else -INFINITY
+
+
 cdef bint _is_promising(ScoreTree tree) noexcept nogil:
     """Whether the places left could meet the quotas and beat the best total."""
     cdef uint64_t* free = &tree.free[tree.depth, 0]
-    cdef double needed = tree.to_beat - tree.totals[tree.depth], own
+    cdef double needed = _to_beat(tree) - tree.totals[tree.depth], own
     cdef Py_ssize_t left = tree.places - tree.depth, words = tree.words, owed = 0, group, word
     tree.work += 30 + tree.groups * (2 + words)
     for group in range(tree.groups):

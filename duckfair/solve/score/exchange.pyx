@@ -22,6 +22,7 @@ cdef enum:
     ROUND_ITEMS = 192  # Rows in the running for their places: three words of bits.
     ROUND_WORK = 40_000
     TRIES = 4  # Draws for each pick that is to be freed, since some find none that is new.
+    LEADER_ROUNDS = 4  # Until the sample is led, one round in so many makes way for a leader.
 
 cdef double ROUNDING = 1e-15  # Of a total, for each pick. A smaller gain may be rounding.
 cdef double SLICE = 1e8  # Work between two checkpoints.
@@ -31,7 +32,8 @@ cdef double SLICE = 1e8  # Work between two checkpoints.
 cdef class Exchange:
     """A search among n candidates, which are best first. `conflicts` lists those too close to each.
 
-    Only if `provable` is there room for a proof, which takes n² bits.
+    A sample that holds one of the first `leaders` candidates is *led*, and better than any that is
+    not. Only if `provable` is there room for a proof, which takes n² bits.
 
     scores     (n,) falling, from 0
     picks      (k,), of which `held` are held. The `freed` ones follow those
@@ -43,7 +45,7 @@ cdef class Exchange:
 
     cdef ScoreTree tree
     cdef Tally tally
-    cdef Py_ssize_t k, held, freed
+    cdef Py_ssize_t k, held, freed, leaders
     cdef uint64_t draws
     cdef const double[::1] scores
     cdef const int64_t[::1] starts, strata
@@ -51,10 +53,11 @@ cdef class Exchange:
     cdef int64_t[::1] picks, items, group_of, allowance
     cdef int32_t[::1] blocked, item_of
 
-    def __init__(self, scores, conflicts, strata, quotas, bint provable, uint64_t seed):
+    def __init__(self, scores, conflicts, strata, quotas, leaders, bint provable, uint64_t seed):
         cdef Py_ssize_t count = len(scores)
         self.scores, self.strata, self.k, self.draws = scores, strata, quotas.most, seed
         self.starts, self.conflicts = conflicts
+        self.leaders = leaders
         self.tally = Tally(quotas.groups_of, quotas.low, quotas.high)
         items = count if provable else ROUND_ITEMS + MOST_FREED
         places = self.k if provable else MOST_FREED
@@ -76,6 +79,7 @@ cdef class Exchange:
         """Hold the rows that best-first gives, or the valid sample `start` if that is better."""
         cdef Py_ssize_t owed = 0, row, needed, i
         cdef double gain = 0
+        cdef bint led = False
         for i in range(self.tally.low.shape[0]):
             owed += self.tally.low[i]
         for row in range(self.scores.shape[0]):
@@ -85,7 +89,9 @@ cdef class Exchange:
                     self._hold(row)
                     owed, gain = owed - needed, gain + self.scores[row]
         for i in range(start.shape[0]):
-            gain -= self.scores[start[i]]
+            gain, led = gain - self.scores[start[i]], led or start[i] < self.leaders
+        if led != self._is_led(0, self.held):
+            gain = -1 if led else 1
         if owed or self.held < self.k or (start.shape[0] and gain < 0):
             self._free_all()
             self.freed = 0
@@ -121,13 +127,43 @@ cdef class Exchange:
         self._refill()
         return done
 
+    def beats_all_others(self, double work, runner):
+        """After a proof: whether `work` shows that no sample that is not led scores more."""
+        cdef bint done = False
+        cdef Py_ssize_t item
+        if not self._is_led(0, self.held):
+            return True
+        self._free_all()
+        self._pose(self.scores.shape[0])
+        for item in range(self.tree.leaders):
+            self.tree.free[0, item >> 6] ^= bit(item)
+        self.tree.led = False
+        work += self.tree.work
+        while not (done or self.tree.improved) and self.tree.work < work:
+            runner.checkpoint()
+            with nogil:
+                done = self.tree.explore(self.tree.work + ROUND_WORK)
+        done, self.tree.improved = done and not self.tree.improved, False
+        self._refill()
+        return done
+
+    cdef bint _is_led(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """Whether a leader is in these places."""
+        cdef Py_ssize_t place
+        for place in range(start, stop):
+            if self.picks[place] < self.leaders:
+                return True
+        return False
+
     cdef void _free_some(self) noexcept nogil:
         """Free the worst pick, and those in the way of a random row and of rows near those."""
         cdef Py_ssize_t worst = 0, place, row, source
         for place in range(self.k):
             if self.picks[place] > self.picks[worst]:
                 worst = place
-        if draw(&self.draws, 2):
+        if self.leaders and not self._is_led(0, self.k) and not draw(&self.draws, LEADER_ROUNDS):
+            row = draw(&self.draws, self.leaders)
+        elif draw(&self.draws, 2):
             row = draw(&self.draws, self.picks[worst] + 1)
         else:
             row = self.picks[draw(&self.draws, self.k)]
@@ -168,12 +204,17 @@ cdef class Exchange:
         for item in range(self.held, self.held + self.freed):
             self.tree.to_beat += self.scores[self.picks[item]]
         self.tree.to_beat *= 1 - self.tree.rounding
+        self.tree.leaders, self.tree.led = 0, self._is_led(self.held, self.held + self.freed)
         self._clear(&self.tree.free[0, 0])
         for item in range(self.tree.items):
             self._add_item(item, self.items[item])
+            self.tree.leaders += self.items[item] < self.leaders
+        if self._is_led(0, self.held):
+            self.tree.leaders, self.tree.led = 0, False
         for group in range(groups):
             if self.group_of[group] < 0 and self.tally.counts[group] < self.tally.low[group]:
-                self.tree.to_beat = INFINITY  # The group has no row at all, so nothing will do.
+                # The group has no row at all, so nothing will do.
+                self.tree.to_beat, self.tree.led = INFINITY, True
             self.group_of[group] = -1
         for item in range(self.tree.items):
             self.item_of[self.items[item]] = -1

@@ -107,8 +107,9 @@ class _Search:
         k, scores, exact = problem.quotas.most, self.scores[rows], options.algorithm == "exact"
         provable, work = exact or k <= _MOST_PROVEN, self._work()
         strata, seed = problem.strata[rows].astype(np.int64), options.seed % 2**62
+        leaders = 0 if exact else self._leaders(scores)
         search = Exchange(
-            scores - scores[:1].sum(), conflicts, strata, problem.quotas, provable, seed
+            scores - scores[:1].sum(), conflicts, strata, problem.quotas, leaders, provable, seed
         )
         search.begin(problem.places(start, rows))
         done = provable and search.prove(work / 4, runner)
@@ -116,11 +117,18 @@ class _Search:
             search.improve(work / 2, runner)
             done = provable and search.prove(np.inf if exact else work / 4, runner)
         self.rows, self.held = rows[search.rows], max(self.held, len(rows))
-        self.proven = done and whole and problem.whole and not _are_drowned(scores, search.rows)
+        done = done and whole and problem.whole and not _are_drowned(scores, search.rows)
+        self.proven = done and search.beats_all_others(work / 4, runner)
         if not len(self.rows):
             known = problem.whole and self.bound is not None
             bound = problem.units.of_distances(self.bound) if known else np.inf
             raise out_of_reach(asked, max(self.reached, self.top_distance), bound, self.proven)
+
+    def _leaders(self, scores: Array) -> int:
+        """How many candidates are as good as the top row, of which `spread` keeps one if it can."""
+        if self.options.min_distance is not None:
+            return 0
+        return int(np.count_nonzero(scores >= self.scores[self.rows].max()))
 
     def _candidates(self, level: float, start: Array) -> tuple[Array, Ragged, bool]:
         """Rows, best first; their conflicts; and whether they are all that could be picked."""

@@ -1,8 +1,10 @@
 """The highest total score under quotas and a least distance, against brute force."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
 import duckfair
 from instances import SEEDS, SLACK, random_instance
@@ -26,7 +28,7 @@ def scored_instances(overlap):
             yield instance, scores.astype(float), samples
 
 
-def check(instance, scores, samples, result):
+def check(instance, scores, samples, result, highest=True):
     rows, report = result.indices.tolist(), result.report
     instance.check(rows)
     assert instance.diversity(rows) >= report.min_distance - SLACK
@@ -34,9 +36,9 @@ def check(instance, scores, samples, result):
     assert scores[rows].tolist() == sorted(scores[rows], reverse=True)
     assert report.total_score == pytest.approx(scores[rows].sum())
     assert report.top_score == pytest.approx(max(total for _, total in samples))
-    assert report.optimal
+    assert report.optimal or not highest
     far_enough = [total for far, total in samples if far >= report.min_distance + SLACK]
-    assert report.total_score >= max(far_enough, default=-np.inf) - SLACK
+    assert not report.optimal or report.total_score >= max(far_enough, default=-np.inf) - SLACK
 
 
 @pytest.mark.parametrize("overlap", [False, True])
@@ -44,7 +46,7 @@ def check(instance, scores, samples, result):
 def test_a_distance_that_is_given_is_kept_or_proven_impossible(overlap, algorithm):
     refused = 0
     for number, (instance, scores, samples) in enumerate(scored_instances(overlap)):
-        widest = max(far for far, _ in samples)
+        widest = max(samples)[0]
         asked = (widest if SLACK < widest < np.inf else 1) * (0.3, 0.7, 0.999, 1.01)[number % 4]
         options = {"score": scores, "min_distance": asked, "algorithm": algorithm}
         if asked > widest:
@@ -61,12 +63,46 @@ def test_spread_runs_from_the_top_rows_to_the_most_diverse(overlap):
     for instance, scores, samples in scored_instances(overlap):
         top, middle, widest = (instance.select(score=scores, spread=s) for s in (0, None, 1))
         for result in (top, middle, widest):
-            check(instance, scores, samples, result)
+            check(instance, scores, samples, result, highest=result is top)
         assert top.report.total_score == pytest.approx(top.report.top_score)
         if top.diversity is not None:
             ends = top.diversity, max(top.diversity, instance.select().diversity)
             assert middle.report.min_distance == pytest.approx(np.mean(ends))
             assert widest.report.min_distance == pytest.approx(ends[1])
+
+
+def test_spread_keeps_the_top_row_and_exact_gives_it_up_for_a_higher_total():
+    call = {"points": [1, 0, 2, 9], "k": 3, "score": [10, 9, 8, 0], "spread": 0.5}
+    assert duckfair.select(**call).indices.tolist() == [1, 2, 3]  # It cannot be far enough apart.
+    call = {"points": [2, 0, 4, 7, 10], "k": 3, "score": [10, 9, 8, 1, 0], "spread": 0.3}
+    kept, highest = duckfair.select(**call), duckfair.select(**call, algorithm="exact")
+    assert (kept.indices.tolist(), kept.report.optimal) == ([0, 3, 4], False)
+    assert (highest.indices.tolist(), highest.report.optimal) == ([1, 2, 3], True)
+
+
+def test_spread_gives_the_highest_total_that_has_a_top_row():
+    samples, costly = np.array(list(combinations(range(14), 4))), 0
+    for seed in SEEDS[:30]:
+        points = np.random.default_rng(seed).uniform(-1, 1, (14, 2))
+        scores = -np.linalg.norm(points, axis=1).round(1 if seed % 2 else 9)  # Some tie.
+        result = duckfair.select(points, k=4, score=scores)
+        least = squareform(pdist(points))[samples[:, :, None], samples[:, None]]
+        least = np.where(np.eye(4), np.inf, least).min(axis=(1, 2))
+        far_enough = scores[samples[least >= result.report.min_distance]]
+        totals, led = far_enough.sum(axis=1), far_enough.max(axis=1) == scores.max()
+        assert (scores[result.indices[0]] == scores.max()) == led.any()
+        assert result.report.total_score == pytest.approx(totals[led == led.any()].max())
+        assert result.report.optimal == (result.report.total_score > totals.max() - SLACK)
+        costly += not result.report.optimal
+    assert costly > 2
+
+
+@pytest.mark.parametrize("route", ["memory"])
+@pytest.mark.parametrize(("k", "memory_limit"), [(10, None), (10, "100KB"), (120, None)])
+def test_the_top_row_of_a_large_table_stays(k, memory_limit):
+    points, groups, scores = hits(5000)
+    result = duckfair.select(points, groups, k=k, score=scores, memory_limit=memory_limit)
+    assert result.indices[0] == scores.argmax()
 
 
 def hits(count, width=8):
