@@ -68,6 +68,21 @@ def as_points(column):
     return column.combine_chunks().flatten().to_numpy().reshape(len(column), -1)
 
 
+def unit_vectors(path):
+    points = as_points(pq.read_table(path)["embedding"])
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def hits(points, queries, count):
+    """For unit vectors drawn as queries, their `count` nearest others and the cosine to each."""
+    drawn = np.random.default_rng(0).choice(len(points), queries, replace=False)
+    for some in np.array_split(drawn, queries // 100):
+        for query, cosines in zip(some, points[some] @ points.T, strict=True):
+            cosines[query] = -1
+            rows = np.argpartition(-cosines, count)[:count]
+            yield rows, cosines[rows].astype(float)
+
+
 def cached(make):
     """Turn a function that makes an Arrow table into one that gives the path of its file."""
 

@@ -1,4 +1,4 @@
-"""Scores, partitions and thinning, each beside the usual way to do the job."""
+"""Scores and thinning, each beside the usual way to do the job."""
 
 from functools import partial
 from itertools import chain
@@ -6,8 +6,6 @@ from itertools import chain
 import datasets
 import numpy as np
 import plain
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pyversity
 from common import command_line, heading, row, side_by_side
 from scipy.spatial import KDTree
@@ -16,24 +14,6 @@ import duckfair
 
 K, QUERIES = 10, 100
 ROUNDING = 1e-9  # SciPy and duckfair may round one distance differently.
-
-con = duckfair.connect()
-con.execute("SET enable_progress_bar = false")
-
-
-def embeddings(path):
-    points = datasets.as_points(pq.read_table(path)["embedding"])
-    return points / np.linalg.norm(points, axis=1, keepdims=True)
-
-
-def nearest(points, queries, count):
-    """For rows drawn as queries, their `count` nearest others and the cosine to each."""
-    drawn = np.random.default_rng(0).choice(len(points), queries, replace=False)
-    for some in np.array_split(drawn, queries // 100):
-        for query, cosines in zip(some, points[some] @ points.T, strict=True):
-            cosines[query] = -1
-            rows = np.argpartition(-cosines, count)[:count]
-            yield rows, cosines[rows].astype(float)
 
 
 def scores(given):
@@ -49,13 +29,13 @@ def scores(given):
         "Score given up / the peer's",
         packages=("pyversity",),
     )
-    _scores("Film titles", embeddings(datasets.films()))
-    _scores("WordNet", embeddings(datasets.wordnet(given.data)))
+    _scores("Film titles", datasets.unit_vectors(datasets.films()))
+    _scores("WordNet", datasets.unit_vectors(datasets.wordnet(given.data)))
 
 
 def _scores(name, points):
     for count in (100, 1000):
-        hits = list(nearest(points, QUERIES, count))
+        hits = list(datasets.hits(points, QUERIES, count))
         cases = {
             strategy.upper(): [
                 _against(points[rows], relevance, strategy, diversity)
@@ -81,56 +61,6 @@ def _against(points, relevance, strategy, diversity):
         return False, np.inf, lost, False
     reached = plain.diversity(points[ours.indices], "cosine") >= asked - ROUNDING
     return reached, top - relevance[ours.indices].sum(), lost, ours.report.optimal
-
-
-def _store_hits(points, queries):
-    rows, relevance = map(np.concatenate, zip(*nearest(points, queries, 100), strict=True))
-    hits = {"query": np.arange(len(rows)) // 100, "id": rows, "relevance": relevance}
-    con.from_arrow(pa.table(hits | {"embedding": datasets.as_lists(points[rows])})).query(
-        "frame", "CREATE OR REPLACE TABLE hits AS FROM frame"
-    )
-
-
-def _exported():
-    table = con.sql("SELECT id, relevance, embedding FROM hits").to_arrow_table()
-    return datasets.as_points(table["embedding"]), table["relevance"].to_numpy()
-
-
-def _in_sql(table, options):
-    call = f"fair_diverse_sample('{table}', 'embedding', k := {K}, metric := 'cosine'{options})"
-    return con.sql(f"SELECT query, id FROM {call}").to_arrow_table()
-
-
-def small(_given):
-    """One query's hits, warm."""
-    _store_hits(embeddings(datasets.films()), 100)
-    con.execute("CREATE OR REPLACE TABLE one AS FROM hits WHERE query = 0")
-    points, relevance = (each[:100].copy() for each in _exported())
-    select = partial(duckfair.select, points, k=K, metric="cosine")
-    works = {
-        "pyversity's MMR": partial(pyversity.mmr, points, relevance, K),
-        "Arrays": select,
-        "Arrays, with a score": partial(select, score=relevance),
-        "SQL": partial(_in_sql, "one", ""),
-        "SQL, with a score": partial(_in_sql, "one", ", score := 'relevance'"),
-    }
-    heading(f"100 x 256, k = {K}", "Milliseconds")
-    for name, work in works.items():
-        row(name, f"{1000 * side_by_side([work], 101)[0]:.1f}")
-
-
-def partitions(given, queries=10_000):
-    _store_hits(embeddings(datasets.films()), queries)
-
-    def loop():
-        points, relevance = _exported()
-        starts = range(0, len(points), 100)
-        return [pyversity.mmr(points[i : i + 100], relevance[i : i + 100], K) for i in starts]
-
-    ours = partial(_in_sql, "hits", ", score := 'relevance', partition_by := 'query'")
-    mine, theirs = side_by_side([ours, loop], given.repeats)
-    heading(f"{queries:,} partitions of 100 x 256", "Seconds", "Export and MMR", "Ratio")
-    row(f"k = {K}, with a score", f"{mine:.1f}", f"{theirs:.1f}", f"{mine / theirs:.2f}")
 
 
 def _pairs_and_a_pass(degrees, km):
@@ -179,7 +109,7 @@ def thinning(given):
         compare(
             "1M points round cities", points, "haversine", km, "k-d tree pairs, then a pass", peer
         )
-    points = embeddings(datasets.wordnet(given.data))[:100_000]
+    points = datasets.unit_vectors(datasets.wordnet(given.data))[:100_000]
     compare(
         "100,000 x 256 of WordNet",
         points,
@@ -190,7 +120,7 @@ def thinning(given):
     )
 
 
-PARTS = {part.__name__: part for part in (scores, small, partitions, thinning)}
+PARTS = {part.__name__: part for part in (scores, thinning)}
 
 if __name__ == "__main__":
     parser = command_line(__doc__, PARTS)

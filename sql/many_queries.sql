@@ -19,5 +19,5 @@ WITH hits AS (
 SELECT query_id, sample_rank, id, topic, relevance
 FROM fair_diverse_sample(
     'hits', 'embedding', k := 5, metric := 'cosine', score := 'relevance',
-    partition_by := 'query_id', annotate := true
+    algorithm := 'mmr', partition_by := 'query_id', annotate := true
 );

@@ -61,6 +61,14 @@ def test_diversified_results_are_good_matches_of_every_category():
     assert all(row["price"] <= 250 and row["relevance"] > 0.99 for row in rows)
 
 
+def test_two_pages_lead_with_the_best_hit_and_have_at_most_two_of_a_document():
+    rows = recipe("question_to_page.sql")
+    assert [row["page"] for row in rows] == [1] * 10 + [2] * 10
+    assert len(tally(rows, "id")) == 20
+    assert max(tally(rows, "document").values()) == 2
+    assert rows[0]["relevance"] == max(row["relevance"] for row in rows)
+
+
 def test_each_query_gets_results_on_several_topics():
     rows = recipe("many_queries.sql")
     assert tally(rows, "query_id") == dict.fromkeys(range(20), 5)

@@ -56,7 +56,7 @@ class Excerpt:
                 key = self._as_given(request.group_cols[0], group.key)
             else:
                 key = group.key and request.changed_key(group.key, self._as_given)
-            groups.append(replace(group, key=key))
+            groups.append(group if key is group.key else replace(group, key=key))
         partition = report.partition and {
             self._names.label(name): self._as_given(name, value)
             for name, value in report.partition.items()

@@ -78,7 +78,7 @@ def for_choosing(task: Task) -> list[Parameter]:
             ["--quotas"],
             type=parse_text,
             metavar="RULE",
-            help="proportional (the default), equal, or JSON.",
+            help="proportional (the default), equal, any, or JSON.",
         ),
         Option(
             ["--quota"],

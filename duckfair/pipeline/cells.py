@@ -103,10 +103,9 @@ class Cells:
         """Whether each group has as many cells as it may need rows, and no row is an error."""
         cells = self._by_group(np.ones(len(self.rows)))
         ends = (abs(end) for each in census.ranges for end in (each.low[0], each.high[0]))
+        needed = np.minimum(allocation.shares.cap, allocation.k or 0)
         return (
-            all(
-                cells[share.key] >= min(share.cap, allocation.k or 0) for share in allocation.shares
-            )
+            all(cells[key] >= n for key, n in zip(allocation.shares.keys, needed, strict=True))
             and max(ends) < _SAFE
             and not (self.skipped and options.missing == "error")
         )

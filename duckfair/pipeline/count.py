@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from heapq import nsmallest
+from itertools import repeat
+from operator import add
 from zlib import crc32
 
 import numpy as np
@@ -191,7 +193,9 @@ class Census:
         if self.ranges and other.ranges:
             self.ranges = [a | b for a, b in zip(self.ranges, other.ranges, strict=True)]
         self.ranges = self.ranges or other.ranges
-        self.sizes.update(other.sizes)
+        # As `Counter.update`, whose loop in Python is slow with very many groups.
+        totals = map(add, map(self.sizes.get, other.sizes, repeat(0)), other.sizes.values())
+        dict.update(self.sizes, zip(other.sizes, totals, strict=True))
         self.kept += other.kept
         self.rows_kept += other.rows_kept
         options = request.options

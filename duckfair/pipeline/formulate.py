@@ -41,9 +41,7 @@ class Formulation:
     def codes_of(self, batch: Batch) -> Array:
         """Each row's groups, as `Rows.codes` has them."""
         labels = batch.labels
-        codes = np.array([self._numbers.get(key, -1) for key in labels.keys], np.int32)[
-            labels.codes
-        ]
+        codes = labels.numbered(self._numbers)
         if labels.rows is not None:
             groups, rows = codes[codes >= 0].astype(np.uint64), labels.rows[codes >= 0]
             codes = np.zeros((len(batch), len(self._numbers) // 64 + 1), np.uint64)
@@ -166,7 +164,7 @@ class Formulation:
     @property
     def group_sizes(self) -> Array:
         """The free rows of the whole table in each of the problem's groups."""
-        sizes = np.array([share.available - share.kept for share in self.allocation.shares], int)
+        sizes = self.allocation.shares.available - self.allocation.shares.kept
         return sizes[self._active] if self._active.any() else np.array([2**40])
 
     def checked(self, problem: Problem, argument: str) -> Problem:
@@ -182,9 +180,7 @@ class Formulation:
             ) from None
 
     def _with_valid_counts(self, problem: Problem, argument: str) -> Problem:
-        shares = [
-            s for s, active in zip(self.allocation.shares, self._active, strict=True) if active
-        ]
+        shares = list(self.allocation.shares.where(self._active))
         quotas, runner = problem.quotas, problem.runner
         sizes = np.bincount(problem.strata, minlength=quotas.strata)
         if not len(problem.space):
@@ -197,9 +193,7 @@ class Formulation:
         else:
             return replace(problem, valid_counts=counts)
         # Rows of a group that has no room left were dropped, which may be the cause.
-        shares += [
-            s for s, room in zip(self.allocation.shares, self._high, strict=True) if not room
-        ]
+        shares += self.allocation.shares.where(self._high == 0)
         named = [f"{share.key[0]} = {describe(share.key[1:])}: {share}" for share in shares]
         total = "" if self.allocation.k is None else f" in k = {self.allocation.k:,} rows"
         raise QuotaError(
@@ -209,7 +203,8 @@ class Formulation:
 
     @cached_property
     def _numbers(self) -> dict[Key, int]:
-        return {share.key: number for number, share in enumerate(self.allocation.shares)}
+        keys = self.allocation.shares.keys
+        return dict(zip(keys, range(len(keys)), strict=True))
 
     @property
     def _k(self) -> int | None:
@@ -217,18 +212,18 @@ class Formulation:
 
     @cached_property
     def _low(self) -> Array:
-        return np.array([share.floor - share.kept for share in self.allocation.shares], int)
+        return self.allocation.shares.floor - self.allocation.shares.kept
 
     @cached_property
     def _high(self) -> Array:
-        return np.array([share.cap - share.kept for share in self.allocation.shares], int)
+        return self.allocation.shares.cap - self.allocation.shares.kept
 
     @cached_property
     def _active(self) -> Array:
         """Which groups the solver needs to know of."""
         if self.overlap:
-            capped = [share.cap < share.available for share in self.allocation.shares]
-            limited = (np.array(capped, bool) | self.covering) & (self._high > 0)
+            capped = self.allocation.shares.cap < self.allocation.shares.available
+            limited = (capped | self.covering) & (self._high > 0)
             return np.asarray((self._low > 0) | limited | self.weighted)
         room = Quotas.disjoint(self._low, self._high, self._k or 0).high
         return np.asarray((room > 0) | self.covering)

@@ -50,21 +50,22 @@ class Picks:
         order = (
             np.arange(len(rows)) if rows.scores is None else np.lexsort((space.ranks, -rows.scores))
         )
-        if len(rows) <= MOST_ARRANGED:
-            found = arrange(space, Ragged(np.array([0, len(rows)]), order), reorder=reorder)
-        else:
-            found = _arrange_many(space, order, runner, reorder=reorder)
+        found = _arranged(space, order, runner, reorder=reorder)
         return Picks._measured(formulation, rows, len(kept), found)
 
     @staticmethod
     def in_order(
         formulation: Formulation, kept: Rows, new: Rows, least: float | None, runner: Runner
     ) -> "Picks":
-        """Leave the rows as they are, and measure them only if their `least` proxy is not known."""
+        """Leave the new rows as they are, after the kept ones, of which the best come first.
+
+        They are measured only if their `least` proxy is not known.
+        """
+        kept = kept if kept.scores is None else kept[np.argsort(-kept.scores, kind="stable")]
         rows = Rows.joined([kept, new]) if len(kept) else new
         if least is not None and least >= VANISHED:
             return Picks(formulation, rows, least)
-        found = _arrange_many(rows.space, np.arange(len(rows)), runner, reorder=False)
+        found = _arranged(rows.space, np.arange(len(rows)), runner, reorder=False)
         return Picks._measured(formulation, rows, len(kept), found)
 
     @staticmethod
@@ -162,8 +163,10 @@ def _check_resolved(encoder: Encoder, space: Space, rows: Array | slice, proxy: 
         )
 
 
-def _arrange_many(space: Space, order: Array, runner: Runner, *, reorder: bool) -> Arranged:
+def _arranged(space: Space, order: Array, runner: Runner, *, reorder: bool) -> Arranged:
     """What `arrange` gives, for a sample of any size. Only reordering finds the repeats."""
+    if len(order) <= MOST_ARRANGED:
+        return arrange(space, Ragged(np.array([0, len(order)]), order), reorder=reorder)
     repeats = np.zeros(len(order), bool)
     if reorder:
         # Start at an extreme, so that even the first two rows are far apart.

@@ -16,7 +16,7 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.overlaps import needed_by_quotas
 from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
-from duckfair.request.shares import Allocation, Share
+from duckfair.request.shares import Allocation
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.farthest.gmm import traverse_all
@@ -57,8 +57,8 @@ def left_after(aside: Rows, formulation: Formulation, rows: int) -> Formulation:
     """The same quotas, on groups that have lost these of the table's `rows`."""
     shares, k = formulation.allocation.shares, formulation.allocation.k
     lost = np.bincount(formulation.groups_of(aside.codes).items, minlength=len(shares))
-    shares = tuple(map(Share.without, shares, lost.tolist()))
-    most = rows - len(aside) if formulation.overlap else sum(share.cap for share in shares)
+    shares = shares.without(lost)
+    most = rows - len(aside) if formulation.overlap else int(shares.cap.sum())
     return replace(formulation, allocation=Allocation(shares, k and min(k, most)))
 
 
@@ -163,10 +163,8 @@ def _few_copies(rows: Rows) -> Rows:
 
 def _needed_by_groups(allocation: Allocation, groups: Array) -> Array:
     """Which outliers, given least isolated first, the quotas of disjoint groups cannot spare."""
-    available, floors, caps = (
-        np.array([getattr(share, name) for share in allocation.shares])
-        for name in ("available", "floor", "cap")
-    )
+    shares = allocation.shares
+    available, floors, caps = shares.available, shares.floor, shares.cap
     others = available - np.bincount(groups, minlength=len(available))
     before = others[groups] + places_within(groups)  # The rows that a group has without this one.
     needed = before < floors[groups]

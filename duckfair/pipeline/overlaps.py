@@ -37,8 +37,7 @@ class Strata:
     def quotas(self, formulation: Formulation) -> Quotas:
         """What the kept rows leave of every quota, over these strata."""
         shares, k = formulation.allocation.shares, formulation.allocation.k
-        low = np.array([share.floor - share.kept for share in shares], int)
-        high = np.array([share.cap - share.kept for share in shares], int)
+        low, high = shares.floor - shares.kept, shares.cap - shares.kept
         k = None if k is None else k - formulation.rows_kept
         return Quotas(low, high, k, formulation.groups_of(self.signatures), overlap=True)
 
@@ -56,13 +55,10 @@ def least_violated(
         raise LimitError(
             "time_limit: it ran out before shortfall had fitted the quotas to the table. Raise it."
         ) from None
-    taken = quotas.tally(np.repeat(np.arange(len(counts)), counts)).tolist()
-    shares = []
-    for share, new in zip(allocation.shares, taken, strict=True):
-        held = share.kept + new
-        high = None if share.high is None else max(share.high, held)
-        shares.append(share.between(min(share.low, held), high))
-    return replace(allocation, shares=tuple(shares))
+    shares = allocation.shares
+    held = shares.kept + quotas.tally(np.repeat(np.arange(len(counts)), counts))
+    widened = shares.between(np.minimum(shares.low, held), np.maximum(shares.high, held))
+    return replace(allocation, shares=widened)
 
 
 def needed_by_quotas(

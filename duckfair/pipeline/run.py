@@ -26,7 +26,7 @@ from duckfair.plan.steps import Trace
 from duckfair.request.allocation import allocate, caps
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
-from duckfair.request.shares import Allocation, Share
+from duckfair.request.shares import Allocation, Shares
 from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
 from duckfair.solve.max_min.proofs import exact
@@ -133,8 +133,8 @@ class Run:
 
     def allocate(self, census: Census) -> Allocation:
         if self.request.task == "diversity":
-            whole = Share((), census.rows, census.rows_kept, census.rows, census.rows)
-            return Allocation((whole,), census.rows)
+            whole = Shares.of([()], census.rows, census.rows_kept)
+            return Allocation(whole.asking(census.rows, census.rows), census.rows)
         share_out = caps if self._objective.caps_only else allocate
         return share_out(self.request, self.columns, census.headcount())
 

@@ -69,7 +69,7 @@ class _Sieve:
             turns = -rows.scores
         else:  # Ranks are uniform, so this is about a row's place within its smallest group.
             groups = self.formulation.groups_of(rows.codes)
-            sizes = np.array([share.available for share in self.formulation.allocation.shares])
+            sizes = self.formulation.allocation.shares.available
             smallest = np.full(len(rows), sizes.sum() + 1)
             np.minimum.at(smallest, groups.owners, sizes[groups.items])
             turns = ranks * smallest.astype(float)

@@ -142,4 +142,5 @@ def partitions_go_together(request: Request) -> bool:
     """Scaling and outliers depend on a partition's own rows, so they need a run for each."""
     options = request.options
     plain = options.scale == "none" and not options.outliers and request.task != "diversity"
-    return plain and _may_use_matrix(options)
+    is_mmr = options.objective == "mmr" and not options.overlap and _forced in (None, "matrix")
+    return plain and (is_mmr or _may_use_matrix(options))

@@ -1,18 +1,24 @@
 """Quotas set against the groups that the table turns out to have."""
 
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
+from itertools import repeat
 from unicodedata import normalize
 
+import numpy as np
+
 from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, suggestion
+from duckfair.request.apportion import apportion
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_OVERLAPPING_GROUPS
 from duckfair.request.quotas import RULES, Key, Quota, describe
 from duckfair.request.request import Request, check_k
-from duckfair.request.shares import Allocation, Share, apportion, filled, shrunk, within_reach
+from duckfair.request.rules import by_rule, by_rule_in_each_column, with_floor_and_cap
+from duckfair.request.shares import NO_CAP, Allocation, Share, Shares, filled, shrunk
+
+_UNLISTED = Quota((), 0, 0)
 
 
 @dataclass(frozen=True)
@@ -32,23 +38,20 @@ def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount)
 
     Overlapping quotas that pass may still conflict with one another.
     """
-    k, overlap = request.k, request.options.overlap
+    k, overlap, is_rule = request.k, request.options.overlap, request.quotas.form in RULES
     _check_size(request, found)
-    shares = _present(found)
-    weights: list[int] = []
-    if request.quotas.form not in RULES:
-        shares, weights = _listed(request, columns, shares)
-    elif overlap:
-        shares = _by_rule_in_each_column(request, columns, shares, found.rows)
+    if is_rule:
+        shares = with_floor_and_cap(request, _counted(in_order(found.sizes), found))
+        if overlap:
+            shares = by_rule_in_each_column(request, columns, shares, found.rows)
     else:
-        shares = _by_rule(request, shares)
-
+        shares, weights = _listed(request, columns, found)
     _check_each(request, shares, found)
     if not overlap:
-        return _disjoint(request, shares, weights)
-    shares = list(map(within_reach, shares))
-    check_k(k or sum(share.low for share in shares) + found.rows_kept)
-    return Allocation(tuple(shares), None if k is None else min(k, found.rows))
+        return by_rule(request, shares) if is_rule else _as_listed(request, shares, weights)
+    shares = shares.within_reach()
+    check_k(k or int(shares.low.sum()) + found.rows_kept)
+    return Allocation(shares, None if k is None else min(k, found.rows))
 
 
 def caps(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
@@ -57,36 +60,41 @@ def caps(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> 
     `k` is the most rows that the caps allow. Of very many overlapping groups, only those
     with a cap are listed.
     """
-    overlap, shares = request.options.overlap, _present(found)
+    overlap = request.options.overlap
     if request.quotas.form in RULES:
-        shares = [_with_floor_and_cap(request, share) for share in shares]
+        shares = with_floor_and_cap(request, _counted(in_order(found.sizes), found))
         if overlap and len(shares) > MOST_OVERLAPPING_GROUPS:
-            shares = [share for share in shares if share.high is not None]
+            shares = shares.where(shares.high != NO_CAP)
     else:
-        shares, _ = _listed(request, columns, shares)
+        shares, _ = _listed(request, columns, found)
     _check_each(request, shares, found)
-    most = found.rows if overlap else sum(share.cap for share in shares)
-    return Allocation(tuple(map(within_reach, shares)), most)
+    return Allocation(shares.within_reach(), found.rows if overlap else int(shares.cap.sum()))
 
 
-def _present(found: Headcount) -> list[Share]:
-    return [Share(key, found.sizes[key], found.kept.get(key, 0)) for key in in_order(found.sizes)]
+def _counted(keys: Sequence[Key], found: Headcount) -> Shares:
+    def each_of(counts: Mapping[Key, int]) -> np.ndarray | int:
+        return np.fromiter(map(counts.get, keys, repeat(0)), np.int64, len(keys)) if counts else 0
+
+    return Shares.of(keys, each_of(found.sizes), each_of(found.kept))
 
 
-def _check_each(request: Request, shares: list[Share], found: Headcount) -> None:
+def _check_each(request: Request, shares: Shares, found: Headcount) -> None:
     argument = request.quotas.argument
-    for share in shares:
-        if share.low > share.available and not request.options.bends:
-            _check_present(request, share, found)
+    short = (shares.low > shares.available) & (not request.options.bends)
+    if (faulty := short | (shares.kept > shares.cap)).any():
+        group = int(faulty.argmax())
+        share, available = shares[group], int(shares.available[group])
+        if not short[group]:
             raise QuotaError(
-                f"{argument}: {share} rows were asked of {describe(share.key)}, which has "
-                f"{share.available:,}. Lower its quota, or set shortfall to 'fill' or 'shrink'."
+                f"keep: {shares.kept[group]:,} rows of {describe(share.key)} are kept, but its "
+                f"quota is {share}. Raise the quota, or keep fewer rows."
             )
-        if share.kept > share.cap:
-            raise QuotaError(
-                f"keep: {share.kept:,} rows of {describe(share.key)} are kept, but its quota is "
-                f"{share}. Raise the quota, or keep fewer rows."
-            )
+        if not available:
+            raise _absent(request, share, found)
+        raise QuotaError(
+            f"{argument}: {share} rows were asked of {describe(share.key)}, which has "
+            f"{available:,}. Lower its quota, or set shortfall to 'fill' or 'shrink'."
+        )
     if request.options.overlap and len(shares) > MOST_OVERLAPPING_GROUPS:
         raise LimitError(
             f"{argument}: {len(shares):,} overlapping groups have a quota, past the limit of "
@@ -94,9 +102,7 @@ def _check_each(request: Request, shares: list[Share], found: Headcount) -> None
         )
 
 
-def _disjoint(request: Request, shares: list[Share], weights: list[int]) -> Allocation:
-    if request.quotas.form in RULES:
-        return Allocation(tuple(shares), check_k(sum(share.low for share in shares)))
+def _as_listed(request: Request, shares: Shares, weights: np.ndarray) -> Allocation:
     k = _total(request, shares)
     fills = request.options.shortfall != "shrink"
     allocation = filled(shares, k, weights) if fills else shrunk(shares, k)
@@ -121,88 +127,32 @@ def _check_size(request: Request, found: Headcount) -> None:
         raise QuotaError(f"keep: {found.rows_kept:,} rows are kept, but k is {k:,}. Raise k.")
 
 
-def _with_floor_and_cap(request: Request, share: Share) -> Share:
-    floor = min(request.options.min_per_group or 0, share.available)
-    return replace(share, low=floor, high=request.options.max_per_group)
-
-
-def _by_rule(request: Request, shares: list[Share]) -> list[Share]:
-    shares = [_with_floor_and_cap(request, share) for share in shares]
-    floors, caps = [share.floor for share in shares], [share.cap for share in shares]
-    if any(share.kept > share.cap for share in shares):
-        return shares  # The caller says which.
-    k = sum(caps) if request.k is None else request.k
-    if k < sum(floors):
-        raise QuotaError(
-            f"min_per_group: {request.options.min_per_group} for {len(shares):,} groups takes "
-            f"{sum(floors):,} rows, but k is {k:,}. Raise k to at least {sum(floors):,}."
-        )
-    if k > sum(caps) and not request.options.bends:
-        raise QuotaError(
-            f"max_per_group: {request.options.max_per_group} for {len(shares):,} groups allows "
-            f"{sum(caps):,} rows, but k is {k:,}. Lower k, leave it out, or raise the cap."
-        )
-    weights = [1 if request.quotas.form == "equal" else share.available for share in shares]
-    counts = apportion(min(k, sum(caps)), weights, floors, caps)
-    shrinks = request.options.shortfall == "shrink" and request.k is not None
-    if sum(counts) == k and not shrinks:
-        return _exactly(shares, counts)
-    # What the rule would ask of groups that had rows enough.
-    limits = [k if share.high is None else share.high for share in shares]
-    asked = apportion(min(k, sum(limits)), weights, floors, limits)
-    if shrinks and request.quotas.form == "equal" and min(caps, default=0) < min(asked, default=0):
-        counts = list(map(min, asked, caps))
-    elif sum(counts) == k:
-        asked = counts
-    return list(map(Share.between, _exactly(shares, asked), counts, counts))
-
-
-def _by_rule_in_each_column(
-    request: Request, columns: Sequence[GroupColumn], shares: list[Share], rows: int
-) -> list[Share]:
-    """Round down, since what each column would round up may not fit together."""
-    groups = Counter(share.key[0] for share in shares)
-    groups.update(column.name for column in columns if column.type == "BOOLEAN")  # The false rows.
-    allotted = []
-    for share in (_with_floor_and_cap(request, share) for share in shares):
-        k = request.k or 0
-        equal = request.quotas.form == "equal"
-        due = k // groups[share.key[0]] if equal else k * share.available // rows
-        allotted.append(replace(share, low=max(share.low, min(due, share.cap))))
-    return [share for share in allotted if share.low or share.high is not None]
-
-
 def _listed(
-    request: Request, columns: Sequence[GroupColumn], shares: list[Share]
-) -> tuple[list[Share], list[int]]:
+    request: Request, columns: Sequence[GroupColumn], found: Headcount
+) -> tuple[Shares, np.ndarray]:
     """The shares, those of absent groups too; and each one's claim on places that others leave."""
-    known = {share.key: share for share in shares}
     asked: dict[Key, Quota] = {}
     for quota in request.quotas.entries:
-        key = _match(request, columns, quota, known)
+        key = _match(request, columns, quota, found.sizes)
         if key in asked:
             raise ArgumentError(
                 f"{request.quotas.argument}: {describe(key)} is listed twice. List it once."
             )
         asked[key] = quota
-    if absent := [key for key in asked if key not in known]:
-        shares = [known.get(key, Share(key, 0, 0)) for key in in_order([*known, *absent])]
+    keys = in_order(dict.fromkeys([*found.sizes, *asked]))
+    keys = [key for key in keys if key in asked] if request.options.overlap else keys
+    shares, quotas = _counted(keys, found), [asked.get(key, _UNLISTED) for key in keys]
     if request.quotas.form == "shares":
-        if request.k is None and sum(quota.low > 0 for quota in asked.values()) > 1:
+        if request.k is None and sum(quota.low > 0 for quota in quotas) > 1:
             raise ArgumentError("k: it is missing, and quotas are shares of it. Give k.")
         # Through decimal text, so that 0.1 and 0.3 of 5 rows tie as they do on paper.
-        weights = [asked[share.key].low if share.key in asked else 0 for share in shares]
-        parts = [int(Decimal(repr(weight)).scaleb(18)) for weight in weights]
+        parts = np.array([int(Decimal(repr(quota.low)).scaleb(18)) for quota in quotas])
         k = 1 if request.k is None else request.k
-        return _exactly(shares, apportion(k, parts, [0] * len(parts), [k] * len(parts))), parts
-    listed = []
-    for share in shares:
-        if share.key in asked:
-            _, low, high = asked[share.key]
-            listed.append(replace(share, low=int(low), high=None if high is None else int(high)))
-        elif not request.options.overlap:
-            listed.append(share)
-    return listed, [share.high or 0 for share in listed]
+        counts = apportion(k, parts, shares.low, shares.low + k).counts
+        return shares.asking(counts, counts), parts
+    high = [NO_CAP if quota.high is None else quota.high for quota in quotas]
+    shares = shares.asking([quota.low for quota in quotas], high)
+    return shares, np.where(shares.high == NO_CAP, 0, shares.high)
 
 
 def _match(
@@ -226,12 +176,10 @@ def _match(
     return key
 
 
-def _check_present(request: Request, share: Share, found: Headcount) -> None:
-    if share.available:
-        return
+def _absent(request: Request, share: Share, found: Headcount) -> QuotaError:
     known = in_order(found.sizes)
     labels = [", ".join(map(as_text, each)) for each in known[:10_000]]
-    raise QuotaError(
+    return QuotaError(
         f"{request.quotas.argument}: {share.low} was asked of {describe(share.key)}, but no "
         f"eligible row is in that group.{suggestion(', '.join(map(as_text, share.key)), labels)} "
         f"The groups are: {listing([describe(each) for each in known]) or 'none'}."
@@ -242,17 +190,13 @@ def _composed(key: Key) -> Key:
     return tuple(normalize("NFC", part) if isinstance(part, str) else part for part in key)
 
 
-def _exactly(shares: list[Share], counts: list[int]) -> list[Share]:
-    return [replace(share, low=n, high=n) for share, n in zip(shares, counts, strict=True)]
-
-
-def _total(request: Request, shares: list[Share]) -> int:
-    least, most = sum(share.floor for share in shares), sum(share.cap for share in shares)
+def _total(request: Request, shares: Shares) -> int:
+    least, most = int(shares.floor.sum()), int(shares.cap.sum())
     if request.options.bends:  # The quotas must still agree with k, had the groups rows enough.
-        most = sum(max(least, request.k or 0) if s.high is None else s.high for s in shares)
+        most = int(np.where(shares.high == NO_CAP, max(least, request.k or 0), shares.high).sum())
     argument = request.quotas.argument
     if request.k is None:
-        if any(share.low != share.high for share in shares):
+        if (shares.low != shares.high).any():
             raise ArgumentError(
                 f"k: it is missing, and {argument} has ranges. Give k, from {least:,} to {most:,}."
             )

@@ -3,15 +3,19 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 from duckfair.errors import listing
 from duckfair.request.labels import as_text, from_text
 from duckfair.request.quotas import Key, describe
 
+_WHOLE_TYPES = "INTEGER", "BIGINT", "UINTEGER", "UBIGINT"
 _MOST_SHOWN = 3  # Examples in a warning, which should stay a line or two.
 
 
@@ -38,6 +42,19 @@ class GroupColumn:
         text = self.usual.get(text, text)
         return text if self.type == "VARCHAR" else from_text(text, self.type)
 
+    def keys(self, labels: list[Any]) -> list[Any]:
+        """`key` of each, at once for the plain text and whole numbers that ids are."""
+        types = set(map(type, labels))
+        if self.type is None and types <= {str, int}:
+            return labels
+        if types == {str} and not self.usual:
+            if self.type == "VARCHAR":
+                return labels
+            if self.type in _WHOLE_TYPES:
+                with suppress(ValueError):
+                    return list(map(int, labels))
+        return list(map(self.key, labels))
+
 
 def _hashable(value: Any) -> Any:
     """A plain Python value for a label of NumPy's or pandas'."""
@@ -56,6 +73,9 @@ def in_order(keys: Iterable[Key], orders: Sequence[Sequence[Any]] = ()) -> list[
 
     A column's labels go by their places in its list among `orders`, as those of an enum do.
     """
+    keys = list(keys)
+    if not any(orders) and _part_types(keys) in ({str}, {int}):
+        return sorted(keys, key=itemgetter(0) if len(keys[0]) == 1 else None)
     known = [{label: at for at, label in enumerate(order)} for order in orders]
 
     def place(part: Any) -> tuple[int, Any]:
@@ -73,6 +93,11 @@ def in_order(keys: Iterable[Key], orders: Sequence[Sequence[Any]] = ()) -> list[
 
 def lookalikes(keys: Sequence[Key]) -> list[str]:
     """Warn of groups whose labels differ only in case or spaces."""
+    texts = {part for part in chain.from_iterable(keys) if isinstance(part, str)}
+    # Blurring all the labels as one text is far quicker, and mostly shows that none are alike.
+    blurred = _blur("\0".join(texts)).split("\0")
+    if not texts or len(set(blurred)) == len(blurred) == len(texts):
+        return []
     alike: dict[Key, list[Key]] = defaultdict(list)
     for key in keys:
         alike[tuple(_blur(part) if isinstance(part, str) else part for part in key)].append(key)
@@ -88,3 +113,7 @@ def lookalikes(keys: Sequence[Key]) -> list[str]:
 
 def _blur(label: str) -> str:
     return "".join(unicodedata.normalize("NFKC", label).casefold().split())
+
+
+def _part_types(keys: Iterable[Key]) -> set[type]:
+    return set(map(type, chain.from_iterable(keys)))

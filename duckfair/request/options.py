@@ -25,7 +25,8 @@ METRIC_NAMES = (
     "gower",
     "bits",
 )
-ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact")
+ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact", "mmr")
+DEFAULT_SPREAD = 0.5
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ class Options:
         values.at_least(1e-9), "Make the flow algorithms search a geometric range of guesses."
     )
     seed: int = _option(values.integer, "Another seed gives another sample.", default=0)
-    min_per_group: int | None = _option(values.count, "Floor for equal or proportional quotas.")
-    max_per_group: int | None = _option(values.count, "Cap for equal or proportional quotas.")
+    min_per_group: int | None = _option(values.count, "The fewest rows of a group, under a rule.")
+    max_per_group: int | None = _option(values.count, "The most rows of a group, under a rule.")
     quota_table: str | None = _option(
         values.identifier, "A table with the group columns and quota, or min and max."
     )
@@ -152,6 +153,11 @@ class Options:
         return 1 + (self.epsilon or 0)
 
     @property
+    def variety(self) -> float:
+        """`spread`, or its default."""
+        return DEFAULT_SPREAD if self.spread is None else self.spread
+
+    @property
     def bends(self) -> bool:
         """Whether quotas and `k` give way to a table that has too few rows."""
         return self.shortfall != "error" if self.shortfall else bool(self.partition_by)
@@ -175,7 +181,14 @@ class Options:
                 f"spread: {self.spread:g} and min_distance {self.min_distance:g} both say how far "
                 "apart is enough. Give one of them."
             )
-        if self.score and self.algorithm not in ("auto", "exact"):
+        if self.algorithm == "mmr" and not self.score:
+            raise ArgumentError(
+                "algorithm: 'mmr' weighs variety against a score. Name the score's column, or "
+                "leave algorithm out for the most varied rows."
+            )
+        if self.algorithm == "mmr" and self.min_distance is not None:
+            _clash("min_distance", self.min_distance, "algorithm 'mmr', which keeps no distance")
+        if self.score and self.algorithm not in ("auto", "exact", "mmr"):
             _clash("algorithm", self.algorithm, "score, which the paper's algorithms do not see")
         floor, cap = self.min_per_group, self.max_per_group
         if floor is not None and cap is not None and floor > cap:

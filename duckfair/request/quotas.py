@@ -12,8 +12,10 @@ from duckfair.request.labels import as_text
 Key = tuple[Any, ...]
 """A value for each group column; with overlap, a column's name and one of its values."""
 
-RULES = ("proportional", "equal")
-_FORMS = "'proportional', 'equal', or a map from groups to counts, shares or [min, max] ranges."
+RULES = ("proportional", "equal", "any")
+_FORMS = (
+    "'proportional', 'equal', 'any', or a map from groups to counts, shares or [min, max] ranges."
+)
 
 
 class Quota(NamedTuple):

@@ -172,7 +172,8 @@ class Request:
                 values.refuse("min_distance", 0, wanted)
         elif options.score and options.overlap and self.k is None:
             raise ArgumentError("k: it is missing, and totals of score need one size. Give k.")
-        objective = "thinning" if thins else "score" if options.score else options.objective
+        scored = "mmr" if options.algorithm == "mmr" else "score"
+        objective = "thinning" if thins else scored if options.score else options.objective
         return replace(self, options=replace(options, objective=objective))
 
     def renamed(self, names: Mapping[str, str]) -> "Request":
@@ -243,8 +244,8 @@ class Request:
         for name in ("min_per_group", "max_per_group"):
             if not by_rule and getattr(options, name) is not None:
                 raise ArgumentError(
-                    f"{name}: {getattr(options, name)} applies to quotas 'equal' and "
-                    "'proportional' only. Leave it out, and give [min, max] ranges instead."
+                    f"{name}: {getattr(options, name)} applies to quotas 'equal', 'proportional' "
+                    "and 'any' only. Leave it out, and give [min, max] ranges instead."
                 )
         implied = options.min_per_group if options.overlap else options.max_per_group
         if self.k is None and by_rule and implied is None and not self._thins:

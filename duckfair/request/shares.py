@@ -1,136 +1,145 @@
-"""What each group must give: shared out, and bent to a table that has too few rows."""
+"""What each group must give, and how that bends to a table that has too few rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from duckfair.errors import listing
+from duckfair.request.apportion import apportion
 from duckfair.request.quotas import Key, describe
 from duckfair.request.request import Request
 
+NO_CAP = 2**40
+"""Stands for no upper bound. No count that a user may give is as high."""
 
-@dataclass(frozen=True)
-class Share:
-    """A group, its rows, how many of them are kept, and how many the sample must hold."""
+
+class Share(NamedTuple):
+    """One group's quota, for a message."""
 
     key: Key
-    available: int
-    kept: int
-    low: int = 0
-    high: int | None = 0
-    original: "Share | None" = None
-
-    @property
-    def floor(self) -> int:
-        return max(self.low, self.kept)
-
-    @property
-    def cap(self) -> int:
-        return self.available if self.high is None else min(self.high, self.available)
-
-    @property
-    def asked(self) -> "Share":
-        """The share before any change, as the report shows it."""
-        return self.original or self
-
-    def between(self, low: int, high: int | None) -> "Share":
-        return replace(self, low=low, high=high, original=self.asked)
-
-    def without(self, rows: int) -> "Share":
-        return replace(self, available=self.available - rows, original=self.asked)
+    low: int
+    high: int
 
     def __str__(self) -> str:
-        if self.high is None:
+        if self.high == NO_CAP:
             return f"at least {self.low:,}"
         return f"{self.low:,}" if self.low == self.high else f"{self.low:,} to {self.high:,}"
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """For each group: its rows, how many of them are kept, and how many the sample must hold."""
+
+    keys: Sequence[Key]
+    available: np.ndarray
+    kept: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    original: "Shares | None" = None
+
+    @staticmethod
+    def of(keys: Sequence[Key], available: ArrayLike = 0, kept: ArrayLike = 0) -> "Shares":
+        """Groups of which no row is asked yet."""
+        available, kept, none = (np.full(len(keys), n, np.int64) for n in (available, kept, 0))
+        return Shares(keys, available, kept, none, none)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, group: int) -> Share:
+        return Share(self.keys[group], int(self.low[group]), int(self.high[group]))
+
+    def __iter__(self) -> Iterator[Share]:
+        return map(Share, self.keys, self.low.tolist(), self.high.tolist())
+
+    @property
+    def floor(self) -> np.ndarray:
+        return np.maximum(self.low, self.kept)
+
+    @property
+    def cap(self) -> np.ndarray:
+        return np.minimum(self.high, self.available)
+
+    @property
+    def asked(self) -> "Shares":
+        """The shares before any change, as the report shows them."""
+        return self if self.original is None else self.original
+
+    def asking(self, low: ArrayLike, high: ArrayLike) -> "Shares":
+        low, high = (np.full(len(self), each, np.int64) for each in (low, high))
+        return Shares(self.keys, self.available, self.kept, low, high)
+
+    def between(self, low: ArrayLike, high: ArrayLike) -> "Shares":
+        """Bend the quotas, and remember what was asked."""
+        return replace(self.asking(low, high), original=self.asked)
+
+    def within_reach(self) -> "Shares":
+        """A group gives no more than it has."""
+        return self.between(np.minimum(self.low, self.available), self.high)
+
+    def without(self, rows: np.ndarray) -> "Shares":
+        return replace(self, available=self.available - rows, original=self.asked)
+
+    def where(self, wanted: np.ndarray) -> "Shares":
+        """Some of the groups, by a mask, as they stand now."""
+        keys = [self.keys[group] for group in np.flatnonzero(wanted).tolist()]
+        numbers = self.available, self.kept, self.low, self.high
+        return Shares(keys, *(each[wanted] for each in numbers))
 
 
 @dataclass(frozen=True)
 class Allocation:
     """Every group in key order; with overlap, only those that have a quota."""
 
-    shares: tuple[Share, ...]
+    shares: Shares
     k: int | None
 
 
-def apportion(k: int, weights: Sequence[int], low: Sequence[int], high: Sequence[int]) -> list[int]:
-    """Return counts that add up to `k`, as proportional to `weights` as `low` and `high` allow.
-
-    The arithmetic is exact, and ties go to the earlier group. `k` must be within reach.
-
-    >>> apportion(10, [97, 2, 1], low=[1, 1, 1], high=[97, 2, 1])
-    [8, 1, 1]
-    """
-    counts = list(low)
-    free = [group for group, weight in enumerate(weights) if weight]
-    left = k - sum(low) + sum(low[group] for group in free)
-    while free:
-        # A group's share is left * weight / total; everything here is multiplied by the total.
-        total = sum(weights[group] for group in free)
-        under = {g: gap for g in free if (gap := low[g] * total - left * weights[g]) > 0}
-        over = {g: gap for g in free if (gap := left * weights[g] - high[g] * total) > 0}
-        if not under and not over:
-            for group in free:
-                counts[group] = left * weights[group] // total
-            by_remainder = sorted(free, key=lambda group: -(left * weights[group] % total))
-            for group in by_remainder[: k - sum(counts)]:
-                counts[group] += 1
-            break
-        # The side that is further out stays out whatever happens to the other.
-        fixed, limits = (under, low) if sum(under.values()) > sum(over.values()) else (over, high)
-        for group in fixed:
-            counts[group] = limits[group]
-            left -= limits[group]
-        free = [group for group in free if group not in fixed]
-    return counts
-
-
-def within_reach(share: Share) -> Share:
-    """A group gives no more than it has."""
-    return share if share.low <= share.available else share.between(share.available, share.high)
-
-
-def shrunk(shares: Sequence[Share], k: int) -> Allocation:
+def shrunk(shares: Shares, k: int) -> Allocation:
     """Disjoint groups, of which the short ones take their places out of `k`."""
-    lost = sum(max(0, share.low - share.available) for share in shares)
-    most = sum(share.cap for share in shares)
-    return Allocation(tuple(map(within_reach, shares)), min(k - lost, most))
+    lost = np.maximum(0, shares.low - shares.available).sum()
+    return Allocation(shares.within_reach(), int(min(k - lost, shares.cap.sum())))
 
 
-def filled(shares: Sequence[Share], k: int, weights: Sequence[int]) -> Allocation:
+def filled(shares: Shares, k: int, weights: np.ndarray) -> Allocation:
     """Disjoint groups, of which the short ones pass their places on.
 
     These go to room within ranges if there is enough, and else in proportion to `weights`.
     """
-    caps = [share.cap for share in shares]
-    if k <= sum(caps):
-        return Allocation(tuple(map(within_reach, shares)), k)
-    most = [s.available if weight else s.cap for s, weight in zip(shares, weights, strict=True)]
-    counts = apportion(min(k, sum(most)), weights, caps, most)
-    return Allocation(tuple(map(Share.between, shares, counts, counts)), sum(counts))
+    if k <= shares.cap.sum():
+        return Allocation(shares.within_reach(), k)
+    most = np.where(weights, shares.available, shares.cap)
+    counts = apportion(min(k, int(most.sum())), weights, shares.cap, most).counts
+    return Allocation(shares.between(counts, counts), int(counts.sum()))
 
 
 def shortfalls(request: Request, allocation: Allocation) -> list[str]:
     """Name the groups whose quotas were bent, and those that are listed but absent."""
-    found, shares = [], [share for share in allocation.shares if share.key]
+    found, shares, asked = [], allocation.shares, allocation.shares.asked
+
+    def named(wanted: np.ndarray) -> list[tuple[str, Share, Share]]:
+        groups = (group for group in np.flatnonzero(wanted).tolist() if shares.keys[group])
+        return [(describe(shares.keys[group]), shares[group], asked[group]) for group in groups]
+
     under = [
-        f"{describe(share.key)} gives {share.low:,} of {share.asked.low:,}"
-        for share in shares
-        if share.low < share.asked.low
+        f"{name} gives {now.low:,} of {was.low:,}"
+        for name, now, was in named(shares.low < asked.low)
     ]
     over = [
-        f"{describe(share.key)} gives {share.high:,}, not {share.asked}"
-        for share in shares
-        if share.high is not None and share.asked.high is not None and share.high > share.asked.high
+        f"{name} gives {now.high:,}, not {was}"
+        for name, now, was in named(shares.high > asked.high)
     ]
     if under or over:
-        named = "; ".join(listing(each) for each in (under, over) if each)
-        found.append(f"shortfall: the table cannot meet the quotas, so {named}.")
+        bent = "; ".join(listing(each) for each in (under, over) if each)
+        found.append(f"shortfall: the table cannot meet the quotas, so {bent}.")
     if allocation.k is not None and allocation.k < (request.k or 0):
         found.append(f"shortfall: the sample has {allocation.k:,} rows, but k is {request.k:,}.")
-    elif request.k is None and not allocation.shares and request.options.bends:
+    elif request.k is None and not shares and request.options.bends:
         found.append("shortfall: no eligible row is in any group, so the sample is empty.")
-    absent = [describe(s.key) for s in shares if not s.asked.available and not s.asked.low]
-    if absent:
+    if absent := [name for name, _, _ in named(asked.available + asked.low == 0)]:
         found.append(
             f"{request.quotas.argument}: no eligible row is in {listing(absent)}, whose quota "
             "allows none. Check the spelling if some were expected."

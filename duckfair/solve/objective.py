@@ -9,7 +9,7 @@ import numpy as np
 
 from duckfair.errors import ArgumentError, counted
 from duckfair.request.options import Options
-from duckfair.request.shares import Share
+from duckfair.request.shares import Shares
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
@@ -74,7 +74,7 @@ class Result(NamedTuple):
     """The sample's scores, and the kept rows' part of their total."""
     diversity: float
     """Infinite if there is no pair."""
-    shares: Sequence[Share]
+    shares: Shares
     picked: Sequence[int]
     repeated: Sequence[int]
     """Each group's quota, its rows in the sample, and those of them that copy an earlier point."""
@@ -101,6 +101,8 @@ class Objective:
     """Whether it sums over all rows, so that none may be dropped unless it is counted."""
     caps_only: bool = False
     """Whether it takes as many rows as fit, so that quotas and `k` are caps and cannot conflict."""
+    merges_groups: bool = True
+    """Whether its search gains from merging the groups that need no row. See `tools/caps.py`."""
     reorders: bool = True
     """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
     reduce: Callable[[Problem, Table], Reduced] = keep_candidates

@@ -29,7 +29,11 @@ def xs(result):
         (duckfair.sample, {*options_of("sample"), "con", "client", "read_options"}),
         (duckfair.k_center, {*options_of("k_center"), "con", "client", "read_options"}),
         (duckfair.k_medoids, {*options_of("k_center"), "con", "client", "read_options"}),
-        (duckfair.select, set(options_of("sample")) - {"quota_table", "annotate", "assign"}),
+        (
+            duckfair.representative_sample,
+            {*options_of("k_center"), "con", "client", "read_options"},
+        ),
+        (duckfair.select, {*options_of("report")} - {"quota_table", "annotate"}),
     ],
 )
 def test_signature_spells_out_the_declared_options(function, expected):

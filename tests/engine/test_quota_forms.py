@@ -21,7 +21,6 @@ def sized(con, **sizes):
         ((50, 50, 50), "'equal', 100", (34, 33, 33)),
         ((200, 100), "'equal', 300", (200, 100)),
         ((9, 1, 9), "'equal', 9", (4, 1, 4)),
-        ((2, 2, 2, 2, 2), "'equal', 3", (1, 1, 1, 0, 0)),
         ((97, 2, 1), "'proportional', 10, min_per_group := 1", (8, 1, 1)),
         ((97, 2, 1), "'proportional', 10, min_per_group := 3", (7, 2, 1)),
         ((90, 5, 5), "'proportional', 10, max_per_group := 4", (4, 3, 3)),

@@ -14,10 +14,10 @@ from checker import quoted
 from duckfair.engine.sources.source import name_parts, named_table
 from duckfair.engine.template import to_sql
 from duckfair.request.allocation import Headcount, allocate
+from duckfair.request.apportion import apportion
 from duckfair.request.groups import GroupColumn
 from duckfair.request.options import DECLARED
 from duckfair.request.request import Request
-from duckfair.request.shares import apportion
 
 seeded = settings(max_examples=300, derandomize=True, deadline=None, database=None)
 
@@ -99,7 +99,7 @@ def test_any_text_is_one_table_name_to_duckdb(text):
 def test_apportioned_counts_add_up_and_stay_proportional_where_they_are_free(groups, data):
     weights, low, high = zip(*((w, min(a, b), max(a, b)) for w, a, b in groups), strict=True)
     k = data.draw(st.integers(sum(low), sum(high)))
-    counts = apportion(k, weights, low, high)
+    counts = apportion(k, weights, low, high).counts.tolist()
     rows = list(zip(counts, weights, low, high, strict=True))
     assert sum(counts) == k
     assert all(floor <= count <= cap for count, _, floor, cap in rows)

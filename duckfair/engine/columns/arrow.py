@@ -69,7 +69,8 @@ def read_labels(column: GroupColumn, texts: pa.Array) -> Labels:
     if pa.types.is_string_view(texts.type):
         texts = texts.cast(pa.large_string())
     coded = pc.dictionary_encode(texts, null_encoding="encode")
-    return Labels(values_of(coded.indices), list(map(column.key, coded.dictionary.to_pylist())))
+    labels = coded.dictionary.to_numpy(zero_copy_only=False).tolist()  # `to_pylist` is slower.
+    return Labels(values_of(coded.indices), column.keys(labels))
 
 
 def read_memberships(column: GroupColumn, lists: pa.Array) -> Labels:

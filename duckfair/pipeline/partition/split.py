@@ -61,8 +61,7 @@ def take_tally(request: Request, budget: int, batches: Iterator[Batch], runner: 
 def numbered(batch: Batch, numbers: Mapping[Key, int]) -> Array:
     """Each row's partition, as `numbers` has it, or -1."""
     assert batch.partitions is not None
-    own = [numbers.get(key, -1) for key in batch.partitions.keys]
-    return np.array(own, np.int64)[batch.partitions.codes]
+    return batch.partitions.numbered(numbers)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from duckfair.plan import routes
 from duckfair.request.allocation import Headcount, allocate
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.request import Request
-from duckfair.request.shares import Allocation, Share
+from duckfair.request.shares import Allocation, Shares
 from duckfair.scan import Array
 from duckfair.scan.distance.metrics import Units
 from duckfair.scan.farthest.arrange import arrange
@@ -54,7 +54,7 @@ class _Terms(NamedTuple):
     strata: Array
     """For each group that is present: its place in the allocation, and in `quotas` or else -1."""
     quotas: Quotas
-    shares: Sequence[Share]
+    shares: Shares
     report: Report
 
 
@@ -90,7 +90,7 @@ class Together:
             return None
         if not encoder.rowwise:
             return None
-        groups = Allocation(tuple(Share(key, 0, 0) for key in in_order(census.sizes)), 0)
+        groups = Allocation(Shares.of(in_order(census.sizes)), 0)
         formulation = Formulation(encoder, groups, False, False, 0, bool(options.score))
         report = filling.of_census(replace(census, skipped=0), options, run.notes)
         report = filling.with_warnings(report, cautions(encoder, options))
@@ -126,8 +126,10 @@ class Together:
 
         samples = Ragged.of([each.rows for each in solved])
         if rows.scores is not None:
-            chosen = samples.items
-            chosen[:] = chosen[np.lexsort((ranks[chosen], -rows.scores[chosen], samples.owners))]
+            chosen, reorders = samples.items, OBJECTIVES[self.request.options.objective].reorders
+            turns = np.where(kept[chosen] | reorders, -1, np.arange(len(chosen)))
+            keys = ranks[chosen], -rows.scores[chosen], turns, samples.owners
+            chosen[:] = chosen[np.lexsort(keys)]
         found, starts = arrange(rows.space, samples, reorder=rows.scores is None), samples.starts
         least = np.minimum.reduceat(np.where(kept[found.rows], np.inf, found.nearest), starts[:-1])
         eligible = np.bincount(owners).tolist()
@@ -230,15 +232,15 @@ class Together:
         return terms, own[0, places], own[1, places]
 
     def _terms(self, cells: list[list[int]]) -> _Terms | None:
-        shares = self.formulation.allocation.shares
-        sizes, kept = ({shares[cell[0]].key: cell[j] for cell in cells} for j in (1, 2))
+        keys = self.formulation.allocation.shares.keys
+        sizes, kept = ({keys[cell[0]]: cell[j] for cell in cells} for j in (1, 2))
         found = Headcount(sizes, kept, sum(sizes.values()), sum(kept.values()))
         try:
             allocation = allocate(self.request, self.columns, found)
         except Error:
             return None
         own = replace(self.formulation, allocation=allocation, rows_kept=found.rows_kept)
-        places = {share.key: place for place, share in enumerate(allocation.shares)}
+        places = {key: place for place, key in enumerate(allocation.shares.keys)}
         codes, quotas = np.array([places[key] for key in sizes]), own.disjoint_quotas
         report = filling.with_quotas(self.report, self.request, allocation)
         return _Terms(codes, own.strata_of_codes[codes], quotas, allocation.shares, report)

@@ -182,7 +182,7 @@ def _labels(column: GroupColumn, labels: Any, overlap: bool) -> Labels:
         return Labels(np.zeros(len(rows), np.int32), [True], rows)
     if isinstance(labels, np.ndarray) and labels.dtype.kind != "O" and labels.ndim == 1:
         distinct, codes = np.unique(labels, return_inverse=True)
-        return Labels(codes, list(map(column.key, distinct.tolist())))
+        return Labels(codes, column.keys(distinct.tolist()))
     owners = None
     if overlap:
         lists = [

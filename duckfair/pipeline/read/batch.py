@@ -1,9 +1,9 @@
 """A batch of rows, as NumPy arrays: all that the pipeline ever sees of a table."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -32,6 +32,8 @@ class Labels:
         """One group for each combination of the columns' values."""
         codes = np.zeros(length, np.int32)
         keys: list[Key] = [()]
+        if len(columns) == 1:
+            return Labels(columns[0].codes, list(zip(columns[0].keys)))
         for column in columns:
             count = len(column.keys)
             if len(keys) == 1:
@@ -64,11 +66,19 @@ class Labels:
 
     def counts(self) -> Counter[Key]:
         """The rows of each group that has any. Two spellings of a value make two equal `keys`."""
-        found: Counter[Key] = Counter()
-        for key, count in zip(self.keys, np.bincount(self.codes).tolist(), strict=False):
-            if count:
+        counts = np.bincount(self.codes).tolist()
+        pairs = list(compress(self.keys, counts)), list(filter(None, counts))
+        found = Counter(dict(zip(*pairs, strict=True)))
+        if len(found) < len(pairs[0]):
+            found.clear()
+            for key, count in zip(*pairs, strict=True):
                 found[key] += count
         return found
+
+    def numbered(self, numbers: Mapping[Key, int]) -> Array:
+        """For each of `codes`, the number of its group, or -1."""
+        own = map(numbers.get, self.keys, repeat(-1))
+        return np.fromiter(own, np.int32, len(self.keys))[self.codes]
 
 
 @dataclass(frozen=True)

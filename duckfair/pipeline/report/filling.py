@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
+
+import numpy as np
 
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.cautions import lone_survivor
@@ -11,7 +14,8 @@ from duckfair.plan.steps import Trace
 from duckfair.request.groups import lookalikes
 from duckfair.request.options import Options
 from duckfair.request.request import Request
-from duckfair.request.shares import Allocation, shortfalls
+from duckfair.request.rules import groups_left_out
+from duckfair.request.shares import NO_CAP, Allocation, shortfalls
 from duckfair.solve.objective import Measures, Result, finite
 
 _COMBINED: dict[str, Callable[[list[Any]], Any]] = {
@@ -70,23 +74,27 @@ def with_warnings(report: Report, warnings: Sequence[str]) -> Report:
 
 def with_quotas(report: Report, request: Request, allocation: Allocation) -> Report:
     """Add what was asked of each group, and warn where that had to give way."""
-    groups = tuple(
-        GroupReport(s.key[0] if len(s.key) == 1 else s.key or None, s.available, s.low, s.high, 0)
-        for s in (share.asked for share in allocation.shares)
-    )
-    return with_warnings(replace(report, groups=groups), shortfalls(request, allocation))
+    asked = allocation.shares.asked
+    keys = (key[0] if len(key) == 1 else key or None for key in asked.keys)
+    most = (None if high == NO_CAP else high for high in asked.high.tolist())
+    groups = map(GroupReport, keys, asked.available.tolist(), asked.low.tolist(), most, repeat(0))
+    warnings = [*shortfalls(request, allocation), *groups_left_out(request, allocation)]
+    return replace(report, groups=tuple(groups), warnings=(*report.warnings, *warnings))
 
 
 def with_result(report: Report, result: Result, measures: Measures, **more: Any) -> Report:
     """Add what every objective reports, its own measures, and any `more` fields."""
     problem = result.problem
-    pairs = zip(report.groups, result.picked, strict=True)
+    groups = list(report.groups)
+    for place in np.flatnonzero(result.picked).tolist():
+        old = groups[place]
+        groups[place] = GroupReport(old.key, old.available, old.min, old.max, result.picked[place])
     return replace(
         report,
         k=len(result.sample),
         diversity=finite(problem.units.of_distances(result.diversity)),
         candidates=result.solution.candidates,
-        groups=tuple(GroupReport(g.key, g.available, g.min, g.max, count) for g, count in pairs),
+        groups=tuple(groups),
         warnings=(*report.warnings, *measures.warnings),
         **timing(result.options, problem.trace, problem.runner.seconds),
         **measures.fields,

@@ -11,7 +11,7 @@ from duckfair.solve.score.candidates import of_block
 from duckfair.solve.score.search import best_rows
 
 
-def _keep_best_too(block: Problem, table: Table) -> Reduced:
+def keep_best_too(block: Problem, table: Table) -> Reduced:
     rows, radius, _ = keep_candidates(block, table)
     best = [of_block(block, radius, table.options.min_distance)] if block.quotas.most else []
     return Reduced(merged([rows, *best]), radius)
@@ -35,4 +35,4 @@ def _measure(result: Result) -> Measures:
 
 _ALGORITHMS = Algorithm("auto", best_rows), Algorithm("exact", best_rows)
 
-SCORE = Objective(_ALGORITHMS, _measure, reduce=_keep_best_too)
+SCORE = Objective(_ALGORITHMS, _measure, reduce=keep_best_too)

@@ -19,7 +19,6 @@ from duckfair.solve.score.exchange import Exchange
 from duckfair.solve.steps import Step, follow
 from duckfair.solve.tools.greedy import fair_greedy
 
-DEFAULT_SPREAD = 0.5
 _USUAL_K, _MOST_TIMES = 20, 100  # More picks get more work in proportion, up to so many times.
 _MATRIX_WORK = 200  # For each step that the Max-Min search takes on a matrix.
 _MOST_PROVEN = 100  # Picks. With more, only 'exact' tries for a proof.
@@ -64,7 +63,7 @@ class _Search:
         if self.options.min_distance is not None:
             return self.options.min_distance
         top, widest = self.top_distance, max(self.top_distance, self.reached)
-        spread = DEFAULT_SPREAD if self.options.spread is None else self.options.spread
+        spread = self.options.variety
         if widest == np.inf:  # One row has no pair, and so nothing is asked of it.
             return 0.0
         return widest if spread == 1 else min(widest, top + spread * (widest - top))

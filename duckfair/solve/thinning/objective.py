@@ -21,5 +21,10 @@ def _measure(result: Result) -> Measures:
 
 
 THINNING = Objective(
-    (Algorithm("auto", thin_problem),), _measure, covering=True, caps_only=True, reorders=False
+    (Algorithm("auto", thin_problem),),
+    _measure,
+    covering=True,
+    caps_only=True,
+    merges_groups=False,
+    reorders=False,
 )
