@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         GroupReport,
         Medoids,
         Report,
+        RepresentativeSample,
         Sample,
         Selection,
         connect,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         k_center,
         k_medoids,
         register,
+        representative_sample,
         sample,
         select,
     )
@@ -43,6 +45,7 @@ __all__ = [
     "Medoids",
     "QuotaError",
     "Report",
+    "RepresentativeSample",
     "Sample",
     "SampleWarning",
     "Selection",
@@ -51,6 +54,7 @@ __all__ = [
     "k_center",
     "k_medoids",
     "register",
+    "representative_sample",
     "sample",
     "select",
 ]

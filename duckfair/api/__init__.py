@@ -1,8 +1,8 @@
 """The Python face. `duckfair` re-exports all of it."""
 
 from duckfair.api.arrays import farthest_first, select
-from duckfair.api.results import Centers, Medoids, Sample, Selection
-from duckfair.api.tables import k_center, k_medoids, sample
+from duckfair.api.results import Centers, Medoids, RepresentativeSample, Sample, Selection
+from duckfair.api.tables import k_center, k_medoids, representative_sample, sample
 from duckfair.engine.registration import connect, register
 from duckfair.pipeline.report.fields import GroupReport, Report
 
@@ -11,6 +11,7 @@ __all__ = [
     "GroupReport",
     "Medoids",
     "Report",
+    "RepresentativeSample",
     "Sample",
     "Selection",
     "connect",
@@ -18,6 +19,7 @@ __all__ = [
     "k_center",
     "k_medoids",
     "register",
+    "representative_sample",
     "sample",
     "select",
 ]

@@ -114,7 +114,8 @@ def _select(given: Mapping[str, Any]) -> Selection:
             request, described, InMemory(batches), runner, budget, encoder=encoder, notes=notes
         )
         outcome = outcome_of(run)
-    return Selection(outcome.listing.ids, warned(outcome.report, "python", stacklevel=3))
+    report = warned(outcome.report, "python", stacklevel=3)
+    return Selection(outcome.listing.ids, report, outcome.weights)
 
 
 def _numbers(

@@ -32,6 +32,8 @@ class Excerpt:
         self._frame, self._names = frame, _Names(frame)
         self._spellings: dict[str, Spellings] = defaultdict(Spellings)
         self.request = Request.parse(task, self._names.in_sql(given))
+        if self.request.every_column and not self._names.find("*"):
+            self.request = replace(self.request, dist_cols=())
         self.table = self._named_columns()
         orders = tuple(
             tuple(self._as_sent(name, label) for label in columns.categories(self._column(name)))
@@ -66,7 +68,7 @@ class Excerpt:
 
     def _named_columns(self) -> pa.Table:
         request, sent = self.request, {}
-        rest = [] if request.dist_cols else self._names.name_the_rest()
+        rest = self._names.name_the_rest() if request.every_column and not request.dist_cols else []
         for name in {fold(name): name for name in [*request.named_cols, *rest]}.values():
             write = self._spellings[fold(name)].write
             sent[name] = columns.for_use(self._column(name), request.use_of(name), write)
@@ -104,10 +106,10 @@ class _Names:
         for argument in ("dist_cols", "group_cols", *COLUMN_OPTIONS):
             if (value := given.get(argument)) is None:
                 continue
-            if argument == "dist_cols" and _is_wildcard(value) and not self._find("*"):
-                arguments[argument] = None
+            if argument == "dist_cols" and _is_wildcard(value) and not self.find("*"):
+                arguments[argument] = "*"
                 continue
-            is_one = not values.is_list(value) or (isinstance(value, tuple) and self._find(value))
+            is_one = not values.is_list(value) or (isinstance(value, tuple) and self.find(value))
             names = [self._name(argument, each) for each in ([value] if is_one else value)]
             arguments[argument] = names[0] if is_one else names
         if isinstance(quotas := given.get("quotas"), Mapping) and _is_true(given.get("overlap")):
@@ -129,7 +131,7 @@ class _Names:
     def _name(self, argument: str, label: Any) -> str:
         if not isinstance(label, Hashable):
             values.refuse(argument, label, "a column's name.")
-        if not (places := self._find(label)):
+        if not (places := self.find(label)):
             raise no_such_column(argument, label, list(map(columns.text_of, self._columns)))
         if len(places) > 1:
             raise DataError(
@@ -145,7 +147,7 @@ class _Names:
         self._labels[name] = label
         return name
 
-    def _find(self, label: Any) -> list[int]:
+    def find(self, label: Any) -> list[int]:
         """Where the best matches are: the label itself, then its text, then that in any case."""
         text = str(label)
         tests: list[Callable[[Any], bool]] = [lambda each: _is_true(each == label)]

@@ -31,6 +31,7 @@ class _Table:
     _measured: str
     """A line on the distance columns."""
     _plot_data: PlotData | None = None
+    _weights: Array | None = None
     _taken: Taken | None = None
     """If the table was a frame."""
     _records: "Records | None" = None
@@ -40,10 +41,13 @@ class _Table:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        return views.as_text(self.report, exports.for_duckdb(self.rows), self._measured)
+        return views.as_text(self.report, self._shown(), self._measured)
 
     def _repr_html_(self) -> str:
-        return views.as_html(self.report, exports.for_duckdb(self.rows), self._measured)
+        return views.as_html(self.report, self._shown(), self._measured)
+
+    def _shown(self) -> list[pa.Table]:
+        return [*views.compared(self._plot_data), exports.for_duckdb(self.rows)]
 
     @property
     def index(self) -> Any:
@@ -132,12 +136,8 @@ class _Diverse:
         return self.report.upper_bound
 
 
-class Sample(_Table, _Diverse):
-    """The chosen `rows`, farthest first, as an Arrow table; and their `report`."""
-
-
-class Centers(_Table):
-    """The centres as `rows` (with `assign`, every row), as an Arrow table; and their `report`."""
+class _Covering:
+    report: Report
 
     @property
     def radius(self) -> float | None:
@@ -150,8 +150,8 @@ class Centers(_Table):
         return self.report.lower_bound
 
 
-class Medoids(_Table):
-    """The medoids as `rows`, largest first (with `assign`, every row); and their `report`."""
+class _Typical:
+    report: Report
 
     @property
     def mean_distance(self) -> float | None:
@@ -159,21 +159,63 @@ class Medoids(_Table):
         return self.report.mean_distance
 
 
+class _Representing:
+    report: Report
+
+    @property
+    def energy_distance(self) -> float | None:
+        """Between the weighted sample and the table. It is 0 if they are distributed alike."""
+        return self.report.energy_distance
+
+    @property
+    def random_energy_distance(self) -> float | None:
+        """What a stratified random sample of the same counts has on average."""
+        return self.report.random_energy_distance
+
+
+class Sample(_Table, _Diverse):
+    """The chosen `rows`, farthest first, as an Arrow table; and their `report`."""
+
+
+class Centers(_Table, _Covering):
+    """The centres as `rows` (with `assign`, every row), as an Arrow table; and their `report`."""
+
+
+class Medoids(_Table, _Typical):
+    """The medoids as `rows`, largest first (with `assign`, every row); and their `report`."""
+
+
+class RepresentativeSample(_Table, _Representing):
+    """The drawn `rows`, shuffled (with `assign`, every row); their `weights` and `report`."""
+
+    @property
+    def weights(self) -> Array:
+        """For each of `rows`, the inverse of its chance: `sample_weight`, as a NumPy array."""
+        if self._weights is None:
+            raise ArgumentError("assign: it gives every row, and those have no weights. Drop it.")
+        return self._weights.copy()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection(_Diverse):
-    """The `indices` of the chosen points, farthest first; and their `report`."""
+class Selection(_Diverse, _Covering, _Typical, _Representing):
+    """The `indices` of the chosen points, in their objective's order; and their `report`.
+
+    The measures of other objectives are None.
+    """
 
     indices: Array
     report: Report
+    weights: Array | None = None
+    """For medoids and a representative sample: how many points each chosen one stands for."""
 
     def __len__(self) -> int:
         return len(self.indices)
 
     def __repr__(self) -> str:
-        return views.as_text(self.report, pa.table({"index": self.indices}))
+        return views.as_text(self.report, [pa.table({"index": self.indices})])
 
     def _repr_html_(self) -> str:
-        return views.as_html(self.report, pa.table({"index": self.indices}))
+        return views.as_html(self.report, [pa.table({"index": self.indices})])
 
 
 def warned(report: Report, language: Language, stacklevel: int) -> Report:

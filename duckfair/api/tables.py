@@ -9,7 +9,7 @@ import duckdb
 from duckfair.api import exports, sources
 from duckfair.api.excerpts import Excerpt
 from duckfair.api.frames import as_frame
-from duckfair.api.results import Centers, Medoids, Sample, warned
+from duckfair.api.results import Centers, Medoids, RepresentativeSample, Sample, warned
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.execute import execute
 from duckfair.engine.jobs.interrupts import as_keyboard_interrupt
@@ -22,7 +22,7 @@ from duckfair.request.request import Request
 if TYPE_CHECKING:
     from distributed import Client
 
-Result = TypeVar("Result", Sample, Centers, Medoids)
+Result = TypeVar("Result", Sample, Centers, Medoids, RepresentativeSample)
 
 
 def sample(
@@ -171,6 +171,54 @@ def k_medoids(
     return _run(Medoids, "k_medoids", locals())
 
 
+def representative_sample(
+    table: Any,
+    dist_cols: str | Sequence[str] | None = None,
+    group_cols: str | Sequence[str] | None = None,
+    quotas: str | Mapping[Any, Any] | None = None,
+    k: int | None = None,
+    *,
+    con: duckdb.DuckDBPyConnection | None = None,
+    client: "Client | None" = None,
+    read_options: Mapping[str, Any] | None = None,
+    metric: str | None = None,
+    scale: str = "none",
+    weights: Sequence[float] | None = None,
+    missing: str | None = None,
+    algorithm: str = "auto",
+    effort: str = "balanced",
+    time_limit: float | None = None,
+    epsilon: float | None = None,
+    seed: int = 0,
+    min_per_group: int | None = None,
+    max_per_group: int | None = None,
+    quota_table: str | None = None,
+    keep: str | None = None,
+    overlap: bool = False,
+    annotate: bool = False,
+    memory_limit: str | int | None = None,
+    assign: bool = False,
+    shortfall: str | None = None,
+    partition_by: str | Sequence[str] | None = None,
+    outliers: float | None = None,
+    explain: bool = False,
+) -> RepresentativeSample:
+    """Draw `k` rows at random that meet the quotas and, once weighted, stand for `table`.
+
+    The arguments are those of `k_medoids`, but `overlap` and `outliers` are refused. Over `seed`,
+    each eligible row's chance is exactly its group's count over its group's rows, so sums that are
+    weighted by the result's `weights` are unbiased for every column. Among such samples it prefers
+    those whose `dist_cols` are distributed as the table's are. `algorithm="random"` is the plain
+    stratified draw, which needs no `dist_cols`. Time is about linear in the rows and in `k`.
+
+    >>> import pyarrow as pa
+    >>> r = representative_sample(pa.table({"x": range(100)}), "x", k=10)
+    >>> r.weights.tolist() == [10] * 10, bool(abs(r.weights @ r.rows["x"] - 4950) < 300)
+    (True, True)
+    """
+    return _run(RepresentativeSample, "representative", locals())
+
+
 def _run(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
     """`given` is the caller's `locals()`, so that its signature is the one list of arguments."""
     language = _language(given["table"])
@@ -197,7 +245,9 @@ def _here(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
         rows, (outcome, decoder) = execute(source.con, source.table, source.request, exports.fetch)
         rows, records = source.restore(rows)
     report = replace(outcome.report, warnings=source.warnings + outcome.report.warnings)
-    found = result(rows, report, _measured(decoder), outcome.plot_data, _records=records)
+    found = result(
+        rows, report, _measured(decoder), outcome.plot_data, outcome.weights, _records=records
+    )
     if not excerpt:
         return found
     taken = excerpt.rows(rows)
@@ -217,4 +267,4 @@ def _on_cluster(result: type[Result], task: Task, given: Mapping[str, Any]) -> R
     rows, (outcome, decoder) = execute_on_cluster(
         given["client"], given["table"], request, given["con"]
     )
-    return result(rows, outcome.report, _measured(decoder), outcome.plot_data)
+    return result(rows, outcome.report, _measured(decoder), outcome.plot_data, outcome.weights)

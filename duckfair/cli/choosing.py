@@ -1,4 +1,4 @@
-"""`duckfair sample`, `centers` and `medoids`: check the outputs, call the library, write."""
+"""The commands that choose rows: check the outputs, call the library, write."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -21,11 +21,13 @@ from duckfair.files.options import ReadOptions
 from duckfair.files.read.context import Role, Roles
 from duckfair.files.read.table import open_table
 from duckfair.files.write.destination import atomic_path, check_destination
-from duckfair.integrations.views import steps_as_text
+from duckfair.integrations.views import compared, steps_as_text, table_as_text
 from duckfair.integrations.wording import headline
 from duckfair.pipeline.report.fields import as_record
 from duckfair.request.options import Task, options_of
 from duckfair.request.request import ADDABLE
+
+_FUNCTIONS = {"representative": "representative_sample"}  # The others are named as their tasks.
 
 
 def choose(task: Task, given: Mapping[str, Any]) -> None:
@@ -45,7 +47,7 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
             arguments["client"] = stack.enter_context(connect_to_scheduler(given["scheduler"]))
         # A URL is left to DuckDB. Anything else is a path, even if it could be a table's name.
         source = given["file"] if "://" in given["file"] else Path(given["file"])
-        result = getattr(duckfair, task)(source, con=con, **arguments)
+        result = getattr(duckfair, _FUNCTIONS.get(task, task))(source, con=con, **arguments)
 
     if given["plot"] is not None:
         result.plot(given["plot"])
@@ -59,6 +61,8 @@ def choose(task: Task, given: Mapping[str, Any]) -> None:
     if arguments["dist_cols"] in (None, ["*"]) or given["metric"] == "gower":
         tell(result._measured)  # Otherwise the flags have said it all.
     tell(headline(result.report))
+    for table in compared(result._plot_data):
+        tell(table_as_text(table))
     if result.report.steps:
         tell(steps_as_text(result.report.steps))
 

@@ -50,6 +50,12 @@ _add_choosing(
     "Choose typical rows: they meet the quotas, and the others are near one on average.",
     "penguins.csv --group species -k 6 --annotate",
 )
+_add_choosing(
+    "representative",
+    "representative",
+    "Draw a random sample that meets the quotas and, once weighted, stands for the table.",
+    "penguins.csv --group species --quotas equal -k 30 --annotate",
+)
 
 
 @main.command(params=flags.for_sql())

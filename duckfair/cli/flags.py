@@ -39,6 +39,7 @@ _MENTION = re.compile(
 _IN_SQL = re.compile(r"\bCTE\b|CAST\b|\b[Cc]ast (?:it|a)\b|\blist_slice\b|\bgroup by lower")
 _ELSEWHERE = {
     "use fair_k_center": "use `duckfair centers`",
+    "use fair_representative_sample": "use `duckfair representative`",
     "without a client": "without --scheduler",
     "--assign: true": "--assign: it",
     "--overlap: true": "--overlap: it",

@@ -24,6 +24,7 @@ FUNCTIONS: dict[str, Task] = {
     "fair_diverse_report": "report",
     "fair_k_center": "k_center",
     "fair_k_medoids": "k_medoids",
+    "fair_representative_sample": "representative",
     "diversity_score": "diversity",
 }
 

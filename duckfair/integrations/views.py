@@ -15,10 +15,10 @@ from rich.table import Table
 from rich.text import Text
 
 from duckfair.errors import counted
-from duckfair.integrations.wording import group_labels, headline, printable
+from duckfair.integrations.wording import comparison_cells, group_labels, headline, printable
 
 if TYPE_CHECKING:
-    from duckfair.pipeline.report.fields import Report
+    from duckfair.pipeline.report.fields import PlotData, Report
     from duckfair.plan.steps import Step
 
 _PREVIEW_ROWS = 12
@@ -68,17 +68,29 @@ def steps_as_text(steps: Sequence["Step"]) -> str:
     )
 
 
-def as_text(report: "Report", rows: pa.Table, *notes: str) -> str:
-    tables = (rows_as_text(each, _PREVIEW_ROWS, _PREVIEW_WIDTH) for each in _tables(report, rows))
-    return "\n\n".join(["\n".join([headline(report), *notes]), *tables])
+def compared(data: "PlotData | None") -> list[pa.Table]:
+    """A table of a representative sample's figures beside the table's, if it has any."""
+    if not (data and data.comparisons):
+        return []
+    cells = zip(*map(comparison_cells, data.comparisons), strict=True)
+    return [pa.table(dict(zip(("", "table", "weighted sample"), map(list, cells), strict=True)))]
 
 
-def as_html(report: "Report", rows: pa.Table, *notes: str) -> str:
-    tables = "".join(map(_rows_as_html, _tables(report, rows)))
+def table_as_text(table: pa.Table) -> str:
+    return rows_as_text(table, _PREVIEW_ROWS, _PREVIEW_WIDTH)
+
+
+def as_text(report: "Report", tables: Sequence[pa.Table], *notes: str) -> str:
+    texts = map(table_as_text, [*_groups(report), *tables])
+    return "\n\n".join(["\n".join([headline(report), *notes]), *texts])
+
+
+def as_html(report: "Report", tables: Sequence[pa.Table], *notes: str) -> str:
+    shown = "".join(map(_rows_as_html, [*_groups(report), *tables]))
     # The classes stop notebooks from reading dollar signs as mathematics.
     start = '<div class="tex2jax_ignore mathjax_ignore">'
     lines = "<br>".join([f"<strong>{escape(headline(report))}</strong>", *map(escape, notes)])
-    return f"{start}<p>{lines}</p>{tables}</div>"
+    return f"{start}<p>{lines}</p>{shown}</div>"
 
 
 def _rows_as_html(rows: pa.Table) -> str:
@@ -89,14 +101,14 @@ def _rows_as_html(rows: pa.Table) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
 
 
-def _tables(report: "Report", rows: pa.Table) -> list[pa.Table]:
+def _groups(report: "Report") -> list[pa.Table]:
     if not (labels := group_labels(report)):
-        return [rows]
+        return []
     counts = {
         name: pa.array([getattr(group, name) for group in report.groups], pa.int64())
         for name in ("available", "min", "max", "picked")
     }
-    return [pa.table({"group": labels, **counts}), rows]
+    return [pa.table({"group": labels, **counts})]
 
 
 def _columns(rows: pa.Table, most: int) -> list[_Column]:

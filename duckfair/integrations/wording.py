@@ -4,15 +4,18 @@ import math
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
 from duckfair.errors import MOST_COLUMNS_LISTED, counted, listing
 from duckfair.request.labels import as_text
 
 if TYPE_CHECKING:
-    from duckfair.pipeline.report.fields import Report
+    from duckfair.pipeline.report.fields import Comparison, Report
 
 _REORDERING = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
+_YEAR = 365
 
 
 def printable(text: str, most: int | None = None) -> str:
@@ -31,7 +34,7 @@ def number(value: float) -> str:
     >>> number(0.123456), number(12345.6)
     ('0.1235', '12,346')
     """
-    return f"{value:,.0f}" if 1e3 <= value < 1e12 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def headline(report: "Report") -> str:
@@ -52,11 +55,30 @@ def measured_as(metric: str, meanings: Mapping[str, str]) -> str:
     >>> measured_as("gower", {"age": "numbers", "town": "labels", "pay": "numbers"})
     'Measured under gower: age, pay as numbers; town as labels'
     """
+    if not meanings:
+        return "No column was measured"
     by_noun = defaultdict(list)
     for name, noun in meanings.items():
         by_noun[noun].append(printable(name))
     parts = (f"{listing(names, MOST_COLUMNS_LISTED)} as {noun}" for noun, names in by_noun.items())
     return f"Measured under {metric}: {'; '.join(parts)}"
+
+
+def comparison_cells(comparison: "Comparison") -> tuple[str, str, str]:
+    """Say what is compared, and write the table's figure and the sample's."""
+
+    def written(value: float) -> str:
+        if comparison.label is not None:
+            return f"{value:.1%}"
+        with suppress(OverflowError):
+            # Times of day and durations are in days too, and are seldom as long as a year.
+            if comparison.temporal and abs(value) > _YEAR:
+                return str(date(1970, 1, 1) + timedelta(value))
+        return number(value)
+
+    name, label = comparison.column, comparison.label
+    what = f"mean {name}" if label is None else f"{name} = {label}"
+    return what, written(comparison.table), written(comparison.sample)
 
 
 def _quality(report: "Report") -> str:
@@ -71,6 +93,9 @@ def _quality(report: "Report") -> str:
     best: float | None
     if report.mean_distance is not None:
         return f"mean distance {number(report.mean_distance)}"
+    if report.energy_distance is not None and report.random_energy_distance is not None:
+        text = f"energy distance {number(report.energy_distance)} from the table"
+        return f"{text}, where a random sample has {number(report.random_energy_distance)}"
     if report.radius is not None:
         text, good, best = f"radius {number(report.radius)}", report.lower_bound, report.radius
     elif report.diversity is not None:

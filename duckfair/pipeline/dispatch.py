@@ -8,6 +8,7 @@ from duckfair.pipeline.partition.sample import sample_partitions
 from duckfair.pipeline.report.filling import with_lone_survivor
 from duckfair.pipeline.run import Run
 from duckfair.plan.steps import Trace
+from duckfair.solve.registry import OBJECTIVES
 
 
 def outcome_of(run: Run, cells: Cells | None = None) -> Outcome:
@@ -17,4 +18,10 @@ def outcome_of(run: Run, cells: Cells | None = None) -> Outcome:
         outcome = sample_partitions(run)
     else:
         outcome = (cells and cells.outcome(run)) or run.outcome()
-    return replace(outcome, report=with_lone_survivor(outcome.report, run.request.options))
+    options = run.request.options
+    has_weights = OBJECTIVES[options.objective].weighted and not options.assign
+    return replace(
+        outcome,
+        report=with_lone_survivor(outcome.report, options),
+        weights=outcome.listing.distances if has_weights else None,
+    )

@@ -38,7 +38,7 @@ class Picks:
     repeats: Array | None = None
     """The new rows that are at distance 0 from an earlier one, likewise."""
     sizes: Array | None = None
-    """For medoids: how many of the table's rows each stands for."""
+    """How many of the table's rows each stands for, if the objective says."""
     precedence: Array | None = None
     """The order in which picks claim a row that ties, if it is not their own."""
 

@@ -22,7 +22,7 @@ class Listing(NamedTuple):
     ranks: Array
     """From 1 in each partition."""
     distances: Array
-    """As users read them. One that is not finite is NULL. For medoids, their sizes instead."""
+    """As users read them. One that is not finite is NULL. If picks have sizes, those instead."""
 
     @staticmethod
     def of(picks: Picks, annotate: bool, runner: Runner) -> "Listing":
@@ -51,3 +51,5 @@ class Outcome:
     plot_data: PlotData | None = None
     examples: Sequence[int] = ()
     """For each of `report.partitions`, the id of one of its rows."""
+    weights: Array | None = None
+    """How many rows each of `listing` stands for, if the objective says."""

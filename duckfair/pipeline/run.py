@@ -19,11 +19,12 @@ from duckfair.pipeline.read.batch import Batch, InMemory, Source
 from duckfair.pipeline.reduce import Reducer, Summary
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import PlotData
-from duckfair.pipeline.report.plot_data import background, plot_data_of
+from duckfair.pipeline.report.plot_data import background, plot_data_of, plot_data_of_draw
 from duckfair.pipeline.thin import thin_in_passes
 from duckfair.plan import routes
 from duckfair.plan.steps import Trace
 from duckfair.request.allocation import allocate, caps
+from duckfair.request.counts import with_fixed_counts
 from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation, Shares
@@ -88,7 +89,8 @@ class Run:
             self.trace.add("set outliers aside", f"the most isolated {len(aside):,}", census.rows)
 
         # Make points of all the rows or, beyond memory, of each block's candidates.
-        drawn = background(census, encoder) if self.with_plot_data else None
+        shows_all = self.with_plot_data and not self._objective.random
+        drawn = background(census, encoder) if shows_all else None
         summary = self._reduce(census, source, formulation, kept)
         report = filling.with_warnings(
             report, summary.warnings(census.row_bytes(options), self.budget)
@@ -106,13 +108,16 @@ class Run:
         # Measure the picks, and report.
         picks = self._picks(formulation, kept, summary.rows[solution.rows], solution)
         result, measures = self._measure(problem, solution, picks, kept, source)
-        picks = picks if measures.sizes is None else picks.largest_first(measures.sizes)
+        if measures.sizes is not None and self._objective.reorders:
+            picks = picks.largest_first(measures.sizes)
+        else:
+            picks = replace(picks, sizes=measures.sizes)
         return Outcome(
             filling.with_result(report, result, measures),
             Listing.of(picks, options.annotate, runner),
             [(formulation, picks.rows)],
             picks,
-            self._plot_data(picks, problem.space if drawn is None else drawn, aside),
+            self._plot_data(picks, problem, drawn, aside),
         )
 
     def _count(self) -> Census:
@@ -136,7 +141,8 @@ class Run:
             whole = Shares.of([()], census.rows, census.rows_kept)
             return Allocation(whole.asking(census.rows, census.rows), census.rows)
         share_out = caps if self._objective.caps_only else allocate
-        return share_out(self.request, self.columns, census.headcount())
+        allocation = share_out(self.request, self.columns, census.headcount())
+        return with_fixed_counts(allocation) if self._objective.random else allocation
 
     def fit_encoder(self, census: Census) -> Encoder:
         if self.encoder:
@@ -195,8 +201,9 @@ class Run:
             )
         if options.algorithm == "exact":
             exact.check_size(census.rows)
-        size = routes.block_rows(row_bytes, self.budget)
-        why = f"{need}, over memory_limit" if self.local else "the rows are on a cluster"
+        size = routes.block_rows(row_bytes, self.budget, options)
+        why = routes.why_blocks(census.rows, row_bytes, self.budget)
+        why = why if self.local else "the rows are on a cluster"
         if options.min_distance and options.objective == "thinning":
             rows = thin_in_passes(source, formulation, kept, options.min_distance, size, runner)
             self.trace.add("thin in passes", f"{why}, so a pass holds {size:,}", census.rows)
@@ -241,15 +248,21 @@ class Run:
             picked=picks.count_by_group(),
             repeated=() if picks.repeats is None else picks.count_by_group(picks.repeats),
             table=table,
+            measured=self.request.measures,
         )
         measures = self._objective.measure(result)
         self.trace.add("measure", "the sample's order, and the report's figures", len(picks.rows))
         return result, measures
 
-    def _plot_data(self, picks: Picks, table: Space, aside: Rows | None) -> PlotData | None:
-        if not self.with_plot_data:
+    def _plot_data(
+        self, picks: Picks, problem: Problem, drawn: Space | None, aside: Rows | None
+    ) -> PlotData | None:
+        if not (self.with_plot_data and self.request.measures):
             return None
         marked, metric = aside.space if aside else None, self.request.options.metric
+        if self._objective.random:
+            return plot_data_of_draw(picks, problem, metric)
+        table = problem.space if drawn is None else drawn
         return plot_data_of(picks, table, metric, set_aside=marked, sizes=picks.sizes)
 
 

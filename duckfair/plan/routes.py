@@ -100,18 +100,32 @@ def cells_are_fine(sides_apart: float) -> bool:
 _SMALLEST_BLOCK = 4096  # Rows. Smaller blocks would keep most of theirs.
 _LARGEST_BLOCK = 1 << 21  # DuckDB waits while a block is reduced, and cannot be interrupted.
 
+# A random draw loses next to nothing on blocks, and is quicker there. So it holds no more rows than
+# this, whatever `memory_limit` is.
+_MOST_DRAWN_FROM = 1 << 19
+
 
 def fits_in_memory(rows: int, row_bytes: int, budget: int, options: Options) -> bool:
     """`'exact'` needs all rows, so a table that it could prove is held in any case."""
     if options.algorithm == "exact" and rows <= MOST_EXACT_ROWS:
         return True
+    if options.objective == "representative" and rows > _MOST_DRAWN_FROM:
+        return False
     return _forced != "blocks" and rows * row_bytes <= budget
 
 
-def block_rows(row_bytes: int, budget: int) -> int:
+def why_blocks(rows: int, row_bytes: int, budget: int) -> str:
+    """For rows on this machine that were not held."""
+    if rows * row_bytes > budget:
+        return f"the rows take {rows * row_bytes / 1e6:,.1f}MB, over memory_limit"
+    return "blocks are forced" if _forced else f"a draw holds at most {_MOST_DRAWN_FROM:,} rows"
+
+
+def block_rows(row_bytes: int, budget: int, options: Options) -> int:
     if _forced == "blocks":
         return _forced_block_rows
-    return min(max(budget // row_bytes, _SMALLEST_BLOCK), _LARGEST_BLOCK)
+    most = _MOST_DRAWN_FROM if options.objective == "representative" else _LARGEST_BLOCK
+    return min(max(budget // row_bytes, _SMALLEST_BLOCK), most)
 
 
 # Matrix and together

@@ -7,10 +7,13 @@ from typing import Any, Literal
 from duckfair.errors import ArgumentError
 from duckfair.request import values
 
-Task = Literal["sample", "report", "k_center", "k_medoids", "diversity"]
+Task = Literal["sample", "report", "k_center", "k_medoids", "representative", "diversity"]
 """Which table function was called."""
 
-_CHOOSING: tuple[Task, ...] = ("sample", "report", "k_center", "k_medoids")
+OBJECTIVE_TASKS: tuple[Task, ...] = ("k_center", "k_medoids", "representative")
+"""The functions that seek the objective of their own name."""
+
+_CHOOSING: tuple[Task, ...] = ("sample", "report", *OBJECTIVE_TASKS)
 _SAMPLING: tuple[Task, ...] = ("sample", "report")
 _ALL: tuple[Task, ...] = (*_CHOOSING, "diversity")
 
@@ -25,7 +28,7 @@ METRIC_NAMES = (
     "gower",
     "bits",
 )
-ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact", "mmr")
+ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact", "mmr", "random")
 DEFAULT_SPREAD = 0.5
 
 
@@ -73,7 +76,9 @@ class Options:
         "What to do with NULL, NaN or infinity in a distance column.",
         _ALL,
     )
-    algorithm: str = _choice(ALGORITHM_NAMES, "The search, the optimum, or a published algorithm.")
+    algorithm: str = _choice(
+        ALGORITHM_NAMES, "The search, the optimum, a published algorithm, or a plain draw."
+    )
     effort: str = _choice(("balanced", "fast", "thorough"), "How long the search goes on.")
     time_limit: float | None = _option(values.at_least(0), "Stop the search after these seconds.")
     epsilon: float | None = _option(
@@ -93,20 +98,21 @@ class Options:
     )
     annotate: bool = _option(
         values.flag,
-        "Add the columns sample_rank and nearest_distance; for medoids, "
-        "sample_rank and rows_represented. With assign, add sample_rank to the rows chosen.",
+        "Add the columns sample_rank and nearest_distance. For medoids the second is "
+        "rows_represented, and for a representative sample it is sample_weight. "
+        "With assign, add sample_rank to the rows chosen.",
         default=False,
     )
     memory_limit: int | None = _option(
         values.size, "Budget for the scan's own buffers, such as 512MB.", _ALL
     )
     objective: str = _choice(
-        ("max_min", "k_center", "k_medoids"), "What the report is about.", ("report",)
+        ("max_min", *OBJECTIVE_TASKS), "What the report is about.", ("report",)
     )
     assign: bool = _option(
         values.flag,
         "Give every row, with its center and center_distance.",
-        ("sample", "k_center", "k_medoids"),
+        ("sample", *OBJECTIVE_TASKS),
         default=False,
     )
     shortfall: str | None = _choice(

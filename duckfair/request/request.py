@@ -9,10 +9,11 @@ from duckfair.errors import ArgumentError, LimitError, listing
 from duckfair.request import limits, values
 from duckfair.request.column_types import Use, is_longitude_first
 from duckfair.request.labels import as_text
-from duckfair.request.options import COLUMN_OPTIONS, Options, Task
+from duckfair.request.options import COLUMN_OPTIONS, OBJECTIVE_TASKS, Options, Task
 from duckfair.request.quotas import RULES, Key, Quota, QuotaSpec, parse_quota_table, parse_quotas
 
-ADDABLE = ("sample_rank", "nearest_distance", "rows_represented", "center", "center_distance")
+_ANNOTATIONS = {"k_medoids": "rows_represented", "representative": "sample_weight"}
+ADDABLE = ("sample_rank", "nearest_distance", *_ANNOTATIONS.values(), "center", "center_distance")
 """The columns that an option may append to the table's."""
 
 
@@ -33,13 +34,14 @@ class Request:
     def parse(task: Task, given: Mapping[str, Any]) -> "Request":
         """Check the arguments that `given` holds by name. Raises `ArgumentError`."""
         options = Options.parse(given)
-        if task in ("k_center", "k_medoids"):
+        if task in OBJECTIVE_TASKS:
             options = replace(options, objective=task)
         dist_cols = values.identifiers("dist_cols", given["dist_cols"])
         if not dist_cols and given["dist_cols"] is not None:
             values.refuse("dist_cols", given["dist_cols"], "a column name, a list of them, or '*'.")
         unset = [name for name in ("metric", "missing") if given.get(name) is None]
-        left_open = ("dist_cols", *unset) if dist_cols in ((), ("*",)) else ()
+        is_open = dist_cols == ("*",) or not (dist_cols or options.algorithm == "random")
+        left_open = ("dist_cols", *unset) if is_open else ()
         if options.weights and dist_cols and len(options.weights) != len(dist_cols):
             wanted = f"one weight for each of dist_cols, so {len(dist_cols)} in all."
             values.refuse("weights", list(options.weights), wanted)
@@ -65,6 +67,11 @@ class Request:
         return "dist_cols" in self.left_open
 
     @property
+    def measures(self) -> bool:
+        """Whether there are distance columns. A plain random draw needs none."""
+        return bool(self.dist_cols) or self.every_column
+
+    @property
     def returns_rows(self) -> bool:
         return self.task not in ("report", "diversity")
 
@@ -86,7 +93,7 @@ class Request:
             return "center", "center_distance", *["sample_rank"] * self.options.annotate
         if not self.options.annotate:
             return ()
-        return "sample_rank", "rows_represented" if self.task == "k_medoids" else "nearest_distance"
+        return "sample_rank", _ANNOTATIONS.get(self.task, "nearest_distance")
 
     def use_of(self, name: str) -> Use:
         """What is done with a column. One that is not named may be measured under `'*'`."""
@@ -255,6 +262,13 @@ class Request:
             )
         if options.overlap and not self.group_cols:
             raise ArgumentError("overlap: true needs group_cols. Name them, or leave overlap out.")
+        if options.objective == "representative":
+            self._check_representative()
+        elif options.algorithm == "random":
+            raise ArgumentError(
+                "algorithm: 'random' is for a representative sample. Leave it out, or use "
+                "fair_representative_sample."
+            )
         if options.objective == "k_medoids":
             values.one_of("auto")("algorithm, for k-medoids", options.algorithm)
             if options.epsilon:
@@ -269,6 +283,28 @@ class Request:
                 )
             usable = values.one_of("auto", "exact", "fair_flow", "gmm")
             usable("algorithm, for k-center", options.algorithm)
+
+    def _check_representative(self) -> None:
+        options = self.options
+        values.one_of("auto", "random")("algorithm, for a representative sample", options.algorithm)
+        if options.epsilon:
+            values.refuse("epsilon", options.epsilon, "left out: a draw makes no guesses.")
+        if options.overlap:
+            raise ArgumentError(
+                "overlap: true is not for a representative sample, where a row's chance is that of "
+                "its one group. Leave overlap out to group by the combinations."
+            )
+        if options.outliers is not None:
+            raise ArgumentError(
+                f"outliers: {options.outliers:g} would give some rows no chance, and bias the sums "
+                "of a representative sample. Leave it out, and filter out any rows that are wrong."
+            )
+        for name in () if self.measures else ("metric", "scale", "weights", "assign"):
+            if getattr(options, name) != getattr(Options(), name):
+                raise ArgumentError(
+                    f"{name}: it needs distances, and algorithm 'random' measures no column unless "
+                    "asked. Give dist_cols, or leave it out."
+                )
 
 
 def check_k(k: int) -> int:

@@ -2,12 +2,13 @@
 
 Each objective has a folder with its search, its proofs and its measures:
 
-    max_min    rows that lie as far apart as possible
-    score      the highest total score among rows that are far enough apart
-    mmr        maximal marginal relevance: each time, the best blend of score and distance
-    thinning   as many rows as are far enough apart
-    k_center   centres that leave no row far from one
-    k_medoids  rows that the others are near on average
+    max_min         rows that lie as far apart as possible
+    score           the highest total score among rows that are far enough apart
+    mmr             each time, the best blend of score and distance
+    thinning        as many rows as are far enough apart
+    k_center        centres that leave no row far from one
+    k_medoids       rows that the others are near on average
+    representative  a random sample that stands for the table
 
 They build on:
 

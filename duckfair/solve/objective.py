@@ -79,6 +79,8 @@ class Result(NamedTuple):
     repeated: Sequence[int]
     """Each group's quota, its rows in the sample, and those of them that copy an earlier point."""
     table: Pass
+    measured: bool = True
+    """Whether the points are of distance columns. If there are none, they are the rows' ids."""
 
 
 class Measures(NamedTuple):
@@ -86,7 +88,7 @@ class Measures(NamedTuple):
     """Of the report, in the user's units."""
     warnings: Sequence[str] = ()
     sizes: Array | None = None
-    """How many rows each of the sample's stands for. It then goes largest first."""
+    """How many rows each of the sample's stands for. If it is reordered, the largest go first."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,8 @@ class Objective:
     """Whether it takes as many rows as fit, so that quotas and `k` are caps and cannot conflict."""
     merges_groups: bool = True
     """Whether its search gains from merging the groups that need no row. See `tools/caps.py`."""
+    random: bool = False
+    """Whether it draws by chance. Counts are then fixed first, and partitions draw apart."""
     reorders: bool = True
     """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
     reduce: Callable[[Problem, Table], Reduced] = keep_candidates

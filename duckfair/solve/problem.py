@@ -314,3 +314,5 @@ class Solution(NamedTuple):
     scored: Scored | None = None
     least: float | None = None
     """The rows' least proxy, if it was seen on the way and would be dear to measure again."""
+    energies: tuple[float, float] | None = None
+    """For a random draw: its energy distance from the table, and a plain draw's on average."""

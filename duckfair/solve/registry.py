@@ -9,6 +9,7 @@ from duckfair.solve.k_medoids.objective import K_MEDOIDS
 from duckfair.solve.max_min.objective import MAX_MIN
 from duckfair.solve.mmr.objective import MMR
 from duckfair.solve.problem import Problem, Solution
+from duckfair.solve.representative.objective import REPRESENTATIVE
 from duckfair.solve.score.objective import SCORE
 from duckfair.solve.thinning.objective import THINNING
 from duckfair.solve.tools.caps import solve_with_fewer_groups
@@ -20,6 +21,7 @@ OBJECTIVES = {
     "thinning": THINNING,
     "k_center": K_CENTER,
     "k_medoids": K_MEDOIDS,
+    "representative": REPRESENTATIVE,
 }
 
 

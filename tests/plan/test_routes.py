@@ -19,6 +19,7 @@ ROUTES = {
     "thinning": ("memory", "blocks"),
     "k_center": ("memory", "blocks"),
     "k_medoids": ("memory", "blocks"),
+    "representative": ("memory", "blocks"),
 }
 SHOWN_BY = {
     "matrix": {"measure all pairs"},
@@ -56,7 +57,11 @@ class Case:
         self.con.from_arrow(table[-8:]).insert_into("t")
 
     def run(self, objective, route):
-        function = {"k_center": duckfair.k_center, "k_medoids": duckfair.k_medoids}
+        function = {
+            "k_center": duckfair.k_center,
+            "k_medoids": duckfair.k_medoids,
+            "representative": duckfair.representative_sample,
+        }
         options = {
             "score": {"k": self.k, "score": "s", "min_distance": 2 * self.unit},
             "thinning": {"score": "s", "min_distance": 6 * self.unit},

@@ -98,9 +98,9 @@ class Decoder:
             labels = Labels.overlapping(columns, self.request.group_cols, len(ids))
         else:
             labels = Labels.combined(list(map(arrow.read_labels, schema.groups, texts)), len(ids))
-        batch = Batch(
-            arrow.values_of(ids), self._numbers(rest), labels, kept, 0, scores, partitions
-        )
+        # With nothing to measure, a row's id is all that tells it from the others.
+        numbers = self._numbers(rest) or (Numbers("row", arrow.values_of(ids)[:, None]),)
+        batch = Batch(arrow.values_of(ids), numbers, labels, kept, 0, scores, partitions)
         return batch.eligible(options)
 
     def _numbers(self, arrays: Sequence[pa.Array]) -> tuple[Column, ...]:

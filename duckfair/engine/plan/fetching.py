@@ -124,7 +124,7 @@ def by_value(request: Request, source: Source) -> bool:
     """
     named = set(map(fold, request.named_cols))
     lists = {name for name, kind in source.view if kind in ("LIST", "ARRAY")}
-    whole = request.options.assign or request.every_column
+    whole = request.options.assign or request.every_column or not named
     return (
         request.returns_rows
         and not whole

@@ -35,6 +35,8 @@ REPORT_FIELDS = {
     "radius": _DOUBLE,
     "lower_bound": _DOUBLE,
     "mean_distance": _DOUBLE,
+    "energy_distance": _DOUBLE,
+    "random_energy_distance": _DOUBLE,
     "total_score": _DOUBLE,
     "top_score": _DOUBLE,
     "min_distance": _DOUBLE,

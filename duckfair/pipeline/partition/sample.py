@@ -21,10 +21,13 @@ from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
 from duckfair.plan import routes
 from duckfair.plan.steps import Trace, summed_up
+from duckfair.request.counts import hash_of
 from duckfair.request.groups import in_order
 from duckfair.request.quotas import Key, describe
+from duckfair.request.request import Request
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
+from duckfair.solve.registry import OBJECTIVES
 
 _FEWEST_HELD = 4096  # Rows a pass, however low the budget.
 _CHUNK_NUMBERS = 1 << 21  # In the points of the partitions that are encoded together.
@@ -128,7 +131,7 @@ class _Sampler:
         try:
             here = self._run.local or isinstance(source, InMemory)
             run = replace(self._run, source=source, local=here, with_plot_data=False, trace=Trace())
-            outcome = run.outcome()
+            outcome = replace(run, request=self._request_of(key)).outcome()
         except Error as error:
             error.args = (f"{error} This is in the partition {describe(key)}.",)
             raise
@@ -137,6 +140,13 @@ class _Sampler:
         if self.request.options.assign and outcome.picks and len(outcome.picks.rows):
             assigned = source.map(partial(_assigned, outcome.picks), self.runner)
             self._listings[key] = Listing.joined(assigned)
+
+    def _request_of(self, key: Key) -> Request:
+        """Partitions with the same values would draw the same, and their errors would add up."""
+        options = self.request.options
+        if not OBJECTIVES[options.objective].random:
+            return self.request
+        return replace(self.request, options=replace(options, seed=options.seed ^ hash_of(key)))
 
     def _warnings(self, whole: Report, keys: Sequence[Key]) -> tuple[str, ...]:
         """The table's own, and the first of each kind that partitions have, with who has it."""

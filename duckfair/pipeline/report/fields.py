@@ -53,6 +53,8 @@ class Report:
     """With `partition_by`, each partition's report. This one then sums them up."""
     steps: tuple[Step, ...] | None = None
     """With `explain`, what the request did, in order."""
+    energy_distance: float | None = None
+    random_energy_distance: float | None = None
 
 
 OPTIONAL_FIELDS = {
@@ -75,11 +77,26 @@ def as_record(report: Report) -> dict[str, Any]:
     record = dict(vars(report), groups=list(map(vars, report.groups)))
     record["partitions"] = report.partitions and list(map(as_record, report.partitions))
     record["steps"] = report.steps and list(map(vars, report.steps))
-    optional = (*OPTIONAL_FIELDS.values(), ("mean_distance",))
+    optional = (
+        *OPTIONAL_FIELDS.values(),
+        ("mean_distance",),
+        ("energy_distance", "random_energy_distance"),
+    )
     unused = (each for each in optional if all(record[n] is None for n in each))
     for name in chain(*list(unused)):
         del record[name]
     return record
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A column's mean in the table and in the weighted sample; or the shares that have `label`."""
+
+    column: str
+    table: float
+    sample: float
+    label: str | None = None
+    temporal: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,3 +120,6 @@ class PlotData:
     """For each row of the sample, how many rows it stands for."""
     scores: Array | None = None
     """For each row of the sample, its score."""
+    table_weights: Array | None = None
+    """For a representative sample: how many rows each of `background` stands for."""
+    comparisons: tuple[Comparison, ...] = ()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import repeat
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _COMBINED: dict[str, Callable[[list[Any]], Any]] = {
     **dict.fromkeys(("k", "total_score", "top_score", "rows_set_aside"), sum),
     **dict.fromkeys(("diversity", "upper_bound", "min_distance"), min),
     **dict.fromkeys(("radius", "lower_bound", "mean_distance", "candidates"), max),
+    **dict.fromkeys(("energy_distance", "random_energy_distance"), fmean),
     "optimal": all,
 }
 
@@ -30,7 +32,8 @@ def of_census(census: Census, options: Options, notes: Sequence[str]) -> Report:
     """The report of a sample with no rows."""
     warnings = [*notes, *lookalikes(list(census.sizes))]
     if not options.searches and (options.effort != "balanced" or options.time_limit is not None):
-        why = "is exact in thinning" if options.objective == "thinning" else "runs as published"
+        whys = {"thinning": "is exact in thinning", "representative": "is a plain draw"}
+        why = whys.get(options.objective, "runs as published")
         warnings.append(
             f"algorithm: {options.algorithm!r} {why}, so effort and time_limit change nothing. "
             "They apply to the searches of 'auto' and 'exact'."
@@ -61,9 +64,10 @@ def with_skipped(report: Report, skipped: int, census: Census, options: Options)
     scanned, where = report.rows_scanned + skipped, " or the score" * bool(options.score)
     vectors = ", or with an empty vector" * any(len(each.low) > 1 for each in census.ranges)
     zeros = ", or whose vector is all zeros" * (options.metric == "cosine")
+    sums = " Weighted sums leave them out." * (options.objective == "representative")
     warning = (
         f"missing: skipped {skipped:,} of {scanned:,} rows with NULL, NaN or infinity in a "
-        f"distance column{where}{vectors}{zeros}.{census.why_empty}"
+        f"distance column{where}{vectors}{zeros}.{sums}{census.why_empty}"
     )
     return replace(with_warnings(report, [warning]), rows_scanned=scanned, rows_skipped=skipped)
 
@@ -92,7 +96,7 @@ def with_result(report: Report, result: Result, measures: Measures, **more: Any)
     return replace(
         report,
         k=len(result.sample),
-        diversity=finite(problem.units.of_distances(result.diversity)),
+        diversity=finite(problem.units.of_distances(result.diversity)) if result.measured else None,
         candidates=result.solution.candidates,
         groups=tuple(groups),
         warnings=(*report.warnings, *measures.warnings),
@@ -107,7 +111,7 @@ def timing(options: Options, trace: Trace, seconds: float) -> dict[str, Any]:
 
 
 def of_partitions(report: Report, partitions: tuple[Report, ...]) -> Report:
-    """Sum up the partitions' reports: the totals, and the worst of each measure."""
+    """Sum up the partitions' reports: totals, mean energy distances, and the worst of the rest."""
 
     def over(combine: Callable[[list[Any]], Any], name: str) -> Any:
         found = [value for each in partitions if (value := getattr(each, name)) is not None]

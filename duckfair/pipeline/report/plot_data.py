@@ -1,14 +1,18 @@
 """What is kept of a run so that it can be plotted later."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.measure import Picks
+from duckfair.pipeline.report.comparison import Weighted, comparisons
 from duckfair.pipeline.report.fields import PlotData
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.ragged import merged
+from duckfair.solve.problem import Problem
 
 PLACED_BY_DISTANCES = ("gower", "jaccard", "hamming", "bits")
 """The metrics whose points hold codes, which are no coordinates."""
@@ -75,6 +79,23 @@ def plot_data_of(
         set_aside=None if set_aside is None else places[2],
         sizes=None if sizes is None else sizes[shown],
         scores=sample.scores,
+    )
+
+
+def plot_data_of_draw(picks: Picks, problem: Problem, metric: str) -> PlotData:
+    """For a random sample, which is shown beside the rows that it stands for."""
+    assert picks.sizes is not None
+    space, kept = problem.space, problem.space.of_points(problem.kept)
+    weights = np.ones(len(space)) if problem.weights is None else problem.weights
+    table = [Weighted(space, weights), Weighted(kept, np.ones(len(kept)))]
+    # As few as any plot takes, so that they are all drawn and keep their weights.
+    stride = max(_stride(len(space), space.width), -(-len(space) // _MOST_PLACED))
+    return replace(
+        plot_data_of(picks, _thinned(space, stride), metric, sizes=picks.sizes),
+        table_weights=weights[::stride].copy(),
+        comparisons=comparisons(
+            picks.formulation.encoder, table, Weighted(picks.rows.space, picks.sizes)
+        ),
     )
 
 

@@ -1,0 +1,13 @@
+from typing import final
+
+from duckfair.scan import Array
+
+@final
+class Swaps:
+    samples: Array
+    def __init__(
+        self, count: int, groups: Array, rows: Array, weights: Array, features: Array, own: float
+    ) -> None: ...
+    def open(self, slots: Array, movable: Array) -> None: ...
+    def measure(self, first: int, distances: Array, squares: Array) -> None: ...
+    def improve(self, reach: int, sweeps: int) -> None: ...
