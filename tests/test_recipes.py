@@ -164,3 +164,8 @@ def test_the_readme_picture_is_small_and_shows_a_wide_gap(capsys, monkeypatch):
     random, ours = map(int, re.findall(r"(\d+) km", capsys.readouterr().out.replace(",", "")))
     assert ours > 1500 > 5 * random
     assert 20_000 < Path("map.png").stat().st_size < 250_000
+
+
+def test_the_picture_of_four_samples_is_small():
+    example("four_samples.py")
+    assert 20_000 < Path("four-samples.png").stat().st_size < 250_000

@@ -42,6 +42,7 @@ _SMALLEST_AREA = 10  # Square points.
 _MEDOID_GROWTH = 9  # The largest medoid is three times as wide as a plain pick.
 _MOST_SHOWN_WHOLE, _TRIMMED = 5000, 0.001  # Of more rows, this share may lie off each side.
 _MOST_SCORES_WRITTEN = 25  # More figures would run into each other.
+_MARGIN, _BINS = 0.16, (4, 40)  # A histogram's share of the height, and its fewest and most bins.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LEGEND: dict[str, Any] = {
     "loc": "lower right",
@@ -84,11 +85,14 @@ def draw(data: PlotData | None, report: Report) -> Figure:
     colours = dict(zip(sorted(by_picks[: len(_COLOURS)]), _COLOURS, strict=False))
 
     figure = _Picture(figsize=(11 if labels else 8, 5.2), layout="constrained", facecolor="white")
-    figure.suptitle(headline(report), x=0.01, ha="left", color=_INK, fontweight="bold")
+    figure.suptitle(headline(report), x=0.01, ha="left", color=_INK, fontweight="bold", wrap=True)
     grid = figure.add_gridspec(1, 2 if labels else 1, width_ratios=[3, 1] if labels else [1])
     panel = _panel(figure.add_subplot(grid[0]))
     if data is not None and len(data.background) + len(data.sample):
-        _draw_rows(panel, data, report, colours)
+        places = _place(panel, data)
+        _draw_rows(panel, places, data, report, colours)
+        if data.table_weights is not None and len(data.sample):
+            _draw_distributions(panel, places, data)
     if labels:
         _draw_shares(_panel(figure.add_subplot(grid[1])), report, labels, colours)
     return figure
@@ -102,8 +106,10 @@ def _panel(axes: Axes) -> Axes:
     return axes
 
 
-def _draw_rows(axes: Axes, data: PlotData, report: Report, colours: dict[int, str]) -> None:
-    table, sample, *set_aside = _place(axes, data)
+def _draw_rows(
+    axes: Axes, places: list[Array], data: PlotData, report: Report, colours: dict[int, str]
+) -> None:
+    table, sample, *set_aside = places
     size = float(np.clip(12_000 / len(table), 1.5, 16)) if len(table) else 1
     axes.scatter(table[:, 0], table[:, 1], s=size, color=_GREY, linewidths=0, rasterized=True)
     keys = [_key("table", color=_GREY, markersize=4)]
@@ -147,7 +153,27 @@ def _draw_rows(axes: Axes, data: PlotData, report: Report, colours: dict[int, st
         axes.plot(*pair.T, linewidth=0 if wraps else 1, markersize=diameter, **ring)
         apart = f"closest pair, {number(report.diversity)} apart"
         keys.append(_key(apart, linestyle="-", linewidth=1, markersize=9, **ring))
-    axes.legend(handles=keys, **_LEGEND, labelcolor=_FAINT)
+    lifted = {} if data.table_weights is None else {"bbox_to_anchor": (1, 1 + _MARGIN)}
+    axes.legend(handles=keys, **_LEGEND | lifted, labelcolor=_FAINT)
+
+
+def _draw_distributions(axes: Axes, places: list[Array], data: PlotData) -> None:
+    """Along each axis, the table's histogram in grey and the weighted sample's as a line."""
+    above = axes.inset_axes((0, 1, 1, _MARGIN), sharex=axes)
+    margins: list[tuple[Axes, Any]] = [(above, "vertical")]
+    if len(data.axes) != 1:
+        margins.append((axes.inset_axes((1, 0, _MARGIN / 2, 1), sharey=axes), "horizontal"))
+    count = int(np.clip(len(data.sample) ** 0.5 * 1.5, *_BINS))
+    for j, (margin, orientation) in enumerate(margins):
+        table, sample = places[0][:, j], places[1][:, j]
+        shown = np.append(np.quantile(table, [_TRIMMED, 1 - _TRIMMED]), sample)
+        edges = np.histogram_bin_edges(shown, count)
+        looks: list[dict[str, Any]] = [{"color": _GREY, "fill": True}, {"color": _INK}]
+        sides = zip((table, sample), (data.table_weights, data.sizes), looks, strict=True)
+        for along, weights, look in sides:
+            heights = np.histogram(along, edges, weights=weights)[0]
+            margin.stairs(heights / (heights.sum() or 1), edges, orientation=orientation, **look)
+        margin.set_axis_off()
 
 
 def _zoom_on_the_bulk(axes: Axes, table: Array, marked: list[Array]) -> None:
@@ -166,8 +192,9 @@ def _areas(data: PlotData) -> tuple[Array, str | None]:
     count = len(data.sample)
     usual = float(np.clip(5_000 / max(count, 1), _SMALLEST_AREA, 70))
     if count and data.sizes is not None:
-        areas = data.sizes * (_MEDOID_GROWTH * usual / max(1, data.sizes.max()))
-        return np.maximum(areas, _SMALLEST_AREA), f"area: rows, up to {data.sizes.max():,}"
+        growth = _MEDOID_GROWTH if data.table_weights is None else 1
+        areas = data.sizes * (growth * usual / max(1, data.sizes.max()))
+        return np.maximum(areas, _SMALLEST_AREA), f"area: rows, up to {data.sizes.max():,.0f}"
     if count and data.scores is not None and (low := data.scores.min()) < data.scores.max():
         high = data.scores.max()
         shares = (data.scores / 2 - low / 2) / (high / 2 - low / 2)  # Halves cannot overflow.

@@ -168,3 +168,10 @@ def test_a_scheduler_scans_the_files(run):
     with LocalCluster(n_workers=1, processes=False, **local) as cluster:
         result = run("sample *.parquet --dist x -k 3 --scheduler", cluster.scheduler_address)
     assert sorted(column(result)) == ["0", "10", "5"]
+
+
+def test_a_representative_sample_has_weights_and_is_summed_up_beside_the_table(run):
+    result = run("representative line.csv --dist x -k 4 --annotate")
+    assert column(result, "sample_weight") == ["2.75"] * 4
+    assert "energy distance" in result.stderr
+    assert "mean x" in result.stderr

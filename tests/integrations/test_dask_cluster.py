@@ -93,6 +93,15 @@ def test_scaling_and_quotas_use_the_totals_of_all_files(client, files):
     assert found.upper_bound >= local.diversity
 
 
+def test_a_representative_sample_stands_for_all_files(client, files):
+    options = {"scale": "zscore", "annotate": True, "client": client}
+    found = duckfair.representative_sample(files, ["x", "y"], "g", "equal", 60, **options)
+    rows = found.df()
+    assert rows.groupby("g")["sample_weight"].sum().tolist() == [12000, 6000, 2000]
+    means = np.average(zscores(files)[rows["id"]], axis=0, weights=found.weights)
+    assert np.abs(means).max() < 0.03  # A random sample's would be about 0.15.
+
+
 def test_radius_is_over_all_files(client, files):
     found, points = take(duckfair.k_center, files, client, keep="pin"), zscores(files)
     ids = found.rows["id"].to_pylist()

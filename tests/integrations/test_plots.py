@@ -175,3 +175,14 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
 def test_rows_of_groups_with_no_quota_are_drawn_in_grey_too():
     table = pa.table({"x": range(30), "g": ["a", "b", "c"] * 10})
     assert len(duckfair.sample(table, "x", "g", {"a": 2})._plot_data.background) == 30
+
+
+def test_a_representative_sample_is_drawn_beside_the_table_s_distribution():
+    result = duckfair.representative_sample(CLOUD, ["x", "y"], "g", "equal", 60)
+    [panel, _], _, sample = drawn(result)
+    assert len(sample) == 60
+    for margin in panel.child_axes:
+        table, weighted = (each.get_data().values for each in margin.patches)
+        assert table.sum() == pytest.approx(weighted.sum())
+        assert np.abs(table.cumsum() - weighted.cumsum()).max() < 0.05
+    assert len(panel.child_axes) == 2

@@ -6,13 +6,17 @@ In both, the rows are in an order that keeps near ones together, and group `g` i
 
 import numpy as np
 
+cimport cython
+from libc.math cimport copysign
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from duckfair.scan.distance.points cimport Points
-from duckfair.scan.kernel cimport draw
+from duckfair.scan.kernel cimport draw, pieces
 from duckfair.scan.loops.dispatch cimport scramble
 
-cdef int SWEEPS = 2  # The second makes up for a far row that came late in the first.
+
+cdef enum:
+    AT_ONCE = 256  # Pairs, whose gaps stay in the cache.
 
 
 def pivotal(
@@ -64,8 +68,7 @@ def halve(
     A row without a partner keeps the weight that it has.
     """
     cdef int64_t[::1] weights = np.zeros(rows.shape[0], np.int64), places = np.arange(rows.shape[0])
-    cdef double[:, ::1] room = np.empty((3, points.width))
-    cdef uint64_t state = scramble(seed)
+    cdef _Halves halves = _Halves(points, scales, rows, places, seed)
     cdef Py_ssize_t group, start, count, coin, time, i
     with nogil:
         for group in range(times.shape[0]):
@@ -74,8 +77,8 @@ def halve(
                 if count % 2:
                     weights[places[start + count - 1]] = <int64_t>1 << time
                 count //= 2
-                _balance(points, scales, rows, places[start : start + 2 * count], room, &state)
-                coin = draw(&state, 2)
+                halves.balance(start, count)
+                coin = draw(&halves.state, 2)
                 for i in range(count):
                     places[start + i] = places[start + 2 * i + coin]
             for i in range(count):
@@ -83,34 +86,67 @@ def halve(
     return weights.base
 
 
-cdef void _balance(
-    Points points,
-    const double[::1] scales,
-    const int64_t[::1] rows,
-    int64_t[::1] pairs,
-    double[:, ::1] room,
-    uint64_t* state,
-) noexcept nogil:
-    """Turn pairs round, so that the sum of their first points is close to that of their second."""
-    cdef double* excess = &room[2, 0]
-    cdef const double* one
-    cdef const double* other
-    cdef double pull, own, gap, step
-    cdef Py_ssize_t sweep, i, j
-    cdef bint turn
-    for j in range(points.width):
-        excess[j] = 0
-    for sweep in range(SWEEPS):
-        for i in range(pairs.shape[0] // 2):
-            one = points.at(rows[pairs[2 * i]], &room[0, 0])
-            other = points.at(rows[pairs[2 * i + 1]], &room[1, 0])
-            pull = own = 0
-            for j in range(points.width):
-                gap = (one[j] - other[j]) * scales[j]
-                pull, own = pull + gap * excess[j], own + gap * gap
-            pull -= own if sweep else 0  # The pair is part of the excess by now.
-            turn = pull > 0 if pull or sweep else draw(state, 2)
-            step = -2 * turn + (sweep == 0)
-            for j in range(points.width):
-                excess[j] += step * (one[j] - other[j]) * scales[j]
-            pairs[2 * i], pairs[2 * i + 1] = pairs[2 * i + turn], pairs[2 * i + 1 - turn]
+@cython.final
+cdef class _Halves:
+    """Pairs of `places`, of which the first goes to one half and the second to the other.
+
+    gaps    (some pairs, width) the first point less the second, scaled
+    signs   (some pairs,) 1 if the pair is to stay as it is, and -1 if it is to be turned round
+    excess  (width,) the sum of the gaps so far, times their signs
+    """
+
+    cdef Points points
+    cdef const double[::1] scales
+    cdef const int64_t[::1] rows
+    cdef int64_t[::1] places
+    cdef double[:, ::1] gaps, room
+    cdef double[::1] signs, excess
+    cdef uint64_t state
+
+    def __init__(self, Points points, scales, rows, places, uint64_t seed):
+        self.points, self.scales, self.rows, self.places = points, scales, rows, places
+        self.gaps, self.signs = np.empty((AT_ONCE, points.width)), np.empty(AT_ONCE)
+        self.room, self.excess = np.empty((2, points.width)), np.empty(points.width)
+        self.state = scramble(seed)
+
+    cdef void balance(self, Py_ssize_t start, Py_ssize_t pairs) noexcept nogil:
+        """Turn some of the pairs from `start` round, so that the halves' sums come close."""
+        cdef Py_ssize_t piece, first, count, i
+        cdef int64_t* pair
+        cdef bint turn
+        self.excess[:] = 0
+        for piece in range(pieces(pairs, AT_ONCE)):
+            first, count = start + 2 * AT_ONCE * piece, min(AT_ONCE, pairs - AT_ONCE * piece)
+            self._measure(first, count)
+            self._sign(count)
+            self._sign(count)  # Now the pairs before a far row can make up for it too.
+            for i in range(count):
+                pair, turn = &self.places[first + 2 * i], self.signs[i] < 0
+                pair[0], pair[1] = pair[turn], pair[1 - turn]
+
+    cdef void _measure(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+        cdef const double* one
+        cdef const double* other
+        cdef Py_ssize_t i, j
+        for i in range(first, first + 2 * count):
+            self.points.fetch(self.rows[self.places[i]])
+        for i in range(count):
+            one = self.points.at(self.rows[self.places[first + 2 * i]], &self.room[0, 0])
+            other = self.points.at(self.rows[self.places[first + 2 * i + 1]], &self.room[1, 0])
+            for j in range(self.points.width):
+                self.gaps[i, j] = (one[j] - other[j]) * self.scales[j]
+            self.signs[i] = 0
+
+    cdef void _sign(self, Py_ssize_t count) noexcept nogil:
+        """Give each pair in turn the sign that leaves the least excess; by lot, if both do."""
+        cdef double* excess = &self.excess[0]
+        cdef const double* gap
+        cdef double pull, sign, old
+        cdef Py_ssize_t width = self.points.width, i, j
+        for i in range(count):
+            gap, old, pull = &self.gaps[i, 0], self.signs[i], 0
+            for j in range(width):
+                pull += gap[j] * (excess[j] - old * gap[j])
+            self.signs[i] = sign = copysign(1, -pull) if pull else 2 * draw(&self.state, 2) - 1
+            for j in range(width):
+                excess[j] += (sign - old) * gap[j]

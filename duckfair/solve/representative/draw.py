@@ -31,7 +31,7 @@ _SPLITS = {
     "balanced": (Split(samples=2, block=32, sweeps=5), Split(samples=8, block=256, sweeps=12)),
     "thorough": (Split(samples=4, block=32, sweeps=12), Split(samples=8, block=512, sweeps=30)),
 }
-# A larger sample has smaller blocks in proportion, down to this share, so that its time grows slowly.
+# A larger sample has smaller blocks in proportion, down to this share, to keep its time in bounds.
 _FULL_K, _LEAST_BLOCK = 4000, 1 / 8
 _FEWEST_TIMES = 3  # A pool that is no more times a plain draw tells too little of its error.
 
@@ -94,7 +94,7 @@ class _Draw:
         return draw_pool(problem, rows, times, self.random).reshape(-1, times)
 
     def solution(self, rows: Array, held: int, error: float | None) -> Solution:
-        """`error` is an estimate of the sample's energy. A plain draw may have none but the mean."""
+        """`error` estimates the sample's energy. A plain draw may have none but the usual."""
         problem, random = self.problem, self.random
         rows = random.permutation(rows)
         usual = energy_at_random(problem, *by_group(problem, self.rows), self.sizes, random)
@@ -108,7 +108,7 @@ class _Draw:
 
 
 def _energy_of_first(problem: Problem, part: Part, samples: Array, share: float) -> float:
-    """Estimate it against the mean of some of the other samples, which are as far off themselves."""
+    """Estimate it against the mean of some other samples, which are as far off themselves."""
     count = int(samples.max()) + 1
     others = affordable_rows(problem.space, share) * count // len(samples) - 1
     others = min(max(others, 1), count - 1)

@@ -65,7 +65,7 @@ def test_in_blocks(monkeypatch):
 
 def test_in_several_parts_whose_edges_cut_through_the_copies_of_a_row(monkeypatch):
     monkeypatch.setattr(split, "_PART", 8)
-    points, groups, kept = awkward_table(70)
+    points, groups, _ = awkward_table(70)
     assert_exact_chances(
         drawn(points, groups, {0: 1, 1: 2, 2: 7, 3: 17}), groups, ~np.ones(70, bool), 400
     )

@@ -71,7 +71,10 @@ def test_the_shares_of_labels_come_out_right_with_no_columns_named():
 
 def test_neither_threads_nor_the_rows_order_change_the_sample(con):
     con.execute(
-        "CREATE TABLE t AS SELECT i, hash(i) % 9973 AS x, hash(i, 1) % 997 AS y FROM range(30000) AS t(i)"
+        """
+        CREATE TABLE t AS
+        SELECT i, hash(i) % 9973 AS x, hash(i, 1) % 997 AS y FROM range(30000) AS t(i)
+    """
     )
     con.execute("CREATE TABLE turned AS FROM t ORDER BY -i")
     found = []
