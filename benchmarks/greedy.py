@@ -16,6 +16,7 @@ from common import command_line, heading, row, timed
 import duckfair
 
 EFFORTS = ("balanced", "fast")
+OTHERS = ("Nearest distances", "Covering radius")  # The default effort's, over the greedy's.
 MOST_GROUPS = 1000  # Of a column with more values, only the rows of the commonest are used.
 
 
@@ -117,7 +118,7 @@ def grouped(points, frame, columns):
 
 
 def solve(points, groups, rule, k, metric):
-    """Return (diversity, seconds) for the greedy and then for each effort. Checks every sample."""
+    """Return (`plain.figures`, seconds) for the greedy and then for each effort. Checks every sample."""
     sizes, results, counts = np.bincount(groups), [], None
     for effort in EFFORTS:
         select = partial(duckfair.select, points, groups, rule, k, metric=metric, effort=effort)
@@ -126,14 +127,13 @@ def solve(points, groups, rule, k, metric):
         diversity = plain.diversity(points[found.indices], metric)
         assert len(found.indices) == len(set(found.indices)) == k, f"{effort}: not k distinct rows"
         assert plain.follows(rule, picked, sizes), f"{effort}: the counts are not {rule}"
-        assert counts is None or (picked == counts).all(), "the efforts' counts differ"
         assert isclose(found.diversity, diversity, rel_tol=1e-7, abs_tol=1e-12), (
             f"{effort}: reports a diversity of {found.diversity}, but has {diversity}"
         )
-        results.append((diversity, seconds))
-        counts = picked
+        results.append((plain.figures(points, found.indices, metric), seconds))
+        counts = picked if counts is None else counts
     seconds, picks = timed(partial(plain.greedy, points, groups, counts, metric))
-    return [(plain.diversity(points[picks], metric), seconds), *results]
+    return [(plain.figures(points, picks, metric), seconds), *results]
 
 
 def compare(name, folder, most_k):
@@ -145,10 +145,11 @@ def compare(name, folder, most_k):
         points, groups = grouped(all_points, frame, columns)
         for k in (k for k in sizes if k <= most_k):
             (theirs, their_seconds), *ours = solve(points, groups, rule, k, metric)
-            ratios = [diversity / theirs for diversity, _ in ours]
-            cells = [f"{theirs:.4g}", f"{their_seconds:.2f}"]
+            ratios = [figures / theirs for figures, _ in ours]
+            cells = [f"{theirs[0]:.4g}", f"{their_seconds:.2f}"]
             for ratio, (_, seconds) in zip(ratios, ours, strict=True):
-                cells += [f"{ratio:.3f}", f"{seconds:.2f}"]
+                cells += [f"{ratio[0]:.3f}", f"{seconds:.2f}"]
+            cells += [f"{each:.3f}" for each in ratios[0][1:]]
             quotas = f"{columns}, {rule}" if columns else "none"
             row(name, quotas, f"{groups.max() + 1:,}", f"{k:,}", *cells)
             yield ratios
@@ -156,10 +157,12 @@ def compare(name, folder, most_k):
 
 def summarise(ratios):
     titles = (f"{effort!r}: {figure}" for effort in EFFORTS for figure in ("least", "mean"))
-    heading("Diversity / the greedy's", "Problems", *titles)
+    heading("Diversity / the greedy's", "Problems", *titles, *(f"{each}: mean" for each in OTHERS))
     everything = [each for table in ratios.values() for each in table]
     for name, table in (ratios | {"all": everything}).items():
-        figures = (summary(each) for each in zip(*table, strict=True) for summary in (min, mean))
+        by_effort = np.array(table)[:, :, 0].T
+        figures = [summary(each) for each in by_effort for summary in (min, mean)]
+        figures += [*np.array(table)[:, 0, 1:].mean(axis=0)]
         row(name, len(table), *(f"{figure:.4f}" for figure in figures))
 
 
@@ -168,7 +171,7 @@ if __name__ == "__main__":
     parser.add_argument("--most-k", type=int, default=inf, help="leave out larger problems")
     given, ratios = parser.parse_args(), {}
     titles = (title for effort in EFFORTS for title in (f"{effort!r} / greedy", "s"))
-    heading("Data", "Quotas", "Groups", "k", "Greedy", "s", *titles)
+    heading("Data", "Quotas", "Groups", "k", "Greedy", "s", *titles, *OTHERS)
     for name in given.only:
         with datasets.skipping_without_folder():
             ratios[name] = list(compare(name, given.data, given.most_k))

@@ -1,7 +1,10 @@
 """The plain greedy that a user would write in NumPy, and checks independent of duckfair."""
 
+from functools import reduce
+
 import numpy as np
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
+from scipy.stats import gmean
 
 EARTH_RADIUS = 6371.0088  # In kilometres.
 
@@ -52,10 +55,24 @@ def on_the_globe(degrees):
 
 def diversity(points, metric):
     """The least distance between two of `points`, by SciPy in double precision."""
+    return _distances(points, metric).min()
+
+
+def _distances(points, metric):
     points = points.astype(float)
     if metric == "haversine":
-        return 2 * EARTH_RADIUS * np.arcsin(pdist(on_the_globe(points)).min() / 2)
-    return pdist(points, metric).min()
+        return 2 * EARTH_RADIUS * np.arcsin(pdist(on_the_globe(points)) / 2)
+    return pdist(points, metric)
+
+
+def figures(points, picks, metric):
+    """The picks' least distance, the geometric mean of their nearest ones, and their radius."""
+    among = squareform(_distances(points[picks], metric))
+    nearest = np.where(np.eye(len(picks)), np.inf, among).min(axis=1)
+    remoteness = _remoteness(points, metric)
+    farthest = reduce(np.minimum, map(remoteness, picks)).argmax()
+    radius = _distances(points[np.append(farthest, picks)], metric)[: len(picks)].min()
+    return np.array([nearest.min(), gmean(nearest[nearest > 0]), radius])
 
 
 def follows(rule, counts, sizes):

@@ -66,7 +66,10 @@ def test_the_plan_that_is_shown_has_the_steps_and_functions_of_the_real_one():
 
 def test_every_option_choice_report_field_and_limit_is_documented():
     page = (ROOT / "docs/sql.md").read_text()
-    wanted = [f"`{name}`" for name in [*DECLARED, *(each.name for each in fields(duckfair.Report))]]
+    wanted = [
+        f"`{name}`"
+        for name in [*DECLARED, *(each.name for each in fields(duckfair.Report) if each.repr)]
+    ]
     wanted += [f"'{choice}'" for declared in DECLARED.values() for choice in declared.choices]
     wanted += [f"{value:,}" for name, value in vars(limits).items() if name.startswith("MOST_")]
     assert [each for each in wanted if each not in page] == []

@@ -46,7 +46,14 @@ def headline(report: "Report") -> str:
         text += f" in {counted(len(report.groups), 'group')}"
     if report.rows_set_aside:
         text += f", with {counted(report.rows_set_aside, 'outlier')} set aside"
-    return f"{text}: {quality}" if (quality := _quality(report)) else text
+    if not (quality := _quality(report)):
+        return text
+    if report._crowding and report.upper_bound is not None:  # Only then is diversity an aim.
+        group, least = printable(group_labels(report)[report._crowding[0]], 40), report._crowding[1]
+        subject = "It" if report.total_score is None else "The diversity"
+        quality += f". {subject} is set by the group {group}; the other rows are at least "
+        quality += f"{number(least)} apart"
+    return f"{text}: {quality}"
 
 
 def measured_as(metric: str, meanings: Mapping[str, str]) -> str:

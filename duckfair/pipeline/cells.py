@@ -133,7 +133,7 @@ class Cells:
         """Whether the sample's rows are several cells apart, and its guarantee is proven."""
         if report.diversity is None or report.upper_bound is None or not report.guarantee:
             return False
-        side = float(encoder.reported(self._sides(encoder).max()))
+        side = encoder.units.of_distances(self._sides(encoder).max())
         proven = report.diversity >= report.guarantee * report.upper_bound
         return proven and routes.cells_are_fine(report.diversity / side if side else np.inf)
 

@@ -20,6 +20,7 @@ from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS, Problem
 
 MOST_ARRANGED = 128  # Rows. A larger sample is ordered by a traversal, with no matrix.
+_NOTABLE = 1.2  # The summary tells of other rows that are so many times as far apart.
 VANISHED = 2.0**-1000  # A lower square may have lost its digits.
 
 
@@ -100,7 +101,18 @@ class Picks:
         """Each row's distance to the nearest other, as users read it."""
         space = self.rows.space
         proxies = Index(space, runner).nearest().first if self.nearest is None else self.nearest
-        return self.formulation.encoder.reported(space.metric.distance(proxies))
+        return self.formulation.encoder.units.of_proxies(proxies)
+
+    def crowding(self) -> tuple[int, float] | None:
+        """A group whose own pair is far the closest, and the other groups' least distance."""
+        if self.closest is None or self.nearest is None or self.formulation.overlap:
+            return None
+        group, other = self.rows.codes[list(self.closest)].tolist()
+        rest, units = self.nearest[self.rows.codes != group], self.formulation.encoder.units
+        if group != other or not len(rest):
+            return None
+        least = float(units.of_proxies(rest.min()))
+        return (group, least) if least > _NOTABLE * units.of_proxies(self.least) else None
 
     def count_by_group(self, rows: Array | slice = slice(None)) -> list[int]:
         """How many of some of the picks are in each group of the allocation."""
@@ -111,9 +123,7 @@ class Picks:
         """For each row of the batch, the nearest chosen row and its distance as users read it."""
         nearest = self._index.nearest(self.formulation.encoder.encode(batch), runner)
         which = nearest.which if self.precedence is None else self.precedence[nearest.which]
-        distances = self.formulation.encoder.reported(
-            self.rows.space.metric.distance(nearest.first)
-        )
+        distances = self.formulation.encoder.units.of_proxies(nearest.first)
         # A pick stands for itself, even if another is a copy of it.
         places = self.places_of(batch.ids)
         return np.where(places < 0, which, places), distances

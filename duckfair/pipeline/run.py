@@ -113,7 +113,7 @@ class Run:
         else:
             picks = replace(picks, sizes=measures.sizes)
         return Outcome(
-            filling.with_result(report, result, measures),
+            filling.with_result(report, result, measures, _crowding=picks.crowding()),
             Listing.of(picks, options.annotate, runner),
             [(formulation, picks.rows)],
             picks,

@@ -34,6 +34,8 @@ class Effort:
     matrix_steps: float = 3
     matrix_proof_work: float = 2000
     """On a matrix of all pairs: the chain's steps and the proof's work, per `matrix_size`."""
+    levels: int = 3
+    """How many times the search goes on to the next least distance."""
     brief_on_cells: bool = False
     """Whether a pool of a grid's cells gets fewer rounds. It has the tails, which gains as much."""
     persistent: bool = False
@@ -91,6 +93,7 @@ EFFORTS = {
         draw_pool=30_000,
         score_work=4e6,
         matrix_steps=1,
+        levels=1,
         matrix_proof_work=0,
     ),
     "balanced": Effort(
@@ -116,6 +119,7 @@ EFFORTS = {
         draw_width=12,
         draw_pool=1_000_000,
         score_work=4e8,
+        levels=8,
         persistent=True,
         opening="balanced",
         cover_work=2e9,

@@ -78,6 +78,14 @@ class Quotas:
             self.low + np.diff(room.cumsum() * spare // max(1, room.sum()), prepend=0)
         )
 
+    def less(self, strata: Array) -> "Quotas":
+        """What is left to be met once rows of these strata are taken."""
+        held = self.tally(strata)
+        low, high = np.maximum(self.low - held, 0), self.high - held
+        if not self.overlap:
+            return Quotas.disjoint(low, high, self.most - len(strata))
+        return replace(self, low=low, high=high, k=self.k and self.k - len(strata))
+
     def tally(self, strata: Array) -> Array:
         """Count, for each group, the rows of these strata that belong to it."""
         return np.bincount(self.groups_of.take(strata).items, minlength=self.groups)
@@ -214,6 +222,19 @@ class Problem:
         scores = None if self.scores is None else self.scores[rows]
         space, strata = self.space[rows], self.strata[rows]
         return replace(self, space=space, strata=strata, scores=scores, valid_counts=None)
+
+    def after(self, taken: Array, *, in_sight: bool = True) -> tuple[Array, "Problem"]:
+        """The other rows, and the problem that is left on them once some are taken.
+
+        Those count as kept rows if they are `in_sight`, and otherwise only towards the quotas.
+        """
+        rows = np.delete(np.arange(len(self.space)), taken)
+        kept = np.concatenate([self.kept, self.space.points_at(taken if in_sight else NO_ROWS)])
+        rest = replace(self.among(rows), quotas=self.quotas.less(self.strata[taken]), kept=kept)
+        if not self.is_matrix:
+            return rows, rest
+        order, rest = rest.as_matrix()
+        return rows[order], rest
 
     def by_rank(self, parts: list[Array]) -> Array:
         """The rows that are in any part, in an order that depends on their values alone."""

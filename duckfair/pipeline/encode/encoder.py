@@ -15,7 +15,14 @@ from duckfair.pipeline.read.bits import Bits
 from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.request.options import Options
 from duckfair.scan import Array
-from duckfair.scan.distance.metrics import METRICS, NO_DIRECTION, Metric, flags_in, safe_stretch
+from duckfair.scan.distance.metrics import (
+    METRICS,
+    NO_DIRECTION,
+    Metric,
+    Units,
+    flags_in,
+    safe_stretch,
+)
 from duckfair.scan.distance.points import Kind
 from duckfair.scan.distance.space import Space, rank_by_value, unit_scales
 from duckfair.scan.runner import Runner
@@ -101,9 +108,9 @@ class Encoder:
         points = self.metric.embed(points) if self.metric.kind == Kind.SQUARES else points
         return Space(points, np.empty(0, np.uint64), self.metric, self.costs)
 
-    def reported(self, distances: Array | float) -> Array:
-        """Distances between points, as users read them."""
-        return self.metric.reported(np.asarray(distances) / self.stretch)
+    @property
+    def units(self) -> Units:
+        return Units(self.metric, self.stretch)
 
     def decode(self, points: Array) -> Array:
         """Undo the scaling of numbers that are not embedded, and whose weights are all above 0."""

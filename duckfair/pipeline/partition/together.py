@@ -28,7 +28,6 @@ from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.request import Request
 from duckfair.request.shares import Allocation, Shares
 from duckfair.scan import Array
-from duckfair.scan.distance.metrics import Units
 from duckfair.scan.farthest.arrange import arrange
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
@@ -141,9 +140,7 @@ class Together:
         good = np.flatnonzero([report is not None for report in reports])
         places = Ragged(starts, np.arange(starts[-1])).take(good)
         picks, numbers = found.rows[places.items], places.items - starts[good][places.owners]
-        distances = Units(rows.space.metric, encoder.stretch).of_proxies(
-            found.nearest[places.items]
-        )
+        distances = encoder.units.of_proxies(found.nearest[places.items])
         return Sampled(
             partitions[[solved[i].number for i in good.tolist()]],
             [report for report in reports if report],

@@ -1,6 +1,6 @@
 """What a request gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
@@ -55,6 +55,8 @@ class Report:
     """With `explain`, what the request did, in order."""
     energy_distance: float | None = None
     random_energy_distance: float | None = None
+    _crowding: tuple[int, float] | None = field(default=None, repr=False, compare=False)
+    """For the summary: the place of a group that sets the diversity, and the others' least."""
 
 
 OPTIONAL_FIELDS = {
@@ -75,6 +77,7 @@ def unused_fields(options: Options) -> set[str]:
 def as_record(report: Report) -> dict[str, Any]:
     """The report as JSON holds it."""
     record = dict(vars(report), groups=list(map(vars, report.groups)))
+    del record["_crowding"]
     record["partitions"] = report.partitions and list(map(as_record, report.partitions))
     record["steps"] = report.steps and list(map(vars, report.steps))
     optional = (

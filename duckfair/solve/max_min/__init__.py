@@ -6,5 +6,6 @@ rounds      the local search among narrow rows, over changing candidates
 wide        the local search among wide rows, where every distance is dear
 matrix      the search and the proof among a few hundred rows
 climb       the kernel under all three: a rising level, an ejection `chain`, and its `neighbours`
+crowding    the rest of the sample, once the least distance is settled; its kernel is `moves`
 proofs      upper bounds, and the search for the optimum
 """

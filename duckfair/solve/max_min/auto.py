@@ -3,21 +3,25 @@
 Read the table of steps at the end first. A few hundred rows have a shorter one, in `matrix.py`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from duckfair.errors import counted
+from duckfair.plan import routes
+from duckfair.plan.steps import Trace
 from duckfair.request.options import Options
 from duckfair.scan import Array, cached
 from duckfair.solve.candidates import overall_depth, walk_depths
 from duckfair.solve.effort import EFFORTS, POLISH, Effort
+from duckfair.solve.max_min.crowding import crowded, moved_apart
 from duckfair.solve.max_min.matrix import search_matrix
 from duckfair.solve.max_min.proofs.bounds import bound_by_extent, bound_by_walks, bound_for_table
 from duckfair.solve.max_min.proofs.covering import bound_by_covering, crowded_sets
 from duckfair.solve.max_min.proofs.exact import Prover, freedom
-from duckfair.solve.max_min.rounds import improve, search_in_rounds
+from duckfair.solve.max_min.rounds import Pool, improve, search_in_rounds
 from duckfair.solve.max_min.wide import search_wide_rows
 from duckfair.solve.objective import Algorithm
 from duckfair.solve.problem import Problem, Solution, UndecidedError, Walks
@@ -35,17 +39,16 @@ _REGROUPINGS = 30  # Futile ones, after which a persistent search leaves a cover
 _TIGHT = 1.02  # A cover seldom comes closer to the diversity than this.
 _BLURRED = 0.1  # A drop radius of this share of the diversity takes back much of a cover's gain.
 _FULL_K = 50  # A smaller sample has a shorter search, and gets down to half the work for its cover.
+_MOVING = 0.15  # Of a climber's work, for moving single picks.
+_FREED = 1.1  # Other picks that come so many times as far apart are worth a whole search.
 _COVER_WORK = 400  # For each row and pick, at most, so that a small problem stays quick.
 
 
 class Search:
-    """The best sample so far and the lowest bound, which close in on each other.
+    """The best sample so far and the lowest bound, which close in on each other."""
 
-    The `fallback` is a published algorithm, whose factor the result must have.
-    """
-
-    def __init__(self, problem: Problem, options: Options, fallback: Algorithm) -> None:
-        self.problem, self.options, self.fallback = problem, options, fallback
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
         self.effort, self.k = EFFORTS[options.effort], problem.quotas.most
         problem.runner.announce("greedy")
         self.best = Best(problem, problem.without_spare_rows(fair_greedy(problem).rows))
@@ -53,28 +56,35 @@ class Search:
         problem.note("greedy", f"a first sample from {counted(problem.quotas.groups, 'group')}")
         self.held = len(self.best.rows)
         self.walks: Walks | None = None
+        self._pools: dict[int, Pool] = {}
 
-    def solve(self) -> Solution:
+    def solve(self, fallback: Algorithm) -> Solution:
+        """The `fallback` is a published algorithm, whose factor the result must have."""
         problem, best, exact = self.problem, self.best, self.options.algorithm == "exact"
-        if not problem.is_matrix:
-            follow(_STEPS, self, problem)
-        elif self.bound < np.inf:
-            best.rows, best.diversity, self.bound = search_matrix(problem, best.rows, self.options)
-        factor = self._earn_factor()
+        self._raise_least(_STEPS)
+        factor = self._earn_factor(fallback)
+        follow(_FOR_THE_REST, self, problem)
         if exact and (best.diversity >= self.bound or len(best.rows) == len(problem.space)):
             self.bound, factor = best.diversity, 1
         return Solution(best.rows, len(problem.space) if exact else self.held, self.bound, factor)
 
-    def _earn_factor(self) -> float:
+    def _raise_least(self, steps: Iterable[Step["Search"]]) -> None:
+        problem, best = self.problem, self.best
+        if not problem.is_matrix:
+            follow(steps, self, problem)
+        elif self.bound < np.inf:
+            best.rows, best.diversity, self.bound = search_matrix(problem, best.rows, self.options)
+
+    def _earn_factor(self, fallback: Algorithm) -> float:
         """Run the fallback too, unless the bound already proves its factor."""
         problem, best = self.problem, self.best
-        factor = self.fallback.factor(problem, self.options)
+        factor = fallback.factor(problem, self.options)
         widest = bound_for_table(problem, self.bound)
         if best.diversity * factor >= widest:
             return factor
         try:
             why = f"earns the factor {factor:g}, which the bound does not prove"
-            proven = self.fallback.solve(problem, self.options, why)
+            proven = fallback.solve(problem, self.options, why)
         except UndecidedError:  # Time is up, and the bound is all the proof that there is.
             return widest / best.diversity if best.diversity else np.inf
         best.offer(proven.rows)
@@ -137,6 +147,15 @@ class Search:
         loose = self.bound > _TIGHT * self.best.diversity
         return self.walks is not None and worth_it and loose and self.gap()
 
+    def why_move(self) -> str | bool:
+        choice = self.k < len(self.problem.space) and self.best.diversity < np.inf
+        in_time = self.problem.runner.seconds_left > 0
+        return choice and in_time and "a pick that is not in the closest pair may gain room too"
+
+    def why_go_on(self) -> str | bool:
+        count = np.count_nonzero(crowded(self.problem, self.best.rows)) if self.why_move() else 0
+        return 0 < count < len(self.best.rows) and f"{counted(count, 'pick')} cannot gain room"
+
     # What the steps do
 
     def climb_wide(self) -> None:
@@ -160,8 +179,8 @@ class Search:
 
     def _climb(self, effort: Effort) -> None:
         assert self.walks is not None
-        seed = self.options.seed
-        held = search_in_rounds(self.problem, self.best, self.walks, self.bound, effort, seed)
+        seed, pool = self.options.seed, self._pool(effort)
+        held = search_in_rounds(self.problem, self.best, self.walks, pool, self.bound, effort, seed)
         self.held = max(self.held, held)
 
     def prove(self, share: float, method: Callable[..., float] = Prover.finish) -> None:
@@ -178,6 +197,65 @@ class Search:
             work = min(work * np.clip(self.k / _FULL_K, 0.5, 1), most)
         sets, diversity = crowded_sets(problem, self.walks), self.best.diversity
         self.bound = bound_by_covering(problem, sets, diversity, self.bound, work, patience)
+
+    def move_apart(self) -> None:
+        rows, pool, picks = self._around_the_sample()
+        self._take(rows[moved_apart(pool, picks, _MOVING * self.effort.work_for(self.k))])
+
+    def go_on(self) -> None:
+        """Hold the crowded picks fixed and search among the others, again and again.
+
+        The searches are brief, but for a last one that has all the room to itself.
+        """
+        rows, pool, picks = self._around_the_sample()
+        fixed, options = [], replace(self.options, algorithm="auto")
+        pool, marked = replace(pool, trace=Trace()), crowded(pool, picks)
+        for _ in range(self.effort.levels):
+            fixed.append(rows[picks[marked]])
+            others, pool = pool.after(picks[marked])
+            rows, picks = rows[others], np.flatnonzero(np.isin(others, picks))
+            picks = _improved(pool, picks, replace(options, effort="fast"))
+            marked = crowded(pool, picks) if len(picks) else marked[:0]
+            if marked.all() or not marked.any():
+                freed = pool.diversity(picks) > _FREED * self.best.diversity
+                if freed and options.effort != "fast":
+                    picks = _improved(pool, picks, options)
+                break
+        self._take(np.concatenate([*fixed, rows[picks]]))
+        self.move_apart()
+
+    def _pool(self, effort: Effort) -> Pool:
+        if effort.pool not in self._pools:
+            self._pools[effort.pool] = Pool.of(self.problem, effort)
+        return self._pools[effort.pool]
+
+    def _around_the_sample(self) -> tuple[Array, Problem, Array]:
+        """A pool's rows in an order of values, its problem, and the sample's places in it."""
+        problem, picks = self.problem, self.best.rows
+        if problem.is_matrix:
+            return np.arange(len(problem.space)), problem, picks
+        walks = [] if self.walks is None else [self.walks.overall, *self.walks.groups]
+        rows = problem.by_rank([self._pool(self.effort).rows, picks, *(w.rows for w in walks)])
+        return rows, problem.among(rows), problem.places(picks, rows)
+
+    def _take(self, rows: Array) -> None:
+        """These are no less diverse than the best, which would turn them down on a tie."""
+        self.best.offer(rows)
+        self.best.rows = self.problem.without_spare_rows(rows)
+
+
+def _improved(problem: Problem, rows: Array, options: Options) -> Array:
+    """Search from `rows`, with no work spent on a bound that nobody will see."""
+    if len(rows) == len(problem.space) or not problem.quotas.most:
+        return rows
+    if not problem.is_matrix and routes.why_matrix(options, *problem.space.values.shape, len(rows)):
+        order, problem = problem.as_matrix()
+        return order[_improved(problem, np.flatnonzero(np.isin(order, rows)), options)]
+    counts = np.bincount(problem.strata[rows], minlength=problem.quotas.strata)
+    search = Search(replace(problem, valid_counts=counts), options)
+    search.best.offer(rows)
+    search._raise_least(step for step in _STEPS if step.run is not Search.cover)
+    return search.best.rows
 
 
 def _polished(among: Problem, rows: Array, bound: float, seed: int) -> Array:
@@ -202,4 +280,8 @@ _STEPS: tuple[Step[Search], ...] = (
         lambda s: s.prove(0.5, Prover.descend),
     ),
     Step(_PROOF, lambda s: s.options.algorithm == "exact" and s.gap(), Search.settle),
+)
+_FOR_THE_REST: tuple[Step[Search], ...] = (
+    Step("move picks apart", Search.why_move, Search.move_apart),
+    Step("next least distance", Search.why_go_on, Search.go_on),
 )

@@ -108,8 +108,8 @@ def _guaranteed(problem: Problem, options: Options) -> float:
 
 
 def _search(problem: Problem, options: Options) -> Solution:
-    search = Search(problem, options, _guarantor(problem, options))
-    solution = search.solve()
+    search = Search(problem, options)
+    solution = search.solve(_guarantor(problem, options))
     if not problem.cells_of or not search.best.diversity:
         return solution
     # On cells it has what the bound proves, but no more than a scan of all rows would promise.

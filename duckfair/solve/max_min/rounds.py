@@ -51,23 +51,35 @@ class _Sample(NamedTuple):
     """No pair of the rows has a lower one."""
 
 
+class Pool(NamedTuple):
+    """The rows from which a search draws, beside the sample in hand."""
+
+    rows: Array
+    of_cells: bool
+
+    @staticmethod
+    def of(problem: Problem, effort: Effort) -> "Pool":
+        """One row of each cell of a grid, if that helps; and rows drawn by rank."""
+        quotas, space = problem.quotas, problem.space
+        size = candidates.pool_size(effort, quotas.most, space.width)
+        fractions = candidates.pool_fractions(quotas, problem.group_sizes, len(space), size)
+        count = candidates.cell_count(problem, effort)
+        cells = outermost_rows(space, problem.strata, count, problem.runner)
+        drawn = candidates.hash_sample(problem, fractions * (_BESIDE_CELLS if len(cells) else 1))
+        return Pool(np.append(cells, drawn), bool(problem.cells_of or len(cells)))
+
+
 def search_in_rounds(
-    problem: Problem, best: Best, walks: Walks, bound: float, effort: Effort, seed: int
+    problem: Problem, best: Best, walks: Walks, drawn: Pool, bound: float, effort: Effort, seed: int
 ) -> int:
     """Improve `best`, from the rows of `walks` and a pool. Return the most candidates held."""
-    quotas, space = problem.quotas, problem.space
-    size = candidates.pool_size(effort, quotas.most, space.width)
-    fractions = candidates.pool_fractions(quotas, problem.group_sizes, len(space), size)
     picks = [best.rows, walks.overall.rows, *(walk.rows for walk in walks.groups)]
-    count = candidates.cell_count(problem, effort)
-    cells = outermost_rows(space, problem.strata, count, problem.runner)
-    if problem.cells_of or len(cells):
-        effort = effort.on_cells(problem.cells_of or len(space))
-    drawn = candidates.hash_sample(problem, fractions * (_BESIDE_CELLS if len(cells) else 1))
-    rows = problem.by_rank([cells, drawn, *picks])
+    if drawn.of_cells:
+        effort = effort.on_cells(problem.cells_of or len(problem.space))
+    rows = problem.by_rank([drawn.rows, *picks])
     pool = problem.among(rows)
     core = problem.places(np.concatenate(picks), rows)
-    depths = np.minimum(effort.core * candidates.core_depths(quotas), problem.group_sizes)
+    depths = np.minimum(effort.core * candidates.core_depths(problem.quotas), problem.group_sizes)
     if (depths > [len(walk.rows) for walk in walks.groups]).any():
         core = merged([core, *(walk.rows for walk in pool.traverse_groups(depths))])
     found, most = improve(pool, core, problem.places(best.rows, rows), bound, effort, seed)

@@ -5,13 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from duckfair.errors import LimitError
+from duckfair.errors import LimitError, counted
 from duckfair.request.limits import MOST_EXACT_ROWS
 from duckfair.request.options import Options
 from duckfair.scan import Array
 from duckfair.scan.near.index import Index
 from duckfair.scan.ragged import Ragged, merged
 from duckfair.solve.effort import EFFORTS, matrix_size
+from duckfair.solve.max_min.crowding import forced_picks
 from duckfair.solve.max_min.objective import MAX_MIN, out_of_reach
 from duckfair.solve.problem import NO_ROWS, Problem, Scored, Solution
 from duckfair.solve.score import candidates
@@ -41,11 +42,13 @@ def best_rows(problem: Problem, options: Options) -> Solution:
 class _Search:
     """The top-scoring sample, the widest one known, and the best between them.
 
-    Its distances are as users read them, from the kernels that will report them.
+    Its distances are as users read them, from the kernels that will report them. If it is for a
+    part of a sample, it asks for the `least` distance of the whole where it can.
     """
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: Options, least: float | None = None) -> None:
         assert problem.scores is not None
+        self._least = least
         self.problem, self.options, self.scores = problem, options, problem.scores
         self.rows = self.widest = candidates.top_sample(problem)
         self.top_score = float(self.scores[self.rows].sum())
@@ -55,6 +58,7 @@ class _Search:
             seen = self.scores[candidates.top_of_each(problem)]
             self.proven = candidates.are_resolved(seen, candidates.PROGRAM_TOLERANCE * np.ptp(seen))
         self.bound: float | None = None
+        self.forced, self.is_settled = (NO_ROWS, NO_ROWS), False
         problem.note("top scores", f"the best {len(self.rows):,} rows that meet the quotas")
 
     @property
@@ -66,7 +70,8 @@ class _Search:
         spread = self.options.variety
         if widest == np.inf:  # One row has no pair, and so nothing is asked of it.
             return 0.0
-        return widest if spread == 1 else min(widest, top + spread * (widest - top))
+        between = widest if spread == 1 else top + spread * (widest - top)
+        return min(widest, max(between, self._least or 0))
 
     def why_greedy(self) -> str | bool:
         close = not self.problem.is_matrix and self.reached < self.asked
@@ -79,7 +84,13 @@ class _Search:
             return self.options.spread != 0 and "spread is a share of the widest sample's distance"
         return self.reached < self.asked and f"the greedy's rows are only {self.reached:.3g} apart"
 
+    def why_forced(self) -> str | bool:
+        count = len(self.forced[1])
+        return count > 0 and f"the quotas force {counted(count, 'pick')} close to another"
+
     def why_search(self) -> str | bool:
+        if self.is_settled:
+            return False
         if self.top_distance < self.asked:
             return f"the top rows are {self.top_distance:.3g} apart, not {self.asked:.3g}"
         return not self.proven and "the scores span too wide a range for an integer program"
@@ -92,6 +103,30 @@ class _Search:
         found = MAX_MIN.solve(self.problem, _without_scores(self.options))
         self.widest, self.held, self.bound = found.rows, found.candidates, found.bound
         self.reached = self._distance(self.widest)
+        by_spread = self.options.min_distance is None and self.options.algorithm == "auto"
+        if by_spread and self.options.spread != 0 and self._least is None:
+            self.forced = forced_picks(self.problem, self.widest)
+
+    def around_forced_pairs(self) -> None:
+        """Measure `spread` on the pairs that can be helped. All must still reach what is asked."""
+        problem, (forced, surplus) = self.problem, self.forced
+
+        def after(taken: Array, *, in_sight: bool = True) -> Array:
+            rows, rest = problem.after(taken, in_sight=in_sight)
+            if not rest.quotas.most:
+                return NO_ROWS
+            search = _Search(rest, self.options, least=self.asked)
+            follow(_STEPS, search, rest)
+            return rows[search.rows]
+
+        # The picks that can be kept apart go first. If they leave no room, the forced ones do.
+        free = after(surplus, in_sight=False)
+        rows = np.append(free, after(free))
+        if self._distance(rows) < self.asked:
+            rows = np.append(forced, after(forced))
+        if self._distance(rows) >= self.asked:
+            self.proven = self.proven and self.scores[rows].sum() >= self.top_score
+            self.rows, self.is_settled = rows, True
 
     def search(self) -> None:
         problem, options, runner, asked = (
@@ -173,5 +208,6 @@ def _without_scores(options: Options) -> Options:
 _STEPS: tuple[Step[_Search], ...] = (
     Step("greedy", _Search.why_greedy, _Search.take_greedy),
     Step("widest sample", _Search.why_max_min, _Search.take_max_min),
+    Step("forced pairs", _Search.why_forced, _Search.around_forced_pairs),
     Step("score search", _Search.why_search, _Search.search),
 )
