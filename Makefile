@@ -49,7 +49,7 @@ lint-imports: .venv/ready
 bench: .venv-bench/ready
 	.venv-bench/bin/python hatch_build.py
 	for name in kernel fingerprints mixed query scale convergence proofs whole; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
-	for name in greedy embeddings ranking representative search typical; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
+	for name in centres greedy embeddings ranking representative search typical; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
 ifdef DATA
 	for name in variants tsplib; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
 	.venv-bench/bin/python benchmarks/quality.py "$(DATA)" --no-max-div

@@ -118,7 +118,7 @@ def grouped(points, frame, columns):
 
 
 def solve(points, groups, rule, k, metric):
-    """Return (`plain.figures`, seconds) for the greedy and then for each effort. Checks every sample."""
+    """Return (figures, seconds) for the greedy and then for each effort. Checks every sample."""
     sizes, results, counts = np.bincount(groups), [], None
     for effort in EFFORTS:
         select = partial(duckfair.select, points, groups, rule, k, metric=metric, effort=effort)

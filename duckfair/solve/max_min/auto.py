@@ -153,7 +153,7 @@ class Search:
         return choice and in_time and "a pick that is not in the closest pair may gain room too"
 
     def why_go_on(self) -> str | bool:
-        count = np.count_nonzero(crowded(self.problem, self.best.rows)) if self.why_move() else 0
+        count = int(crowded(self.problem, self.best.rows).sum()) if self.why_move() else 0
         return 0 < count < len(self.best.rows) and f"{counted(count, 'pick')} cannot gain room"
 
     # What the steps do
@@ -248,7 +248,8 @@ def _improved(problem: Problem, rows: Array, options: Options) -> Array:
     """Search from `rows`, with no work spent on a bound that nobody will see."""
     if len(rows) == len(problem.space) or not problem.quotas.most:
         return rows
-    if not problem.is_matrix and routes.why_matrix(options, *problem.space.values.shape, len(rows)):
+    space = problem.space
+    if not problem.is_matrix and routes.why_matrix(options, len(space), space.width, len(rows)):
         order, problem = problem.as_matrix()
         return order[_improved(problem, np.flatnonzero(np.isin(order, rows)), options)]
     counts = np.bincount(problem.strata[rows], minlength=problem.quotas.strata)
