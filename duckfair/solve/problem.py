@@ -86,6 +86,10 @@ class Quotas:
             return Quotas.disjoint(low, high, self.most - len(strata))
         return replace(self, low=low, high=high, k=self.k and self.k - len(strata))
 
+    def within(self, sizes: Array) -> "Quotas":
+        """For disjoint groups that have only so many rows, which must be enough."""
+        return Quotas.disjoint(self.low, np.minimum(self.high, sizes), self.most)
+
     def tally(self, strata: Array) -> Array:
         """Count, for each group, the rows of these strata that belong to it."""
         return np.bincount(self.groups_of.take(strata).items, minlength=self.groups)

@@ -61,6 +61,16 @@ def traverse_each(tiles: Tiles, counts: Array, initial: Array, runner: Runner) -
     return [found[stratum] if own[stratum] else one(stratum) for stratum in range(len(sizes))]
 
 
+def uncovered(tiles: Tiles, points: Array, level: float, runner: Runner) -> tuple[Array, Array]:
+    """The rows whose proxies to all of `points` reach the level, and each one's least proxy."""
+    strata, none = np.arange(len(tiles.sizes)), np.empty(0, np.int64)
+    group = Ragged(np.array([0, len(strata)]), strata)
+    walk = FarthestFirst(tiles, group, none, np.ascontiguousarray(points, np.float64))
+    cost = walk.tile_size * (4 + len(points) // 8)
+    runner.split(partial(walk.catch_up, 0), walk.set_floor(0, level), cost)
+    return walk.reaching(0)
+
+
 def take_turns(
     tiles: Tiles, groups: Ragged, turns: Array, initial: Array, runner: Runner
 ) -> Traversal:

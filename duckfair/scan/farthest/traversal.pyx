@@ -7,7 +7,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
 from duckfair.scan.farthest.progress cimport Progress, Scratch, first_place, progress_of
-from duckfair.scan.near.tiles cimport Tiles
+from duckfair.scan.near.tiles cimport TILE_ROWS, Tiles
 
 SMALL = 1 << 18  # Neither floors nor threads repay their cost on fewer numbers than this.
 SPENT = -1.0  # The floor of a group that has nothing left but copies of picked points.
@@ -80,6 +80,21 @@ cdef class FarthestFirst:
         with nogil:
             for i in range(self.starts[group] + start, self.starts[group] + stop):
                 self.progress.settle(self.members[i], self.floor[group], scratch)
+
+    def reaching(self, Py_ssize_t group):
+        """The group's rows that reach its floor, and their proxies, once all have caught up."""
+        self._drop_sunk(group)
+        cdef int64_t[::1] places = np.empty(self.live[group] * TILE_ROWS + 1, np.int64)
+        cdef Py_ssize_t count = 0, tile, place, stop, i
+        with nogil:
+            for i in range(self.starts[group], self.starts[group] + self.live[group]):
+                tile = self.members[i]
+                stop = first_place(self.progress, tile + 1)
+                for place in range(first_place(self.progress, tile), stop):
+                    places[count] = place
+                    count += self.progress.nearest[place] >= self.floor[group]
+        found = places.base[:count]
+        return np.asarray(self.progress.order)[found], self.progress.nearest.base[found]
 
     def take_turns(self, double work):
         """Go on for about `work` operations, were nothing skipped.

@@ -5,17 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from duckfair.errors import counted
+from duckfair.plan.steps import Trace
 from duckfair.request.options import Options
 from duckfair.solve.effort import EFFORTS
 from duckfair.solve.k_center.exact import least_radius
+from duckfair.solve.k_center.remote import remote_rows
+from duckfair.solve.k_center.rounds import in_rounds
 from duckfair.solve.k_center.search import Shrinking
 from duckfair.solve.k_center.weighing import bound_by_weighing
 from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
 from duckfair.solve.paper.gmm import gmm_centres
-from duckfair.solve.problem import Problem, Solution
+from duckfair.solve.problem import NO_ROWS, Problem, Solution
 from duckfair.solve.steps import Step, follow
 from duckfair.solve.tools.greedy import fair_greedy
 
+_FACTOR = 3  # Fair-Flow-Clust's.
 _WEIGHING = 3  # The search is about so many times as long as Max-Min's, and so may its bound be.
 _SPARSE = 200  # Close rows for each row. With more, rounds shrink the radius sooner, and go first.
 
@@ -26,7 +30,8 @@ def k_center(problem: Problem, options: Options) -> Solution:
     if exact and options.time_limit is not None:  # Its bound must be worth having if time runs out.
         effort = replace(effort, cover_work=EFFORTS["thorough"].cover_work)
     search = Shrinking(problem, _first_centres(problem, options), effort, options.seed)
-    follow((*_STEPS, _PROOF) if exact else _STEPS, search, problem)
+    follow((*_SHRINKING, _BOUND, _PROOF) if exact else (*_SHRINKING, _BOUND), search, problem)
+    _cover_the_rest(search, options)
     if not exact:
         return Solution(search.centres, search.held, search.bound)
     if search.radius > search.bound:
@@ -35,17 +40,42 @@ def k_center(problem: Problem, options: Options) -> Solution:
 
 
 def _first_centres(problem: Problem, options: Options) -> Solution:
-    groups = problem.quotas.groups
-    if groups == 1:
-        start, title = gmm_centres(problem), "GMM"
-    else:
-        start, title = fair_flow_clust(problem, options.epsilon), "Fair-Flow-Clust"
-        choices = start.rows, fair_greedy(problem).rows
-        start = start._replace(rows=min(choices, key=lambda rows: problem.covering_radius(rows)[0]))
-    problem.note(
-        "published algorithm", f"{title} gives first centres for {counted(groups, 'group')}"
-    )
-    return start
+    """GMM's, or with groups the fair greedy's. Fair-Flow-Clust runs if they lack its factor."""
+    start, groups = gmm_centres(problem), counted(problem.quotas.groups, "group")
+    assert start.bound is not None
+    rows = start.rows if problem.quotas.groups == 1 else fair_greedy(problem).rows
+    radius = 0 if rows is start.rows else problem.covering_radius(rows)[0]
+    problem.note("greedy", f"first centres from {groups}")
+    if radius <= _FACTOR * start.bound:
+        return start._replace(rows=rows)
+    start = fair_flow_clust(problem, options.epsilon)
+    problem.note("published algorithm", f"Fair-Flow-Clust earns the factor {_FACTOR} for {groups}")
+    return start._replace(rows=rows) if radius < problem.covering_radius(start.rows)[0] else start
+
+
+def _cover_the_rest(search: Shrinking, options: Options) -> None:
+    """Leave remote rows to the centres that they have, and search again for all the others."""
+    problem, centres, fixed = search.problem, search.centres, NO_ROWS
+    rows = np.arange(len(problem.space))
+    for _ in range(search.effort.levels):
+        remote, pinned = remote_rows(problem, centres, problem.covering_radius(centres)[0])
+        if not len(remote) or len(pinned) == len(centres) or problem.runner.seconds_left <= 0:
+            break
+        others, rest = problem.after(pinned)
+        stays = ~np.isin(others, remote)
+        others, rest = others[stays], replace(rest.among(np.flatnonzero(stays)), trace=Trace())
+        sizes = np.bincount(rest.strata, minlength=rest.quotas.groups)
+        rest = replace(rest, quotas=rest.quotas.within(sizes))
+        start, old = _first_centres(rest, options), np.flatnonzero(np.isin(others, centres))
+        start = start._replace(rows=min(old, start.rows, key=lambda c: rest.covering_radius(c)[0]))
+        again = Shrinking(rest, start, search.effort, options.seed)
+        follow(_SHRINKING, again, rest)
+        fixed, rows = np.append(fixed, rows[pinned]), rows[others]
+        problem, centres = rest, again.centres
+        search.problem.note("next radius", f"no centre can help {counted(len(remote), 'row')}")
+    if len(rows) < len(search.problem.space):
+        search.centres = np.append(fixed, rows[centres])
+        search.radius = search.problem.covering_radius(search.centres)[0]
 
 
 def _gap(search: Shrinking) -> str | bool:
@@ -72,10 +102,10 @@ def _prove(search: Shrinking) -> None:
     search.bound = search.radius if proven else search.bound
 
 
-_STEPS: tuple[Step[Shrinking], ...] = (
+_SHRINKING: tuple[Step[Shrinking], ...] = (
     Step("local search", lambda s: _why_all_rows(s, _SPARSE), lambda s: s.among_all_rows(_SPARSE)),
-    Step("local search", lambda s: not s.listed and _gap(s), Shrinking.in_rounds),
+    Step("local search", lambda s: not s.listed and _gap(s), in_rounds),
     Step("local search", lambda s: _why_all_rows(s, np.inf), lambda s: s.among_all_rows(np.inf)),
-    Step("lower bound", _gap, _weigh),
 )
+_BOUND = Step("lower bound", _gap, _weigh)
 _PROOF = Step("prove the optimum", _gap, _prove)

@@ -28,11 +28,10 @@ cdef struct Swap:
 
 @cython.final
 cdef class Cover:
-    """Covers of w witnesses by k of c candidates, at levels up to the one that `pairs` reach.
+    """Covers of w witnesses by k of c candidates, whose `groups` are (c,) and must not overlap.
 
-    `pairs` are of a witness and a candidate, in the witnesses' order. `clearances` is (w,): the
-    proxy to the nearest kept row. `groups` is (c,), and they must not overlap.
-
+    candidates     with `proxies`, the witnesses' pairs, and room for more
+    clearances     (w,) the proxy to the nearest kept row
     starts, stops  (w,) a witness's pairs. If it has weight, those within the level end at its stop
     weights        (w,) how hard each witness was to cover
     depths         (w,) how many centres cover it; `owners` is the sum of their places
@@ -52,23 +51,45 @@ cdef class Cover:
     cdef int32_t[::1] candidates, watched, depths
     cdef double[::1] proxies
     cdef const double[::1] clearances
-    cdef const int64_t[::1] low, high, groups, starts, firsts
+    cdef const int64_t[::1] low, high, groups
+    cdef int64_t[::1] starts, firsts, degrees
     cdef int64_t[::1] stops, weight, owners, missed, lasts, places, moved_at
     cdef int64_t[::1] counts, cheapest, centres, losses, saved
 
-    def __init__(self, pairs, clearances, groups, quotas):
-        count = len(clearances)
-        self.candidates, self.proxies, self.clearances = pairs.rows, pairs.proxies, clearances
-        self.starts = np.searchsorted(pairs.points, np.arange(count + 1, dtype=np.int32))
-        self.firsts = np.append(0, np.bincount(pairs.rows, minlength=len(groups)).cumsum())
+    def __init__(self, groups, quotas):
         self.groups, self.low, self.high = groups.astype(np.int64), quotas.low, quotas.high
-        self.stops, self.owners, self.missed, self.weights = np.zeros((4, count), np.int64)
-        self.weight, self.depths = self.weights, np.zeros(count, np.int32)
-        self.watched = np.empty(len(pairs.rows), np.int32)
-        self.lasts, self.places, self.moved_at = np.zeros((3, len(groups)), np.int64)
+        self.candidates, self.proxies = np.empty(0, np.int32), np.empty(0)
+        self.clearances, self.weights = np.empty(0), np.empty(0, np.int64)
+        self.starts = np.zeros(1, np.int64)
+        self.degrees, self.lasts, self.places, self.moved_at = np.zeros((4, len(groups)), np.int64)
         self.centres, self.losses, self.saved = np.zeros((3, quotas.most), np.int64)
         self.counts, self.cheapest = np.zeros((2, quotas.groups + 1), np.int64)
-        self.work = 10 * len(pairs.rows)
+
+    @property
+    def pairs(self):
+        return self.starts[self.starts.shape[0] - 1]
+
+    def add(self, pairs, clearances, weights):
+        """Take in more witnesses. Their `pairs` with the candidates are in their own order.
+
+        Attempts may be made at levels up to the one that all the pairs reach.
+        """
+        cdef Py_ssize_t start = self.pairs, stop = start + len(pairs.rows), i
+        if stop >= self.candidates.shape[0]:
+            self.candidates = _grown(self.candidates.base, start, start + stop + 1)
+            self.proxies = _grown(self.proxies.base, start, start + stop + 1)
+            self.watched = np.empty(start + stop + 1, np.int32)
+        self.candidates.base[start:stop], self.proxies.base[start:stop] = pairs.rows, pairs.proxies
+        for i in range(start, stop):
+            self.degrees[self.candidates[i]] += 1
+        self.firsts = np.append(0, np.cumsum(self.degrees))
+        ends = np.searchsorted(pairs.points, np.arange(len(clearances), dtype=np.int32), "right")
+        self.starts = np.append(self.starts, start + ends)
+        self.clearances = np.append(self.clearances, clearances)
+        self.weight = self.weights = np.append(self.weights, weights)
+        self.stops, self.owners, self.missed = np.zeros((3, len(self.weights)), np.int64)
+        self.depths = np.zeros(len(self.weights), np.int32)
+        self.work += 10 * (stop - start)
 
     def attempt(self, const int64_t[::1] centres, double level, double work, uint64_t seed, runner):
         """Swap `centres` for others. Return them, and whether they cover every witness."""
@@ -246,3 +267,9 @@ cdef class Cover:
             self._count_loss(witness)
         self.counts[self.groups[candidate]] += sign
         self.places[candidate], self.moved_at[candidate] = place if sign > 0 else -1, self.step
+
+
+cdef _grown(items, Py_ssize_t count, Py_ssize_t size):
+    grown = np.empty(size, items.dtype)
+    grown[:count] = items[:count]
+    return grown

@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 import pytest
+from scipy.spatial.distance import cdist
 
 import duckfair
 from instances import SEEDS, centres_and_check, random_instance, select_centres
@@ -59,3 +60,28 @@ def test_centres_and_bounds_do_not_depend_on_the_order_of_rows(rows):
 def test_exact_centres_are_optimal():
     for seed in SEEDS[: len(SEEDS) // 3]:
         centres_and_check(random_instance(seed), 1, algorithm="exact", effort="fast")
+
+
+def test_a_remote_row_does_not_bunch_the_centres():
+    points = np.array([1000, 2000, *range(101)])
+    found = select_centres(points, ["a"] * 2 + ["b"] * 101, {"a": 1, "b": 3})
+    assert (found.radius, found.report.optimal) == (900, True)
+    assert np.abs(points[2:, None] - points[found.indices]).min(axis=1).max() == 20
+
+
+def test_beside_remote_rows_the_others_are_covered_nearly_as_well_as_without():
+    points = np.random.default_rng(0).random((1500, 2))
+    far = np.vstack([points, [[50, 50], [-30, 0.5]]])
+    found = select_centres(far, np.arange(1502) >= 1500, {False: 40})
+    assert found.report.optimal
+    assert (
+        cdist(points, far[found.indices]).min(axis=1).max()
+        < 1.06 * select_centres(points, k=40).radius
+    )
+
+
+@pytest.mark.parametrize(("rows", "width", "gain"), [(60_000, 4, 0.87), (9000, 64, 0.96)])
+def test_among_many_rows_the_radius_is_well_below_farthest_first_s(rows, width, gain):
+    points = np.random.default_rng(0).normal(size=(rows, width))
+    plain = select_centres(points, k=40, algorithm="gmm").radius
+    assert select_centres(points, k=40, effort="fast").radius < gain * plain

@@ -1,0 +1,54 @@
+"""Rows that no centre can help, which set the radius and would end the search for all others."""
+
+import numpy as np
+
+from duckfair.scan import Array
+from duckfair.scan.farthest.gmm import traverse, uncovered
+from duckfair.scan.near.index import two_nearest
+from duckfair.solve.problem import NO_ROWS, Problem
+from duckfair.solve.tools.greedy import fair_greedy
+
+_FEW = 2, 10  # Remote places: so many, and one more for each so many centres.
+_GAP = 1.3  # They are this many times as far from well spread centres as any other place.
+_ROUNDING = 1e-9
+
+
+def remote_rows(problem: Problem, centres: Array, radius: float) -> tuple[Array, Array]:
+    """A few rows that are far from both these centres and well spread ones; and who serves them.
+
+    Where any row may be a centre there are none, since the radius is then never far above GMM's.
+    """
+    space, k = problem.space, len(centres)
+    if problem.quotas.groups == 1 or k == 1 or not radius:
+        return NO_ROWS, NO_ROWS
+    farthest = problem.covering_radius(centres)[1]
+    eligible = problem.quotas.high[problem.strata] > 0
+    is_beyond_help = not eligible[farthest[0]] and radius <= (
+        1 + _ROUNDING
+    ) * space.metric.distance(
+        space.stored.proxies_from(space.points_at(farthest)[0])[eligible].min()
+    )
+    if not is_beyond_help and radius <= problem.traverse(k + 1).distances[k:].sum():
+        return NO_ROWS, NO_ROWS
+
+    pinned = _serving(problem, centres, farthest)
+    others, rest = problem.after(pinned)
+    spread = np.append(pinned, others[fair_greedy(rest).rows])
+    points = np.concatenate([problem.kept, space.points_at(spread)])
+    usual = traverse(problem.tiles, _FEW[0] + k // _FEW[1] + 1, points, problem.runner).distances[
+        -1
+    ]
+    limit = min(_GAP * usual, radius * (1 - _ROUNDING) if is_beyond_help else np.inf)
+    if limit >= radius:
+        return NO_ROWS, NO_ROWS
+    level = max(float(space.metric.proxy(limit)), np.finfo(float).tiny)
+    both = np.concatenate([points, space.points_at(centres)])
+    rows = uncovered(problem.tiles, both, level, problem.runner)[0]
+    return rows, _serving(problem, centres, rows)
+
+
+def _serving(problem: Problem, centres: Array, rows: Array) -> Array:
+    """The centres that are nearest to some rows, unless kept rows are."""
+    points = np.concatenate([problem.space.points_at(centres), problem.kept])
+    places = np.unique(two_nearest(problem.space[rows], points, problem.runner).which)
+    return centres[places[places < len(centres)]]
