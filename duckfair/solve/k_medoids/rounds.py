@@ -87,9 +87,7 @@ class Pool:
         members = self._middle_first(layout)
         parts = cut_patches(problem.space[medoids], plan.part, 0, random, problem.runner)
         tally, generators = quotas.tally(problem.strata[medoids]), random.spawn(len(parts))
-        closed = quotas.strata_of.take(np.flatnonzero(quotas.high == 0)).items
-        free = ~np.isin(problem.strata, closed)
-        free[medoids] = False
+        free = self._may_be_medoids(medoids)
 
         def search(number: int) -> Array:
             # The parts run side by side, so each has its own share of what the quotas leave open.
@@ -109,6 +107,27 @@ class Pool:
         if np.isin(found, medoids).all():
             return layout
         return min(layout, self.layout(found), key=lambda each: each.cost)
+
+    def annealed(self, layout: Layout, heats: Array, random: Generator) -> Layout:
+        """The layout after a search in which every row is a candidate and a witness."""
+        problem, quotas, medoids = self.problem, self.problem.quotas, layout.medoids
+        free = self._may_be_medoids(medoids)
+        candidates = np.append(medoids, random.permutation(np.flatnonzero(free)))
+        matrix = self._matrix(candidates, np.arange(len(free)), layout)
+        held = quotas.tally(problem.strata[medoids])
+        tally = Tally(quotas.groups_of, quotas.low, quotas.high, held)
+        strata = problem.strata[candidates].astype(np.int64)
+        swaps = Swaps(matrix, self.weights, strata, len(medoids), tally)
+        found = swaps.anneal(heats, int(random.integers(2**62)), problem.runner)
+        return min(layout, self.layout(candidates[found]), key=lambda each: each.cost)
+
+    def _may_be_medoids(self, medoids: Array) -> Array:
+        """Which rows could take the place of one of these."""
+        quotas = self.problem.quotas
+        closed = quotas.strata_of.take(np.flatnonzero(quotas.high == 0)).items
+        free = ~np.isin(self.problem.strata, closed)
+        free[medoids] = False
+        return free
 
     def _middle_first(self, layout: Layout) -> Ragged:
         """Each medoid's rows, from the one nearest to their middle."""

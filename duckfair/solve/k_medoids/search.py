@@ -22,6 +22,14 @@ _SETTLE = Round(part=16, witnesses=10**6, candidates=8, central=0.9)
 _FEW, _MOST_WIDENING = 200, 3
 _SKETCH = 20_000  # Rows on which a start is tried.
 _ENOUGH = 0.003  # A round that gains less of the cost is not repeated.
+_MOST_ANNEALED = 1500  # Rows.
+# For 100 medoids: from where many swaps that lose are made, to where next to none is. One medoid
+# of fewer has more rows, and its swaps are a smaller share of its cost, by about this power.
+_HEATS, _COOLER = (0.1, 0.007), 0.3
+_FEW_ANNEALED, _MOST_STARTS = 24, 6  # Fewer medoids settle soon, and gain more from new starts,
+_MELTING = 3  # each of which is one sweep at this heat.
+_SWEEPS = 40, 10  # So many, and so many more for each medoid;
+_ANNEALING = 1.5  # or as many as this many times a climber's work pays for.
 
 
 def k_medoids(problem: Problem, options: Options) -> Solution:
@@ -50,6 +58,21 @@ class _Search:
     @property
     def unfinished(self) -> bool:
         return self.best.cost > 0 and self.pool.problem.runner.seconds_left > 0
+
+    @property
+    def is_small(self) -> bool:
+        """Whether all the pool's pairs can be swept many times."""
+        return len(self.rows) <= _MOST_ANNEALED and self._k <= _SPREAD.part
+
+    def anneal(self) -> None:
+        k, strata = self._k, self.pool.problem.quotas.strata
+        sweep_work = len(self.rows) * (len(self.rows) + k) + k * k * min(k, strata)
+        sweeps = min(_SWEEPS[0] + _SWEEPS[1] * k, _ANNEALING * self._effort.work / sweep_work)
+        sweeps *= self._effort.draws / EFFORTS["balanced"].draws
+        starts = int(np.clip(_FEW_ANNEALED // k, 1, _MOST_STARTS))
+        cooling = np.geomspace(*_HEATS, int(sweeps / starts)) * (k / 100) ** _COOLER
+        heats = np.tile(np.append(_MELTING, cooling), starts)
+        self.best = self.pool.annealed(self.best, heats, self._random)
 
     def start_on_sketch(self) -> None:
         size = max(_SKETCH, 2 * self._k * _SPREAD.witnesses)
@@ -81,12 +104,21 @@ class _Search:
 _STEPS: tuple[Step[_Search], ...] = (
     Step(
         "local search",
-        lambda s: s.unfinished and f"{counted(s.starts, 'random start')}, on a part of the pool",
+        lambda s: s.unfinished and s.is_small and "all pairs are few enough to anneal on",
+        _Search.anneal,
+    ),
+    Step(
+        "local search",
+        lambda s: (
+            s.unfinished
+            and not s.is_small
+            and f"{counted(s.starts, 'random start')}, on a part of the pool"
+        ),
         _Search.start_on_sketch,
     ),
     Step(
         "local search",
-        lambda s: s.unfinished and "the best start settles on the whole pool",
+        lambda s: s.unfinished and not s.is_small and "the best start settles on the whole pool",
         _Search.settle,
     ),
 )

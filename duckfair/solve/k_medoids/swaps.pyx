@@ -8,9 +8,11 @@ may still trade their groups, each moving to a row of the other's.
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.math cimport INFINITY, log
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
+from duckfair.scan.kernel cimport draw
+from duckfair.scan.loops.dispatch cimport scramble
 from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
 
 _SWEEPS = 6  # Later ones find next to nothing.
@@ -31,6 +33,8 @@ cdef class Swaps:
     """
 
     cdef readonly double cost
+    cdef double heat
+    cdef uint64_t draws
     cdef Tally tally
     cdef float far  # The second distance of a witness when there is one medoid.
     cdef const float[:, ::1] matrix
@@ -48,13 +52,12 @@ cdef class Swaps:
         candidates, witnesses = matrix.shape
         self.matrix, self.weights, self.strata, self.tally = matrix, weights, strata, tally
         self.far = matrix.max(initial=0) if k == 1 else INFINITY
-        self.chosen, self.taken = np.arange(k), np.arange(candidates) < k
+        self.chosen, self.taken = np.empty(k, np.int64), np.empty(candidates, bool)
         self.first, self.second = np.empty((2, witnesses), np.float32)
         self.home, self.next_home = np.zeros((2, witnesses), np.int32)
         self.losses, self.changes = np.empty((2, k))
         self.offers, self.offered = np.empty((k, k)), np.empty((k, k), np.int64)
-        with nogil:
-            self._put(0, 0)
+        self._begin(np.arange(k))
 
     def descend(self, runner):
         """Swap until that gains nothing, and return the chosen candidates."""
@@ -67,11 +70,51 @@ cdef class Swaps:
                 break
         return np.array(self.chosen)
 
+    def anneal(self, const double[::1] heats, uint64_t seed, runner):
+        """Sweep once at each of `heats`, and then descend from the best medoids that were seen.
+
+        A swap that loses is made too, with a chance that falls with its loss over the heat, which
+        is a share of one medoid's cost.
+        """
+        cdef int64_t[::1] best = np.array(self.chosen)
+        cdef double least = self.cost
+        cdef Py_ssize_t turn, slot
+        self.draws = scramble(seed)
+        for turn in range(heats.shape[0]):
+            runner.checkpoint()
+            if runner.seconds_left <= 0:
+                break
+            self.heat = heats[turn] * least / best.shape[0]
+            with nogil:
+                self._sweep()
+            if self.cost < least:
+                least, best[:] = self.cost, self.chosen
+        self.heat = 0
+        for slot in range(best.shape[0]):
+            count_in(self.tally, self.strata[self.chosen[slot]], -1)
+            count_in(self.tally, self.strata[best[slot]], 1)
+        self._begin(best)
+        return self.descend(runner)
+
+    cdef void _begin(self, const int64_t[::1] chosen) noexcept nogil:
+        cdef Py_ssize_t slot
+        self.taken[:], self.home[:] = False, 0  # So that every witness meets them all.
+        for slot in range(chosen.shape[0]):
+            self.chosen[slot], self.taken[chosen[slot]] = chosen[slot], True
+        self._put(0, chosen[0])
+
+    cdef inline double _allowance(self) noexcept nogil:
+        """What a move may lose. With no heat, it must gain."""
+        if not self.heat:
+            return -LEAST_GAIN * self.cost
+        return -self.heat * log((draw(&self.draws, 1 << 30) + 1.0) / (1 << 30))
+
     cdef void _sweep(self) noexcept nogil:
         """Try every candidate once, and then the trades."""
-        cdef Py_ssize_t candidate, slot
+        cdef Py_ssize_t count = self.strata.shape[0], turn, candidate, slot
         self.offers[:, :] = INFINITY
-        for candidate in range(self.strata.shape[0]):
+        for turn in range(count):
+            candidate = draw(&self.draws, count) if self.heat else turn
             if not self.taken[candidate]:
                 self._price(candidate)
                 self._try(candidate)
@@ -96,7 +139,10 @@ cdef class Swaps:
         """Make the priced candidate's best allowed swap, if it gains, and note its offers."""
         cdef Py_ssize_t coming = self.strata[candidate], peer = self._slot_of(coming), best = -1
         cdef Py_ssize_t slot, leaving
-        cdef double least = -LEAST_GAIN * self.cost, change
+        cdef double least = self._allowance(), change
+        # The cheapest swap is mostly with the medoid next door, and no medoid would ever move far.
+        if self.heat and draw(&self.draws, 2):
+            self.changes[self._cheapest_slot()] = INFINITY
         for slot in range(self.chosen.shape[0]):
             leaving, change = self.strata[self.chosen[slot]], self.changes[slot]
             if change < least and self._allowed(leaving, coming):
@@ -107,6 +153,12 @@ cdef class Swaps:
             count_in(self.tally, self.strata[self.chosen[best]], -1)
             count_in(self.tally, coming, 1)
             self._put(best, candidate)
+
+    cdef Py_ssize_t _cheapest_slot(self) noexcept nogil:
+        cdef Py_ssize_t best = 0, slot
+        for slot in range(self.changes.shape[0]):
+            best = slot if self.changes[slot] < self.changes[best] else best
+        return best
 
     cdef bint _allowed(self, Py_ssize_t leaving, Py_ssize_t coming) noexcept nogil:
         count_in(self.tally, leaving, -1)
@@ -121,7 +173,7 @@ cdef class Swaps:
         """Trade strata with the slot whose offer is best. Offers may be stale, so it is checked."""
         cdef Py_ssize_t own = self._slot_of(self.strata[self.chosen[slot]]), partner = -1
         cdef Py_ssize_t one = -1, two = -1, other, theirs
-        cdef double least = 0, before = self.cost
+        cdef double least = self._allowance(), most = self.cost + least
         for other in range(self.chosen.shape[0]):
             theirs = self._slot_of(self.strata[self.chosen[other]])
             if theirs != own and self.offers[slot, theirs] + self.offers[other, own] < least:
@@ -134,7 +186,7 @@ cdef class Swaps:
             return
         self._put(slot, one)
         self._put(partner, two)
-        if not self.cost < before * (1 - LEAST_GAIN):
+        if not self.cost < most:
             self._put(slot, first)
             self._put(partner, second)
 
