@@ -109,15 +109,9 @@ def thinning(given):
         compare(
             "1M points round cities", points, "haversine", km, "k-d tree pairs, then a pass", peer
         )
-    points = datasets.unit_vectors(datasets.wordnet(given.data))[:100_000]
-    compare(
-        "100,000 x 256 of WordNet",
-        points,
-        "cosine",
-        0.1,
-        "Product of all pairs",
-        partial(_all_pairs, points),
-    )
+    points = datasets.unit_vectors(datasets.films())
+    peer = "Product of all pairs", partial(_all_pairs, points)
+    compare("58,788 x 256 of film titles", points, "cosine", 0.1, *peer)
 
 
 PARTS = {part.__name__: part for part in (scores, thinning)}

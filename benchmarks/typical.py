@@ -1,4 +1,4 @@
-"""Outliers on diamonds, and k-medoids against FasterPAM and against a Max-Min query."""
+"""Outliers on diamonds, and k-medoids against FasterPAM."""
 
 from functools import partial
 
@@ -76,24 +76,8 @@ def wordnet(arguments):
         against_fasterpam("WordNet", points, "cosine", arguments.k)
 
 
-def large(arguments):
-    con = duckfair.connect()
-    con.execute("""
-        CREATE TABLE t AS SELECT i % 5 AS g, hash(i, 'x') / 2 ** 64 AS x,
-            hash(-i) / 2 ** 64 AS y, hash(i * 7919) / 2 ** 64 AS z FROM range(10000000) AS r(i)""")
-
-    def query(function, k):
-        return con.execute(f"FROM {function}('t', ['x', 'y', 'z'], 'g', 'equal', {k})").fetchall()
-
-    heading("10M rows of 3 numbers in 5 groups, k", "k-medoids, s", "Max-Min, s", "Ratio")
-    for k in arguments.k:
-        works = [partial(query, name, k) for name in ("fair_k_medoids", "fair_diverse_sample")]
-        ours, theirs = side_by_side(works, repeats=2)
-        row(k, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (outliers, diamonds, flights, wordnet, large)}
+    parts = {part.__name__: part for part in (outliers, diamonds, flights, wordnet)}
     parser = command_line(__doc__, parts)
     parser.add_argument("-k", type=int, nargs="+", default=[20, 200], help="numbers of medoids")
     given = parser.parse_args()

@@ -49,8 +49,13 @@ def without(ids: Array, batch: Batch) -> Batch:
     if not len(batch):
         return batch
     start, stop = np.searchsorted(ids, [batch.ids.min(), batch.ids.max() + 1])
-    gone = np.isin(batch.ids, ids[start:stop])
-    return batch.where(~gone) if gone.any() else batch
+    if start == stop:
+        return batch
+    if (batch.ids[1:] > batch.ids[:-1]).all():  # As they mostly are, which spares a hash of each.
+        places, stay = np.searchsorted(batch.ids, ids[start:stop]), np.ones(len(batch), bool)
+        stay[places[batch.ids[places] == ids[start:stop]]] = False
+        return batch.where(stay)
+    return batch.where(~np.isin(batch.ids, ids[start:stop]))
 
 
 def left_after(aside: Rows, formulation: Formulation, rows: int) -> Formulation:

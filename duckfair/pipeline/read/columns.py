@@ -66,7 +66,8 @@ class Numbers:
     def where(self, wanted: Array | slice) -> "Numbers":
         upper = None if self.upper is None else self.upper[wanted]
         nulls = None if self.nulls is None else self.nulls[wanted]
-        return replace(self, values=self.values[wanted], upper=upper, nulls=nulls)
+        values = self.values[:, 0][wanted][:, None] if self.width == 1 else self.values[wanted]
+        return replace(self, values=values, upper=upper, nulls=nulls)  # A flat mask is far quicker.
 
     def reversed(self) -> "Numbers":
         """With each row's elements in the other order."""

@@ -124,7 +124,7 @@ class Metric:
     """Under `Kind.BITS`, the cost of all a point's flags. Its words have room for more."""
 
     def reported(self, distances: Any) -> Any:
-        return distances**self.power / self.power
+        return distances if self.power == 1 else distances**self.power / self.power
 
     def length(self, proxies: Any) -> Any:
         """Proxies as *lengths*, which add up as the triangle inequality says, in any units."""
@@ -141,7 +141,8 @@ class Units(NamedTuple):
     stretch: float = 1
 
     def of_proxies(self, proxies: Array | float) -> Any:
-        return self.metric.reported(self.metric.distance(proxies) / self.stretch)
+        distances = self.metric.distance(proxies)
+        return self.metric.reported(distances if self.stretch == 1 else distances / self.stretch)
 
     def of_distances(self, distance: Any) -> float:
         return float(self.metric.reported(np.float64(distance) / self.stretch))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from duckfair.scan import Array, cached
-from duckfair.scan.distance.metrics import WORD_BITS, Metric
+from duckfair.scan.distance.metrics import METRICS, WORD_BITS, Metric
 from duckfair.scan.distance.points import MOST_NARROW, Columns, Kind, Points
 
 _MEMBER_WORK = 10  # Nanoseconds for each member of a set; measured on sets of 2 and of 8.
@@ -28,6 +28,12 @@ class Space:
     """(width,); see `Kind`."""
     scales: Array | None = None
     """(n,) what each row of singles is multiplied by."""
+
+    @staticmethod
+    def euclidean(points: Array) -> "Space":
+        """Plain coordinates, ranked in their order."""
+        ranks = np.arange(len(points), dtype=np.uint64)
+        return Space(points, ranks, METRICS["euclidean"], np.ones(points.shape[1]))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -83,6 +89,11 @@ class Space:
     def has_coordinates(self) -> bool:
         """Whether the gap along one column bounds a pair's distance, and often decides it."""
         return self.metric.kind <= Kind.LARGEST and not self.wide
+
+    @property
+    def suits_a_tree(self) -> bool:
+        """Under Gower too, since two rows with unlike labels are that label's weight apart."""
+        return self.has_coordinates or (self.metric.kind == Kind.GOWER and not self.wide)
 
     @cached
     def pair_work(self) -> float:

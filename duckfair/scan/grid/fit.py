@@ -8,6 +8,8 @@ Reach is the sum of the eighth powers of a row's place, so its largest coordinat
 distance, every cell would give the row in its outer corner, and those form a lattice.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -108,8 +110,13 @@ def cells_help(space: Space, cells: int) -> bool:
     return space.has_coordinates and _FEWEST_CELLS <= cells <= len(space) / _ROWS_A_CELL
 
 
-def outermost_rows(space: Space, strata: Array, cells: int, runner: Runner) -> Array:
-    """One row of each of about `cells` cells, or none unless `cells_help`. O(rows)."""
+def outermost_rows(
+    space: Space, strata: Array, cells: int, runner: Runner, scores: Array | None = None
+) -> Array:
+    """One row of each of about `cells` cells, or none unless `cells_help`. O(rows).
+
+    With `scores`, it is each cell's best row instead.
+    """
     if not cells_help(space, cells):
         return np.empty(0, np.int64)
     wanted = np.clip(cells // _CELLS_A_DRAW, _FEWEST_DRAWN, SAMPLE_ROWS)
@@ -119,19 +126,25 @@ def outermost_rows(space: Space, strata: Array, cells: int, runner: Runner) -> A
     slots, strata = 1 << (_ROOM * cells).bit_length(), strata.astype(np.int32, copy=False)
     for coarsening in range(_COARSENINGS if len(drawn) else 0):
         grid = fit_grid(sample, labels, np.ones(space.width), len(space), cells // 4**coarsening)
-        if (rows := _outermost(grid, space, strata, slots, runner)) is not None:
+        if (
+            rows := _outermost(
+                partial(outermost, grid, space, strata, scores), len(space), slots, runner
+            )
+        ) is not None:
             return rows
     return drawn[:0]
 
 
-def _outermost(grid: Grid, space: Space, strata: Array, slots: int, runner: Runner) -> Array | None:
+def _outermost(
+    find: Callable[[Array, int], Array | None], rows: int, slots: int, runner: Runner
+) -> Array | None:
     """None if the cells overflow a table of so many `slots`."""
 
     def among(start: int, stop: int) -> Array | None:
-        return outermost(grid, space, strata, np.arange(start, stop), slots)
+        return find(np.arange(start, stop), slots)
 
-    shares = runner.split(among, len(space), 1)
+    shares = runner.split(among, rows, 1)
     parts = [share for share in shares if share is not None]
     if len(parts) < len(shares):
         return None
-    return outermost(grid, space, strata, np.concatenate(parts), slots) if parts[1:] else parts[0]
+    return find(np.concatenate(parts), slots) if parts[1:] else parts[0]

@@ -5,4 +5,6 @@ from duckfair.scan.distance.space import Space
 
 TIE_BREAK: float
 
-def outermost(grid: Any, space: Space, strata: Array, rows: Array, slots: int) -> Array | None: ...
+def outermost(
+    grid: Any, space: Space, strata: Array, scores: Array | None, rows: Array, slots: int
+) -> Array | None: ...

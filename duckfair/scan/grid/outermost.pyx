@@ -7,9 +7,14 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from duckfair.scan.distance.points cimport Points
+from duckfair.scan.kernel cimport pieces, prefetch
 from duckfair.scan.loops.dispatch cimport MOST_NARROW, scramble
 
 TIE_BREAK = 1e-3  # So much of the distance's eighth power lets small coordinates count in a reach.
+
+
+cdef enum:
+    AT_ONCE = 32  # Rows whose slots are on their way into the cache together.
 
 
 cdef struct Slot:
@@ -19,10 +24,18 @@ cdef struct Slot:
 _SLOT = np.dtype([("cell", "f8"), ("reach", "f8"), ("stratum", "i8"), ("row", "i8")])
 
 
-def outermost(grid, space, const int32_t[::1] strata, const int64_t[::1] rows, Py_ssize_t slots):
+def outermost(
+    grid,
+    space,
+    const int32_t[::1] strata,
+    const double[::1] scores,
+    const int64_t[::1] rows,
+    Py_ssize_t slots,
+):
     """One of `rows` for each cell and stratum; or None if they overflow a hash table.
 
-    The table has `slots`, a power of two, and may be three quarters full.
+    The table has `slots`, a power of two, and may be three quarters full. If there are `scores`,
+    (n,), they take the place of the reach.
     """
     table = np.zeros(slots, _SLOT)
     cdef Slot[::1] held = table
@@ -33,39 +46,52 @@ def outermost(grid, space, const int32_t[::1] strata, const int64_t[::1] rows, P
     cdef double[MOST_NARROW] room
     cdef const double* point
     cdef double length, reach, cell, place
-    cdef Py_ssize_t spare = slots * 3 // 4, turn, row, j
-    cdef Slot* slot
+    cdef Py_ssize_t spare = slots * 3 // 4, piece, count, row, i, j
+    cdef Slot[AT_ONCE] offers
+    cdef Py_ssize_t[AT_ONCE] homes
     with nogil:
-        for turn in range(rows.shape[0]):
-            row = rows[turn]
-            point, length, reach, cell = points.at(row, room), 0, 0, 0
-            for j in range(points.width):
-                place = (point[j] - middle[j]) * densities[j]
-                length += place * place
-                reach += _fourth_power(place * place)
-                cell += floor(place + shift) * strides[j]
-            reach += tie_break * _fourth_power(length)
-            if not length < limit:  # A cell of its own, which no whole number names.
-                cell = (ranks[row] >> 13) + 0.5
-            slot = _find(&held[0], slots, cell, strata[row])
-            spare -= not slot.row
+        for piece in range(pieces(rows.shape[0], AT_ONCE)):
+            count = min(AT_ONCE, rows.shape[0] - piece * AT_ONCE)
+            for i in range(count):
+                row = rows[piece * AT_ONCE + i]
+                point, length, reach, cell = points.at(row, room), 0, 0, 0
+                for j in range(points.width):
+                    place = (point[j] - middle[j]) * densities[j]
+                    length += place * place
+                    reach += _fourth_power(place * place)
+                    cell += floor(place + shift) * strides[j]
+                reach = reach + tie_break * _fourth_power(length) if scores is None else scores[row]
+                if not length < limit:  # A cell of its own, which no whole number names.
+                    cell = (ranks[row] >> 13) + 0.5
+                offers[i] = Slot(cell, reach, strata[row], row + 1)
+                homes[i] = _hash(&offers[i]) & (slots - 1)
+                prefetch(&held[homes[i]], 0, 3)
+            for i in range(count):
+                if spare:
+                    spare -= _offer(&held[0], slots, homes[i], &offers[i], &ranks[0])
             if not spare:
                 break
-            if not slot.row or reach > slot.reach or (
-                reach == slot.reach and ranks[row] < ranks[slot.row - 1]
-            ):
-                slot[0] = Slot(cell, reach, strata[row], row + 1)
     return table["row"][table["row"] > 0] - 1 if spare else None
 
 
-cdef inline Slot* _find(Slot* table, Py_ssize_t slots, double cell, int64_t stratum) noexcept nogil:
-    """The slot that holds this cell of this stratum, or else the empty one that will."""
+cdef inline uint64_t _hash(const Slot* slot) noexcept nogil:
     cdef uint64_t bits = 0
-    memcpy(&bits, &cell, sizeof(bits))
-    cdef Py_ssize_t at = scramble(bits + stratum) & (slots - 1)
-    while table[at].row and (table[at].cell != cell or table[at].stratum != stratum):
+    memcpy(&bits, &slot.cell, sizeof(bits))
+    return scramble(bits + slot.stratum)
+
+
+cdef inline bint _offer(
+    Slot* table, Py_ssize_t slots, Py_ssize_t at, const Slot* new, const uint64_t* ranks
+) noexcept nogil:
+    """Keep a row if it is its cell's best so far. Return whether the cell is new."""
+    while table[at].row and (table[at].cell != new.cell or table[at].stratum != new.stratum):
         at = (at + 1) & (slots - 1)
-    return &table[at]
+    cdef bint is_new = not table[at].row
+    if is_new or new.reach > table[at].reach or (
+        new.reach == table[at].reach and ranks[new.row - 1] < ranks[table[at].row - 1]
+    ):
+        table[at] = new[0]
+    return is_new
 
 
 cdef inline double _fourth_power(double value) noexcept nogil:

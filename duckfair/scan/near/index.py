@@ -62,7 +62,7 @@ class Index:
             return found
         if space.estimated:
             search = partial(self._products.nearest, found, asked.stored, own)
-        elif len(space) > _MANY and space.has_coordinates:
+        elif len(space) > _MANY and space.suits_a_tree:
             search, cost = partial(self.tree.nearest, found, asked.stored, own), _MANY * space.width
         else:
             search = partial(found.by_columns, asked.stored, space.stored, own)

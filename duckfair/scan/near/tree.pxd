@@ -6,6 +6,7 @@ from duckfair.scan.loops.dispatch cimport Kind
 cdef class Tree:
     cdef Kind kind
     cdef Py_ssize_t leaves
+    cdef const double[::1] costs
     cdef double[:, ::1] points
     cdef readonly object rows
     cdef int64_t[::1] row_at

@@ -12,7 +12,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint8_t
 
 from duckfair.scan.distance.points cimport Points
-from duckfair.scan.loops.dispatch cimport LARGEST, MOST_NARROW, SQUARES
+from duckfair.scan.loops.dispatch cimport GOWER, LARGEST, MOST_NARROW, SQUARES
 from duckfair.scan.near.finders cimport Nearest, offer
 
 
@@ -25,7 +25,7 @@ cdef enum:
 
 @cython.final
 cdef class Tree:
-    """The rows of a space that `has_coordinates`. Takes O(n log n).
+    """The rows of a space that `suits_a_tree`. Takes O(n log n).
 
     Node 1 is the root, and node `i` gives half of its rows each to `2i` and `2i + 1`.
 
@@ -35,7 +35,7 @@ cdef class Tree:
     """
 
     def __init__(self, space, runner):
-        self.kind = space.metric.kind
+        self.kind, self.costs = space.metric.kind, space.costs
         self.leaves = 1 << (max(0, len(space) - 1) // LEAF_ROWS).bit_length()
         self.points = np.array(space.points_at(slice(None)))
         self.row_at = self.rows = np.arange(len(space))
@@ -128,19 +128,23 @@ cdef inline (Py_ssize_t, double) _descend(
 ) noexcept nogil:
     """The child on the point's side, and a proxy that no row of the other is nearer than."""
     cdef double gap = point[tree.columns[node]] - tree.values[node]
-    return 2 * node + (gap >= 0), gap * gap if tree.kind == SQUARES else fabs(gap)
+    return 2 * node + (gap >= 0), _term(tree, tree.columns[node], gap)
+
+
+cdef inline double _term(Tree tree, Py_ssize_t column, double gap) noexcept nogil:
+    """What a gap in one column adds to a proxy."""
+    if tree.kind == SQUARES:
+        return gap * gap
+    return tree.costs[column] * min(fabs(gap), 1) if tree.kind == GOWER else fabs(gap)
 
 
 cdef inline double _proxy(Tree tree, Py_ssize_t place, const double* point) noexcept nogil:
     """As `Points.proxy` gives it, to the last bit. Calling that would cost half of a search."""
-    cdef double total = 0, gap
+    cdef double total = 0, term
     cdef Py_ssize_t j
     for j in range(tree.points.shape[1]):
-        gap = tree.points[place, j] - point[j]
-        if tree.kind == SQUARES:
-            total += gap * gap
-        else:
-            total = max(total, fabs(gap)) if tree.kind == LARGEST else total + fabs(gap)
+        term = _term(tree, j, tree.points[place, j] - point[j])
+        total = max(total, term) if tree.kind == LARGEST else total + term
     return total
 
 
@@ -155,8 +159,8 @@ cdef void _split(Tree tree, Py_ssize_t node) noexcept nogil:
         while i < stop:
             low, high = min(low, tree.points[i, j]), max(high, tree.points[i, j])
             i += max(1, (stop - start) // GLIMPSE)
-        if high - low > widest:
-            tree.columns[node], widest = j, high - low
+        if _term(tree, j, high - low) > widest:
+            tree.columns[node], widest = j, _term(tree, j, high - low)
     _select(tree, tree.columns[node], start, middle, stop - 1)
     tree.values[node] = tree.points[middle, tree.columns[node]]
 

@@ -5,6 +5,6 @@ auto       the steps of `'auto'` and `'exact'`, in order
 search     shrinks the radius, with the kernel `cover`
 rounds     does so among more rows than can have their close pairs listed
 remote     rows that no centre can help
-weighing   a lower bound on the radius
+weighing   a lower bound on the radius, with the kernel `shifting`
 exact      the least radius
 """

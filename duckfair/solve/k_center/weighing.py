@@ -9,18 +9,17 @@ import numpy as np
 
 from duckfair.scan import Array
 from duckfair.scan.near.index import Index, close_share
+from duckfair.solve.k_center.shifting import shift_weights
 from duckfair.solve.problem import Problem, Quotas
 
 _WITNESSES = 12, 4  # Farthest-first picks for each centre, and the fewest that are worth weighing.
 _BISECTIONS = 4
-_PRICINGS = 8  # At each level, all loads are found this many times,
-_STEPS = 25  # and between two of them the weights take this many steps against the heavy ones.
+_PRICINGS = 8  # At each level, all loads are found this many times. Between, the weights shift.
 _FIRST_HEAVY = 4  # Candidates, drawn by rank, for each witness.
 _PAIR_WORK = 400  # What a pair costs over all levels.
 _STEP_PAIRS = 400_000  # The steps between pricings cost as much as this many pairs.
 _LONGEST = 3  # With work to spare, there are up to this many times the pricings.
 _SHARPNESS = 10, 60  # A load 1 / this lighter gets 1 / e of the share. It rises as weights settle.
-_PACE, _MOMENTUM = 1.2, 0.6  # A faster step overshoots.
 _MARGIN = 1 + 1e-9  # More than rounding can take from a sum of weights.
 _TINY = 1e-300
 
@@ -99,21 +98,9 @@ class _Weights:
             np.minimum.at(brought, witnesses[ties], candidates[ties])
             self._heavy[brought] = True
             pairs = self._heavy[candidates]
-            self._shift(witnesses[pairs], (self._heavy.cumsum() - 1)[candidates[pairs]], sharpness)
+            places = (self._heavy.cumsum() - 1)[candidates[pairs]]
+            shift_weights(weights, witnesses[pairs], places, groups[self._heavy], counts, sharpness)
         return False
-
-    def _shift(self, witnesses: Array, candidates: Array, sharpness: float) -> None:
-        """Share the centres among the heaviest candidates, and move weight to what they miss."""
-        weights, groups = self._weights, self._groups[self._heavy]
-        drift = np.zeros(len(weights))
-        for _ in range(_STEPS):
-            loads = np.bincount(candidates, weights[witnesses], len(groups))
-            most, counts = _heaviest(loads, groups, self._quotas)
-            shares = np.exp(sharpness * (loads / (most + _TINY)[groups] - 1))
-            shares *= (counts / (np.bincount(groups, shares, len(counts)) + 1e-30))[groups]
-            covered = np.bincount(witnesses, shares[candidates], len(weights))
-            drift = _MOMENTUM * drift + np.maximum(1 - covered, -2)
-            weights *= np.exp(drift * _PACE / sharpness)
 
 
 def _heaviest(loads: Array, groups: Array, quotas: Quotas) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ _MOST_ANNEALED = 1500  # Rows.
 # For 100 medoids: from where many swaps that lose are made, to where next to none is. One medoid
 # of fewer has more rows, and its swaps are a smaller share of its cost, by about this power.
 _HEATS, _COOLER = (0.1, 0.007), 0.3
-_FEW_ANNEALED, _MOST_STARTS = 24, 6  # Fewer medoids settle soon, and gain more from new starts,
+_TINY, _MOST_STARTS = 3000, 6  # Rows times medoids. A smaller problem can afford several starts,
 _MELTING = 3  # each of which is one sweep at this heat.
 _SWEEPS = 40, 10  # So many, and so many more for each medoid;
 _ANNEALING = 1.5  # or as many as this many times a climber's work pays for.
@@ -69,8 +69,8 @@ class _Search:
         sweep_work = len(self.rows) * (len(self.rows) + k) + k * k * min(k, strata)
         sweeps = min(_SWEEPS[0] + _SWEEPS[1] * k, _ANNEALING * self._effort.work / sweep_work)
         sweeps *= self._effort.draws / EFFORTS["balanced"].draws
-        starts = int(np.clip(_FEW_ANNEALED // k, 1, _MOST_STARTS))
-        cooling = np.geomspace(*_HEATS, int(sweeps / starts)) * (k / 100) ** _COOLER
+        starts = int(np.clip(_TINY // (k * len(self.rows)), 1, _MOST_STARTS))
+        cooling = np.geomspace(*_HEATS, int(sweeps)) * (k / 100) ** _COOLER
         heats = np.tile(np.append(_MELTING, cooling), starts)
         self.best = self.pool.annealed(self.best, heats, self._random)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from duckfair.scan import Array
-from duckfair.scan.distance.metrics import METRICS
 from duckfair.scan.distance.points import MOST_NARROW, Kind
 from duckfair.scan.distance.space import Space
 from duckfair.scan.near.index import Index
@@ -18,15 +17,10 @@ _WAVES = 4  # Cosines over a column's ranks. With their means right, so are its 
 _MOST_RANKED = 32  # Columns. Nobody asks for the quantiles of an embedding's.
 
 
-def as_space(points: Array) -> Space:
-    ranks = np.arange(len(points), dtype=np.uint64)
-    return Space(points, ranks, METRICS["euclidean"], np.ones(points.shape[1]))
-
-
 def near_order(space: Space, runner: Runner) -> Array:
     """An order of the rows in which neighbours are mostly near: the leaves of a k-d tree."""
     if not space.has_coordinates:
-        space = as_space(_to_landmarks(space, MOST_NARROW, runner))
+        space = Space.euclidean(_to_landmarks(space, MOST_NARROW, runner))
     return Tree(space, runner).rows
 
 

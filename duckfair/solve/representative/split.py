@@ -15,7 +15,7 @@ from duckfair.scan.distance.space import Space
 from duckfair.scan.near.index import Index
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Problem
-from duckfair.solve.representative.features import as_space, features_of, near_order
+from duckfair.solve.representative.features import features_of, near_order
 from duckfair.solve.representative.swaps import Swaps
 
 _PART = 1024  # Runs, and so picks. More would gain nothing on the means.
@@ -96,7 +96,7 @@ class Part:
         for slots in blocks if runner.seconds_left > 0 else ():
             here = _copies(self.rows[slots]) if copies_move else 1
             swaps.open(slots, self.whole[slots] & (copies[slots] == here))
-            space, features = self.space[slots], as_space(self.features[slots])
+            space, features = self.space[slots], Space.euclidean(self.features[slots])
             indices = [Index(each, runner, rough=True) for each in (space, features)]
             step = max(48, _AT_ONCE // len(slots))
             for start in range(0, len(slots), step):

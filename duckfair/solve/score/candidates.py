@@ -7,6 +7,7 @@ that each stand for a neighbourhood in which none scores more.
 import numpy as np
 
 from duckfair.scan import Array
+from duckfair.scan.grid.fit import outermost_rows
 from duckfair.scan.ragged import Ragged, merged, places_within
 from duckfair.solve.candidates import expected_counts
 from duckfair.solve.problem import Problem
@@ -19,6 +20,8 @@ _FEWEST, _EACH = 2000, 12  # Candidates in all, and for each pick. More gained u
 # candidates. The plain top rows take the rest.
 _THINNINGS = (1.0, 0.2), (0.5, 0.4)
 _BLOCK_SCALES = 1.0, 0.5, 0.25, 0.1  # Of a block's own spacing, when the distance is not yet known.
+_CONTENDERS, _CONTENDERS_EACH = 60_000, 300  # Cells, and as many top rows: in all, and a pick.
+_GLIMPSE = 32  # One row in so many.
 _COST_RANGE = 1e4  # HiGHS tells totals apart to a millionth, so it sees the scores over this range.
 PROGRAM_TOLERANCE = 1e-9  # Of the scores' range, then, with room to spare.
 
@@ -35,21 +38,47 @@ def usual_size(k: int) -> int:
 
 def best_first(problem: Problem, rows: Array) -> Array:
     assert problem.scores is not None
-    return rows[np.lexsort((problem.space.ranks[rows], -problem.scores[rows]))]
+    scores = -problem.scores[rows]
+    order = np.argsort(scores)  # Several times as quick, and the same unless two scores are.
+    ties = not np.diff(scores[order]).all()
+    return rows[np.lexsort((problem.space.ranks[rows], scores)) if ties else order]
+
+
+def contenders(problem: Problem, level: float) -> tuple[Array, bool]:
+    """Rows that are clear of the kept ones, best first; and whether they are all such rows.
+
+    Of very many narrow rows, only the top ones and the best of each cell of a grid can matter.
+    """
+    assert problem.scores is not None
+    space, count = problem.space, max(_CONTENDERS, _CONTENDERS_EACH * problem.quotas.most)
+    clear = problem.clearances > level if len(problem.kept) else np.full(len(space), np.inf > level)
+    scores = problem.scores if clear.all() else np.where(clear, problem.scores, -np.inf)
+    cells = outermost_rows(space, problem.strata, count, problem.runner, scores)
+    if not len(cells):
+        return best_first(problem, np.flatnonzero(clear)), True
+    rows = merged([cells, _top_rows(problem, _classes(problem)[1].max() * count)])
+    return best_first(problem, rows[clear[rows]]), False
 
 
 def top_of_each(problem: Problem) -> Array:
     """At least the k best rows of each stratum, best first. A top-scoring sample needs no other."""
-    assert problem.scores is not None
-    k, parts = problem.quotas.most, []
     if problem.is_matrix:
         return best_first(problem, np.arange(len(problem.space)))
-    for stratum in np.flatnonzero(problem.sizes > k).tolist():
-        rows = problem.tiles.rows(stratum)
-        scores = problem.scores[rows]
-        parts.append(best_first(problem, rows[scores >= np.partition(scores, -k)[-k]])[:k])
-    parts.append(np.flatnonzero((problem.sizes <= k)[problem.strata]))
-    return best_first(problem, np.concatenate(parts))
+    return best_first(problem, _top_rows(problem, problem.quotas.most))
+
+
+def _top_rows(problem: Problem, count: float) -> Array:
+    """The `count` best rows of each stratum, or all that it has."""
+    assert problem.scores is not None
+    scores, strata, count = problem.scores, problem.strata, max(1, int(count))
+    floors = np.full(problem.quotas.strata, -np.inf)
+    for step in (_GLIMPSE, 1):  # The best of some rows rule out nearly all the others.
+        rows = np.flatnonzero(scores[::step] >= floors[strata[::step]]) * step
+        members = Ragged.from_pairs(strata[rows], rows, len(floors))
+        for stratum in np.flatnonzero(members.lengths > count).tolist():
+            floors[stratum] = np.partition(scores[members.at(stratum)], -count)[-count]
+    rows = best_first(problem, rows[scores[rows] >= floors[strata[rows]]])
+    return rows[places_within(strata[rows]) < count]
 
 
 def top_sample(problem: Problem) -> Array:
@@ -89,7 +118,7 @@ def of_block(problem: Problem, spacing: float, asked: float | None) -> Array:
     """
     if asked:
         spacing = float(problem.space.metric.distance(problem.units.level(asked)))
-    rows = best_first(problem, np.arange(len(problem.space)))
+    rows = contenders(problem, -1)[0]
     distances = np.multiply(spacing, [scale for scale, _ in _THINNINGS] if asked else _BLOCK_SCALES)
     size = _EACH * problem.quotas.most / len(distances)
     return merged(

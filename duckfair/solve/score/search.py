@@ -167,19 +167,24 @@ class _Search:
     def _candidates(self, level: float, start: Array) -> tuple[Array, Ragged, bool]:
         """Rows, best first; their conflicts; and whether they are all that could be picked."""
         problem = self.problem
-        rows = eligible = candidates.best_first(problem, np.flatnonzero(problem.clearances > level))
+        exact = self.options.algorithm == "exact"
+        eligible, are_all = candidates.contenders(problem, level)
+        rows = eligible if are_all else candidates.best_first(problem, merged([eligible, start]))
         if problem.is_matrix:
             close = np.flatnonzero((problem.space.values <= level)[rows].take(rows, axis=1))
             starts = close.searchsorted(np.arange(len(rows) + 1) * len(rows))
             return rows, Ragged(starts, close.astype(np.int32) % len(rows)), True
-        exact = self.options.algorithm == "exact"
         size = len(eligible) if exact else candidates.usual_size(problem.quotas.most)
         while True:
             if len(eligible) > size:
                 promising = candidates.promising(problem, eligible, level, size)
                 rows = candidates.best_first(problem, merged([promising, start]))
             if graph := Index(problem.space[rows], problem.runner).graph(level, _MOST_CONFLICTS):
-                return rows, Ragged(graph.starts, graph.rows), len(rows) == len(eligible)
+                return (
+                    rows,
+                    Ragged(graph.starts, graph.rows),
+                    are_all and len(rows) == len(eligible),
+                )
             size = min(size, len(rows)) // 2
 
     def _work(self) -> float:

@@ -11,10 +11,11 @@ import numpy as np
 from duckfair.request.options import Options
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
-from duckfair.scan.near.index import Index
+from duckfair.scan.near.index import Index, Pairs
 from duckfair.scan.ragged import places_within
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Problem, Solution
+from duckfair.solve.thinning.filtering import close_pairs, leading_directions
 from duckfair.solve.thinning.taking import BlockThinning, TreeThinning
 from duckfair.solve.tools.tally import Tally
 
@@ -24,6 +25,7 @@ _BLOCKS = 256, 4096
 _MOST_SIFTED = 1 << 19  # Numbers. Where most rows are covered, this many are looked at for a block.
 _WORTH_A_COPY = 0.9  # Covered rows are dropped between slabs once the others are this few.
 _FEW = 2048  # Rows that do not repay a tree.
+_BEYOND = 1.05  # Pairs up to so many times the level mostly hold the closest that stays.
 _SEARCH_WORK = 200  # For one row.
 _SLICE = 1 << 14  # Rows between two checkpoints of a tree's search.
 
@@ -56,8 +58,11 @@ def thin(problem: Problem, order: Array, level: float, tally: Tally) -> Thinned:
     With a tree it takes O(n log n). Otherwise each row meets all those taken before it.
     """
     space, runner, strata = problem.space, problem.runner, problem.strata.astype(np.int64)
-    if len(order) > _FEW and space.has_coordinates and tally.places_left > _FEW:
-        return Thinned(_by_tree(problem, order, level, tally), None)
+    if len(order) > _FEW and tally.places_left > _FEW:
+        if space.suits_a_tree:
+            return Thinned(_by_tree(problem, order, level, tally), None)
+        if (directions := leading_directions(space, order, _BEYOND * level)) is not None:
+            return _by_filter(problem, order, level, tally, directions)
     taken, slabs = [order[:0]], _Slabs(space.of_points(problem.kept), runner)
     least, size, count = np.inf, _BLOCKS[0], len(problem.kept)
     open_strata = np.ones(problem.quotas.strata, bool)
@@ -106,6 +111,24 @@ class _Slabs:
             if free.sum() < _WORTH_A_COPY * len(free):
                 rows, places = rows[free], places[free]
         return found
+
+
+def _by_filter(
+    problem: Problem, order: Array, level: float, tally: Tally, directions: Array
+) -> Thinned:
+    order = order[problem.clearances[order] > level]
+    thinning, beyond = BlockThinning(problem.strata[order].astype(np.int64), tally), []
+    for pairs in close_pairs(problem.space, order, directions, _BEYOND * level, problem.runner):
+        close = pairs.proxies <= level
+        thinning.add_pairs(pairs.points[close], pairs.rows[close])
+        # Rows that are known to be dropped would only take up memory.
+        both = ~close & thinning.taken[pairs.points] & thinning.taken[pairs.rows]
+        beyond.append(Pairs(*(each[both] for each in pairs)))
+    thinning.finish()
+    taken = thinning.taken
+    among = (p.proxies[taken[p.points] & taken[p.rows]].min(initial=np.inf) for p in beyond)
+    least = min(problem.clearances[order[taken]].min(initial=np.inf), min(among, default=np.inf))
+    return Thinned(order[taken], float(least) if least <= _BEYOND * level else None)
 
 
 def _by_tree(problem: Problem, order: Array, level: float, tally: Tally) -> Array:

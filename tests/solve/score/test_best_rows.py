@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 import duckfair
+from duckfair.solve.score import candidates
 from instances import SEEDS, SLACK, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
@@ -184,3 +185,18 @@ def test_one_giant_score_gives_the_true_top_or_no_claim(giant, options):
     (best, proven), (found, claimed) = chosen(np.sign(giant) * 1000), chosen(giant)
     assert proven
     assert found == best or (giant > 1e9 and not claimed)
+
+
+@pytest.mark.parametrize("follows_the_points", [False, True])
+def test_of_very_many_rows_the_best_of_each_cell_lose_next_to_nothing(
+    follows_the_points, monkeypatch
+):
+    random = np.random.default_rng(0)
+    points = random.random((40_000, 2))
+    scores = -np.linalg.norm(points - 0.3, axis=1) if follows_the_points else random.random(40_000)
+    call = {"k": 12, "score": scores, "min_distance": 0.15, "effort": "fast"}
+    whole = duckfair.select(points, **call).report
+    monkeypatch.setattr(candidates, "_CONTENDERS", 4000)
+    cells = duckfair.select(points, **call).report
+    assert cells.top_score == whole.top_score
+    assert cells.total_score == pytest.approx(whole.total_score, rel=0.03)

@@ -1,10 +1,14 @@
 """Thinning is maximal and exact, by a tree, by blocks and beyond memory."""
 
+from unittest.mock import patch
+
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import duckfair
 import oracle
+from duckfair.solve.thinning import search
 from instances import SEEDS, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
@@ -89,3 +93,41 @@ def test_a_floor_that_thinning_cannot_meet_is_an_error_or_with_shortfall_a_warni
     with pytest.raises(duckfair.QuotaError, match="leaves 1 of 'a', not at least 2"):
         duckfair.select(**call)
     assert "1 of 'a'" in duckfair.select(**call, shortfall="shrink").report.warnings[0]
+
+
+def assert_thinned_best_first(matrix_of, found, scores, distance):
+    """The plain loop, on one row of the matrix at a time."""
+    free, taken = np.ones(len(scores), bool), []
+    for row in np.argsort(-scores):
+        if free[row]:
+            taken.append(row)
+            free &= matrix_of(row) >= distance
+    assert found.indices.tolist() == taken
+    assert found.diversity == pytest.approx(min(np.sort(matrix_of(r)[taken])[1] for r in taken))
+
+
+def test_wide_rows_are_thinned_exactly_through_their_leading_components():
+    random = np.random.default_rng(0)
+    points = random.normal(size=(1500, 100)) * 0.9 ** np.arange(100)
+    points = np.repeat(points, 6, axis=0) + random.normal(size=(9000, 100)) * 0.03
+    scores, squares = random.random(9000), (points**2).sum(axis=1)
+    with patch.object(search, "close_pairs", wraps=search.close_pairs) as filtered:
+        found = duckfair.select(points, min_distance=0.43, score=scores)
+    assert filtered.called
+
+    def matrix_of(row):
+        return np.sqrt(np.abs(squares + squares[row] - 2 * points @ points[row]))
+
+    assert_thinned_best_first(matrix_of, found, scores, 0.43)
+
+
+def test_labels_and_numbers_are_thinned_exactly_on_a_tree():
+    random = np.random.default_rng(0)
+    x, labels, scores = random.random(5000), random.integers(7, size=(2, 5000)), random.random(5000)
+    columns = {"x": x, "a": labels[0].astype(str), "b": labels[1].astype(str)}
+    found = duckfair.select(pa.table(columns), metric="gower", min_distance=0.01, score=scores)
+
+    def matrix_of(row):
+        return (np.abs(x - x[row]) / np.ptp(x) + (labels != labels[:, [row]]).sum(axis=0)) / 3
+
+    assert_thinned_best_first(matrix_of, found, scores, 0.01)
