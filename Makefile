@@ -48,7 +48,7 @@ lint-imports: .venv/ready
 # DATA is the folder that docs/quality.md describes. Without it, what needs it is left out.
 bench: .venv-bench/ready
 	.venv-bench/bin/python hatch_build.py
-	for name in cliffs kernel fingerprints mixed query scale convergence proofs whole; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
+	for name in advice cliffs kernel fingerprints mixed query scale convergence proofs whole; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
 	for name in centres greedy embeddings ranking representative search typical; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
 ifdef DATA
 	for name in variants tsplib; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done

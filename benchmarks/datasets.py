@@ -198,11 +198,17 @@ def million():
     return pa.table({"g": np.arange(10**6) % 5, "embedding": as_lists(like_embeddings(10**6, 384))})
 
 
-def flights():
-    """The 327,346 complete flights out of New York in 2013 (nycflights13, CC0), z-scored."""
+def raw_flights():
+    """The 336,776 flights out of New York in 2013 (nycflights13, CC0)."""
     # Found by path, since importing the package needs a setuptools that is long gone.
-    path = distribution("nycflights13").locate_file("nycflights13/data/flights.csv.zip")
-    return _z_scored(pd.read_csv(path).dropna(subset=FLIGHTS), FLIGHTS)
+    return pd.read_csv(
+        distribution("nycflights13").locate_file("nycflights13/data/flights.csv.zip")
+    )
+
+
+def flights():
+    """The 327,346 complete ones, z-scored."""
+    return _z_scored(raw_flights().dropna(subset=FLIGHTS), FLIGHTS)
 
 
 def adult(folder):

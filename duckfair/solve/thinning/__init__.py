@@ -2,4 +2,5 @@
 
 objective  its algorithm and its measures
 search     goes through the rows in order, with the kernels in `taking`
+filtering  the close pairs of wide rows, found along their leading components
 """
