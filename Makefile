@@ -3,7 +3,7 @@ PYTHON ?= python3
 SQL_TESTS = tests/engine tests/api tests/test_released_surface.py
 KERNELS = $(subst /,.,$(basename $(shell find duckfair -name '*.pyi')))
 
-.PHONY: demo test test-checked test-duckdb-1.5 test-oldest lint lint-imports bench
+.PHONY: demo test test-checked test-duckdb-1.5 test-oldest lint lint-imports docs manual bench
 
 demo: .venv-demo/ready
 	@.venv-demo/bin/python examples/demo.py
@@ -45,7 +45,16 @@ lint-imports: .venv/ready
 		sed -nE 's/^(from duckfair[^ ]*) c?import .*/\1 import _/p' $$kernel >> $${kernel%.*}.py; done
 	cd build/imports && ../../.venv/bin/lint-imports --no-cache
 
-# DATA is the folder that docs/quality.md describes. Without it, what needs it is left out.
+# The site goes to build/site. A broken link or anchor fails the build.
+docs: .venv/ready
+	.venv/bin/mkdocs build --strict
+
+# Writes the manual's generated tables and its examples' output anew. The tests check both.
+manual: .venv/ready
+	.venv/bin/python hatch_build.py
+	.venv/bin/python scripts/manual.py
+
+# DATA is the folder that docs/explanation/quality.md describes. What needs it is else left out.
 bench: .venv-bench/ready
 	.venv-bench/bin/python hatch_build.py
 	for name in advice cliffs kernel fingerprints mixed query scale convergence proofs whole; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
@@ -55,7 +64,7 @@ ifdef DATA
 	.venv-bench/bin/python benchmarks/quality.py "$(DATA)" --no-max-div
 endif
 
-.venv/ready .venv-oldest/ready: EXTRAS = [dask,dbt,plot,dev]
+.venv/ready .venv-oldest/ready: EXTRAS = [dask,dbt,plot,dev,docs]
 .venv-oldest/ready: PINS = $(shell sed -nE '/^requires/d; s/.*"([a-z-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml)
 .venv-bench/ready: EXTRAS = [dask,bench]
 %/ready: pyproject.toml

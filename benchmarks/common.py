@@ -19,7 +19,7 @@ warnings.simplefilter("ignore", duckfair.SampleWarning)
 def command_line(description, parts=(), needs_data=False):
     """A parser for the data folder, and for the names of the `parts` to run if there are any."""
     parser = argparse.ArgumentParser(description=description)
-    about = "the folder that docs/quality.md describes"
+    about = "the folder that docs/explanation/quality.md describes"
     parser.add_argument("data" if needs_data else "--data", type=Path, help=about)
     if parts:
         parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

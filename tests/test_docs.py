@@ -1,86 +1,79 @@
-"""The manual's examples run, and it leaves nothing out."""
+"""The manual's examples run and show their true output, and it leaves nothing out."""
 
+import inspect
 import re
-from dataclasses import fields
-from pathlib import Path
+from dataclasses import fields, is_dataclass
 
+import click
 import pytest
 
 import duckfair
+from duckfair.cli import main
 from duckfair.engine.plan.query import plan
+from duckfair.engine.registration import FUNCTIONS
 from duckfair.engine.sources.source import Source
 from duckfair.engine.template import PREFIX
 from duckfair.request import limits
-from duckfair.request.options import DECLARED
+from duckfair.request.options import METRIC_NAMES
 from duckfair.request.request import Request
+from manual import PAGES, ROOT, fields_of, refreshed
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
+PUBLIC = {name: getattr(duckfair, name) for name in duckfair.__all__}
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
 
 
-def pages_with(language):
-    # The blocks of integrations.md need other tools, and are run with them.
-    found = [page for page in PAGES if blocks(page, language) and page.stem != "integrations"]
-    return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_a_page_is_as_make_manual_would_write_it(path):
+    def words(text):  # DuckDB's versions draw a table's lines differently.
+        return re.findall(r"[^\s─-╿]+", text)
 
-
-@pytest.fixture(autouse=True)
-def in_a_copy_of_the_root(tmp_path, monkeypatch):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    monkeypatch.chdir(tmp_path)
-
-
-@pages_with("sql")
-def test_each_sql_example_gives_rows(page):
-    con = duckfair.connect()
-    for block in blocks(page, "sql"):
-        assert con.execute(block).fetchall(), block
-
-
-@pages_with("python")
-def test_python_examples_run(page):
-    namespace = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, str(page), "exec"), namespace)
-    assert namespace["duckfair"] is duckfair
-
-
-def test_the_readme_shows_its_query_s_real_output():
-    [query], [shown] = blocks(PAGES[0], "sql"), blocks(PAGES[0], "text")
-    cells = re.compile(r"[\w.-]+")
-    assert cells.findall(str(duckfair.connect().sql(query))) == cells.findall(shown)
+    assert words(path.read_text("utf-8")) == words(refreshed(path))
 
 
 def test_the_plan_that_is_shown_has_the_steps_and_functions_of_the_real_one():
-    [shown] = blocks(ROOT / "docs/architecture.md", "plan")
+    [shown] = re.findall(r"```plan\n(.*?)```", page("architecture.md"), re.DOTALL)
     request = Request.parse("sample", {"dist_cols": "x", "k": 3})
     real = plan(request, Source("t"), 1, False).replace(PREFIX, "df_").lower()
     assert [name for name in re.findall(r"\b(?:df|duckfair)_\w+", shown) if name not in real] == []
 
 
-def test_every_option_choice_report_field_and_limit_is_documented():
-    page = (ROOT / "docs/sql.md").read_text()
-    wanted = [
-        f"`{name}`"
-        for name in [*DECLARED, *(each.name for each in fields(duckfair.Report) if each.repr)]
-    ]
-    wanted += [f"'{choice}'" for declared in DECLARED.values() for choice in declared.choices]
-    wanted += [f"{value:,}" for name, value in vars(limits).items() if name.startswith("MOST_")]
-    assert [each for each in wanted if each not in page] == []
+@pytest.mark.parametrize(
+    ("name", "wanted"),
+    [
+        ("sql.md", FUNCTIONS),
+        ("sql.md", [f"{n:,}" for name, n in vars(limits).items() if name.startswith("MOST_")]),
+        ("columns.md", [f"`'{name}'`" for name in METRIC_NAMES]),
+        ("python.md", PUBLIC),
+        ("cli.md", [f"duckfair {name}" for name in main.commands]),
+    ],
+)
+def test_the_reference_names_all_that_there_is(name, wanted):
+    assert [each for each in wanted if each not in page(f"reference/{name}")] == []
 
 
-def test_every_exported_name_is_documented():
-    page = (ROOT / "docs/python.md").read_text()
-    assert [name for name in duckfair.__all__ if name not in page] == []
+@pytest.mark.parametrize("command", main.commands.values(), ids=main.commands)
+def test_every_flag_has_help_and_is_in_the_manual(command):
+    options = [each for each in command.params if isinstance(each, click.Option)]
+    assert all(option.help for option in options)
+    assert all(f"`{flag}`" in page("reference/cli.md") for each in options for flag in each.opts)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
+def test_help_explains_every_argument_and_has_an_example(name):
+    text, arguments = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name]).parameters
+    assert [each for each in arguments if not re.search(rf"^    {each}: |`{each}`", text, re.M)] == []
+    assert ">>>" in text
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if is_dataclass(PUBLIC[name])])
+def test_help_explains_every_field_and_has_an_example(name):
+    public = [each.name for each in fields(PUBLIC[name]) if not each.name.startswith("_")]
+    assert list(fields_of(PUBLIC[name])) == public
+    assert ">>>" in PUBLIC[name].__doc__
+
+
+def test_the_changelog_begins_with_this_version():
+    assert re.search(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.M)[1] == duckfair.__version__

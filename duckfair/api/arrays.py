@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from duckfair.api.explaining import FOR_ARRAYS, explained
 from duckfair.api.points import as_groups, as_points, orders_of, with_matching_keys
 from duckfair.api.results import Selection, warned
 from duckfair.errors import QuotaError, errors_worded
@@ -30,6 +31,7 @@ _METRIC = values.one_of(*METRIC_NAMES, "precomputed")
 _MOST_NAMED = 16  # A warning may name a column of a narrow matrix. A wider one is a vector.
 
 
+@explained(FOR_ARRAYS)
 def select(
     points: ArrayLike,
     groups: Any = None,
@@ -61,10 +63,6 @@ def select(
 ) -> Selection:
     """Choose `k` of `points` that meet the quotas and lie as far apart as possible.
 
-    `points` is a matrix, a frame, or a column of numbers, times or vectors.
-    `groups` has one label (or tuple of labels) a point, or maps column names to such labels.
-    `keep` is a boolean mask, `score` has a number for each point, and `partition_by` is like
-    `groups`. With `metric="precomputed"`, `points` is a matrix of distances.
     Guarantee, cost and errors are those of `sample`. With another `objective`, they are those of
     the function for tables that has its name, such as `k_center`.
 
@@ -134,6 +132,7 @@ def _numbers(
     return arrays.named(matrix, 0), encoder, notes
 
 
+@explained(FOR_ARRAYS | {"k": "The number of points.", "start": "The index of the first point."})
 def farthest_first(
     points: ArrayLike, k: int, *, start: int = 0, metric: str = "euclidean"
 ) -> Array:

@@ -174,19 +174,56 @@ class _Representing:
 
 
 class Sample(_Table, _Diverse):
-    """The chosen `rows`, farthest first, as an Arrow table; and their `report`."""
+    """What `sample` returns. It prints as a summary.
+
+    Fields:
+        rows: The chosen rows as an Arrow table: farthest first, or with `score` best first.
+        report: A `Report` on how good they are, and how they were found.
+
+    >>> from duckfair import sample
+    >>> s = sample(pa.table({"x": [0, 1, 9]}), "x", k=2)
+    >>> len(s), s.diversity, s.report.optimal
+    (2, 9.0, True)
+    """
 
 
 class Centers(_Table, _Covering):
-    """The centres as `rows` (with `assign`, every row), as an Arrow table; and their `report`."""
+    """What `k_center` returns. It prints as a summary.
+
+    Fields:
+        rows: The centres as an Arrow table; with `assign`, every row.
+        report: A `Report` on how good they are, and how they were found.
+
+    >>> from duckfair import k_center
+    >>> k_center(pa.table({"x": [0, 1, 2]}), "x", k=1).radius
+    1.0
+    """
 
 
 class Medoids(_Table, _Typical):
-    """The medoids as `rows`, largest first (with `assign`, every row); and their `report`."""
+    """What `k_medoids` returns. It prints as a summary.
+
+    Fields:
+        rows: The medoids as an Arrow table, largest first; with `assign`, every row.
+        report: A `Report` on how good they are, and how they were found.
+
+    >>> from duckfair import k_medoids
+    >>> k_medoids(pa.table({"x": [0, 1, 9]}), "x", k=1).mean_distance
+    3.0
+    """
 
 
 class RepresentativeSample(_Table, _Representing):
-    """The drawn `rows`, shuffled (with `assign`, every row); their `weights` and `report`."""
+    """What `representative_sample` returns. It prints as a summary, beside the table's means.
+
+    Fields:
+        rows: The drawn rows as an Arrow table, shuffled; with `assign`, every row.
+        report: A `Report` on how close they are to the table, and how they were drawn.
+
+    >>> from duckfair import representative_sample
+    >>> representative_sample(pa.table({"x": range(10)}), "x", k=2).weights.tolist()
+    [5.0, 5.0]
+    """
 
     @property
     def weights(self) -> Array:
@@ -198,15 +235,21 @@ class RepresentativeSample(_Table, _Representing):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(_Diverse, _Covering, _Typical, _Representing):
-    """The `indices` of the chosen points, in their objective's order; and their `report`.
+    """What `select` returns. The measures of objectives other than its own are None.
 
-    The measures of other objectives are None.
+    Fields:
+        indices: The chosen points' positions, in the order that a table's rows would have.
+        report: A `Report` on how good they are, and how they were found.
+        weights: For medoids and a representative sample, how many points each stands for.
+
+    >>> from duckfair import select
+    >>> sorted(select([0, 1, 9], k=2).indices.tolist())
+    [0, 2]
     """
 
     indices: Array
     report: Report
     weights: Array | None = None
-    """For medoids and a representative sample: how many points each chosen one stands for."""
 
     def __len__(self) -> int:
         return len(self.indices)

@@ -8,6 +8,7 @@ import duckdb
 
 from duckfair.api import exports, sources
 from duckfair.api.excerpts import Excerpt
+from duckfair.api.explaining import FOR_TABLES, explained
 from duckfair.api.frames import as_frame
 from duckfair.api.results import Centers, Medoids, RepresentativeSample, Sample, warned
 from duckfair.engine.columns.decoder import Decoder
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result", Sample, Centers, Medoids, RepresentativeSample)
 
 
+@explained(FOR_TABLES)
 def sample(
     table: Any,
     dist_cols: str | Sequence[str] | None = None,
@@ -62,11 +64,6 @@ def sample(
 ) -> Sample:
     """Choose `k` rows of `table` that meet the quotas and lie as far apart as possible.
 
-    `table` is a name on `con`, a path, a DuckDB relation, or a pandas, Polars or Arrow table. With
-    a Dask `client` it is a glob of Parquet files, which the workers scan. The options are those of
-    `fair_diverse_sample`; see docs/sql.md. Without `dist_cols`, every column that has no other
-    role is measured, and `metric` is then `"gower"` by default in place of `"euclidean"`.
-
     The quotas are always met, and the diversity is at least `report.guarantee` times the optimum.
     Time is linear in the rows. Raises a `duckfair.Error` that says what to change.
 
@@ -79,6 +76,7 @@ def sample(
     return _run(Sample, "sample", locals())
 
 
+@explained(FOR_TABLES)
 def k_center(
     table: Any,
     dist_cols: str | Sequence[str] | None = None,
@@ -113,9 +111,8 @@ def k_center(
 ) -> Centers:
     """Choose `k` centres that meet the quotas and leave no row of `table` far from one.
 
-    The arguments are those of `sample`. With `assign`, the result has every row with its `center`
-    and `center_distance`. The radius is at most `report.guarantee` times the optimum, which is 3
-    in memory. Time is linear in the rows.
+    The radius is at most `report.guarantee` times the optimum, which is 3 in memory. Time is linear
+    in the rows. `overlap` is refused.
 
     >>> import pyarrow as pa
     >>> c = k_center(pa.table({"x": range(10)}), "x", k=2)
@@ -125,6 +122,7 @@ def k_center(
     return _run(Centers, "k_center", locals())
 
 
+@explained(FOR_TABLES)
 def k_medoids(
     table: Any,
     dist_cols: str | Sequence[str] | None = None,
@@ -159,9 +157,8 @@ def k_medoids(
 ) -> Medoids:
     """Choose `k` typical rows: they meet the quotas, and the others are near one on average.
 
-    The arguments are those of `k_center`. The rows come largest first, and `annotate` adds
-    `rows_represented`. The quotas are always met and `mean_distance` is exact, but nothing is
-    proven about how low it is. Time is linear in the rows.
+    The rows that stand for most others come first. The quotas are always met and `mean_distance`
+    is exact, but nothing is proven about how low it is. Time is linear in the rows.
 
     >>> import pyarrow as pa
     >>> m = k_medoids(pa.table({"x": [0, 1, 2, 10, 11, 12, 13, 14]}), "x", k=2)
@@ -171,6 +168,7 @@ def k_medoids(
     return _run(Medoids, "k_medoids", locals())
 
 
+@explained(FOR_TABLES)
 def representative_sample(
     table: Any,
     dist_cols: str | Sequence[str] | None = None,
@@ -205,11 +203,10 @@ def representative_sample(
 ) -> RepresentativeSample:
     """Draw `k` rows at random that meet the quotas and, once weighted, stand for `table`.
 
-    The arguments are those of `k_medoids`, but `overlap` and `outliers` are refused. Over `seed`,
-    each eligible row's chance is exactly its group's count over its group's rows, so sums that are
-    weighted by the result's `weights` are unbiased for every column. Among such samples it prefers
-    those whose `dist_cols` are distributed as the table's are. `algorithm="random"` is the plain
-    stratified draw, which needs no `dist_cols`. Time is about linear in the rows and in `k`.
+    Over `seed`, each eligible row's chance is exactly its group's count over its group's rows. So
+    sums that are weighted by the result's `weights` are unbiased for every column. Among such
+    samples it prefers those whose `dist_cols` are distributed as the table's are. Time is about
+    linear in the rows and in `k`. `overlap` and `outliers` are refused.
 
     >>> import pyarrow as pa
     >>> r = representative_sample(pa.table({"x": range(100)}), "x", k=10)

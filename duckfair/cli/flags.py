@@ -113,14 +113,14 @@ def _for_option(name: str) -> Option:
     [field] = (each for each in fields(Options) if each.name == name)
     kind = (*get_args(field.type), field.type)[0]
     if kind is bool:
-        return Option([_flag(name)], is_flag=True, help=declared.help)
+        return Option([_flag(name)], is_flag=True, help=declared.summary)
     if declared.check is values.identifiers:
-        return Option([_flag(name)], **_NAMES, help=declared.help)
+        return Option([_flag(name)], **_NAMES, help=declared.summary)
     if declared.choices:  # The library checks them, and suggests the nearest.
         listed = f"{declared.choices[0]} (the default), {', '.join(declared.choices[1:])}"
-        return Option([_flag(name)], metavar="NAME", help=f"{declared.help} One of {listed}.")
+        return Option([_flag(name)], metavar="NAME", help=f"{declared.summary} One of {listed}.")
     read, metavar = _NOTATIONS.get(name, (kind, None))
-    return Option([_flag(name)], type=read, metavar=metavar, help=declared.help)
+    return Option([_flag(name)], type=read, metavar=metavar, help=declared.summary)
 
 
 def _for_reading() -> list[Parameter]:

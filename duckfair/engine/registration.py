@@ -55,6 +55,9 @@ _born_with_udfs: weakref.WeakSet[duckdb.DuckDBPyConnection] = weakref.WeakSet()
 def connect(*args: Any, **kwargs: Any) -> duckdb.DuckDBPyConnection:
     """Call `duckdb.connect` with these arguments, and register the table functions.
 
+    `args` and `kwargs` are those of `duckdb.connect`: `database`, `read_only` and `config`. With
+    none, the database is a new one in memory.
+
     >>> con = connect()
     >>> con.sql('''WITH line AS (FROM range(11) AS t(x))
     ...            FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x''').fetchall()
@@ -76,7 +79,7 @@ def empty_database(**kwargs: Any) -> duckdb.DuckDBPyConnection:
 
 
 def register(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
-    """Add the table functions to a connection or cursor, and return it.
+    """Add the table functions to `con`, a DuckDB connection or cursor, and return it.
 
     It is harmless to repeat, takes some tens of milliseconds, and writes nothing to the database.
     Each cursor needs its own call. Like any statement, it ends a result that is half fetched, and

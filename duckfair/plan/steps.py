@@ -1,4 +1,4 @@
-"""What a request did, step by step. docs/sql.md lists the steps' names."""
+"""What a request did, step by step. docs/reference/report.md lists the steps' names."""
 
 import logging
 import time

@@ -1,4 +1,4 @@
-"""Every option, declared once. The SQL macros and the command line's flags are made from this."""
+"""Every option, declared once. The macros, the flags, `help()` and the manual are made from it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -35,26 +35,36 @@ DEFAULT_SPREAD = 0.5
 @dataclass(frozen=True)
 class Declaration:
     check: Callable[[str, Any], Any]
-    help: str
+    summary: str
+    """All that `--help` shows."""
+    details: str = ""
+    """What `help()` and the manual add."""
     tasks: tuple[Task, ...] = _CHOOSING
     choices: tuple[str, ...] = ()
 
 
 def _option(
     check: Callable[[str, Any], Any],
-    help: str,
-    tasks: tuple[Task, ...] = _CHOOSING,
+    summary: str,
+    details: str = "",
     *,
+    tasks: tuple[Task, ...] = _CHOOSING,
     default: object = None,
 ) -> Any:
-    return field(default=default, metadata={"declared": Declaration(check, help, tasks)})
+    declared = Declaration(check, summary, details, tasks)
+    return field(default=default, metadata={"declared": declared})
 
 
 def _choice(
-    choices: tuple[str, ...], help: str, tasks: tuple[Task, ...] = _CHOOSING, *, unset: bool = False
+    choices: tuple[str, ...],
+    summary: str,
+    details: str = "",
+    *,
+    tasks: tuple[Task, ...] = _CHOOSING,
+    unset: bool = False,
 ) -> Any:
     """If `unset`, the option is None until it is given, since other options affect its default."""
-    declared = Declaration(values.one_of(*choices), help, tasks, choices)
+    declared = Declaration(values.one_of(*choices), summary, details, tasks, choices)
     return field(default=None if unset else choices[0], metadata={"declared": declared})
 
 
@@ -63,78 +73,138 @@ class Options:
     """Checked options. The first of a list of choices is the default."""
 
     metric: str = _choice(
-        METRIC_NAMES, "How far apart two rows are; gower, if all columns are measured.", _ALL
+        METRIC_NAMES,
+        "How far apart two rows are. If all columns are measured, the default is gower.",
+        tasks=_ALL,
     )
     scale: str = _choice(
-        ("none", "zscore", "minmax", "rank"), "Put the columns on one scale.", _ALL
+        ("none", "zscore", "minmax", "rank"),
+        "Puts the columns on one scale, so that grams do not outweigh millimetres.",
+        "`'zscore'` counts in (population) standard deviations, and `'minmax'` from 0 to 1. "
+        "`'rank'` takes the share of the rows below a value, ties averaged, so that a long tail "
+        "counts for little. Each element of a list is scaled alone, over the eligible rows.",
+        tasks=_ALL,
     )
     weights: tuple[float, ...] | None = _option(
-        values.weights, "One weight for each distance column, applied after scaling.", _ALL
+        values.weights,
+        "One weight for each distance column.",
+        "2 doubles that column's differences, after `scale`. Distances are reported after both.",
+        tasks=_ALL,
     )
     missing: str = _choice(
         ("skip", "error", "keep"),
-        "What to do with NULL, NaN or infinity in a distance column.",
-        _ALL,
+        "What to do with a row that has NULL, NaN or infinity in a distance column.",
+        "Such a row, or one with an empty vector, is not eligible. `'skip'` leaves it out with a "
+        "warning. Under `'gower'`, `'keep'` makes NULL a value, at 0 from NULL and 1 from others.",
+        tasks=_ALL,
     )
     algorithm: str = _choice(
-        ALGORITHM_NAMES, "The search, the optimum, a published algorithm, or a plain draw."
+        ALGORITHM_NAMES,
+        "How the rows are chosen.",
+        "`'auto'` searches for the best sample that it can find. `'exact'` finds the best there "
+        "is, for a small `k`. `'mmr'` is maximal marginal relevance, and needs `score`. `'random'` "
+        "makes a representative sample a plain stratified draw. The others are the paper's.",
     )
-    effort: str = _choice(("balanced", "fast", "thorough"), "How long the search goes on.")
-    time_limit: float | None = _option(values.at_least(0), "Stop the search after these seconds.")
+    effort: str = _choice(
+        ("balanced", "fast", "thorough"),
+        "How long the search goes on.",
+        "It counts steps, not seconds, so results repeat.",
+    )
+    time_limit: float | None = _option(
+        values.at_least(0),
+        "Seconds after which the search returns its best sample so far.",
+        "Reading the table is not counted. Results may then differ between runs.",
+    )
     epsilon: float | None = _option(
-        values.at_least(1e-9), "Make the flow algorithms search a geometric range of guesses."
+        values.at_least(1e-9),
+        "Lets the flow algorithms do less work, for a weaker guarantee.",
+        "0.1 gives up about a tenth. It also applies where `'auto'` runs them.",
     )
-    seed: int = _option(values.integer, "Another seed gives another sample.", default=0)
-    min_per_group: int | None = _option(values.count, "The fewest rows of a group, under a rule.")
-    max_per_group: int | None = _option(values.count, "The most rows of a group, under a rule.")
+    seed: int = _option(values.integer, "Another whole number gives another sample.", default=0)
+    min_per_group: int | None = _option(
+        values.count,
+        "The fewest rows of a group, if the quotas are a rule.",
+        "A smaller group is taken whole.",
+    )
+    max_per_group: int | None = _option(
+        values.count,
+        "The most rows of a group, if the quotas are a rule.",
+        "With no `k`, each group gives up to that many.",
+    )
     quota_table: str | None = _option(
-        values.identifier, "A table with the group columns and quota, or min and max."
+        values.identifier,
+        "A table that takes the place of the quotas.",
+        "It has the group columns, and either `quota` or one or both of `min` and `max`.",
     )
     keep: str | None = _option(
-        values.identifier, "A column of flags whose true rows are always in the sample.", _ALL
+        values.identifier,
+        "A column that is true for the rows that must be in the sample.",
+        "It may hold booleans, 1 and 0, or text such as `yes` and `no`. NULL is false. Kept rows "
+        "count towards `k` and the quotas. The distance between two of them does not count.",
+        tasks=_ALL,
     )
     overlap: bool = _option(
-        values.flag, "Each group column brings its own groups, which may overlap.", default=False
+        values.flag,
+        "Each group column brings its own groups, so a row may be in several.",
+        default=False,
     )
     annotate: bool = _option(
         values.flag,
-        "Add the columns sample_rank and nearest_distance. For medoids the second is "
-        "rows_represented, and for a representative sample it is sample_weight. "
-        "With assign, add sample_rank to the rows chosen.",
+        "Adds sample_rank, and nearest_distance, rows_represented or sample_weight.",
+        "The rank counts from 1. The second column is the distance to the nearest other chosen "
+        "row; for medoids, the rows that each stands for; and for a representative sample, the "
+        "inverse of the row's chance. With `assign`, only the chosen rows' rank is added.",
         default=False,
     )
     memory_limit: int | None = _option(
-        values.size, "Budget for the scan's own buffers, such as 512MB.", _ALL
+        values.size,
+        "How much memory the scan may take, such as 512MB.",
+        "The default is a quarter of DuckDB's. A larger table is read in blocks.",
+        tasks=_ALL,
     )
     objective: str = _choice(
-        ("max_min", *OBJECTIVE_TASKS), "What the report is about.", ("report",)
+        ("max_min", *OBJECTIVE_TASKS), "Which kind of sample is sought.", tasks=("report",)
     )
     assign: bool = _option(
         values.flag,
-        "Give every row, with its center and center_distance.",
-        ("sample", *OBJECTIVE_TASKS),
+        "Returns every row, with its center and center_distance.",
+        "`center` is the rank of the nearest chosen row, and a chosen row is always its own. Both "
+        "are NULL for a skipped row. A varied sample takes it only when it thins.",
+        tasks=("sample", *OBJECTIVE_TASKS),
         default=False,
     )
     shortfall: str | None = _choice(
-        ("error", "fill", "shrink"), "What to do when there are fewer rows than asked.", unset=True
+        ("error", "fill", "shrink"),
+        "What to do when a group or the table has fewer rows than asked.",
+        "`'fill'` gives the places to other groups, and is the default with `partition_by`. "
+        "`'shrink'` makes the sample smaller.",
+        unset=True,
     )
     score: str | None = _option(
-        values.identifier, "A number column: take the highest total that is varied.", _SAMPLING
+        values.identifier,
+        "A number column of which more is better. The sample is the best rows that differ.",
+        tasks=_SAMPLING,
     )
     spread: float | None = _option(
-        values.share, "With score: from 0, the best rows, to 1, the most varied.", _SAMPLING
+        values.share,
+        "With a score, how much variety counts: from 0, the top rows, to 1, the most varied.",
+        f"The default is {DEFAULT_SPREAD}.",
+        tasks=_SAMPLING,
     )
     min_distance: float | None = _option(
-        values.at_least(0), "No two rows closer than this. With no k, as many as fit.", _SAMPLING
+        values.at_least(0),
+        "No two chosen rows are closer than this.",
+        "With no `k`, it thins the table: as many rows stay as fit.",
+        tasks=_SAMPLING,
     )
     partition_by: tuple[str, ...] | None = _option(
-        values.identifiers, "Columns whose values each get a sample of their own.", _ALL
+        values.identifiers, "Columns whose values each get a sample of their own.", tasks=_ALL
     )
     outliers: float | None = _option(
-        values.part, "Set aside this share of the rows, the most isolated, such as 0.01."
+        values.part, "A share of the rows, such as 0.01. That many isolated ones are set aside."
     )
     explain: bool = _option(
-        values.flag, "Say which steps were taken, why, and in how long.", default=False
+        values.flag, "Reports which steps were taken, why, and in how long.", default=False
     )
 
     @staticmethod
@@ -203,8 +273,30 @@ class Options:
 
 DECLARED: dict[str, Declaration] = {f.name: f.metadata["declared"] for f in fields(Options)}
 
+ARGUMENTS = {
+    "table": "The name of a table, view, CTE or data frame; or the path of a file, glob or folder. "
+    "It is never SQL text. Quote a part that holds a dot: `'main.\"a.b\"'`.",
+    "dist_cols": "The column, or list of columns, on which rows are compared. By default, or with "
+    "`'*'`, every column that suits; under algorithm `'random'`, none.",
+    "group_cols": "The column, or list of columns, whose values make the groups. They may have any "
+    "type. By default there are no groups.",
+    "quotas": "How many rows each group gives: `'proportional'` (the default), `'equal'`, `'any'`, "
+    "or a map from groups to counts, shares or `[min, max]` ranges.",
+    "k": "The number of rows. Exact counts imply it. 0 gives none, and more than there are is an "
+    "error.",
+}
+"""What goes before the options, by position or by name."""
+
 COLUMN_OPTIONS = ("keep", "score", "partition_by")
 """The options whose value is a column's name, or a list of them."""
+
+
+def explanation(option: str) -> str:
+    """All that is said of an option, with its choices."""
+    declared = DECLARED[option]
+    choices = [f"`{choice!r}`" for choice in declared.choices]
+    listed = f"One of {choices[0]} (the default), {', '.join(choices[1:])}." if choices else ""
+    return " ".join(filter(None, (declared.summary, listed, declared.details)))
 
 
 def options_of(task: Task) -> list[str]:

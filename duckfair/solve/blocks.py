@@ -1,7 +1,8 @@
 """Beyond memory: the rows of one block that stand for all of it.
 
 A block keeps at least k farthest-first picks of each stratum, which is what the proofs for a union
-of blocks need, and its part of the pool that the search draws on. docs/scaling.md has the proofs.
+of blocks need, and its part of the pool that the search draws on.
+docs/explanation/guarantees.md has the proofs.
 """
 
 from typing import NamedTuple

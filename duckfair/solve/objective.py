@@ -19,7 +19,7 @@ from duckfair.solve.problem import NO_ROWS, Problem, Solution
 Factor = Callable[[Problem, Options], float]
 """How many times better than the result the optimum can be, in true distances.
 
-docs/algorithms.md gives the factors in memory, and docs/scaling.md derives those on blocks.
+docs/explanation/guarantees.md gives the factors in memory, and derives those on blocks.
 """
 Pass = Callable[[Callable[[Iterable[Space], Runner], Any]], list[Any]]
 """Applies a function to all the table's points, in one or more parts, and gives its results."""

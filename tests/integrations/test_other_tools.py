@@ -1,4 +1,4 @@
-"""dbt, SQLAlchemy and JupySQL, run as docs/integrations.md shows them."""
+"""dbt, SQLAlchemy and JupySQL, run as docs/guides/integrations.md shows them."""
 
 import os
 import re
@@ -13,7 +13,7 @@ import duckdb
 import pytest
 
 ROOT = Path(__file__).parents[2]
-MANUAL = (ROOT / "docs/integrations.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/guides/integrations.md").read_text(encoding="utf-8")
 SPECIES = ("Adelie", "Chinstrap", "Gentoo")
 
 

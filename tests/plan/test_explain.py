@@ -96,7 +96,7 @@ def test_the_docs_list_exactly_the_steps_that_the_code_has():
     source = "".join(path.read_text() for path in (ROOT / "duckfair").rglob("*.py"))
     in_code = set(re.findall(r'(?:\bStep|\.note|trace\.add)\(\s*"([^"]+)"', source))
     in_code |= set(re.findall(r'"([^"]+)"', re.search(r"_SEARCH, _BOUND, _PROOF = .*", source)[0]))
-    table = (ROOT / "docs/sql.md").read_text().split("| Step |")[1].split("\n\n")[0]
+    table = (ROOT / "docs/reference/report.md").read_text().split("| Step |")[1].split("\n\n")[0]
     first_cells = " ".join(line.split("|")[1] for line in table.splitlines()[2:])
     assert set(re.findall(r"`([^`]+)`", first_cells)) == in_code
 

@@ -13,8 +13,17 @@ from duckfair.scan import Array
 class GroupReport:
     """One group's rows, quota and picks.
 
-    `key` is the group's value, a tuple over several group columns, or with overlap a column's name
-    and one of its values. `max` is None where there is no upper bound.
+    Fields:
+        key: The group's value; a tuple over several group columns; or with `overlap`, a column's
+            name and one of its values.
+        available: Its eligible rows.
+        min: The fewest rows that were asked of it.
+        max: The most; None if there is no upper bound.
+        picked: Its rows in the sample.
+
+    >>> import duckfair
+    >>> duckfair.select([0, 1, 9], ["a", "a", "b"], "equal", 2).report.groups[0]
+    GroupReport(key='a', available=2, min=1, max=1, picked=1)
     """
 
     key: Any
@@ -26,7 +35,42 @@ class GroupReport:
 
 @dataclass(frozen=True)
 class Report:
-    """How good a sample is, and how it was found. docs/sql.md describes each field."""
+    """How good a sample is, and how it was found. A field that does not apply is None.
+
+    Fields:
+        k: The number of rows chosen.
+        diversity: The least distance between two of them, if there is a pair.
+        upper_bound: For a varied sample: no sample that meets the quotas has a higher diversity.
+        optimal: Whether the result is proven best. False means only that there is no proof.
+        algorithm: The one that was asked for.
+        guarantee: What is proven before looking at the rows. `diversity` is at least this share of
+            the best possible, or `radius` at most this many times the least possible.
+        rows_scanned: All the table's rows.
+        rows_skipped: Those that were not eligible.
+        candidates: The most rows that the search held at once.
+        seconds: The time to scan and solve.
+        warnings: A list of messages.
+        groups: For each group, its `key`, its `available` rows, the `min` and `max` that were
+            asked, and how many were `picked`. With `overlap`, only groups with a quota are listed.
+        radius: For k-center: the farthest that any eligible row is from a centre.
+        lower_bound: For k-center: a radius that no centres can beat.
+        total_score: With `score`: the sample's total.
+        top_score: With `score`: the total of the top rows under the quotas, which no sample passes.
+        min_distance: With `score`: the distance that was asked for, directly or through `spread`.
+        rows_set_aside: With `outliers`: how many. The measures and bounds are for the other rows.
+        mean_distance: For k-medoids: the mean distance from an eligible row to its nearest medoid.
+        partition: In a partition's report: its value in each column of `partition_by`.
+        partitions: With `partition_by`: each partition's report. This one then sums them up.
+        steps: With `explain`: what the request did, in order. Each has its name as `step`, the
+            figures that decided on it as `why`, the `rows` that it worked on, and its `seconds`.
+        energy_distance: For a representative sample: how far it is from the table, once weighted.
+        random_energy_distance: What a stratified random sample of the same counts has on average.
+
+    >>> import duckfair
+    >>> report = duckfair.select([0, 1, 9], k=2).report
+    >>> report.diversity, report.upper_bound, report.optimal
+    (9.0, 9.0, True)
+    """
 
     k: int
     diversity: float | None
@@ -48,11 +92,8 @@ class Report:
     rows_set_aside: int | None = None
     mean_distance: float | None = None
     partition: dict[Any, Any] | None = None
-    """In a partition's report, its value in each column of `partition_by`."""
     partitions: "tuple[Report, ...] | None" = None
-    """With `partition_by`, each partition's report. This one then sums them up."""
     steps: tuple[Step, ...] | None = None
-    """With `explain`, what the request did, in order."""
     energy_distance: float | None = None
     random_energy_distance: float | None = None
     _crowding: tuple[int, float] | None = field(default=None, repr=False, compare=False)

@@ -58,7 +58,7 @@ def _cover_the_rest(search: Shrinking, options: Options) -> None:
     problem, centres, fixed = search.problem, search.centres, NO_ROWS
     rows = np.arange(len(problem.space))
     for _ in range(search.effort.levels):
-        remote, pinned = remote_rows(problem, centres, problem.covering_radius(centres)[0])
+        remote, pinned = remote_rows(problem, centres)
         if not len(remote) or len(pinned) == len(centres) or problem.runner.seconds_left <= 0:
             break
         others, rest = problem.after(pinned)

@@ -13,21 +13,16 @@ _GAP = 1.3  # They are this many times as far from well spread centres as any ot
 _ROUNDING = 1e-9
 
 
-def remote_rows(problem: Problem, centres: Array, radius: float) -> tuple[Array, Array]:
+def remote_rows(problem: Problem, centres: Array) -> tuple[Array, Array]:
     """A few rows that are far from both these centres and well spread ones; and who serves them.
 
     Where any row may be a centre there are none, since the radius is then never far above GMM's.
     """
     space, k = problem.space, len(centres)
-    if problem.quotas.groups == 1 or k == 1 or not radius:
+    if problem.quotas.groups == 1 or k == 1:
         return NO_ROWS, NO_ROWS
-    farthest = problem.covering_radius(centres)[1]
-    eligible = problem.quotas.high[problem.strata] > 0
-    is_beyond_help = not eligible[farthest[0]] and radius <= (
-        1 + _ROUNDING
-    ) * space.metric.distance(
-        space.stored.proxies_from(space.points_at(farthest)[0])[eligible].min()
-    )
+    radius, farthest = problem.covering_radius(centres)
+    is_beyond_help = _least_radius(problem, farthest) * (1 + _ROUNDING) >= radius > 0
     if not is_beyond_help and radius <= problem.traverse(k + 1).distances[k:].sum():
         return NO_ROWS, NO_ROWS
 
@@ -52,3 +47,12 @@ def _serving(problem: Problem, centres: Array, rows: Array) -> Array:
     points = np.concatenate([problem.space.points_at(centres), problem.kept])
     places = np.unique(two_nearest(problem.space[rows], points, problem.runner).which)
     return centres[places[places < len(centres)]]
+
+
+def _least_radius(problem: Problem, row: Array) -> float:
+    """From one row to the nearest that may be a centre."""
+    space, may_be = problem.space, problem.quotas.high > 0
+    if may_be[problem.strata[row]].all():
+        return 0.0
+    proxies = space.stored.proxies_from(space.points_at(row)[0])
+    return float(space.metric.distance(proxies[may_be[problem.strata]].min()))
