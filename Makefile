@@ -18,11 +18,12 @@ test: .venv/ready
 test-checked: .venv/ready
 	.venv/bin/python hatch_build.py build/checked
 	PYTHONPATH=$(CURDIR)/build/checked DUCKFAIR_CHECKED=1 \
-		.venv/bin/pytest -n auto tests/scan tests/solve
+		.venv/bin/pytest -n auto -m "not slow" tests/scan tests/solve
 
+# test-oldest runs the slow tests on that version too.
 test-duckdb-1.5: .venv/ready
 	.venv/bin/pip install --quiet --upgrade --target .venv/duckdb-1.5 'duckdb==1.5.*'
-	PYTHONPATH=$(CURDIR)/.venv/duckdb-1.5 .venv/bin/pytest -n auto $(SQL_TESTS)
+	PYTHONPATH=$(CURDIR)/.venv/duckdb-1.5 .venv/bin/pytest -n auto -m "not slow" $(SQL_TESTS)
 
 # Every dependency at the lower bound that pyproject.toml gives it.
 test-oldest: .venv-oldest/ready
@@ -47,7 +48,7 @@ lint-imports: .venv/ready
 
 # The site goes to build/site. A broken link or anchor fails the build.
 docs: .venv/ready
-	.venv/bin/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 .venv/bin/mkdocs build --strict
 
 # Writes the manual's generated tables and its examples' output anew. The tests check both.
 manual: .venv/ready

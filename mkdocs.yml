@@ -1,8 +1,8 @@
 site_name: duckfair
 site_description: Small, varied, fair samples from big tables, as DuckDB table functions.
 site_dir: build/site
-use_directory_urls: false  # So that the site also opens from a folder.
 hooks: [scripts/site_hooks.py]
+extra_css: [site.css]
 
 theme:
   name: material

@@ -83,9 +83,13 @@ def _flags(*commands: str) -> str:
 
 
 PARTS: dict[str, Callable[[], str]] = {
-    "arguments": lambda: _table(["Argument", "Meaning"], ([f"`{a}`", b] for a, b in ARGUMENTS.items())),
+    "arguments": lambda: _table(
+        ["Argument", "Meaning"], ([f"`{a}`", b] for a, b in ARGUMENTS.items())
+    ),
     "options": _options,
-    "report": lambda: _table(["Field", "Meaning"], ([f"`{a}`", b] for a, b in fields_of(duckfair.Report).items())),
+    "report": lambda: _table(
+        ["Field", "Meaning"], ([f"`{a}`", b] for a, b in fields_of(duckfair.Report).items())
+    ),
     "signatures": _signatures,
     "flags": lambda: _flags("sample", "centers", "medoids", "representative"),
     "sql_flags": lambda: _flags("sql"),

@@ -64,7 +64,9 @@ def test_every_flag_has_help_and_is_in_the_manual(command):
 @pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
 def test_help_explains_every_argument_and_has_an_example(name):
     text, arguments = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name]).parameters
-    assert [each for each in arguments if not re.search(rf"^    {each}: |`{each}`", text, re.M)] == []
+    assert [
+        each for each in arguments if not re.search(rf"^    {each}: |`{each}`", text, re.M)
+    ] == []
     assert ">>>" in text
 
 
@@ -76,4 +78,7 @@ def test_help_explains_every_field_and_has_an_example(name):
 
 
 def test_the_changelog_begins_with_this_version():
-    assert re.search(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.M)[1] == duckfair.__version__
+    assert (
+        re.search(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.M)[1]
+        == duckfair.__version__
+    )

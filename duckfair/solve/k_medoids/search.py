@@ -28,6 +28,7 @@ _MOST_ANNEALED = 1500  # Rows.
 _HEATS, _COOLER = (0.1, 0.007), 0.3
 _TINY, _MOST_STARTS = 3000, 6  # Rows times medoids. A smaller problem can afford several starts,
 _MELTING = 3  # each of which is one sweep at this heat.
+_LOCKED = 3  # Quotas lock medoids in their places, so groups get up to so many times the starts.
 _SWEEPS = 40, 10  # So many, and so many more for each medoid;
 _ANNEALING = 1.5  # or as many as this many times a climber's work pays for.
 
@@ -69,7 +70,7 @@ class _Search:
         sweep_work = len(self.rows) * (len(self.rows) + k) + k * k * min(k, strata)
         sweeps = min(_SWEEPS[0] + _SWEEPS[1] * k, _ANNEALING * self._effort.work / sweep_work)
         sweeps *= self._effort.draws / EFFORTS["balanced"].draws
-        starts = int(np.clip(_TINY // (k * len(self.rows)), 1, _MOST_STARTS))
+        starts = int(np.clip(_TINY * min(strata, _LOCKED) // (k * len(self.rows)), 1, _MOST_STARTS))
         cooling = np.geomspace(*_HEATS, int(sweeps)) * (k / 100) ** _COOLER
         heats = np.tile(np.append(_MELTING, cooling), starts)
         self.best = self.pool.annealed(self.best, heats, self._random)

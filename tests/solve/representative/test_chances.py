@@ -10,7 +10,7 @@ import duckfair
 from duckfair.plan import routes
 from duckfair.solve.representative import pool, split
 
-pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")]
 
 SEEDS = 2000
 
