@@ -85,3 +85,10 @@ def test_among_many_rows_the_radius_is_well_below_farthest_first_s(rows, width, 
     points = np.random.default_rng(0).normal(size=(rows, width))
     plain = select_centres(points, k=40, algorithm="gmm").radius
     assert select_centres(points, k=40, effort="fast").radius < gain * plain
+
+
+@pytest.mark.slow
+def test_on_truly_wide_rows_it_gains_on_gmm():
+    points = np.random.default_rng(0).normal(size=(8000, 128)).astype(np.float32)
+    auto, gmm = (select_centres(points, k=20, algorithm=a) for a in ("auto", "gmm"))
+    assert auto.radius < 0.9 * gmm.radius
