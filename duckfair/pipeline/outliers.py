@@ -22,7 +22,7 @@ from duckfair.scan.distance.space import Space
 from duckfair.scan.farthest.gmm import traverse_all
 from duckfair.scan.near.index import two_nearest
 from duckfair.scan.near.patches import isolation
-from duckfair.scan.ragged import places_within
+from duckfair.scan.ragged import in_order_of, places_within
 from duckfair.scan.runner import Runner
 
 NEIGHBOUR = 10  # A row is as isolated as this neighbour is far, so 11 close rows are no noise.
@@ -82,12 +82,12 @@ def set_aside(
     drawn = _lowest_ranks(Rows.joined(source.map(partial(_draw, formulation), runner)))
     screen = _Screen.fit(drawn.space, share, rows, seed, runner)
     suspects = Rows.joined(source.map(partial(_gather, formulation, screen), runner))
-    suspects = suspects[np.lexsort((suspects.ids, suspects.space.ranks))]
+    suspects = suspects[in_order_of(suspects.space.ranks, suspects.ids)]
     # The drawn rows stand for the bulk of the table, which suspects at its edge have beside them.
     bulk = drawn.space[~screen.suspects(drawn.space, runner)]
     crowd = Space.joined([suspects.space, bulk])
     far = isolation(crowd, min(NEIGHBOUR, (len(crowd) - 1) // 2), seed, runner)[: len(suspects)]
-    order = np.argsort(-far, kind="stable")
+    order = in_order_of(-far)
     order = order[(far[order] > 0) & ~np.isin(suspects.ids[order], kept.ids)]
     outliers = suspects[order[:count][::-1]]
     if formulation.overlap:
@@ -162,8 +162,10 @@ def _gather(
 
 def _few_copies(rows: Rows) -> Rows:
     """Drop the copies of a point past those which show that it is not isolated."""
-    wanted = places_within(rows.space.ranks) <= 2 * NEIGHBOUR
-    return rows if wanted.all() else rows[wanted]
+    ranks, most = np.sort(rows.space.ranks), 2 * NEIGHBOUR + 1
+    if not (ranks[most:] == ranks[:-most]).any():
+        return rows
+    return rows[places_within(rows.space.ranks) < most]
 
 
 def _needed_by_groups(allocation: Allocation, groups: Array) -> Array:

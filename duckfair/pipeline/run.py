@@ -15,7 +15,7 @@ from duckfair.pipeline.measure import Picks, least_distance
 from duckfair.pipeline.outcome import Listing, Outcome
 from duckfair.pipeline.outliers import Remaining, left_after, set_aside, without
 from duckfair.pipeline.overlaps import least_violated
-from duckfair.pipeline.read.batch import Batch, InMemory, Source
+from duckfair.pipeline.read.batch import Batch, InShards, Source
 from duckfair.pipeline.reduce import Reducer, Summary
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import PlotData
@@ -167,7 +167,7 @@ class Run:
 
     def _rows(self, census: Census) -> Source:
         """Where another pass reads from, until the rows are made points."""
-        return self.source if census.batches is None else InMemory(census.batches)
+        return self.source if census.batches is None else InShards(census.batches)
 
     def _set_aside(
         self, census: Census, formulation: Formulation, kept: Rows, share: float
@@ -177,8 +177,11 @@ class Run:
             formulation = replace(formulation, allocation=replace(formulation.allocation, k=None))
         aside = set_aside(formulation, self._rows(census), kept, share, census.rows, self.runner)
         held = census.batches or []
-        for number, batch in enumerate(held):
-            held[number] = without(aside.ids, batch)
+
+        def take_out(number: int) -> None:
+            held[number] = without(aside.ids, held[number])
+
+        self.runner.map(take_out, range(len(held)))
         return aside
 
     def _reduce(

@@ -63,6 +63,14 @@ def merged(parts: list[Array]) -> Array:
     return rows[np.diff(rows, prepend=-1) > 0]
 
 
+def in_order_of(keys: Array, ties: Array | None = None) -> Array:
+    """The order of `keys`, and among equal ones that of `ties`, or else their own."""
+    order = np.argsort(keys)  # Several times as quick as a stable sort, and mostly the same.
+    if ((ordered := keys[order])[1:] != ordered[:-1]).all():
+        return order
+    return np.argsort(keys, kind="stable") if ties is None else np.lexsort((ties, keys))
+
+
 def places_within(cells: Array) -> Array:
     """For each position, how many earlier ones are in its cell."""
     order = np.argsort(cells, kind="stable")

@@ -13,7 +13,7 @@ from duckfair.scan.distance.space import Space
 from duckfair.scan.farthest.gmm import Traversal, traverse, traverse_all, traverse_each
 from duckfair.scan.near.index import Index, two_nearest
 from duckfair.scan.near.tiles import Tiles
-from duckfair.scan.ragged import Ragged, merged
+from duckfair.scan.ragged import Ragged, in_order_of, merged
 from duckfair.scan.runner import Runner
 
 NO_ROWS = np.empty(0, np.int64)
@@ -240,12 +240,17 @@ class Problem:
         order, rest = rest.as_matrix()
         return rows[order], rest
 
+    def beside(self, taken: Array) -> "Problem":
+        """As `after`, but the taken rows stay, so nothing is copied. They may come up again."""
+        kept = np.concatenate([self.kept, self.space.points_at(taken)])
+        rest = replace(self, quotas=self.quotas.less(self.strata[taken]), kept=kept)
+        vars(rest)["tiles"] = self.tiles
+        return rest
+
     def by_rank(self, parts: list[Array]) -> Array:
         """The rows that are in any part, in an order that depends on their values alone."""
         rows = merged(parts)
-        ranks = self.space.ranks[rows]
-        order = np.argsort(ranks)  # Several times as quick, and the same unless two ranks are.
-        return rows[order if np.diff(ranks[order]).all() else np.argsort(ranks, kind="stable")]
+        return rows[in_order_of(self.space.ranks[rows])]
 
     def traverse(self, count: int) -> Traversal:
         """Run GMM on all rows, whatever their groups."""

@@ -255,6 +255,8 @@ def result_of(name, folder):
 
 def _lasting(report):
     found = {key: value for key, value in report.items() if value is not None and key != "seconds"}
+    if found.get("optimal"):  # The way to a proof may depend on the version of HiGHS.
+        found.pop("candidates", None)
     if "groups" in found:
         found["groups"] = [list(group.values()) for group in found["groups"]]
     if "partitions" in found:

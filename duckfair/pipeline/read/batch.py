@@ -171,6 +171,20 @@ class InMemory:
         return [step(iter(self.batches), runner)]
 
 
+@dataclass(frozen=True)
+class InShards:
+    """The same, with a shard for each thread. For steps whose outcome no sharding changes."""
+
+    batches: list[Batch]
+
+    def map(self, step: Step[Partial], runner: Runner) -> list[Partial]:
+        def shard(start: int, stop: int) -> Partial:
+            return step(iter(self.batches[start:stop]), runner)
+
+        numbers = (len(batch) * sum(c.width for c in batch.numbers) for batch in self.batches)
+        return runner.split(shard, len(self.batches), max(numbers))
+
+
 def _renumber(codes: Array, limit: int) -> tuple[Array, Array]:
     """Return the distinct codes, and each code's place among them."""
     if limit > 4 * len(codes):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from libc.math cimport floor
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
@@ -59,7 +58,7 @@ def outermost(
                     place = (point[j] - middle[j]) * densities[j]
                     length += place * place
                     reach += _fourth_power(place * place)
-                    cell += floor(place + shift) * strides[j]
+                    cell += _floor(place + shift) * strides[j]
                 reach = reach + tie_break * _fourth_power(length) if scores is None else scores[row]
                 if not length < limit:  # A cell of its own, which no whole number names.
                     cell = (ranks[row] >> 13) + 0.5
@@ -92,6 +91,12 @@ cdef inline bint _offer(
     ):
         table[at] = new[0]
     return is_new
+
+
+cdef inline double _floor(double value) noexcept nogil:
+    """Right below 2**51, where this sum rounds it. C's own is slow without newer instructions."""
+    cdef double whole = (value + 1.5 * 2.0**52) - 1.5 * 2.0**52
+    return whole - <double>(whole > value)
 
 
 cdef inline double _fourth_power(double value) noexcept nogil:

@@ -237,6 +237,19 @@ LOOP uint64_t within(const double *values, ptrdiff_t count, double level) {
     return bits;
 }
 
+LOOP uint64_t below(const float *values, const float *levels, ptrdiff_t count) {
+    uint64_t bits = 0;
+    ptrdiff_t start = 0;
+    for (; start + GLANCE <= count; start += GLANCE) {
+        uint32_t some = 0;
+        for (int i = 0; i < GLANCE; i++)
+            some |= (uint32_t)(values[start + i] < levels[start + i]) << i;
+        bits |= (uint64_t)some << start;
+    }
+    for (; start < count; start++) bits |= (uint64_t)(values[start] < levels[start]) << start;
+    return bits;
+}
+
 LOOP uint64_t due(const double *nearest, const int32_t *met, ptrdiff_t count, double level,
                   int64_t known) {
     uint64_t bits = 0;
@@ -305,6 +318,6 @@ LOOP void gather(const uint64_t *bits, ptrdiff_t size, uint64_t *every, uint64_t
 }
 
 static const Loops loops = {
-    pair, many, boxes, product, lower, highest, lowest, lowest_single, within, due, next_within,
-    meet, least_key, widen, shift, hash, count_common, gather,
+    pair, many, boxes, product, lower, highest, lowest, lowest_single, within, below, due,
+    next_within, meet, least_key, widen, shift, hash, count_common, gather,
 };

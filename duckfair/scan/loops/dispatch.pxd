@@ -42,6 +42,7 @@ cdef extern from "duckfair/scan/loops/loops.h" nogil:
         double lowest(const double*, Py_ssize_t) noexcept nogil
         float lowest_single(const float*, Py_ssize_t) noexcept nogil
         uint64_t within(const double*, Py_ssize_t, double) noexcept nogil
+        uint64_t below(const float*, const float*, Py_ssize_t) noexcept nogil
         uint64_t due(const double*, const int32_t*, Py_ssize_t, double, int64_t) noexcept nogil
         Py_ssize_t next_within(const float*, Py_ssize_t, Py_ssize_t, float) noexcept nogil
         void meet(const double*, int64_t, Py_ssize_t, double*, double*, int64_t*) noexcept nogil

@@ -63,6 +63,8 @@ typedef struct {
     float (*lowest_single)(const float *values, ptrdiff_t count);
     /* A bit for each of up to 64 values, set where it is at most `level`. */
     uint64_t (*within)(const double *values, ptrdiff_t count, double level);
+    /* The same, where each is below a level of its own. */
+    uint64_t (*below)(const float *values, const float *levels, ptrdiff_t count);
     /* A bit for each of up to 64 rows that reaches `level` and has met under `known` centres. */
     uint64_t (*due)(const double *nearest, const int32_t *met, ptrdiff_t count, double level,
                     int64_t known);

@@ -25,14 +25,22 @@ def cut_patches(
         rows, poles = task
         points, middle = space.points_at(poles), len(rows) // 2
         one, other = (space.stored.paired(rows, points, np.full(len(rows), i)) for i in (0, 1))
-        rows = rows[np.argsort(one - other, kind="stable")]
-        return [rows[: middle + spill], rows[middle - spill :]]
+        gaps = one - other
+        return [rows[_lowest(gaps, middle + spill)], rows[~_lowest(gaps, middle - spill)]]
 
     parts = [np.arange(len(space))]
     while max(map(len, parts)) > most:
         tasks = [(rows, random.choice(rows, 2, replace=False)) for rows in parts]
         parts = [half for halves in runner.map(halve, tasks) for half in halves]
     return parts
+
+
+def _lowest(values: Array, count: int) -> Array:
+    """Mark the `count` lowest values, without sorting them. A tie goes to the earlier."""
+    bar = np.partition(values, count - 1)[count - 1]
+    marked: Array = values < bar
+    marked[np.flatnonzero(values == bar)[: count - np.count_nonzero(marked)]] = True
+    return marked
 
 
 def isolation(space: Space, neighbour: int, seed: int, runner: Runner) -> Array:

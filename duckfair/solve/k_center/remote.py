@@ -27,12 +27,10 @@ def remote_rows(problem: Problem, centres: Array) -> tuple[Array, Array]:
         return NO_ROWS, NO_ROWS
 
     pinned = _serving(problem, centres, farthest)
-    others, rest = problem.after(pinned)
-    spread = np.append(pinned, others[fair_greedy(rest).rows])
+    spread = np.append(pinned, fair_greedy(problem.beside(pinned)).rows)
     points = np.concatenate([problem.kept, space.points_at(spread)])
-    usual = traverse(problem.tiles, _FEW[0] + k // _FEW[1] + 1, points, problem.runner).distances[
-        -1
-    ]
+    places = _FEW[0] + k // _FEW[1]
+    usual = traverse(problem.tiles, places + 1, points, problem.runner).distances[-1]
     limit = min(_GAP * usual, radius * (1 - _ROUNDING) if is_beyond_help else np.inf)
     if limit >= radius:
         return NO_ROWS, NO_ROWS

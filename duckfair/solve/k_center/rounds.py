@@ -9,12 +9,13 @@ from numpy.random import Generator
 
 from duckfair.scan import Array
 from duckfair.scan.farthest.gmm import traverse_all, uncovered
+from duckfair.scan.grid.fit import cells_help, outermost_rows
 from duckfair.scan.near.index import Index, two_nearest
 from duckfair.scan.ragged import best_of_each
 from duckfair.solve import candidates
 from duckfair.solve.k_center.cover import Cover
 from duckfair.solve.k_center.search import LEAST_CUT, MOST_PAIRS, NEW_CUT, SKIPPING, Shrinking
-from duckfair.solve.problem import Problem
+from duckfair.solve.problem import Problem, Solution
 
 _WORK, _USUAL_K, _LEAST_WORK = 2, 100, 0.3  # Times a climber's; and by the root of k over this.
 _TRIES = 4  # A round's work lasts for so many failures.
@@ -30,6 +31,11 @@ _NEARLY = 0.94  # Of the level. Rows that are so nearly missed would be missed b
 _CANDIDATES = (1, 50, 100, 1000, 100_000), (3000, 3200, 6400, 24_000, 800_000)  # By k.
 _CLOSE = 0.4  # The share of them that lie next to a centre.
 
+# On a very large table, checks would take all the work. So the search begins on one row of each
+# cell of a grid, and all rows only correct it. Each part has a share of the usual work.
+_CELLS, _CELLS_A_CENTRE, _ROWS_A_CELL = 50_000, 200, 30
+_ON_CELLS, _AFTER_CELLS, _CUT_AFTER_CELLS = 0.6, 0.2, 0.01
+
 # Among wide rows, where a few *hubs* near the middle cover far more rows than any others:
 _WIDE_ROUNDS = 2  # One of its rounds takes the place of so many.
 _WIDE_CUT = 0.01
@@ -40,19 +46,25 @@ _LONELY = 9000  # The first witnesses: the rows that are farthest from the first
 
 
 def in_rounds(search: Shrinking) -> None:
-    effort, rounds = search.effort, _Rounds(search)
-    count = max(1, effort.rounds // _WIDE_ROUNDS) if rounds.wide else effort.rounds
-    work = _WORK * effort.work * max(rounds.growth, _LEAST_WORK)
-    for _ in range(count):
-        if not (search.unfinished and rounds.run(work / count)):
-            break
-    search.witnesses = rounds.hardest_last
+    problem = search.problem
+    count = max(_CELLS, _CELLS_A_CENTRE * len(search.centres))
+    if len(problem.space) < _ROWS_A_CELL * count or not cells_help(problem.space, count):
+        _Rounds(search).spend(1)
+        return
+    cells = outermost_rows(problem.space, problem.strata, count, problem.runner)
+    rows = problem.by_rank([cells, search.witnesses])
+    start = Solution(problem.places(search.centres, rows), search.held, search.bound)
+    on_cells = Shrinking(problem.among(rows), start, search.effort, search.seed)
+    _Rounds(on_cells).spend(_ON_CELLS)
+    search.offer(rows[on_cells.centres])
+    search.witnesses, search.held = rows[on_cells.witnesses], on_cells.held
+    _Rounds(search, _CUT_AFTER_CELLS).spend(_AFTER_CELLS)
 
 
 class _Rounds:
     """The centres in hand, which aim at a radius a `cut` below the best, and their witnesses."""
 
-    def __init__(self, search: Shrinking) -> None:
+    def __init__(self, search: Shrinking, cut: float = _CUT) -> None:
         self.search, self.problem = search, (problem := search.problem)
         self.centres, self.witnesses, space = search.centres, search.witnesses, problem.space
         self.k, self.wide = len(self.centres), space.wide
@@ -62,11 +74,21 @@ class _Rounds:
         )
         fractions = candidates.pool_fractions(problem.quotas, problem.group_sizes, len(space), size)
         self.pool = search.eligible(candidates.hash_sample(problem, fractions))
-        self.cut = _WIDE_CUT if self.wide else _CUT
+        self.cut = _WIDE_CUT if self.wide else cut
         self.aim = search.radius * (1 - self.cut)
         if self.wide:
             self.witnesses = self._lonely_rows()
         self.weights = np.zeros(len(self.witnesses), np.int64)
+
+    def spend(self, share: float) -> None:
+        """Make rounds for a share of the effort's work."""
+        search, effort = self.search, self.search.effort
+        count = max(1, int(effort.rounds * share) // (_WIDE_ROUNDS if self.wide else 1))
+        work = share * _WORK * effort.work * max(self.growth, _LEAST_WORK)
+        for _ in range(count):
+            if not (search.unfinished and self.run(work / count)):
+                break
+        search.witnesses = self.hardest_last
 
     @property
     def hardest_last(self) -> Array:

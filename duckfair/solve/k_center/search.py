@@ -32,7 +32,7 @@ class Shrinking:
     """Centres whose radius is at most that of `start`, so that its factor holds."""
 
     def __init__(self, problem: Problem, start: Solution, effort: Effort, seed: int) -> None:
-        self.problem, self.effort = problem, effort
+        self.problem, self.effort, self.seed = problem, effort, seed
         self.random = np.random.default_rng(seed % 2**64)
         self.centres, self.held = start.rows, start.candidates
         self._wide = problem.space.wide
@@ -48,6 +48,10 @@ class Shrinking:
     @property
     def unfinished(self) -> bool:
         return self.radius > self.bound and self.problem.runner.seconds_left > 0
+
+    def offer(self, centres: Array) -> None:
+        if (radius := self.problem.covering_radius(centres)[0]) < self.radius:
+            self.centres, self.radius = centres, radius
 
     def can_list(self, degree: float) -> bool:
         """Whether rows have at most `degree` close ones each, and not too many in all."""

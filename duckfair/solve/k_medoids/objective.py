@@ -1,7 +1,7 @@
 """k-medoids' algorithm, and its measures: how many rows each medoid stands for, and how near."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -48,22 +48,29 @@ def _tally(
 ) -> tuple[Array, float]:
     """The rows that each medoid is nearest to, and the sum of their distances as users read it."""
     index, sizes, total = Index(medoids, runner), np.zeros(len(medoids), np.int64), 0.0
+
+    def measure(piece: Space) -> tuple[Array, Array]:
+        found = index.nearest(piece)
+        return np.bincount(found.which, minlength=len(sizes)), units.of_proxies(found.first)
+
     for space in filter(len, spaces):
         step = max(_PIECE // space.width, len(sizes))
         pieces = [space[start : start + step] for start in range(0, len(space), step)]
-        found = runner.map(index.nearest, pieces)
-        sizes += sum(np.bincount(each.which, minlength=len(sizes)) for each in found)
-        total += _sum([units.of_proxies(each.first) for each in found])
+        counts, distances = zip(*runner.map(measure, pieces), strict=True)
+        sizes += sum(counts)
+        total += _sum(distances, runner)
     return sizes, total
 
 
-def _sum(parts: list[Array]) -> float:
+def _sum(parts: Sequence[Array], runner: Runner) -> float:
     """A sum that is rounded alike in any order: that of each value's top 60 bits, as integers."""
-    exponent, total = math.frexp(max(part.max() for part in parts))[1], 0
-    for part in parts:
+    exponent = math.frexp(max(part.max() for part in parts))[1]
+
+    def of_part(part: Array) -> int:
         whole = np.ldexp(part, 60 - exponent).astype(np.int64)
-        total += (int((whole >> 30).sum()) << 30) + int((whole & (2**30 - 1)).sum())
-    return math.ldexp(total, exponent - 60)
+        return (int((whole >> 30).sum()) << 30) + int((whole & (2**30 - 1)).sum())
+
+    return math.ldexp(sum(runner.map(of_part, parts)), exponent - 60)
 
 
 K_MEDOIDS = Objective(

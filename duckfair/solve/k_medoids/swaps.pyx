@@ -11,8 +11,8 @@ cimport cython
 from libc.math cimport INFINITY, log
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from duckfair.scan.kernel cimport draw, span
-from duckfair.scan.loops.dispatch cimport scramble
+from duckfair.scan.kernel cimport draw, span, trailing_zeros
+from duckfair.scan.loops.dispatch cimport loops, scramble
 from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
 
 _SWEEPS = 6  # Later ones find next to nothing.
@@ -27,7 +27,6 @@ cdef class Swaps:
     chosen         (k,) the candidate in each slot; `taken` says of each candidate if it is in one
     first, second  (w,) a witness's distances to its two nearest medoids; `home` and `next_home`
                    are their slots
-    nearer         (w,) room for the witnesses to which a candidate is nearer than their second
     losses         (k,) what a medoid's removal would cost
     changes        (k,) what its swap with the candidate in hand would
     offers         (k, k) the least change from moving one to another's stratum; `offered` is where
@@ -44,7 +43,7 @@ cdef class Swaps:
     cdef int64_t[::1] chosen
     cdef uint8_t[::1] taken
     cdef float[::1] first, second
-    cdef int32_t[::1] home, next_home, nearer
+    cdef int32_t[::1] home, next_home
     cdef double[::1] losses, changes
     cdef double[:, ::1] offers
     cdef int64_t[:, ::1] offered
@@ -55,7 +54,7 @@ cdef class Swaps:
         self.far = matrix.max(initial=0) if k == 1 else INFINITY
         self.chosen, self.taken = np.empty(k, np.int64), np.empty(candidates, bool)
         self.first, self.second = np.empty((2, witnesses), np.float32)
-        self.home, self.next_home, self.nearer = np.zeros((3, witnesses), np.int32)
+        self.home, self.next_home = np.zeros((2, witnesses), np.int32)
         self.losses, self.changes = np.empty((2, k))
         self.offers, self.offered = np.empty((k, k)), np.empty((k, k), np.int64)
         self._begin(np.arange(k))
@@ -124,20 +123,20 @@ cdef class Swaps:
 
     cdef void _price(self, Py_ssize_t candidate) noexcept nogil:
         cdef double gain = 0, new, farther
-        cdef Py_ssize_t witnesses = self.matrix.shape[1], count = 0, slot, w
+        cdef Py_ssize_t witnesses = self.matrix.shape[1], start, slot, w
         cdef const float* distances = span(self.matrix[candidate], 0, witnesses)
         cdef const float* second = span(self.second, 0, witnesses)
-        cdef int32_t* nearer = span(self.nearer, 0, witnesses)
+        cdef uint64_t nearer  # A bit for each witness, since a branch would be mispredicted.
         for slot in range(self.changes.shape[0]):
             self.changes[slot] = self.losses[slot]
-        for w in range(witnesses):
-            nearer[count] = w  # Written always and kept sometimes, which spares a branch.
-            count += distances[w] < second[w]
-        for w in nearer[:count]:
-            new = distances[w]
-            farther = max(new, <double>self.first[w])
-            gain += self.weights[w] * (new - farther)
-            self.changes[self.home[w]] += self.weights[w] * (farther - second[w])
+        for start in range(0, witnesses, 64):
+            nearer = loops.below(distances + start, second + start, min(64, witnesses - start))
+            while nearer:
+                w, nearer = start + trailing_zeros(nearer), nearer & (nearer - 1)
+                new = distances[w]
+                farther = max(new, <double>self.first[w])
+                gain += self.weights[w] * (new - farther)
+                self.changes[self.home[w]] += self.weights[w] * (farther - second[w])
         for slot in range(self.changes.shape[0]):
             self.changes[slot] += gain
 

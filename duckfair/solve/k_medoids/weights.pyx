@@ -5,6 +5,11 @@ import numpy as np
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from duckfair.scan.distance.points cimport Points
+from duckfair.scan.kernel cimport prefetch
+
+
+cdef enum:
+    AHEAD = 32  # Rows between asking the cache for a count and reading it.
 
 
 def may_be_drawn(const uint64_t[::1] ranks, const double[::1] chances, uint64_t salt, int many):
@@ -15,12 +20,14 @@ def may_be_drawn(const uint64_t[::1] ranks, const double[::1] chances, uint64_t 
     cdef uint8_t[::1] counts = np.zeros(1 << int(ranks.shape[0]).bit_length(), np.uint8)
     cdef uint8_t[::1] marked = np.empty(ranks.shape[0], bool)
     cdef uint64_t mask = counts.shape[0] - 1
-    cdef Py_ssize_t row
+    cdef Py_ssize_t last = ranks.shape[0] - 1, row
     with nogil:
         for row in range(ranks.shape[0]):
+            prefetch(&counts[ranks[min(row + AHEAD, last)] & mask], 0, 3)
             counts[ranks[row] & mask] = min(counts[ranks[row] & mask] + 1, many)
         for row in range(ranks.shape[0]):
-            marked[row] = (ranks[row] + salt) * 2.0**-64 <= chances[row]
+            prefetch(&counts[ranks[min(row + AHEAD, last)] & mask], 0, 3)
+            marked[row] = <int64_t>((ranks[row] + salt) >> 11) * 2.0**-53 <= chances[row]
             marked[row] |= counts[ranks[row] & mask] == many
     return marked.base
 

@@ -11,6 +11,7 @@ from duckfair.request.options import Options
 from duckfair.request.quotas import describe
 from duckfair.solve.max_min.auto import Search
 from duckfair.solve.max_min.proofs.bounds import bound_for_table, upper_bound
+from duckfair.solve.max_min.proofs.volume import bound_by_volume
 from duckfair.solve.objective import (
     Algorithm,
     Measures,
@@ -129,8 +130,10 @@ def bound_fields(result: Result) -> dict[str, Any]:
         bound = result.diversity
     else:
         bound = upper_bound(problem) if solution.bound is None else solution.bound
+    if not problem.whole:
+        bound = bound_by_volume(problem, bound_for_table(problem, bound))
     reported: Callable[[float], float] = problem.units.of_distances
-    diversity, bound = reported(result.diversity), reported(bound_for_table(problem, bound))
+    diversity, bound = reported(result.diversity), reported(bound)
     optimal, factor = meets_bound(diversity, bound), solution.factor or np.inf
     return {
         "upper_bound": finite(diversity if optimal else bound),

@@ -16,7 +16,6 @@ from duckfair.solve.score.candidates import top_sample
 from duckfair.solve.score.objective import keep_best_too
 
 _OWN_PICKS = 4  # Times k, for each block.
-_FEW = 10_000
 _SWAMPS = 4  # Scores that span this many times the widest distance leave it next to no say.
 _FEWEST_JUDGED = 3  # Rows. The gap between two scores says little of their units.
 
@@ -24,11 +23,9 @@ _FEWEST_JUDGED = 3  # Rows. The gap between two scores says little of their unit
 def _solve(problem: Problem, options: Options) -> Solution:
     assert problem.scores is not None
     rows = take_in_turn(problem, options.metric, options.variety)
-    # Under disjoint quotas, taking the best row each time gives the highest total. On few rows
-    # that is also the quickest way to it.
+    # Under disjoint quotas, taking the best row each time gives the highest total.
     is_disjoint = not problem.quotas.overlap
-    is_quick = is_disjoint and len(problem.space) <= _FEW
-    top = take_in_turn(problem, options.metric, 0) if is_quick else top_sample(problem)
+    top = take_in_turn(problem, options.metric, 0) if is_disjoint else top_sample(problem)
     total, top_score = (math.fsum(problem.scores[each].tolist()) for each in (rows, top))
     problem.note("marginal relevance", f"spread {options.variety:g} weighs distance against score")
     scored = Scored(0, top_score, is_disjoint and total >= top_score)

@@ -8,7 +8,7 @@ import numpy as np
 
 from duckfair.scan import Array
 from duckfair.scan.grid.fit import outermost_rows
-from duckfair.scan.ragged import Ragged, merged, places_within
+from duckfair.scan.ragged import Ragged, in_order_of, merged, places_within
 from duckfair.solve.candidates import expected_counts
 from duckfair.solve.problem import Problem
 from duckfair.solve.thinning.search import thin
@@ -38,10 +38,7 @@ def usual_size(k: int) -> int:
 
 def best_first(problem: Problem, rows: Array) -> Array:
     assert problem.scores is not None
-    scores = -problem.scores[rows]
-    order = np.argsort(scores)  # Several times as quick, and the same unless two scores are.
-    ties = not np.diff(scores[order]).all()
-    return rows[np.lexsort((problem.space.ranks[rows], scores)) if ties else order]
+    return rows[in_order_of(-problem.scores[rows], problem.space.ranks[rows])]
 
 
 def contenders(problem: Problem, level: float) -> tuple[Array, bool]:

@@ -14,7 +14,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::duckfair.Sam
 def like_embeddings(rows=6000, width=96):
     """Topics of unequal size, with groups that share them: each group's extremes are the same."""
     random = np.random.default_rng(0)
-    topics = random.normal(size=(400, width))[random.zipf(1.3, rows) % 400]
+    topics = random.normal(size=(400, width))
+    topics = topics[(random.random(rows) ** -3.3 % 400).astype(int)]  # `zipf` varies by version.
     points = topics + 0.4 * random.normal(size=(rows, width))
     return points.astype(np.float32), random.choice(4, rows, p=[0.7, 0.15, 0.1, 0.05])
 

@@ -29,7 +29,8 @@ def read_parquet(files: Sequence[File], context: Context) -> RawTable:
     """Describe the rows of Parquet files, with the widest type that each column has in any."""
     schemas = list(map(_parquet_schema, files))
     _check_one_crs(files, schemas)
-    if any(map(_would_change, set(schemas))) or _needs_units(schemas, context):
+    rows = set(map(pa.struct, schemas))  # Older pyarrow cannot hash a schema that has notes.
+    if any(map(_would_change, rows)) or _needs_units(rows, context):
         return read_arrow(files, context)
 
     alike = _share_schema(files, context)
@@ -79,21 +80,20 @@ def _parquet_schema(file: File) -> pa.Schema:
         return pa.schema([])
 
 
-def _would_change(schema: pa.Schema) -> bool:
+def _would_change(row: pa.StructType) -> bool:
     """Tell whether DuckDB would rename a column or round a value."""
-    kinds = arrow_types.within(pa.struct(schema))
-    return arrow_types.has_clash(pa.struct(schema)) or any(map(arrow_types.is_rounded, kinds))
+    return arrow_types.has_clash(row) or any(map(arrow_types.is_rounded, arrow_types.within(row)))
 
 
 def _is_noted(kind: pa.DataType) -> bool:
     return bool(pa.types.is_duration(kind) or (pa.types.is_timestamp(kind) and kind.tz))
 
 
-def _needs_units(schemas: Sequence[pa.Schema], context: Context) -> bool:
+def _needs_units(rows: set[pa.StructType], context: Context) -> bool:
     """Tell whether it matters that DuckDB reads a duration as a count of unknown units."""
-    durations = {(f.name, f.type) for each in schemas for f in each if _has_duration(f.type)}
+    durations = {(f.name, f.type) for each in rows for f in each if _has_duration(f.type)}
     return any(
-        context.roles.may_measure(name) or pa.types.is_nested(kind) or len(set(schemas)) > 1
+        context.roles.may_measure(name) or pa.types.is_nested(kind) or len(rows) > 1
         for name, kind in durations
     )
 

@@ -1,6 +1,7 @@
 """What is proven about the Max-Min optimum: bounds on it, and the exact search for it.
 
 bounds    from farthest-first walks, and from the room that there is
+volume    a bound for two or three columns, which suits rows that stand for others
 covering  a bound from a few `cliques` of small diameter
 exact     the levels that are asked about, down to the optimum
 refining  whether any sample is above a level
