@@ -1,12 +1,13 @@
-"""What worked with release 0.1.0 (commit 2c0a888) still works, and what it stored still opens.
+"""What worked with any release still works, and what it stored still opens.
 
-tests/released/0.1.0 was recorded by that release. Later ones may only add to it: a macro parameter
-at the end, a keyword, a flag, a name, or a default for an argument that had none. A call that uses
-no new option gives exactly the columns and report keys that it gave then.
+Each folder in tests/released was recorded by its release. Later ones may only add to it: a macro
+parameter at the end, a keyword, a flag, a name, or a default for an argument that had none. A call
+that uses no new option gives exactly the columns and report keys that it gave then.
 """
 
 import json
 import shutil
+from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
 
@@ -17,26 +18,34 @@ import duckfair
 from duckfair.request.options import Options
 from released import surface
 
-RECORD = Path(__file__).parent / "released/0.1.0"
-RELEASED = json.loads((RECORD / "surface.json").read_text())
-CHOICES = {
-    "metric": ["euclidean", "manhattan", "chebyshev", "cosine", "haversine", "hamming", "jaccard"],
-    "scale": ["none", "zscore", "minmax"],
-    "missing": ["skip", "error"],
-    "algorithm": ["auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact"],
-    "effort": ["balanced", "fast", "thorough"],
+RECORDS = {
+    path.parent: surface.uses(path.parent) | json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("released/*/surface.json"))
 }
 
 
 def each_of(part):
-    return pytest.mark.parametrize(("name", "then"), RELEASED[part].items(), ids=RELEASED[part])
+    """Runs a test for each entry of that part of each record, with the record's `folder`."""
+    cases = [
+        pytest.param(folder, name, then, id=f"{folder.name}-{name}")
+        for folder, record in RECORDS.items()
+        for name, then in record[part].items()
+    ]
+    parametrized = pytest.mark.parametrize(("folder", "name", "then"), cases)
+    return lambda test: parametrized(pytest.mark.usefixtures("database")(test))
 
 
 @pytest.fixture(scope="module")
-def database(tmp_path_factory):
-    copy = shutil.copy(RECORD / "stored.duckdb", tmp_path_factory.mktemp("released"))
-    with duckfair.connect(copy) as con:
-        yield con
+def databases(tmp_path_factory):
+    with ExitStack() as stack:
+        copies = (shutil.copy(f / "stored.duckdb", tmp_path_factory.mktemp("old")) for f in RECORDS)
+        opened = (stack.enter_context(duckfair.connect(copy)) for copy in copies)
+        yield dict(zip(RECORDS, opened, strict=True))
+
+
+@pytest.fixture
+def database(databases, folder):
+    return databases[folder]
 
 
 @pytest.fixture(scope="module")
@@ -54,12 +63,12 @@ def test_queries_give_the_same_columns_and_types(database, name, then):
     assert surface.columns(database.sql(f"FROM {name}")) == then
 
 
-@pytest.mark.parametrize("option", CHOICES)
-def test_options_take_the_same_choices(database, option):
-    call = f"DESCRIBE FROM fair_diverse_sample('line', ['x', 'high'], k := 2, {option} := '{{}}')"
-    for choice in CHOICES[option]:
+@each_of("choices")
+def test_options_take_the_same_choices(database, name, then):
+    call = f"DESCRIBE FROM fair_diverse_sample('line', ['x', 'high'], k := 2, {name} := '{{}}')"
+    for choice in then:
         database.execute(call.format(choice))
-    with pytest.raises(duckdb.Error, match=option):  # So binding does check them.
+    with pytest.raises(duckdb.Error, match=name):  # So binding does check them.
         database.execute(call.format("unheard of"))
 
 
@@ -69,8 +78,9 @@ def test_stored_views_and_quota_tables_give_the_same_rows(database, name, then):
 
 
 def test_every_name_is_still_exported():
-    assert set(RELEASED["exports"]) <= set(duckfair.__all__)
-    assert all(getattr(duckfair, name) for name in [*RELEASED["exports"], "__version__"])
+    names = {name for record in RECORDS.values() for name in record["exports"]}
+    assert names <= set(duckfair.__all__)
+    assert all(getattr(duckfair, name) for name in [*names, "__version__"])
 
 
 @each_of("signatures")
@@ -83,7 +93,7 @@ def test_functions_and_methods_take_every_call_that_they_took(results, name, the
     for each, parameter in new.items():
         _, kind, *default = parameter.split(maxsplit=2)
         if each in ("metric", "missing") and default == ["None"]:  # As before, with `dist_cols`.
-            assert old[each] == f"{each} {kind} {getattr(Options(), each)!r}"
+            assert old[each] in (parameter, f"{each} {kind} {getattr(Options(), each)!r}")
         elif each in old:
             assert old[each] in (parameter, f"{each} {kind}")  # It may have gained a default.
         else:

@@ -1,7 +1,8 @@
 """Describes the public surface of whichever duckfair is imported, as plain data.
 
 Run on a release, with the oldest supported DuckDB, it records that release for
-test_released_surface.py. A record is never made again: the tests hold later code to it.
+test_released_surface.py. A record is never made again: the tests hold later code to it. First give
+the release a folder, with a views.sql and a uses.toml that use what it adds.
 
     python tests/released/surface.py tests/released/<version>
 """
@@ -11,6 +12,7 @@ import json
 import shlex
 import sys
 import tempfile
+import tomllib
 from dataclasses import fields
 from pathlib import Path
 
@@ -21,33 +23,15 @@ from click.testing import CliRunner
 import duckfair
 from duckfair.cli import main
 
-VIEWS = Path(__file__).with_name("views.sql")
-MACROS = ["fair_diverse_sample", "fair_diverse_report", "fair_k_center", "diversity_score"]
-QUERIES = [
-    "fair_diverse_sample('line', 'x', k := 2)",
-    "fair_diverse_sample('line', 'x', 'parity', 'equal', 2, annotate := true)",
-    "fair_k_center('line', 'x', k := 2)",
-    "fair_k_center('line', 'x', k := 2, annotate := true)",
-    "fair_k_center('line', 'x', k := 2, assign := true)",
-    "fair_diverse_report('line', 'x', k := 2)",
-    "fair_diverse_report('line', 'x', 'parity', k := 2, objective := 'max_min')",
-    "fair_diverse_report('line', 'x', ['parity', 'high'], k := 2)",
-    "fair_diverse_report('line', 'x', 'parity', k := 2, overlap := true)",
-    "fair_diverse_report('line', 'x', 'parity', k := 2, objective := 'k_center')",
-    "diversity_score('line', 'x')",
-]
-COMMANDS = [
-    "sample --dist x -k 2",
-    "sample --dist x --group parity --quota-table {folder}/counts.csv --annotate",
-    "sample --dist x --group parity,high --quota odd,false=1..2 --quota even,true=1.. -k 2",
-    "sample --dist x --group parity,high --overlap --quota parity:odd=2 --quota high=1",
-    "centers --dist x --group parity --quotas equal -k 2 --assign",
-]
+
+def uses(folder):
+    return tomllib.loads((folder / "uses.toml").read_text())
 
 
 def macros(con):
-    query = "SELECT function_name, parameters FROM duckdb_functions() WHERE function_name IN ?"
-    return dict(sorted(con.execute(query, [MACROS]).fetchall()))
+    query = """SELECT function_name, parameters FROM duckdb_functions()
+               WHERE starts_with(function_name, 'fair_') OR function_name = 'diversity_score'"""
+    return dict(sorted(con.execute(query).fetchall()))
 
 
 def columns(relation):
@@ -76,6 +60,8 @@ def results():
     sample = duckfair.sample(line, "x", "parity", "equal", 2, annotate=True)
     centers = duckfair.k_center(line, "x", k=2, assign=True)
     found = sample, centers, duckfair.select([0, 1, 9], k=2), sample.report, sample.report.groups[0]
+    later = (getattr(duckfair, name, None) for name in ("k_medoids", "representative_sample"))
+    found += tuple(function(line, "x", k=2, annotate=True) for function in later if function)
     return {type(each).__name__: each for each in found}
 
 
@@ -147,16 +133,16 @@ def _layout(path, value):
 
 
 def record(folder):
-    folder.mkdir()
+    queries, commands = uses(folder)["queries"], uses(folder)["commands"]
     with duckfair.connect(folder / "stored.duckdb", config={"default_block_size": 16384}) as con:
-        con.execute(VIEWS.read_text())
+        con.execute((folder / "views.sql").read_text())
         found, names = results(), [name for (name,) in con.sql("SHOW TABLES").fetchall()]
         errors = [name for name in duckfair.__all__ if name.endswith(("Error", "Warning"))]
         with tempfile.TemporaryDirectory() as scratch:
-            written = {command: written_by(command, con, scratch) for command in COMMANDS}
+            written = {command: written_by(command, con, scratch) for command in commands}
         surface = {
             "macros": macros(con),
-            "columns": {query: columns(con.sql(f"FROM {query}")) for query in QUERIES},
+            "columns": {query: columns(con.sql(f"FROM {query}")) for query in queries},
             "stored": {name: stored(con, name) for name in names},
             "exports": duckfair.__all__,
             "signatures": {name: signature(each) for name, each in callables(found).items()},
