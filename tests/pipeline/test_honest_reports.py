@@ -9,9 +9,9 @@ from duckfair.solve.max_min import objective
 
 
 def test_a_bound_below_its_own_sample_is_a_bug_and_not_an_optimum(monkeypatch):
-    monkeypatch.setattr(objective, "bound_for_table", lambda *_: 0.0)
+    monkeypatch.setattr(objective, "upper_bound", lambda _: 0.0)
     with pytest.raises(AssertionError, match="a proven bound is wrong"):
-        duckfair.select([0, 1, 4, 9], k=2)
+        duckfair.select([0, 1, 4, 9], k=2, algorithm="gmm")
 
 
 def test_blocks_give_no_bound_for_distances_that_are_no_metric(monkeypatch):

@@ -33,7 +33,7 @@ _CLOSE = 0.4  # The share of them that lie next to a centre.
 
 # On a very large table, checks would take all the work. So the search begins on one row of each
 # cell of a grid, and all rows only correct it. Each part has a share of the usual work.
-_CELLS, _CELLS_A_CENTRE, _ROWS_A_CELL = 50_000, 200, 30
+_CELLS, _CELLS_A_CENTRE, _ROWS_A_CELL = 50_000, 200, 15
 _ON_CELLS, _AFTER_CELLS, _CUT_AFTER_CELLS = 0.6, 0.2, 0.01
 
 # Among wide rows, where a few *hubs* near the middle cover far more rows than any others:

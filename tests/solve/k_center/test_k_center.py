@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import duckfair
@@ -92,3 +93,14 @@ def test_on_truly_wide_rows_it_gains_on_gmm():
     points = np.random.default_rng(0).normal(size=(8000, 128)).astype(np.float32)
     auto, gmm = (select_centres(points, k=20, algorithm=a) for a in ("auto", "gmm"))
     assert auto.radius < 0.9 * gmm.radius
+
+
+@pytest.mark.slow
+def test_on_millions_of_rows_the_search_still_gains_and_the_radius_is_of_all():
+    random, rows = np.random.default_rng(0), 2_000_000
+    points, groups = random.random((rows, 2)), random.integers(2, size=rows)
+    found = select_centres(points, groups, "equal", 16)
+    assert np.bincount(groups[found.indices]).tolist() == [8, 8]
+    assert found.radius == pytest.approx(KDTree(points[found.indices]).query(points)[0].max())
+    # The best that is known for 16 discs on a square is 0.1694.
+    assert found.radius < 1.1 * 0.1694
