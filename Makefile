@@ -1,6 +1,8 @@
 # Each target makes the virtual environment that it needs. Only Python 3.11 or later is assumed.
 PYTHON ?= python3
 SQL_TESTS = tests/engine tests/api tests/test_released_surface.py
+# The tests fill every core, so more threads in NumPy would only wait for one another.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(<D)/bin/pytest -n auto --dist worksteal
 KERNELS = $(subst /,.,$(basename $(shell find duckfair -name '*.pyi')))
 
 .PHONY: demo test test-checked test-duckdb-1.5 test-oldest lint lint-imports docs manual bench
@@ -12,23 +14,22 @@ demo: .venv-demo/ready
 test: .venv/ready
 	.venv/bin/python hatch_build.py
 	.venv/bin/python -m compileall -q duckfair
-	.venv/bin/pytest -n auto
+	$(PYTEST)
 
 # The solver's tests, on a copy of the package whose kernels check every index.
 test-checked: .venv/ready
 	.venv/bin/python hatch_build.py build/checked
-	PYTHONPATH=$(CURDIR)/build/checked DUCKFAIR_CHECKED=1 \
-		.venv/bin/pytest -n auto -m "not slow" tests/scan tests/solve
+	PYTHONPATH=$(CURDIR)/build/checked DUCKFAIR_CHECKED=1 $(PYTEST) -m "not slow" tests/scan tests/solve
 
 # test-oldest runs the slow tests on that version too.
 test-duckdb-1.5: .venv/ready
 	.venv/bin/pip install --quiet --upgrade --target .venv/duckdb-1.5 'duckdb==1.5.*'
-	PYTHONPATH=$(CURDIR)/.venv/duckdb-1.5 .venv/bin/pytest -n auto -m "not slow" $(SQL_TESTS)
+	PYTHONPATH=$(CURDIR)/.venv/duckdb-1.5 $(PYTEST) -m "not slow" $(SQL_TESTS)
 
 # Every dependency at the lower bound that pyproject.toml gives it.
 test-oldest: .venv-oldest/ready
 	.venv-oldest/bin/python hatch_build.py
-	.venv-oldest/bin/pytest -n auto
+	$(PYTEST)
 
 lint: .venv/ready
 	.venv/bin/ruff check .

@@ -67,6 +67,7 @@ def draw_quotas(draw, con, form, column, sizes):
 @pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(NAMES, tables(), st.sampled_from(FORMS), st.data())
+@pytest.mark.slow
 def test_any_request_gives_a_valid_sample(name, table, form, data):
     names, types, rows = table
     source, (group, *dist) = quoted(name), map(quoted, names)

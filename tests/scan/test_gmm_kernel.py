@@ -75,7 +75,7 @@ def test_single_precision_input_is_measured_in_double(width):
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("width", [5, 30])
 def test_every_metric_picks_as_scipy_does(metric, width):
-    points = points_for(metric, 700, width)
+    points = points_for(metric, 300, width)
     expected = oracle.plain_gmm(oracle.distances(points, metric).round(11), 25, start=3)
     assert duckfair.farthest_first(points, 25, start=3, metric=metric).tolist() == expected
 

@@ -59,6 +59,7 @@ def test_a_distance_that_is_given_is_kept_or_proven_impossible(overlap, algorith
     assert refused > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overlap", [False, True])
 def test_spread_runs_from_the_top_rows_to_the_most_diverse(overlap):
     for instance, scores, samples in scored_instances(overlap):
