@@ -11,7 +11,7 @@ from contextlib import suppress
 import duckdb
 import pytest
 
-from checker import column
+from checker import column, run_script
 from duckfair.engine.jobs import interrupts
 from duckfair.engine.jobs.job import Job
 from duckfair.scan.distance.space import Space
@@ -101,3 +101,18 @@ def test_ctrl_c_in_a_forked_child_is_not_the_parent_s():
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), listener.pressed()
 
     assert while_main_thread_waits(interrupt_a_child) == (7, False)
+
+
+@pytest.mark.slow
+def test_a_small_sample_waits_for_no_large_library_that_it_does_not_need():
+    printed = run_script("""
+        import sys, warnings, duckfair
+
+        warnings.simplefilter("ignore", duckfair.SampleWarning)
+        con = duckfair.connect()
+        con.execute("CREATE TABLE t AS SELECT range AS x, 'g' || x % 3 AS g FROM range(30)")
+        for call in ("'x', 'g', 'equal', 3", "'*', k := 3", "'g', k := 3, metric := 'hamming'"):
+            con.execute(f"FROM fair_diverse_sample('t', {call})").fetchall()
+        print(*{"pandas", "scipy", "highspy"} & set(sys.modules))
+    """)
+    assert printed.split() == []

@@ -1,4 +1,8 @@
-"""Arrow arrays as the pipeline's columns, under any of DuckDB's Arrow output settings."""
+"""Arrow arrays as the pipeline's columns, under any of DuckDB's Arrow output settings.
+
+Values are read from their buffers: pyarrow's `to_numpy` imports pandas, which takes longer than a
+small sample does.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -56,7 +60,7 @@ def read_bytes(array: pa.Array, usual: Mapping[bytes, bytes]) -> Array:
     words = coded.dictionary
     if usual:
         words = pa.array([usual.get(each, each) for each in words.to_pylist()], words.type)
-    ends = pc.binary_length(words).to_numpy().cumsum()
+    ends = values_of(pc.binary_length(words)).cumsum()
     cuts = np.flatnonzero(np.diff(ends // _PIECE_BYTES)) + 1
     sums = np.empty(len(words), np.uint64)
     for first, last in zip([0, *cuts], [*cuts, len(words)], strict=True):
@@ -69,8 +73,7 @@ def read_labels(column: GroupColumn, texts: pa.Array) -> Labels:
     if pa.types.is_string_view(texts.type):
         texts = texts.cast(pa.large_string())
     coded = pc.dictionary_encode(texts, null_encoding="encode")
-    labels = coded.dictionary.to_numpy(zero_copy_only=False).tolist()  # `to_pylist` is slower.
-    return Labels(values_of(coded.indices), column.keys(labels))
+    return Labels(values_of(coded.indices), column.keys(coded.dictionary.to_pylist()))
 
 
 def read_memberships(column: GroupColumn, lists: pa.Array) -> Labels:
@@ -93,8 +96,8 @@ def _terms(name: str, array: pa.Array, usual: Mapping[bytes, bytes] | None = Non
     if pa.types.is_string_view(array.type):
         array = array.cast(pa.large_string())
     coded = array if pa.types.is_dictionary(array.type) else pc.dictionary_encode(array)
-    words = coded.dictionary.cast(pa.large_binary()).to_numpy(zero_copy_only=False)
-    codes = values_of(coded.indices.cast(pa.int32()).fill_null(-1))
+    words = np.array(coded.dictionary.cast(pa.large_binary()).to_pylist(), object)
+    codes = np.where(nulls_of(coded.indices), -1, values_of(coded.indices.cast(pa.int32())))
     if usual:
         spelled = np.array([usual.get(word, word) for word in words], object)
         words, places = np.unique(spelled, return_inverse=True)
