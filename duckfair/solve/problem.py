@@ -17,6 +17,8 @@ from duckfair.scan.ragged import Ragged, in_order_of, merged
 from duckfair.scan.runner import Runner
 
 NO_ROWS = np.empty(0, np.int64)
+# Strata that are so few, or have so many rows each, leave their tiles small enough to skip.
+_FEW_STRATA, _LARGE_STRATUM = 8, 10_000
 _FEW = 128  # Rows whose pairs are quicker to measure outright than by a traversal.
 
 
@@ -148,6 +150,14 @@ class Problem:
         return Tiles(self.space, self.strata, self.quotas.strata, self.runner)
 
     @cached
+    def mixed_tiles(self) -> Tiles:
+        """For scans that ignore groups. A small stratum's own tiles are too wide to skip."""
+        space, strata = self.space, self.quotas.strata
+        if space.wide or strata <= max(_FEW_STRATA, len(space) / _LARGE_STRATUM):
+            return self.tiles
+        return Tiles(space, np.zeros(len(space), np.int32), 1, self.runner)
+
+    @cached
     def sizes(self) -> Array:
         """The number of rows in each stratum."""
         return self.tiles.sizes
@@ -254,7 +264,7 @@ class Problem:
 
     def traverse(self, count: int) -> Traversal:
         """Run GMM on all rows, whatever their groups."""
-        return traverse(self.tiles, count, self.kept, self.runner)
+        return traverse(self.mixed_tiles, count, self.kept, self.runner)
 
     def traverse_groups(self, counts: Array) -> list[Traversal]:
         """Run GMM on each group, for `counts[group]` picks."""
@@ -302,7 +312,7 @@ class Problem:
     def covering_radius(self, centres: Array, count: int = 1) -> tuple[float, Array]:
         """The farthest that a row is from the centres and kept rows, and `count` such far rows."""
         initial = np.concatenate([self.kept, self.space.points_at(centres)])
-        walk = traverse(self.tiles, count, initial, self.runner)
+        walk = traverse(self.mixed_tiles, count, initial, self.runner)
         return float(walk.distances.max(initial=0)), walk.rows
 
     def without_spare_rows(self, rows: Array) -> Array:

@@ -30,13 +30,13 @@ def remote_rows(problem: Problem, centres: Array) -> tuple[Array, Array]:
     spread = np.append(pinned, fair_greedy(problem.beside(pinned)).rows)
     points = np.concatenate([problem.kept, space.points_at(spread)])
     places = _FEW[0] + k // _FEW[1]
-    usual = traverse(problem.tiles, places + 1, points, problem.runner).distances[-1]
+    usual = traverse(problem.mixed_tiles, places + 1, points, problem.runner).distances[-1]
     limit = min(_GAP * usual, radius * (1 - _ROUNDING) if is_beyond_help else np.inf)
     if limit >= radius:
         return NO_ROWS, NO_ROWS
     level = max(float(space.metric.proxy(limit)), np.finfo(float).tiny)
     both = np.concatenate([points, space.points_at(centres)])
-    rows = uncovered(problem.tiles, both, level, problem.runner)[0]
+    rows = uncovered(problem.mixed_tiles, both, level, problem.runner)[0]
     return rows, _serving(problem, centres, rows)
 
 

@@ -145,7 +145,7 @@ class _Rounds:
         search, problem, space = self.search, self.problem, self.problem.space
         points = np.concatenate([problem.kept, space.points_at(centres)])
         level = self.level * (1 if self.wide else _NEARLY)
-        rows, proxies = uncovered(problem.tiles, points, level, problem.runner)
+        rows, proxies = uncovered(problem.mixed_tiles, points, level, problem.runner)
         reached = (
             space.metric.distance(proxies.max())
             if len(rows)

@@ -70,7 +70,8 @@ def _top_rows(problem: Problem, count: float) -> Array:
     scores, strata, count = problem.scores, problem.strata, max(1, int(count))
     floors = np.full(problem.quotas.strata, -np.inf)
     for step in (_GLIMPSE, 1):  # The best of some rows rule out nearly all the others.
-        rows = np.flatnonzero(scores[::step] >= floors[strata[::step]]) * step
+        rows = np.flatnonzero(scores[::step] >= floors.min()) * step
+        rows = rows[scores[rows] >= floors[strata[rows]]]
         members = Ragged.from_pairs(strata[rows], rows, len(floors))
         for stratum in np.flatnonzero(members.lengths > count).tolist():
             floors[stratum] = np.partition(scores[members.at(stratum)], -count)[-count]
