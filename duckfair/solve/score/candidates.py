@@ -85,12 +85,15 @@ def top_sample(problem: Problem) -> Array:
     quotas, rows = problem.quotas, top_of_each(problem)
     strata, scores = problem.strata[rows], problem.scores[rows]
     if quotas.overlap:
-        program = Program.meeting(quotas, strata, np.ones(len(rows)))
-        program.costs = _COST_RANGE * (scores[0] - scores) / (np.ptp(scores) or 1)
+        # A stratum's rows of one score are one variable: the solver is slow to choose among equals.
+        keys = np.append(0, np.cumsum(scores[1:] != scores[:-1])) * quotas.strata + strata
+        _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+        program = Program.meeting(quotas, strata[firsts], np.bincount(kinds))
+        program.costs = _COST_RANGE * (scores[0] - scores[firsts]) / (np.ptp(scores) or 1)
         program.cheapest = True
         taken = program.solve(problem.runner)
         assert taken is not None
-        return rows[taken > 0]
+        return rows[places_within(kinds) < taken[kinds]]
     if quotas.groups == 1:
         return rows[: quotas.most]
     places = places_within(strata)
