@@ -7,12 +7,15 @@ distance to it and back can overshoot.
 import numpy as np
 
 from duckfair.scan import Array
+from duckfair.scan.farthest.gmm import traverse_all
 from duckfair.scan.near.index import Index
-from duckfair.solve.problem import Problem, Solution
+from duckfair.solve.problem import NO_ROWS, Problem, Solution
 from duckfair.solve.tools.best import Best
 from duckfair.solve.tools.bits import join
 from duckfair.solve.tools.flow import match
 from duckfair.solve.tools.guesses import Guesses
+
+_PREFERRED = 4  # Times k. Candidates that come later in a traversal are seldom picked.
 
 
 def flow_factor(width: int, epsilon: float | None) -> float:
@@ -28,6 +31,8 @@ def fair_flow(problem: Problem, epsilon: float | None = None) -> Solution:
     rows = np.concatenate([walk.rows for walk in walks])
     # A candidate is in its group's prefix for every guess up to its last.
     last_guess = np.concatenate([walk.distances for walk in walks]) / m
+    order = _by_preference(problem.among(rows))
+    rows, last_guess = rows[order], last_guess[order]
     left, right, lengths = _edges(problem.among(rows), last_guess)
 
     def probe(guess: float) -> Array | None:
@@ -36,7 +41,7 @@ def fair_flow(problem: Problem, epsilon: float | None = None) -> Solution:
         close = (lengths < guess) & present[left] & present[right]
         components = np.arange(len(rows))
         join(components, left[close], right[close])
-        chosen = match(components[present], problem.strata[rows[present]], quotas, k)
+        chosen = match(components[present], problem.strata[rows[present]], problem, k)
         return None if chosen is None else rows[present][chosen]
 
     first = probe(0.0)
@@ -47,15 +52,36 @@ def fair_flow(problem: Problem, epsilon: float | None = None) -> Solution:
     return Solution(best.rows, len(rows))
 
 
-def _edges(candidates: Problem, last_guess: Array) -> tuple[Array, Array, Array]:
-    """The pairs that are an edge for some guess: about m for each candidate at most."""
+def _by_preference(candidates: Problem) -> Array:
+    """Any maximum flow has the factor, but one that takes the farthest rows first does better."""
     space = candidates.space
+    count = min(len(space), _PREFERRED * candidates.quotas.most)
+    first = traverse_all(space, count, candidates.kept, candidates.runner).rows
+    return np.append(first, np.delete(np.arange(len(space)), first))
+
+
+def _edges(candidates: Problem, last_guess: Array) -> tuple[Array, Array, Array]:
+    """The pairs that are an edge for some guess: about m for each candidate at most.
+
+    Each is sought from the end that leaves first. So a candidate that never leaves, and would list
+    all the others, need only look at its like.
+    """
+    space, staying = candidates.space, np.flatnonzero(np.isinf(last_guess))
     # Nothing is closer than a guess of 0, however many copies of the point there are.
-    levels = np.where(last_guess > 0, space.metric.proxy(last_guess), -1.0)
-    edges = []
-    for left, right, proxies in Index(space, candidates.runner).pairs(space.points, levels):
-        lengths = space.metric.distance(proxies)
-        wanted = (left < right) & (lengths < np.minimum(last_guess[left], last_guess[right]))
-        edges.append((left[wanted], right[wanted], lengths[wanted]))
+    leaving = np.flatnonzero(np.isfinite(last_guess) & (last_guess > 0))
+    turns = np.argsort(np.argsort(last_guess, kind="stable"))
+    edges = [(NO_ROWS, NO_ROWS, np.empty(0))]
+    for asked, among in (leaving, np.arange(len(space))), (staying, staying):
+        if not len(asked):
+            continue
+        index, levels = (
+            Index(space[among], candidates.runner),
+            space.metric.proxy(last_guess[asked]),
+        )
+        for pairs in index.pairs(space.points_at(asked), levels):
+            left, right = asked[pairs.points], among[pairs.rows]
+            lengths = space.metric.distance(pairs.proxies)
+            wanted = (turns[left] < turns[right]) & (lengths < last_guess[left])
+            edges.append((left[wanted], right[wanted], lengths[wanted]))
     left, right, lengths = map(np.concatenate, zip(*edges, strict=True))
-    return left, right, lengths
+    return left.astype(np.int32), right.astype(np.int32), lengths

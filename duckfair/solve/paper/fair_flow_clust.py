@@ -4,6 +4,7 @@ import numpy as np
 
 from duckfair.scan import Array
 from duckfair.scan.near.index import two_nearest
+from duckfair.scan.ragged import in_order_of
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.tools.flow import match
 from duckfair.solve.tools.guesses import Guesses
@@ -31,7 +32,9 @@ def fair_flow_clust(problem: Problem, epsilon: float | None = None) -> Solution:
         if needed > k:
             return None
         group, anchor = np.nonzero(gaps[:, :needed] <= guess)
-        chosen = match(anchor, groups[group], quotas, int(needed))
+        nearest_first = in_order_of(gaps[group, anchor], space.ranks[rows[group, anchor]])
+        group, anchor = group[nearest_first], anchor[nearest_first]
+        chosen = match(anchor, groups[group], problem, int(needed))
         return None if chosen is None else rows[group[chosen], anchor[chosen]]
 
     guesses = Guesses.among(np.append(halves, gaps), epsilon)

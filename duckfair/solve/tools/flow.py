@@ -1,52 +1,35 @@
 """The flow network of the paper: give places to groups, at most one row a place."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
-from duckfair.solve.problem import Quotas
+from duckfair.solve.problem import Problem
+from duckfair.solve.tools.matching import Matching
 
 
-def match(places: Array, groups: Array, quotas: Quotas, needed: int) -> Array | None:
+def match(places: Array, groups: Array, problem: Problem, needed: int) -> Array | None:
     """Choose `needed` of the offers (`places[i]`, `groups[i]`), no two for one place.
 
-    The counts chosen can always be raised to ones that meet the quotas. Returns the offers'
-    numbers, or None if the maximum flow is smaller.
+    The counts chosen can always be raised to ones that meet the quotas. Where there is a choice,
+    earlier offers go first. Returns the offers' numbers, or None if the maximum flow is smaller.
     """
-    _, offers = np.unique(places.astype(np.int64) * quotas.groups + groups, return_index=True)
-    _, places = np.unique(places[offers], return_inverse=True)
-    by_place = Ragged.from_pairs(places, offers, 0)
-    if len(by_place.lengths) < needed:
+    quotas = problem.quotas
+    by_group = Ragged.from_pairs(groups, np.arange(len(groups)), quotas.groups)
+    offers, owners = by_group.items, by_group.owners.astype(np.int64)
+    count = int(places.max(initial=-1)) + 1
+    matching = Matching(by_group.starts, owners, places[offers].astype(np.int64), count)
+    before = np.arange(len(offers)) - by_group.starts[owners]
+
+    def turns(low: Array, high: Array) -> Array:
+        """A group's turn for each of its offers from the `low`-th to the `high`-th, in order."""
+        wanted = np.flatnonzero((before >= low[owners]) & (before < high[owners]))
+        return owners[wanted[np.argsort(offers[wanted])]]
+
+    # The lower bounds go first, since all groups share the rows that those leave of k.
+    size = matching.grow(turns(0 * quotas.low, quotas.low), needed, problem.runner)
+    if needed - size > quotas.most - quotas.low.sum():
         return None
-    # Places open to the same groups are one node, which keeps the network small.
-    alike: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    open_to, starts = groups[by_place.items].tolist(), by_place.starts.tolist()
-    for place in range(len(starts) - 1):
-        alike[tuple(open_to[starts[place] : starts[place + 1]])].append(place)
-
-    import networkx as nx  # Slow to load, and 'auto' seldom needs it.
-
-    # Whole numbers as names keep the flow found the same in every process.
-    source, spare, sink = -1, -2, -3
-    network: nx.DiGraph[int] = nx.DiGraph()
-    network.add_node(sink)
-    network.add_edge(source, spare, capacity=quotas.most - int(quotas.low.sum()))
-    for group, (low, high) in enumerate(
-        zip(quotas.low.tolist(), quotas.high.tolist(), strict=True)
-    ):
-        network.add_edge(source, group, capacity=low)
-        network.add_edge(spare, group, capacity=high - low)
-    for node, (kind, members) in enumerate(alike.items(), quotas.groups):
-        network.add_edges_from((group, node) for group in kind)
-        network.add_edge(node, sink, capacity=len(members))
-    size, flow = nx.maximum_flow(network, source, sink)
-    if size < needed:
-        return None
-
-    chosen = []
-    for node, (kind, members) in enumerate(alike.items(), quotas.groups):
-        takers = [i for i, group in enumerate(kind) for _ in range(flow[group][node])]
-        chosen += [starts[place] + i for place, i in zip(members, takers, strict=False)]
-    return by_place.items[np.array(chosen, np.int64)]
+    size += matching.grow(turns(quotas.low, quotas.high), needed - size, problem.runner)
+    held = np.asarray(matching.held)
+    return offers[held[held >= 0]] if size == needed else None

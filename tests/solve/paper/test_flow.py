@@ -1,0 +1,52 @@
+"""The matching of groups and places, against NetworkX's maximum flow."""
+
+from types import SimpleNamespace
+
+import networkx as nx
+import numpy as np
+
+from duckfair.scan.runner import Runner
+from duckfair.solve.problem import Quotas
+from duckfair.solve.tools.flow import match
+
+
+def maximum_flow(places, groups, quotas):
+    network = nx.DiGraph()
+    network.add_edge("source", "spare", capacity=quotas.most - int(quotas.low.sum()))
+    for group, (low, high) in enumerate(zip(quotas.low, quotas.high, strict=True)):
+        network.add_edge("source", group, capacity=int(low))
+        network.add_edge("spare", group, capacity=int(high - low))
+    for place, group in zip(places.tolist(), groups.tolist(), strict=True):
+        network.add_edge(group, f"place {place}")
+        network.add_edge(f"place {place}", "sink", capacity=1)
+    return nx.maximum_flow_value(network, "source", "sink")
+
+
+def test_it_reaches_the_maximum_flow_and_no_more():
+    limited = 0
+    for seed in range(300):
+        random = np.random.default_rng(seed)
+        m, count = random.integers(1, 12), random.integers(1, 40)
+        low = random.integers(3, size=m)
+        high = low + random.integers(3, size=m)
+        quotas = Quotas.disjoint(low, high, int(random.integers(low.sum(), high.sum() + 1)))
+        places, groups = random.integers(2 * m, size=count), random.integers(m, size=count)
+        problem = SimpleNamespace(quotas=quotas, runner=Runner())
+        size = maximum_flow(places, groups, quotas)
+
+        chosen = match(places, groups, problem, size)
+        counts = np.bincount(groups[chosen], minlength=m)
+        assert len(chosen) == len(set(places[chosen])) == size
+        assert (counts <= quotas.high).all()
+        assert np.maximum(counts, quotas.low).sum() <= quotas.most
+        assert match(places, groups, problem, size + 1) is None
+        limited += size < min(quotas.most, len(set(places)))
+    assert limited > 50
+
+
+def test_a_group_gives_way_along_a_chain_and_otherwise_earlier_offers_win():
+    problem = SimpleNamespace(quotas=Quotas.disjoint(*np.ones((2, 3), int), 3), runner=Runner())
+    places, groups = np.array([0, 1, 0, 1, 2]), np.array([0, 1, 2, 0, 1])
+    assert sorted(match(places, groups, problem, 3)) == [2, 3, 4]
+    places, groups = np.array([5, 4, 3, 2, 1, 0]), np.array([0, 1, 2, 0, 1, 2])
+    assert sorted(match(places, groups, problem, 3)) == [0, 1, 2]
