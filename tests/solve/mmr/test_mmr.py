@@ -1,5 +1,7 @@
 """`algorithm := 'mmr'` against the definition, written out in plain NumPy."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -8,6 +10,7 @@ import duckfair
 import oracle
 from duckfair.plan import routes
 from duckfair.scan.distance.metrics import METRICS
+from duckfair.solve.mmr import search
 from instances import SEEDS, SLACK, random_instance, random_points
 
 
@@ -116,3 +119,17 @@ def test_scores_that_swamp_the_distances_get_a_warning():
 def test_what_has_no_meaning_is_refused(options, words):
     with pytest.raises(duckfair.ArgumentError, match=words):
         duckfair.select([1, 2, 3], k=2, algorithm="mmr", **options)
+
+
+def test_a_row_that_would_leave_a_column_s_values_out_is_refused_with_no_program():
+    """Each of 20 places is needed for a value of `a`, so hundreds of strata must be turned down."""
+    random = np.random.default_rng(0)
+    a, b = random.integers(20, size=3000), random.integers(100, size=3000)
+    table = pa.table({"x": random.random(3000), "a": a, "b": b, "s": a + random.random(3000)})
+    quotas = {"a": dict.fromkeys(range(20), 1), "b": dict.fromkeys(range(100), (0, 1))}
+    with patch.object(search, "stratum_counts", wraps=search.stratum_counts) as programs:
+        found = duckfair.sample(
+            table, "x", ["a", "b"], quotas, 20, overlap=True, score="s", algorithm="mmr", spread=0.9
+        )
+    assert sorted(found.rows["a"].to_pylist()) == list(range(20))
+    assert programs.call_count <= 20
