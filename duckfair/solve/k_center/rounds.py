@@ -98,6 +98,14 @@ class _Rounds:
     def level(self) -> float:
         return float(self.problem.space.metric.proxy(self.aim))
 
+    @property
+    def row_work(self) -> float:
+        """What a check spends on each row. Only boxes spare it most of the centres."""
+        space = self.problem.space
+        if space.suits_a_tree:
+            return 2 + self.k / 40
+        return self.k * space.pair_work * (0.5 if self.wide else 1)
+
     def run(self, work: float) -> bool:
         """Make one round. Return False if its pairs are too many."""
         search, problem, space = self.search, self.problem, self.problem.space
@@ -134,8 +142,7 @@ class _Rounds:
             missed = self._check(rows[held])
             if fits := add(missed, np.ones(len(missed), np.int64)):
                 self.witnesses = np.append(self.witnesses, missed)
-            each_row = self.k * pair_work if self.wide else 2 + self.k / 40
-            cover.work += _CHECK_WORK + len(space) * each_row
+            cover.work += _CHECK_WORK + len(space) * self.row_work
         self.centres, self.weights = rows[held], cover.weights
         search.held = max(search.held, min(len(space), len(rows) + len(self.witnesses)))
         return True

@@ -104,3 +104,12 @@ def test_on_millions_of_rows_the_search_still_gains_and_the_radius_is_of_all():
     assert found.radius == pytest.approx(KDTree(points[found.indices]).query(points)[0].max())
     # The best that is known for 16 discs on a square is 0.1694.
     assert found.radius < 1.1 * 0.1694
+
+
+def test_among_many_small_groups_the_radius_is_that_of_all_rows():
+    random = np.random.default_rng(0)
+    points, groups = random.random((6000, 2)), random.integers(60, size=6000)
+    found = select_centres(points, groups, "equal", 60)
+    assert len(set(groups[found.indices])) == 60
+    assert found.radius == pytest.approx(KDTree(points[found.indices]).query(points)[0].max())
+    assert found.radius < select_centres(points, k=60, algorithm="gmm").radius
