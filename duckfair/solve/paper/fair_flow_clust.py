@@ -26,21 +26,28 @@ def fair_flow_clust(problem: Problem, epsilon: float | None = None) -> Solution:
         nearest = two_nearest(anchors, space.points_at(members), problem.runner)
         rows[i], gaps[i] = members[nearest.which], space.metric.distance(nearest.first)
 
-    def probe(guess: float) -> Array | None:
+    def probe(guess: float, sign: int = 1) -> Array | None:
+        """It prefers rows near their anchors, far from them, or neither, by the `sign`."""
         problem.runner.checkpoint()
         needed = np.count_nonzero(halves > guess)
         if needed > k:
             return None
         group, anchor = np.nonzero(gaps[:, :needed] <= guess)
-        nearest_first = in_order_of(gaps[group, anchor], space.ranks[rows[group, anchor]])
-        group, anchor = group[nearest_first], anchor[nearest_first]
+        order = in_order_of(sign * gaps[group, anchor], space.ranks[rows[group, anchor]])
+        group, anchor = group[order], anchor[order]
         chosen = match(anchor, groups[group], problem, int(needed))
         return None if chosen is None else rows[group[chosen], anchor[chosen]]
 
     guesses = Guesses.among(np.append(halves, gaps), epsilon)
     place = guesses.first(lambda guess: probe(guess) is not None)
-    centres = probe(guesses.at(place))
-    assert centres is not None  # The largest guess needs one centre at most.
+
+    def centres_by(sign: int) -> Array:
+        centres = probe(guesses.at(place), sign)
+        assert centres is not None  # The largest guess needs one centre at most.
+        return pad_centres(problem, np.unique(centres))
+
+    # Any flow has the factor. So take the best of three.
+    centres = min(map(centres_by, (1, -1, 0)), key=lambda each: problem.covering_radius(each)[0])
     # Every guess from the optimum up succeeds, and nothing changes between two discrete guesses.
     bound = guesses.at(place if epsilon is None else max(0, place - 1))
-    return Solution(pad_centres(problem, np.unique(centres)), rows.size + len(halves), bound)
+    return Solution(centres, rows.size + len(halves), bound)
