@@ -104,6 +104,7 @@ def test_ctrl_c_in_a_forked_child_is_not_the_parent_s():
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(duckdb.__version__ < "2", reason="DuckDB 1.5 imports pandas itself")
 def test_a_small_sample_waits_for_no_large_library_that_it_does_not_need():
     printed = run_script("""
         import sys, warnings, duckfair
