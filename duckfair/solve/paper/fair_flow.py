@@ -74,11 +74,8 @@ def _edges(candidates: Problem, last_guess: Array) -> tuple[Array, Array, Array]
     for asked, among in (leaving, np.arange(len(space))), (staying, staying):
         if not len(asked):
             continue
-        index, levels = (
-            Index(space[among], candidates.runner),
-            space.metric.proxy(last_guess[asked]),
-        )
-        for pairs in index.pairs(space.points_at(asked), levels):
+        index = Index(space[among], candidates.runner)
+        for pairs in index.pairs(space.points_at(asked), space.metric.proxy(last_guess[asked])):
             left, right = asked[pairs.points], among[pairs.rows]
             lengths = space.metric.distance(pairs.proxies)
             wanted = (turns[left] < turns[right]) & (lengths < last_guess[left])

@@ -20,31 +20,33 @@ def fair_flow_clust(problem: Problem, epsilon: float | None = None) -> Solution:
     anchors = space[walk.rows[:k]]
     groups = np.flatnonzero(quotas.high)
     rows, gaps = np.empty((len(groups), k), np.int64), np.empty((len(groups), k))
-    for i, group in enumerate(groups.tolist()):
-        members = problem.tiles.rows(group)
+    for i, members in enumerate(map(problem.tiles.rows, groups.tolist())):
         members = members[np.argsort(space.ranks[members], kind="stable")]  # Ties go by value.
         nearest = two_nearest(anchors, space.points_at(members), problem.runner)
         rows[i], gaps[i] = members[nearest.which], space.metric.distance(nearest.first)
 
-    def probe(guess: float, sign: int = 1) -> Array | None:
-        """It prefers rows near their anchors, far from them, or neither, by the `sign`."""
-        problem.runner.checkpoint()
-        needed = np.count_nonzero(halves > guess)
-        if needed > k:
-            return None
+    def offers(guess: float) -> tuple[Array, Array, int]:
+        """Each group and anchor that are within the guess, and how many anchors need a centre."""
+        needed = int(np.count_nonzero(halves > guess))
         group, anchor = np.nonzero(gaps[:, :needed] <= guess)
-        order = in_order_of(sign * gaps[group, anchor], space.ranks[rows[group, anchor]])
-        group, anchor = group[order], anchor[order]
-        chosen = match(anchor, groups[group], problem, int(needed))
-        return None if chosen is None else rows[group[chosen], anchor[chosen]]
+        return group, anchor, needed
+
+    def succeeds(guess: float) -> bool:
+        problem.runner.checkpoint()
+        group, anchor, needed = offers(guess)
+        return needed <= k and match(anchor, groups[group], problem, needed) is not None
 
     guesses = Guesses.among(np.append(halves, gaps), epsilon)
-    place = guesses.first(lambda guess: probe(guess) is not None)
+    place = guesses.first(succeeds)
+    group, anchor, needed = offers(guesses.at(place))
+    offered = rows[group, anchor]
 
     def centres_by(sign: int) -> Array:
-        centres = probe(guesses.at(place), sign)
-        assert centres is not None  # The largest guess needs one centre at most.
-        return pad_centres(problem, np.unique(centres))
+        """Prefer rows near their anchors, far from them, or neither."""
+        order = in_order_of(sign * gaps[group, anchor], space.ranks[offered])
+        chosen = match(anchor[order], groups[group[order]], problem, needed)
+        assert chosen is not None  # The largest guess needs one centre at most.
+        return pad_centres(problem, np.unique(offered[order[chosen]]))
 
     # Any flow has the factor. So take the best of three.
     centres = min(map(centres_by, (1, -1, 0)), key=lambda each: problem.covering_radius(each)[0])
