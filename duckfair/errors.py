@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Literal
 
+from duckfair.messages import Caller, Message, Phrase
+
 Language = Literal["sql", "python", "plain"]
 """How a caller can change a table: in a query, in a frame, or, for a file, in no one way."""
 
@@ -16,7 +18,14 @@ MOST_COLUMNS_LISTED = 20  # In a message: two lines or so.
 
 
 class Error(Exception):
-    """The base of every error that duckfair raises."""
+    """The base of every error that duckfair raises. Its class is its kind.
+
+    It reads as SQL, until the function that the user called words it for its own callers.
+    """
+
+    def __init__(self, problem: Phrase = "", remedy: Phrase = "", *, about: str = "") -> None:
+        self.message = Message(type(self).__name__, problem, remedy, about=about)
+        super().__init__(problem if isinstance(problem, Advice) else str(self.message))
 
 
 class ArgumentError(Error, ValueError):
@@ -72,8 +81,9 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 def no_such_column(argument: str, name: object, columns: Sequence[str]) -> ArgumentError:
     return ArgumentError(
-        f"{argument}: the table has no column {name!r}.{suggestion(str(name), columns)} "
-        f"Its columns are: {listing(columns, MOST_COLUMNS_LISTED) or 'none'}."
+        f"the table has no column {name!r}.{suggestion(str(name), columns)}",
+        f"Its columns are: {listing(columns, MOST_COLUMNS_LISTED) or 'none'}.",
+        about=argument,
     )
 
 
@@ -100,7 +110,9 @@ def advice(message: str, *, sql: str, python: str) -> Advice:
     return found
 
 
-def worded(message: str, language: Language) -> str:
+def worded(message: str | Message, language: Language) -> str:
+    if isinstance(message, Message):
+        return message.worded(Caller.PYTHON if language == "python" else Caller.SQL)
     if isinstance(message, Advice) and language != "sql":
         return getattr(message, language)
     if language == "python":
@@ -113,5 +125,7 @@ def errors_worded(language: Language) -> Iterator[None]:
     try:
         yield
     except Error as error:
-        error.args = (worded(error.args[0], language),)
+        first = error.args[0]
+        first = first if isinstance(first, Advice) else worded(error.message, language)
+        error.args = (worded(first, language),)
         raise

@@ -1,0 +1,112 @@
+"""The text of errors and warnings, worded for whoever reads it.
+
+A remedy says what to type, and that differs between SQL, Python and the command line. So the code
+that finds a problem writes its message as a function of the `Caller`, and the function that the
+user called picks one wording. Nothing ever parses a message.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+_FLAGS = {"table": "FILE", "dist_cols": "--dist", "group_cols": "--group", "k": "-k"}
+
+# Each SQL function, with its names in Python and on the command line.
+_FUNCTIONS = {
+    "fair_diverse_sample": ("sample", "sample"),
+    "fair_representative_sample": ("representative_sample", "representative"),
+    "fair_k_center": ("k_center", "centers"),
+    "fair_k_medoids": ("k_medoids", "medoids"),
+    "fair_split": ("split", "split"),
+}
+
+
+class Caller(Enum):
+    """Who reads a message. Each method spells one thing as that reader would type it."""
+
+    SQL = auto()
+    PYTHON = auto()
+    """With a frame or arrays."""
+    PYTHON_WITH_SQL = auto()
+    """With a table, a relation or a file, whose columns are changed in SQL."""
+    COMMAND_LINE = auto()
+
+    def argument(self, name: str) -> str:
+        """Such as `min_per_group` or `--min-per-group`."""
+        if self is Caller.COMMAND_LINE:
+            return _FLAGS.get(name) or "--" + name.replace("_", "-")
+        return name
+
+    def setting(self, name: str, value: str | float | bool) -> str:
+        """An argument with a value.
+
+        >>> Caller.SQL.setting("missing", "keep"), Caller.PYTHON.setting("overlap", True)
+        ("missing := 'keep'", 'overlap=True')
+        """
+        if self is Caller.COMMAND_LINE:
+            return self.argument(name) + ("" if value is True else f" {value}")
+        if self is Caller.SQL:
+            return f"{name} := {str(value).lower() if isinstance(value, bool) else repr(value)}"
+        return f"{name}={value!r}"
+
+    def function(self, sql_name: str) -> str:
+        """Such as `fair_k_center`, `duckfair.k_center` or the command `duckfair centers`."""
+        in_python, command = _FUNCTIONS[sql_name]
+        if self is Caller.COMMAND_LINE:
+            return f"`duckfair {command}`"
+        return sql_name if self is Caller.SQL else f"duckfair.{in_python}"
+
+    def example(self, *, sql: str, python: str) -> str:
+        """How to change a column, as the end of a sentence: `as with TRY_CAST in a CTE`."""
+        if self is Caller.PYTHON:
+            return f"as with {python}"
+        place = {Caller.SQL: "a CTE", Caller.COMMAND_LINE: "`duckfair sql`"}.get(self, "a query")
+        return f"as with {sql} in {place}"
+
+
+Phrase = str | Callable[[Caller], str]
+"""Text that is the same for every reader, or a function that writes it for one."""
+
+
+class Message:
+    """A problem and its remedy. It holds only text, so it can go to another process.
+
+    `kind` says in a few fixed words what happened, such as "skipped rows". `about` is the argument
+    at fault, whose name then opens the message.
+
+    >>> message = Message(
+    ...     "empty group",
+    ...     "no row is drawn from 'a'.",
+    ...     lambda say: f"Give it a place with {say.setting('min_per_group', 1)}.",
+    ...     about="quotas",
+    ... )
+    >>> print(message)
+    quotas: no row is drawn from 'a'. Give it a place with min_per_group := 1.
+    >>> print(message.worded(Caller.COMMAND_LINE))
+    --quotas: no row is drawn from 'a'. Give it a place with --min-per-group 1.
+    """
+
+    def __init__(self, kind: str, problem: Phrase, remedy: Phrase = "", *, about: str = "") -> None:
+        self.kind = kind
+        self.about = about
+        self.problem = {caller: phrased(problem, caller) for caller in Caller}
+        self.remedy = {caller: phrased(remedy, caller) for caller in Caller}
+
+    def worded(self, caller: Caller) -> str:
+        subject = self.about and f"{caller.argument(self.about)}:"
+        return " ".join(filter(None, (subject, self.problem[caller], self.remedy[caller])))
+
+    def __str__(self) -> str:
+        return self.worded(Caller.SQL)
+
+    def __repr__(self) -> str:
+        return f"<{self.kind}: {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Message) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+def phrased(phrase: Phrase, caller: Caller) -> str:
+    return phrase if isinstance(phrase, str) else phrase(caller)
