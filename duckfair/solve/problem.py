@@ -124,6 +124,10 @@ class Problem:
     """Rows to take of each stratum, if some that meet overlapping quotas are known already."""
     weights: Array | None = None
     """Beyond memory, for k-medoids: how many of the table's rows each row stands for."""
+    row_weights: Array | None = None
+    """(n,) the user's `row_weight`: finite, and 0 or more."""
+    lots: Array | None = None
+    """(n,) for a random draw, each row's own. See `scan/lots.py`."""
     scores: Array | None = None
     """(n,) the user's, of which more is better."""
     stretch: float = 1
@@ -233,9 +237,15 @@ class Problem:
 
     def among(self, rows: Array) -> "Problem":
         """The same problem on some of the rows."""
-        scores = None if self.scores is None else self.scores[rows]
-        space, strata = self.space[rows], self.strata[rows]
-        return replace(self, space=space, strata=strata, scores=scores, valid_counts=None)
+        return replace(
+            self,
+            space=self.space[rows],
+            strata=self.strata[rows],
+            row_weights=None if self.row_weights is None else self.row_weights[rows],
+            lots=None if self.lots is None else self.lots[rows],
+            scores=None if self.scores is None else self.scores[rows],
+            valid_counts=None,
+        )
 
     def after(self, taken: Array, *, in_sight: bool = True) -> tuple[Array, "Problem"]:
         """The other rows, and the problem that is left on them once some are taken.

@@ -24,3 +24,19 @@ def follow(steps: Iterable[Step[State]], state: State, problem: Problem) -> None
             problem.runner.announce(step.name)
             step.run(state)
             problem.note(step.name, str(why))
+
+
+@dataclass(frozen=True)
+class SearchStep(Generic[State]):
+    name: str
+    """As `explain` shows it."""
+    run: Callable[[State], str]
+    """Does the step, and returns a clause for `explain` with its figures and what ended it."""
+    applies: Callable[[State], bool] = lambda _: True
+
+
+def run_steps(steps: Iterable[SearchStep[State]], state: State, problem: Problem) -> None:
+    for step in steps:
+        if step.applies(state):
+            problem.runner.announce(step.name)
+            problem.note(step.name, step.run(state))

@@ -98,6 +98,10 @@ class Batch:
     """With partitions, the skipped rows: their partitions must be told of them."""
     faults: frozenset[str] = frozenset()
     """Of the reasons for skipping, in words, those that hold for every skipped row."""
+    keys: Array | None = None
+    """With `key`, each row's as one 64-bit number. Lots come from these, or else from `ids`."""
+    row_weights: Array | None = None
+    """Doubles, with NaN for NULL."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -108,7 +112,10 @@ class Batch:
         scores = None if self.scores is None else self.scores[wanted]
         partitions = None if self.partitions is None else self.partitions.where(wanted)
         labels = self.labels.where(wanted)
-        return Batch(self.ids[wanted], numbers, labels, kept, 0, scores, partitions)
+        keys = None if self.keys is None else self.keys[wanted]
+        weights = None if self.row_weights is None else self.row_weights[wanted]
+        rest = Batch(self.ids[wanted], numbers, labels, kept, 0, scores, partitions)
+        return replace(rest, keys=keys, row_weights=weights)
 
     def eligible(self, options: Options) -> "Batch":
         """Skip the rows that cannot be measured or have no score, or refuse them."""
