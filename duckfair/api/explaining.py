@@ -28,6 +28,8 @@ FOR_ARRAYS = ARGUMENTS | {
     "memory_limit": "How much memory the scan may take, such as `'512MB'`. By default, any.",
     "score": "A number for each point, of which more is better.",
     "partition_by": "Labels, given as `groups` are. Each partition gets a sample of its own.",
+    "key": "What identifies each point, given as `groups` are. Ties and draws then go by it.",
+    "row_weight": "For medoids and a representative sample: how many each point stands for.",
 }
 
 

@@ -61,6 +61,8 @@ def sample(
     partition_by: str | Sequence[str] | None = None,
     outliers: float | None = None,
     explain: bool = False,
+    key: str | Sequence[str] | None = None,
+    row_weight: str | None = None,
 ) -> Sample:
     """Choose `k` rows of `table` that meet the quotas and lie as far apart as possible.
 
@@ -108,6 +110,8 @@ def k_center(
     partition_by: str | Sequence[str] | None = None,
     outliers: float | None = None,
     explain: bool = False,
+    key: str | Sequence[str] | None = None,
+    row_weight: str | None = None,
 ) -> Centers:
     """Choose `k` centres that meet the quotas and leave no row of `table` far from one.
 
@@ -154,6 +158,8 @@ def k_medoids(
     partition_by: str | Sequence[str] | None = None,
     outliers: float | None = None,
     explain: bool = False,
+    key: str | Sequence[str] | None = None,
+    row_weight: str | None = None,
 ) -> Medoids:
     """Choose `k` typical rows: they meet the quotas, and the others are near one on average.
 
@@ -200,6 +206,8 @@ def representative_sample(
     partition_by: str | Sequence[str] | None = None,
     outliers: float | None = None,
     explain: bool = False,
+    key: str | Sequence[str] | None = None,
+    row_weight: str | None = None,
 ) -> RepresentativeSample:
     """Draw `k` rows at random that meet the quotas and, once weighted, stand for `table`.
 

@@ -79,6 +79,7 @@ def _arguments(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
         "read_options": {name: given[name] for name in reading if given[name] is not None},
         **{name: given[name] for name in ("k", *options_of(task)) if given[name] is not None},
         "partition_by": notation.parse_names("--partition-by", given["partition_by"]) or None,
+        "key": notation.parse_names("--key", given["key"]) or None,
     }
 
 

@@ -15,6 +15,7 @@ _NAMES: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS", "type": parse_
 _NOTATIONS: dict[str, tuple[Any, str]] = {  # Any other option is read as its declared type.
     "keep": (parse_text, "COLUMN"),
     "score": (parse_text, "COLUMN"),
+    "row_weight": (parse_text, "COLUMN"),
     "quota_table": (str, "FILE"),
     "memory_limit": (str, "SIZE"),
     "weights": (parse_numbers, "NUMBERS"),

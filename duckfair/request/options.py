@@ -206,6 +206,18 @@ class Options:
     explain: bool = _option(
         values.flag, "Reports which steps were taken, why, and in how long.", default=False
     )
+    key: tuple[str, ...] | None = _option(
+        values.identifiers,
+        "The columns that identify a row, so that the rows' order does not matter.",
+        "Ties and random draws then go by a hash of the key and `seed`. With algorithm `'random'`, "
+        "a row stays in the sample as the table grows, until one with a lower hash displaces it.",
+    )
+    row_weight: str | None = _option(
+        values.identifier,
+        "A column that says how many rows each stands for: numbers that are 0 or more.",
+        "Medoids lower the weighted mean distance, and a representative sample gives each row a "
+        "chance in proportion to its weight. NULL is missing. Other objectives refuse it.",
+    )
 
     @staticmethod
     def parse(given: Mapping[str, Any]) -> "Options":
@@ -287,7 +299,7 @@ ARGUMENTS = {
 }
 """What goes before the options, by position or by name."""
 
-COLUMN_OPTIONS = ("keep", "score", "partition_by")
+COLUMN_OPTIONS = ("keep", "score", "partition_by", "key", "row_weight")
 """The options whose value is a column's name, or a list of them."""
 
 

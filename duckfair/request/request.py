@@ -83,8 +83,9 @@ class Request:
     @property
     def named_cols(self) -> tuple[str, ...]:
         """Every column that the request names, once for each role."""
-        last = filter(None, (self.options.score, self.options.keep))
-        return *self.dist_cols, *self.label_cols, *last
+        options = self.options
+        single = filter(None, (options.score, options.keep, options.row_weight))
+        return *self.dist_cols, *self.label_cols, *single, *(options.key or ())
 
     @property
     def added_cols(self) -> tuple[str, ...]:
@@ -104,9 +105,9 @@ class Request:
         use = Use.in_distance(self.options.metric) if among(*self.dist_cols) else Use.COMPARED
         if use in (Use.MEASURED, Use.PACKED):
             return use
-        if among(self.options.score):
+        if among(self.options.score, self.options.row_weight):
             return Use.MEASURED
-        if among(*self.label_cols):
+        if among(*self.label_cols, *(self.options.key or ())):
             return Use.COMPARED
         if among(*self.named_cols):
             return use
@@ -242,6 +243,15 @@ class Request:
                     f"{name}: it is for fair_diverse_sample, not objective {options.objective!r}. "
                     "Leave one of them out."
                 )
+        if options.row_weight and options.objective not in ("k_medoids", "representative"):
+            raise ArgumentError(
+                "only medoids and a representative sample weigh their rows.",
+                lambda say: (
+                    f"Leave it out, or use {say.function('fair_k_medoids')} or "
+                    f"{say.function('fair_representative_sample')}."
+                ),
+                about="row_weight",
+            )
         if self._thins and isinstance(quotas, str) and self.quotas.form == "proportional":
             raise ArgumentError(
                 "quotas: 'proportional' shares out k, and thinning has none: the groups take equal "
