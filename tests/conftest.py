@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import pytest
 
 import duckfair
@@ -15,3 +17,16 @@ def con():
             FROM range(300) AS t(id)
         """)
         yield con
+
+
+@pytest.fixture
+def symlink():
+    """Make a symbolic link, or skip the test. On Windows, a link takes a privilege."""
+
+    def make(link, target):
+        with suppress(OSError):
+            link.symlink_to(target)
+        if not link.is_symlink():  # Wine reports success and makes nothing.
+            pytest.skip("this system makes no symbolic links")
+
+    return make
