@@ -1,12 +1,20 @@
-"""The one check of every sample taken through SQL. It is plain SQL, and does not use duckfair."""
+"""The one check of every sample taken through SQL. It does not use duckfair."""
 
+import math
 import re
 import subprocess
 import sys
 import textwrap
+from itertools import chain, combinations, product
 
 import duckdb
+import numpy as np
 import pytest
+
+import oracle
+
+_MOST_TRIED = 2000  # Samples. With more, a greedy stands in for brute force.
+_NORMS = {"euclidean": 2, "manhattan": 1, "chebyshev": np.inf}
 
 _DISTANCES = {
     "euclidean": lambda gaps: f"sqrt(list_sum(list_transform([{gaps}], lambda d: d * d)))",
@@ -68,7 +76,44 @@ def check(con, arguments, *, source, dist, k=None, quotas=None, metric="euclidea
     assert found["diversity"] == (None if least is None else pytest.approx(least, 1e-9, 0))
     if least is not None and found["upper_bound"] is not None:
         assert found["upper_bound"] >= found["diversity"]
+        if quotas or len(found["groups"]) <= 1:  # Otherwise a rival might not be a valid sample.
+            rival = _best_rival(con, source, dist, quotas or {}, metric, keep)
+            assert found["upper_bound"] >= rival * (1 - 1e-9)
+            assert least >= rival * (found["guarantee"] or 0) * (1 - 1e-9)
     return found
+
+
+def _best_rival(con, source, dist, quotas, metric, keep):
+    """The highest diversity found among samples that count towards the quotas as `checked` does."""
+    point = ", ".join(f"({each})::DOUBLE" for each in dist)
+    kind = ", ".join(f"({each}) IS TRUE" for each in (keep or "false", *quotas))
+    select = f"SELECT [{kind}]::VARCHAR AS kind, ({keep or 'false'}) IS TRUE AS kept"
+    finite = " AND ".join(f"isfinite(({each})::DOUBLE)" for each in dist)
+    rows = con.sql(f"{select}, [{point}] AS point FROM {source} WHERE {finite}").fetchnumpy()
+    points, kept = np.stack(rows["point"]), np.flatnonzero(rows["kept"]).tolist()
+    counts = con.sql(f"{select}, count(*) FROM checked WHERE NOT kept GROUP BY ALL").fetchall()
+    choices = [(np.flatnonzero(rows["kind"] == kind), count) for kind, _, count in counts]
+
+    if math.prod(math.comb(len(own), count) for own, count in choices) <= _MOST_TRIED:
+        parts = product(*(combinations(own, count) for own, count in choices))
+        rivals = [[*kept, *chain(*each)] for each in parts]
+    else:
+        rivals = [_greedy(points, kept, choices, metric)]
+    matrices = (oracle.distances(points[each], metric) for each in rivals)
+    return max(oracle.diversity(each, range(len(each)), range(len(kept))) for each in matrices)
+
+
+def _greedy(points, kept, choices, metric):
+    """Take each kind of row farthest first, the rarest kind first."""
+    picks, nearest = [], np.full(len(points), np.inf)
+    rarest_first = sorted(choices, key=lambda each: len(each[0]))
+    for own, count in [([row], 1) for row in kept] + rarest_first:
+        for _ in range(count):
+            picks.append(own[nearest[own].argmax()])
+            gaps = np.linalg.norm(points - points[picks[-1]], _NORMS[metric], axis=1)
+            nearest = np.minimum(nearest, gaps)
+            nearest[picks] = -1
+    return picks
 
 
 def diversity(con, table, dist, metric="euclidean", keep=None):
