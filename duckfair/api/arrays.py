@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from duckfair.api.explaining import FOR_ARRAYS, explained
-from duckfair.api.points import as_groups, as_points, orders_of, with_matching_keys
+from duckfair.api.points import as_groups, as_keys, as_points, orders_of, with_matching_keys
 from duckfair.api.results import Selection, warned
 from duckfair.errors import QuotaError, errors_worded
 from duckfair.pipeline.dispatch import outcome_of
@@ -60,6 +60,8 @@ def select(
     outliers: float | None = None,
     explain: bool = False,
     objective: str = "max_min",
+    key: Any = None,
+    row_weight: ArrayLike | None = None,
 ) -> Selection:
     """Choose `k` of `points` that meet the quotas and lie as far apart as possible.
 
@@ -97,6 +99,8 @@ def _select(given: Mapping[str, Any]) -> Selection:
         "metric": None if encoder else metric,
         "keep": None,
         "score": None if given["score"] is None else "score",
+        "key": None if given["key"] is None else "key",
+        "row_weight": None if given["row_weight"] is None else "row_weight",
         "partition_by": list(partitions) or None,
     }
     request = with_matching_keys(Request.parse("sample", {**given, **as_for_a_table}), labels)
@@ -104,7 +108,14 @@ def _select(given: Mapping[str, Any]) -> Selection:
 
     options = request.options
     described, batches = arrays.as_batches(
-        request, numbers, labels, given["keep"], as_groups(given["score"]), partitions
+        request,
+        numbers,
+        labels,
+        given["keep"],
+        as_groups(given["score"]),
+        partitions,
+        as_keys(given["key"], len(numbers[0])),
+        as_groups(given["row_weight"]),
     )
     with Runner(usable_cores(), options.time_limit) as runner:
         budget = options.memory_limit or sys.maxsize

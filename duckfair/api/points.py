@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from duckfair.api import columns
 from duckfair.api.excerpts import Spellings
 from duckfair.api.frames import Frame, as_frame
+from duckfair.engine.columns import keys
 from duckfair.engine.columns.arrow import parse_vectors, read_column
 from duckfair.engine.columns.bits import no_bits, read_bits
 from duckfair.errors import DataError, LimitError
@@ -67,6 +68,16 @@ def as_groups(groups: Any) -> Any:
     if (frame := as_frame(groups)) is not None:
         return list(zip(*map(_labels, frame.columns()), strict=True))
     return groups
+
+
+def as_keys(key: Any, length: int) -> Array | None:
+    """Each point's key as a 64-bit number, from one column or several."""
+    read = []
+    for given in arrays.as_columns(as_groups(key), length, False, "key").values():
+        given = given if isinstance(given, np.ndarray) else np.fromiter(given, object)
+        array = columns.in_one_piece(columns.for_use(given, Use.COMPARED))
+        read.append(keys.read_key(_sql_type(array.type), array))
+    return keys.combined(read) if read else None
 
 
 def orders_of(groups: Any, count: int) -> tuple[tuple[Any, ...], ...]:

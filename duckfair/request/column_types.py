@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 
+from duckfair.messages import Phrase
+
 EXACT_NUMBERS = r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\([\d,]+\)"
 LIST_SUFFIX = r"\[\d*\]"
 NUMBER_TEXT = r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
@@ -95,6 +97,11 @@ class Use(Enum):
         if metric == "bits":
             return Use.PACKED
         return Use.MIXED if TEXT.suits(metric) else Use.MEASURED
+
+
+def conversion(remedy: str, *, sql: str, python: str) -> Phrase:
+    """A remedy that changes a column, ended by an example in the reader's language."""
+    return lambda say: f"{remedy}, {say.example(sql=sql, python=python)}."
 
 
 def as_flag(text: str) -> bool | None:

@@ -40,7 +40,9 @@ class Checksum:
                     self.groups.add(key)
                     self.total += weight * zlib.crc32(ascii(key).encode())
         parts = [part for column in batch.numbers for part in column.parts()]
-        for place, part in enumerate([batch.kept, batch.scores, *parts]):
+        for place, part in enumerate(
+            [batch.kept, batch.scores, batch.keys, batch.row_weights, *parts]
+        ):
             if part is not None:
                 self.total += (2 * place + 3) * _weighted_sum(weights, part)
         self.rows += len(batch) + batch.skipped

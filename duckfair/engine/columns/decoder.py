@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from duckfair.engine.columns import arrow
+from duckfair.engine.columns import arrow, keys
 from duckfair.engine.columns.bits import read_bits
 from duckfair.engine.columns.schema import Schema, for_geometry, not_flags
 from duckfair.errors import DataError, advice
@@ -84,14 +84,16 @@ class Decoder:
     def _batch(self, arrays: Sequence[pa.Array]) -> Batch:
         options, schema = self.request.options, self.schema
         ids, *rest = arrays
+        key_columns = [keys.read_key(type, rest.pop()) for type in reversed(schema.key_types)]
+        row_weights = _doubles(rest.pop()) if options.row_weight else None
         kept = _flags(options.keep, rest.pop()) if options.keep else None
-        scores = partitions = None
-        if options.score:
-            given = rest.pop()
-            scores = np.where(arrow.nulls_of(given), np.nan, arrow.values_of(given))
+        scores = _doubles(rest.pop()) if options.score else None
+        partitions = None
         if schema.partitions:
-            keys = [arrow.read_labels(column, rest.pop()) for column in reversed(schema.partitions)]
-            partitions = Labels.combined(keys[::-1], len(ids))
+            parts = [
+                arrow.read_labels(column, rest.pop()) for column in reversed(schema.partitions)
+            ]
+            partitions = Labels.combined(parts[::-1], len(ids))
         texts = rest[len(rest) - len(schema.groups) :]
         if options.overlap:
             columns = list(map(arrow.read_memberships, schema.groups, texts))
@@ -101,7 +103,8 @@ class Decoder:
         # With nothing to measure, a row's id is all that tells it from the others.
         numbers = self._numbers(rest) or (Numbers("row", arrow.values_of(ids)[:, None]),)
         batch = Batch(arrow.values_of(ids), numbers, labels, kept, 0, scores, partitions)
-        return batch.eligible(options)
+        row_keys = keys.combined(key_columns[::-1]) if key_columns else None
+        return replace(batch, keys=row_keys, row_weights=row_weights).eligible(options)
 
     def _numbers(self, arrays: Sequence[pa.Array]) -> tuple[Column, ...]:
         names, metric, schema = self.request.dist_cols, self.request.options.metric, self.schema
@@ -161,6 +164,10 @@ class Decoder:
 
 class _TextError(DataError):
     """The distance column with this number is text that spells no vectors."""
+
+
+def _doubles(array: pa.Array) -> Array:
+    return np.where(arrow.nulls_of(array), np.nan, arrow.values_of(array))
 
 
 def _flags(name: str, array: pa.Array) -> Array:

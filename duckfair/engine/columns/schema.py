@@ -12,6 +12,8 @@ from duckfair.request.column_types import (
     LIST_SUFFIX,
     NUMBER,
     TEXT,
+    TIME,
+    conversion,
     has_bits,
     kind_of,
 )
@@ -32,10 +34,12 @@ class Schema:
     warnings: tuple[str, ...]
     left_out: Mapping[str, str] | None = None
     """Under `'*'`, the columns whose types have no distance. None if the columns were named."""
+    key_types: tuple[str, ...] = ()
 
     @property
     def types(self) -> tuple[str | None, ...]:
-        return *self.dist_types, *(column.type for column in (*self.groups, *self.partitions))
+        labels = (column.type for column in (*self.groups, *self.partitions))
+        return *self.dist_types, *labels, *self.key_types
 
     @staticmethod
     def check(
@@ -58,6 +62,7 @@ class Schema:
             partitions=tuple(labels[count:]),
             usual=tuple(usual[len(labels) :]),
             warnings=tuple(_case_twins(request.named_cols, types)),
+            key_types=tuple(_key_type(name, types) for name in request.options.key or ()),
         )
 
 
@@ -108,7 +113,7 @@ def not_flags(keep: str, found: str) -> DataError:
 
 
 def _check_roles(request: Request, types: Mapping[str, str]) -> None:
-    added, keep, score = request.added_cols, request.options.keep, request.options.score
+    added, keep = request.added_cols, request.options.keep
     if taken := [name for name in types if fold(name) in added]:
         found = (
             f"{'assign' if request.options.assign else 'annotate'}: it adds {listing(added)}, but "
@@ -122,9 +127,27 @@ def _check_roles(request: Request, types: Mapping[str, str]) -> None:
         CATEGORY,
     ):
         raise not_flags(keep, f"has the type {type}")
-    if score and kind_of(type := _type_of("score", score, types)) is not NUMBER:
-        found = f"score: column {score!r} has the type {type}, not a number's. Make numbers of it"
-        raise DataError(advice(found, sql="TRY_CAST or epoch", python="pandas.to_numeric"))
+    for argument in ("score", "row_weight"):
+        name = getattr(request.options, argument)
+        if name and kind_of(type := _type_of(argument, name, types)) is not NUMBER:
+            raise DataError(
+                f"column {name!r} has the type {type}, not a number's.",
+                conversion(
+                    "Make numbers of it", sql="TRY_CAST or epoch", python="pandas.to_numeric"
+                ),
+                about=argument,
+            )
+
+
+def _key_type(name: str, types: Mapping[str, str]) -> str:
+    type = _type_of("key", name, types)
+    if kind_of(type) not in (NUMBER, FLAG, TIME, TEXT, CATEGORY) and type not in ("BLOB", "JSON"):
+        raise DataError(
+            f"column {name!r} has the type {type}, but a key holds numbers, text, bytes or times.",
+            conversion("Make text of it", sql="a cast to TEXT", python="str"),
+            about="key",
+        )
+    return type
 
 
 def _case_twins(names: Sequence[str], types: Collection[str]) -> Iterator[str]:

@@ -15,6 +15,8 @@ _LABELS = f"""CASE WHEN typeof($column) LIKE '%]'
 # A text file has no lists, but writes them as `["a", "b"]`.
 _CELL_LABELS = f"""coalesce(
     CASE WHEN starts_with(ltrim({_LABEL}), '[') THEN TRY_CAST($column AS TEXT[]) END, {_LABELS})"""
+_NUMBER = "TRY_CAST($column AS DOUBLE)"
+_AS_IS = "($column)"
 # The second, empty sort key makes the result a BLOB. For a narrow type alone it would be a BIGINT.
 _BYTES = """CASE WHEN NOT regexp_full_match(typeof($column), $numeric)
     THEN create_sort_key($column, 'ASC NULLS LAST', '', 'ASC NULLS LAST') END"""
@@ -86,8 +88,16 @@ def scanned(request: Request, from_text: bool = False) -> list[exp.Expr]:
     label = (_CELL_LABELS if from_text else _LABELS) if request.options.overlap else _LABEL
     labels = [fill(label, column=column) for column in groups(request)]
     labels += [fill(_LABEL, column=column) for column in partitions(request)]
-    last: list[exp.Expr] = [*picked(request)[len(request.dist_cols) + len(labels) :]]
-    if request.options.score:
-        last[0] = fill("TRY_CAST($column AS DOUBLE)", column=last[0])
+    options = request.options
+    rest = iter(picked(request)[len(request.dist_cols) + len(labels) :])
+    last: list[exp.Expr] = []
+    for name, form in (
+        (options.score, _NUMBER),
+        (options.keep, _AS_IS),
+        (options.row_weight, _NUMBER),
+    ):
+        if name:
+            last.append(fill(form, column=next(rest)))
+    last += rest  # The columns of the key.
     fields = enumerate([*measured(request), *labels, *last])
     return [by_name(own(str(number)).this, value) for number, value in fields]

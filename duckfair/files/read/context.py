@@ -51,10 +51,10 @@ class Roles:
         options = request.options
         metric = "gower" if "metric" in request.left_open else options.metric
         named = {
-            Role.SCORE: [options.score] if options.score else [],
+            Role.SCORE: list(filter(None, [options.score, options.row_weight])),
             Role.DISTANCE: request.dist_cols,
             Role.TAGS: request.group_cols if options.overlap else [],
-            Role.LABEL: [*request.label_cols, *filter(None, [options.keep])],
+            Role.LABEL: [*request.label_cols, *filter(None, [options.keep]), *(options.key or ())],
         }
         return Roles(named, metric, request.every_column)
 

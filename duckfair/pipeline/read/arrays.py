@@ -117,6 +117,8 @@ def as_batches(
     keep: Any,
     score: Any = None,
     partition_by: Mapping[str, Any] | None = None,
+    row_keys: Array | None = None,
+    row_weight: Any = None,
 ) -> tuple[list[GroupColumn], list[Batch]]:
     length, overlap = len(points[0]), request.options.overlap
     for labels in (partition_by or {}).values() if length > MOST_PARTITIONS else ():
@@ -124,7 +126,8 @@ def as_batches(
             plain = labels.tolist() if isinstance(labels, np.ndarray) else labels
             request.check_partitions(len(set(plain)))
     mask = None if keep is None else _mask(keep, length)
-    scores = None if score is None else _scores(score, length)
+    scores = None if score is None else _scores("score", score, length)
+    weights = None if row_weight is None else _scores("row_weight", row_weight, length)
     described = [
         GroupColumn(name, "BOOLEAN" if overlap and _is_flags(labels) else None)
         for name, labels in columns.items()
@@ -145,6 +148,8 @@ def as_batches(
         ]
         partitions = Labels.combined(keys, len(ids)) if keys else None
         batch = Batch(ids, numbers, labels, kept, scores=own, partitions=partitions)
+        own_keys, own = (None if each is None else each[rows] for each in (row_keys, weights))
+        batch = replace(batch, keys=own_keys, row_weights=own)
         batches.append(batch.eligible(request.options))
     return described, batches
 
@@ -160,14 +165,14 @@ def _mask(keep: Any, length: int) -> Array:
     )
 
 
-def _scores(score: Any, length: int) -> Array:
+def _scores(argument: str, score: Any, length: int) -> Array:
     """Doubles, with NaN for None."""
     with suppress(ValueError, TypeError, OverflowError):
         given = np.asarray(score)
         numbers = given.dtype.kind in "fiu" or all(x is None or values.is_number(x) for x in given)
         if numbers and given.shape == (length,):
             return given.astype(float)
-    raise ArgumentError(f"score: it must be a number for each of {length:,} points.")
+    raise ArgumentError(f"{argument}: it must be a number for each of {length:,} points.")
 
 
 def _is_flags(labels: Any) -> bool:

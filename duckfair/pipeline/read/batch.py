@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, repeat
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -81,6 +81,15 @@ class Labels:
         return np.fromiter(own, np.int32, len(self.keys))[self.codes]
 
 
+class _Fault(NamedTuple):
+    """A reason why some rows are not eligible."""
+
+    rows: Array
+    reason: str
+    column: str | None = None
+    """The column in which they lack a value, if that is the reason."""
+
+
 @dataclass(frozen=True)
 class Batch:
     """Rows that are `eligible`. `skipped` counts those that were not."""
@@ -95,13 +104,15 @@ class Batch:
     """Doubles, with NaN for NULL."""
     partitions: Labels | None = None
     left_out: "Batch | None" = None
-    """With partitions, the skipped rows: their partitions must be told of them."""
+    """With partitions, the skipped rows. `eligible` on one partition's says why they were."""
     faults: frozenset[str] = frozenset()
     """Of the reasons for skipping, in words, those that hold for every skipped row."""
     keys: Array | None = None
     """With `key`, each row's as one 64-bit number. Lots come from these, or else from `ids`."""
     row_weights: Array | None = None
     """Doubles, with NaN for NULL."""
+    gaps: frozenset[str] = frozenset()
+    """The columns in which some skipped row lacks a value."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -118,44 +129,60 @@ class Batch:
         return replace(rest, keys=keys, row_weights=weights)
 
     def eligible(self, options: Options) -> "Batch":
-        """Skip the rows that cannot be measured or have no score, or refuse them."""
+        """Skip the rows that cannot be measured or lack a score or weight, or refuse them."""
+        if self.row_weights is not None and (negative := self.row_weights < 0).any():
+            raise DataError(
+                f"column {options.row_weight!r} holds {self.row_weights[negative][0]:g}, but a "
+                "weight must be 0 or more.",
+                "Mend or filter those rows.",
+                about="row_weight",
+            )
         faults = list(self._faults(options))
-        for own, found in faults:
-            if options.missing == "error":
-                raise DataError(
-                    f"missing: it is 'error', and {found}. Fill or filter those rows, or set "
-                    "missing to 'skip'."
-                )
-            if self.kept is not None and (own & self.kept).any():
-                raise DataError(
-                    f"keep: {found} in a kept row, which cannot be skipped. Fill the value in, "
-                    "or do not keep that row."
-                )
         if not faults:
             return self
-        absent = np.logical_or.reduce([own for own, _ in faults])
-        left_out = None if self.partitions is None else replace(self, numbers=()).where(absent)
-        common = frozenset(found for own, found in faults if (own == absent).all())
-        rest = self.where(~absent)
-        return replace(rest, skipped=int(absent.sum()), left_out=left_out, faults=common)
+        for fault in faults:
+            if options.missing == "error":
+                raise DataError(
+                    f"it is 'error', and {fault.reason}.",
+                    lambda say: (
+                        f"Fill or filter those rows, or use {say.setting('missing', 'skip')}."
+                    ),
+                    about="missing",
+                )
+            if self.kept is not None and (fault.rows & self.kept).any():
+                raise DataError(
+                    f"{fault.reason} in a kept row, which cannot be skipped.",
+                    "Fill the value in, or do not keep that row.",
+                    about="keep",
+                )
+        absent = np.logical_or.reduce([fault.rows for fault in faults])
+        return replace(
+            self.where(~absent),
+            skipped=int(absent.sum()),
+            left_out=None if self.partitions is None else self.where(absent),
+            faults=frozenset(fault.reason for fault in faults if (fault.rows == absent).all()),
+            gaps=frozenset(fault.column for fault in faults if fault.column),
+        )
 
-    def _faults(self, options: Options) -> Iterator[tuple[Array, str]]:
-        """Each reason why some rows are not eligible: which rows, and the reason in words."""
+    def _faults(self, options: Options) -> Iterator[_Fault]:
         for column in self.numbers if options.missing != "keep" else ():
-            if (own := column.missing()) is not None:
+            if (rows := column.missing()) is not None:
                 is_vector = isinstance(column, Numbers) and column.width > 1
                 empty = ", or an empty vector" if is_vector else ""
-                yield own, f"column {column.name!r} holds NULL, NaN or infinity{empty}"
-        if self.scores is not None and not np.isfinite(self.scores).all():
-            yield (
-                ~np.isfinite(self.scores),
-                f"the score holds NULL, NaN or infinity (column {options.score!r})",
-            )
+                reason = f"column {column.name!r} holds NULL, NaN or infinity{empty}"
+                yield _Fault(rows, reason, column.name)
+        for noun, name, values in (
+            ("score", options.score, self.scores),
+            ("weight", options.row_weight, self.row_weights),
+        ):
+            if values is not None and not (finite := np.isfinite(values)).all():
+                reason = f"the {noun} holds NULL, NaN or infinity (column {name!r})"
+                yield _Fault(~finite, reason, name)
         if options.metric == "cosine" and options.scale == "none":
             pairs = zip(self.numbers, options.weights or repeat(1), strict=False)
             zeros = [c.zeros() for c, weight in pairs if weight and isinstance(c, Numbers)]
-            if (flat := np.logical_and.reduce(zeros)).any():
-                yield flat, "the vector is all zeros, which has no direction under 'cosine'"
+            if (rows := np.logical_and.reduce(zeros)).any():
+                yield _Fault(rows, "the vector is all zeros, which has no direction under 'cosine'")
 
 
 Step = Callable[[Iterator[Batch], Runner], Partial]
