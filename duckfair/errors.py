@@ -4,9 +4,13 @@ DuckDB replaces an exception's type on its way out of a query, so each message s
 names the argument, the value and the remedy.
 """
 
+import re
+import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from difflib import get_close_matches
+from numbers import Real
 from typing import Literal
 
 from duckfair.messages import Caller, Message, Phrase
@@ -15,6 +19,8 @@ Language = Literal["sql", "python", "plain"]
 """How a caller can change a table: in a query, in a frame, or, for a file, in no one way."""
 
 MOST_COLUMNS_LISTED = 20  # In a message: two lines or so.
+_LONGEST_VALUE = 80  # In characters. It is enough to recognise a value by.
+_LONGEST_ITEM = 240  # An item of a list may be a clause that names two or three values.
 
 
 class Error(Exception):
@@ -58,6 +64,31 @@ class SampleWarning(UserWarning):
     """The sample is valid, but perhaps not the one that was meant."""
 
 
+def shown(value: object) -> str:
+    """Write a value for a message, on one line, and cut it short if it is long.
+
+    >>> shown("a"), shown(None), shown(list(range(20_000)))
+    ("'a'", 'NULL', '[0, 1, 2, 3, 4, 5, ...]')
+    """
+    if value is None:
+        return "NULL"
+    try:
+        if isinstance(value, str):
+            return _cut(repr(str(value[:_LONGEST_VALUE])), _LONGEST_VALUE)
+        text = str(value) if isinstance(value, Real | Decimal) else _BRIEFLY.repr(value)
+    except ValueError:  # Python refuses to write an integer of thousands of digits.
+        return "a huge number"
+    return _cut(re.sub(r"\s*\n\s*", " ", text), _LONGEST_VALUE)
+
+
+_BRIEFLY = reprlib.Repr()
+_BRIEFLY.maxstring = _BRIEFLY.maxother = _LONGEST_VALUE
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
 def listing(items: Sequence[str], most: int = 8) -> str:
     """Join items for a message, cutting a long list short.
 
@@ -65,7 +96,8 @@ def listing(items: Sequence[str], most: int = 8) -> str:
     'a, b and 1 more'
     """
     rest = len(items) - most
-    return ", ".join(items[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+    first = ", ".join(_cut(item, _LONGEST_ITEM) for item in items[:most])
+    return first + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -76,7 +108,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     """
     folded = {choice.casefold(): choice for choice in choices}
     near = get_close_matches(word.casefold(), folded, n=1)
-    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+    return f" Did you mean {shown(folded[near[0]])}?" if near else ""
 
 
 def no_such_column(argument: str, name: object, columns: Sequence[str]) -> ArgumentError:
@@ -85,6 +117,12 @@ def no_such_column(argument: str, name: object, columns: Sequence[str]) -> Argum
         f"Its columns are: {listing(columns, MOST_COLUMNS_LISTED) or 'none'}.",
         about=argument,
     )
+
+
+def meant_as_size(value: object, splits: bool = False) -> Phrase:
+    """The remedy when a number of rows or parts stands where the distance columns go."""
+    name, noun = ("parts", "parts") if splits else ("k", "rows")
+    return lambda say: f"To ask for so many {noun}, write {say.setting(name, value)}."
 
 
 def counted(count: int, noun: str) -> str:

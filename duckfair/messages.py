@@ -36,7 +36,7 @@ class Caller(Enum):
             return _FLAGS.get(name) or "--" + name.replace("_", "-")
         return name
 
-    def setting(self, name: str, value: str | float | bool) -> str:
+    def setting(self, name: str, value: object) -> str:
         """An argument with a value.
 
         >>> Caller.SQL.setting("missing", "keep"), Caller.PYTHON.setting("overlap", True)
@@ -109,4 +109,4 @@ class Message:
 
 
 def phrased(phrase: Phrase, caller: Caller) -> str:
-    return phrase if isinstance(phrase, str) else phrase(caller)
+    return phrase(caller) if callable(phrase) else str(phrase)

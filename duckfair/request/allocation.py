@@ -1,24 +1,29 @@
 """Quotas set against the groups that the table turns out to have."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import repeat
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
 from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, suggestion
+from duckfair.messages import Caller
 from duckfair.request.apportion import apportion
+from duckfair.request.checks import check_k, missing_k
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_OVERLAPPING_GROUPS
-from duckfair.request.quotas import RULES, Key, Quota, describe
-from duckfair.request.request import Request, check_k
+from duckfair.request.percentage import Percentage
+from duckfair.request.quotas import RULES, Amount, Key, Quota, describe
+from duckfair.request.request import Request
 from duckfair.request.rules import by_rule, by_rule_in_each_column, with_floor_and_cap
-from duckfair.request.shares import NO_CAP, Allocation, Share, Shares, filled, shrunk
+from duckfair.request.shares import NO_CAP, Allocation, Shares, filled, shrunk
 
 _UNLISTED = Quota((), 0, 0)
+_MOST_COMPARED = 10_000  # Labels that are searched for a near spelling, which takes under a second.
 
 
 @dataclass(frozen=True)
@@ -31,27 +36,56 @@ class Headcount:
     rows_kept: int = 0
     skipped: int = 0
     why_empty: str = ""
+    weights: Mapping[Key, float] | None = None
+    """With `row_weight`: each group's total."""
+    weight: float = 0
+    """With `row_weight`: the table's total. It is read only if the groups overlap."""
+    drawable: Mapping[Key, int] | None = None
+    """For a draw by `row_weight`: each group's rows that are kept or weigh more than 0.
+
+    No others can be in the sample, so these are then the group's available rows.
+    """
 
 
 def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
     """Give each group its quota, bent as `shortfall` allows, or raise `QuotaError`.
 
-    Overlapping quotas that pass may still conflict with one another.
+    Overlapping quotas that pass may still conflict with one another. A split takes every row.
     """
-    k, overlap, is_rule = request.k, request.options.overlap, request.quotas.form in RULES
+    if request.parts:
+        request.parts.check_rows(found.rows)
+        groups = _counted(in_order(found.sizes), found)
+        return Allocation(groups.asking(groups.available, groups.available), found.rows)
+    if request.share is None:
+        return _allocate(request, columns, found)
+    k = min(request.share.of(found.rows), _available_rows(found))
+    return replace(_allocate(replace(request, k=k), columns, found), k_of_share=k)
+
+
+def _allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
     _check_size(request, found)
+    is_rule = request.quotas.form in RULES
     if is_rule:
         shares = with_floor_and_cap(request, _counted(in_order(found.sizes), found))
-        if overlap:
-            shares = by_rule_in_each_column(request, columns, shares, found.rows)
+        weights = _total_weights(shares.keys, found)
     else:
-        shares, weights = _listed(request, columns, found)
+        shares, claims = _listed(request, columns, found)
+    if request.options.overlap and is_rule:
+        parts = (shares.available, found.rows) if weights is None else (weights, found.weight)
+        shares = by_rule_in_each_column(request, columns, shares, *parts)
     _check_each(request, shares, found)
-    if not overlap:
-        return by_rule(request, shares) if is_rule else _as_listed(request, shares, weights)
-    shares = shares.within_reach()
-    check_k(k or int(shares.low.sum()) + found.rows_kept)
-    return Allocation(shares, None if k is None else min(k, found.rows))
+    if request.options.overlap:
+        shares = shares.within_reach()
+        check_k(request, request.k or int(shares.low.sum()) + found.rows_kept)
+        return Allocation(shares, None if request.k is None else min(request.k, found.rows))
+    if is_rule:
+        allocation = by_rule(request, shares, weights)
+    elif request.options.shortfall == "shrink":
+        allocation = shrunk(shares, _total(request, shares))
+    else:
+        allocation = filled(shares, _total(request, shares), claims)
+    check_k(request, allocation.k or 0)
+    return allocation
 
 
 def caps(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
@@ -75,7 +109,22 @@ def _counted(keys: Sequence[Key], found: Headcount) -> Shares:
     def each_of(counts: Mapping[Key, int]) -> np.ndarray | int:
         return np.fromiter(map(counts.get, keys, repeat(0)), np.int64, len(keys)) if counts else 0
 
-    return Shares.of(keys, each_of(found.sizes), each_of(found.kept))
+    return Shares.of(keys, each_of(found.drawable or found.sizes), each_of(found.kept))
+
+
+def _available_rows(found: Headcount) -> int:
+    return found.rows if found.drawable is None else sum(found.drawable.values())
+
+
+def _total_weights(keys: Sequence[Key], found: Headcount) -> np.ndarray | None:
+    if found.weights is None:
+        return None
+    return np.fromiter(map(found.weights.get, keys, repeat(0)), float, len(keys))
+
+
+def _with_weight(found: Headcount) -> str:
+    """Ends a count of the available rows, if it leaves some eligible ones out."""
+    return " with a weight above 0" if _available_rows(found) < found.rows else ""
 
 
 def _check_each(request: Request, shares: Shares, found: Headcount) -> None:
@@ -83,48 +132,64 @@ def _check_each(request: Request, shares: Shares, found: Headcount) -> None:
     short = (shares.low > shares.available) & (not request.options.bends)
     if (faulty := short | (shares.kept > shares.cap)).any():
         group = int(faulty.argmax())
-        share, available = shares[group], int(shares.available[group])
+        quota = shares[group]
         if not short[group]:
             raise QuotaError(
-                f"keep: {shares.kept[group]:,} rows of {describe(share.key)} are kept, but its "
-                f"quota is {share}. Raise the quota, or keep fewer rows."
+                f"{shares.kept[group]:,} rows of {describe(quota.key)} are kept, but its quota is "
+                f"{quota}.",
+                "Raise the quota, or keep fewer rows.",
+                about="keep",
             )
-        if not available:
-            raise _absent(request, share, found)
+        if quota.key not in found.sizes:
+            raise _absent(request, quota.key, quota.low, found)
         raise QuotaError(
-            f"{argument}: {share} rows were asked of {describe(share.key)}, which has "
-            f"{available:,}. Lower its quota, or set shortfall to 'fill' or 'shrink'."
+            f"{quota} rows were asked of {describe(quota.key)}, which has "
+            f"{shares.available[group]:,}{_with_weight(found)}.",
+            lambda say: (
+                f"Lower its quota, or use {say.setting('shortfall', 'fill')} or "
+                f"{say.setting('shortfall', 'shrink')}."
+            ),
+            about=argument,
         )
     if request.options.overlap and len(shares) > MOST_OVERLAPPING_GROUPS:
         raise LimitError(
-            f"{argument}: {len(shares):,} overlapping groups have a quota, past the limit of "
-            f"{MOST_OVERLAPPING_GROUPS:,}. List only the groups that matter."
+            f"{len(shares):,} overlapping groups have a quota, past the limit of "
+            f"{MOST_OVERLAPPING_GROUPS:,}.",
+            "List only the groups that matter.",
+            about=argument,
         )
-
-
-def _as_listed(request: Request, shares: Shares, weights: np.ndarray) -> Allocation:
-    k = _total(request, shares)
-    fills = request.options.shortfall != "shrink"
-    allocation = filled(shares, k, weights) if fills else shrunk(shares, k)
-    check_k(allocation.k or 0)
-    return allocation
 
 
 def _check_size(request: Request, found: Headcount) -> None:
-    k, bends = request.k, request.options.bends
-    skipped = f" ({found.skipped:,} more lack a distance value)" if found.skipped else ""
-    if k is None:
-        if found.why_empty and not bends:
-            raise QuotaError(f"table: there is no eligible row{skipped}.{found.why_empty}")
-        if not found.sizes and request.quotas.form in RULES and not bends:
-            raise QuotaError(f"table: no eligible row is in any group{skipped}. Check the table.")
-    elif k > found.rows and not bends:
-        remedy = found.why_empty or " Lower k, or set shortfall to 'fill'."
+    k = request.k
+    if k is not None and k < found.rows_kept:
         raise QuotaError(
-            f"k: {k:,} rows were asked for, but there are {found.rows:,}{skipped}.{remedy}"
+            lambda say: f"{found.rows_kept:,} rows are kept, but {say.argument('k')} is {k:,}.",
+            lambda say: f"Raise {say.argument('k')}.",
+            about="keep",
         )
-    elif k < found.rows_kept:
-        raise QuotaError(f"keep: {found.rows_kept:,} rows are kept, but k is {k:,}. Raise k.")
+    if request.options.bends:
+        return
+    rows = _available_rows(found)
+    skipped = f" ({found.skipped:,} more lack a distance value)" if found.skipped else ""
+    why_empty = found.why_empty.strip()
+    if k is not None and k > rows:
+        raise QuotaError(
+            f"{k:,} rows were asked for, but there are {rows:,}{_with_weight(found)}{skipped}.",
+            why_empty
+            or (
+                lambda say: f"Lower {say.argument('k')}, or use {say.setting('shortfall', 'fill')}."
+            ),
+            about="k",
+        )
+    if (k is None or request.share) and why_empty:
+        raise QuotaError(f"there is no eligible row{skipped}.", why_empty, about="table")
+    if request.share and found.rows and not rows:
+        raise QuotaError("no row has a weight above 0.", "Check the column.", about="row_weight")
+    if k is None and not found.sizes and request.quotas.form in RULES:
+        raise QuotaError(
+            f"no eligible row is in any group{skipped}.", "Check the table.", about="table"
+        )
 
 
 def _listed(
@@ -136,23 +201,50 @@ def _listed(
         key = _match(request, columns, quota, found.sizes)
         if key in asked:
             raise ArgumentError(
-                f"{request.quotas.argument}: {describe(key)} is listed twice. List it once."
+                f"{describe(key)} is listed twice.", "List it once.", about=request.quotas.argument
             )
         asked[key] = quota
+    if request.quotas.has_percentages:
+        asked = _without_percentages(request, asked, found)
     keys = in_order(dict.fromkeys([*found.sizes, *asked]))
     keys = [key for key in keys if key in asked] if request.options.overlap else keys
-    shares, quotas = _counted(keys, found), [asked.get(key, _UNLISTED) for key in keys]
+    shares = _counted(keys, found)
+    lows: list[Any] = [asked.get(key, _UNLISTED).low for key in keys]
+    highs: list[Any] = [asked.get(key, _UNLISTED).high for key in keys]
     if request.quotas.form == "shares":
-        if request.k is None and sum(quota.low > 0 for quota in quotas) > 1:
-            raise ArgumentError("k: it is missing, and quotas are shares of it. Give k.")
+        if request.k is None and sum(low > 0 for low in lows) > 1:
+            raise missing_k("quotas are shares of it")
         # Through decimal text, so that 0.1 and 0.3 of 5 rows tie as they do on paper.
-        parts = np.array([int(Decimal(repr(quota.low)).scaleb(18)) for quota in quotas])
+        parts = np.array([int(Decimal(repr(low)).scaleb(18)) for low in lows])
         k = 1 if request.k is None else request.k
         counts = apportion(k, parts, shares.low, shares.low + k).counts
         return shares.asking(counts, counts), parts
-    high = [NO_CAP if quota.high is None else quota.high for quota in quotas]
-    shares = shares.asking([quota.low for quota in quotas], high)
+    shares = shares.asking(lows, [NO_CAP if high is None else high for high in highs])
     return shares, np.where(shares.high == NO_CAP, 0, shares.high)
+
+
+def _without_percentages(
+    request: Request, asked: Mapping[Key, Quota], found: Headcount
+) -> dict[Key, Quota]:
+    """Turn each percentage into a count of its group's rows."""
+
+    def rows(amount: Amount, key: Key) -> float:
+        if not isinstance(amount, Percentage):
+            return amount
+        return min(amount.of(found.sizes.get(key, 0)), (found.drawable or found.sizes).get(key, 0))
+
+    # Any share of no rows is none. But the key may be a misspelling of a group that is not listed.
+    may_be_misspelt = not request.options.bends and any(key not in asked for key in found.sizes)
+    counts = {}
+    for key, quota in asked.items():
+        if may_be_misspelt and quota.low and key not in found.sizes:
+            raise _absent(request, key, quota.low, found)
+        low = rows(quota.low, key)
+        high = None if quota.high is None else rows(quota.high, key)
+        if high is not None and low > high:  # One end is a count, and the percentage gives way.
+            low = high = high if isinstance(quota.low, Percentage) else low
+        counts[key] = Quota(key, low, high)
+    return counts
 
 
 def _match(
@@ -176,13 +268,14 @@ def _match(
     return key
 
 
-def _absent(request: Request, share: Share, found: Headcount) -> QuotaError:
+def _absent(request: Request, key: Key, amount: Amount, found: Headcount) -> QuotaError:
     known = in_order(found.sizes)
-    labels = [", ".join(map(as_text, each)) for each in known[:10_000]]
+    labels = [", ".join(map(as_text, each)) for each in known[:_MOST_COMPARED]]
     return QuotaError(
-        f"{request.quotas.argument}: {share.low} was asked of {describe(share.key)}, but no "
-        f"eligible row is in that group.{suggestion(', '.join(map(as_text, share.key)), labels)} "
-        f"The groups are: {listing([describe(each) for each in known]) or 'none'}."
+        f"{amount} was asked of {describe(key)}, but no eligible row is in that group."
+        f"{suggestion(', '.join(map(as_text, key)), labels)}",
+        f"The groups are: {listing([describe(each) for each in known]) or 'none'}.",
+        about=request.quotas.argument,
     )
 
 
@@ -191,19 +284,39 @@ def _composed(key: Key) -> Key:
 
 
 def _total(request: Request, shares: Shares) -> int:
-    least, most = int(shares.floor.sum()), int(shares.cap.sum())
+    """`k`, checked against the listed quotas; or what they imply."""
+    least = int(shares.floor.sum())
+    most = int(shares.cap.sum())
     if request.options.bends:  # The quotas must still agree with k, had the groups rows enough.
         most = int(np.where(shares.high == NO_CAP, max(least, request.k or 0), shares.high).sum())
     argument = request.quotas.argument
-    if request.k is None:
+    k = request.k
+    if k is None:
         if (shares.low != shares.high).any():
             raise ArgumentError(
-                f"k: it is missing, and {argument} has ranges. Give k, from {least:,} to {most:,}."
+                lambda say: f"it is missing, and {say.argument(argument)} has ranges.",
+                lambda say: f"Give {say.argument('k')}, from {least:,} to {most:,}.",
+                about="k",
             )
         return least
-    if not least <= request.k <= most:
-        allowed = f"{least:,}" if least == most else f"{least:,} to {most:,}"
-        raise QuotaError(
-            f"k: it is {request.k:,}, but {argument} add up to {allowed} rows. Make them agree."
+    if least <= k <= most:
+        return k
+
+    def remedy(say: Caller) -> str:
+        if not request.quotas.has_percentages:
+            return "Make them agree."
+        example = (
+            "--quota a=0.3 --quota b=0.7" if say is Caller.COMMAND_LINE else {"a": 0.3, "b": 0.7}
         )
-    return request.k
+        size = say.argument("k")
+        return (
+            f"A percentage is of the group's own rows, so leave {size} out. Shares of {size} are "
+            f"written as numbers that add up to 1, as in {example}."
+        )
+
+    allowed = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+    raise QuotaError(
+        lambda say: f"it is {k:,}, but {say.argument(argument)} add up to {allowed} rows.",
+        remedy,
+        about="k",
+    )

@@ -7,3 +7,4 @@ MOST_OVERLAPPING_GROUPS = 1_024
 MOST_SIGNATURES = 250_000
 MOST_EXACT_ROWS = 5_000  # So many are held whatever `memory_limit` is, and never found hopeless.
 MOST_PARTITIONS = 5_000_000
+MOST_PARTS = 1_000

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
-from duckfair.errors import ArgumentError
+from duckfair.errors import ArgumentError, shown
 from duckfair.request import values
+from duckfair.request.objectives import TRAITS, Traits
 
-Task = Literal["sample", "report", "k_center", "k_medoids", "representative", "diversity"]
+Task = Literal["sample", "report", "k_center", "k_medoids", "representative", "split", "diversity"]
 """Which table function was called."""
 
 OBJECTIVE_TASKS: tuple[Task, ...] = ("k_center", "k_medoids", "representative")
-"""The functions that seek the objective of their own name."""
+"""The functions that choose rows by the objective of their own name."""
 
 _CHOOSING: tuple[Task, ...] = ("sample", "report", *OBJECTIVE_TASKS)
 _SAMPLING: tuple[Task, ...] = ("sample", "report")
-_ALL: tuple[Task, ...] = (*_CHOOSING, "diversity")
+_MEASURING: tuple[Task, ...] = (*_CHOOSING, "diversity")
+_CHOOSING_OR_SPLITTING: tuple[Task, ...] = (*_CHOOSING, "split")
+_ALL: tuple[Task, ...] = (*_MEASURING, "split")
 
 METRIC_NAMES = (
     "euclidean",
@@ -75,7 +78,7 @@ class Options:
     metric: str = _choice(
         METRIC_NAMES,
         "How far apart two rows are. If all columns are measured, the default is gower.",
-        tasks=_ALL,
+        tasks=_MEASURING,
     )
     scale: str = _choice(
         ("none", "zscore", "minmax", "rank"),
@@ -83,7 +86,7 @@ class Options:
         "`'zscore'` counts in (population) standard deviations, and `'minmax'` from 0 to 1. "
         "`'rank'` takes the share of the rows below a value, ties averaged, so that a long tail "
         "counts for little. Each element of a list is scaled alone, over the eligible rows.",
-        tasks=_ALL,
+        tasks=_MEASURING,
     )
     weights: tuple[float, ...] | None = _option(
         values.weights,
@@ -95,8 +98,10 @@ class Options:
         ("skip", "error", "keep"),
         "What to do with a row that has NULL, NaN or infinity in a distance column.",
         "Such a row, or one with an empty vector, is not eligible. `'skip'` leaves it out with a "
-        "warning. Under `'gower'`, `'keep'` makes NULL a value, at 0 from NULL and 1 from others.",
-        tasks=_ALL,
+        "warning. Under `'gower'`, `'keep'` makes NULL a value, at 0 from NULL and 1 from others. "
+        "A representative sample takes `'keep'` under any metric, and by default if no columns are "
+        "named.",
+        tasks=_MEASURING,
     )
     algorithm: str = _choice(
         ALGORITHM_NAMES,
@@ -104,11 +109,13 @@ class Options:
         "`'auto'` searches for the best sample that it can find. `'exact'` finds the best there "
         "is, for a small `k`. `'mmr'` is maximal marginal relevance, and needs `score`. `'random'` "
         "makes a representative sample a plain stratified draw. The others are the paper's.",
+        tasks=_CHOOSING_OR_SPLITTING,
     )
     effort: str = _choice(
         ("balanced", "fast", "thorough"),
         "How long the search goes on.",
         "It counts steps, not seconds, so results repeat.",
+        tasks=_CHOOSING_OR_SPLITTING,
     )
     time_limit: float | None = _option(
         values.at_least(0),
@@ -120,7 +127,12 @@ class Options:
         "Lets the flow algorithms do less work, for a weaker guarantee.",
         "0.1 gives up about a tenth. It also applies where `'auto'` runs them.",
     )
-    seed: int = _option(values.integer, "Another whole number gives another sample.", default=0)
+    seed: int = _option(
+        values.integer,
+        "Another whole number gives another sample.",
+        tasks=_CHOOSING_OR_SPLITTING,
+        default=0,
+    )
     min_per_group: int | None = _option(
         values.count,
         "The fewest rows of a group, if the quotas are a rule.",
@@ -141,7 +153,7 @@ class Options:
         "A column that is true for the rows that must be in the sample.",
         "It may hold booleans, 1 and 0, or text such as `yes` and `no`. NULL is false. Kept rows "
         "count towards `k` and the quotas. The distance between two of them does not count.",
-        tasks=_ALL,
+        tasks=_MEASURING,
     )
     overlap: bool = _option(
         values.flag,
@@ -198,7 +210,7 @@ class Options:
         tasks=_SAMPLING,
     )
     partition_by: tuple[str, ...] | None = _option(
-        values.identifiers, "Columns whose values each get a sample of their own.", tasks=_ALL
+        values.identifiers, "Columns whose values each get a sample of their own.", tasks=_MEASURING
     )
     outliers: float | None = _option(
         values.part, "A share of the rows, such as 0.01. That many isolated ones are set aside."
@@ -211,6 +223,7 @@ class Options:
         "The columns that identify a row, so that the rows' order does not matter.",
         "Ties and random draws then go by a hash of the key and `seed`. With algorithm `'random'`, "
         "a row stays in the sample as the table grows, until one with a lower hash displaces it.",
+        tasks=_CHOOSING_OR_SPLITTING,
     )
     row_weight: str | None = _option(
         values.identifier,
@@ -231,9 +244,18 @@ class Options:
         )
 
     @property
+    def traits(self) -> Traits:
+        """What the objective accepts, and what it is like."""
+        return TRAITS[self.objective]
+
+    def is_given(self, name: str) -> bool:
+        """Whether an option differs from its default."""
+        return bool(getattr(self, name) != getattr(Options, name))
+
+    @property
     def searches(self) -> bool:
         """Whether `effort` and `time_limit` apply. The paper's algorithms run as published."""
-        return self.algorithm in ("auto", "exact") and self.objective != "thinning"
+        return self.algorithm in ("auto", "exact") and not self.traits.thins
 
     @property
     def guessing(self) -> float:
@@ -251,36 +273,62 @@ class Options:
         return self.shortfall != "error" if self.shortfall else bool(self.partition_by)
 
     def __post_init__(self) -> None:
-        if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard", "bits"):
-            _clash("scale", self.scale, f"metric {self.metric!r}")
-        if self.scale in ("zscore", "minmax") and self.metric == "gower":
-            _clash("scale", self.scale, "metric 'gower', which scales by itself")
-        if self.weights and self.metric == "haversine":
-            _clash("weights", list(self.weights), "metric 'haversine'")
+        self._check_metric()
+        self._check_score()
         if self.epsilon and self.algorithm not in ("auto", "fair_flow"):
-            _clash("epsilon", self.epsilon, f"algorithm {self.algorithm!r}, which has no guesses")
-        if self.spread is not None and not self.score:
-            raise ArgumentError(
-                f"spread: {self.spread:g} weighs variety against a score. Name the score's column, "
-                "or leave spread out for the most varied rows."
-            )
-        if self.spread is not None and self.min_distance is not None:
-            raise ArgumentError(
-                f"spread: {self.spread:g} and min_distance {self.min_distance:g} both say how far "
-                "apart is enough. Give one of them."
-            )
-        if self.algorithm == "mmr" and not self.score:
-            raise ArgumentError(
-                "algorithm: 'mmr' weighs variety against a score. Name the score's column, or "
-                "leave algorithm out for the most varied rows."
-            )
-        if self.algorithm == "mmr" and self.min_distance is not None:
-            _clash("min_distance", self.min_distance, "algorithm 'mmr', which keeps no distance")
-        if self.score and self.algorithm not in ("auto", "exact", "mmr"):
-            _clash("algorithm", self.algorithm, "score, which the paper's algorithms do not see")
+            self._clash("epsilon", "algorithm", ", which has no guesses")
         floor, cap = self.min_per_group, self.max_per_group
         if floor is not None and cap is not None and floor > cap:
-            values.refuse("min_per_group", floor, f"at most max_per_group, which is {cap}.")
+            values.refuse(
+                "min_per_group",
+                floor,
+                lambda say: f"at most {say.argument('max_per_group')}, which is {cap}.",
+            )
+
+    def _check_metric(self) -> None:
+        if self.scale != "none" and self.metric in ("haversine", "hamming", "jaccard", "bits"):
+            self._clash("scale", "metric")
+        if self.scale in ("zscore", "minmax") and self.metric == "gower":
+            self._clash("scale", "metric", ", which scales by itself")
+        if self.weights and self.metric == "haversine":
+            self._clash("weights", "metric")
+
+    def _check_score(self) -> None:
+        if not self.score and self.spread is not None:
+            _needs_score("spread", self.spread)
+        if not self.score and self.algorithm == "mmr":
+            _needs_score("algorithm", self.algorithm)
+        if self.spread is not None and self.min_distance is not None:
+            raise ArgumentError(
+                lambda say: (
+                    f"{self.spread:g} and {say.argument('min_distance')} "
+                    f"{self.min_distance:g} both say how far apart is enough."
+                ),
+                "Give one of them.",
+                about="spread",
+            )
+
+    def _clash(self, name: str, other: str, reason: str = "") -> NoReturn:
+        value = list(self.weights or ()) if name == "weights" else getattr(self, name)
+        raise ArgumentError(
+            lambda say: (
+                f"{shown(value)} has no meaning with {say.argument(other)} "
+                f"{getattr(self, other)!r}{reason}."
+            ),
+            "Leave it out.",
+            about=name,
+        )
+
+
+def _needs_score(name: str, value: object) -> NoReturn:
+    raise ArgumentError(
+        f"{shown(value)} weighs variety against a score.",
+        lambda say: (
+            f"Name the score's column with {say.argument('score')}, or leave "
+            f"{say.argument(name)} out for the most varied rows."
+        ),
+        about=name,
+    )
 
 
 DECLARED: dict[str, Declaration] = {f.name: f.metadata["declared"] for f in fields(Options)}
@@ -293,9 +341,12 @@ ARGUMENTS = {
     "group_cols": "The column, or list of columns, whose values make the groups. They may have any "
     "type. By default there are no groups.",
     "quotas": "How many rows each group gives: `'proportional'` (the default), `'equal'`, `'any'`, "
-    "or a map from groups to counts, shares or `[min, max]` ranges.",
-    "k": "The number of rows. Exact counts imply it. 0 gives none, and more than there are is an "
-    "error.",
+    "or a map from groups to counts, `[min, max]` ranges, shares of `k` such as 0.25, or shares of "
+    "the group's own rows such as `'1%'`.",
+    "k": "The number of rows, or a share of the eligible ones such as `'10%'` or 0.1. Exact counts "
+    "imply it. 0 gives none, and more than there are is an error.",
+    "parts": "For a split: a number of equal parts, which count from 1, or a map from names to "
+    "shares.",
 }
 """What goes before the options, by position or by name."""
 
@@ -315,5 +366,7 @@ def options_of(task: Task) -> list[str]:
     return [name for name, declared in DECLARED.items() if task in declared.tasks]
 
 
-def _clash(name: str, value: object, other: str) -> None:
-    raise ArgumentError(f"{name}: {value!r} has no meaning with {other}. Leave it out.")
+def arguments_of(task: Task) -> list[str]:
+    """Those of `ARGUMENTS` that a function takes, in order."""
+    own = {"diversity": [], "split": ["group_cols", "parts"]}
+    return ["table", "dist_cols", *own.get(task, ["group_cols", "quotas", "k"])]

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from duckfair.errors import ArgumentError, listing
+from duckfair.errors import ArgumentError, listing, shown
 from duckfair.request import values
 from duckfair.request.labels import as_text
+from duckfair.request.percentage import Percentage
 
 Key = tuple[Any, ...]
 """A value for each group column; with overlap, a column's name and one of its values."""
@@ -18,10 +20,14 @@ _FORMS = (
 )
 
 
+Amount = float | Percentage
+"""A count, a share of `k`, or a percentage of the group's own rows."""
+
+
 class Quota(NamedTuple):
     key: Key
-    low: float
-    high: float | None
+    low: Amount
+    high: Amount | None
 
 
 @dataclass(frozen=True)
@@ -32,10 +38,15 @@ class QuotaSpec:
     entries: tuple[Quota, ...] = ()
     argument: str = "quotas"
 
+    @cached_property
+    def has_percentages(self) -> bool:
+        ends = (end for quota in self.entries for end in (quota.low, quota.high))
+        return any(isinstance(end, Percentage) for end in ends)
+
 
 def describe(key: Key) -> str:
     """Write a group for a message."""
-    parts = [repr(part) if isinstance(part, str) else as_text(part) for part in key]
+    parts = [shown(part) if isinstance(part, str) else listing([as_text(part)]) for part in key]
     return "the table" if not parts else parts[0] if len(parts) == 1 else f"[{', '.join(parts)}]"
 
 
@@ -49,7 +60,11 @@ def parse_quotas(given: object, columns: Sequence[str], overlap: bool) -> QuotaS
         return QuotaSpec(RULES[0] if given is None else values.one_of(*RULES)("quotas", given))
     pairs = _pairs(given)
     if not columns:
-        raise ArgumentError("quotas: a map of groups needs group_cols. Name them, or give only k.")
+        raise ArgumentError(
+            lambda say: f"a map of groups needs {say.argument('group_cols')}.",
+            lambda say: f"Name them, or give only {say.argument('k')}.",
+            about="quotas",
+        )
     if overlap:
         return QuotaSpec("ranges", tuple(_nested(pairs, columns)))
     pairs = [(_key(key, columns), amount) for key, amount in pairs]
@@ -63,7 +78,9 @@ def parse_quota_table(
 ) -> QuotaSpec:
     """Check the rows of `quota_table`, which come with every value as text."""
     if not rows:
-        raise ArgumentError("quota_table: the table has no rows. Give it one for each group.")
+        raise ArgumentError(
+            "the table has no rows.", "Give it one for each group.", about="quota_table"
+        )
     entries = []
     for given in rows:
         row = {values.fold(name): value for name, value in given.items()}
@@ -71,8 +88,9 @@ def parse_quota_table(
         amounts = {"quota", "min", "max"} & set(row) - set(map(values.fold, columns))
         if absent or amounts not in ({"quota"}, {"min"}, {"max"}, {"min", "max"}):
             raise ArgumentError(
-                f"quota_table: it has the columns {listing(list(given))}. It needs "
-                f"{listing(columns)}, and either quota or min and max."
+                f"it has the columns {listing(list(given))}.",
+                f"It needs {listing(columns)}, and either quota or min and max.",
+                about="quota_table",
             )
         key = tuple(row[values.fold(name)] for name in columns)
         if overlap:
@@ -95,6 +113,9 @@ def _pairs(given: Any) -> list[tuple[Any, Any]]:
         # This is how DuckDB hands over a MAP whose keys are lists or structs.
         if isinstance(keys, list) and all(isinstance(key, list | tuple | dict) for key in keys):
             pairs = list(zip(keys, amounts, strict=False)) if values.is_list(amounts) else []
+    if any(Percentage.is_written(amount) for _, amount in pairs):
+        # All the values of a MAP have one type, so beside a percentage a count arrives as text.
+        pairs = [(key, _number(each) if isinstance(each, str) else each) for key, each in pairs]
     return pairs or values.refuse("quotas", given, "a map that lists at least one group.")
 
 
@@ -118,8 +139,11 @@ def _nested(pairs: list[tuple[Any, Any]], columns: Sequence[str]) -> Iterator[Qu
             values.refuse(
                 "quotas",
                 name,
-                f"one of group_cols ({listing(columns)}): with overlap, quotas "
-                "are nested by column, as in {'sex': {'Female': 10}, 'is_new': 4}.",
+                lambda say: (
+                    f"one of {say.argument('group_cols')} ({listing(columns)}): with "
+                    f"{say.argument('overlap')}, quotas "
+                    "are nested by column, as in {'sex': {'Female': 10}, 'is_new': 4}."
+                ),
             )
         for value, amount in _pairs(inner) if hasattr(inner, "items") else [(True, inner)]:
             yield _quota("quotas", (column, value), amount, exact=False)
@@ -131,22 +155,42 @@ def _are_shares(amounts: list[Any]) -> bool:
     total = math.fsum(map(float, amounts))
     if all(map(values.is_whole, amounts)):
         return total == 1 and not any(hasattr(amount, "__index__") for amount in amounts)
-    if abs(total - 1) > 1e-6:
+    if not values.add_up_to_one(map(float, amounts)):
         raise ArgumentError(
-            f"quotas: the shares add up to {total:.7g}. Make them add up to 1, or give counts."
+            f"the shares add up to {total:.7g}.",
+            "Make them add up to 1, or give counts. A share of a group's own rows is written as "
+            "'10%'.",
+            about="quotas",
         )
     return True
 
 
 def _quota(argument: str, key: Key, amount: Any, exact: bool) -> Quota:
-    name = f"{argument}, for {describe(key)}"
+    """Without `exact`, a single amount is only the least that the group gives."""
+    whose = describe(key)
     if not values.is_list(amount):
-        number = values.count(name, amount)
-        return Quota(key, number, number if exact else None)
-    ends = [None if end is None else values.count(name, end) for end in amount]
-    if len(ends) != 2 or (ends[1] is not None and (ends[0] or 0) > ends[1]):
-        values.refuse(name, list(amount), "a range [min, max] with min at most max.")
+        rows = _rows(argument, amount, whose)
+        return Quota(key, rows, rows if exact else None)
+    ends = [None if end is None else _rows(argument, end, whose) for end in amount]
+    if len(ends) != 2 or _are_reversed(*ends):
+        values.refuse(argument, list(amount), "a range [min, max] with min at most max.", whose)
     return Quota(key, ends[0] or 0, ends[1])
+
+
+def _rows(argument: str, amount: Any, whose: str) -> int | Percentage:
+    if Percentage.is_written(amount):
+        return Percentage.parse(argument, amount, whose)
+    if values.is_finite(amount) and 0 < amount < 1:
+        wanted = "a whole number of rows, or a share of the group's own rows such as '10%'."
+        values.refuse(argument, amount, wanted, whose)
+    return values.count(argument, amount, whose)
+
+
+def _are_reversed(low: int | Percentage | None, high: int | Percentage | None) -> bool:
+    """A count and a percentage cannot be compared until the rows are counted."""
+    if isinstance(low, Percentage) and isinstance(high, Percentage):
+        return low.percent > high.percent
+    return isinstance(low, int) and isinstance(high, int) and low > high
 
 
 def _number(text: str | None) -> object:

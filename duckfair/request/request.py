@@ -1,20 +1,23 @@
 """A whole request, checked as far as it can be without rows."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from duckfair.errors import ArgumentError, LimitError, listing
-from duckfair.request import limits, values
+from duckfair.errors import ArgumentError, DataError, LimitError, listing, meant_as_size, shown
+from duckfair.request import checks, limits, values
 from duckfair.request.column_types import Use, is_longitude_first
 from duckfair.request.labels import as_text
-from duckfair.request.options import COLUMN_OPTIONS, OBJECTIVE_TASKS, Options, Task
-from duckfair.request.quotas import RULES, Key, Quota, QuotaSpec, parse_quota_table, parse_quotas
+from duckfair.request.objectives import TRAITS
+from duckfair.request.options import COLUMN_OPTIONS, Options, Task
+from duckfair.request.parts import PART_COLUMN, Parts
+from duckfair.request.percentage import Percentage
+from duckfair.request.quotas import Key, Quota, QuotaSpec, parse_quota_table, parse_quotas
 
-_ANNOTATIONS = {"k_medoids": "rows_represented", "representative": "sample_weight"}
-ADDABLE = ("sample_rank", "nearest_distance", *_ANNOTATIONS.values(), "center", "center_distance")
-"""The columns that an option may append to the table's."""
+_ANNOTATIONS = dict.fromkeys(traits.annotation for traits in TRAITS.values())
+ADDABLE = ("sample_rank", *_ANNOTATIONS, "center", "center_distance", PART_COLUMN)
+"""The columns that a function may append to the table's."""
 
 
 @dataclass(frozen=True)
@@ -24,42 +27,60 @@ class Request:
     group_cols: tuple[str, ...]
     quotas: QuotaSpec
     k: int | None
+    """None if the quotas imply it, or if it is a `share` of rows that are not counted yet."""
     options: Options
     left_open: tuple[str, ...] = ()
     """The arguments that wait for the table: `dist_cols`, and with it any `metric` or `missing`."""
     partition_orders: tuple[tuple[Any, ...], ...] = ()
     """For each column of `partition_by`, its labels in order, if that is not their usual one."""
+    share: Percentage | None = None
+    """`k` as it was given, if that was a share of the eligible rows."""
+    parts: Parts | None = None
+    """For a split."""
 
     @staticmethod
     def parse(task: Task, given: Mapping[str, Any]) -> "Request":
         """Check the arguments that `given` holds by name. Raises `ArgumentError`."""
         options = Options.parse(given)
-        if task in OBJECTIVE_TASKS:
+        if task in TRAITS:
             options = replace(options, objective=task)
-        dist_cols = values.identifiers("dist_cols", given["dist_cols"])
-        if not dist_cols and given["dist_cols"] is not None:
-            values.refuse("dist_cols", given["dist_cols"], "a column name, a list of them, or '*'.")
-        unset = [name for name in ("metric", "missing") if given.get(name) is None]
+        dist_cols = _dist_cols(given["dist_cols"], options)
         is_open = dist_cols == ("*",) or not (dist_cols or options.algorithm == "random")
-        left_open = ("dist_cols", *unset) if is_open else ()
-        if options.weights and dist_cols and len(options.weights) != len(dist_cols):
-            wanted = f"one weight for each of dist_cols, so {len(dist_cols)} in all."
-            values.refuse("weights", list(options.weights), wanted)
+        settled = _settled_by_objective(options, given, is_open)
+        options = replace(options, **settled)
+        unset = [name for name in ("metric", "missing") if given.get(name) is None]
+        waiting = [name for name in unset if name not in settled]
         group_cols = values.identifiers("group_cols", given.get("group_cols"))
-        quotas = parse_quotas(given.get("quotas"), group_cols, options.overlap)
-        if options.quota_table and (given.get("quotas") is not None or not group_cols):
-            raise ArgumentError(
-                f"quota_table: {options.quota_table!r} takes the place of quotas, and needs "
-                "group_cols. Name the group columns, and pass NULL for quotas."
-            )
-        k = None if given.get("k") is None else check_k(values.count("k", given["k"]))
-        dist_cols = _in_order(dist_cols, options.metric)
-        request = Request(task, dist_cols, group_cols, quotas, k, options, left_open)
-        request._check_missing()
+        k, share = _size(given.get("k"))
+        request = Request(
+            task=task,
+            dist_cols=_in_order(dist_cols, options.metric),
+            group_cols=group_cols,
+            quotas=parse_quotas(given.get("quotas"), group_cols, options.overlap),
+            k=k,
+            options=options,
+            left_open=("dist_cols", *waiting) if is_open else (),
+            share=share,
+            parts=Parts.parse(given.get("parts")) if options.traits.splits else None,
+        )
+        checks.check_missing(request)
         if task == "diversity":
             return request
-        request._check_combination(given.get("quotas"))
+        checks.check_quotas(request, were_given=given.get("quotas") is not None)
         return request if options.quota_table else request._with_objective()
+
+    @property
+    def has_k(self) -> bool:
+        return self.k is not None or self.share is not None
+
+    @property
+    def has_percentages(self) -> bool:
+        """Whether `k` or a quota is a share of rows, so that the sample grows with the table."""
+        return self.share is not None or self.quotas.has_percentages
+
+    def sized(self, rows: int) -> "Request":
+        """The request on so many eligible `rows`: a share becomes a number, as `k`."""
+        return self if self.share is None else replace(self, k=self.share.of(rows))
 
     @property
     def every_column(self) -> bool:
@@ -89,12 +110,34 @@ class Request:
 
     @property
     def added_cols(self) -> tuple[str, ...]:
-        """The columns that `annotate` or `assign` appends to the table's."""
+        """The columns that a split, `annotate` or `assign` appends to the table's."""
+        if self.parts:
+            return (PART_COLUMN,)
         if self.options.assign:
             return "center", "center_distance", *["sample_rank"] * self.options.annotate
         if not self.options.annotate:
             return ()
-        return "sample_rank", _ANNOTATIONS.get(self.task, "nearest_distance")
+        return "sample_rank", self.options.traits.annotation
+
+    @property
+    def annotation_is_whole(self) -> bool:
+        """Whether the column that `annotate` adds after the rank is a count of rows."""
+        return self.options.traits.annotation == "rows_represented" and not self.options.row_weight
+
+    def check_added_cols(self, columns: Iterable[str]) -> None:
+        """Refuse a table whose `columns` include one that would be added."""
+        if taken := [name for name in columns if values.fold(name) in self.added_cols]:
+            option = "assign" if self.options.assign else "annotate"
+            raise DataError(
+                f"{'a split' if self.parts else 'it'} adds {listing(self.added_cols)}, but the "
+                f"table has a column {taken[0]!r} already.",
+                lambda say: (
+                    "Rename or drop that one, "
+                    + say.example(sql="* EXCLUDE", python="the frame's rename")
+                    + "."
+                ),
+                about="table" if self.parts else option,
+            )
 
     def use_of(self, name: str) -> Use:
         """What is done with a column. One that is not named may be measured under `'*'`."""
@@ -128,7 +171,7 @@ class Request:
     def as_named(self) -> "Request":
         """The request on a table that has the columns of `dist_cols`, even one called `*`."""
         request = replace(self, left_open=())
-        request._check_missing()
+        checks.check_missing(request)
         return request
 
     def with_columns(
@@ -137,8 +180,11 @@ class Request:
         """Say what `every_column` stands for."""
         if self.options.weights:
             raise ArgumentError(
-                f"weights: {list(self.options.weights)} needs the columns that it weighs. Name "
-                "them in dist_cols."
+                f"{shown(list(self.options.weights))} needs the columns that it weighs.",
+                lambda say: (
+                    f"Name them in {say.argument('dist_cols')}. {values.for_row_weight(say)}"
+                ),
+                about="weights",
             )
         options = replace(self.options, metric=metric, missing=missing or self.options.missing)
         left_open = ("missing",) if "missing" in self.left_open and not missing else ()
@@ -154,10 +200,10 @@ class Request:
         return replace(self, quotas=quotas)._with_objective()
 
     @property
-    def _thins(self) -> bool:
+    def thins(self) -> bool:
         """Whether there is a `min_distance`, and neither `k` nor the quotas say how many rows."""
         options, entries = self.options, self.quotas.entries
-        if options.min_distance is None or self.k is not None or self.quotas.form == "shares":
+        if options.min_distance is None or self.has_k or self.quotas.form == "shares":
             return False
         if options.overlap:  # Lower bounds ask for the fewest rows that meet them.
             return not (options.min_per_group or any(quota.low for quota in entries))
@@ -165,24 +211,14 @@ class Request:
 
     def _with_objective(self) -> "Request":
         """Settle what is sought, which `score` and `min_distance` change."""
-        options, thins = self.options, self._thins
-        if options.assign and self.task == "sample" and not thins:
-            raise ArgumentError(
-                "assign: true is for thinning, where each row has a near one that stays. Give "
-                "min_distance and no k, or use fair_k_center."
-            )
-        if thins:
-            values.one_of("auto")("algorithm, for thinning", options.algorithm)
-            if options.epsilon:
-                values.refuse("epsilon", options.epsilon, "left out for thinning, which is exact.")
-            if not options.min_distance:
-                wanted = "above 0 for thinning. To drop exact copies, give a tiny distance."
-                values.refuse("min_distance", 0, wanted)
-        elif options.score and options.overlap and self.k is None:
-            raise ArgumentError("k: it is missing, and totals of score need one size. Give k.")
-        scored = "mmr" if options.algorithm == "mmr" else "score"
-        objective = "thinning" if thins else scored if options.score else options.objective
-        return replace(self, options=replace(options, objective=objective))
+        options, objective = self.options, self.options.objective
+        if objective == "max_min" and self.thins and options.algorithm != "mmr":
+            objective = "thinning"
+        elif objective == "max_min" and options.score:
+            objective = "mmr" if options.algorithm == "mmr" else "score"
+        request = replace(self, options=replace(options, objective=objective))
+        checks.check_objective(request)
+        return request
 
     def renamed(self, names: Mapping[str, str]) -> "Request":
         """The same request, of a table in which some columns go by other `names`."""
@@ -205,125 +241,86 @@ class Request:
     def check_partitions(self, count: int) -> None:
         if count > limits.MOST_PARTITIONS:
             raise LimitError(
-                f"partition_by: {listing(self.options.partition_by or ())} makes more than "
-                f"{limits.MOST_PARTITIONS:,} partitions. Filter the table to some at a time."
+                f"{listing(self.options.partition_by or ())} makes more than "
+                f"{limits.MOST_PARTITIONS:,} partitions.",
+                "Filter the table to some at a time.",
+                about="partition_by",
             )
 
     def to_json(self) -> str:
         """Write the request for a plan, which may be run many times or never."""
-        parts = vars(self) | {"quotas": vars(self.quotas), "options": vars(self.options)}
-        return json.dumps(parts, default=as_text)
+        quotas = {each.name: getattr(self.quotas, each.name) for each in fields(QuotaSpec)}
+        nested = {"quotas": quotas, "options": vars(self.options)}
+        parts = {"parts": self.parts and vars(self.parts)}
+        return json.dumps(vars(self) | nested | parts, default=as_text)
 
     @staticmethod
     def from_json(text: str) -> "Request":
-        task, dist_cols, group_cols, quotas, k, options, left_open, orders = json.loads(
-            text
-        ).values()
-        entries = tuple(Quota(tuple(key), low, high) for key, low, high in quotas.pop("entries"))
-        options = {name: tuple(v) if isinstance(v, list) else v for name, v in options.items()}
-        spec = QuotaSpec(entries=entries, **quotas)
-        names = tuple(dist_cols), tuple(group_cols)
-        return Request(
-            task, *names, spec, k, Options(**options), tuple(left_open), tuple(map(tuple, orders))
+        stored = json.loads(text)
+        entries = tuple(
+            Quota(tuple(key), _stored_amount(low), _stored_amount(high))
+            for key, low, high in stored["quotas"].pop("entries")
         )
-
-    def _check_missing(self) -> None:
-        metric = "gower" if "metric" in self.left_open else self.options.metric
-        if self.options.missing == "keep" and metric != "gower":
-            raise ArgumentError(
-                f"missing: 'keep' has no meaning with metric {metric!r}, which has no distance to "
-                "NULL. Use metric 'gower', or fill the values in."
-            )
-
-    def _check_combination(self, quotas: object) -> None:
-        options = self.options
-        for name in ("score", "min_distance"):
-            if options.objective != "max_min" and getattr(options, name) is not None:
-                raise ArgumentError(
-                    f"{name}: it is for fair_diverse_sample, not objective {options.objective!r}. "
-                    "Leave one of them out."
-                )
-        if options.row_weight and options.objective not in ("k_medoids", "representative"):
-            raise ArgumentError(
-                "only medoids and a representative sample weigh their rows.",
-                lambda say: (
-                    f"Leave it out, or use {say.function('fair_k_medoids')} or "
-                    f"{say.function('fair_representative_sample')}."
-                ),
-                about="row_weight",
-            )
-        if self._thins and isinstance(quotas, str) and self.quotas.form == "proportional":
-            raise ArgumentError(
-                "quotas: 'proportional' shares out k, and thinning has none: the groups take equal "
-                "turns. Give k, or leave quotas out."
-            )
-        by_rule = self.quotas.form in RULES and not options.quota_table
-        for name in ("min_per_group", "max_per_group"):
-            if not by_rule and getattr(options, name) is not None:
-                raise ArgumentError(
-                    f"{name}: {getattr(options, name)} applies to quotas 'equal', 'proportional' "
-                    "and 'any' only. Leave it out, and give [min, max] ranges instead."
-                )
-        implied = options.min_per_group if options.overlap else options.max_per_group
-        if self.k is None and by_rule and implied is None and not self._thins:
-            raise ArgumentError(
-                f"k: it is missing, and quotas {self.quotas.form!r} do not say how many rows to "
-                "take. Give k, or a count for each group."
-            )
-        if options.overlap and not self.group_cols:
-            raise ArgumentError("overlap: true needs group_cols. Name them, or leave overlap out.")
-        if options.objective == "representative":
-            self._check_representative()
-        elif options.algorithm == "random":
-            raise ArgumentError(
-                "algorithm: 'random' is for a representative sample. Leave it out, or use "
-                "fair_representative_sample."
-            )
-        if options.objective == "k_medoids":
-            values.one_of("auto")("algorithm, for k-medoids", options.algorithm)
-            if options.epsilon:
-                values.refuse("epsilon", options.epsilon, "left out: k-medoids makes no guesses.")
-            if options.overlap and self.k is None:
-                raise ArgumentError("k: it is missing, and more medoids are always nearer. Give k.")
-        if options.objective == "k_center":
-            if options.overlap:
-                raise ArgumentError(
-                    "overlap: true is not for fair k-center, which needs each row to be in one "
-                    "group. Leave overlap out to group by the combinations."
-                )
-            usable = values.one_of("auto", "exact", "fair_flow", "gmm")
-            usable("algorithm, for k-center", options.algorithm)
-
-    def _check_representative(self) -> None:
-        options = self.options
-        values.one_of("auto", "random")("algorithm, for a representative sample", options.algorithm)
-        if options.epsilon:
-            values.refuse("epsilon", options.epsilon, "left out: a draw makes no guesses.")
-        if options.overlap:
-            raise ArgumentError(
-                "overlap: true is not for a representative sample, where a row's chance is that of "
-                "its one group. Leave overlap out to group by the combinations."
-            )
-        if options.outliers is not None:
-            raise ArgumentError(
-                f"outliers: {options.outliers:g} would give some rows no chance, and bias the sums "
-                "of a representative sample. Leave it out, and filter out any rows that are wrong."
-            )
-        for name in () if self.measures else ("metric", "scale", "weights", "assign"):
-            if getattr(options, name) != getattr(Options(), name):
-                raise ArgumentError(
-                    f"{name}: it needs distances, and algorithm 'random' measures no column unless "
-                    "asked. Give dist_cols, or leave it out."
-                )
+        nested = {
+            "quotas": QuotaSpec(entries=entries, **stored["quotas"]),
+            "options": Options(**_with_tuples(stored["options"])),
+            "partition_orders": tuple(map(tuple, stored["partition_orders"])),
+            "share": _stored_amount(stored["share"]),
+            "parts": stored["parts"] and Parts(**_with_tuples(stored["parts"])),
+        }
+        return Request(**_with_tuples(stored) | nested)
 
 
-def check_k(k: int) -> int:
-    if k > limits.MOST_K:
-        raise LimitError(
-            f"k: {k:,} rows is past the limit of {limits.MOST_K:,}. Ask for fewer; a random "
-            "sample serves better at that size."
+def _with_tuples(stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: tuple(each) if isinstance(each, list) else each for name, each in stored.items()}
+
+
+def _stored_amount(amount: Any) -> Any:
+    return Percentage.parse("quotas", amount) if isinstance(amount, str) else amount
+
+
+def _dist_cols(given: Any, options: Options) -> tuple[str, ...]:
+    if values.is_number(given):
+        raise ArgumentError(
+            f"got {shown(given)}, but it takes the columns on which rows are compared.",
+            meant_as_size(given, options.traits.splits),
+            about="dist_cols",
         )
-    return k
+    names = values.identifiers("dist_cols", given)
+    if not names and given is not None:
+        values.refuse("dist_cols", given, "a column name, a list of them, or '*'.")
+    if options.weights and names and len(options.weights) != len(names):
+        values.refuse(
+            "weights",
+            list(options.weights),
+            lambda say: (
+                f"one weight for each of {say.argument('dist_cols')}, so {len(names)} in "
+                f"all. {values.for_row_weight(say)}"
+            ),
+        )
+    return names
+
+
+def _size(given: Any) -> tuple[int | None, Percentage | None]:
+    """`k` as a number of rows, or as a share of them. 1.0 is one row, as any whole number is."""
+    if given is None:
+        return None, None
+    if Percentage.is_written(given) or (values.is_finite(given) and 0 < given < 1):
+        return None, Percentage.parse("k", given)
+    if not values.is_whole(given) or given < 0:
+        values.refuse("k", given, "a whole number of rows, 0 or more, or a share such as '10%'.")
+    return values.count("k", given), None
+
+
+def _settled_by_objective(
+    options: Options, given: Mapping[str, Any], every_column: bool
+) -> dict[str, Any]:
+    """A random draw gives an incomplete row its chance, unless the user names what it lacks."""
+    if options.traits.splits and (every_column or given["dist_cols"] is not None):
+        return {"metric": "gower", "missing": "keep"}  # Under Gower every kind of column is read.
+    if options.traits.random and every_column and given.get("missing") is None:
+        return {"missing": "keep"}
+    return {}
 
 
 def _in_order(names: Sequence[str], metric: str) -> tuple[str, ...]:

@@ -2,15 +2,20 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from decimal import Decimal
 
 import numpy as np
 
 from duckfair.errors import QuotaError
+from duckfair.messages import Caller, Message
+from duckfair.request import values
 from duckfair.request.apportion import Apportioned, apportion
 from duckfair.request.groups import GroupColumn
-from duckfair.request.request import Request, check_k
+from duckfair.request.request import Request
 from duckfair.request.shares import NO_CAP, Allocation, Shares
+
+# The heaviest group's weight keeps so many bits. The last bits of a sum depend on the rows' order,
+# and must not decide a place; and all the groups' weights must add up within 64 bits.
+_WEIGHT_BITS = 40
 
 
 def with_floor_and_cap(request: Request, shares: Shares) -> Shares:
@@ -18,25 +23,42 @@ def with_floor_and_cap(request: Request, shares: Shares) -> Shares:
     return shares.asking(np.minimum(floor, shares.available), NO_CAP if cap is None else cap)
 
 
-def by_rule(request: Request, shares: Shares) -> Allocation:
-    """Share out `k` among disjoint groups, which have their floors and caps."""
-    options, least, most = request.options, int(shares.floor.sum()), int(shares.cap.sum())
+def by_rule(request: Request, shares: Shares, row_weights: np.ndarray | None = None) -> Allocation:
+    """Share out `k` among disjoint groups, which have their floors and caps.
+
+    With `row_weights`, each group's total, 'proportional' follows those and not the groups' sizes.
+    """
+    options = request.options
+    least = int(shares.floor.sum())
+    most = int(shares.cap.sum())
     k = most if request.k is None else request.k
     if k < least:
         raise QuotaError(
-            f"min_per_group: {options.min_per_group} for {len(shares):,} groups takes "
-            f"{least:,} rows, but k is {k:,}. Raise k to at least {least:,}."
+            lambda say: (
+                f"{options.min_per_group} for {len(shares):,} groups takes {least:,} rows, "
+                f"but {say.argument('k')} is {k:,}."
+            ),
+            lambda say: f"Raise {say.argument('k')} to at least {least:,}.",
+            about="min_per_group",
         )
     if k > most and not options.bends:
         raise QuotaError(
-            f"max_per_group: {options.max_per_group} for {len(shares):,} groups allows "
-            f"{most:,} rows, but k is {k:,}. Lower k, leave it out, or raise the cap."
+            lambda say: (
+                f"{options.max_per_group} for {len(shares):,} groups allows {most:,} rows, "
+                f"but {say.argument('k')} is {k:,}."
+            ),
+            lambda say: f"Lower {say.argument('k')}, leave it out, or raise the cap.",
+            about="max_per_group",
         )
     if request.quotas.form == "any":
-        return Allocation(shares, check_k(min(k, most)))
+        return Allocation(shares, min(k, most))
 
     is_equal = request.quotas.form == "equal"
     weights = np.ones(len(shares), np.int64) if is_equal else shares.available
+    if row_weights is not None and not is_equal:
+        weights = _as_whole_numbers(row_weights)
+        if k > np.where(weights, shares.cap, shares.floor).sum():
+            weights = np.maximum(weights, 1)  # The groups that weigh nothing must give the rest.
     given = apportion(min(k, most), weights, shares.floor, shares.cap)
     shrinks = is_equal and options.shortfall == "shrink" and request.k is not None
     if k > most or shrinks:
@@ -47,8 +69,14 @@ def by_rule(request: Request, shares: Shares) -> Allocation:
         if k > most or shrinks:
             counts = np.minimum(asked, shares.cap) if shrinks else given.counts
             bent = shares.asking(asked, asked).between(counts, counts)
-            return Allocation(bent, check_k(int(counts.sum())))
-    return Allocation(shares.asking(*_with_open_ties(given)), check_k(k))
+            return Allocation(bent, int(counts.sum()))
+    return Allocation(shares.asking(*_with_open_ties(given)), k)
+
+
+def _as_whole_numbers(weights: np.ndarray) -> np.ndarray:
+    """Scale by a power of two, so that whole weights share out just as repeated rows would."""
+    _, exponent = np.frexp(weights.max(initial=0))
+    return np.rint(np.ldexp(weights, _WEIGHT_BITS - int(exponent))).astype(np.int64)
 
 
 def _with_open_ties(given: Apportioned) -> tuple[np.ndarray, np.ndarray]:
@@ -61,21 +89,28 @@ def _with_open_ties(given: Apportioned) -> tuple[np.ndarray, np.ndarray]:
 
 
 def by_rule_in_each_column(
-    request: Request, columns: Sequence[GroupColumn], shares: Shares, rows: int
+    request: Request,
+    columns: Sequence[GroupColumn],
+    shares: Shares,
+    parts: np.ndarray,
+    whole: float,
 ) -> Shares:
-    """For overlapping groups. Round down, since what each column rounds up may not fit together."""
+    """For overlapping groups. Round down, since what each column rounds up may not fit together.
+
+    `parts` is each group's rows or their total weight, and `whole` is the table's.
+    """
     groups = Counter(key[0] for key in shares.keys)
     groups.update(column.name for column in columns if column.type == "BOOLEAN")  # The false rows.
     k, due = request.k or 0, 0 * shares.low
     if request.quotas.form == "equal":
         due = k // np.array([groups[key[0]] for key in shares.keys], np.int64)
     elif request.quotas.form == "proportional":
-        due = k * shares.available // max(rows, 1)
+        due = (k * parts // (whole or 1)).astype(np.int64)
     shares = shares.asking(np.maximum(shares.low, np.minimum(due, shares.cap)), shares.high)
     return shares.where((shares.low > 0) | (shares.high != NO_CAP))
 
 
-def groups_left_out(request: Request, allocation: Allocation) -> list[str]:
+def groups_left_out(request: Request, allocation: Allocation) -> list[Message]:
     """Warn if a rule that shares out the rows has none for most of the groups."""
     shares, form = allocation.shares, request.quotas.form
     if form not in ("proportional", "equal") or request.options.overlap or not allocation.k:
@@ -84,12 +119,19 @@ def groups_left_out(request: Request, allocation: Allocation) -> list[str]:
     served = min(served, allocation.k - int(np.maximum(shares.floor - 1, 0).sum()))
     if 2 * served >= len(shares):
         return []
-    remedy = "To leave the choice of groups to the search, set quotas to 'any'"
-    for name, part in zip(request.group_cols, shares.keys[0], strict=True):
-        if isinstance(part, int | float | Decimal) and not isinstance(part, bool):
-            remedy += f"; to be fair to the whole range of {name!r}, group by bins of it"
-            break
-    return [
-        f"quotas: {form!r} has no row for {len(shares) - served:,} of the {len(shares):,} groups, "
-        f"since k is {allocation.k:,}. {remedy}."
-    ]
+    first = zip(request.group_cols, shares.keys[0], strict=True)
+    numeric = [name for name, part in first if values.is_number(part)]
+
+    def problem(say: Caller) -> str:
+        return (
+            f"{form!r} has no row for {len(shares) - served:,} of the {len(shares):,} groups, "
+            f"since {say.argument('k')} is {allocation.k:,}."
+        )
+
+    def remedy(say: Caller) -> str:
+        text = f"To leave the choice of groups to the search, use {say.setting('quotas', 'any')}"
+        if numeric:
+            text += f"; to be fair to the whole range of {numeric[0]!r}, group by bins of it"
+        return f"{text}."
+
+    return [str(Message("groups left out", problem, remedy, about="quotas"))]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from duckfair.errors import listing
+from duckfair.messages import Message
 from duckfair.request.apportion import apportion
 from duckfair.request.quotas import Key, describe
 from duckfair.request.request import Request
@@ -16,7 +17,7 @@ NO_CAP = 2**40
 """Stands for no upper bound. No count that a user may give is as high."""
 
 
-class Share(NamedTuple):
+class CountRange(NamedTuple):
     """One group's quota, for a message."""
 
     key: Key
@@ -49,11 +50,11 @@ class Shares:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def __getitem__(self, group: int) -> Share:
-        return Share(self.keys[group], int(self.low[group]), int(self.high[group]))
+    def __getitem__(self, group: int) -> CountRange:
+        return CountRange(self.keys[group], int(self.low[group]), int(self.high[group]))
 
-    def __iter__(self) -> Iterator[Share]:
-        return map(Share, self.keys, self.low.tolist(), self.high.tolist())
+    def __iter__(self) -> Iterator[CountRange]:
+        return map(CountRange, self.keys, self.low.tolist(), self.high.tolist())
 
     @property
     def floor(self) -> np.ndarray:
@@ -96,6 +97,8 @@ class Allocation:
 
     shares: Shares
     k: int | None
+    k_of_share: int | None = None
+    """The rows that were asked for, if `k` was given as a share."""
 
 
 def shrunk(shares: Shares, k: int) -> Allocation:
@@ -116,11 +119,11 @@ def filled(shares: Shares, k: int, weights: np.ndarray) -> Allocation:
     return Allocation(shares.between(counts, counts), int(counts.sum()))
 
 
-def shortfalls(request: Request, allocation: Allocation) -> list[str]:
+def shortfalls(request: Request, allocation: Allocation) -> list[Message]:
     """Name the groups whose quotas were bent, and those that are listed but absent."""
     found, shares, asked = [], allocation.shares, allocation.shares.asked
 
-    def named(wanted: np.ndarray) -> list[tuple[str, Share, Share]]:
+    def named(wanted: np.ndarray) -> list[tuple[str, CountRange, CountRange]]:
         groups = (group for group in np.flatnonzero(wanted).tolist() if shares.keys[group])
         return [(describe(shares.keys[group]), shares[group], asked[group]) for group in groups]
 
@@ -134,14 +137,29 @@ def shortfalls(request: Request, allocation: Allocation) -> list[str]:
     ]
     if under or over:
         bent = "; ".join(listing(each) for each in (under, over) if each)
-        found.append(f"shortfall: the table cannot meet the quotas, so {bent}.")
-    if allocation.k is not None and allocation.k < (request.k or 0):
-        found.append(f"shortfall: the sample has {allocation.k:,} rows, but k is {request.k:,}.")
-    elif request.k is None and not shares and request.options.bends:
-        found.append("shortfall: no eligible row is in any group, so the sample is empty.")
+        problem = f"the table cannot meet the quotas, so {bent}."
+        found.append(Message("bent quotas", problem, about="shortfall"))
+    k = allocation.k_of_share or request.k
+    if allocation.k is not None and allocation.k < (k or 0):
+        found.append(
+            Message(
+                "short sample",
+                lambda say: (
+                    f"the sample has {allocation.k:,} rows, but {say.argument('k')} is {k:,}."
+                ),
+                about="shortfall",
+            )
+        )
+    elif k is None and not shares and request.options.bends:
+        problem = "no eligible row is in any group, so the sample is empty."
+        found.append(Message("short sample", problem, about="shortfall"))
     if absent := [name for name, _, _ in named(asked.available + asked.low == 0)]:
         found.append(
-            f"{request.quotas.argument}: no eligible row is in {listing(absent)}, whose quota "
-            "allows none. Check the spelling if some were expected."
+            Message(
+                "absent groups",
+                f"no eligible row is in {listing(absent)}, whose quota allows none.",
+                "Check the spelling if some were expected.",
+                about=request.quotas.argument,
+            )
         )
-    return found
+    return list(map(str, found))

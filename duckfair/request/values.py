@@ -8,19 +8,22 @@ import re
 import string
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NoReturn
 
-from duckfair.errors import ArgumentError, suggestion
+from duckfair.errors import ArgumentError, shown, suggestion
+from duckfair.messages import Caller, Phrase, phrased
+from duckfair.request.limits import MOST_DIMENSIONS
 
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
+_SUM_TOLERANCE = 1e-6  # So thirds may be written with seven digits, or in single precision.
 
 
-def refuse(name: str, value: object, wanted: str) -> NoReturn:
-    shown = "NULL" if value is None else str(value) if is_number(value) else repr(value)
-    shown = shown if len(shown) <= 80 else shown[:77] + "..."
-    raise ArgumentError(f"{name}: got {shown}, but it must be {wanted}")
+def refuse(name: str, value: object, wanted: Phrase, whose: str = "") -> NoReturn:
+    """Raise `ArgumentError`. `whose` is the group or part whose value it is, if it is one's."""
+    found = f"got {shown(value)}{whose and f' for {whose}'}, but it must be"
+    raise ArgumentError(lambda say: f"{found} {phrased(wanted, say)}", about=name)
 
 
 def is_number(value: object) -> bool:
@@ -45,13 +48,17 @@ def is_whole(value: Any) -> bool:
     return is_finite(value) and value == int(value)
 
 
+def add_up_to_one(shares: Iterable[float]) -> bool:
+    return abs(math.fsum(shares) - 1) <= _SUM_TOLERANCE
+
+
 def integer(name: str, value: Any) -> int:
     return int(value) if is_whole(value) else refuse(name, value, "a whole number.")
 
 
-def count(name: str, value: Any) -> int:
+def count(name: str, value: Any, whose: str = "") -> int:
     if not is_whole(value) or not 0 <= value < 2**40:
-        refuse(name, value, "a whole number of rows, 0 or more.")
+        refuse(name, value, "a whole number of rows, 0 or more.", whose)
     return int(value)
 
 
@@ -77,7 +84,8 @@ def part(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if str(value) not in ("True", "False", "1", "0") or isinstance(value, str):
+    is_numpy_flag = getattr(value, "dtype", None) == "bool" and getattr(value, "ndim", 1) == 0
+    if not (is_numpy_flag or (isinstance(value, Integral) and value in (0, 1))):
         refuse(name, value, "true or false.")
     return bool(value)
 
@@ -86,7 +94,8 @@ def one_of(*choices: str) -> Callable[[str, Any], str]:
     def check(name: str, value: Any) -> str:
         if not isinstance(value, str) or value.lower() not in choices:
             wanted = ", ".join(map(repr, choices))
-            refuse(name, value, f"one of {wanted}.{suggestion(str(value), choices)}")
+            near = suggestion(value, choices) if isinstance(value, str) else ""
+            refuse(name, value, f"one of {wanted}.{near}")
         return value.lower()
 
     return check
@@ -113,8 +122,27 @@ def fold(name: str) -> str:
 
 
 def weights(name: str, value: Any) -> tuple[float, ...]:
-    numbers = tuple(at_least(0)(name, item) for item in (value if is_list(value) else [value]))
+    items = list(value) if is_list(value) else [value]
+    if any(isinstance(item, str) for item in items):
+        raise ArgumentError(
+            f"got {shown(value)}, but it takes one number for each distance column.",
+            for_row_weight,
+            about=name,
+        )
+    if len(items) > MOST_DIMENSIONS:  # No table is so wide, and checking each would take long.
+        raise ArgumentError(
+            f"got {len(items):,} numbers, but it takes one for each distance column.",
+            for_row_weight,
+            about=name,
+        )
+    numbers = tuple(at_least(0)(name, item) for item in items)
     return numbers if any(numbers) else refuse(name, value, "a list with a weight above 0.")
+
+
+def for_row_weight(say: Caller) -> str:
+    """The remedy when `weights` looks as if it were meant to weigh the rows."""
+    option = say.argument("row_weight")
+    return f"To weigh the rows of medoids or a representative sample, use {option}."
 
 
 def size(name: str, value: Any) -> int:
