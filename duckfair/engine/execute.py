@@ -7,9 +7,9 @@ import duckdb
 import pyarrow as pa
 
 from duckfair.engine.columns import checksums
+from duckfair.engine.expansion.query import plan, select_quotas
 from duckfair.engine.jobs import interrupts, registry
 from duckfair.engine.jobs.job import Finished
-from duckfair.engine.plan.query import plan, select_quotas
 from duckfair.engine.sources import catalog
 from duckfair.engine.sources.source import Source
 from duckfair.engine.template import fill, to_sql

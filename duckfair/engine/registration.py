@@ -11,8 +11,8 @@ import duckdb
 from sqlglot import exp
 
 from duckfair.engine import udfs
+from duckfair.engine.expansion import reduction, replies
 from duckfair.engine.jobs import registry
-from duckfair.engine.plan import reduction, replies
 from duckfair.engine.sources import catalog
 from duckfair.engine.template import OWNER, by_name, fill, for_owner, identifier, to_sql
 from duckfair.errors import ArgumentError

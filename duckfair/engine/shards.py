@@ -22,7 +22,7 @@ from duckfair.engine.columns.checksums import Checksum
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.columns.schema import Schema
 from duckfair.engine.execute import unreadable
-from duckfair.engine.plan.fetching import FILE_SHIFT
+from duckfair.engine.expansion.fetching import FILE_SHIFT
 from duckfair.engine.sources.source import Files, describe, in_days, parquet_schema, renamed_in
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError, DataError

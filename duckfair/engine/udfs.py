@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from duckfair.engine.columns import checksums, equality, wildcard
 from duckfair.engine.columns.arrow import values_of
+from duckfair.engine.expansion import replies
+from duckfair.engine.expansion.query import plan
+from duckfair.engine.expansion.reduction import Reduction
 from duckfair.engine.jobs import interrupts, registry
 from duckfair.engine.jobs.job import Finished, Job
-from duckfair.engine.plan import replies
-from duckfair.engine.plan.query import plan
-from duckfair.engine.plan.reduction import Reduction
 from duckfair.engine.sources import catalog
 from duckfair.engine.sources.source import Source, locate
 from duckfair.engine.template import fill, to_sql

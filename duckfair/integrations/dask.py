@@ -18,8 +18,8 @@ import pyarrow as pa
 from duckfair.engine.columns import checksums, wildcard
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.execute import read_quota_rows
+from duckfair.engine.expansion.replies import listed
 from duckfair.engine.jobs.job import Finished
-from duckfair.engine.plan.replies import listed
 from duckfair.engine.shards import Shard, Survey
 from duckfair.errors import ArgumentError, DataError, MissingExtraError
 from duckfair.pipeline.dispatch import outcome_of

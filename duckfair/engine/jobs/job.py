@@ -15,8 +15,8 @@ import pyarrow as pa
 
 from duckfair.engine.columns import checksums, wildcard
 from duckfair.engine.columns.decoder import Decoder
+from duckfair.engine.expansion.reduction import Reduction
 from duckfair.engine.jobs import interrupts
-from duckfair.engine.plan.reduction import Reduction
 from duckfair.errors import ArgumentError, DataError
 from duckfair.pipeline.cells import Cells
 from duckfair.pipeline.dispatch import outcome_of

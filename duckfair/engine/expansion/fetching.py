@@ -3,7 +3,7 @@
 from sqlglot import exp
 
 from duckfair.engine.columns import selection
-from duckfair.engine.plan.replies import REPORT_FIELDS
+from duckfair.engine.expansion.replies import REPORT_FIELDS
 from duckfair.engine.sources.source import Source
 from duckfair.engine.template import fill, own
 from duckfair.errors import ArgumentError

@@ -10,7 +10,7 @@ from functools import lru_cache
 from sqlglot import exp
 
 from duckfair.engine.columns import equality, selection
-from duckfair.engine.plan import fetching, reduction
+from duckfair.engine.expansion import fetching, reduction
 from duckfair.engine.sources.source import Source, named_table
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
 from duckfair.plan import routes
