@@ -27,6 +27,8 @@ class Table(NamedTuple):
     options: Options
     salt: int
     """Differs from block to block."""
+    group_weights: Array | None = None
+    """With `row_weight`, the total weight of each group's free rows."""
 
 
 class Reduced(NamedTuple):
