@@ -1,8 +1,25 @@
+import subprocess
+import sys
 from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
 import duckfair
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def pytest_configure(config):
+    """Compile the kernels that have changed, if it is this checkout's own build that is tested."""
+    shared = find_spec("duckfair._cython")
+    in_place = [ROOT / "duckfair" / name for name in ("_cython.abi3.so", "_cython.pyd")]
+    built_here = shared is not None and Path(shared.origin).resolve() in in_place
+    if built_here and not hasattr(config, "workerinput"):  # xdist's workers start after this.
+        built = subprocess.run([sys.executable, ROOT / "hatch_build.py"], check=False)
+        if built.returncode:
+            pytest.exit("The kernels did not compile.", built.returncode)
 
 
 @pytest.fixture
