@@ -6,6 +6,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(<D)/bin/pytest -n auto --dist worksteal
 KERNELS = $(subst /,.,$(basename $(shell find duckfair -name '*.pyi')))
 
 .PHONY: demo test test-checked test-duckdb-1.5 test-oldest lint lint-imports docs manual bench
+.PHONY: wheels test-wheels
 
 demo: .venv-demo/ready
 	@.venv-demo/bin/python examples/demo.py
@@ -65,6 +66,20 @@ ifdef DATA
 	for name in variants tsplib; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done
 	.venv-bench/bin/python benchmarks/quality.py "$(DATA)" --no-max-div
 endif
+
+# A wheel for each platform goes to dist/. This needs micromamba, to fetch each one's Python.
+wheels: .venv-wheels/ready
+	.venv-wheels/bin/python scripts/wheels.py
+
+# The wheels for ARM and Windows, under qemu and Wine. scripts/emulate.py says what to install.
+test-wheels: .venv-wheels/ready
+	.venv-wheels/bin/python scripts/emulate.py
+
+# Cross-building needs only the tools of the build, and not duckfair itself.
+.venv-wheels/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet 'cython>=3.2,<4' hatchling uv ziglang
+	touch $@
 
 .venv/ready .venv-oldest/ready: EXTRAS = [dask,dbt,plot,dev,docs]
 .venv-oldest/ready: PINS = $(shell sed -nE '/^requires/d; s/.*"([a-z-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml)
