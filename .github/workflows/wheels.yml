@@ -1,4 +1,4 @@
-# Builds a wheel for each platform, and runs the kernels' and the solver's tests on it.
+# Builds a wheel for each platform, and runs the README, the command line and some SQL tests on it.
 # The settings are under [tool.cibuildwheel] in pyproject.toml.
 name: wheels
 
