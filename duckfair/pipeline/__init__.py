@@ -1,6 +1,7 @@
 """From batches of rows to a sample and its report, whatever the rows come from.
 
-`run.py` calls the stages in this order:
+`dispatch.py` is the entry. It is given a `Run`, and samples the table or each `partition` of it.
+That has two halves. `prepare.py` calls these stages:
 
     read        batches of NumPy arrays, from SQL, arrays or a cluster
     count       the groups' sizes and the columns' ranges
@@ -9,8 +10,10 @@
     overlaps    overlapping quotas bent to what the table has
     outliers    the most isolated rows, set aside
     reduce      beyond memory, each block of rows to its candidates; or `thin`, in passes
+
+`sample.py` then calls the solver, and these:
+
+    ties        which of several copies of a point is returned
     measure     the picks, in order, with their distances
     report      what the user is told
-
-`dispatch.py` makes that run once: for the table, for its `cells`, or for each `partition`.
 """

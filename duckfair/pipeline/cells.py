@@ -15,9 +15,9 @@ from duckfair.errors import DataError
 from duckfair.pipeline.count import Census, Range
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.outcome import Outcome
+from duckfair.pipeline.prepare import Prepared, prepare, share_out
 from duckfair.pipeline.read.batch import Batch, InMemory
 from duckfair.pipeline.read.columns import Numbers
-from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
 from duckfair.plan import routes
 from duckfair.request.options import Options
@@ -78,20 +78,18 @@ class Cells:
     grid: Grid
     spread: Spread | None
 
-    def outcome(self, run: Run) -> Outcome | None:
-        """Run the pipeline on these rows; None if the table must be scanned after all."""
+    def prepare(self, run: Run) -> Prepared | None:
+        """Prepare the cells' rows; None if the table must be scanned after all."""
         options, census = run.request.options, self._census()
         shape = f"{census.rows:,} rows of {census.width} numbers"
         run.trace.add("reduce in DuckDB", f"{shape} fill {len(self.rows):,} cells", census.rows)
         try:
-            if not self._are_enough(census, run.allocate(census), options):
+            if not self._are_enough(census, share_out(run, census), options):
                 return None
             encoder = self._encoder(census, options, run.runner)
-            radius = self._diameter(encoder)
-            outcome = replace(run, encoder=encoder, census=census, drop_radius=radius).outcome()
+            return prepare(replace(run, encoder=encoder), census, self._diameter(encoder))
         except DataError:  # The scan finds the row that is at fault, if there is one.
             return None
-        return outcome if self._are_fine(outcome.report, encoder) else None
 
     def _census(self) -> Census:
         """That of the whole table, holding the cells' rows."""
@@ -129,8 +127,9 @@ class Cells:
         corners = replace(encoder.no_points(), values=np.array([0 * sides, sides]))
         return float(encoder.metric.distance(corners.proxies(corners.points).max()))
 
-    def _are_fine(self, report: Report, encoder: Encoder) -> bool:
+    def suffices(self, prepared: Prepared, outcome: Outcome) -> bool:
         """Whether the sample's rows are several cells apart, and its guarantee is proven."""
+        report, encoder = outcome.report, prepared.formulation.encoder
         if report.diversity is None or report.upper_bound is None or not report.guarantee:
             return False
         side = encoder.units.of_distances(self._sides(encoder).max())

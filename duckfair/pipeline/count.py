@@ -150,6 +150,7 @@ class Census:
     sizes: Counter[Key] = field(default_factory=Counter)
     kept: list[Batch] = field(default_factory=list)
     rows_kept: int = 0
+    kept_sizes: Counter[Key] = field(default_factory=Counter)
     batches: list[Batch] | None = field(default_factory=list)
     """All the rows, if they fit the budget."""
     faults: frozenset[str] = frozenset()
@@ -182,8 +183,9 @@ class Census:
         return (4 if self.in_singles(options) else 24) * self.width + 64
 
     def headcount(self) -> Headcount:
-        kept = sum((batch.labels.counts() for batch in self.kept), Counter[Key]())
-        return Headcount(self.sizes, kept, self.rows, self.rows_kept, self.skipped, self.why_empty)
+        return Headcount(
+            self.sizes, self.kept_sizes, self.rows, self.rows_kept, self.skipped, self.why_empty
+        )
 
     def add(self, other: "Census", request: Request, budget: int) -> None:
         self.rows += other.rows
@@ -198,6 +200,7 @@ class Census:
         dict.update(self.sizes, zip(other.sizes, totals, strict=True))
         self.kept += other.kept
         self.rows_kept += other.rows_kept
+        self.kept_sizes.update(other.kept_sizes)
         options = request.options
         fits = routes.fits_in_memory(self.rows, self.row_bytes(options), budget, options)
         if fits and self.batches is not None and other.batches is not None:
@@ -266,8 +269,12 @@ def _of_batch(batch: Batch, options: Options) -> Census:
         return Census(skipped=batch.skipped, faults=batch.faults)
     columns = map(present, batch.numbers) if options.missing == "keep" else batch.numbers
     ranges = list(map(Range.of, columns))
-    sizes = batch.labels.counts()
-    kept = [batch.where(batch.kept)] if batch.kept is not None and batch.kept.any() else []
-    return Census(
-        len(batch), batch.skipped, ranges, sizes, kept, sum(map(len, kept)), [batch], batch.faults
-    )
+    census = Census(len(batch), batch.skipped, ranges, batch.labels.counts())
+    census.batches = [batch]
+    census.faults = batch.faults
+    if batch.kept is not None and batch.kept.any():
+        kept = batch if batch.kept.all() else batch.where(batch.kept)
+        census.kept = [kept]
+        census.rows_kept = len(kept)
+        census.kept_sizes = kept.labels.counts()
+    return census

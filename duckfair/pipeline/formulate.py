@@ -1,8 +1,7 @@
 """How the rows of a table and the quotas of its groups make a problem for the solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -10,17 +9,23 @@ from duckfair.errors import LimitError, QuotaError, listing
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.read.batch import Batch
+from duckfair.plan.steps import Trace
 from duckfair.request.limits import MOST_SIGNATURES
+from duckfair.request.options import Options
 from duckfair.request.quotas import Key, describe
 from duckfair.request.shares import Allocation
-from duckfair.scan import Array
-from duckfair.scan.ragged import Ragged
+from duckfair.scan import Array, cached
+from duckfair.scan.ragged import Ragged, in_order_of
 from duckfair.scan.runner import Runner
+from duckfair.solve.objective import Objective
 from duckfair.solve.problem import Problem, Quotas, UndecidedError
+from duckfair.solve.registry import OBJECTIVES
 from duckfair.solve.tools.counts import conflicting_groups, stratum_counts
 
-SALT = np.uint64(0x9E3779B97F4A7C15)
-"""A row's rank is the hash of its values, plus its code times this."""
+# A row's rank is the hash of its values, plus its code times this odd number. So copies of a point
+# in different groups do not tie.
+_SALT = np.uint64(0x9E3779B97F4A7C15)
+
 _TRIM_BYTES = 1 << 22  # A smaller batch is not worth a call to the allocator.
 
 
@@ -30,13 +35,35 @@ class Formulation:
 
     encoder: Encoder
     allocation: Allocation
-    overlap: bool
-    covering: bool
-    """Whether rows that cannot be picked still count, as they do for k-center and thinning."""
+    options: Options
     rows_kept: int
-    scored: bool = False
-    weighted: bool = False
-    """Whether each row weighs on the result, so that none may be dropped unless it is counted."""
+
+    @cached
+    def objective(self) -> Objective:
+        return OBJECTIVES[self.options.objective]
+
+    def __getstate__(self) -> dict[str, object]:
+        """What is cached does not travel to a cluster."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def overlap(self) -> bool:
+        return self.options.overlap
+
+    @property
+    def level(self) -> float:
+        """The proxy at or below which two rows are closer than `min_distance`."""
+        return self.encoder.units.level(self.options.min_distance or 0)
+
+    def precedence(self, rows: Rows, some: Array | slice = slice(None)) -> Array:
+        """Of copies, the row with the lowest of these numbers is chosen.
+
+        That is its lot. But whoever drops duplicates expects the first to stay, so thinning goes by
+        the ids, unless a score or a key says that the rows' order means nothing.
+        """
+        if self.objective.caps_only and rows.scores is None and rows.keys is None:
+            return rows.ids[some]
+        return rows.lots(self.options.seed, some)
 
     def codes_of(self, batch: Batch) -> Array:
         """Each row's groups, as `Rows.codes` has them."""
@@ -49,67 +76,52 @@ class Formulation:
         return codes
 
     def encode(self, batch: Batch) -> Rows:
-        codes, space = self.codes_of(batch), self.encoder.encode(batch)
-        # Copies of a point in different groups must not tie either.
+        codes = self.codes_of(batch)
+        space = self.encoder.encode(batch)
         salt = codes.astype(np.uint64) if codes.ndim == 1 else codes @ self._word_salts
-        np.add(space.ranks, salt * SALT, out=space.ranks)
-        return Rows(batch.ids, space, codes, batch.scores)
+        salt *= _SALT
+        np.add(space.ranks, salt, out=space.ranks)
+        return Rows(batch.ids, space, codes, batch.scores, batch.keys, batch.row_weights)
 
     def encode_free(self, batch: Batch) -> Rows:
         """Encode the rows that are not kept and that matter to the choice."""
-        rows = self.encode(batch)
-        wanted = np.ones(len(rows), bool) if batch.kept is None else ~batch.kept
-        if self.overlap and not self.weighted:
-            wanted &= ~(rows.codes & self._mask(self._high == 0)).any(axis=1)
+        if batch.kept is not None and batch.kept.any():
+            batch = batch.where(~batch.kept)
+        return self.that_matter(self.encode(batch)) if len(batch) else self.no_rows()
+
+    def that_matter(self, rows: Rows) -> Rows:
+        """Drop the rows that can neither be chosen nor affect the choice."""
+        if self.overlap and not self.objective.weighted:
+            wanted = ~(rows.codes & self._mask(self._high == 0)).any(axis=1)
             if self.allocation.k is None:
                 wanted &= (rows.codes & self._mask(self._low > 0)).any(axis=1)
-        elif not self._active.all():
-            wanted &= self._active[rows.codes]
+        elif self._all_active:
+            return rows
+        else:
+            wanted = self._active[rows.codes]
         return rows if wanted.all() else rows[wanted]
 
-    def encode_kept(self, batches: list[Batch]) -> Rows:
-        """Encode the kept rows, in an order that depends on their values alone."""
+    def encode_kept(self, batches: list[Batch], runner: Runner) -> Rows:
+        """Encode the kept rows, and let go of their batches."""
         if not batches:
             return self.no_rows()
-        kept = Rows.joined([self.no_rows(), *map(self.encode, batches)])
-        return kept[np.argsort(kept.space.ranks, kind="stable")]
+        return self.in_order(gather(batches, self.encode, runner, lambda: None))
+
+    def in_order(self, kept: Rows) -> Rows:
+        """Put kept rows in an order that depends on their values and lots alone."""
+        return kept[in_order_of(kept.space.ranks, self.precedence(kept))]
 
     def no_rows(self) -> Rows:
-        codes = (
-            np.empty((0, len(self._word_salts)), np.uint64) if self.overlap else np.empty(0, "i4")
-        )
+        options = self.options
+        words = np.empty((0, len(self._word_salts)), np.uint64)
         return Rows(
-            np.empty(0, np.int64),
-            self.encoder.no_points(),
-            codes,
-            np.empty(0) if self.scored else None,
+            ids=np.empty(0, np.int64),
+            space=self.encoder.no_points(),
+            codes=words if self.overlap else np.empty(0, np.int32),
+            scores=np.empty(0) if options.score else None,
+            keys=np.empty(0, np.uint64) if options.key else None,
+            row_weights=np.empty(0) if options.row_weight else None,
         )
-
-    def gather(self, batches: list[Batch], runner: Runner, trim: Callable[[], None]) -> Rows:
-        """`encode_free` all the batches into one, letting go of each on the way.
-
-        `trim` hands back their memory, so that a table is never held twice.
-        """
-        if len(batches) == 1:
-            return self.encode_free(batches.pop())
-        starts = np.cumsum([0, *map(len, batches)]).tolist()
-        whole, pending = self.no_rows().empty(starts[-1]), dict(enumerate(batches))
-        batches.clear()
-
-        def add(number: int) -> slice:
-            rows = self.encode_free(pending.pop(number))
-            whole.put(starts[number], rows)
-            if rows.space.values.nbytes > _TRIM_BYTES:
-                trim()
-            return slice(starts[number], starts[number] + len(rows))
-
-        filled = 0
-        for part in runner.map(add, range(len(pending))):  # Close the gaps that dropped rows left.
-            if part.start > filled:
-                whole.put(filled, whole[part])
-            filled += part.stop - part.start
-        trim()
-        return whole[:filled]
 
     def groups_of(self, codes: Array) -> Ragged:
         """List each row's groups, by their place in the allocation."""
@@ -123,20 +135,17 @@ class Formulation:
         return Ragged.from_pairs(owners, groups, len(codes))
 
     def problem(
-        self, rows: Rows, kept: Rows, runner: Runner, drop_radius: float | None = None
+        self,
+        rows: Rows,
+        kept: Rows,
+        runner: Runner,
+        *,
+        drop_radius: float | None = None,
+        weights: Array | None = None,
+        trace: Trace | None = None,
     ) -> Problem:
         """Pose the problem on rows from `encode_free`, with what the kept rows leave of quotas."""
-        active = self._active
-        if not active.any():
-            quotas, strata = self.disjoint_quotas, np.zeros(len(rows), np.int32)
-        elif self.overlap:
-            signatures, strata = distinct_signatures(rows.codes & self._mask(active))
-            starts, groups = self.groups_of(signatures)
-            groups_of = Ragged(starts, self.strata_of_codes[groups].astype(int))
-            quotas = Quotas(self._low[active], self._high[active], self._k, groups_of, True)
-        else:
-            quotas = self.disjoint_quotas
-            strata = rows.codes if active.all() else self.strata_of_codes[rows.codes]
+        quotas, strata = self._stratified(rows.codes)
         return Problem(
             space=rows.space,
             strata=strata,
@@ -144,17 +153,37 @@ class Formulation:
             kept=kept.space.points,
             runner=runner,
             drop_radius=drop_radius,
+            weights=weights,
+            row_weights=rows.row_weights,
+            lots=rows.lots(self.options.seed) if self.objective.random else None,
             scores=rows.scores,
             stretch=self.encoder.stretch,
+            trace=trace or Trace(),
         )
 
-    @property
+    def _stratified(self, codes: Array) -> tuple[Quotas, Array]:
+        """The solver's quotas, and each row's stratum."""
+        active = self._active
+        if self._all_active and not self.overlap:
+            return self.disjoint_quotas, codes
+        if not active.any():
+            return self.disjoint_quotas, np.zeros(len(codes), np.int32)
+        if not self.overlap:
+            return self.disjoint_quotas, self.strata_of_codes[codes]
+        signatures, strata = distinct_signatures(codes & self._mask(active))
+        starts, groups = self.groups_of(signatures)
+        groups_of = Ragged(starts, self.strata_of_codes[groups].astype(int))
+        return Quotas(self._low[active], self._high[active], self._k, groups_of, True), strata
+
+    @cached
     def disjoint_quotas(self) -> Quotas:
         """Of the groups that the solver needs to know of; one for all rows if there are none."""
-        active, k = self._active, self._k or 0
-        if not active.any():
+        k = self._k or 0
+        if self._all_active:
+            return self._narrowed
+        if not self._active.any():
             return Quotas.disjoint(np.array([k]), np.array([k]), k)
-        return Quotas.disjoint(self._low[active], self._high[active], k)
+        return Quotas.disjoint(self._low[self._active], self._high[self._active], k)
 
     @property
     def strata_of_codes(self) -> Array:
@@ -175,8 +204,12 @@ class Formulation:
             return self._with_valid_counts(problem, argument)
         except UndecidedError:
             raise LimitError(
-                f"time_limit: it ran out before any rows were found that meet all of {argument}, "
-                "and there may be none. Raise it, or give ranges in place of exact counts."
+                lambda say: (
+                    "it ran out before any rows were found that meet all of "
+                    f"{say.argument(argument)}, and there may be none."
+                ),
+                "Raise it, or give ranges in place of exact counts.",
+                about="time_limit",
             ) from None
 
     def _with_valid_counts(self, problem: Problem, argument: str) -> Problem:
@@ -197,11 +230,14 @@ class Formulation:
         named = [f"{share.key[0]} = {describe(share.key[1:])}: {share}" for share in shares]
         total = "" if self.allocation.k is None else f" in k = {self.allocation.k:,} rows"
         raise QuotaError(
-            f"{argument}: these cannot all hold{total}: {listing(named, 12)}. Relax one of them"
-            f"{', or change k' if total else ''}."
+            f"these cannot all hold{total}: {listing(named, 12)}.",
+            lambda say: (
+                "Relax one of them" + (f", or change {say.argument('k')}." if total else ".")
+            ),
+            about=argument,
         )
 
-    @cached_property
+    @cached
     def _numbers(self) -> dict[Key, int]:
         keys = self.allocation.shares.keys
         return dict(zip(keys, range(len(keys)), strict=True))
@@ -210,23 +246,31 @@ class Formulation:
     def _k(self) -> int | None:
         return None if self.allocation.k is None else self.allocation.k - self.rows_kept
 
-    @cached_property
+    @cached
     def _low(self) -> Array:
         return self.allocation.shares.floor - self.allocation.shares.kept
 
-    @cached_property
+    @cached
     def _high(self) -> Array:
         return self.allocation.shares.cap - self.allocation.shares.kept
 
-    @cached_property
+    @cached
     def _active(self) -> Array:
         """Which groups the solver needs to know of."""
         if self.overlap:
             capped = self.allocation.shares.cap < self.allocation.shares.available
-            limited = (capped | self.covering) & (self._high > 0)
-            return np.asarray((self._low > 0) | limited | self.weighted)
-        room = Quotas.disjoint(self._low, self._high, self._k or 0).high
-        return np.asarray((room > 0) | self.covering)
+            limited = (capped | self.objective.covering) & (self._high > 0)
+            return np.asarray((self._low > 0) | limited | self.objective.weighted)
+        return np.asarray((self._narrowed.high > 0) | self.objective.covering)
+
+    @cached
+    def _all_active(self) -> bool:
+        return bool(len(self._active) and self._active.all())
+
+    @cached
+    def _narrowed(self) -> Quotas:
+        """The quotas of all the groups, if they are disjoint."""
+        return Quotas.disjoint(self._low, self._high, self._k or 0)
 
     @property
     def _word_salts(self) -> Array:
@@ -237,6 +281,42 @@ class Formulation:
         return np.packbits(bits, bitorder="little").view(np.uint64)
 
 
+def gather(
+    batches: list[Batch], encode: Callable[[Batch], Rows], runner: Runner, trim: Callable[[], None]
+) -> Rows:
+    """Encode one or more batches into one `Rows`, letting go of each on the way.
+
+    `trim` hands back their memory, so that a table is never held twice.
+    """
+    if len(batches) == 1:
+        return encode(batches.pop())
+    starts = np.cumsum([0, *map(len, batches)]).tolist()
+    whole = encode(batches[0].where(np.zeros(len(batches[0]), bool))).empty(starts[-1])
+    pending = dict(enumerate(batches))
+    batches.clear()
+
+    def add(number: int) -> slice:
+        rows = encode(pending.pop(number))
+        whole.put(starts[number], rows)
+        if rows.space.values.nbytes > _TRIM_BYTES:
+            trim()
+        return slice(starts[number], starts[number] + len(rows))
+
+    filled = 0
+    for part in runner.map(add, range(len(pending))):  # Close the gaps that dropped rows left.
+        if part.start > filled:
+            whole.put(filled, whole[part])
+        filled += part.stop - part.start
+    trim()
+    return whole[:filled]
+
+
+def regrouped(rows: Rows, codes: Array) -> Rows:
+    """The same rows of disjoint groups, as a formulation that numbers those as `codes` has them."""
+    ranks = rows.space.ranks + (codes - rows.codes).astype(np.uint64) * _SALT
+    return replace(rows, space=replace(rows.space, ranks=ranks), codes=codes)
+
+
 def distinct_signatures(signatures: Array) -> tuple[Array, Array]:
     """Return the distinct rows in order, and each row's place among them."""
     words = signatures.shape[1]
@@ -244,7 +324,9 @@ def distinct_signatures(signatures: Array) -> tuple[Array, Array]:
     distinct, places = np.unique(flat, return_inverse=True)
     if len(distinct) > MOST_SIGNATURES:
         raise LimitError(
-            f"quotas: the rows fall into {len(distinct):,} combinations of the overlapping groups, "
-            f"past the limit of {MOST_SIGNATURES:,}. Give quotas to fewer groups."
+            f"the rows fall into {len(distinct):,} combinations of the overlapping groups, past "
+            f"the limit of {MOST_SIGNATURES:,}.",
+            "Give quotas to fewer groups.",
+            about="quotas",
         )
     return distinct.view(np.uint64).reshape(-1, words), places

@@ -1,14 +1,16 @@
 """The chosen rows, put in order and measured."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from duckfair.errors import DataError
+from duckfair.errors import DataError, listing
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch
+from duckfair.request.limits import MOST_K
 from duckfair.scan import Array, cached
 from duckfair.scan.distance.points import Kind
 from duckfair.scan.distance.space import Space
@@ -19,12 +21,17 @@ from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS, Problem
 
-MOST_ARRANGED = 128  # Rows. A larger sample is ordered by a traversal, with no matrix.
-_NOTABLE = 1.2  # The summary tells of other rows that are so many times as far apart.
-VANISHED = 2.0**-1000  # A lower square may have lost its digits.
+# A larger sample is ordered by a traversal, since a matrix of all its pairs would take longer.
+_MOST_ARRANGED = 128
+
+# The summary mentions a crowded group if the other groups' rows are this many times as far apart.
+_NOTABLE_RATIO = 1.2
+
+# A sum of squares below this may have lost its digits to underflow.
+_LEAST_SAFE_SQUARE = 2.0**-1000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Picks:
     """The sample, in the order that users get it."""
 
@@ -36,51 +43,45 @@ class Picks:
     """Each row's proxy to the nearest other, if it was measured."""
     closest: tuple[int, int] | None = None
     """The two rows that have `least`, likewise."""
-    repeats: Array | None = None
-    """The new rows that are at distance 0 from an earlier one, likewise."""
+    repeats: Array = field(default_factory=lambda: NO_ROWS)
+    """The new rows that are known to be at distance 0 from an earlier one."""
     sizes: Array | None = None
     """How many of the table's rows each stands for, if the objective says."""
-    precedence: Array | None = None
-    """The order in which picks claim a row that ties, if it is not their own."""
+    claims: Array | None = None
+    """The order in which picks claim a row that is as near to several, if it is not their own."""
 
     @staticmethod
     def of(formulation: Formulation, kept: Rows, new: Rows, runner: Runner) -> "Picks":
-        """Put the rows best first if they have scores, and otherwise farthest first."""
-        rows = Rows.joined([kept, new]) if len(kept) else new
-        space, reorder = rows.space, rows.scores is None
-        order = (
-            np.arange(len(rows)) if rows.scores is None else np.lexsort((space.ranks, -rows.scores))
-        )
-        found = _arranged(space, order, runner, reorder=reorder)
-        return Picks._measured(formulation, rows, len(kept), found)
-
-    @staticmethod
-    def in_order(
-        formulation: Formulation, kept: Rows, new: Rows, least: float | None, runner: Runner
-    ) -> "Picks":
-        """Leave the new rows as they are, after the kept ones, of which the best come first.
-
-        They are measured only if their `least` proxy is not known.
-        """
-        kept = kept if kept.scores is None else kept[np.argsort(-kept.scores, kind="stable")]
-        rows = Rows.joined([kept, new]) if len(kept) else new
-        if least is not None and least >= VANISHED:
-            return Picks(formulation, rows, least)
-        found = _arranged(rows.space, np.arange(len(rows)), runner, reorder=False)
-        return Picks._measured(formulation, rows, len(kept), found)
-
-    @staticmethod
-    def _measured(formulation: Formulation, rows: Rows, kept: int, found: Arranged) -> "Picks":
-        rows, is_new, least, closest = rows[found.rows], found.rows >= kept, np.inf, None
-        if len(rows) > max(1, kept):
+        """Measure the rows, and put them best first or farthest first if the objective does so."""
+        reorders = formulation.objective.reorders
+        rows = _joined(kept, new)
+        if reorders and rows.scores is not None:
+            order = np.lexsort((rows.space.ranks, -rows.scores))
+        else:
+            order = np.arange(len(rows))
+        found = _arranged(rows.space, order, runner, reorder=reorders and rows.scores is None)
+        picks = Picks(formulation, rows[found.rows], np.inf, found.nearest)
+        is_new = found.rows >= len(kept)
+        if len(rows) > max(1, len(kept)):
             row = int(np.where(is_new, found.nearest, np.inf).argmin())
-            least, closest = float(found.nearest[row]), (row, int(found.which[row]))
-            _check_resolved(formulation.encoder, rows.space, np.array(closest), least)
-        repeats = np.flatnonzero(found.repeats & is_new)
-        return Picks(formulation, rows, least, found.nearest, closest, repeats)
+            picks.least = float(found.nearest[row])
+            picks.closest = row, int(found.which[row])
+            _check_resolved(formulation.encoder, picks.rows.space, picks.closest, picks.least)
+        if not picks.least:
+            picks.repeats = np.flatnonzero(found.repeats & is_new)
+        return picks
 
-    def largest_first(self, sizes: Array) -> "Picks":
-        """In the order of how many rows each stands for."""
+    @staticmethod
+    def unmeasured(
+        formulation: Formulation, kept: Rows, new: Rows, least: float = np.inf
+    ) -> "Picks":
+        """Leave the rows in their order, and compare none of them."""
+        return Picks(formulation, _joined(kept, new), least)
+
+    def with_sizes(self, sizes: Array, *, largest_first: bool) -> "Picks":
+        """Say how many rows each stands for."""
+        if not largest_first:
+            return replace(self, sizes=sizes)
         order = np.argsort(-sizes, kind="stable")
         places = np.argsort(order)
         return replace(
@@ -88,8 +89,8 @@ class Picks:
             rows=self.rows[order],
             nearest=None,
             closest=self.closest and (int(places[self.closest[0]]), int(places[self.closest[1]])),
-            repeats=None if self.repeats is None else places[self.repeats],
-            precedence=places,
+            repeats=places[self.repeats],
+            claims=places,
             sizes=sizes[order],
         )
 
@@ -99,8 +100,13 @@ class Picks:
 
     def nearest_distances(self, runner: Runner) -> Array:
         """Each row's distance to the nearest other, as users read it."""
-        space = self.rows.space
-        proxies = Index(space, runner).nearest().first if self.nearest is None else self.nearest
+        proxies = self.nearest
+        if proxies is None:
+            space, kept = self.rows.space, self.formulation.rows_kept
+            first = kept if kept > MOST_K else 0  # So many kept rows are not compared in pairs.
+            proxies = np.full(len(space), np.inf)
+            # A row is its own nearest, or ties with a copy, so the second nearest is another.
+            proxies[first:] = Index(space, runner).nearest(space[first:]).second
         return self.formulation.encoder.units.of_proxies(proxies)
 
     def crowding(self) -> tuple[int, float] | None:
@@ -112,21 +118,32 @@ class Picks:
         if group != other or not len(rest):
             return None
         least = float(units.of_proxies(rest.min()))
-        return (group, least) if least > _NOTABLE * units.of_proxies(self.least) else None
+        return (group, least) if least > _NOTABLE_RATIO * units.of_proxies(self.least) else None
 
     def count_by_group(self, rows: Array | slice = slice(None)) -> list[int]:
         """How many of some of the picks are in each group of the allocation."""
-        groups = self.formulation.groups_of(self.rows.codes[rows]).items
+        codes = self.rows.codes[rows]
+        groups = self.formulation.groups_of(codes).items if self.formulation.overlap else codes
         return np.bincount(groups, minlength=len(self.formulation.allocation.shares)).tolist()
 
     def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
         """For each row of the batch, the nearest chosen row and its distance as users read it."""
-        nearest = self._index.nearest(self.formulation.encoder.encode(batch), runner)
-        which = nearest.which if self.precedence is None else self.precedence[nearest.which]
-        distances = self.formulation.encoder.units.of_proxies(nearest.first)
-        # A pick stands for itself, even if another is a copy of it.
         places = self.places_of(batch.ids)
-        return np.where(places < 0, which, places), distances
+        others = batch if (places < 0).all() else batch.where(places < 0)
+        return self._assigned(places, self.formulation.encoder.encode(others), runner)
+
+    def assign_rows(self, rows: Rows, runner: Runner) -> tuple[Array, Array]:
+        """The same for rows that are points already."""
+        places = self.places_of(rows.ids)
+        return self._assigned(places, rows.space[places < 0], runner)
+
+    def _assigned(self, places: Array, others: Space, runner: Runner) -> tuple[Array, Array]:
+        """A pick stands for itself, even if another is a copy of it, so only `others` are sought."""
+        nearest = self._index.nearest(others, runner)
+        distances = np.zeros(len(places))
+        distances[places < 0] = self.formulation.encoder.units.of_proxies(nearest.first)
+        places[places < 0] = nearest.which if self.claims is None else self.claims[nearest.which]
+        return places, distances
 
     def places_of(self, ids: Array) -> Array:
         """Each row's place among the picks, or -1."""
@@ -141,7 +158,7 @@ class Picks:
     @cached
     def _index(self) -> Index:
         space = self.rows.space
-        return Index(space if self.precedence is None else space[self.precedence], Runner())
+        return Index(space if self.claims is None else space[self.claims], Runner())
 
 
 def least_distance(problem: Problem, encoder: Encoder) -> float:
@@ -150,32 +167,45 @@ def least_distance(problem: Problem, encoder: Encoder) -> float:
     if not len(space):
         return np.inf
     problem.runner.announce("finding the closest pair")
-    if len(space) <= MOST_ARRANGED and not len(problem.kept):
+    if len(space) <= _MOST_ARRANGED and not len(problem.kept):
         whole = Ragged(np.array([0, len(space)]), np.arange(len(space)))
         proxies = arrange(space, whole, reorder=False).nearest
         least = space.metric.distance(proxies).min()
     else:
         least = problem.traverse(len(space)).distances.min()
-    _check_resolved(encoder, space, slice(None), space.metric.proxy(least))
+    _check_resolved(encoder, space, range(len(space)), space.metric.proxy(least))
     return float(least)
 
 
-def _check_resolved(encoder: Encoder, space: Space, rows: Array | slice, proxy: float) -> None:
+def _joined(kept: Rows, new: Rows) -> Rows:
+    """The new rows after the kept ones, of which the best come first."""
+    if not len(kept):
+        return new
+    if kept.scores is not None:
+        kept = kept[np.argsort(-kept.scores, kind="stable")]
+    return Rows.joined([kept, new])
+
+
+def _check_resolved(encoder: Encoder, space: Space, rows: Sequence[int], proxy: float) -> None:
     """Refuse a least proxy among `rows` that is only so low because its square underflowed."""
-    if not (space.metric.kind == Kind.SQUARES and space.metric.linear and proxy < VANISHED):
+    if not (
+        proxy < _LEAST_SAFE_SQUARE and space.metric.kind == Kind.SQUARES and space.metric.linear
+    ):
         return
-    values = space.values[rows]
+    values = space.values[np.asarray(rows)]
     if len(np.unique(values + 0.0, axis=0)) == len(values):
-        names = ", ".join(repr(each.name) for each in encoder.ranges)
+        names = listing([repr(each.name) for each in encoder.ranges])
         raise DataError(
-            f"dist_cols: the differences in {names} span too many orders of magnitude to be "
-            "squared in a double. Drop the extreme rows, or use metric 'manhattan'."
+            f"the differences in {names} span too many orders of magnitude to be squared in a "
+            "double.",
+            lambda say: f"Drop the extreme rows, or use {say.setting('metric', 'manhattan')}.",
+            about="dist_cols",
         )
 
 
 def _arranged(space: Space, order: Array, runner: Runner, *, reorder: bool) -> Arranged:
     """What `arrange` gives, for a sample of any size. Only reordering finds the repeats."""
-    if len(order) <= MOST_ARRANGED:
+    if len(order) <= _MOST_ARRANGED:
         return arrange(space, Ragged(np.array([0, len(order)]), order), reorder=reorder)
     repeats = np.zeros(len(order), bool)
     if reorder:

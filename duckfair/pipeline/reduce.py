@@ -6,23 +6,23 @@ have no proven factor.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from duckfair.messages import Message
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.read.batch import Batch
-from duckfair.request.options import Options
+from duckfair.pipeline.ties import settled
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.blocks import Table
-from duckfair.solve.registry import OBJECTIVES
 
 _HARMLESS_BYTES = 64 << 20  # Candidates this small are not worth a warning.
 
 
-@dataclass(frozen=True)
-class Summary:
+class Candidates(NamedTuple):
     """The rows that stand for a table, or for a part of it."""
 
     rows: Rows
@@ -32,39 +32,41 @@ class Summary:
     """How many rows each stands for, if they were drawn for a sum over all."""
 
     @staticmethod
-    def joined(parts: Sequence["Summary"]) -> "Summary":
+    def joined(parts: Sequence["Candidates"]) -> "Candidates":
         radii = [part.drop_radius for part in parts if part.drop_radius is not None]
         weights = [part.weights for part in parts if part.weights is not None]
-        return Summary(
+        return Candidates(
             Rows.joined([part.rows for part in parts]),
             max(radii, default=None),
             np.concatenate(weights) if weights else None,
         )
 
-    def warnings(self, row_bytes: int, budget: int) -> list[str]:
+    def warnings(self, row_bytes: int, budget: int) -> list[Message]:
         if self.drop_radius is None or len(self.rows) * row_bytes <= max(budget, _HARMLESS_BYTES):
             return []
-        return [
-            "memory_limit: the candidates, k for each group of each block, outgrew it. Raise it so "
-            "that blocks are larger, or lower k."
-        ]
+        outgrown = Message(
+            "too many candidates",
+            "the candidates, k for each group of each block, outgrew it.",
+            lambda say: f"Raise it so that blocks are larger, or lower {say.argument('k')}.",
+            about="memory_limit",
+        )
+        return [outgrown]
 
 
 @dataclass(frozen=True)
 class Reducer:
     formulation: Formulation
     kept: Rows
-    options: Options
     table_rows: int
     block_rows: int
 
-    def summarise(self, batches: Iterator[Batch], runner: Runner) -> Summary:
-        parts, seen = [Summary(self.formulation.no_rows())], 0
+    def reduce(self, batches: Iterator[Batch], runner: Runner) -> Candidates:
+        parts, seen = [Candidates(self.formulation.no_rows())], 0
         for block in self._blocks(batches):
             runner.announce(f"finding candidates: {seen:,} rows")
-            parts.append(self._reduce(block, runner))
+            parts.append(self._of_block(block, runner))
             seen += len(block)
-        return Summary.joined(parts)
+        return Candidates.joined(parts)
 
     def _blocks(self, batches: Iterator[Batch]) -> Iterator[Rows]:
         """Cut at fixed counts of rows, so that blocks do not depend on how batches arrive."""
@@ -80,11 +82,12 @@ class Reducer:
         if filled:
             yield block[:filled]
 
-    def _reduce(self, block: Rows, runner: Runner) -> Summary:
-        problem = self.formulation.problem(block, self.kept, runner)
-        table = Table(
-            self.table_rows, self.formulation.group_sizes, self.options, int(block.ids[0])
-        )
-        rows, radius, weights = OBJECTIVES[self.options.objective].reduce(problem, table)
+    def _of_block(self, block: Rows, runner: Runner) -> Candidates:
+        formulation = self.formulation
+        problem = formulation.problem(block, self.kept, runner)
+        salt = int(block.ids[0])
+        table = Table(self.table_rows, formulation.group_sizes, formulation.options, salt)
+        rows, radius, weights = formulation.objective.reduce(problem, table)
         whole = weights is None and len(rows) == len(block)
-        return Summary(block[rows], None if whole else radius, weights)
+        rows = rows if whole else settled(formulation, block, rows)
+        return Candidates(block[rows], None if whole else radius, weights)

@@ -1,7 +1,7 @@
-"""Thinning beyond memory, which is still exact.
+"""What thinning needs of the pipeline: kept rows in any number, and tables beyond memory.
 
-Each pass holds, of the rows that nothing taken so far covers, as many as fit and come first. Those
-are thinned, and the passes go on until no such row is left.
+Beyond memory it is still exact. Each pass holds, of the rows that nothing taken so far covers, as
+many as fit and come first. Those are thinned, and the passes go on until no such row is left.
 """
 
 from collections.abc import Iterator
@@ -19,14 +19,51 @@ from duckfair.solve.problem import Problem
 from duckfair.solve.thinning.search import thin
 from duckfair.solve.tools.tally import Tally
 
+# Wide kept rows are compared this many at a time, so that their packed copy stays in the cache.
+_SLAB_ROWS = 4096
+
+
+def clear_of(kept: Rows, rows: Rows, level: float, runner: Runner) -> tuple[Rows, Array]:
+    """The rows that are beyond `level` from every kept row, and their proxies to the nearest.
+
+    It costs the product of the two at most. Kept rows are never compared with each other.
+    """
+    if not (len(kept) and len(rows)):
+        return rows, np.full(len(rows), np.inf)
+    runner.announce(f"thinning: comparing with {len(kept):,} kept rows")
+    step = len(kept) if kept.space.suits_a_tree else _SLAB_ROWS
+
+    def nearest_in(starts: range) -> Array:
+        nearest = np.full(len(rows), np.inf)
+        for start in starts:
+            runner.checkpoint()
+            slab = Index(kept.space[start : start + step], runner)
+            np.minimum(nearest, slab.nearest(rows.space).first, out=nearest)
+        return nearest
+
+    starts = range(0, len(kept), step)
+    shares = [starts[first :: runner.threads] for first in range(min(runner.threads, len(starts)))]
+    clearances = np.minimum.reduce(runner.map(nearest_in, shares))
+    clear = np.flatnonzero(clearances > level)
+    return rows[clear], clearances[clear]
+
+
+def least_proxy_after_thinning(
+    new: Rows, among_new: float | None, clearances: Array, runner: Runner
+) -> float:
+    """From a new row to another or to a kept row. `among_new` is measured if it is not known."""
+    if among_new is None:
+        among_new = Index(new.space, runner).nearest().first.min(initial=np.inf)
+    return float(min(among_new, clearances.min(initial=np.inf)))
+
 
 def thin_in_passes(
-    source: Source, formulation: Formulation, kept: Rows, distance: float, size: int, runner: Runner
+    source: Source, formulation: Formulation, kept: Rows, size: int, runner: Runner
 ) -> Rows:
     """Return the new rows, holding about `size` others at a time."""
-    start = formulation.problem(kept[:0], kept, runner)
-    level = start.units.level(distance)
-    sieve = _Sieve(formulation, kept, level, 0 * start.quotas.high, size)
+    level = formulation.level
+    quotas = formulation.problem(kept[:0], kept[:0], runner).quotas
+    sieve = _Sieve(formulation, kept, level, np.zeros_like(quotas.high), size)
     while True:
         rows = sieve.first(Rows.joined(source.map(sieve.sift, runner)))
         problem, tally = sieve.posed(rows, runner)
@@ -47,7 +84,8 @@ class _Sieve:
     size: int
 
     def sift(self, batches: Iterator[Batch], runner: Runner) -> Rows:
-        index, parts = Index(self.taken.space, runner), [self.taken[:0]]
+        index = Index(self.taken.space, runner)
+        parts = [self.taken[:0]]
         for rows in map(self.formulation.encode_free, filter(len, batches)):
             runner.announce(f"thinning: {len(self.taken):,} rows taken")
             problem, tally = self.posed(rows, runner)
@@ -73,4 +111,4 @@ class _Sieve:
             smallest = np.full(len(rows), sizes.sum() + 1)
             np.minimum.at(smallest, groups.owners, sizes[groups.items])
             turns = ranks * smallest.astype(float)
-        return rows[np.lexsort((ranks, turns))[: self.size]]
+        return rows[np.lexsort((self.formulation.precedence(rows), ranks, turns))[: self.size]]

@@ -9,7 +9,7 @@ The first of these that applies brings the rows to the solver:
 Two more make small work cheap, and give the same search other input:
 
     matrix    A few hundred rows in memory have all their pairs measured at once.
-    together  Small partitions are encoded and measured in batches.
+    shared    The rows of all partitions are made points at once, if that gives the same points.
 
 A `why_` function returns its reason as a clause for `explain`, or "" if there is none.
 """
@@ -34,7 +34,7 @@ _forced_block_rows = 0
 def forced(route: Route, block_rows: int = 500) -> Iterator[None]:
     """For tests: in this process, take a route wherever it applies, whatever the table's size.
 
-    Every route but the matrix also keeps partitions apart.
+    Every route but the matrix also has each partition make its own points.
     """
     global _forced, _forced_block_rows
     before = _forced, _forced_block_rows
@@ -128,7 +128,7 @@ def block_rows(row_bytes: int, budget: int, options: Options) -> int:
     return min(max(budget // row_bytes, _SMALLEST_BLOCK), most)
 
 
-# Matrix and together
+# Small problems
 
 # Past these, tiles, matrix products and lists of neighbours repay their overhead.
 MOST_MATRIX_ROWS, _MOST_MATRIX_PICKS = 400, 64
@@ -152,9 +152,13 @@ def why_matrix(options: Options, rows: int, width: int, k: int) -> str:
     return f"only {counted(rows, 'row')} of {counted(width, 'number')}, and k = {k}"
 
 
-def partitions_go_together(request: Request) -> bool:
-    """Scaling and outliers depend on a partition's own rows, so they need a run for each."""
+def partitions_share_a_thread(options: Options, rows: int) -> bool:
+    """Whether the kernels for so many rows run so briefly that threads would fight over the GIL."""
+    return rows <= MOST_MATRIX_ROWS and (options.algorithm == "mmr" or _may_use_matrix(options))
+
+
+def partitions_share_points(request: Request) -> bool:
+    """Scaling and outliers depend on a partition's own rows, and overlapping groups on its own list."""
     options = request.options
-    plain = options.scale == "none" and not options.outliers and request.task != "diversity"
-    is_mmr = options.objective == "mmr" and not options.overlap and _forced in (None, "matrix")
-    return plain and (is_mmr or _may_use_matrix(options))
+    plain = options.scale == "none" and not (options.outliers or options.overlap)
+    return plain and _forced in (None, "matrix")

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from duckfair.errors import ArgumentError, counted
+from duckfair.messages import Message
 from duckfair.request.options import Options
 from duckfair.request.shares import Shares
 from duckfair.scan import Array
@@ -21,7 +23,9 @@ Factor = Callable[[Problem, Options], float]
 
 docs/explanation/guarantees.md gives the factors in memory, and derives those on blocks.
 """
-Pass = Callable[[Callable[[Iterable[Space], Runner], Any]], list[Any]]
+WeightedSpace = tuple[Space, Array | None]
+"""Some of the table's points, and their `row_weight` if there is one."""
+Pass = Callable[[Callable[[Iterable[WeightedSpace], Runner], Any]], list[Any]]
 """Applies a function to all the table's points, in one or more parts, and gives its results."""
 
 _ROUNDING = 1e-13  # Two kernels may sum one pair's columns in different orders.
@@ -78,15 +82,24 @@ class Result(NamedTuple):
     picked: Sequence[int]
     repeated: Sequence[int]
     """Each group's quota, its rows in the sample, and those of them that copy an earlier point."""
-    table: Pass
+    over_rows: Pass
     measured: bool = True
     """Whether the points are of distance columns. If there are none, they are the rows' ids."""
+    row_weights: Array | None = None
+    """The `row_weight` of each row of `sample`."""
+
+    def table(self, step: Callable[[Iterable[Space], Runner], Any]) -> list[Any]:
+        return self.over_rows(partial(_unweighted, step))
+
+
+def _unweighted(step: Any, parts: Iterable[WeightedSpace], runner: Runner) -> Any:
+    return step((space for space, _ in parts), runner)
 
 
 class Measures(NamedTuple):
     fields: dict[str, Any]
     """Of the report, in the user's units."""
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str | Message] = ()
     sizes: Array | None = None
     """How many rows each of the sample's stands for. If it is reordered, the largest go first."""
 

@@ -1,6 +1,6 @@
 """`partition_by`: a sample for each partition, which depends on that partition's rows alone.
 
-split     the passes that count the partitions, and hold as many as fit
-together  many small partitions at once
-sample    each partition one way or the other, and all their results as one
+count   the pass that counts the partitions, and the ways to get at the rows of each
+shared  the rows of many partitions made points at once
+each    a sample for each partition, and all of them as one outcome
 """

@@ -1,9 +1,10 @@
 """What a request gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
+from duckfair.messages import Caller, Message
 from duckfair.plan.steps import Step
 from duckfair.request.options import Options
 from duckfair.scan import Array
@@ -98,6 +99,17 @@ class Report:
     random_energy_distance: float | None = None
     _crowding: tuple[int, float] | None = field(default=None, repr=False, compare=False)
     """For the summary: the place of a group that sets the diversity, and the others' least."""
+    _messages: tuple[Message, ...] = field(default=(), repr=False, compare=False)
+    """The `warnings`, which can still be worded for any caller."""
+
+
+def worded(report: Report, caller: Caller) -> Report:
+    """Put the warnings of a report and of its partitions in a caller's terms."""
+    if report._messages:
+        report = replace(report, warnings=tuple(each.worded(caller) for each in report._messages))
+    if report.partitions:
+        return replace(report, partitions=tuple(worded(each, caller) for each in report.partitions))
+    return report
 
 
 OPTIONAL_FIELDS = {
@@ -118,7 +130,7 @@ def unused_fields(options: Options) -> set[str]:
 def as_record(report: Report) -> dict[str, Any]:
     """The report as JSON holds it."""
     record = dict(vars(report), groups=list(map(vars, report.groups)))
-    del record["_crowding"]
+    del record["_crowding"], record["_messages"]
     record["partitions"] = report.partitions and list(map(as_record, report.partitions))
     record["steps"] = report.steps and list(map(vars, report.steps))
     optional = (

@@ -6,8 +6,7 @@ from itertools import repeat
 from statistics import fmean
 from typing import Any
 
-import numpy as np
-
+from duckfair.messages import Message
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.cautions import lone_survivor
 from duckfair.pipeline.report.fields import GroupReport, Report
@@ -28,7 +27,29 @@ _COMBINED: dict[str, Callable[[list[Any]], Any]] = {
 }
 
 
-def of_census(census: Census, options: Options, notes: Sequence[str]) -> Report:
+SKIPPED_ROWS = "skipped rows"
+"""The kind of the warning about them."""
+
+
+def before_search(
+    request: Request, census: Census, allocation: Allocation, notes: Sequence[str | Message]
+) -> Report:
+    """The report with what was asked of each group, and a warning where that had to give way."""
+    asked = allocation.shares.asked
+    keys = (key[0] if len(key) == 1 else key or None for key in asked.keys)
+    most = (None if high == NO_CAP else high for high in asked.high.tolist())
+    groups = map(GroupReport, keys, asked.available.tolist(), asked.low.tolist(), most, repeat(0))
+    report = of_census(census, request.options, notes, tuple(groups))
+    warnings = [*shortfalls(request, allocation), *groups_left_out(request, allocation)]
+    return with_warnings(report, warnings)
+
+
+def of_census(
+    census: Census,
+    options: Options,
+    notes: Sequence[str | Message],
+    groups: tuple[GroupReport, ...] = (),
+) -> Report:
     """The report of a sample with no rows."""
     warnings = [*notes, *lookalikes(list(census.sizes))]
     if not options.searches and (options.effort != "balanced" or options.time_limit is not None):
@@ -45,64 +66,61 @@ def of_census(census: Census, options: Options, notes: Sequence[str]) -> Report:
         optimal=True,
         algorithm=options.algorithm,
         guarantee=1.0,
-        rows_scanned=census.rows,
-        rows_skipped=0,
+        rows_scanned=census.rows + census.skipped,
+        rows_skipped=census.skipped,
         candidates=0,
         seconds=0.0,
-        warnings=tuple(warnings),
-        groups=(),
+        warnings=(),
+        groups=groups,
         total_score=0.0 if options.score else None,
         rows_set_aside=None if options.outliers is None else 0,
     )
-    return with_skipped(report, census.skipped, census, options)
+    return with_warnings(report, [*warnings, *_skipped(census, options)])
 
 
-def with_skipped(report: Report, skipped: int, census: Census, options: Options) -> Report:
-    """Add the rows that the table of `census`, or one of its partitions, has skipped."""
-    if not skipped:
-        return report
-    scanned, where = report.rows_scanned + skipped, " or the score" * bool(options.score)
+def _skipped(census: Census, options: Options) -> list[Message]:
+    if not census.skipped:
+        return []
+    where = " or the score" * bool(options.score)
     vectors = ", or with an empty vector" * any(len(each.low) > 1 for each in census.ranges)
     zeros = ", or whose vector is all zeros" * (options.metric == "cosine")
     sums = " Weighted sums leave them out." * (options.objective == "representative")
-    warning = (
-        f"missing: skipped {skipped:,} of {scanned:,} rows with NULL, NaN or infinity in a "
-        f"distance column{where}{vectors}{zeros}.{sums}{census.why_empty}"
+    problem = (
+        f"skipped {census.skipped:,} of {census.rows + census.skipped:,} rows with NULL, NaN or "
+        f"infinity in a distance column{where}{vectors}{zeros}.{sums}{census.why_empty}"
     )
-    return replace(with_warnings(report, [warning]), rows_scanned=scanned, rows_skipped=skipped)
+    return [Message(SKIPPED_ROWS, problem, about="missing")]
 
 
-def with_warnings(report: Report, warnings: Sequence[str]) -> Report:
-    return replace(report, warnings=(*report.warnings, *warnings))
+def with_warnings(report: Report, warnings: Sequence[str | Message]) -> Report:
+    if not warnings:
+        return report
+    texts = [each if isinstance(each, str) else str(each) for each in warnings]
+    messages = [Message(w.partition(":")[0], w) if isinstance(w, str) else w for w in warnings]
+    return replace(
+        report, warnings=(*report.warnings, *texts), _messages=(*report._messages, *messages)
+    )
 
 
-def with_quotas(report: Report, request: Request, allocation: Allocation) -> Report:
-    """Add what was asked of each group, and warn where that had to give way."""
-    asked = allocation.shares.asked
-    keys = (key[0] if len(key) == 1 else key or None for key in asked.keys)
-    most = (None if high == NO_CAP else high for high in asked.high.tolist())
-    groups = map(GroupReport, keys, asked.available.tolist(), asked.low.tolist(), most, repeat(0))
-    warnings = [*shortfalls(request, allocation), *groups_left_out(request, allocation)]
-    return replace(report, groups=tuple(groups), warnings=(*report.warnings, *warnings))
-
-
-def with_result(report: Report, result: Result, measures: Measures, **more: Any) -> Report:
-    """Add what every objective reports, its own measures, and any `more` fields."""
+def with_result(
+    report: Report, result: Result, measures: Measures, crowding: tuple[int, float] | None
+) -> Report:
+    """Add what every objective reports, and its own measures."""
     problem = result.problem
     groups = list(report.groups)
-    for place in np.flatnonzero(result.picked).tolist():
-        old = groups[place]
-        groups[place] = GroupReport(old.key, old.available, old.min, old.max, result.picked[place])
+    for place, picked in enumerate(result.picked):
+        if picked:
+            old = groups[place]
+            groups[place] = GroupReport(old.key, old.available, old.min, old.max, picked)
     return replace(
-        report,
+        with_warnings(report, measures.warnings),
         k=len(result.sample),
         diversity=finite(problem.units.of_distances(result.diversity)) if result.measured else None,
         candidates=result.solution.candidates,
         groups=tuple(groups),
-        warnings=(*report.warnings, *measures.warnings),
+        _crowding=crowding,
         **timing(result.options, problem.trace, problem.runner.seconds),
         **measures.fields,
-        **more,
     )
 
 

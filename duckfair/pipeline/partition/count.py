@@ -1,7 +1,7 @@
 """Counting the partitions of a table, and getting at the rows of each."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -11,13 +11,13 @@ from duckfair.pipeline.count import Census, take_census
 from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
-from duckfair.scan import Array, cached
+from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 
 
 @dataclass
-class Tally:
+class Partitions:
     """The census of a whole table, and of each partition its rows and one row's id."""
 
     census: Census = field(default_factory=Census)
@@ -27,7 +27,7 @@ class Tally:
     batches: list[Batch] | None = field(default_factory=list)
     """All the rows, if they fit the budget."""
 
-    def add(self, other: "Tally", request: Request, budget: int) -> None:
+    def add(self, other: "Partitions", request: Request, budget: int) -> None:
         self.census.add(other.census, request, 0)
         self.sizes.update(other.sizes)
         self.skipped.update(other.skipped)
@@ -40,12 +40,14 @@ class Tally:
         request.check_partitions(len(self.examples))
 
 
-def take_tally(request: Request, budget: int, batches: Iterator[Batch], runner: Runner) -> Tally:
-    tally = Tally()
+def count_partitions(
+    request: Request, budget: int, batches: Iterator[Batch], runner: Runner
+) -> Partitions:
+    partitions = Partitions()
     for batch in batches:
-        runner.announce(f"reading: {tally.census.rows:,} rows")
+        runner.announce(f"reading: {partitions.census.rows:,} rows")
         # The limit on kept rows is each partition's own.
-        own = Tally(take_census(request, 0, iter([replace(batch, kept=None)]), runner))
+        own = Partitions(take_census(request, 0, iter([replace(batch, kept=None)]), runner))
         for rows, counts in ((batch.left_out, own.skipped), (batch, own.sizes)):
             if rows is not None and (labels := rows.partitions) is not None:
                 counts.update(labels.counts())
@@ -54,8 +56,8 @@ def take_tally(request: Request, budget: int, batches: Iterator[Batch], runner: 
                 own.examples |= {
                     key: id for key, id in zip(labels.keys, ids.tolist(), strict=True) if id >= 0
                 }
-        tally.add(replace(own, batches=[batch]), request, budget)
-    return tally
+        partitions.add(replace(own, batches=[batch] if len(batch) else []), request, budget)
+    return partitions
 
 
 def numbered(batch: Batch, numbers: Mapping[Key, int]) -> Array:
@@ -87,39 +89,30 @@ def _only(
     return step(map(own, batches), runner)
 
 
-def hold(batches: Iterator[Batch], _runner: Runner) -> list[Batch]:
-    return [batch for batch in batches if len(batch)]
-
-
-@dataclass(frozen=True)
 class HeldPartitions:
     """Batches in memory, and where in them each partition's rows are."""
 
-    batches: list[Batch]
-    numbers: Mapping[Key, int]
-    """The partitions that are here, from 0."""
+    def __init__(self, batches: list[Batch], keys: Sequence[Key]) -> None:
+        numbers = {key: number for number, key in enumerate(keys)}
+        owners = np.concatenate([np.empty(0, np.int32), *(numbered(b, numbers) for b in batches)])
+        self.places = Ragged.from_pairs(owners, np.arange(len(owners)), len(keys))
+        """For each of `keys`, the places of its rows among those of all the batches."""
+        self._batches = batches
+        self._starts = np.cumsum([0, *map(len, batches)])
 
-    @cached
-    def _owners(self) -> Array:
-        return np.concatenate(
-            [np.empty(0, np.int64), *(numbered(b, self.numbers) for b in self.batches)]
-        )
+    def kept(self) -> Array | None:
+        """Whether each row is kept; None if no column says so."""
+        flags = [batch.kept for batch in self._batches if batch.kept is not None]
+        return np.concatenate(flags) if flags else None
 
-    @cached
-    def _rows(self) -> Ragged:
-        return Ragged.from_pairs(self._owners, np.arange(len(self._owners)), len(self.numbers))
-
-    @cached
-    def _starts(self) -> Array:
-        return np.cumsum([0, *map(len, self.batches)])
-
-    def take(self, partitions: Array) -> tuple[list[Batch], Array]:
-        """The rows of some partitions in the order read, and each row's partition."""
-        rows = np.sort(self._rows.take(partitions).items)
-        edges, parts = np.searchsorted(rows, self._starts), []
+    def take(self, partition: int) -> list[Batch]:
+        """The rows of one partition, in the order read."""
+        rows = self.places.at(partition)
+        edges = np.searchsorted(rows, self._starts)
+        parts = []
         for number in np.flatnonzero(np.diff(edges)).tolist():
-            batch, own = self.batches[number], rows[edges[number] : edges[number + 1]]
+            batch = self._batches[number]
             wanted = np.zeros(len(batch), bool)
-            wanted[own - self._starts[number]] = True
+            wanted[rows[edges[number] : edges[number + 1]] - self._starts[number]] = True
             parts.append(replace(batch, partitions=None).where(wanted))
-        return parts, self._owners[rows]
+        return parts
