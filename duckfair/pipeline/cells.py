@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.errors import DataError
-from duckfair.pipeline.count import Census, Range
+from duckfair.pipeline.count import Census, Range, Skipped
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.prepare import Prepared, prepare, share_out
@@ -95,7 +95,9 @@ class Cells:
         """That of the whole table, holding the cells' rows."""
         ranges = list(map(Range.of, self._ends().numbers))
         sizes = self._by_group(self.counts)
-        return Census(int(self.counts.sum()), self.skipped, ranges, sizes, batches=[self.rows])
+        return Census(
+            int(self.counts.sum()), Skipped(self.skipped), ranges, sizes, batches=[self.rows]
+        )
 
     def _are_enough(self, census: Census, allocation: Allocation, options: Options) -> bool:
         """Whether each group has as many cells as it may need rows, and no row is an error."""

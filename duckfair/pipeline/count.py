@@ -1,5 +1,6 @@
 """The first pass: how many rows each group has, and the range of each distance column."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -7,17 +8,18 @@ from dataclasses import dataclass, field, replace
 from heapq import nsmallest
 from itertools import repeat
 from operator import add
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 
-from duckfair.errors import DataError, LimitError, advice, listing
+from duckfair.errors import DataError, LimitError, listing
 from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.read.bits import Bits, Length, unequal_bits
 from duckfair.pipeline.read.columns import Column, Terms
 from duckfair.plan import routes
 from duckfair.request.allocation import Headcount
-from duckfair.request.column_types import VECTOR_TEXT
+from duckfair.request.column_types import VECTOR_TEXT, conversion
 from duckfair.request.limits import MOST_DIMENSIONS, MOST_GROUPS, MOST_K
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
@@ -33,6 +35,8 @@ MOST_LABELS = 2_000_000  # In one distance column. Each takes some 200 bytes in 
 # the sets themselves do, unless the whole is still a harmless number of values.
 _MOST_PADDING = 32
 _HARMLESS_NUMBERS = 1 << 24
+
+_WEIGHT_DIGITS = 11  # A sum of a billion doubles is rarely off by more than that.
 
 _WORDS_READ = 200  # Of a column's labels, to see what they look like.
 # What text may spell, and how many distinct values it takes: ten may well be codes for categories.
@@ -142,10 +146,55 @@ class Range:
         return replace(self, low=low, high=high, single=self.single and other.single)
 
 
+class Skipped(NamedTuple):
+    """The rows that were not eligible."""
+
+    rows: int = 0
+    faults: frozenset[str] = frozenset()
+    gaps: frozenset[str] = frozenset()
+    """As in `Batch`."""
+
+    def joined(self, other: "Skipped") -> "Skipped":
+        if not (self.rows and other.rows):
+            return self if self.rows else other
+        return Skipped(self.rows + other.rows, self.faults & other.faults, self.gaps | other.gaps)
+
+
+@dataclass
+class GroupWeights:
+    """What `row_weight` adds up to."""
+
+    total: float
+    by_group: Counter[Key]
+    drawable: Counter[Key]
+    """Each group's rows that are kept or weigh more than 0."""
+
+    @staticmethod
+    def of(batch: Batch, weights: Array) -> "GroupWeights":
+        labels = batch.labels
+        by_group = Counter[Key]()
+        sums = np.bincount(labels.codes, weights if labels.rows is None else weights[labels.rows])
+        for key, weight in zip(labels.keys, sums.tolist(), strict=False):
+            by_group[key] += weight
+        drawable = weights > 0 if batch.kept is None else (weights > 0) | batch.kept
+        with np.errstate(over="ignore"):
+            return GroupWeights(float(weights.sum()), by_group, labels.where(drawable).counts())
+
+    def add(self, other: "GroupWeights") -> None:
+        self.total += other.total
+        self.by_group.update(other.by_group)
+        self.drawable.update(other.drawable)
+
+
+def _rounded(total: float) -> float:
+    """The last digits of a sum depend on the rows' order, and must not decide a tie in quotas."""
+    return float(f"{total:.{_WEIGHT_DIGITS}g}")
+
+
 @dataclass
 class Census:
     rows: int = 0
-    skipped: int = 0
+    skipped: Skipped = field(default_factory=Skipped)
     ranges: list[Range] = field(default_factory=list)
     sizes: Counter[Key] = field(default_factory=Counter)
     kept: list[Batch] = field(default_factory=list)
@@ -153,15 +202,14 @@ class Census:
     kept_sizes: Counter[Key] = field(default_factory=Counter)
     batches: list[Batch] | None = field(default_factory=list)
     """All the rows, if they fit the budget."""
-    faults: frozenset[str] = frozenset()
-    """As in `Batch`."""
+    weights: GroupWeights | None = None
 
     @property
     def why_empty(self) -> str:
         """A sentence on what is wrong with every row, if there is one such thing."""
-        if self.rows or not self.faults:
+        if self.rows or not self.skipped.faults:
             return ""
-        return f" In every row, {min(self.faults)}. Fill it in, or use another column."
+        return f" In every row, {min(self.skipped.faults)}. Fill it in, or use another column."
 
     @property
     def width(self) -> int:
@@ -182,16 +230,24 @@ class Census:
             return packed + 24 * (self.width - count) + 64
         return (4 if self.in_singles(options) else 24) * self.width + 64
 
-    def headcount(self) -> Headcount:
-        return Headcount(
-            self.sizes, self.kept_sizes, self.rows, self.rows_kept, self.skipped, self.why_empty
+    def headcount(self, options: Options) -> Headcount:
+        counts = self.rows, self.rows_kept, self.skipped.rows
+        found = Headcount(self.sizes, self.kept_sizes, *counts, self.why_empty)
+        if self.weights is None:
+            return found
+        return replace(
+            found,
+            weights={key: _rounded(self.weights.by_group[key]) for key in self.sizes},
+            weight=_rounded(self.weights.total),
+            drawable=self.weights.drawable if options.traits.random else None,
         )
 
     def add(self, other: "Census", request: Request, budget: int) -> None:
         self.rows += other.rows
-        if other.skipped:
-            self.faults = self.faults & other.faults if self.skipped else other.faults
-        self.skipped += other.skipped
+        self.skipped = self.skipped.joined(other.skipped)
+        if self.weights and other.weights:
+            self.weights.add(other.weights)
+        self.weights = self.weights or other.weights
         if self.ranges and other.ranges:
             self.ranges = [a | b for a, b in zip(self.ranges, other.ranges, strict=True)]
         self.ranges = self.ranges or other.ranges
@@ -210,29 +266,43 @@ class Census:
         self._check_limits(request)
 
     def _check_limits(self, request: Request) -> None:
+        options = request.options
         if len(self.sizes) > MOST_GROUPS:
             raise LimitError(
-                f"group_cols: {listing(request.group_cols)} makes more than {MOST_GROUPS:,} "
-                "groups. Group by a column with fewer values, not by an id."
+                f"{listing(request.group_cols)} makes more than {MOST_GROUPS:,} groups.",
+                "Group by a column with fewer values, not by an id.",
+                about="group_cols",
             )
         if self.width > MOST_DIMENSIONS:
             widest = max(self.ranges, key=lambda each: each.width)
             cut = f"Cut the longest lists of {widest.name!r} short."
-            remedy = cut if widest.vocabulary else "Reduce the vectors' dimension first."
             raise LimitError(
-                f"dist_cols: a row holds {self.width:,} numbers, past the limit of "
-                f"{MOST_DIMENSIONS:,}. {remedy}"
+                f"a row holds {self.width:,} numbers, past the limit of {MOST_DIMENSIONS:,}.",
+                cut if widest.vocabulary else "Reduce the vectors' dimension first.",
+                about="dist_cols",
             )
         for each in self.ranges:
             if each.vocabulary and len(each.vocabulary.words) > MOST_LABELS:
                 raise LimitError(
-                    f"dist_cols: column {each.name!r} has more than {MOST_LABELS:,} distinct "
-                    "labels. Leave it out if it is an id, or merge the rare labels into one."
+                    f"column {each.name!r} has more than {MOST_LABELS:,} distinct labels.",
+                    "Leave it out if it is an id, or merge the rare labels into one.",
+                    about="dist_cols",
                 )
-        if self.rows_kept > MOST_K:
+        if self.rows_kept > MOST_K and options.traits.limited:
             raise LimitError(
-                f"keep: column {request.options.keep!r} is true for more than "
-                f"{MOST_K:,} rows, the limit on k. Keep fewer."
+                f"column {options.keep!r} is true for more than {MOST_K:,} rows, the most that "
+                f"{options.traits.noun} can have.",
+                lambda say: (
+                    f"Keep fewer. Thinning has no limit: {say.function('fair_diverse_sample')}"
+                    f" with {say.argument('min_distance')} and no {say.argument('k')}."
+                ),
+                about="keep",
+            )
+        if self.weights and not math.isfinite(self.weights.total):
+            raise DataError(
+                f"the sum of column {options.row_weight!r} overflows a double.",
+                "Divide it by a constant first.",
+                about="row_weight",
             )
 
 
@@ -246,7 +316,7 @@ def take_census(request: Request, budget: int, batches: Iterator[Batch], runner:
 
 def unequal_lengths(name: str, one: int, other: int) -> DataError:
     return for_sets_of_ids(
-        f"dist_cols: column {name!r} holds vectors of length {one} and of length {other}. "
+        f"column {name!r} holds vectors of length {one} and of length {other}. "
         "If they are coordinates, keep the rows of one length."
     )
 
@@ -255,7 +325,8 @@ def for_sets_of_ids(found: str) -> DataError:
     """A list of numbers is always a vector, but it may have been meant as a set."""
     remedy = "If they are sets of ids, use metric 'jaccard' or 'gower' on lists of text"
     python = "[str(id) for id in ids]"
-    return DataError(advice(f"{found} {remedy}", sql="a cast to TEXT[]", python=python))
+    example = conversion(remedy, sql="a cast to TEXT[]", python=python)
+    return DataError(found.removeprefix("dist_cols: "), example, about="dist_cols")
 
 
 def present(column: Column) -> Column:
@@ -265,13 +336,15 @@ def present(column: Column) -> Column:
 
 
 def _of_batch(batch: Batch, options: Options) -> Census:
+    skipped = Skipped(batch.skipped, batch.faults, batch.gaps)
     if not len(batch):
-        return Census(skipped=batch.skipped, faults=batch.faults)
+        return Census(skipped=skipped)
     columns = map(present, batch.numbers) if options.missing == "keep" else batch.numbers
     ranges = list(map(Range.of, columns))
-    census = Census(len(batch), batch.skipped, ranges, batch.labels.counts())
+    census = Census(len(batch), skipped, ranges, batch.labels.counts())
     census.batches = [batch]
-    census.faults = batch.faults
+    if batch.row_weights is not None:
+        census.weights = GroupWeights.of(batch, batch.row_weights)
     if batch.kept is not None and batch.kept.any():
         kept = batch if batch.kept.all() else batch.where(batch.kept)
         census.kept = [kept]

@@ -61,7 +61,7 @@ class Formulation:
         That is its lot. But whoever drops duplicates expects the first to stay, so thinning goes by
         the ids, unless a score or a key says that the rows' order means nothing.
         """
-        if self.objective.caps_only and rows.scores is None and rows.keys is None:
+        if self.options.traits.thins and rows.scores is None and rows.keys is None:
             return rows.ids[some]
         return rows.lots(self.options.seed, some)
 
@@ -99,7 +99,7 @@ class Formulation:
             return rows
         else:
             wanted = self._active[rows.codes]
-        return rows if wanted.all() else rows[wanted]
+        return rows if wanted.all() else rows[np.flatnonzero(wanted)]
 
     def encode_kept(self, batches: list[Batch], runner: Runner) -> Rows:
         """Encode the kept rows, and let go of their batches."""
@@ -155,7 +155,7 @@ class Formulation:
             drop_radius=drop_radius,
             weights=weights,
             row_weights=rows.row_weights,
-            lots=rows.lots(self.options.seed) if self.objective.random else None,
+            lots=rows.lots(self.options.seed) if self.options.traits.random else None,
             scores=rows.scores,
             stretch=self.encoder.stretch,
             trace=trace or Trace(),

@@ -138,7 +138,7 @@ class Picks:
         return self._assigned(places, rows.space[places < 0], runner)
 
     def _assigned(self, places: Array, others: Space, runner: Runner) -> tuple[Array, Array]:
-        """A pick stands for itself, even if another is a copy of it, so only `others` are sought."""
+        """A pick stands for itself, even if another is a copy of it, so only others are sought."""
         nearest = self._index.nearest(others, runner)
         distances = np.zeros(len(places))
         distances[places < 0] = self.formulation.encoder.units.of_proxies(nearest.first)

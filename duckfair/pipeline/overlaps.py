@@ -53,7 +53,11 @@ def least_violated(
         counts = least_violating_counts(quotas, strata.sizes, runner, seconds)
     except UndecidedError:
         raise LimitError(
-            "time_limit: it ran out before shortfall had fitted the quotas to the table. Raise it."
+            lambda say: (
+                f"it ran out before {say.argument('shortfall')} had fitted the quotas to the table."
+            ),
+            "Raise it.",
+            about="time_limit",
         ) from None
     shares = allocation.shares
     held = shares.kept + quotas.tally(np.repeat(np.arange(len(counts)), counts))

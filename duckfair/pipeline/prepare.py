@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from duckfair.errors import LimitError, counted
-from duckfair.pipeline.count import Census, take_census
+from duckfair.pipeline.count import Census, Skipped, take_census
 from duckfair.pipeline.encode.cautions import cautions
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.encode.rows import Rows
@@ -24,7 +24,6 @@ from duckfair.request.counts import with_fixed_counts
 from duckfair.request.shares import Allocation, Shares
 from duckfair.scan.distance.space import Space
 from duckfair.solve.max_min.proofs import exact
-from duckfair.solve.registry import OBJECTIVES
 
 
 @dataclass(slots=True)
@@ -46,14 +45,14 @@ class Prepared:
         return source if self.outliers is None else Remaining(source, self.outliers.ids)
 
 
-def count(run: Run) -> Census:
-    """Make the first pass, and hold the rows if they fit the budget."""
-    census = Census()
+def count(run: Run, skipped: Skipped | None = None) -> Census:
+    """Make the first pass, and hold the rows if they fit. `skipped` rows never reach the source."""
+    census = Census(skipped=skipped or Skipped())
     budget = run.budget if run.local else 0
     for part in run.source.map(partial(take_census, run.request, budget), run.runner):
         census.add(part, run.request, budget)
         part.batches = None  # The census alone holds them now, and can let them go.
-    run.trace.add("scan", _why_scanned(run, census), census.rows + census.skipped)
+    run.trace.add("scan", _why_scanned(run, census), census.rows + census.skipped.rows)
     return census
 
 
@@ -67,7 +66,7 @@ def prepare(run: Run, census: Census, drop_radius: float | None = None) -> Prepa
     # Share out the quotas, and settle how rows become points.
     allocation = share_out(run, census)
     formulation = Formulation(encoder_for(run, census), allocation, options, census.rows_kept)
-    if options.overlap and options.bends and not formulation.objective.caps_only:
+    if options.overlap and options.bends and not options.traits.thins:
         bent = least_violated(formulation, rows_of(run, census), run.runner, options.time_limit)
         formulation = replace(formulation, allocation=bent)
     kept = formulation.encode_kept(census.kept, run.runner)
@@ -83,7 +82,7 @@ def prepare(run: Run, census: Census, drop_radius: float | None = None) -> Prepa
         report = replace(report, rows_set_aside=len(outliers))
 
     # Make points of all the rows or, beyond memory, of each block's candidates.
-    shows_all = run.with_plot_data and not formulation.objective.random
+    shows_all = run.with_plot_data and not options.traits.random
     shown = background(census, formulation.encoder) if shows_all else None
     if census.batches is None:
         candidates = _beyond_memory(run, census, formulation, kept)
@@ -101,11 +100,11 @@ def share_out(run: Run, census: Census) -> Allocation:
     if request.task == "diversity":
         whole = Shares.of([()], census.rows, census.rows_kept)
         return Allocation(whole.asking(census.rows, census.rows), census.rows)
-    objective = OBJECTIVES[request.options.objective]
-    if objective.caps_only:
-        return caps(request, run.columns, census.headcount())
-    allocation = allocate(request, run.columns, census.headcount())
-    return with_fixed_counts(allocation) if objective.random else allocation
+    traits = request.options.traits
+    if traits.thins:
+        return caps(request, run.columns, census.headcount(request.options))
+    allocation = allocate(request, run.columns, census.headcount(request.options))
+    return with_fixed_counts(allocation) if traits.random else allocation
 
 
 def encoder_for(run: Run, census: Census) -> Encoder:
@@ -133,7 +132,7 @@ def _set_aside(
     run: Run, census: Census, formulation: Formulation, kept: Rows, share: float
 ) -> Rows:
     """Find the outliers, and take them out of the rows that are held."""
-    if formulation.objective.caps_only:
+    if formulation.options.traits.thins:
         formulation = replace(formulation, allocation=replace(formulation.allocation, k=None))
     outliers = set_aside(formulation, rows_of(run, census), kept, share, census.rows, run.runner)
     held = census.batches or []
@@ -173,7 +172,7 @@ def _beyond_memory(run: Run, census: Census, formulation: Formulation, kept: Row
     size = routes.block_rows(row_bytes, run.budget, options)
     why = routes.why_blocks(census.rows, row_bytes, run.budget)
     why = why if run.local else "the rows are on a cluster"
-    if formulation.objective.caps_only:
+    if options.traits.thins:
         rows = thin_in_passes(run.source, formulation, kept, size, run.runner)
         run.trace.add("thin in passes", f"{why}, so a pass holds {size:,}", census.rows)
         return Candidates(rows)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from duckfair.messages import Message
+from duckfair.pipeline.count import Skipped
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.measure import Picks, least_distance
@@ -30,9 +31,9 @@ from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.registry import solve
 
 
-def sample_source(run: Run) -> Outcome:
+def sample_source(run: Run, skipped: Skipped | None = None) -> Outcome:
     """Sample all the rows of the run's source as one table."""
-    census = count(run)
+    census = count(run, skipped)
     if census.rows:
         return sample(run, prepare(run, census), run.trace)
     report = filling.before_search(run.request, census, share_out(run, census), run.notes)
@@ -50,7 +51,7 @@ def sample(run: Run, prepared: Prepared, trace: Trace) -> Outcome:
 
     if options.searches:
         run.runner.start_clock()
-    choose = _thin if objective.caps_only else _choose
+    choose = _thin if options.traits.thins else _choose
     problem, solution, picks = choose(run, prepared, trace)
 
     result = _result(run, prepared, problem, solution, picks)
@@ -89,7 +90,7 @@ def _choose(run: Run, prepared: Prepared, trace: Trace) -> tuple[Problem, Soluti
     solution = solve(problem, formulation.options)
     rows = prepared.candidates.rows
     new = rows[settled(formulation, rows, solution.rows)]
-    if formulation.objective.random and not _shows_diversity(run, len(new)):
+    if formulation.options.traits.random and not _shows_diversity(run, len(new)):
         return problem, solution, Picks.unmeasured(formulation, prepared.kept, new)
     return problem, solution, Picks.of(formulation, prepared.kept, new, run.runner)
 
@@ -168,7 +169,7 @@ def _plot_data(run: Run, prepared: Prepared, problem: Problem, picks: Picks) -> 
     if not run.request.measures:
         return None
     metric = run.request.options.metric
-    if prepared.formulation.objective.random:
+    if prepared.formulation.options.traits.random:
         return plot_data_of_draw(picks, problem, metric)
     table = problem.space if prepared.background is None else prepared.background
     outliers = prepared.outliers.space if prepared.outliers else None

@@ -22,7 +22,7 @@ def settled(formulation: Formulation, rows: Rows, chosen: Array) -> Array:
 
     Copies have the same point, groups and score. A random draw has gone by lot already.
     """
-    if formulation.objective.random:
+    if formulation.options.traits.random:
         return chosen
     suspects = _perhaps_copies(rows.space.ranks, chosen)
     ranks = np.sort(rows.space.ranks[suspects])

@@ -67,9 +67,10 @@ def why_not_cells(request: Request) -> str:
     reasons = (
         (_forced not in (None, "cells"), "another route is forced"),
         (bool(named), f"{' and '.join(named)} must see every row"),
-        (request.task == "diversity" or options.objective != "max_min", "it is not Max-Min"),
+        (request.task == "diversity" or not options.traits.on_cells, "it is not Max-Min"),
         (options.algorithm != "auto", f"algorithm {options.algorithm!r} must see every row"),
         (options.effort == "thorough", "effort 'thorough' must see every row"),
+        (request.has_percentages, "a share needs the count of all rows first"),
         (request.every_column, "no columns are named"),
         (options.metric not in _CELL_METRICS, f"metric {options.metric!r} has no grid"),
         (options.scale == "rank", "scale 'rank' has no grid"),
@@ -109,7 +110,7 @@ def fits_in_memory(rows: int, row_bytes: int, budget: int, options: Options) -> 
     """`'exact'` needs all rows, so a table that it could prove is held in any case."""
     if options.algorithm == "exact" and rows <= MOST_EXACT_ROWS:
         return True
-    if options.objective == "representative" and rows > _MOST_DRAWN_FROM:
+    if options.traits.random and not options.key and rows > _MOST_DRAWN_FROM:
         return False
     return _forced != "blocks" and rows * row_bytes <= budget
 
@@ -124,7 +125,7 @@ def why_blocks(rows: int, row_bytes: int, budget: int) -> str:
 def block_rows(row_bytes: int, budget: int, options: Options) -> int:
     if _forced == "blocks":
         return _forced_block_rows
-    most = _MOST_DRAWN_FROM if options.objective == "representative" else _LARGEST_BLOCK
+    most = _MOST_DRAWN_FROM if options.traits.random else _LARGEST_BLOCK
     return min(max(budget // row_bytes, _SMALLEST_BLOCK), most)
 
 
@@ -138,7 +139,7 @@ _MOST_FORCED_ROWS = 5000  # Their matrix takes 200 MB.
 
 def _may_use_matrix(options: Options) -> bool:
     """The longer search of `'thorough'` and the programs of `overlap` would gain nothing."""
-    searched = options.algorithm == "auto" and options.objective in ("max_min", "score")
+    searched = options.algorithm == "auto" and options.traits.on_matrix
     plain = options.effort != "thorough" and not options.overlap
     return searched and plain and _forced in (None, "matrix")
 
@@ -154,11 +155,11 @@ def why_matrix(options: Options, rows: int, width: int, k: int) -> str:
 
 def partitions_share_a_thread(options: Options, rows: int) -> bool:
     """Whether the kernels for so many rows run so briefly that threads would fight over the GIL."""
-    return rows <= MOST_MATRIX_ROWS and (options.algorithm == "mmr" or _may_use_matrix(options))
+    return rows <= MOST_MATRIX_ROWS and (options.traits.greedy or _may_use_matrix(options))
 
 
 def partitions_share_points(request: Request) -> bool:
-    """Scaling and outliers depend on a partition's own rows, and overlapping groups on its own list."""
+    """Not where a partition's own rows decide its scale, outliers, overlaps or groups' weights."""
     options = request.options
-    plain = options.scale == "none" and not (options.outliers or options.overlap)
-    return plain and _forced in (None, "matrix")
+    own = options.scale != "none" or options.outliers or options.overlap or options.row_weight
+    return not own and _forced in (None, "matrix")

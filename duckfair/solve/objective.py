@@ -114,8 +114,6 @@ class Objective:
     """Whether rows that cannot be picked still count."""
     weighted: bool = False
     """Whether it sums over all rows, so that none may be dropped unless it is counted."""
-    caps_only: bool = False
-    """Whether it takes as many rows as fit, so that quotas and `k` are caps and cannot conflict."""
     merges_groups: bool = True
     """Whether its search gains from merging the groups that need no row. See `tools/caps.py`."""
     random: bool = False
@@ -144,8 +142,10 @@ class Objective:
                 return algorithm
         needs = named[-1 if problem.quotas.overlap else 0].needs
         raise ArgumentError(
-            f"algorithm: {options.algorithm!r} needs {needs}, and {problem.quotas.groups:,} groups "
-            "have a quota here. Use algorithm 'auto' or 'fair_flow'."
+            f"{options.algorithm!r} needs {needs}, and {problem.quotas.groups:,} groups have a "
+            "quota here.",
+            lambda say: f"Use {say.setting('algorithm', 'auto')} or 'fair_flow'.",
+            about="algorithm",
         )
 
 

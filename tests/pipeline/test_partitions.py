@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import duckfair
-from duckfair.pipeline.run import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
@@ -35,13 +34,17 @@ def table():
         {"quotas": "equal", "k": 6, "scale": "zscore"},
         {"quotas": "equal", "k": 6, "overlap": True, "effort": "fast"},
         {"min_distance": 5.0},
+        {"quotas": "equal", "k": 4, "objective": "k_center", "effort": "fast"},
+        {"k": "10%", "objective": "k_medoids", "effort": "fast"},
+        {"k": 5, "objective": "representative", "algorithm": "random", "key": True},
     ],
     ids=str,
 )
 def test_a_partition_among_others_is_sampled_as_it_is_alone(table, options, monkeypatch):
-    monkeypatch.setattr("duckfair.pipeline.partition.sample._FEWEST_HELD", 1)
+    monkeypatch.setattr("duckfair.pipeline.partition.each._FEWEST_HELD", 1)
     points, groups, parts, scores = table
     arrays = {"score": scores, "keep": (scores < 0.01) & ~np.isnan(points[:, 0])}
+    arrays["key"] = np.arange(len(parts))
 
     def select(rows, **more):
         own = {name: arrays[name][rows] if name in arrays else v for name, v in options.items()}
@@ -63,11 +66,26 @@ def test_a_partition_among_others_is_sampled_as_it_is_alone(table, options, monk
     assert together.report.k == len(expected)
 
 
-def test_small_partitions_get_no_run_of_their_own(monkeypatch):
-    monkeypatch.setattr(Run, "outcome", None)
-    points = np.random.default_rng(0).integers(1000, size=(5000, 3))
-    result = duckfair.select(points, k=4, score=points[:, 0], partition_by=np.arange(5000) // 20)
-    assert np.bincount(result.indices // 20).tolist() == [4] * 250
+def test_small_partitions_are_not_scanned_one_by_one():
+    points = np.random.default_rng(0).integers(1000, size=(500, 3))
+    parts = np.arange(500) // 20
+    result = duckfair.select(points, k=4, score=points[:, 0], partition_by=parts, explain=True)
+    assert np.bincount(result.indices // 20).tolist() == [4] * 25
+    assert "scan" not in {step.step for each in result.report.partitions for step in each.steps}
+
+
+def test_a_partition_is_told_of_its_copies_as_it_is_alone():
+    quotas = {"a": [2, 2], "b": [0, 1]}
+    with pytest.warns(duckfair.SampleWarning, match="diversity is 0.* partition 'y'"):
+        duckfair.select([0, 1, 2, 5, 5, 7], list("aaaaab"), quotas, 2, partition_by=list("xxxyyz"))
+
+
+def test_a_partition_names_only_the_columns_that_its_own_rows_lack():
+    points = np.array([[0, np.nan], [1, 1], [np.nan, 2], [3, 3]])
+    report = duckfair.select(points, k=1, partition_by=list("xxyy")).report
+    alone = [duckfair.select(own, k=1).report.warnings for own in (points[:2], points[2:])]
+    assert [each.warnings for each in report.partitions] == alone
+    assert alone[0] != alone[1]
 
 
 def test_a_partition_larger_than_the_budget_goes_block_by_block():

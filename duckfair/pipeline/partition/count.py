@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from duckfair.pipeline.count import Census, take_census
+from duckfair.pipeline.count import Census, Skipped, take_census
 from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
@@ -23,6 +23,8 @@ class Partitions:
     census: Census = field(default_factory=Census)
     sizes: Counter[Key] = field(default_factory=Counter)
     skipped: Counter[Key] = field(default_factory=Counter)
+    gaps: dict[str, set[Key]] = field(default_factory=dict)
+    """For each column, the partitions that skip a row because it has no value there."""
     examples: dict[Key, int] = field(default_factory=dict)
     batches: list[Batch] | None = field(default_factory=list)
     """All the rows, if they fit the budget."""
@@ -32,12 +34,20 @@ class Partitions:
         self.sizes.update(other.sizes)
         self.skipped.update(other.skipped)
         self.examples.update(other.examples)
+        for column, keys in other.gaps.items():
+            self.gaps.setdefault(column, set()).update(keys)
         fits = self.census.rows * self.census.row_bytes(request.options) <= budget
         if fits and self.batches is not None and other.batches is not None:
             self.batches += other.batches
         else:
             self.batches = None
         request.check_partitions(len(self.examples))
+
+    def skipped_in(self, key: Key) -> Skipped:
+        if key not in self.skipped:
+            return Skipped()
+        gaps = frozenset(column for column, keys in self.gaps.items() if key in keys)
+        return Skipped(self.skipped[key], self.census.skipped.faults, gaps)
 
 
 def count_partitions(
@@ -56,6 +66,10 @@ def count_partitions(
                 own.examples |= {
                     key: id for key, id in zip(labels.keys, ids.tolist(), strict=True) if id >= 0
                 }
+        if batch.left_out is not None and (labels := batch.left_out.partitions) is not None:
+            for fault in batch.left_out._faults(request.options):
+                if fault.column:
+                    own.gaps[fault.column] = set(labels.where(fault.rows).counts())
         partitions.add(replace(own, batches=[batch] if len(batch) else []), request, budget)
     return partitions
 
@@ -68,7 +82,7 @@ def numbered(batch: Batch, numbers: Mapping[Key, int]) -> Array:
 
 @dataclass(frozen=True)
 class Within:
-    """The rows of some partitions, read from a source that has others too."""
+    """The rows of some partitions, read from a source that has others too. None is skipped."""
 
     source: Source
     numbers: Mapping[Key, int]
@@ -80,13 +94,7 @@ class Within:
 def _only(
     numbers: Mapping[Key, int], step: Step[Partial], batches: Iterator[Batch], runner: Runner
 ) -> Partial:
-    def own(batch: Batch) -> Batch:
-        skipped = 0 if batch.left_out is None else (numbered(batch.left_out, numbers) >= 0).sum()
-        return replace(
-            batch.where(numbered(batch, numbers) >= 0), skipped=int(skipped), faults=batch.faults
-        )
-
-    return step(map(own, batches), runner)
+    return step((batch.where(numbered(batch, numbers) >= 0) for batch in batches), runner)
 
 
 class HeldPartitions:

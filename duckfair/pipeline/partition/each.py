@@ -16,7 +16,7 @@ from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.outcome import NOTHING, Listing, Outcome
 from duckfair.pipeline.partition.count import HeldPartitions, Partitions, Within, count_partitions
 from duckfair.pipeline.partition.shared import SharedPoints
-from duckfair.pipeline.read.batch import Batch, InMemory, Labels, Source
+from duckfair.pipeline.read.batch import Batch, InMemory, Source
 from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
@@ -92,7 +92,7 @@ class _Sampler:
             own = keys[stretch]
             source = Within(run.source, dict.fromkeys(own, 0))
             if sizes[own[0]] > most:
-                self._record(own[0], partial(self._sample_alone, source))
+                self._record(own[0], partial(self._sample_alone, source, own[0]))
             else:
                 self._sample_held(list(chain(*source.map(_hold, run.runner))), own)
 
@@ -102,7 +102,7 @@ class _Sampler:
         held = HeldPartitions(batches, keys)
         if not (shared and any(map(len, batches))):
             self._for_each(
-                keys, lambda number: self._sample_batches(held.take(number), keys[number])
+                keys, lambda number: self._sample_alone(InMemory(held.take(number)), keys[number])
             )
             return
         is_kept = held.kept()
@@ -112,9 +112,9 @@ class _Sampler:
         def sample_one(number: int) -> Outcome:
             places = held.places.at(number)
             if not len(places):
-                return self._sample_batches([], keys[number])
+                return self._sample_alone(InMemory([]), keys[number])
             own = rows[places]
-            skipped = partitions.skipped[keys[number]]
+            skipped = partitions.skipped_in(keys[number])
             prepared = shared.prepare(own, None if is_kept is None else is_kept[places], skipped)
             outcome = sample(run, prepared, Trace())
             chosen.append(outcome.listing.ids)
@@ -153,21 +153,11 @@ class _Sampler:
         self._listings[key] = outcome.listing
         self._encoded += outcome.encoded
 
-    def _sample_batches(self, batches: list[Batch], key: Key) -> Outcome:
-        skipped = Batch(
-            ids=NOTHING.ids,
-            numbers=(),
-            labels=Labels.combined([], 0),
-            kept=None,
-            skipped=self._partitions.skipped[key],
-            faults=self._partitions.census.faults,
-        )
-        return self._sample_alone(InMemory([skipped, *batches]))
-
-    def _sample_alone(self, source: Source) -> Outcome:
-        """Sample a partition as a table of its own."""
+    def _sample_alone(self, source: Source, key: Key) -> Outcome:
+        """Sample a partition as a table of its own, from a source of its eligible rows."""
         local = self._run.local or isinstance(source, InMemory)
-        outcome = sample_source(replace(self._run, source=source, local=local, trace=Trace()))
+        run = replace(self._run, source=source, local=local, trace=Trace())
+        outcome = sample_source(run, self._partitions.skipped_in(key))
         if picks := self._centres(outcome):
             assigned = source.map(partial(_assigned, picks), self._run.runner)
             return replace(outcome, listing=Listing.joined(assigned))

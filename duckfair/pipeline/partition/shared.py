@@ -13,7 +13,7 @@ import numpy as np
 
 from duckfair.errors import Error
 from duckfair.messages import Message
-from duckfair.pipeline.count import Census
+from duckfair.pipeline.count import Census, Skipped
 from duckfair.pipeline.encode.cautions import cautions
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation, regrouped
@@ -65,7 +65,7 @@ class SharedPoints:
         groups = Allocation(Shares.of(in_order(census.sizes)), 0)
         return SharedPoints(run, census, Formulation(encoder, groups, run.request.options, 0))
 
-    def prepare(self, rows: Rows, is_kept: Array | None, skipped: int) -> Prepared:
+    def prepare(self, rows: Rows, is_kept: Array | None, skipped: Skipped) -> Prepared:
         """Prepare one partition, from its rows as `self.formulation` has encoded them."""
         kept_counts = () if is_kept is None else _counts(rows.codes[is_kept])
         counts = _counts(rows.codes)
@@ -80,7 +80,7 @@ class SharedPoints:
         return Prepared(formulation, kept, Candidates(formulation.that_matter(rows)), report)
 
     def _formulate_anew(
-        self, counts: Counts, kept_counts: Counts, skipped: int
+        self, counts: Counts, kept_counts: Counts, skipped: Skipped
     ) -> tuple[Formulation, Report, Array | None]:
         """A partition's formulation and report; and its codes for `counts`, if they are others."""
         keys = self.formulation.allocation.shares.keys

@@ -6,7 +6,8 @@ from itertools import repeat
 from statistics import fmean
 from typing import Any
 
-from duckfair.messages import Message
+from duckfair.errors import listing
+from duckfair.messages import Caller, Message
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.cautions import lone_survivor
 from duckfair.pipeline.report.fields import GroupReport, Report
@@ -51,14 +52,9 @@ def of_census(
     groups: tuple[GroupReport, ...] = (),
 ) -> Report:
     """The report of a sample with no rows."""
-    warnings = [*notes, *lookalikes(list(census.sizes))]
+    warnings: list[str | Message] = [*notes, *lookalikes(list(census.sizes))]
     if not options.searches and (options.effort != "balanced" or options.time_limit is not None):
-        whys = {"thinning": "is exact in thinning", "representative": "is a plain draw"}
-        why = whys.get(options.objective, "runs as published")
-        warnings.append(
-            f"algorithm: {options.algorithm!r} {why}, so effort and time_limit change nothing. "
-            "They apply to the searches of 'auto' and 'exact'."
-        )
+        warnings.append(_idle_options(options))
     report = Report(
         k=0,
         diversity=None,
@@ -66,8 +62,8 @@ def of_census(
         optimal=True,
         algorithm=options.algorithm,
         guarantee=1.0,
-        rows_scanned=census.rows + census.skipped,
-        rows_skipped=census.skipped,
+        rows_scanned=census.rows + census.skipped.rows,
+        rows_skipped=census.skipped.rows,
         candidates=0,
         seconds=0.0,
         warnings=(),
@@ -78,18 +74,41 @@ def of_census(
     return with_warnings(report, [*warnings, *_skipped(census, options)])
 
 
-def _skipped(census: Census, options: Options) -> list[Message]:
-    if not census.skipped:
-        return []
-    where = " or the score" * bool(options.score)
-    vectors = ", or with an empty vector" * any(len(each.low) > 1 for each in census.ranges)
-    zeros = ", or whose vector is all zeros" * (options.metric == "cosine")
-    sums = " Weighted sums leave them out." * (options.objective == "representative")
-    problem = (
-        f"skipped {census.skipped:,} of {census.rows + census.skipped:,} rows with NULL, NaN or "
-        f"infinity in a distance column{where}{vectors}{zeros}.{sums}{census.why_empty}"
+def _idle_options(options: Options) -> Message:
+    return Message(
+        "no search",
+        lambda say: (
+            f"{options.algorithm!r} {options.traits.without_search}, so {say.argument('effort')} "
+            f"and {say.argument('time_limit')} change nothing."
+        ),
+        "They apply to the searches of 'auto' and 'exact'.",
+        about="algorithm",
     )
+
+
+def _skipped(census: Census, options: Options) -> list[Message]:
+    if not census.skipped.rows:
+        return []
+    causes = []
+    if census.skipped.gaps:
+        causes.append(f"NULL, NaN or infinity in {listing(sorted(map(repr, census.skipped.gaps)))}")
+    if any(len(each.low) > 1 and each.name in census.skipped.gaps for each in census.ranges):
+        causes.append("an empty vector")
+    if options.metric == "cosine":
+        causes.append("a vector that is all zeros")
+    why = f" with {', or '.join(causes)}" if causes else ""
+    sums = " Weighted sums leave them out." if options.traits.random else ""
+    scanned = census.rows + census.skipped.rows
+    problem = f"skipped {census.skipped.rows:,} of {scanned:,} rows{why}.{sums}{census.why_empty}"
+    can_keep = options.traits.random or options.metric == "gower"
+    unmeasured = options.score, options.row_weight
+    if can_keep and any(column not in unmeasured for column in census.skipped.gaps):
+        return [Message(SKIPPED_ROWS, problem, _keep_them, about="missing")]
     return [Message(SKIPPED_ROWS, problem, about="missing")]
+
+
+def _keep_them(say: Caller) -> str:
+    return f"To have them take part, use {say.setting('missing', 'keep')}."
 
 
 def with_warnings(report: Report, warnings: Sequence[str | Message]) -> Report:
@@ -145,8 +164,10 @@ def of_partitions(report: Report, partitions: tuple[Report, ...]) -> Report:
 def with_lone_survivor(report: Report, options: Options) -> Report:
     """Warn if thinning has left one row of the table, or of each partition, under no cap."""
     parts, rows = report.partitions or [report], report.rows_scanned - report.rows_skipped
-    is_told = any(each.startswith("min_distance") for each in report.warnings)
-    if options.objective != "thinning" or is_told or not 0 < report.k < rows:
+    is_told = any(
+        each.about == "min_distance" or each.kind == "min_distance" for each in report._messages
+    )
+    if not options.traits.thins or is_told or not 0 < report.k < rows:
         return report
     capped = (group.picked and group.picked == group.max for p in parts for group in p.groups)
     if any(part.k > 1 for part in parts) or any(capped):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from duckfair.errors import QuotaError, listing
+from duckfair.messages import Message
 from duckfair.request.quotas import describe
 from duckfair.solve.objective import Algorithm, Measures, Objective, Result
 from duckfair.solve.thinning.search import thin_problem
@@ -13,18 +14,22 @@ def _measure(result: Result) -> Measures:
     short = [f"{n:,} of {describe(share.key)}, not {share}" for share, n in counts if n < share.low]
     found = f"thinning to {options.min_distance:g} leaves {listing(short)}"
     if short and not options.bends:
-        raise QuotaError(f"min_distance: {found}. Lower it, or set shortfall to 'shrink'.")
+        raise QuotaError(
+            f"{found}.",
+            lambda say: f"Lower it, or use {say.setting('shortfall', 'shrink')}.",
+            about="min_distance",
+        )
     fields: dict[str, Any] = {"optimal": False, "guarantee": None}
     if result.scores is not None:
         fields |= {"total_score": float(result.scores.sum()), "min_distance": options.min_distance}
-    return Measures(fields, [f"shortfall: {found}."] if short else [])
+    warnings = [Message("too few after thinning", f"{found}.", about="shortfall")] if short else []
+    return Measures(fields, warnings)
 
 
 THINNING = Objective(
     (Algorithm("auto", thin_problem),),
     _measure,
     covering=True,
-    caps_only=True,
     merges_groups=False,
     reorders=False,
 )
