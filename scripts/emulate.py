@@ -46,8 +46,17 @@ class EmulatedPython:
     settings: dict[str, str] = field(default_factory=dict)
 
     def run(self, *arguments: str, cwd: Path = FOLDER) -> None:
+        command = [*self.command, *arguments]
         environment = os.environ | self.settings | {"PYTHONPATH": ""}
-        subprocess.run([*self.command, *arguments], cwd=cwd, env=environment, check=True)
+        # Under Wine, Python fails to start if a standard stream is a file.
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with subprocess.Popen(command, cwd=cwd, env=environment, bufsize=0, **pipes) as process:
+            process.stdin.close()
+            while output := process.stdout.read(4096):
+                sys.stdout.buffer.write(output)
+                sys.stdout.flush()
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
 
 
 def under_qemu(python: Path) -> EmulatedPython:
@@ -98,8 +107,8 @@ def install(wheel: Path, python: EmulatedPython) -> None:
     extras = [f"--extra={name}" for name in WHEEL_TESTS["test-extras"]]
     wanted = ["--python-version", PYTHON_VERSION, "-r", "pyproject.toml", *extras, "pip"]
     subprocess.run([*uv, *where, *wanted], cwd=ROOT, check=True)
-    flags = ["--quiet", "--no-index", "--no-deps", "--force-reinstall", "--no-compile"]
-    python.run("-m", "pip", "--isolated", "install", *flags, wheel.name, cwd=wheel.parent)
+    flags = "--quiet --no-index --no-deps --force-reinstall --no-compile --no-warn-script-location"
+    python.run("-m", "pip", "--isolated", "install", *flags.split(), wheel.name, cwd=wheel.parent)
 
 
 def copy_tests(folder: Path) -> None:
