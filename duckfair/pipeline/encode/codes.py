@@ -1,13 +1,14 @@
 """Labels, sets of labels and flags as columns of a point. `Kind` in points.pyx has the layouts."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from duckfair.errors import LimitError, advice
-from duckfair.pipeline.count import Range, for_sets_of_ids
-from duckfair.pipeline.read.columns import Numbers, Terms
+from duckfair.errors import DataError, LimitError
+from duckfair.pipeline.count import Range
+from duckfair.pipeline.read.bits import Bits
+from duckfair.pipeline.read.columns import Column, Numbers, Terms
+from duckfair.request.column_types import conversion
 from duckfair.scan import Array
 from duckfair.scan.distance.metrics import as_words, word_count
 
@@ -28,12 +29,16 @@ class Codebook:
         seen = column.vocabulary
         assert seen is not None
         if seen.is_uneven(rows):
-            found = (
-                f"dist_cols: column {column.name!r} has a list of {seen.longest:,} labels where "
-                f"the mean is {seen.members / rows:,.1f}, and each of {rows:,} rows would need "
-                "room for as many. Filter those rows out, or cut the longest lists"
+            raise LimitError(
+                f"column {column.name!r} has a list of {seen.longest:,} labels where the mean is "
+                f"{seen.members / rows:,.1f}, and each of {rows:,} rows would need room for as many.",
+                conversion(
+                    "Filter those rows out, or cut the longest lists",
+                    sql="list_slice",
+                    python="a slice",
+                ),
+                about="dist_cols",
             )
-            raise LimitError(advice(found, sql="list_slice", python="a slice"))
         return Codebook({word: code for code, word in enumerate(sorted(seen.words))}, seen.longest)
 
     def labels(self, column: Terms) -> Array:
@@ -59,20 +64,38 @@ class Codebook:
         return np.fromiter(map(self.codes.__getitem__, column.words), np.int64, len(column.words))
 
 
-def check_flags(columns: Sequence[Numbers]) -> list[Array]:
-    """The columns as booleans. Raises `DataError` for a value that is neither 0 nor 1."""
-    flags = []
-    for column in columns:
-        values = column.floats(None)
-        flags.append(values == 1)
-        if np.count_nonzero(values) > np.count_nonzero(flags[-1]):
-            found = (
-                f"dist_cols: column {column.name!r} holds {values[(values != 0) & ~flags[-1]][0]:g}"
-                ", but metric 'jaccard' takes only 0 and 1, or lists of text. If they are counts, "
-                "compare them with 0 first, or use another metric."
-            )
-            raise for_sets_of_ids(found)
+def flags_of(column: Column, seen: Range) -> Array:
+    """(n, elements) booleans. Raises `DataError` for a value that is neither 0 nor 1."""
+    absent = column.missing()
+    if absent is not None and absent.all():  # Its vectors then have no length.
+        return np.zeros((len(column), len(seen.low)), bool)
+    assert isinstance(column, Numbers)
+    values = column.floats(None)
+    if absent is not None:
+        values = np.where(absent[:, None], 0, values)
+    flags = values == 1
+    if np.count_nonzero(values) > np.count_nonzero(flags):
+        raise DataError(
+            f"column {column.name!r} holds {values[(values != 0) & ~flags][0]:g}, but metric "
+            "'jaccard' takes only 0 and 1, or lists of text.",
+            conversion(
+                "If they are counts, compare them with 0 first, or use another metric. If they are "
+                "packed bytes, use metric 'bits'. If they are sets of ids, make lists of text",
+                sql="a cast to TEXT[]",
+                python="[str(id) for id in ids]",
+            ),
+            about="dist_cols",
+        )
     return flags
+
+
+def words_of_bits(column: Column, seen: Range) -> Array:
+    """(n, words) for a column of bits. A missing value has none set."""
+    absent = column.missing()
+    if seen.length is None or (absent is not None and absent.all()):
+        return as_words(np.zeros((len(column), seen.length.bits if seen.length else 1), bool))
+    assert isinstance(column, Bits)
+    return column.words(seen.length)
 
 
 def flag_words(flags: Array, weights: Array) -> tuple[list[Array], Array]:

@@ -7,11 +7,17 @@ import numpy as np
 
 from duckfair.errors import DataError
 from duckfair.pipeline.count import Census, Range
-from duckfair.pipeline.encode.codes import NULL, Codebook, check_flags, flag_words, word_costs
+from duckfair.pipeline.encode.codes import (
+    NULL,
+    Codebook,
+    flag_words,
+    flags_of,
+    word_costs,
+    words_of_bits,
+)
 from duckfair.pipeline.encode.moments import mean_and_deviation
 from duckfair.pipeline.encode.ranking import Ranking, binned_rankings, exact_rankings
 from duckfair.pipeline.read.batch import Batch, Source
-from duckfair.pipeline.read.bits import Bits
 from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.request.options import Options
 from duckfair.scan import Array
@@ -57,6 +63,9 @@ class Encoder:
     rankings: dict[int, Ranking] = field(default_factory=dict)
     """For the elements that are ranked, by their place."""
     keeps_missing: bool = False
+    """Whether rows that lack a value, or under cosine a direction, become points too."""
+    stand_ins: Array | None = None
+    """(elements,) the values that missing ones count as, unless the metric has a NULL."""
     bit_weights: tuple[float, ...] = ()
     """Under Jaccard, for each column of bits."""
 
@@ -68,37 +77,23 @@ class Encoder:
         by_table = (
             self.codebooks or self.rankings or self.metric.kind in (Kind.GOWER, Kind.GOWER_SETS)
         )
-        return not (shifts or moves or by_table)
+        return not (shifts or moves or by_table or self.keeps_missing)
 
     def encode(self, batch: Batch) -> Space:
         if not len(batch):  # Its vectors may have no length.
             return self.no_points()
-        numbers = [column for column in batch.numbers if isinstance(column, Numbers)]
         if self.in_singles:
-            parts = [column.values for column in numbers]
-            return self._as_they_are(parts[0] if len(parts) == 1 else np.hstack(parts))
-        sets = [
-            self.codebooks[place].sets(column)
-            for place, column in enumerate(batch.numbers)
-            if isinstance(column, Terms) and column.starts is not None
-        ]
+            return self._as_they_are(self._singles(batch))
         if self.metric.kind in (Kind.BITS, Kind.JACCARD, Kind.JACCARD_SETS):
-            bits = [
-                column.words(each.length)
-                for column, each in zip(batch.numbers, self.ranges, strict=True)
-                if isinstance(column, Bits) and each.length
-            ]
-            if self.metric.kind == Kind.BITS:
-                points = np.hstack(bits)
-            else:
-                flags = np.hstack([np.empty((len(batch), 0), bool), *check_flags(numbers)])
-                points = self._as_one_set(flags, bits, sets)
+            points = self._packed(batch)
             return Space(points, rank_by_value(points, self.seed), self.metric, self.costs)
+        sets = self._sets(batch)
         values = np.hstack([self.values(batch), *sets]) if sets else self.values(batch)
         ranks = rank_by_value(values, self.seed)
         self._scale(values[:, : len(self.centres)])
         if self.keeps_missing:
             values[np.isnan(values)] = NULL
+            self._give_directions(values)
         return Space(self.metric.embed(values), ranks, self.metric, self.costs)
 
     def no_points(self) -> Space:
@@ -133,9 +128,11 @@ class Encoder:
 
     def values(self, batch: Batch) -> Array:
         """(n, elements) the numbers and the labels' codes, with NaN for one that is missing."""
-        values, stop = np.empty((len(batch), len(self.centres))), 0
+        values = np.empty((len(batch), len(self.centres)))
+        stop = 0
         for place, (column, each) in enumerate(zip(batch.numbers, self.ranges, strict=True)):
-            own, stop = values[:, stop : stop + len(each.low)], stop + len(each.low)
+            own = values[:, stop : stop + len(each.low)]
+            stop += len(each.low)
             if isinstance(column, Terms):
                 if column.starts is None:
                     own[:, 0] = self.codebooks[place].labels(column)
@@ -151,6 +148,26 @@ class Encoder:
     def scaled(self, batch: Batch) -> Array:
         return self._scale(self.values(batch))
 
+    def _singles(self, batch: Batch) -> Array:
+        if self.keeps_missing:
+            values = self.scaled(batch).astype(np.float32)
+            self._give_directions(values)
+            return values
+        parts = [column.values for column in batch.numbers if isinstance(column, Numbers)]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def _give_directions(self, values: Array) -> None:
+        """Under cosine, point all the rows of zeros one way, in place."""
+        if self.metric == METRICS["cosine"]:
+            values[~values.any(axis=1)] = 1
+
+    def _sets(self, batch: Batch) -> list[Array]:
+        return [
+            self.codebooks[place].sets(column)
+            for place, column in enumerate(batch.numbers)
+            if isinstance(column, Terms) and column.starts is not None
+        ]
+
     def _as_they_are(self, values: Array) -> Space:
         values = np.ascontiguousarray(values, np.float32)
         scales = None if self.metric.linear else unit_scales(values)
@@ -158,18 +175,31 @@ class Encoder:
             raise DataError(NO_DIRECTION)
         return Space(values, rank_by_value(values, self.seed), self.metric, self.costs, scales)
 
-    def _as_one_set(self, flags: Array, bits: list[Array], sets: list[Array]) -> Array:
-        words, sizes = flag_words(flags, self.weights)
+    def _packed(self, batch: Batch) -> Array:
+        """The points under `'bits'` and Jaccard, in which a missing value has no flag set."""
+        columns = list(zip(batch.numbers, self.ranges, strict=True))
+        if self.metric.kind == Kind.BITS:
+            return np.hstack([words_of_bits(column, each) for column, each in columns])
+        flags = [flags_of(column, each) for column, each in columns if len(each.low)]
+        words, sizes = flag_words(
+            np.hstack([np.empty((len(batch), 0), bool), *flags]), self.weights
+        )
+        bits = [words_of_bits(column, each) for column, each in columns if each.length]
         for own, weight in zip(bits, self.bit_weights, strict=True):
             sizes += weight * flags_in(own)
+        sets = self._sets(batch)
         for listed, start in zip(sets, np.flatnonzero(self.costs < 0), strict=True):
-            sizes += self.costs[start + 1] * listed[:, 0]
+            counts = listed[:, 0]
+            counts[counts == NULL] = 0
+            sizes += self.costs[start + 1] * counts
         return np.hstack([*words, *bits, *sets, sizes[:, None]])
 
     def _scale(self, values: Array) -> Array:
         """In place."""
         for j, ranking in self.rankings.items():
             values[:, j] = ranking.of(values[:, j])
+        if self.stand_ins is not None:
+            np.copyto(values, self.stand_ins, where=np.isnan(values))
         if self.centres.any():
             values -= self.centres
         if (self.spreads != 1).any():
@@ -182,28 +212,52 @@ class Encoder:
 
 
 def fit_encoder(options: Options, census: Census, source: Source, runner: Runner) -> Encoder:
-    """Choose the scaling from all eligible rows. `'zscore'` and `'rank'` read `source` again."""
-    metric, ranges = METRICS[options.metric], census.ranges
+    """Choose the scaling from all eligible rows. Means and ranks take another pass over them."""
+    ranges = census.ranges
     by_column = np.array(options.weights or [1.0] * len(ranges))
     weights = np.repeat(by_column, [len(each.low) for each in ranges])
     ones = np.ones(len(weights))
-    books = {place: Codebook.of(r, census.rows) for place, r in enumerate(ranges) if r.vocabulary}
-    shifted, keeps_missing = _needs_shift(options, ranges), options.missing == "keep"
-    encoder = Encoder(metric, options.seed, ranges, shifted, 0 * ones, ones, ones, ones)
-    encoder = replace(encoder, codebooks=books, keeps_missing=keeps_missing)
-    if metric.kind == Kind.UNEQUAL:
-        return replace(encoder, costs=weights)
-    if metric.kind == Kind.JACCARD:
+    encoder = Encoder(
+        metric=METRICS[options.metric],
+        seed=options.seed,
+        ranges=ranges,
+        shifted=_needs_shift(options, ranges),
+        centres=np.zeros(len(weights)),
+        spreads=ones,
+        weights=ones,
+        costs=ones,
+        codebooks={
+            place: Codebook.of(each, census.rows)
+            for place, each in enumerate(ranges)
+            if each.vocabulary
+        },
+        keeps_missing=options.missing == "keep",
+    )
+    kind = encoder.metric.kind
+    if kind == Kind.UNEQUAL:
+        return _for_hamming(encoder, weights)
+    if kind == Kind.JACCARD:
         return _for_jaccard(encoder, by_column)
-    if metric.kind == Kind.BITS:
+    if kind == Kind.BITS:
         return _for_bits(encoder, by_column)
-    if census.in_singles(options):  # Their squares neither overflow a double nor vanish.
-        return replace(encoder, in_singles=True)
     if options.scale == "rank":
         encoder = replace(encoder, rankings=_rankings(encoder, census, source, runner))
-    if metric.kind == Kind.GOWER:
+    if kind == Kind.GOWER:
         return _for_gower(encoder, by_column)
-    return _for_numbers(encoder, weights, options.scale, census.rows, source, runner)
+    _check_sizes(encoder, weights, options.scale)
+    if encoder.keeps_missing and _may_have_gaps(census):
+        # At its column's mean, a missing value pulls the mean of a sample neither way.
+        encoder = replace(encoder, stand_ins=_moments(encoder, source, runner)[0])
+    if census.in_singles(options):  # Their squares neither overflow a double nor vanish.
+        return replace(encoder, in_singles=True)
+    return _with_weights(_with_scale(encoder, options.scale, source, runner), weights)
+
+
+def _may_have_gaps(census: Census) -> bool:
+    """Rows that are not held could only be asked by a pass."""
+    return census.batches is None or any(
+        column.missing() is not None for batch in census.batches for column in batch.numbers
+    )
 
 
 def _needs_shift(options: Options, ranges: list[Range]) -> bool:
@@ -227,6 +281,13 @@ def _rankings(
     return exact_rankings(np.vstack(runner.map(encoder.values, census.batches)), elements)
 
 
+def _for_hamming(encoder: Encoder, weights: Array) -> Encoder:
+    """A missing value counts as one that is below all the others, and so equals none of them."""
+    low, _ = encoder.bounds()
+    below = np.minimum(low - 1, np.nextafter(low, -np.inf))
+    return replace(encoder, costs=weights, stand_ins=below if encoder.keeps_missing else None)
+
+
 def _for_jaccard(encoder: Encoder, by_column: Array) -> Encoder:
     by_column = by_column * 2.0 ** -math.frexp(by_column.max())[1]  # Exact, and no sum overflows.
     weights = np.repeat(by_column, [len(each.low) for each in encoder.ranges])
@@ -242,7 +303,9 @@ def _for_bits(encoder: Encoder, by_column: Array) -> Encoder:
     pairs = zip(by_column.tolist(), encoder.ranges, strict=True)
     most = sum(weight * each.length.bits for weight, each in pairs if each.length)
     if math.isinf(most):
-        raise DataError("weights: a distance would overflow a double. Divide them by a constant.")
+        raise DataError(
+            "a distance would overflow a double.", "Divide them by a constant.", about="weights"
+        )
     costs = np.repeat(by_column, [each.width for each in encoder.ranges])
     return replace(encoder, metric=replace(encoder.metric, most_bits=most), costs=costs)
 
@@ -257,48 +320,67 @@ def _for_gower(encoder: Encoder, by_column: Array) -> Encoder:
     with np.errstate(over="ignore"):
         _check_finite(high - low, encoder.ranges)
     return replace(
-        encoder,
+        _from_zero_to_one(encoder),
         metric=Metric(Kind.GOWER_SETS) if sets else encoder.metric,
-        centres=low,
-        spreads=np.where(high > low, high - low, 1),
         costs=np.concatenate([np.repeat(shares / np.maximum(widths, 1), widths), *sets]),
     )
 
 
-def _for_numbers(
-    encoder: Encoder, weights: Array, scale: str, rows: int, source: Source, runner: Runner
-) -> Encoder:
-    metric, ranges = encoder.metric, encoder.ranges
+def _check_sizes(encoder: Encoder, weights: Array, scale: str) -> None:
     low, high = encoder.bounds()
     with np.errstate(over="ignore"):
-        extents = high - low
-        _check_finite(extents * (weights if scale == "none" else 1), ranges)
-        _check_finite(np.maximum(high, -low) * (weights if scale == "none" else 0), ranges)
-    if scale in ("minmax", "zscore"):
-        encoder = replace(encoder, centres=low, spreads=np.where(extents > 0, extents, 1))
-    if scale == "zscore":
-        mean, deviation = mean_and_deviation(source, encoder.scaled, rows, runner)
-        spreads = deviation * extents
-        if (tiny := (extents > 0) & (spreads < np.finfo(float).tiny)).any():
-            raise DataError(
-                f"dist_cols: column {_name_of(int(tiny.argmax()), ranges)!r} varies too little for "
-                "a double to hold its deviation. Multiply it by a constant first."
-            )
-        encoder = replace(
-            encoder, centres=low + mean * extents, spreads=np.where(spreads > 0, spreads, 1)
+        _check_finite((high - low) * (weights if scale == "none" else 1), encoder.ranges)
+        if scale == "none":
+            _check_finite(np.maximum(high, -low) * weights, encoder.ranges)
+
+
+def _from_zero_to_one(encoder: Encoder) -> Encoder:
+    low, high = encoder.bounds()
+    return replace(encoder, centres=low, spreads=np.where(high > low, high - low, 1))
+
+
+def _moments(encoder: Encoder, source: Source, runner: Runner) -> tuple[Array, Array]:
+    """Each element's mean and deviation before scaling, over the rows that have a value."""
+    low, high = encoder.bounds()
+    unit = replace(_from_zero_to_one(encoder), stand_ins=None)
+    mean, deviation = mean_and_deviation(source, unit.scaled, runner)
+    return low + mean * (high - low), deviation * (high - low)
+
+
+def _with_scale(encoder: Encoder, scale: str, source: Source, runner: Runner) -> Encoder:
+    if scale == "minmax":
+        return _from_zero_to_one(encoder)
+    if scale != "zscore":
+        return encoder
+    low, high = encoder.bounds()
+    mean, deviation = _moments(encoder, source, runner)
+    if (tiny := (high > low) & (deviation < np.finfo(float).tiny)).any():
+        name = _name_of(int(tiny.argmax()), encoder.ranges)
+        raise DataError(
+            f"column {name!r} varies too little for a double to hold its deviation.",
+            "Multiply it by a constant first.",
+            about="dist_cols",
         )
-    encoder = replace(encoder, weights=weights)
-    stretch = safe_stretch((extents / encoder.spreads * weights).max()) if metric.linear else 1
+    return replace(encoder, centres=mean, spreads=np.where(deviation > 0, deviation, 1))
+
+
+def _with_weights(encoder: Encoder, weights: Array) -> Encoder:
+    """Also stretch the points, if their squares would overflow or vanish."""
+    low, high = encoder.bounds()
+    widest = ((high - low) / encoder.spreads * weights).max()
+    stretch = safe_stretch(widest) if encoder.metric.linear else 1
     # A constant column may be far larger than any difference, so it is taken off whole.
-    centres = np.where(extents > 0, encoder.centres, low) if stretch != 1 else encoder.centres
-    return replace(encoder, centres=centres, stretch=stretch)
+    centres = np.where(high > low, encoder.centres, low) if stretch != 1 else encoder.centres
+    return replace(encoder, weights=weights, centres=centres, stretch=stretch)
 
 
 def _check_finite(values: Array, ranges: list[Range]) -> None:
     if not (values < 1e308 / max(1, len(values))).all():
+        name = _name_of(int(values.argmax()), ranges)
         raise DataError(
-            f"dist_cols: column {_name_of(int(values.argmax()), ranges)!r} is so large that a "
-            "distance would overflow a double. Divide it by a constant first."
+            f"column {name!r} is so large that a distance would overflow a double.",
+            "Divide it by a constant first.",
+            about="dist_cols",
         )
 
 

@@ -17,24 +17,30 @@ from duckfair.scan.sums import STEPS, sums_and_squares
 
 
 def mean_and_deviation(
-    source: Source, unit_values: Callable[[Batch], Array], rows: int, runner: Runner
+    source: Source, unit_values: Callable[[Batch], Array], runner: Runner
 ) -> tuple[Array, Array]:
-    """Measure `unit_values` of every batch, which must lie between 0 and 1."""
+    """Measure `unit_values` of every batch, which lie between 0 and 1. NaN does not count."""
     runner.announce("scaling")
-    totals, squares = np.asarray(sum(source.map(partial(_sums, unit_values), runner)))
+    counts, totals, squares = np.asarray(sum(source.map(partial(_sums, unit_values), runner)))
+    counts = np.maximum(counts, 1)
     variances = [
-        Fraction(rows * square - total**2, (rows * STEPS) ** 2)
-        for total, square in zip(totals, squares, strict=True)
+        Fraction(count * square - total**2, (count * STEPS) ** 2)
+        for count, total, square in zip(counts, totals, squares, strict=True)
     ]
-    return (totals / (rows * STEPS)).astype(float), np.sqrt(np.array(variances, float))
+    return (totals / (counts * STEPS)).astype(float), np.sqrt(np.array(variances, float))
 
 
 def _sums(
     unit_values: Callable[[Batch], Array], batches: Iterator[Batch], runner: Runner
 ) -> Array | int:
-    """Each column's sum and sum of squares, as Python ints."""
+    """(3, elements) Python ints: each one's count of values, its sum and its sum of squares."""
     total: Array | int = 0
     for batch in filter(len, batches):
         runner.checkpoint()
-        total = total + sums_and_squares(unit_values(batch))
+        values = unit_values(batch)
+        counts = np.full(values.shape[1], len(values))
+        if (absent := np.isnan(values)).any():
+            counts -= absent.sum(axis=0)
+            values[absent] = 0
+        total = total + np.vstack([counts.astype(object), sums_and_squares(values)])
     return total

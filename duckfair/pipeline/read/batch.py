@@ -178,7 +178,7 @@ class Batch:
             if values is not None and not (finite := np.isfinite(values)).all():
                 reason = f"the {noun} holds NULL, NaN or infinity (column {name!r})"
                 yield _Fault(~finite, reason, name)
-        if options.metric == "cosine" and options.scale == "none":
+        if options.metric == "cosine" and options.scale == "none" and options.missing != "keep":
             pairs = zip(self.numbers, options.weights or repeat(1), strict=False)
             zeros = [c.zeros() for c, weight in pairs if weight and isinstance(c, Numbers)]
             if (rows := np.logical_and.reduce(zeros)).any():
