@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from duckfair.engine.columns.bits import no_bits
-from duckfair.errors import DataError, advice, listing, no_such_column
+from duckfair.errors import DataError, advice, no_such_column
 from duckfair.request.column_types import (
     CATEGORY,
     FLAG,
@@ -113,13 +113,8 @@ def not_flags(keep: str, found: str) -> DataError:
 
 
 def _check_roles(request: Request, types: Mapping[str, str]) -> None:
-    added, keep = request.added_cols, request.options.keep
-    if taken := [name for name in types if fold(name) in added]:
-        found = (
-            f"{'assign' if request.options.assign else 'annotate'}: it adds {listing(added)}, but "
-            f"the table has a column {taken[0]!r} already. Rename or drop that one"
-        )
-        raise DataError(advice(found, sql="* EXCLUDE", python="the frame's rename"))
+    request.check_added_cols(types)
+    keep = request.options.keep
     if keep and kind_of(type := _type_of("keep", keep, types)) not in (
         FLAG,
         NUMBER,

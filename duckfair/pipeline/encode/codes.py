@@ -31,7 +31,8 @@ class Codebook:
         if seen.is_uneven(rows):
             raise LimitError(
                 f"column {column.name!r} has a list of {seen.longest:,} labels where the mean is "
-                f"{seen.members / rows:,.1f}, and each of {rows:,} rows would need room for as many.",
+                f"{seen.members / rows:,.1f}, and each of {rows:,} rows would need room for "
+                "as many.",
                 conversion(
                     "Filter those rows out, or cut the longest lists",
                     sql="list_slice",

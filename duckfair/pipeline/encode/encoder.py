@@ -148,6 +148,14 @@ class Encoder:
     def scaled(self, batch: Batch) -> Array:
         return self._scale(self.values(batch))
 
+    def absent(self, coordinates: Array, element: int) -> Array:
+        """Which of one element's coordinates stand for a missing value, if none is embedded."""
+        if self.stand_ins is None:
+            is_gower = self.metric.kind in (Kind.GOWER, Kind.GOWER_SETS)
+            return (coordinates == NULL) & is_gower
+        [stand_ins] = self._scale(np.full((1, len(self.centres)), np.nan))
+        return coordinates == stand_ins.astype(np.float32 if self.in_singles else float)[element]
+
     def _singles(self, batch: Batch) -> Array:
         if self.keeps_missing:
             values = self.scaled(batch).astype(np.float32)

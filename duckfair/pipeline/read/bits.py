@@ -1,11 +1,12 @@
 """A distance column of hashes or fingerprints, held at eight bits to a byte."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.errors import DataError, advice
+from duckfair.errors import DataError
+from duckfair.request.column_types import conversion
 from duckfair.scan import Array
 from duckfair.scan.distance.metrics import word_count, words_of
 
@@ -24,6 +25,21 @@ class Length(NamedTuple):
         return self.digits == other.digits and (self.digits > 0 or self.bits == other.bits)
 
 
+class Evidence(NamedTuple):
+    """What some values show of whether their bits were read as they were meant."""
+
+    surely_hex: bool = False
+    """Whether some text has a letter or a leading zero, as no decimal number does."""
+    type_bits: int = 0
+    """For signed whole numbers, the width of their type."""
+    needed_bits: int = 0
+    """The width of the narrowest signed type that holds them all."""
+    negative: bool = False
+
+    def joined(self, other: "Evidence") -> "Evidence":
+        return Evidence._make(map(max, self, other))
+
+
 @dataclass(frozen=True)
 class Bits:
     name: str
@@ -31,6 +47,7 @@ class Bits:
     """(rows, bytes). A bit that only fills a byte is 0."""
     length: Length
     nulls: Array
+    evidence: Evidence = field(default_factory=Evidence)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -67,8 +84,14 @@ def from_hex(digits: Array) -> Array:
 
 
 def unequal_bits(name: str, one: object, other: object) -> DataError:
-    found = (
-        f"dist_cols: column {name!r} holds values of {one} and of {other}, but bits are compared "
-        "place by place. Keep the rows of one length, or put back any leading zeros"
+    return DataError(
+        f"column {name!r} holds values of {one} and of {other}, but bits are compared place by "
+        "place.",
+        conversion(
+            "If they are decimal numbers held as text, make whole numbers of them. Otherwise keep "
+            "the rows of one length, or put back any leading zeros",
+            sql="lpad or bitstring",
+            python="str.zfill or bytes.rjust",
+        ),
+        about="dist_cols",
     )
-    return DataError(advice(found, sql="lpad or bitstring", python="str.zfill or bytes.rjust"))

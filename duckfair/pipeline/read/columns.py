@@ -12,12 +12,17 @@ import numpy as np
 
 from duckfair.errors import DataError
 from duckfair.pipeline.read.bits import Bits
+from duckfair.request.column_types import conversion
 from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged, merged
 
+# Labels that differ only in case are looked for among this many. More are seldom categories.
+MOST_LABELS_NOTED = 10_000
+
 _WORD = 2**64
 # NumPy reduces rows shorter than this slowly, so many of them are laid side by side first.
-_SHORT_ROW, _ABREAST = 32, 256
+_SHORT_ROW = 32
+_ABREAST = 256  # That many. A guess that matters little.
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ class Numbers:
     divisor: float = 1
     nulls: Array | None = None
     temporal: bool = False
+    labels: frozenset[bytes] | None = None
+    """If the values are Hamming's codes for text: the distinct texts, unless they are many."""
 
     @staticmethod
     def of(name: str, values: Array) -> "Numbers":
@@ -44,7 +51,9 @@ class Numbers:
         upper = high + (low < 0)
         if (upper < high).any():
             raise DataError(
-                f"dist_cols: column {name!r} holds a value too close to 2**127. Cast it to DOUBLE."
+                f"column {name!r} holds a value near or past 2**127.",
+                conversion("Make floats of it", sql="a cast to DOUBLE", python="float"),
+                about="dist_cols",
             )
         return Numbers(name, low, upper if upper.any() else None)
 
