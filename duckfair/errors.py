@@ -13,13 +13,16 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Literal
 
-from duckfair.messages import Caller, Message, Phrase
+from duckfair.messages import Caller, Message, Phrase, phrased
 
 Language = Literal["sql", "python", "plain"]
 """How a caller can change a table: in a query, in a frame, or, for a file, in no one way."""
 
 MOST_COLUMNS_LISTED = 20  # In a message: two lines or so.
+_PERCENTAGE = re.compile(r"[0-9.]+%")
+_OPERATORS = r"[-+*/^%(),<>=]|::|\|\|"
 _LONGEST_VALUE = 80  # In characters. It is enough to recognise a value by.
+_LONGEST_PATH = 260  # The most that Windows allows by default, and so longer than most paths.
 _LONGEST_ITEM = 240  # An item of a list may be a clause that names two or three values.
 
 
@@ -36,6 +39,10 @@ class Error(Exception):
 
 class ArgumentError(Error, ValueError):
     """An argument is wrong whatever the rows hold."""
+
+
+class UnknownOptionError(ArgumentError, TypeError):
+    """A function does not take this keyword, which Python itself calls a `TypeError`."""
 
 
 class DataError(Error, ValueError):
@@ -85,6 +92,11 @@ _BRIEFLY = reprlib.Repr()
 _BRIEFLY.maxstring = _BRIEFLY.maxother = _LONGEST_VALUE
 
 
+def shown_path(path: object) -> str:
+    """Quote a path for a message. `repr` would double the backslashes of Windows."""
+    return f"'{_cut(str(path), _LONGEST_PATH)}'"
+
+
 def _cut(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
 
@@ -112,10 +124,38 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def no_such_column(argument: str, name: object, columns: Sequence[str]) -> ArgumentError:
+    """Also say what to type, if the name looks like a size, a negated column or an expression."""
+    listed = f"Its columns are: {listing(columns, MOST_COLUMNS_LISTED) or 'none'}."
+    is_size = isinstance(name, Real) or (isinstance(name, str) and _PERCENTAGE.fullmatch(name))
+    if argument == "dist_cols" and is_size:
+        remedy = meant_as_size(name)
+    else:
+        remedy = _for_expression(argument, name, columns) if isinstance(name, str) else ""
+    near = "" if remedy else suggestion(name if isinstance(name, str) else shown(name), columns)
     return ArgumentError(
-        f"the table has no column {name!r}.{suggestion(str(name), columns)}",
-        f"Its columns are: {listing(columns, MOST_COLUMNS_LISTED) or 'none'}.",
+        f"the table has no column {shown(name)}.{near}",
+        lambda say: f"{phrased(remedy, say)} {listed}".lstrip(),
         about=argument,
+    )
+
+
+def _for_expression(argument: str, text: str, columns: Sequence[str]) -> Phrase:
+    """Names are never run as SQL. If `text` computes with columns, show how to make a column."""
+    known = {column.casefold(): column for column in columns}
+    words = [word.strip().casefold() for word in re.split(_OPERATORS, text)]
+    used = [known[word] for word in words if word in known]
+    if len(words) == 1 or not used or len(text) > _LONGEST_VALUE:
+        return ""
+    if len(used) > 1 and all(word.strip().casefold() in known for word in text.split(",")):
+        return f"To name several columns, give a list, as in {shown(used)}."
+    is_negated = text.strip().startswith("-") and len(words) == 2
+    new = f"minus_{used[0]}" if is_negated and used[0].isidentifier() else "new"
+    column = f"frame[{used[0]!r}]"
+    in_python = f"frame.assign({new}={f'-{column}' if is_negated else '...'})"
+    return lambda say: (
+        "A name is never an expression. Make the column first, "
+        f"{say.example(sql=f'SELECT *, {text} AS {new}', python=in_python)}, and then give "
+        f"{say.setting(argument, new)}."
     )
 
 
@@ -159,11 +199,13 @@ def worded(message: str | Message, language: Language) -> str:
 
 
 @contextmanager
-def errors_worded(language: Language) -> Iterator[None]:
+def errors_worded(caller: Caller) -> Iterator[None]:
+    """Put the text of any `Error` that leaves the block in the caller's terms."""
+    caller = Caller.PYTHON if caller == "python" else caller
     try:
         yield
     except Error as error:
         first = error.args[0]
-        first = first if isinstance(first, Advice) else worded(error.message, language)
-        error.args = (worded(first, language),)
+        is_old = isinstance(first, Advice) and caller is Caller.PYTHON
+        error.args = (first.python if is_old else error.message.worded(caller),)
         raise

@@ -5,10 +5,17 @@ that finds a problem writes its message as a function of the `Caller`, and the f
 user called picks one wording. Nothing ever parses a message.
 """
 
+import shlex
 from collections.abc import Callable
 from enum import Enum, auto
 
-_FLAGS = {"table": "FILE", "dist_cols": "--dist", "group_cols": "--group", "k": "-k"}
+_FLAGS = {
+    "table": "FILE",
+    "dist_cols": "--dist",
+    "group_cols": "--group",
+    "k": "-k",
+    "client": "--scheduler",
+}
 
 # Each SQL function, with its names in Python and on the command line.
 _FUNCTIONS = {
@@ -43,10 +50,20 @@ class Caller(Enum):
         ("missing := 'keep'", 'overlap=True')
         """
         if self is Caller.COMMAND_LINE:
-            return self.argument(name) + ("" if value is True else f" {value}")
+            return self.argument(name) + ("" if value is True else f" {shlex.quote(str(value))}")
         if self is Caller.SQL:
             return f"{name} := {str(value).lower() if isinstance(value, bool) else repr(value)}"
         return f"{name}={value!r}"
+
+    def read_option(self, name: str, value: object = None) -> str:
+        """One of the options for reading a file, with a value if one is given.
+
+        >>> Caller.PYTHON.read_option("sheet"), Caller.COMMAND_LINE.read_option("header_row", 0)
+        ("read_options['sheet']", '--header-row 0')
+        """
+        if self is Caller.COMMAND_LINE:
+            return self.argument(name) if value is None else self.setting(name, value)
+        return f"read_options[{name!r}]" if value is None else f"read_options={ {name: value}!r}"
 
     def function(self, sql_name: str) -> str:
         """Such as `fair_k_center`, `duckfair.k_center` or the command `duckfair centers`."""

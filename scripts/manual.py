@@ -9,6 +9,7 @@ import inspect
 import io
 import re
 import shlex
+import shutil
 import tempfile
 import textwrap
 import warnings
@@ -141,11 +142,11 @@ def refreshed(page: Path) -> str:
     with tempfile.TemporaryDirectory() as folder, chdir(folder), warnings.catch_warnings():
         warnings.simplefilter("ignore", duckfair.SampleWarning)
         for name in ("examples", "sql"):
-            Path(name).symlink_to(ROOT / name)
+            shutil.copytree(ROOT / name, name)
         text = _EXAMPLE.sub(with_output, text)
     return _PART.sub(lambda part: f"{part[1]}\n{PARTS[part[2]]()}\n{part[3]}", text)
 
 
 if __name__ == "__main__":
     for each in PAGES:
-        each.write_text(refreshed(each), "utf-8")
+        each.write_text(refreshed(each), "utf-8", newline="\n")

@@ -9,7 +9,7 @@ import pytest
 
 import duckfair
 from duckfair.cli import main
-from duckfair.engine.plan.query import plan
+from duckfair.engine.expansion.query import plan
 from duckfair.engine.registration import FUNCTIONS
 from duckfair.engine.sources.source import Source
 from duckfair.engine.template import PREFIX
@@ -79,6 +79,6 @@ def test_help_explains_every_field_and_has_an_example(name):
 
 def test_the_changelog_begins_with_this_version():
     assert (
-        re.search(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.M)[1]
+        re.search(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.M)[1]
         == duckfair.__version__
     )

@@ -44,7 +44,7 @@ def tally(rows, column):
 def test_every_recipe_and_example_is_tested_and_listed():
     tests = Path(__file__).read_text(encoding="utf-8")
     pages = "".join(
-        (ROOT / p).read_text() for p in ("docs/guides/integrations.md", "examples/README.md")
+        (ROOT / p).read_text("utf-8") for p in ("docs/guides/integrations.md", "examples/README.md")
     )
     for path in [*ROOT.glob("sql/*.sql"), *ROOT.glob("examples/*.py")]:
         assert f'("{path.name}")' in tests

@@ -19,7 +19,7 @@ from duckfair.request.options import Options
 from released import surface
 
 RECORDS = {
-    path.parent: surface.uses(path.parent) | json.loads(path.read_text())
+    path.parent: surface.uses(path.parent) | json.loads(path.read_text("utf-8"))
     for path in sorted(Path(__file__).parent.glob("released/*/surface.json"))
 }
 

@@ -1,17 +1,18 @@
-"""What `help()` says of each argument. The options' texts come from their one declaration."""
+"""What `help()` shows of a function. The options in it come from their one declaration."""
 
 import inspect
 import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from duckfair.request.options import ARGUMENTS, explanation
+from duckfair.request.options import ARGUMENTS, Options, Task, explanation, options_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _WIDTH = 92
+_DEPEND_ON_COLUMNS = "metric", "missing"  # Their defaults change if no columns are named.
 
-FOR_TABLES = ARGUMENTS | {
+_FOR_TABLES = ARGUMENTS | {
     "table": "A table's name on `con`; a path, glob or folder; a DuckDB relation; or a pandas, "
     "Polars or Arrow table.",
     "con": "The DuckDB connection on which names are looked up. By default, DuckDB's own.",
@@ -33,21 +34,50 @@ FOR_ARRAYS = ARGUMENTS | {
 }
 
 
-def explained(own: dict[str, str]) -> Callable[[Function], Function]:
-    """Add each argument's meaning to a function's docstring, before the example."""
+def keywords_of(task: Task) -> list[str]:
+    """What a table function takes after its `arguments_of`. A split does not run on a cluster."""
+    sources = ["con", "read_options"] if task == "split" else ["con", "client", "read_options"]
+    return [*sources, *options_of(task)]
 
-    def add(function: Function) -> Function:
-        entries = (
-            textwrap.fill(
-                f"{name}: {own.get(name) or explanation(name)}",
-                _WIDTH,
-                initial_indent=" " * 4,
-                subsequent_indent=" " * 8,
-            )
-            for name in inspect.signature(function).parameters
+
+def table_function(task: Task) -> Callable[[Function], Function]:
+    """Spell out a function's `**options` in its signature, and explain each argument."""
+
+    def keyword(name: str) -> inspect.Parameter:
+        default = None if name in _DEPEND_ON_COLUMNS else getattr(Options, name, None)
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+
+    def spell_out(function: Function) -> Function:
+        *leading, _options = inspect.signature(function).parameters.values()
+        return _with_help(function, [*leading, *map(keyword, keywords_of(task))], _FOR_TABLES)
+
+    return spell_out
+
+
+def explained(meanings: dict[str, str]) -> Callable[[Function], Function]:
+    """Explain each argument of a function: by `meanings`, or else as the option of that name."""
+
+    def explain(function: Function) -> Function:
+        return _with_help(function, list(inspect.signature(function).parameters.values()), meanings)
+
+    return explain
+
+
+def _with_help(
+    function: Function, parameters: list[inspect.Parameter], meanings: dict[str, str]
+) -> Function:
+    # Types are left out of the signature: `help()` would expand `ArrayLike` to hundreds of letters.
+    bare = [each.replace(annotation=each.empty) for each in parameters]
+    function.__signature__ = inspect.Signature(bare)  # type: ignore[attr-defined]
+    entries = (
+        textwrap.fill(
+            f"{each.name}: {meanings.get(each.name) or explanation(each.name)}",
+            _WIDTH,
+            initial_indent=" " * 4,
+            subsequent_indent=" " * 8,
         )
-        about, prompt, example = inspect.cleandoc(function.__doc__ or "").partition(">>>")
-        function.__doc__ = "\n".join([f"{about}Arguments:", *entries, "", prompt + example])
-        return function
-
-    return add
+        for each in parameters
+    )
+    about, prompt, example = inspect.cleandoc(function.__doc__ or "").partition(">>>")
+    function.__doc__ = "\n".join([f"{about}Arguments:", *entries, "", prompt + example])
+    return function

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -10,10 +10,12 @@ import pyarrow as pa
 
 from duckfair.api import exports
 from duckfair.api.frames import Taken
-from duckfair.errors import ArgumentError, Language, SampleWarning, worded
+from duckfair.errors import ArgumentError, SampleWarning
 from duckfair.integrations import views
-from duckfair.pipeline.report.fields import PlotData, Report
+from duckfair.messages import Caller
+from duckfair.pipeline.report.fields import PlotData, Report, worded
 from duckfair.request import values
+from duckfair.request.request import Request
 from duckfair.scan import Array
 
 if TYPE_CHECKING:
@@ -25,9 +27,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Table:
+class TableResult:
+    """What the results of all the table functions share."""
+
     rows: pa.Table
     report: Report
+    _request: Request
     _measured: str
     """A line on the distance columns."""
     _plot_data: PlotData | None = None
@@ -41,13 +46,16 @@ class _Table:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        return views.as_text(self.report, self._shown(), self._measured)
+        rows = views.preview(exports.for_duckdb(self.rows), self._request)
+        return views.as_text(self.report, self._figures(), rows, self._measured)
 
     def _repr_html_(self) -> str:
-        return views.as_html(self.report, self._shown(), self._measured)
+        tables = [*self._figures(), exports.for_duckdb(self.rows)]
+        return views.as_html(self.report, tables, self._measured)
 
-    def _shown(self) -> list[pa.Table]:
-        return [*views.compared(self._plot_data), exports.for_duckdb(self.rows)]
+    def _figures(self) -> list[pa.Table]:
+        """Small tables that a summary shows, between the groups and the rows."""
+        return views.compared(self._plot_data)
 
     @property
     def index(self) -> Any:
@@ -76,7 +84,9 @@ class _Table:
             own = taken.pandas.copy()
             return own if index or is_named else own.reset_index(drop=True)
         if index and not taken:
-            raise ArgumentError("index: only the rows of a data frame have one. Leave it out.")
+            raise ArgumentError(
+                "only the rows of a data frame have one.", "Leave it out.", about="index"
+            )
         frame = exports.to_pandas(self.rows)
         return frame.set_axis(self.index) if index else frame
 
@@ -98,7 +108,14 @@ class _Table:
         >>> sample(pa.table({"x": [0, 1, 9]}), "x", k=2).relation().order("x").fetchall()
         [(0,), (9,)]
         """
-        return (con or duckdb.default_connection()).from_arrow(exports.for_duckdb(self.rows))
+        if not isinstance(con, duckdb.DuckDBPyConnection | None):
+            values.refuse("con", con, "a DuckDB connection or cursor.")
+        try:
+            return (con or duckdb.default_connection()).from_arrow(exports.for_duckdb(self.rows))
+        except duckdb.ConnectionException:
+            raise ArgumentError(
+                "the connection is closed.", "Pass one that is open.", about="con"
+            ) from None
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the chosen rows over the table's, beside each group's share of both.
@@ -112,14 +129,21 @@ class _Table:
         """
         from duckfair.integrations import plot
 
+        if not isinstance(path, str | os.PathLike | None):
+            values.refuse("path", path, "the name of a PNG, SVG or PDF file.")
+        figure = self._figure()
+        if path is not None:
+            plot.save(figure, os.fsdecode(path))
+        return figure
+
+    def _figure(self) -> "Figure":
+        from duckfair.integrations import plot
+
         if self.report.partitions is not None:
             raise ArgumentError(
-                "plot: it draws one sample. Filter to one partition, and sample that."
+                "it draws one sample.", "Filter to one partition, and sample that.", about="plot"
             )
-        figure = plot.draw(self._plot_data, self.report)
-        if path is not None:
-            plot.save(figure, os.fspath(path))
-        return figure
+        return plot.draw(self._plot_data, self.report)
 
 
 class _Diverse:
@@ -173,7 +197,7 @@ class _Representing:
         return self.report.random_energy_distance
 
 
-class Sample(_Table, _Diverse):
+class Sample(TableResult, _Diverse):
     """What `sample` returns. It prints as a summary.
 
     Fields:
@@ -187,7 +211,7 @@ class Sample(_Table, _Diverse):
     """
 
 
-class Centers(_Table, _Covering):
+class Centers(TableResult, _Covering):
     """What `k_center` returns. It prints as a summary.
 
     Fields:
@@ -200,7 +224,7 @@ class Centers(_Table, _Covering):
     """
 
 
-class Medoids(_Table, _Typical):
+class Medoids(TableResult, _Typical):
     """What `k_medoids` returns. It prints as a summary.
 
     Fields:
@@ -213,7 +237,7 @@ class Medoids(_Table, _Typical):
     """
 
 
-class RepresentativeSample(_Table, _Representing):
+class RepresentativeSample(TableResult, _Representing):
     """What `representative_sample` returns. It prints as a summary, beside the table's means.
 
     Fields:
@@ -229,7 +253,9 @@ class RepresentativeSample(_Table, _Representing):
     def weights(self) -> Array:
         """For each of `rows`, the inverse of its chance: `sample_weight`, as a NumPy array."""
         if self._weights is None:
-            raise ArgumentError("assign: it gives every row, and those have no weights. Drop it.")
+            raise ArgumentError(
+                "it gives every row, and those have no weights.", "Drop it.", about="assign"
+            )
         return self._weights.copy()
 
 
@@ -255,15 +281,17 @@ class Selection(_Diverse, _Covering, _Typical, _Representing):
         return len(self.indices)
 
     def __repr__(self) -> str:
-        return views.as_text(self.report, [pa.table({"index": self.indices})])
+        return views.as_text(
+            self.report, [], views.table_as_text(pa.table({"index": self.indices}))
+        )
 
     def _repr_html_(self) -> str:
         return views.as_html(self.report, [pa.table({"index": self.indices})])
 
 
-def warned(report: Report, language: Language, stacklevel: int) -> Report:
+def warned(report: Report, caller: Caller, stacklevel: int) -> Report:
     """Put a report's warnings in the caller's terms, and issue them."""
-    messages = tuple(worded(each, language) for each in report.warnings)
-    for message in messages:
+    report = worded(report, Caller.PYTHON if caller == "python" else caller)
+    for message in report.warnings:
         warnings.warn(message, SampleWarning, stacklevel=stacklevel + 1)
-    return replace(report, warnings=messages)
+    return report

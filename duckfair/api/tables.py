@@ -1,68 +1,31 @@
 """The table functions, called from Python."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Unpack
 
 import duckdb
 
-from duckfair.api import exports, sources
-from duckfair.api.excerpts import Excerpt
-from duckfair.api.explaining import FOR_TABLES, explained
-from duckfair.api.frames import as_frame
+from duckfair.api import running, sources
+from duckfair.api.explaining import keywords_of, table_function
+from duckfair.api.keywords import ChoosingKeywords, Columns, SampleKeywords
 from duckfair.api.results import Centers, Medoids, RepresentativeSample, Sample, warned
-from duckfair.engine.columns.decoder import Decoder
-from duckfair.engine.execute import execute
-from duckfair.engine.jobs.interrupts import as_keyboard_interrupt
-from duckfair.errors import ArgumentError, Language, errors_worded
-from duckfair.integrations.dask import execute_on_cluster
-from duckfair.integrations.wording import measured_as
-from duckfair.request.options import Task
-from duckfair.request.request import Request
+from duckfair.errors import UnknownOptionError, errors_worded, suggestion
+from duckfair.messages import Caller
+from duckfair.request.options import DECLARED, Task, arguments_of
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-Result = TypeVar("Result", Sample, Centers, Medoids, RepresentativeSample)
+Quotas = str | Mapping[Any, Any] | None
+Size = int | float | str | None
 
 
-@explained(FOR_TABLES)
+@table_function("sample")
 def sample(
     table: Any,
-    dist_cols: str | Sequence[str] | None = None,
-    group_cols: str | Sequence[str] | None = None,
-    quotas: str | Mapping[Any, Any] | None = None,
-    k: int | None = None,
-    *,
-    con: duckdb.DuckDBPyConnection | None = None,
-    client: "Client | None" = None,
-    read_options: Mapping[str, Any] | None = None,
-    metric: str | None = None,
-    scale: str = "none",
-    weights: Sequence[float] | None = None,
-    missing: str | None = None,
-    algorithm: str = "auto",
-    effort: str = "balanced",
-    time_limit: float | None = None,
-    epsilon: float | None = None,
-    seed: int = 0,
-    min_per_group: int | None = None,
-    max_per_group: int | None = None,
-    quota_table: str | None = None,
-    keep: str | None = None,
-    overlap: bool = False,
-    annotate: bool = False,
-    memory_limit: str | int | None = None,
-    assign: bool = False,
-    shortfall: str | None = None,
-    score: str | None = None,
-    spread: float | None = None,
-    min_distance: float | None = None,
-    partition_by: str | Sequence[str] | None = None,
-    outliers: float | None = None,
-    explain: bool = False,
-    key: str | Sequence[str] | None = None,
-    row_weight: str | None = None,
+    dist_cols: Columns = None,
+    group_cols: Columns = None,
+    quotas: Quotas = None,
+    k: Size = None,
+    **options: Unpack[SampleKeywords],
 ) -> Sample:
     """Choose `k` rows of `table` that meet the quotas and lie as far apart as possible.
 
@@ -75,43 +38,17 @@ def sample(
     >>> sorted(s.rows["x"].to_pylist()), s.diversity
     ([0, 5, 10], 5.0)
     """
-    return _run(Sample, "sample", locals())
+    return _call("sample", (table, dist_cols, group_cols, quotas, k), options)
 
 
-@explained(FOR_TABLES)
+@table_function("k_center")
 def k_center(
     table: Any,
-    dist_cols: str | Sequence[str] | None = None,
-    group_cols: str | Sequence[str] | None = None,
-    quotas: str | Mapping[Any, Any] | None = None,
-    k: int | None = None,
-    *,
-    con: duckdb.DuckDBPyConnection | None = None,
-    client: "Client | None" = None,
-    read_options: Mapping[str, Any] | None = None,
-    metric: str | None = None,
-    scale: str = "none",
-    weights: Sequence[float] | None = None,
-    missing: str | None = None,
-    algorithm: str = "auto",
-    effort: str = "balanced",
-    time_limit: float | None = None,
-    epsilon: float | None = None,
-    seed: int = 0,
-    min_per_group: int | None = None,
-    max_per_group: int | None = None,
-    quota_table: str | None = None,
-    keep: str | None = None,
-    overlap: bool = False,
-    annotate: bool = False,
-    memory_limit: str | int | None = None,
-    assign: bool = False,
-    shortfall: str | None = None,
-    partition_by: str | Sequence[str] | None = None,
-    outliers: float | None = None,
-    explain: bool = False,
-    key: str | Sequence[str] | None = None,
-    row_weight: str | None = None,
+    dist_cols: Columns = None,
+    group_cols: Columns = None,
+    quotas: Quotas = None,
+    k: Size = None,
+    **options: Unpack[ChoosingKeywords],
 ) -> Centers:
     """Choose `k` centres that meet the quotas and leave no row of `table` far from one.
 
@@ -123,43 +60,17 @@ def k_center(
     >>> sorted(c.rows["x"].to_pylist()), c.radius
     ([2, 7], 2.0)
     """
-    return _run(Centers, "k_center", locals())
+    return _call("k_center", (table, dist_cols, group_cols, quotas, k), options)
 
 
-@explained(FOR_TABLES)
+@table_function("k_medoids")
 def k_medoids(
     table: Any,
-    dist_cols: str | Sequence[str] | None = None,
-    group_cols: str | Sequence[str] | None = None,
-    quotas: str | Mapping[Any, Any] | None = None,
-    k: int | None = None,
-    *,
-    con: duckdb.DuckDBPyConnection | None = None,
-    client: "Client | None" = None,
-    read_options: Mapping[str, Any] | None = None,
-    metric: str | None = None,
-    scale: str = "none",
-    weights: Sequence[float] | None = None,
-    missing: str | None = None,
-    algorithm: str = "auto",
-    effort: str = "balanced",
-    time_limit: float | None = None,
-    epsilon: float | None = None,
-    seed: int = 0,
-    min_per_group: int | None = None,
-    max_per_group: int | None = None,
-    quota_table: str | None = None,
-    keep: str | None = None,
-    overlap: bool = False,
-    annotate: bool = False,
-    memory_limit: str | int | None = None,
-    assign: bool = False,
-    shortfall: str | None = None,
-    partition_by: str | Sequence[str] | None = None,
-    outliers: float | None = None,
-    explain: bool = False,
-    key: str | Sequence[str] | None = None,
-    row_weight: str | None = None,
+    dist_cols: Columns = None,
+    group_cols: Columns = None,
+    quotas: Quotas = None,
+    k: Size = None,
+    **options: Unpack[ChoosingKeywords],
 ) -> Medoids:
     """Choose `k` typical rows: they meet the quotas, and the others are near one on average.
 
@@ -171,105 +82,51 @@ def k_medoids(
     >>> m.rows["x"].to_pylist(), m.mean_distance
     ([12, 1], 1.0)
     """
-    return _run(Medoids, "k_medoids", locals())
+    return _call("k_medoids", (table, dist_cols, group_cols, quotas, k), options)
 
 
-@explained(FOR_TABLES)
+@table_function("representative")
 def representative_sample(
     table: Any,
-    dist_cols: str | Sequence[str] | None = None,
-    group_cols: str | Sequence[str] | None = None,
-    quotas: str | Mapping[Any, Any] | None = None,
-    k: int | None = None,
-    *,
-    con: duckdb.DuckDBPyConnection | None = None,
-    client: "Client | None" = None,
-    read_options: Mapping[str, Any] | None = None,
-    metric: str | None = None,
-    scale: str = "none",
-    weights: Sequence[float] | None = None,
-    missing: str | None = None,
-    algorithm: str = "auto",
-    effort: str = "balanced",
-    time_limit: float | None = None,
-    epsilon: float | None = None,
-    seed: int = 0,
-    min_per_group: int | None = None,
-    max_per_group: int | None = None,
-    quota_table: str | None = None,
-    keep: str | None = None,
-    overlap: bool = False,
-    annotate: bool = False,
-    memory_limit: str | int | None = None,
-    assign: bool = False,
-    shortfall: str | None = None,
-    partition_by: str | Sequence[str] | None = None,
-    outliers: float | None = None,
-    explain: bool = False,
-    key: str | Sequence[str] | None = None,
-    row_weight: str | None = None,
+    dist_cols: Columns = None,
+    group_cols: Columns = None,
+    quotas: Quotas = None,
+    k: Size = None,
+    **options: Unpack[ChoosingKeywords],
 ) -> RepresentativeSample:
     """Draw `k` rows at random that meet the quotas and, once weighted, stand for `table`.
 
-    Over `seed`, each eligible row's chance is exactly its group's count over its group's rows. So
-    sums that are weighted by the result's `weights` are unbiased for every column. Among such
-    samples it prefers those whose `dist_cols` are distributed as the table's are. Time is about
-    linear in the rows and in `k`. `overlap` and `outliers` are refused.
+    Over `seed`, each eligible row's chance is exactly its group's count over its group's rows, or
+    in proportion to its `row_weight`. So sums that are weighted by the result's `weights` are
+    unbiased for every column. Among such samples it prefers those whose `dist_cols` are distributed
+    as the table's are. `k` has no limit, and time is about linear in it and in the rows. `overlap`
+    and `outliers` are refused.
 
     >>> import pyarrow as pa
     >>> r = representative_sample(pa.table({"x": range(100)}), "x", k=10)
     >>> r.weights.tolist() == [10] * 10, bool(abs(r.weights @ r.rows["x"] - 4950) < 300)
     (True, True)
     """
-    return _run(RepresentativeSample, "representative", locals())
+    return _call("representative", (table, dist_cols, group_cols, quotas, k), options)
 
 
-def _run(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
-    """`given` is the caller's `locals()`, so that its signature is the one list of arguments."""
-    language = _language(given["table"])
-    with errors_worded(language), as_keyboard_interrupt():
-        found = (_here if given["client"] is None else _on_cluster)(result, task, given)
-    return replace(found, report=warned(found.report, language, stacklevel=3))
+def _call(task: Task, arguments: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
+    """Run a function, and word its errors and warnings for Python."""
+    given = dict(zip(arguments_of(task), arguments, strict=True))
+    has_sql = isinstance(given["table"], str | duckdb.DuckDBPyRelation)
+    caller = Caller.PYTHON_WITH_SQL if has_sql or sources.is_path(given["table"]) else Caller.PYTHON
+    with errors_worded(caller):
+        _check_names(task, options)
+        result = running.run(task, given | dict(options))
+    return replace(result, report=warned(result.report, caller, stacklevel=3))
 
 
-def _language(table: object) -> Language:
-    if sources.is_path(table):
-        return "plain"
-    return "sql" if isinstance(table, str | duckdb.DuckDBPyRelation) else "python"
-
-
-def _here(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
-    table, con, read_options = given["table"], given["con"], given["read_options"]
-    is_relation = isinstance(table, duckdb.DuckDBPyRelation)
-    frame = as_frame(sources.held_if_lossy(table, con) if is_relation else table)
-    excerpt = None if frame is None else Excerpt(frame, task, given)
-    request = excerpt.request if excerpt else Request.parse(task, given)
-    with sources.readable(
-        excerpt.table if excerpt else table, request, con, read_options
-    ) as source:
-        rows, (outcome, decoder) = execute(source.con, source.table, source.request, exports.fetch)
-        rows, records = source.restore(rows)
-    report = replace(outcome.report, warnings=source.warnings + outcome.report.warnings)
-    found = result(
-        rows, report, _measured(decoder), outcome.plot_data, outcome.weights, _records=records
-    )
-    if not excerpt:
-        return found
-    taken = excerpt.rows(rows)
-    return replace(
-        found, rows=taken.rows, report=excerpt.report(report), _taken=None if is_relation else taken
-    )
-
-
-def _measured(decoder: Decoder) -> str:
-    return measured_as(decoder.request.options.metric, decoder.meanings())
-
-
-def _on_cluster(result: type[Result], task: Task, given: Mapping[str, Any]) -> Result:
-    request = Request.parse(task, given)
-    if given["read_options"]:
-        raise ArgumentError("read_options: a cluster reads Parquet, which needs none.")
-    rows, (outcome, decoder) = execute_on_cluster(
-        given["client"], given["table"], request, given["con"]
-    )
-    return result(rows, outcome.report, _measured(decoder), outcome.plot_data, outcome.weights)
+def _check_names(task: Task, options: Mapping[str, Any]) -> None:
+    known = [*arguments_of(task), *keywords_of(task)]
+    for name in options:
+        if name in known:
+            continue
+        if name in DECLARED:
+            raise UnknownOptionError("this function does not take it.", "Leave it out.", about=name)
+        remedy = suggestion(name, known).strip() or "help() lists the function's arguments."
+        raise UnknownOptionError("there is no such argument.", remedy, about=name)

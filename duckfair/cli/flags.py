@@ -1,81 +1,61 @@
 """The flags of each command. Those for options are made from the options' own declarations."""
 
-import re
 from dataclasses import fields
 from typing import Any, get_args
 
 from click import Argument, Choice, Option, Parameter
 
-from duckfair.cli.notation import parse_numbers, parse_text
+from duckfair.cli.notation import parse_amount, parse_numbers, parse_text
 from duckfair.files.options import OUTPUT_FORMATS, ReadOptions
+from duckfair.messages import Caller
 from duckfair.request import values
-from duckfair.request.options import DECLARED, Options, Task, options_of
+from duckfair.request.options import (
+    COLUMN_OPTIONS,
+    DECLARED,
+    Options,
+    Task,
+    arguments_of,
+    options_of,
+)
 
 _NAMES: dict[str, Any] = {"multiple": True, "metavar": "COLUMNS", "type": parse_text}
 _NOTATIONS: dict[str, tuple[Any, str]] = {  # Any other option is read as its declared type.
-    "keep": (parse_text, "COLUMN"),
-    "score": (parse_text, "COLUMN"),
-    "row_weight": (parse_text, "COLUMN"),
     "quota_table": (str, "FILE"),
     "memory_limit": (str, "SIZE"),
     "weights": (parse_numbers, "NUMBERS"),
 }
 
-_RENAMED = {"table": "FILE", "dist_cols": "--dist", "group_cols": "--group", "k": "-k"}
-_ARGUMENTS = [*DECLARED, *_RENAMED, "quotas", "scheduler"]
-_ANY = "|".join(_ARGUMENTS)
-_WITH_CHOICES = "|".join(["quotas", *(name for name in DECLARED if DECLARED[name].choices)])
-_NO_ENGLISH = "|".join(name for name in _ARGUMENTS if "_" in name or name == "k")
-# The ways in which the library's messages mention an argument. The last two alternatives pass
-# over what they quote from the user's data.
-_MENTION = re.compile(
-    rf"^(?P<subject>{_ANY})(?=[:,])"
-    rf"|\b(?P<verb>[Ss]et) (?P<set>{_ANY}) to\b"
-    rf"|\b(?P<assigned>{_ANY}) :=(?: true\b)?"
-    r"|\bread_options\['(?P<reading>\w+)'\](?: =)?"
-    rf"|\b(?P<chosen>(?i:{_WITH_CHOICES}))(?= ')"
-    rf"|(?<![\w-])(?P<bare>{_NO_ENGLISH})(?![\w-])"
-    r"""|(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|(?:columns|groups) are: .*"""
-)
-_IN_SQL = re.compile(r"\bCTE\b|CAST\b|\b[Cc]ast (?:it|a)\b|\blist_slice\b|\bgroup by lower")
-_ELSEWHERE = {
-    "use fair_k_center": "use `duckfair centers`",
-    "use fair_representative_sample": "use `duckfair representative`",
-    "without a client": "without --scheduler",
-    "--assign: true": "--assign: it",
-    "--overlap: true": "--overlap: it",
+_SUMMARIES = {
+    "dist_cols": "Columns to measure distance on: a,b. By default, all.",
+    "group_cols": "Columns whose values make the groups: a,b.",
 }
+_flag = Caller.COMMAND_LINE.argument
 
 
-def in_flags(message: str) -> str:
-    """Reword a message of the library's for someone who typed flags.
-
-    >>> in_flags("k: column 'k' has ties. Lower k, use metric 'gower', or set shortfall to 'fill'.")
-    "-k: column 'k' has ties. Lower -k, use --metric 'gower', or give --shortfall 'fill'."
-    """
-
-    def reword(mention: re.Match[str]) -> str:
-        if mention.lastgroup is None:
-            return mention[0]
-        verb = {"Set": "Give ", "set": "give ", None: ""}[mention["verb"]]
-        return verb + _flag(mention[mention.lastgroup].lower())
-
-    message = _MENTION.sub(reword, message)
-    for phrase, ours in _ELSEWHERE.items():
-        message = message.replace(phrase, ours)
-    return f"{message} `duckfair sql` runs such SQL." if _IN_SQL.search(message) else message
-
-
-def _flag(name: str) -> str:
-    return _RENAMED.get(name) or "--" + name.replace("_", "-")
-
-
-def for_choosing(task: Task) -> list[Parameter]:
+def for_task(task: Task) -> list[Parameter]:
+    """Each value goes to the command under the name that the library has for it."""
+    splits = "parts" in arguments_of(task)
     return [
         Argument(["file"]),
-        Option(["--dist"], **_NAMES, help="Columns to measure distance on: a,b. By default, all."),
-        Option(["--group"], **_NAMES, help="Columns whose values make the groups: a,b."),
-        Option(["-k"], type=int, help="Number of rows to choose."),
+        *(Option([_flag(name), name], **_NAMES, help=text) for name, text in _SUMMARIES.items()),
+        *(_for_parts() if splits else _for_size()),
+        *map(_for_option, options_of(task)),
+        *_for_reading(),
+        *_for_output(),
+        Option(["--plot"], metavar="FILE", help="Draw the result in a PNG, SVG or PDF file."),
+        Option(["--report"], metavar="FILE", help="Write the report to a JSON file."),
+        *([] if splits else _for_cluster()),
+    ]
+
+
+def _for_size() -> list[Parameter]:
+    return [
+        Option(
+            ["-k"],
+            type=parse_amount,
+            metavar="ROWS",
+            help="Number of rows to choose, or a share of them: 10%.",
+        ),
         Option(
             ["--quotas"],
             type=parse_text,
@@ -87,15 +67,20 @@ def for_choosing(task: Task) -> list[Parameter]:
             type=parse_text,
             multiple=True,
             metavar="KEY=AMOUNT",
-            help="One group's count (a=3), share (a=0.5) or range (a=2..5). KEY is a,b over "
-            "several group columns, and COLUMN:VALUE with --overlap.",
+            help="One group's count (a=3), range (a=2..5), share of -k (a=0.5) or share of its own "
+            "rows (a=10%). KEY is a,b over several group columns, and COLUMN:VALUE with --overlap.",
         ),
-        *map(_for_option, options_of(task)),
-        *_for_reading(),
-        *_for_output(),
-        Option(["--plot"], metavar="FILE", help="Draw the result in a PNG, SVG or PDF file."),
-        Option(["--report"], metavar="FILE", help="Write the report to a JSON file."),
-        Option(["--scheduler"], metavar="ADDRESS", help="Scan Parquet files on a Dask cluster."),
+    ]
+
+
+def _for_parts() -> list[Parameter]:
+    text = "A number of equal parts, or names with shares: train=0.8,test=0.2."
+    return [Option(["--parts"], type=parse_text, metavar="PARTS", help=text)]
+
+
+def _for_cluster() -> list[Parameter]:
+    return [
+        Option(["--scheduler"], metavar="ADDRESS", help="Scan Parquet files on a Dask cluster.")
     ]
 
 
@@ -117,6 +102,8 @@ def _for_option(name: str) -> Option:
         return Option([_flag(name)], is_flag=True, help=declared.summary)
     if declared.check is values.identifiers:
         return Option([_flag(name)], **_NAMES, help=declared.summary)
+    if name in COLUMN_OPTIONS:
+        return Option([_flag(name)], type=parse_text, metavar="COLUMN", help=declared.summary)
     if declared.choices:  # The library checks them, and suggests the nearest.
         listed = f"{declared.choices[0]} (the default), {', '.join(declared.choices[1:])}"
         return Option([_flag(name)], metavar="NAME", help=f"{declared.summary} One of {listed}.")

@@ -4,7 +4,7 @@ import signal
 import socket
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
@@ -12,6 +12,7 @@ import click
 
 from duckfair.errors import Error, SampleWarning
 from duckfair.integrations.wording import printable
+from duckfair.messages import Caller
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -25,8 +26,8 @@ def tell(message: str) -> None:
 
 
 @contextmanager
-def plain_messages(reword: Callable[[str], str] = str) -> Iterator[None]:
-    """Show warnings and errors with no traceback or source line, after `reword`."""
+def plain_messages() -> Iterator[None]:
+    """Show warnings and errors with no traceback or source line."""
     interrupted = False
 
     def interrupt(*_: object) -> NoReturn:
@@ -39,16 +40,15 @@ def plain_messages(reword: Callable[[str], str] = str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", SampleWarning)
-            warnings.showwarning = lambda message, *_, **__: tell(
-                f"Warning: {reword(str(message))}"
-            )
+            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
             yield
     except BaseException as error:
         if interrupted:
             raise SystemExit(INTERRUPTED) from None
         if isinstance(error, BrokenPipeError) or not isinstance(error, Error | OSError):
             raise  # Click ends quietly on a closed pipe; anything else is a bug.
-        tell(f"Error: {reword(str(error))}")
+        text = error.message.worded(Caller.COMMAND_LINE) if isinstance(error, Error) else error
+        tell(f"Error: {text}")
         raise SystemExit(MISTAKE) from None
     finally:
         signal.signal(signal.SIGINT, previous)

@@ -15,7 +15,7 @@ import duckfair
 from duckfair.cli.messages import interruptible, tell
 from duckfair.cli.output import Output
 from duckfair.engine.registration import FUNCTIONS, parameters
-from duckfair.errors import ArgumentError, Error, suggestion
+from duckfair.errors import ArgumentError, Error, shown_path, suggestion
 from duckfair.files.paths import format_of
 
 _STATUS = (["Count"], ["Success"])  # DuckDB 2 answers so to a statement that gives no rows.
@@ -34,7 +34,7 @@ def run_script(
     if (query is None) == (file is None):
         raise ArgumentError("Give the SQL either as an argument or with -f FILE.")
     if read_only and database is None:
-        raise ArgumentError("--read-only: it needs --database.")
+        raise ArgumentError("it needs --database.", about="read_only")
     script = _read(file or "-") if query in (None, "-") else str(query)
     inputs = [path for path in ("-", file, database, *_paths_in(script)) if path]
     destination = Output.checked(output, output_format, inputs)
@@ -45,7 +45,9 @@ def run_script(
         if destination.format == "table":
             destination.write(last)
     if last is None and destination.path is not None:
-        raise ArgumentError(f"-o: no statement gave rows to write to {output!r}. End with a query.")
+        raise ArgumentError(
+            f"No statement gave rows to write to {shown_path(output)}.", "End with a query."
+        )
     if last is not None and destination.format != "table":
         destination.write(last)  # Two tables in one file would not be readable.
         if count > 1:
@@ -85,9 +87,12 @@ def _check_calls(query: str) -> None:
                 hint = hint or f" Its arguments are {', '.join(known)}."
                 raise ArgumentError(f"{function} has no argument {name!r}.{hint}")
             if isinstance(argument, exp.EQ):
-                raise ArgumentError(f"{name}: write {name} := {argument.expression.sql('duckdb')}.")
+                value = argument.expression.sql("duckdb")
+                raise ArgumentError(f"An option is given with :=, so write {name} := {value}.")
         if given == call.expressions and "table" not in (each.this.name.lower() for each in given):
-            raise ArgumentError(f"table: it is missing. Give it first, as in {function}('t', ...).")
+            raise ArgumentError(
+                "The table is missing.", f"Give it first, as in {function}('t', ...)."
+            )
 
 
 def _is_by_name(argument: exp.Expr) -> bool:
@@ -115,13 +120,15 @@ def _fetch(con: duckdb.DuckDBPyConnection, relation: duckdb.DuckDBPyRelation) ->
 
 def _read(path: str) -> str:
     try:
-        raw = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        raw = sys.stdin.buffer.read() if path == "-" else Path(path).expanduser().read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         return raw.decode("utf-16" if wide else "utf-8-sig")
     except OSError as error:
-        raise ArgumentError(f"Cannot read {path!r}: {error.strerror}.") from error
+        raise ArgumentError(f"Cannot read {shown_path(path)}: {error.strerror}.") from error
     except UnicodeDecodeError as error:
-        raise ArgumentError(f"Cannot read {path!r}: it is not UTF-8. Save it as that.") from error
+        raise ArgumentError(
+            f"Cannot read {shown_path(path)}: it is not UTF-8.", "Save it as that."
+        ) from error
 
 
 def _paths_in(script: str) -> set[str]:

@@ -1,5 +1,6 @@
 """Rows and reports as text for a terminal and as HTML for a notebook. A value is never markup."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -20,41 +21,91 @@ from duckfair.integrations.wording import comparison_cells, group_labels, headli
 if TYPE_CHECKING:
     from duckfair.pipeline.report.fields import PlotData, Report
     from duckfair.plan.steps import Step
+    from duckfair.request.request import Request
 
 _PREVIEW_ROWS = 12
 _NOTEBOOK_ROWS = 50  # A page scrolls, and a sample is there to be read.
 _PREVIEW_WIDTH = 100
 _CELL_WIDTH = 40
-_GAP = 2
+_GAP = 2  # Between two columns.
+
+# Columns' names that suggest what a row is called, and what it is filed under.
+_NAME_LIKE = re.compile(r"name|title", re.IGNORECASE)
+_ID_LIKE = re.compile(r"(?i:(^|[\W_])(id|key))$|[a-z]I[Dd]$")
 
 
 @dataclass(frozen=True, eq=False)
-class _Column:
+class _ShownColumn:
     cells: list[str]
     """The name, and then the values."""
     numeric: bool
+    is_text: bool
+
+    @property
+    def name(self) -> str:
+        return self.cells[0]
+
+    @property
+    def distinct_share(self) -> float:
+        """How many different values it shows, as a share of the rows."""
+        return len(set(self.cells[1:]) - {"NULL"}) / max(len(self.cells) - 1, 1)
 
     @property
     def width(self) -> int:
         return max(map(cell_len, self.cells)) + _GAP
 
 
-def rows_as_text(rows: pa.Table, most: int, width: int, wanted: Sequence[str] = ()) -> str:
-    """Lay out the first `most` rows. To fit in `width`, wide columns go first and `wanted` last."""
+def rows_as_text(rows: pa.Table, most: int, width: int, request: "Request | None" = None) -> str:
+    """Lay out the first `most` rows, with as many columns as fit in `width`.
+
+    `request` is the one that chose the rows, if one did. It tells which columns matter most.
+    """
     columns = _columns(rows, most)
-    spared = {name.casefold() for name in wanted}
-    while len(columns) > 1 and sum(column.width for column in columns) > width + _GAP:
-        spare = [each for each in columns if each.cells[0].casefold() not in spared] or columns
-        columns.remove(max(reversed(spare), key=lambda column: column.width))
+    if sum(column.width for column in columns) > width + _GAP:
+        columns = _fitting(columns, width, request)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column in columns:
-        table.add_column(Text(column.cells[0]), justify="right" if column.numeric else "left")
+        table.add_column(Text(column.name), justify="right" if column.numeric else "left")
     for cells in zip(*(column.cells[1:] for column in columns), strict=True):
         table.add_row(*map(Text, cells))
     text = StringIO()
     Console(file=text, width=width, color_system=None, force_jupyter=False).print(table)
     lines = [line.rstrip() for line in text.getvalue().splitlines()]
     return "\n".join(lines + _left_out(len(rows) - most, rows.num_columns - len(columns)))
+
+
+def _fitting(
+    columns: list[_ShownColumn], width: int, request: "Request | None"
+) -> list[_ShownColumn]:
+    """The columns that identify a row, and then those others that fit, in the table's order.
+
+    Room goes first to the columns that were added, then to those that were named.
+    """
+
+    def called(names: Sequence[str]) -> list[_ShownColumn]:
+        return [each for name in names for each in columns if each.name.lower() == name.lower()]
+
+    first: list[_ShownColumn] = []
+    wanted: list[_ShownColumn] = []
+    if request:
+        others = [each for each in columns if each not in called(request.label_cols)]
+        first = called(request.options.key or ()) + _identifying(others)
+        named = [name for name in request.named_cols if name not in request.dist_cols]
+        wanted = called([*request.added_cols, *named, *request.dist_cols])
+    shown: list[_ShownColumn] = []
+    for column in dict.fromkeys([*first, *wanted, *columns]):
+        if not shown or sum(each.width for each in shown) + column.width <= width + _GAP:
+            shown.append(column)
+    return [each for each in dict.fromkeys([*first, *columns]) if each in shown]
+
+
+def _identifying(columns: list[_ShownColumn]) -> list[_ShownColumn]:
+    """An id and a name, such as a film's title, as far as the rows that are shown tell."""
+    varied = [each for each in columns if each.distinct_share > 0.5]
+    ids = [each for each in varied if _ID_LIKE.search(each.name)]
+    texts = [each for each in varied if each.is_text and each not in ids]
+    texts.sort(key=lambda each: (not _NAME_LIKE.search(each.name), -each.distinct_share))
+    return ids[:1] + texts[:1]
 
 
 def steps_as_text(steps: Sequence["Step"]) -> str:
@@ -80,9 +131,14 @@ def table_as_text(table: pa.Table) -> str:
     return rows_as_text(table, _PREVIEW_ROWS, _PREVIEW_WIDTH)
 
 
-def as_text(report: "Report", tables: Sequence[pa.Table], *notes: str) -> str:
-    texts = map(table_as_text, [*_groups(report), *tables])
-    return "\n\n".join(["\n".join([headline(report), *notes]), *texts])
+def preview(rows: pa.Table, request: "Request") -> str:
+    return rows_as_text(rows, _PREVIEW_ROWS, _PREVIEW_WIDTH, request)
+
+
+def as_text(report: "Report", figures: Sequence[pa.Table], rows: str, *notes: str) -> str:
+    """A result's summary: its headline and `notes`, its groups and `figures`, and its `rows`."""
+    tables = map(table_as_text, [*_groups(report), *figures])
+    return "\n\n".join(["\n".join([headline(report), *notes]), *tables, rows])
 
 
 def as_html(report: "Report", tables: Sequence[pa.Table], *notes: str) -> str:
@@ -111,17 +167,20 @@ def _groups(report: "Report") -> list[pa.Table]:
     return [pa.table({"group": labels, **counts})]
 
 
-def _columns(rows: pa.Table, most: int) -> list[_Column]:
+def _columns(rows: pa.Table, most: int) -> list[_ShownColumn]:
     # DuckDB spells every type as SQL users know it, also those that Python has no value for.
     with duckdb.connect() as con:
         numbered = rows.slice(0, most).rename_columns([f"c{i}" for i in range(rows.num_columns)])
-        texts = con.from_arrow(numbered).select("COLUMNS(*)::VARCHAR").to_arrow_table()
+        relation = con.from_arrow(numbered)
+        types = list(map(str, relation.types))
+        texts = relation.select("COLUMNS(*)::VARCHAR").to_arrow_table()
     columns = []
-    for field, values in zip(rows.schema, texts.columns, strict=True):
+    for field, type, values in zip(rows.schema, types, texts.columns, strict=True):
         cells = [field.name, *("NULL" if each is None else each for each in values.to_pylist())]
         kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
         shown = [printable(cell[: _CELL_WIDTH + 1], _CELL_WIDTH) for cell in cells]
-        columns.append(_Column(shown, any(is_kind(field.type) for is_kind in kinds)))
+        numeric = any(is_kind(field.type) for is_kind in kinds)
+        columns.append(_ShownColumn(shown, numeric, is_text=type == "VARCHAR"))
     return columns
 
 

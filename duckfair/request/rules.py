@@ -134,4 +134,4 @@ def groups_left_out(request: Request, allocation: Allocation) -> list[Message]:
             text += f"; to be fair to the whole range of {numeric[0]!r}, group by bins of it"
         return f"{text}."
 
-    return [str(Message("groups left out", problem, remedy, about="quotas"))]
+    return [Message("groups left out", problem, remedy, about="quotas")]

@@ -162,4 +162,4 @@ def shortfalls(request: Request, allocation: Allocation) -> list[Message]:
                 about=request.quotas.argument,
             )
         )
-    return list(map(str, found))
+    return found

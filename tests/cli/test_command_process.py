@@ -11,7 +11,8 @@ import pytest
 
 import duckfair
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="uses signals")]
+pytestmark = pytest.mark.slow
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal or SIGINT")
 COMMAND = [sys.executable, "-m", "duckfair"]
 
 
@@ -27,6 +28,7 @@ def test_the_version_is_the_packages(run):
     assert run("--version").stdout == f"duckfair {duckfair.__version__}\n"
 
 
+@posix_only
 def test_a_terminal_gets_a_table():
     screen, terminal = os.openpty()
     subprocess.run([*COMMAND, "sql", "SELECT 1 AS a, 'x' AS b"], stdout=terminal, check=True)
@@ -38,11 +40,12 @@ def test_a_terminal_gets_a_table():
 
 def test_a_closed_pipe_ends_quietly():
     with subprocess.Popen([*COMMAND, "sql", "FROM range(500000)"], stdout=PIPE, stderr=PIPE) as job:
-        assert job.stdout.readline() == b"range\n"
+        assert job.stdout.readline().rstrip() == b"range"
         job.stdout.close()
         assert (job.stderr.read(), job.wait()) == (b"", 1)
 
 
+@posix_only
 def test_ctrl_c_ends_quietly():
     script = "SELECT 'started'; SELECT sum(hash(range)) FROM range(1_000_000_000_000)"
     job = subprocess.Popen([*COMMAND, "sql", script, "--format", "table"], stdout=PIPE, stderr=PIPE)

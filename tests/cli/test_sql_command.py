@@ -51,7 +51,7 @@ def test_a_table_says_what_it_leaves_out(run, monkeypatch):
         ("sql 'SELEC 1'", "syntax error"),
         ("sql 'SELECT 1' --database no/work.duckdb", "no/work.duckdb"),
         ("sql 'SELECT 1' --read-only", "needs --database"),
-        ("sql 'CREATE TABLE t (a INT)' -o t.csv", "no statement gave rows"),
+        ("sql 'CREATE TABLE t (a INT)' -o t.csv", "No statement gave rows"),
         (f'sql "{ENDS}" -o line.csv', "it is an input"),
         ("sql 'FROM line.csv' -o line.csv", "it is an input"),
         (f'sql "{ENDS}"'.replace("2", "12"), "there are 11"),
@@ -68,7 +68,7 @@ def test_a_mistake_gets_a_message_and_status_2(run, command, message):
         ("Fair_K_Center('line.csv', groups => 'parity')", "mean 'group_cols'?"),
         ("fair_k_center('line.csv', k := 2, score := 'x')", "It is for fair_diverse_sample"),
         ("fair_diverse_sample('line.csv', 'x', k = 2)", "write k := 2"),
-        ("fair_diverse_sample(k := 2)", "table: it is missing"),
+        ("fair_diverse_sample(k := 2)", "The table is missing"),
     ],
 )
 def test_a_wrong_call_is_named_without_the_signature(run, call, message):

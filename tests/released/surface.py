@@ -25,7 +25,7 @@ from duckfair.cli import main
 
 
 def uses(folder):
-    return tomllib.loads((folder / "uses.toml").read_text())
+    return tomllib.loads((folder / "uses.toml").read_text("utf-8"))
 
 
 def macros(con):
@@ -121,7 +121,7 @@ def written_by(command, con, folder):
     report = Path(folder, "report.json")
     done = CliRunner().invoke(main, [name, f"{folder}/line.csv", *arguments, f"--report={report}"])
     assert done.exit_code == 0, done.output
-    return [done.stdout.splitlines()[0], *_layout("report", json.loads(report.read_text()))]
+    return [done.stdout.splitlines()[0], *_layout("report", json.loads(report.read_text("utf-8")))]
 
 
 def _layout(path, value):
@@ -135,7 +135,7 @@ def _layout(path, value):
 def record(folder):
     queries, commands = uses(folder)["queries"], uses(folder)["commands"]
     with duckfair.connect(folder / "stored.duckdb", config={"default_block_size": 16384}) as con:
-        con.execute((folder / "views.sql").read_text())
+        con.execute((folder / "views.sql").read_text("utf-8"))
         found, names = results(), [name for (name,) in con.sql("SHOW TABLES").fetchall()]
         errors = [name for name in duckfair.__all__ if name.endswith(("Error", "Warning"))]
         with tempfile.TemporaryDirectory() as scratch:
@@ -155,7 +155,7 @@ def record(folder):
             "flags": {name: flags(name) for name in ("", *main.commands)},
             "commands": written,
         }
-    (folder / "surface.json").write_text(json.dumps(surface, indent=1) + "\n")
+    (folder / "surface.json").write_text(json.dumps(surface, indent=1) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

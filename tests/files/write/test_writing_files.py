@@ -87,25 +87,27 @@ def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
 
 
-def test_permissions_and_links_are_as_after_a_plain_write(tmp_path):
+def test_permissions_and_links_are_as_after_a_plain_write(tmp_path, symlink):
     plain, new, link = tmp_path / "plain", tmp_path / "new.csv", tmp_path / "link.png"
     plain.touch()
     write_table(ROWS, str(new))
     assert new.stat().st_mode == plain.stat().st_mode
     plain.chmod(0o600)
-    link.symlink_to(plain)
+    mode = plain.stat().st_mode
+    symlink(link, plain)
     with atomic_path(str(link)) as temporary:
         temporary.write_text(temporary.suffix)
-    assert (plain.read_text(), plain.stat().st_mode & 0o777) == (".png", 0o600)
+    assert (plain.read_text(), plain.stat().st_mode) == (".png", mode)
 
 
 @pytest.mark.parametrize("output", ["in.csv", "soft.csv", "hard.csv"])
 @pytest.mark.parametrize("source", ["in.csv", "i*.csv", "-"])
-def test_an_input_is_never_written_over(tmp_path, monkeypatch, output, source):
+def test_an_input_is_never_written_over(tmp_path, monkeypatch, symlink, output, source):
     monkeypatch.chdir(tmp_path)
     original = tmp_path / "in.csv"
     original.write_text("x\n1\n")
-    (tmp_path / "soft.csv").symlink_to(original)
+    if output == "soft.csv":
+        symlink(tmp_path / "soft.csv", original)
     (tmp_path / "hard.csv").hardlink_to(original)
     with original.open() as stdin:
         monkeypatch.setattr(sys, "stdin", stdin)
