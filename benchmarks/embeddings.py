@@ -141,7 +141,39 @@ def _centers(name, frame, sizes, repeats):
         row(f"{name}, {len(frame):,} rows", k, *cells, f"{auto / gmm:.3f}", f"{slow / quick:.1f}")
 
 
-PARTS = {part.__name__: part for part in (wordnet, small, million, centers)}
+def batch(given, kept=200_000, new=2000, distance=0.05):
+    """A new batch thinned against a corpus, beside NumPy's float32 product of the two."""
+    points = datasets.like_embeddings(kept + new, 256)
+    points[-new // 4 :] = points[: new // 4] + 0.1 * points[-new // 4 :]  # These are near copies.
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    is_old = np.arange(len(points)) < kept
+    columns = {"id": np.arange(len(points)), "old": is_old, "embedding": datasets.as_lists(points)}
+    con.from_arrow(pa.table(columns)).create("corpus")
+    query = f"""
+        SELECT id FROM fair_diverse_sample('corpus', 'embedding', metric := 'cosine',
+            keep := 'old', min_distance := {distance}) WHERE NOT old"""
+
+    def of_arrays():
+        rows = duckfair.select(points, metric="cosine", keep=is_old, min_distance=distance).indices
+        return rows[rows >= kept]
+
+    peer = Remembering(lambda: points[kept:] @ points[:kept].T)
+    ours = {
+        "Arrays": Remembering(of_arrays),
+        "SQL": Remembering(lambda: con.sql(query).fetchnumpy()["id"]),
+    }
+    product, *times = side_by_side([peer, *ours.values()], given.repeats)
+    far = kept + np.flatnonzero(peer.result.max(axis=1) <= 1 - distance)
+    heading(
+        f"{new:,} against {kept:,}", "Seconds", "Times the product's", "Stay", "As NumPy has it"
+    )
+    row("One float32 product", f"{product:.2f}", "", f"{len(far):,}", "")
+    for (name, work), seconds in zip(ours.items(), times, strict=True):
+        same = np.array_equal(np.sort(work.result), far)
+        row(name, f"{seconds:.2f}", f"{seconds / product:.2f}", f"{len(work.result):,}", same)
+
+
+PARTS = {part.__name__: part for part in (wordnet, small, million, centers, batch)}
 
 if __name__ == "__main__":
     parser = command_line(__doc__, PARTS)

@@ -1,25 +1,22 @@
 """The first pass: how many rows each group has, and the range of each distance column."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from heapq import nsmallest
 from itertools import repeat
 from operator import add
 from typing import NamedTuple
-from zlib import crc32
 
 import numpy as np
 
 from duckfair.errors import DataError, LimitError, listing
+from duckfair.pipeline.ranges import MOST_LABELS, Range, present
+from duckfair.pipeline.ranges import for_sets_of_ids as for_sets_of_ids
+from duckfair.pipeline.ranges import unequal_lengths as unequal_lengths
 from duckfair.pipeline.read.batch import Batch
-from duckfair.pipeline.read.bits import Bits, Length, unequal_bits
-from duckfair.pipeline.read.columns import Column, Terms
 from duckfair.plan import routes
 from duckfair.request.allocation import Headcount
-from duckfair.request.column_types import VECTOR_TEXT, conversion
 from duckfair.request.limits import MOST_DIMENSIONS, MOST_GROUPS, MOST_K
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key
@@ -29,121 +26,7 @@ from duckfair.scan.distance.metrics import word_count
 from duckfair.scan.distance.points import MOST_NARROW
 from duckfair.scan.runner import Runner
 
-MOST_LABELS = 2_000_000  # In one distance column. Each takes some 200 bytes in Python.
-
-# Every row has room for the longest set. A column is refused if that takes this many times what
-# the sets themselves do, unless the whole is still a harmless number of values.
-_MOST_PADDING = 32
-_HARMLESS_NUMBERS = 1 << 24
-
 _WEIGHT_DIGITS = 11  # A sum of a billion doubles is rarely off by more than that.
-
-_WORDS_READ = 200  # Of a column's labels, to see what they look like.
-# What text may spell, and how many distinct values it takes: ten may well be codes for categories.
-_SPELLINGS = {
-    "numbers": (r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*", 11),
-    "dates": (r"\d{4}-\d\d-\d\d([ T].*)?|\d\d?[./]\d\d?[./]\d{4}( .*)?", 11),
-    "vectors": (VECTOR_TEXT, 2),
-}
-
-
-@dataclass
-class Vocabulary:
-    """The distinct labels of a column of `Terms`."""
-
-    words: set[bytes]
-    members: int
-    """How many labels all the rows hold."""
-    longest: int
-    """For a column of sets, the largest one's size, or 1; and otherwise 0."""
-
-    @staticmethod
-    def of(column: Terms) -> "Vocabulary":
-        longest = 0 if column.starts is None else int(np.diff(column.starts).max(initial=1))
-        return Vocabulary(set(column.words), len(column.codes), longest)
-
-    def add(self, other: "Vocabulary") -> None:
-        if len(self.words) <= MOST_LABELS:
-            self.words |= other.words
-        self.members += other.members
-        self.longest = max(self.longest, other.longest)
-
-    def spelled_values(self) -> str | None:
-        """One of `_SPELLINGS` if most labels look like that, and are unlikely to be categories."""
-        words = [
-            each.decode(errors="replace") for each in nsmallest(_WORDS_READ, self.words, crc32)
-        ]
-        for noun, (pattern, fewest) in _SPELLINGS.items():
-            alike = sum(re.fullmatch(pattern, word) is not None for word in words)
-            if not self.longest and fewest <= alike > len(words) / 2:
-                return noun
-        return None
-
-    def is_uneven(self, rows: int) -> bool:
-        """Whether a few long sets would make the points of so many `rows` far too large."""
-        return rows * self.longest > max(_HARMLESS_NUMBERS, _MOST_PADDING * (self.members + rows))
-
-
-@dataclass(frozen=True)
-class Range:
-    """The lowest and highest value of each element of a distance column, as `Numbers` has them.
-
-    A column of labels has one element, from 0 to 0, and a column of sets or of bits has none.
-    """
-
-    name: str
-    low: Array
-    high: Array
-    divisor: float
-    temporal: bool
-    single: bool
-    """Whether the values are in single precision."""
-    item_bytes: int = 8
-    vocabulary: Vocabulary | None = None
-    blank: bool = False
-    """Whether every value is missing, so that neither the ends nor their number are known."""
-    length: Length | None = None
-    """For a column of bits."""
-
-    @staticmethod
-    def of(column: Column) -> "Range":
-        """Of a column in which no number is missing."""
-        if isinstance(column, Terms):
-            ends = np.zeros(int(column.starts is None))
-            return Range(column.name, ends, ends, 1, False, False, 4, Vocabulary.of(column))
-        if not len(column):
-            return Range(column.name, np.zeros(1), np.zeros(1), 1, False, False, blank=True)
-        if isinstance(column, Bits):
-            return Range(
-                column.name, np.zeros(0), np.zeros(0), 1, False, False, length=column.length
-            )
-        about = column.divisor, column.temporal, column.single, column.values.itemsize
-        low, high = column.extremes()
-        return Range(column.name, low, high, *about)
-
-    @property
-    def width(self) -> int:
-        """How many numbers a row holds."""
-        if self.length:
-            return word_count(self.length.bits)
-        return len(self.low) + (self.vocabulary.longest if self.vocabulary else 0)
-
-    def __or__(self, other: "Range") -> "Range":
-        """The vocabulary grows in place: a copy for each batch would take quadratic time."""
-        if self.vocabulary and other.vocabulary:
-            self.vocabulary.add(other.vocabulary)
-            return self
-        if self.blank or other.blank:
-            return other if self.blank else self
-        if self.length or other.length:
-            if not (self.length and other.length and self.length.agrees(other.length)):
-                lengths = (each.length or f"{each.width} numbers" for each in (self, other))
-                raise unequal_bits(self.name, *lengths)
-            return replace(self, length=max(self.length, other.length))
-        if len(self.low) != len(other.low):
-            raise unequal_lengths(self.name, len(self.low), len(other.low))
-        low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
-        return replace(self, low=low, high=high, single=self.single and other.single)
 
 
 class Skipped(NamedTuple):
@@ -312,27 +195,6 @@ def take_census(request: Request, budget: int, batches: Iterator[Batch], runner:
         runner.announce(f"reading: {census.rows:,} rows")
         census.add(_of_batch(batch, request.options), request, budget)
     return census
-
-
-def unequal_lengths(name: str, one: int, other: int) -> DataError:
-    return for_sets_of_ids(
-        f"column {name!r} holds vectors of length {one} and of length {other}. "
-        "If they are coordinates, keep the rows of one length."
-    )
-
-
-def for_sets_of_ids(found: str) -> DataError:
-    """A list of numbers is always a vector, but it may have been meant as a set."""
-    remedy = "If they are sets of ids, use metric 'jaccard' or 'gower' on lists of text"
-    python = "[str(id) for id in ids]"
-    example = conversion(remedy, sql="a cast to TEXT[]", python=python)
-    return DataError(found.removeprefix("dist_cols: "), example, about="dist_cols")
-
-
-def present(column: Column) -> Column:
-    """Without the rows whose number is missing. `Terms` have no word for NULL as it is."""
-    absent = None if isinstance(column, Terms) else column.missing()
-    return column if absent is None else column.where(~absent)
 
 
 def _of_batch(batch: Batch, options: Options) -> Census:

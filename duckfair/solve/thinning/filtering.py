@@ -15,32 +15,36 @@ from duckfair.scan.distance.space import Space
 from duckfair.scan.near.index import Index, Pairs
 from duckfair.scan.runner import Runner
 
-_FEWEST_ROWS, _WIDTHS = 8000, (96, 2048)  # Otherwise finding the components costs what they save.
-_FITTED, _PROBES = 2048, 1024  # Rows from which they are found, and on whose pairs they are tried.
-_COMPONENTS = 16, 24, 32, 48, 64, 96, 128, 192, 256
+# With fewer rows, or outside these widths, finding the components costs what they save.
+_FEWEST_ROWS = 8000
+_WIDTHS = range(96, 2049)
+
+_FITTED_ROWS = 2048  # The components are found from so many rows, which is enough to rank them.
+_TRIAL_ROWS = 1024  # Their million pairs show what share of all pairs would get through.
+_COMPONENTS = 16, 24, 32, 48, 64, 96, 128, 192, 256  # The numbers of components that are tried.
 _MEASURING = 8  # A pair that gets through costs as much as so many estimates of the same width.
-_WORTH_IT = 0.5  # Of the plain search's cost.
-_ROUNDING = 1e-9  # Far more than the directions are askew, or a projection is off, in doubles.
-_SLAB = 2048  # Rows.
-_AT_ONCE = 1 << 20  # Numbers that are copied.
+_WORTH_IT = 0.5  # The filter is used if it is expected to cost this share of the plain search.
+_ROUNDING = 1e-9  # This is far more than the directions are askew, or a projection is off.
+_SLAB_ROWS = 2048  # Two slabs of projected rows fit the cache.
+_NUMBERS_AT_ONCE = 1 << 20  # Rows are copied to doubles in pieces of this size, to bound memory.
 
 
 def leading_directions(space: Space, rows: Array, level: float) -> Array | None:
     """(width, some) the directions that make the search cheapest; None if none saves much."""
-    if not (
-        space.estimated and len(rows) >= _FEWEST_ROWS and _WIDTHS[0] <= space.width <= _WIDTHS[1]
-    ):
+    if not (space.estimated and len(rows) >= _FEWEST_ROWS and space.width in _WIDTHS):
         return None
-    glimpse = space.points_at(rows[:: len(rows) // (_FITTED + _PROBES)]) - space.middle
-    fitted, probes = glimpse[_PROBES:] - glimpse[_PROBES:].mean(axis=0), glimpse[:_PROBES]
+    spaced = space.points_at(rows[:: len(rows) // (_FITTED_ROWS + _TRIAL_ROWS)]) - space.middle
+    trial = spaced[:_TRIAL_ROWS]
+    fitted = spaced[_TRIAL_ROWS:] - spaced[_TRIAL_ROWS:].mean(axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.isfinite(scatter := fitted.T @ fitted).all():
             return None
-    directions, costs = np.linalg.eigh(scatter)[1][:, ::-1], {}
+    directions = np.linalg.eigh(scatter)[1][:, ::-1]
+    costs = {}
     for count in (each for each in _COMPONENTS if each < _WORTH_IT * space.width):
-        short = Space.euclidean(probes @ directions[:, :count])
-        through = np.count_nonzero(short.proxies(short.points) <= level) - _PROBES
-        costs[count] = count / space.width + _MEASURING * through / _PROBES**2
+        short = Space.euclidean(trial @ directions[:, :count])
+        through = np.count_nonzero(short.proxies(short.points) <= level) - _TRIAL_ROWS
+        costs[count] = count / space.width + _MEASURING * through / _TRIAL_ROWS**2
     count = min(costs, key=costs.__getitem__)
     return directions[:, :count] if costs[count] < _WORTH_IT else None
 
@@ -49,9 +53,10 @@ def close_pairs(
     space: Space, rows: Array, directions: Array, level: float, runner: Runner
 ) -> Iterator[Pairs]:
     """As `Index(space[rows]).pairs(None, level)`."""
-    step = _AT_ONCE // space.width
+    step = _NUMBERS_AT_ONCE // space.width
     pieces = [rows[start : start + step] for start in range(0, len(rows), step)]
-    short, longest = np.empty((len(rows), directions.shape[1])), 0.0
+    short = np.empty((len(rows), directions.shape[1]))
+    longest = 0.0
     for number, piece in enumerate(pieces):
         runner.checkpoint()
         points = space.points_at(piece) - space.middle
@@ -69,8 +74,8 @@ def close_pairs(
 
 def _pairs_by_slabs(points: Array, level: float, runner: Runner) -> Iterator[Pairs]:
     """A slab's pairs at a time. With so few columns, a product is quick only within the cache."""
-    starts = range(0, len(points), _SLAB)
-    slabs = [Index(Space.euclidean(points[start : start + _SLAB]), runner) for start in starts]
+    starts = range(0, len(points), _SLAB_ROWS)
+    slabs = [Index(Space.euclidean(points[start : start + _SLAB_ROWS]), runner) for start in starts]
 
     def between(own: int, other: int) -> list[Pairs]:
         found = slabs[other].pairs(None if own == other else slabs[own].space.values, level)

@@ -20,7 +20,8 @@ cdef class BlockThinning:
     cdef Py_ssize_t done
 
     def __init__(self, strata, Tally tally):
-        self.strata, self.tally = strata, tally
+        self.strata = strata
+        self.tally = tally
         self.wanted = self.taken = np.ones(len(strata), bool)
 
     def add_pairs(self, const int32_t[::1] later, const int32_t[::1] earlier):
@@ -46,7 +47,8 @@ cdef class BlockThinning:
 cdef class TreeThinning:
     """Thins the n rows of a tree. It speaks of them by their places in the tree's order.
 
-    `strata` is (n,), and `free` is (n,): whether no row taken so far is within the level.
+    `strata` is (n,). A row is `free` while no row taken so far is within the level, and `alone`
+    if no other row at all is.
     """
 
     cdef Tree tree
@@ -55,9 +57,13 @@ cdef class TreeThinning:
     cdef const int64_t[::1] strata
     cdef uint8_t[::1] free, alone
 
-    def __init__(self, Tree tree, double level, strata, free, Tally tally):
-        self.tree, self.level, self.strata, self.free, self.tally = tree, level, strata, free, tally
-        self.alone = np.zeros(len(free), bool)
+    def __init__(self, Tree tree, double level, strata, Tally tally):
+        self.tree = tree
+        self.level = level
+        self.strata = strata
+        self.tally = tally
+        self.free = np.ones(len(strata), bool)
+        self.alone = np.zeros(len(strata), bool)
 
     def find_alone(self, Py_ssize_t start, Py_ssize_t stop):
         """Note which of some places have no other within the level. Threads may share them.

@@ -56,8 +56,7 @@ def test_small_tables_under_every_metric_with_caps_and_kept_rows(overlap):
     ],
 )
 @pytest.mark.parametrize("route", ["memory", "blocks"])
-def test_thousands_of_rows(metric, width, distance, monkeypatch):
-    monkeypatch.setattr("duckfair.solve.thinning.search._BLOCKS", (16, 300))
+def test_thousands_of_rows(metric, width, distance):
     random = np.random.default_rng(width)
     points, scores = random.random((2500, width)), random.random(2500) if width > 2 else None
     result = duckfair.select(
