@@ -11,7 +11,7 @@ from duckfair.engine.expansion.query import plan, select_quotas
 from duckfair.engine.jobs import interrupts, registry
 from duckfair.engine.jobs.job import Finished
 from duckfair.engine.sources import catalog
-from duckfair.engine.sources.source import Source
+from duckfair.engine.sources.source import Origin, Source
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import DataError
 from duckfair.request.request import Request
@@ -22,11 +22,16 @@ def execute(
     table: str,
     request: Request,
     fetch: Callable[[duckdb.DuckDBPyRelation], pa.Table] = duckdb.DuckDBPyRelation.to_arrow_table,
+    *,
+    in_order: bool = False,
 ) -> tuple[pa.Table, Finished]:
+    """`in_order` says that `table` names a frame or a file, whose rows have a fixed order."""
     start = time.time()
     with registry.python_call() as (owner, results):
         try:
-            source = catalog.looked_up(con, Source(table))
+            source = Source(table, origin=Origin.ORDERED)
+            if not in_order:
+                source = catalog.looked_up(con, Source(table))
             query = plan(request, source, owner, interrupts.ends_query())
             rows = fetch(con.sql(query))
         except duckdb.InterruptException:
@@ -53,4 +58,4 @@ def unreadable(error: Exception, argument: str = "table") -> BaseException:
     """DuckDB's complaint about a source, less the generated SQL that it quotes."""
     if "KeyboardInterrupt" in str(error):  # Ctrl-C came while a UDF ran.
         return KeyboardInterrupt()
-    return DataError(f"{argument}: " + str(error).partition("\n\nLINE ")[0].strip())
+    return DataError(str(error).partition("\n\nLINE ")[0].strip(), about=argument)

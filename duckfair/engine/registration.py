@@ -3,6 +3,7 @@
 import threading
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from itertools import starmap
 from typing import Any
@@ -17,7 +18,7 @@ from duckfair.engine.sources import catalog
 from duckfair.engine.template import OWNER, by_name, fill, for_owner, identifier, to_sql
 from duckfair.errors import ArgumentError
 from duckfair.request import values
-from duckfair.request.options import Task, options_of
+from duckfair.request.options import Task, arguments_of, options_of
 
 FUNCTIONS: dict[str, Task] = {
     "fair_diverse_sample": "sample",
@@ -25,6 +26,7 @@ FUNCTIONS: dict[str, Task] = {
     "fair_k_center": "k_center",
     "fair_k_medoids": "k_medoids",
     "fair_representative_sample": "representative",
+    "fair_split": "split",
     "diversity_score": "diversity",
 }
 
@@ -38,14 +40,16 @@ _UDFS = (
     (udfs.duckfair_close, replies.CLOSED, True),
     (udfs.duckfair_check, "TEXT", True),
     (udfs.duckfair_assign, replies.ASSIGNED, True),
+    (udfs.duckfair_part, "INTEGER", True),
     (udfs.duckfair_query, "TEXT", False),
     (udfs.duckfair_plan, "TEXT", False),
 )
 _WHILE_BINDING = udfs.duckfair_query, udfs.duckfair_plan
-_IN_TRANSACTION = (
-    "con: an open transaction, on this connection or another, keeps the functions from being "
-    "added. COMMIT or ROLLBACK, and call duckfair.register(con) again."
-)
+
+# TEMP macros belong to one cursor. Those in this database, which is in memory, serve all of them.
+_SHARED = "duckfair"
+_NAME_IS_TAKEN = f"""
+FROM duckdb_schemas() WHERE '{_SHARED}' IN (lower(database_name), lower(schema_name))"""
 
 _lock = threading.Lock()
 _owners: weakref.WeakKeyDictionary[duckdb.DuckDBPyConnection, int] = weakref.WeakKeyDictionary()
@@ -65,9 +69,7 @@ def connect(*args: Any, **kwargs: Any) -> duckdb.DuckDBPyConnection:
     """
     if args or "database" in kwargs:
         return register(duckdb.connect(*args, **kwargs))
-    con = empty_database(**kwargs)
-    register_macros(con)
-    return con
+    return register(empty_database(**kwargs))
 
 
 def empty_database(**kwargs: Any) -> duckdb.DuckDBPyConnection:
@@ -78,17 +80,25 @@ def empty_database(**kwargs: Any) -> duckdb.DuckDBPyConnection:
     return con
 
 
-def register(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+def register(con: duckdb.DuckDBPyConnection | None = None) -> duckdb.DuckDBPyConnection:
     """Add the table functions to `con`, a DuckDB connection or cursor, and return it.
 
-    It is harmless to repeat, takes some tens of milliseconds, and writes nothing to the database.
-    Each cursor needs its own call. Like any statement, it ends a result that is half fetched, and
-    a ROLLBACK undoes it.
+    By default `con` is the connection that `duckdb.sql` uses. Every other cursor of its database
+    gets the functions under a qualified name, such as `duckfair.fair_k_center`, unless a database
+    or schema is called `duckfair` already.
 
-    >>> cursor = register(duckdb.connect().cursor())
+    It is harmless to repeat, takes some tens of milliseconds, and writes nothing to the database's
+    file. Like any statement, it ends a result that is half fetched, and a ROLLBACK undoes it.
+
+    >>> cursor = register(duckdb.connect()).cursor()
+    >>> cursor.sql('''WITH line AS (FROM range(11) AS t(x))
+    ...               FROM duckfair.fair_k_center('line', 'x', k := 1)''').fetchall()
+    [(5,)]
     """
+    con = duckdb.default_connection() if con is None else con
     register_udfs(con)
     register_macros(con)
+    _share_macros(con)
     return con
 
 
@@ -103,9 +113,10 @@ def register_udfs(con: duckdb.DuckDBPyConnection) -> None:
             elif _absent(con):
                 _create_udfs(con)
         except duckdb.ConnectionException:
-            raise ArgumentError("con: the connection is closed. Pass one that is open.") from None
+            closed = ArgumentError("the connection is closed.", "Pass an open one.", about="con")
+            raise closed from None
         except duckdb.TransactionException:
-            raise ArgumentError(_IN_TRANSACTION) from None
+            raise _in_transaction() from None
 
 
 def register_macros(con: duckdb.DuckDBPyConnection) -> None:
@@ -113,12 +124,30 @@ def register_macros(con: duckdb.DuckDBPyConnection) -> None:
     if con not in _owners:
         _owners[con] = registry.new_owner()
         weakref.finalize(con, registry.release, _owners[con])
-    con.execute(for_owner(";".join(starmap(_macro, FUNCTIONS.items())), _owners[con]))
+    con.execute(for_owner(_macros("TEMP MACRO "), _owners[con]))
 
 
 def parameters(task: Task) -> list[str]:
-    leading = [] if task == "diversity" else ["group_cols", "quotas", "k"]
-    return ["table", "dist_cols", *leading, *options_of(task)]
+    return [*arguments_of(task), *options_of(task)]
+
+
+def _share_macros(con: duckdb.DuckDBPyConnection) -> None:
+    """Give all cursors the qualified names, if that can be done.
+
+    A cursor of its own does it, since a transaction may write to only one database.
+    """
+    with _lock, suppress(duckdb.Error), con.cursor() as outside:
+        if not outside.execute(_NAME_IS_TAKEN).fetchall():
+            macros = for_owner(_macros(f"MACRO {_SHARED}."), registry.new_owner(shared=True))
+            outside.execute(f"BEGIN; ATTACH ':memory:' AS {_SHARED} (READ_WRITE); {macros}; COMMIT")
+
+
+def _in_transaction() -> ArgumentError:
+    return ArgumentError(
+        "an open transaction, on this connection or another, keeps the functions from being added.",
+        "COMMIT or ROLLBACK, and call duckfair.register(con) again.",
+        about="con",
+    )
 
 
 def _absent(con: duckdb.DuckDBPyConnection) -> bool:
@@ -137,7 +166,7 @@ def _create_udfs(con: duckdb.DuckDBPyConnection) -> None:
             except duckdb.NotImplementedException:  # After a ROLLBACK, `con` still has the names.
                 _create_on(outside)
     if _absent(con):
-        raise ArgumentError(_IN_TRANSACTION)
+        raise _in_transaction()
 
 
 def _create_on(con: duckdb.DuckDBPyConnection) -> None:
@@ -152,8 +181,13 @@ def _create_on(con: duckdb.DuckDBPyConnection) -> None:
         )
 
 
+def _macros(before_name: str) -> str:
+    definitions = starmap(_definition, FUNCTIONS.items())
+    return ";".join(f"CREATE OR REPLACE {before_name}{each}" for each in definitions)
+
+
 @cache
-def _macro(name: str, task: Task) -> str:
+def _definition(name: str, task: Task) -> str:
     names = [identifier(each) for each in parameters(task)]
     optional = [by_name(each, exp.null()) for each in names[1:]]
     given = [by_name(each, exp.column(each)) for each in names]
@@ -168,7 +202,7 @@ def _macro(name: str, task: Task) -> str:
         task=task,
         arguments=exp.Anonymous(this="struct_pack", expressions=given),
     )
-    return f"CREATE OR REPLACE TEMP MACRO {signature.lower()} AS TABLE {to_sql(body)}"
+    return f"{signature.lower()} AS TABLE {to_sql(body)}"
 
 
 @cache

@@ -22,12 +22,19 @@ from duckfair.engine.columns.checksums import Checksum
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.columns.schema import Schema
 from duckfair.engine.execute import unreadable
-from duckfair.engine.expansion.fetching import FILE_SHIFT
-from duckfair.engine.sources.source import Files, describe, in_days, parquet_schema, renamed_in
+from duckfair.engine.sources.source import (
+    FILE_SHIFT,
+    Files,
+    describe,
+    in_days,
+    parquet_schema,
+    renamed_in,
+)
 from duckfair.engine.template import fill, own, to_sql
 from duckfair.errors import ArgumentError, DataError
 from duckfair.files import arrow_types
 from duckfair.files.paths import duckdb_reader, resolve
+from duckfair.messages import Caller, Phrase
 from duckfair.pipeline.profile import Profile
 from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.request.column_types import Use
@@ -56,10 +63,12 @@ _SCAN = f"""
 SELECT unnest(struct_pack(df_id, $scanned)) FROM (
     SELECT {_ID} AS df_id, $picked FROM $files AS df_source
     WHERE file_row_number >= $start AND file_row_number < $stop)"""
+# The join on the row's number in its file lets DuckDB skip the row groups with no wanted row.
 _FETCH = f"""
 WITH df_fetched AS MATERIALIZED (
     SELECT {_ID} AS df_id, * FROM $files AS df_source
-    WHERE file_row_number IN ($places) AND df_id IN ($ids))
+    SEMI JOIN df_wanted ON file_row_number = df_place AND {_ID} = df_pick
+    WHERE file_row_number >= $start AND file_row_number < $stop)
 SELECT struct_pack(df_id, $scanned), unnest(df_row)
 FROM (SELECT df_id, struct_pack(*COLUMNS(* EXCLUDE (df_id))) AS df_row, $picked FROM df_fetched)
 ORDER BY df_id ASC"""
@@ -134,31 +143,32 @@ class Shard:
     def _tables(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> Iterator[list[pa.Array]]:
         request = decoder.request
         wide = any(type.endswith("]") for type in decoder.schema.dist_types)
-        query = self._query(_SCAN, request, start=self.start, stop=self.stop)
+        query = self._query(_SCAN, request)
         self._check_like_the_first(con, decoder)
         reader = con.sql(query).to_arrow_reader(_ROWS_OF_VECTORS if wide else _ROWS_OF_SCALARS)
         return (batch.columns for batch in reader)
 
-    def holds(self, ids: Array) -> Array:
-        files, places = np.divmod(ids, 1 << FILE_SHIFT)
-        own = np.isin(files, self.first + np.arange(len(self.files.patterns)))
-        return own & (self.start <= places) & (places < self.stop)
+    def own_ids(self, ids: Array) -> Array:
+        """Those of some ascending `ids` that are here. A shard of several files has them whole."""
+        last = self.first + len(self.files.patterns) - 1
+        ends = (self.first << FILE_SHIFT) + self.start, (last << FILE_SHIFT) + self.stop
+        return ids[slice(*np.searchsorted(ids, ends))]
 
     def fetch(self, decoder: Decoder, ids: Array) -> tuple[list[pa.Array], pa.Table]:
-        """Those of `ids` that are here: as a pass would give them, and as whole rows."""
-        ids, request = ids[self.holds(ids)], decoder.request
-        wanted = [exp.convert(each) for each in [-1, *ids.tolist()]]
-        numbers = [exp.convert(each) for each in [-1, *(ids % 2**FILE_SHIFT).tolist()]]
-        query = self._query(_FETCH, request, ids=wanted, places=numbers)
+        """The rows with these `ids`, all held here: as a pass would give them, and whole."""
+        query = self._query(_FETCH, decoder.request)
+        wanted = {own("pick").name: ids, own("place").name: ids % 2**FILE_SHIFT}
         with _connection() as con:
             self._check_like_the_first(con, decoder)
+            con.register(own("wanted").name, pa.table(wanted))
             rows = con.sql(query).to_arrow_table()
             scanned, rows = rows.column(0).combine_chunks().flatten(), rows.remove_column(0)
             files, places = np.divmod(values_of(scanned[0]), 1 << FILE_SHIFT)
             parts = []
             for file in np.unique(files).tolist() or [self.first]:
-                path, own = self.files.paths[file - self.first], files == file
-                parts.append(_unchanged(rows.filter(own), path, places[own]))
+                path = self.files.paths[file - self.first]
+                start, stop = np.searchsorted(files, [file, file + 1])
+                parts.append(_unchanged(rows[start:stop], path, places[start:stop]))
         return scanned, pa.concat_tables(parts, promote_options="permissive")
 
     def _check_like_the_first(self, con: duckdb.DuckDBPyConnection, decoder: Decoder) -> None:
@@ -170,13 +180,23 @@ class Shard:
         if self.checksum:
             raise checksums.changed()
         raise DataError(
-            f"table: {self.files.patterns[0]!r} lacks a named column, or has it in another type "
-            "than the first file. Write all the files with one schema."
+            f"{self.files.patterns[0]!r} lacks a named column, or has it in another type than the "
+            "first file.",
+            "Write all the files with one schema.",
+            about="table",
         )
 
-    def _query(self, template: str, request: Request, **fillings: list[exp.Expr] | int) -> str:
-        fillings |= {"picked": selection.pick(request), "scanned": selection.scanned(request)}
-        return to_sql(fill(template, first=self.first, files=self.files.table(), **fillings))
+    def _query(self, template: str, request: Request) -> str:
+        query = fill(
+            template,
+            files=self.files.table(),
+            first=self.first,
+            start=self.start,
+            stop=self.stop,
+            picked=selection.pick(request),
+            scanned=selection.scanned(request),
+        )
+        return to_sql(query)
 
 
 def _changed_by_duckdb(path: str) -> list[pa.Field]:
@@ -215,8 +235,10 @@ def _check_exact(request: Request, path: str) -> None:
         is_rounded = any(map(arrow_types.is_wide_decimal, arrow_types.within(field.type)))
         if is_rounded and request.use_of(field.name) is Use.COMPARED:
             raise DataError(
-                f"table: column {field.name!r} has the type {field.type}, which a cluster reads as "
-                "doubles, so labels could merge. Write it as text, or sample without a client."
+                f"column {field.name!r} has the type {field.type}, which a cluster reads as "
+                "doubles, so labels could merge.",
+                _or_no_cluster("Write it as text"),
+                about="table",
             )
 
 
@@ -259,11 +281,13 @@ def _list_files(con: duckdb.DuckDBPyConnection, pattern: str) -> list[str]:
     else:
         found = [str(path) for path in resolve(pattern).files]
     if not found:
-        raise DataError(f"table: the workers see no file that matches {pattern!r}. Check the path.")
+        problem = f"the workers see no file that matches {pattern!r}."
+        raise DataError(problem, "Check the path.", about="table")
     if other := next((file for file in found if duckdb_reader(file) != "parquet"), None):
         raise ArgumentError(
-            f"table: a cluster reads only files that end in .parquet, and {other!r} does not. "
-            "Write the rows as Parquet, or sample without a client."
+            f"a cluster reads only files that end in .parquet, and {other!r} does not.",
+            _or_no_cluster("Write the rows as Parquet"),
+            about="table",
         )
     return found
 
@@ -272,9 +296,19 @@ def _check_addressable(types: dict[str, str]) -> None:
     for name in types:
         if fold(name) in ("file_index", "file_row_number"):
             raise DataError(
-                f"table: the files have a column {name!r}, which hides the row address that "
-                "a cluster fetches by. Rename it, or sample without a client."
+                f"the files have a column {name!r}, which hides the row address that a cluster "
+                "fetches by.",
+                _or_no_cluster("Rename it"),
+                about="table",
             )
+
+
+def _or_no_cluster(remedy: str) -> Phrase:
+    def worded(say: Caller) -> str:
+        cluster = "--scheduler" if say is Caller.COMMAND_LINE else "a client"
+        return f"{remedy}, or sample without {cluster}."
+
+    return worded
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from duckfair.engine.columns import checksums, equality, wildcard
 from duckfair.engine.columns.arrow import values_of
 from duckfair.engine.expansion import replies
 from duckfair.engine.expansion.query import plan
+from duckfair.engine.expansion.reading import returns_every_row
 from duckfair.engine.expansion.reduction import Reduction
 from duckfair.engine.jobs import interrupts, registry
 from duckfair.engine.jobs.job import Finished, Job
@@ -49,8 +50,9 @@ def duckfair_plan(
         request = Request.parse(task, arguments)
         if request.options.explain and request.returns_rows:
             raise ArgumentError(
-                "explain: true adds the column steps to a report, and this function gives rows. "
-                "Call fair_diverse_report with the same arguments."
+                "true adds the column steps to a report, and this function gives rows.",
+                "Call fair_diverse_report with the same arguments.",
+                about="explain",
             )
         source, request = locate(table, request) if may_look else (Source(table), request)
         return plan(request, catalog.informed(source, plan_json), owner, interrupts.ends_query())
@@ -61,6 +63,7 @@ def duckfair_plan(
 
 def duckfair_open(
     owner: int,
+    cursor: int,
     query: int,
     interruptible: bool,
     changeable: bool,
@@ -87,7 +90,7 @@ def duckfair_open(
     )
     if routes.why_not_cells(request):  # Otherwise the plan goes on to `duckfair_start`.
         job.start()
-    return {"error": None, "job": registry.add(job, owner, query)}
+    return {"error": None, "job": registry.add(job, registry.Asker(owner, cursor, query))}
 
 
 def duckfair_grid(
@@ -131,7 +134,7 @@ def duckfair_wait(job: int, *_after_the_pass: object) -> bool:
 
 
 def duckfair_close(number: pa.ChunkedArray) -> pa.Array:
-    """Return what the job came to, and let it go unless rows are yet to be assigned or checked."""
+    """Return what the job came to, and let it go unless the plan has more to ask of it."""
     job = registry.of_rows(number, "close")
     request, result = job.decoder.request, job.result
     assert result is not None
@@ -144,9 +147,7 @@ def duckfair_close(number: pa.ChunkedArray) -> pa.Array:
                 warnings.warn_explicit(str(message), SampleWarning, "<SQL>", 1, "duckfair", _shown)
         except SampleWarning as warning:  # The user has made warnings errors.
             result = warning
-    checks = job.changeable and request.returns_rows
-    needed = not request.options.partition_by if request.options.assign else checks
-    if not (needed and isinstance(result, Outcome)):
+    if not (isinstance(result, Outcome) and _is_asked_again(job)):
         registry.remove(number[0].as_py())
     return (
         replies.closed(result, request) if isinstance(result, Outcome) else replies.failed(result)
@@ -175,3 +176,19 @@ def duckfair_assign(number: pa.ChunkedArray, *columns: pa.ChunkedArray) -> pa.Ar
     ids, *measured = (column.combine_chunks() for column in columns)
     batch = job.decoder.unlabelled(values_of(ids), measured)
     return replies.assigned(job.result.picks, batch, values_of(ids))
+
+
+def duckfair_part(number: pa.ChunkedArray, ids: pa.ChunkedArray) -> pa.Array:
+    """Give each row the number of its part in a split, from 1."""
+    outcome = registry.of_rows(number).result
+    assert isinstance(outcome, Outcome)
+    assert outcome.parts is not None
+    return replies.counted_from_one(outcome.parts.of(values_of(ids.combine_chunks())))
+
+
+def _is_asked_again(job: Job) -> bool:
+    """Whether the plan will call `duckfair_assign`, `duckfair_part` or `duckfair_check`."""
+    request = job.decoder.request
+    if returns_every_row(request):
+        return not request.options.partition_by
+    return job.changeable and request.returns_rows

@@ -28,6 +28,7 @@ from duckfair.pipeline.read.batch import Partial, Step
 from duckfair.pipeline.run import Run
 from duckfair.request import values
 from duckfair.request.request import Request
+from duckfair.scan import Array
 from duckfair.scan.runner import Runner, usable_cores
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ def connect_to_scheduler(address: str) -> "Client":
         Client.__init__(client, address, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         client.close()  # type: ignore[no-untyped-call]
-        raise ArgumentError(f"scheduler: no Dask scheduler at {address!r} ({error}).") from None
+        problem = f"no Dask scheduler at {address!r} ({error})."
+        raise ArgumentError(problem, about="scheduler") from None
     return client
 
 
@@ -66,8 +68,9 @@ def execute_on_cluster(
         )
     if request.options.assign:
         raise ArgumentError(
-            "assign: true would bring every row of the cluster here. Take the centres, and label "
-            "the rows where they are."
+            "it would bring every row of the cluster here.",
+            "Take the centres, and label the rows where they are.",
+            about="assign",
         )
     if quota_table := request.options.quota_table:
         quota_rows = read_quota_rows(con or duckdb.default_connection(), quota_table)
@@ -114,6 +117,15 @@ class _Cluster:
         return [result for result, _ in results]
 
 
+@dataclass(frozen=True)
+class _Wanted:
+    shard: Shard
+    ids: Array
+
+    def fetch(self, decoder: Decoder) -> tuple[list[pa.Array], pa.Table]:
+        return self.shard.fetch(decoder, self.ids)
+
+
 def _gather(
     client: "Client", task: Callable[[Item], Partial], items: Sequence[Item], runner: Runner
 ) -> list[Partial]:
@@ -129,21 +141,23 @@ def _gather(
 
 
 def _fetch(cluster: _Cluster, outcome: Outcome, runner: Runner) -> pa.Table:
-    ids, shards, decoder = outcome.listing.ids, cluster.shards, cluster.decoder
-    holders = [each for each in shards if each.holds(ids).any()] or shards[:1]
-    task = partial(Shard.fetch, decoder=decoder, ids=ids)
-    parts = _gather(cluster.client, task, holders, runner)
+    """The chosen rows, in the listing's order. Each task is sent only its own shard's ids."""
+    decoder = cluster.decoder
+    ids = np.sort(outcome.listing.ids)
+    shares = [_Wanted(shard, shard.own_ids(ids)) for shard in cluster.shards]
+    shares = [each for each in shares if len(each.ids)] or shares[:1]  # One gives the columns.
+    parts = _gather(cluster.client, partial(_Wanted.fetch, decoder=decoder), shares, runner)
     scanned = list(map(pa.concat_arrays, zip(*(arrays for arrays, _ in parts), strict=True)))
     checksums.check_fetched(decoder, outcome, scanned)
     try:
         found = pa.concat_tables([rows for _, rows in parts], promote_options="permissive")
     except pa.ArrowException as error:
-        raise DataError(f"table: the files disagree ({error}). Give them one schema.") from None
-    places = {id: place for place, id in enumerate(scanned[0].to_pylist())}
-    rows = found.take(np.array([places[id] for id in ids.tolist()], np.int64))
+        problem = f"the files disagree ({error})."
+        raise DataError(problem, "Give them one schema.", about="table") from None
+    rows = found.take(np.searchsorted(ids, outcome.listing.ids))
     if decoder.request.options.annotate:
         ranks, second = listed(outcome.listing)
-        second = second.cast(pa.int64()) if decoder.request.task == "k_medoids" else second
+        second = second.cast(pa.int64()) if decoder.request.annotation_is_whole else second
         for name, column in zip(decoder.request.added_cols, (ranks, second), strict=True):
             rows = rows.append_column(name, column)
     return rows

@@ -10,8 +10,11 @@ import pytest
 
 import duckfair
 from checker import column, refused, run_script, value
+from duckfair.engine.jobs import registry
+from duckfair.engine.jobs.job import Job
 
 THREE = "SELECT x FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"
+QUALIFIED = THREE.replace("fair_", "duckfair.fair_")
 LONG_TABLE = """CREATE TABLE big AS SELECT i % 7 AS g, [hash(i, j) % 1000 FOR j IN range(24)] AS v
                 FROM range(40000) t(i)"""
 LONG_SOLVE = "FROM fair_diverse_sample('big', 'v', 'g', 'equal', 4000, effort := 'thorough')"
@@ -90,6 +93,74 @@ def test_eight_threads_each_get_their_own_sample(plain):
     with ThreadPoolExecutor(8) as pool:
         found = list(pool.map(work, range(1, 9), timeout=4 * HANG_SECONDS))
     assert found == [[[0, 5 * step, 10 * step]] * 4 for step in range(1, 9)]
+
+
+def test_no_argument_means_the_connection_of_duckdb_sql(plain):
+    before = duckdb.default_connection()
+    duckdb.set_default_connection(plain)
+    try:
+        assert duckfair.register() is plain
+        assert duckdb.sql(THREE).fetchall() == [(0,), (5,), (10,)]
+    finally:
+        duckdb.set_default_connection(before)
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_every_cursor_has_the_qualified_names_and_the_file_is_not_written(tmp_path, read_only):
+    path = tmp_path / "data.duckdb"
+    with duckdb.connect(path) as con:
+        con.execute("CREATE TABLE line AS FROM range(11) t(x)")
+    before = path.read_bytes()
+    with duckdb.connect(path, read_only=read_only) as con:
+        older = con.cursor()
+        duckfair.register(con.cursor()).close()
+        gc.collect()
+        for cursor in (con, older, con.cursor()):
+            assert column(cursor, QUALIFIED) == [0, 5, 10]
+    assert path.read_bytes() == before
+
+
+def test_the_qualified_names_can_be_added_once_a_transaction_has_ended(plain):
+    duckfair.register(plain.execute("BEGIN; INSERT INTO line VALUES (abs(20))"))
+    duckfair.register(plain.execute("COMMIT"))
+    assert column(plain.cursor(), QUALIFIED) == [0, 10, 20]
+
+
+@pytest.mark.parametrize("taken", ["ATTACH ':memory:' AS duckfair", "CREATE SCHEMA DuckFair"])
+def test_a_database_or_schema_called_duckfair_is_left_alone(plain, taken):
+    plain.execute(f"{taken}; CREATE TABLE duckfair.mine AS SELECT 7")
+    assert column(duckfair.register(plain), THREE) == [0, 5, 10]
+    assert value(plain, "FROM duckfair.mine") == 7
+    refused(plain, QUALIFIED, "does not exist")
+
+
+def test_cursors_that_share_the_qualified_names_do_not_disturb_each_other(con):
+    con.execute("CREATE TABLE long AS FROM range(300_000) t(x)")
+    call = "FROM duckfair.fair_k_center('long', 'x', k := 2, assign := true, algorithm := 'gmm')"
+    streaming = con.cursor().execute(call)
+    streaming.fetchone()  # Its job is needed until the last row.
+
+    def work(step):
+        cursor = con.cursor()
+        cursor.execute(f"CREATE TEMP TABLE line AS SELECT range % 11 * {step} x FROM range(5000)")
+        return [column(cursor, QUALIFIED) for _ in range(3)]
+
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(work, range(1, 5), timeout=4 * HANG_SECONDS))
+    assert found == [[[0, 5 * step, 10 * step]] * 3 for step in range(1, 5)]
+    assert len(streaming.fetchall()) == 299_999
+
+
+def test_the_job_of_a_cursor_that_was_never_registered_is_let_go_in_the_end(con, monkeypatch):
+    jobs, add = [], registry.add
+    monkeypatch.setattr(registry, "add", lambda *given: jobs.append(add(*given)) or jobs[-1])
+    con.cursor().execute("FROM duckfair.fair_k_center('line', 'x', k := 2, assign := true)").close()
+    column(con.cursor(), QUALIFIED)
+    assert registry.get(jobs[0])
+    monkeypatch.setattr(Job, "idle_seconds", property(lambda job: 1e6 * (job.result is not None)))
+    column(con.cursor(), QUALIFIED)
+    with pytest.raises(duckfair.ArgumentError):
+        registry.get(jobs[0])
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_each_row_is_in_one_shard(tmp_path, monkeypatch, limits, sizes):
     assert list(map(len, parts)) == sizes
     ids = np.unique([id for part in parts for id in part])
     assert len(ids) == 1900
-    assert [ids[shard.holds(ids)].tolist() for shard in found.shards] == parts
+    assert [shard.own_ids(ids).tolist() for shard in found.shards] == parts
 
 
 def test_shard_reads_no_other_s_row_groups(tmp_path):

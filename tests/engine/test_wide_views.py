@@ -6,7 +6,7 @@ import pytest
 import duckfair
 from checker import column, refused, value
 from duckfair.engine.sources import catalog
-from duckfair.engine.sources.source import Source
+from duckfair.engine.sources.source import Origin, Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
@@ -24,7 +24,7 @@ def con():
 
 
 def is_read_again(con, name):
-    return bool(catalog.looked_up(con, Source(name)).view)
+    return catalog.looked_up(con, Source(name)).origin is Origin.PLAIN_VIEW
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,8 @@ def is_read_again(con, name):
         "fair_diverse_sample({}, ['x', 'y'], k := 2, partition_by := 'g')",
         "fair_diverse_sample({}, ['x', 'y'], k := 0)",
         "fair_k_medoids({}, ['x', 'y'], k := 3, annotate := true)",
+        "fair_k_center({}, ['x', 'y'], k := 3, assign := true)",
+        "fair_representative_sample({}, NULL, 'g', k := 20, algorithm := 'random')",
     ],
 )
 def test_a_view_gives_the_rows_that_a_table_would(con, call):
@@ -86,7 +88,8 @@ def test_a_cte_that_hides_a_plain_view_is_evaluated_once(con):
     found = column(con, f"{hidden} FROM fair_diverse_sample('v', 'x', k := 3)")
     assert (sorted(found), value(con, "SELECT nextval('s')")) == ([1, 6, 11], 12)
     drawn = "WITH v AS NOT MATERIALIZED (SELECT random() AS x, 'w' AS w FROM range(11))"
-    refused(con, f"{drawn} FROM fair_diverse_sample('v', 'x', k := 3)", "read again")
+    call = "fair_diverse_sample('v', 'x', k := 2, annotate := true)"
+    assert value(con, f"{drawn} SELECT max(x) - min(x) = min(nearest_distance) FROM {call}")
 
 
 def test_the_view_is_that_of_the_caller_s_transaction(con):

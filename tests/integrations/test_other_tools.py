@@ -28,10 +28,13 @@ def run_python(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=lambda *_: ["target"])
     quiet = {"DO_NOT_TRACK": "1", "PLOOMBER_STATS_ENABLED": "false", "HOME": str(tmp_path)}
     quiet |= {"PLOOMBER_VERSION_CHECK_DISABLED": "true", "IPYTHONDIR": str(tmp_path)}
+    quiet |= {"USERPROFILE": str(tmp_path), "PYTHONIOENCODING": "utf-8"}
 
     def run(*arguments, cwd=""):
         command, env = [sys.executable, *arguments], os.environ | quiet
-        done = subprocess.run(command, cwd=tmp_path / cwd, env=env, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=tmp_path / cwd, env=env, capture_output=True, encoding="utf-8"
+        )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
@@ -41,8 +44,8 @@ def run_python(tmp_path):
 @pytest.mark.slow
 def test_dbt_builds_the_example_project(run_python, tmp_path):
     project = tmp_path / "examples/dbt"
-    assert indent(snippet("yaml"), " " * 6) in (project / "profiles.yml").read_text()
-    assert snippet("jinja") == (project / "models/review_sample.sql").read_text()
+    assert indent(snippet("yaml"), " " * 6) in (project / "profiles.yml").read_text("utf-8")
+    assert snippet("jinja") == (project / "models/review_sample.sql").read_text("utf-8")
     run_python("-c", "from dbt.cli.main import cli; cli()", "build", cwd="examples/dbt")
     with duckdb.connect(project / "penguins.duckdb") as con:
         counts = con.sql("SELECT species, count(*) FROM review_sample GROUP BY ALL").fetchall()
@@ -72,5 +75,5 @@ def test_jupysql_runs_on_that_engine(run_python, tmp_path):
         snippet("ipython"),
         "print(*sorted(r[0] for r in rows))",
     ]
-    (tmp_path / "cell.ipy").write_text("\n".join(cells))
+    (tmp_path / "cell.ipy").write_text("\n".join(cells), "utf-8")
     assert " ".join(sorted(SPECIES * 2)) in run_python("-m", "IPython", "cell.ipy").splitlines()

@@ -4,16 +4,15 @@ from sqlglot import exp
 
 from duckfair.engine.columns import selection
 from duckfair.engine.expansion.replies import REPORT_FIELDS
-from duckfair.engine.sources.source import Source
+from duckfair.engine.sources.source import FILE_SHIFT, Source
 from duckfair.engine.template import fill, own
 from duckfair.errors import ArgumentError
 from duckfair.pipeline.report.fields import unused_fields
+from duckfair.request.parts import PART_COLUMN, Parts
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 from duckfair.solve.registry import OBJECTIVES
 
-FILE_SHIFT = 40
-"""A Parquet row's id is its file's number, shifted by this, plus its number in the file."""
 _ALL = 2**FILE_SHIFT  # A LIMIT that no result reaches.
 
 # The last branch gives no row. It makes DuckDB run the request, and so raise its errors, even when
@@ -40,35 +39,6 @@ SELECT * EXCLUDE (df_id, df_place, df_turn, df_rank, df_far), $annotations FROM 
     SELECT * FROM df_fetched LIMIT (
         SELECT CASE WHEN df_error IS NULL THEN {_ALL} ELSE error(df_error) END FROM df_checked))
 ORDER BY df_turn ASC"""
-# Copies of a row are told apart by their order. The list makes DuckDB expect few chosen rows,
-# so that it streams the others past them. DuckDB filters a scan by a join's key only if there is
-# one, so `$sifted` joins by single columns. Rows can go missing only if a CTE hides the view.
-_FROM_VIEW = f"""
-WITH df_chosen AS MATERIALIZED (
-    SELECT unnest(list(df_pick), max_depth := 2)
-    FROM (SELECT * FROM df_held JOIN df_picks ON df_id = id) AS df_pick),
-df_copies AS (
-    SELECT df_id, row_number() OVER (PARTITION BY $columns ORDER BY df_id ASC) AS df_copy
-    FROM ($held)),
-df_alike AS MATERIALIZED (SELECT row_number() OVER () AS df_place, * FROM ($sifted)),
-df_fetched AS MATERIALIZED (
-    SELECT unnest(df_row), turn AS df_turn, rank AS df_rank, distance AS df_far FROM (
-        SELECT *, row_number() OVER (PARTITION BY $columns ORDER BY df_place ASC) AS df_copy
-        FROM df_alike) AS df_left
-    JOIN (SELECT * FROM df_chosen JOIN df_copies USING (df_id)) AS df_chosen ON $same)
-SELECT * EXCLUDE (df_turn, df_rank, df_far), $annotations FROM (
-    SELECT * FROM df_fetched LIMIT (
-        SELECT CASE WHEN len(df_found.picks) = (SELECT count(*) FROM df_fetched) THEN {_ALL}
-            ELSE error($changed) END
-        FROM df_outcome))
-ORDER BY df_turn ASC"""
-_VIEW_ROWS = """SELECT $columns, df_row FROM (
-    SELECT $picked, struct_pack(*COLUMNS(*)) AS df_row FROM $source AS df_source)"""
-_SIFT = "SELECT * FROM ($rows) AS df_left SEMI JOIN df_chosen ON $same"
-_SIFTS = 3  # Filter by this many columns: one may have few distinct values, but three seldom do.
-_VIEW_CHANGED = (
-    "table: it gave other rows when it was read again. Give the CTE a name that no view has."
-)
 _ASSIGN = """
 SELECT unnest(df_row), $assigned FROM (
     SELECT df_row, duckfair_assign((SELECT df_job FROM df_outcome), df_id, $measured) AS df_pick
@@ -80,7 +50,12 @@ _ASSIGNED = """
 SELECT * EXCLUDE (df_id, df_place) FROM (
     SELECT df_rows.*, $assigned FROM df_rows LEFT JOIN df_picks AS df_pick ON df_id = df_pick.id
     UNION ALL BY NAME SELECT NULL AS df_id FROM df_outcome WHERE df_found IS NULL)
-ORDER BY df_id ASC"""
+ORDER BY $position ASC"""
+_SPLIT = """
+SELECT unnest(df_row), $part FROM (
+    SELECT df_row, duckfair_part((SELECT df_job FROM df_outcome), df_id) AS df_part
+    FROM (SELECT df_id, struct_pack(*COLUMNS(* EXCLUDE (df_id, df_place))) AS df_row FROM df_rows)
+    UNION ALL SELECT NULL, NULL FROM df_outcome WHERE df_found IS NULL)"""
 _REPORT = "SELECT $fields FROM (SELECT unnest(df_found.reports, max_depth := 2) FROM df_outcome)"
 # A partition's key comes from one of its rows, and so has the table's own types.
 _REPORTS = """
@@ -96,19 +71,20 @@ def result(request: Request, source: Source) -> exp.Expr:
     """The plan's own SELECT, with the CTEs that only it needs."""
     if not request.returns_rows:
         return _report(request)
+    if request.parts:
+        return fill(_SPLIT, part=exp.alias_(_part(request.parts), PART_COLUMN))
     if request.options.assign:
         fields = zip(("rank", "distance", "own_rank"), request.added_cols, strict=False)
         return fill(
             _ASSIGNED if request.options.partition_by else _ASSIGN,
             assigned=[fill(f"df_pick.{field} AS {name}") for field, name in fields],
             measured=selection.measured(request),
+            position=own("id" if source.is_parquet else "place"),
             picked=selection.pick(request),
         )
-    second = exp.cast(own("far"), "BIGINT") if request.task == "k_medoids" else own("far")
+    second = exp.cast(own("far"), "BIGINT") if request.annotation_is_whole else own("far")
     added = zip((own("rank"), second), request.added_cols, strict=False)
     annotations: list[exp.Expr] = [exp.alias_(value, name) for value, name in added]
-    if by_value(request, source):
-        return _from_view(request, source, annotations)
     return fill(
         _FROM_FILES if source.is_parquet else _FROM_TABLE,
         picked=selection.pick(request),
@@ -117,40 +93,11 @@ def result(request: Request, source: Source) -> exp.Expr:
     )
 
 
-def by_value(request: Request, source: Source) -> bool:
-    """Whether to hold only a view's named columns, and find the chosen rows by their values.
-
-    That pays if it has other columns, and no vector is named: those are slow to read again.
-    """
-    named = set(map(fold, request.named_cols))
-    lists = {name for name, kind in source.view if kind in ("LIST", "ARRAY")}
-    whole = request.options.assign or request.every_column or not named
-    return (
-        request.returns_rows
-        and not whole
-        and len(source.view) > len(named)
-        and named.isdisjoint(lists)
-    )
-
-
-def _from_view(request: Request, source: Source, annotations: list[exp.Expr]) -> exp.Expr:
-    def same(column: exp.Column) -> exp.Expr:
-        sides = (exp.column(column.name, own(side).name) for side in ("left", "chosen"))
-        return exp.NullSafeEQ(this=next(sides), expression=next(sides))
-
-    named = selection.picked(request)
-    rows = fill(_VIEW_ROWS, columns=named, picked=selection.pick(request), source=source.table())
-    for column in named[:_SIFTS]:
-        rows = fill(_SIFT, rows=rows, same=same(column))
-    return fill(
-        _FROM_VIEW,
-        columns=named,
-        held=fill(_SIFT, rows=fill("SELECT * FROM df_held"), same=exp.and_(*map(same, named))),
-        sifted=rows,
-        same=exp.and_(*map(same, [*named, own("copy")])),
-        annotations=annotations,
-        changed=_VIEW_CHANGED,
-    )
+def _part(parts: Parts) -> exp.Expr:
+    if parts.numbered:
+        return own("part")
+    names = exp.Anonymous(this="list_value", expressions=list(map(exp.convert, parts.names)))
+    return exp.Anonymous(this="list_extract", expressions=[names, own("part")])
 
 
 def _report(request: Request) -> exp.Expr:
@@ -159,8 +106,9 @@ def _report(request: Request) -> exp.Expr:
         return fill(_REPORT, fields=fields)
     if clash := [name for name in named if fold(name) in (each.output_name for each in fields)]:
         raise ArgumentError(
-            f"partition_by: the report has a column {clash[0]!r} of its own. Rename the table's "
-            "in a CTE."
+            f"the report has a column {clash[0]!r} of its own.",
+            "Rename the table's in a CTE.",
+            about="partition_by",
         )
     keys = selection.partitions(request)
     shown = [exp.alias_(key, name, quoted=True) for key, name in zip(keys, named, strict=True)]

@@ -10,63 +10,21 @@ from functools import lru_cache
 from sqlglot import exp
 
 from duckfair.engine.columns import equality, selection
-from duckfair.engine.expansion import fetching, reduction
+from duckfair.engine.expansion import fetching, reading, reduction
 from duckfair.engine.sources.source import Source, named_table
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
 from duckfair.plan import routes
 from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.request import Request
 
-# A stored table or a Parquet file can be read twice, and has an address for each row. If the source
-# has none, the name `rowid` binds to the NULL alias before it. If a real column has that name, it
-# hides the address. In both cases the source may be volatile, so it is held and numbered once.
-_ADDRESSED_TABLE = """
-SELECT CAST(NULL AS BOOLEAN) AS rowid, rowid AS df_address, $picked,
-       CAST(df_address AS BIGINT) AS df_id, df_id AS df_place,
-       struct_pack(*COLUMNS(*)) AS df_row,
-       typeof(df_address) = 'BIGINT' AND NOT typeof(df_row) ILIKE '%rowid%' AS df_stable
-FROM $source AS df_source"""
-_ADDRESSED_FILES = f"""
-SELECT CAST(NULL AS BOOLEAN) AS file_row_number, file_row_number AS df_address,
-       0 AS file_index, file_index AS df_file, $picked,
-       TRY_CAST(df_address AS BIGINT) AS df_place,
-       (TRY_CAST(df_file AS BIGINT) << {fetching.FILE_SHIFT}) + df_place AS df_id,
-       struct_pack(*COLUMNS(*)) AS df_row,
-       typeof(df_address) = 'BIGINT'
-           AND NOT regexp_matches(typeof(df_row), '(?i)file_(row_number|index)') AS df_stable
-FROM $source AS df_source"""
-_BOTH_WAYS = """
-WITH df_addressed AS NOT MATERIALIZED ($addressed),
-df_held AS MATERIALIZED (
-    SELECT row_number() OVER () AS df_id, unnest(df_row) FROM df_addressed WHERE NOT df_stable),
-df_scan_stored AS NOT MATERIALIZED (SELECT df_id, $columns FROM df_addressed WHERE df_stable),
-df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
-df_rows AS NOT MATERIALIZED (
-    SELECT df_id, df_place, unnest(df_row) FROM df_addressed WHERE df_stable
-    UNION ALL SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
-SELECT 1"""
-# For a source that is known to have no address. Binding a text file sniffs it and reading it parses
-# it, so each is done once.
-_HELD_ONLY = """
-WITH df_held AS MATERIALIZED (SELECT row_number() OVER () AS df_id, * FROM $source AS df_source),
-df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
-df_rows AS NOT MATERIALIZED (SELECT df_id, df_id AS df_place, * EXCLUDE (df_id) FROM df_held)
-SELECT 1"""
-# For a view that can be read again; see `sources/catalog.py`.
-_NAMED_ONLY = """
-WITH df_held AS MATERIALIZED (
-    SELECT row_number() OVER () AS df_id, $columns FROM (SELECT $picked FROM $source AS df_source)),
-df_scan_held AS NOT MATERIALIZED (SELECT * FROM df_held)
-SELECT 1"""
-
 # The request runs on a thread of its own; see `jobs/job.py`.
 _OPENED = """
 WITH df_head AS MATERIALIZED (
-    SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM $whole LIMIT 0) ON TRUE),
+    SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM df_held LIMIT 0) ON TRUE),
 df_counted AS MATERIALIZED (SELECT $partitions AS df_partitions),
 df_asked AS MATERIALIZED (
     SELECT duckfair_open(
-        $owner, current_query_id(), $interruptible, $changeable, $request,
+        $owner, current_connection_id(), current_query_id(), $interruptible, $changeable, $request,
         (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
         CASE WHEN df_partitions > $most_partitions THEN [] ELSE $alike END, df_partitions,
         $quota_rows, current_setting('threads'), current_setting('memory_limit')) AS df_reply
@@ -114,23 +72,13 @@ def plan(request: Request, source: Source, owner: int, interruptible: bool) -> s
 def _plan(request_json: str, source: Source, interruptible: bool, fewest: int | None) -> str:
     """A table of `fewest` rows or more is reduced to cells, unless that is None."""
     request = Request.from_json(request_json)
-    table, picked = source.table(), selection.pick(request)
-    addressed = _ADDRESSED_FILES if source.is_parquet else _ADDRESSED_TABLE
-    held = _NAMED_ONLY if fetching.by_value(request, source) else _HELD_ONLY
-    reading = fill(
-        _BOTH_WAYS if source.may_have_addresses else held,
-        source=table,
-        addressed=fill(addressed, source=table, picked=picked),
-        picked=picked,
-        columns=[*selection.picked(request), *selection.whole_row(request)],
-    )
-    scans = [exp.table_(step.alias) for step in _steps(reading) if "_scan_" in step.alias]
+    read = reading.steps(request, source)
+    scans = [exp.table_(step.alias) for step in read.ctes if "_scan_" in step.alias]
     rows = union_all([fill("SELECT * FROM $rows", rows=scan) for scan in scans])
     scanned = selection.scanned(request, source.is_text)
     quota_table = request.options.quota_table
     opened = fill(
         _OPENED,
-        whole=table if held is _NAMED_ONLY else exp.table_(own("held").name),
         owner=OWNER,
         interruptible=interruptible,
         changeable=source.is_parquet,
@@ -150,7 +98,7 @@ def _plan(request_json: str, source: Source, interruptible: bool, fewest: int | 
     )
     query = fetching.result(request, source)
     quotas = [fill(_QUOTAS, rows=select_quotas(quota_table))] if quota_table else []
-    parts = [reading, *quotas, opened, *reducing, turns, query]
+    parts = [read, *quotas, opened, *reducing, turns, query]
     steps = [step for part in parts for step in _steps(part)]
     query.set("with_", exp.With(expressions=steps, recursive=True))
     return to_sql(query)

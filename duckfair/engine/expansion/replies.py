@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from duckfair.errors import Error, SampleWarning
+from duckfair.errors import Error, LimitError, SampleWarning
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.outcome import NOTHING, Listing, Outcome
 from duckfair.pipeline.read.batch import Batch
@@ -69,8 +69,9 @@ ASSIGNED = "STRUCT(rank BIGINT, distance DOUBLE, own_rank BIGINT)"
 
 def closed(outcome: Outcome, request: Request) -> pa.Array:
     if request.returns_rows:
-        chosen = np.concatenate([NOTHING.ids, *(rows.ids for _, rows in outcome.encoded)])
-        return _reply(None, outcome.listing, [], chosen)
+        encoded = outcome.encoded if request.options.assign else ()
+        centres = np.concatenate([NOTHING.ids, *(rows.ids for _, rows in encoded)])
+        return _reply(None, outcome.listing, [], centres)
     reports = outcome.report.partitions
     pairs = (
         [(0, outcome.report)] if reports is None else zip(outcome.examples, reports, strict=True)
@@ -80,8 +81,9 @@ def closed(outcome: Outcome, request: Request) -> pa.Array:
 
 def failed(error: BaseException) -> pa.Array:
     if isinstance(error, MemoryError):
-        message = "memory_limit: the scan ran out of memory. Set it lower, to work block by block."
-    elif isinstance(error, Error | SampleWarning):
+        remedy = "Set it lower, to work block by block."
+        error = LimitError("the scan ran out of memory.", remedy, about="memory_limit")
+    if isinstance(error, Error | SampleWarning):
         message = str(error)
     else:
         message = f"duckfair failed with {error!r}. Please report this."
@@ -105,15 +107,20 @@ def assigned(picks: Picks | None, batch: Batch, ids: Array) -> pa.Array:
     return pa.StructArray.from_arrays(fields, ["rank", "distance", "own_rank"])
 
 
+def counted_from_one(parts: Array) -> pa.Array:
+    numbers = parts.astype(np.int32) + 1
+    return pa.Array.from_buffers(pa.int32(), len(numbers), [None, pa.py_buffer(numbers)])
+
+
 def _reply(
     error: str | None,
     listing: Listing,
     reports: Sequence[dict[str, Any]],
-    chosen: Array = NOTHING.ids,
+    centres: Array = NOTHING.ids,
 ) -> pa.Array:
     count = len(listing.ids)
     fields = [_column(np.arange(count)), _column(listing.ids), *listed(listing)]
-    fields.append(_column(listing.ranks, np.isin(listing.ids, chosen)))
+    fields.append(_column(listing.ranks, np.isin(listing.ids, centres)))
     ends = _column(np.array([0, count])).cast(pa.int32())
     picks = pa.ListArray.from_arrays(ends, pa.StructArray.from_arrays(fields, fields=list(_PICK)))
     message = pa.nulls(1, _TEXT) if error is None else pa.array([error], _TEXT)

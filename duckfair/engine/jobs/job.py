@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from duckfair.engine.columns import checksums, wildcard
 from duckfair.engine.columns.decoder import Decoder
+from duckfair.engine.expansion.reading import returns_every_row
 from duckfair.engine.expansion.reduction import Reduction
 from duckfair.engine.jobs import interrupts
 from duckfair.errors import ArgumentError, DataError
@@ -95,6 +96,15 @@ class Job:
         self._thread = threading.Thread(
             target=self._work, args=(threads, budget), name="duckfair", daemon=True
         )
+
+    @property
+    def is_at_work(self) -> bool:
+        return self._thread.is_alive()
+
+    @property
+    def idle_seconds(self) -> float:
+        """For how long the query has not attended to it."""
+        return time.monotonic() - self._attended_at
 
     def start(self, *reduced: Any) -> None:
         """With what `Reduction.cells` takes, no pass is made unless the cells will not do."""
@@ -187,7 +197,7 @@ class Job:
         """Wait while no turns come, which is the only sign that the query was interrupted."""
 
         def attended() -> bool:
-            return time.monotonic() - self._attended_at < _TURNS_MISSED * _TURN_SECONDS
+            return self.idle_seconds < _TURNS_MISSED * _TURN_SECONDS
 
         if self._cancelled or not attended():
             with self._changed:
@@ -214,11 +224,12 @@ class Job:
                     runner,
                     budget,
                     with_plot_data=self.caller is not None,
+                    with_report=self.caller is not None or not request.returns_rows,
                     notes=schema.warnings,
                     trim=pa.default_memory_pool().release_unused,
                 )
                 result = outcome_of(run, self._cells)
-                if self.changeable and request.options.assign:
+                if self.changeable and returns_every_row(request):
                     # Its rows stream to the caller, so they can be checked only beforehand.
                     self.map(checksums.drain, runner)
         except BaseException as error:

@@ -1,7 +1,7 @@
 """What DuckDB's own plan for a name says of it: whether it must be held, or can be read again.
 
 A view that only filters and computes from one stored table gives the same rows each time, and does
-no other work. So only its named columns are held, and the chosen rows are then found by value.
+no other work. So only its named columns are held, and it is read again for the chosen rows.
 """
 
 import json
@@ -12,15 +12,15 @@ from typing import Any
 
 import duckdb
 
-from duckfair.engine.sources.source import Source, is_name
+from duckfair.engine.sources.source import Origin, Source, is_name
 from duckfair.engine.template import fill, to_sql
-from duckfair.request.values import fold
 
 PLAN_OF = "CAST(json_serialize_plan($query, skip_null := TRUE, skip_empty := TRUE) AS TEXT)"
 """It binds a query in the caller's transaction, without its CTEs, and gives any error as JSON."""
 
 _ROW_BY_ROW = ("LOGICAL_PROJECTION", "LOGICAL_FILTER")
-_NO_TABLE = ("catalog", "not implemented")  # The errors for a CTE's name, and for a frame's.
+# The errors for a CTE's name, and for a query that reads a frame. The plan raises any other.
+_ORIGIN_OF_ERROR = {"catalog": Origin.QUERY, "not implemented": Origin.PERHAPS_ORDERED}
 _STEADY = """SELECT list(function_name) FROM (
     SELECT function_name FROM duckdb_functions() WHERE function_type = 'scalar'
     GROUP BY ALL HAVING bool_and(stability != 'VOLATILE'))"""
@@ -43,19 +43,22 @@ def informed(source: Source, plan_json: str | None) -> Source:
     """Add to `source` what the plan for `query_of` it shows."""
     if plan_json is None or source.files:
         return source
-    found = json.loads(plan_json)
+    return replace(source, origin=_origin(json.loads(plan_json)))
+
+
+def _origin(found: dict[str, Any]) -> Origin:
     if found["error"]:
-        return replace(source, stored=found["error_type"] not in _NO_TABLE)
+        return _ORIGIN_OF_ERROR.get(found["error_type"], Origin.STORED)
     [top] = found["plans"]
     [step] = top["children"]
-    if step["type"] == "LOGICAL_GET":  # A generated column may differ between reads.
-        return source if _is_steady(top) else replace(source, stored=False)
+    is_view = step["type"] != "LOGICAL_GET"
     while step["type"] in _ROW_BY_ROW:
         [step] = step["children"]
-    if step["type"] != "LOGICAL_GET" or _name(step) != "seq_scan" or not _is_steady(top):
-        return replace(source, stored=False)
-    view = [(fold(each.get("alias", "")), each["return_type"]["id"]) for each in top["expressions"]]
-    return replace(source, stored=False, view=tuple(view))
+    if step["type"] != "LOGICAL_GET":
+        return Origin.QUERY
+    if _name(step) != "seq_scan" or not _is_steady(top):  # Such as a frame, or `uuid()`.
+        return Origin.PERHAPS_ORDERED
+    return Origin.PLAIN_VIEW if is_view else Origin.STORED
 
 
 def _is_steady(plan: dict[str, Any]) -> bool:

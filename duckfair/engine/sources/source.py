@@ -11,6 +11,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,9 @@ from duckfair.errors import DataError, listing
 from duckfair.files.paths import duckdb_reader, format_of, hive_folders, resolve
 from duckfair.request.request import Request
 from duckfair.request.values import fold
+
+FILE_SHIFT = 40
+"""A Parquet row's id is its file's number, shifted by this, plus its number in the file."""
 
 _ESCAPED = re.compile(r"\[[\[*?]]")
 _HEADER_BYTES = 1 << 20  # Enough for tens of thousands of names.
@@ -80,15 +84,30 @@ class Files:
         return exp.Table(this=call)
 
 
+class Origin(Enum):
+    """What is known of the rows behind a name. It decides how a plan reads and numbers them."""
+
+    STORED = auto()
+    """A stored table or a file, unless a CTE hides it."""
+    PLAIN_VIEW = auto()
+    """A view that gives the same rows in the same order each time, unless a CTE hides it."""
+    ORDERED = auto()
+    """Rows that have an order, but can be read only once: a frame or a file from Python."""
+    PERHAPS_ORDERED = auto()
+    """Rows that can be read only once, and have an order unless they are a query's on a frame.
+
+    DuckDB 2.0 does not tell a frame from a GROUP BY on one, nor from a CTE that hides it.
+    """
+    QUERY = auto()
+    """A CTE, or any other view."""
+
+
 @dataclass(frozen=True)
 class Source:
     text: str
     files: Files | None = None
     """None if DuckDB reads `text` rightly by itself."""
-    stored: bool = True
-    """False if the name is known to be no stored table's."""
-    view: tuple[tuple[str, str], ...] = ()
-    """The names and kinds of type of its columns, if it is a view that can be read again."""
+    origin: Origin = Origin.STORED
 
     @property
     def is_parquet(self) -> bool:
@@ -104,7 +123,8 @@ class Source:
         if self.is_parquet:  # DuckDB 1.5 globs the files' names again when it copies a scan.
             return not (self.files and any(map(_ESCAPED.search, self.files.patterns)))
         # Over a glob of databases, `rowid` starts again in each.
-        return self.stored and not (self.files or self.is_text or glob.has_magic(self.text))
+        is_one_table = not (self.files or self.is_text or glob.has_magic(self.text))
+        return self.origin is Origin.STORED and is_one_table
 
     def table(self) -> exp.Table:
         return self.files.table() if self.files else named_table(self.text)
@@ -117,8 +137,10 @@ def locate(text: str, request: Request) -> tuple[Source, Request]:
     found, files = resolve(text), None
     if format_of(text) == "arrow" and found.files:
         raise DataError(
-            f"table: {text!r} is Arrow IPC, which DuckDB does not read by itself. Pass the path to "
-            "duckfair.sample, or register pyarrow.feather.read_table(path) and give its name."
+            f"{text!r} is Arrow IPC, which DuckDB does not read by itself.",
+            "Pass the path to duckfair.sample, or register pyarrow.feather.read_table(path) and "
+            "give its name.",
+            about="table",
         )
     is_folder = found.is_folder and not is_name(text)
     if is_folder:
@@ -142,8 +164,10 @@ def _check_one_format(folder: str, found: Sequence[Path]) -> None:
     formats = {duckdb_reader(path.name) or path.suffix or "unknown" for path in found}
     if len(formats) != 1 or not duckdb_reader(found[0].name):
         raise DataError(
-            f"table: the folder {folder!r} holds {listing(sorted(formats)) or 'no'} files. It must "
-            "hold Parquet, CSV or JSON files, of one kind; or give a glob for those that you mean."
+            f"the folder {folder!r} holds {listing(sorted(formats)) or 'no'} files.",
+            "It must hold Parquet, CSV or JSON files, of one kind; or give a glob for those that "
+            "you mean.",
+            about="table",
         )
 
 
@@ -154,11 +178,12 @@ def in_days(request: Request, files: Sequence[Path]) -> Request:
     """
     if duckdb_reader(files[0].name) != "parquet" or not (units := _duration_units(files[0])):
         return request
-    remedy = "Pass the path to duckfair.sample without a client, which reads each file's unit."
     if other := next((path for path in files[1:] if _duration_units(path) != units), None):
         raise DataError(
-            f"table: {str(files[0])!r} and {str(other)!r} hold the durations "
-            f"{listing(list(units))} in different units. {remedy}"
+            f"{str(files[0])!r} and {str(other)!r} hold the durations {listing(list(units))} in "
+            "different units.",
+            "Pass the path to duckfair.sample without a client, which reads each file's unit.",
+            about="table",
         )
     options, names = request.options, list(map(fold, request.dist_cols))
     is_gower = "metric" in request.left_open or options.metric == "gower"
@@ -167,8 +192,10 @@ def in_days(request: Request, files: Sequence[Path]) -> Request:
         return request  # The unit changes no distance.
     if request.every_column:
         raise DataError(
-            f"dist_cols: {listing(list(units))} holds durations, which can be measured in days "
-            "only if the columns are named. Name them, or set scale to 'zscore'."
+            f"{listing(list(units))} holds durations, which can be measured in days only if the "
+            "columns are named.",
+            lambda say: f"Name them, or use {say.setting('scale', 'zscore')}.",
+            about="dist_cols",
         )
     days = {fold(name): np.timedelta64(1, units[name]) / np.timedelta64(1, "D") for name in units}
     if not days.keys() & set(names):
