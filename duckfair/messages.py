@@ -8,6 +8,7 @@ user called picks one wording. Nothing ever parses a message.
 import shlex
 from collections.abc import Callable
 from enum import Enum, auto
+from typing import NamedTuple
 
 _FLAGS = {
     "table": "FILE",
@@ -17,13 +18,22 @@ _FLAGS = {
     "client": "--scheduler",
 }
 
-# Each SQL function, with its names in Python and on the command line.
+
+class _OtherNames(NamedTuple):
+    python: str
+    command: str
+    objective: str = ""
+    """The one that `select` is given to do the same, if it can."""
+
+
 _FUNCTIONS = {
-    "fair_diverse_sample": ("sample", "sample"),
-    "fair_representative_sample": ("representative_sample", "representative"),
-    "fair_k_center": ("k_center", "centers"),
-    "fair_k_medoids": ("k_medoids", "medoids"),
-    "fair_split": ("split", "split"),
+    "fair_diverse_sample": _OtherNames("sample", "sample", "max_min"),
+    "fair_representative_sample": _OtherNames(
+        "representative_sample", "representative", "representative"
+    ),
+    "fair_k_center": _OtherNames("k_center", "centers", "k_center"),
+    "fair_k_medoids": _OtherNames("k_medoids", "medoids", "k_medoids"),
+    "fair_split": _OtherNames("split", "split"),
 }
 
 
@@ -32,7 +42,9 @@ class Caller(Enum):
 
     SQL = auto()
     PYTHON = auto()
-    """With a frame or arrays."""
+    """With a frame."""
+    ARRAYS = auto()
+    """In Python, with `select` or `farthest_first`."""
     PYTHON_WITH_SQL = auto()
     """With a table, a relation or a file, whose columns are changed in SQL."""
     COMMAND_LINE = auto()
@@ -41,7 +53,7 @@ class Caller(Enum):
         """Such as `min_per_group` or `--min-per-group`."""
         if self is Caller.COMMAND_LINE:
             return _FLAGS.get(name) or "--" + name.replace("_", "-")
-        return name
+        return _FOR_ARRAYS.get(name, name) if self is Caller.ARRAYS else name
 
     def setting(self, name: str, value: object) -> str:
         """An argument with a value.
@@ -53,7 +65,7 @@ class Caller(Enum):
             return self.argument(name) + ("" if value is True else f" {shlex.quote(str(value))}")
         if self is Caller.SQL:
             return f"{name} := {str(value).lower() if isinstance(value, bool) else repr(value)}"
-        return f"{name}={value!r}"
+        return f"{self.argument(name)}={value!r}"
 
     def read_option(self, name: str, value: object = None) -> str:
         """One of the options for reading a file, with a value if one is given.
@@ -67,14 +79,16 @@ class Caller(Enum):
 
     def function(self, sql_name: str) -> str:
         """Such as `fair_k_center`, `duckfair.k_center` or the command `duckfair centers`."""
-        in_python, command = _FUNCTIONS[sql_name]
+        names = _FUNCTIONS[sql_name]
         if self is Caller.COMMAND_LINE:
-            return f"`duckfair {command}`"
-        return sql_name if self is Caller.SQL else f"duckfair.{in_python}"
+            return f"`duckfair {names.command}`"
+        if self is Caller.ARRAYS and names.objective:
+            return self.setting("objective", names.objective)
+        return sql_name if self is Caller.SQL else f"duckfair.{names.python}"
 
     def example(self, *, sql: str, python: str) -> str:
         """How to change a column, as the end of a sentence: `as with TRY_CAST in a CTE`."""
-        if self is Caller.PYTHON:
+        if self in (Caller.PYTHON, Caller.ARRAYS):
             return f"as with {python}"
         place = {Caller.SQL: "a CTE", Caller.COMMAND_LINE: "`duckfair sql`"}.get(self, "a query")
         return f"as with {sql} in {place}"

@@ -175,3 +175,42 @@ def test_a_representative_sample_has_weights_and_is_summed_up_beside_the_table(r
     assert column(result, "sample_weight") == ["2.75"] * 4
     assert "energy distance" in result.stderr
     assert "mean x" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "even", "odd"),
+    [
+        ("--quotas equal -k 36%", 2, 2),
+        ("--quotas equal -k 0.36", 2, 2),
+        ("--quota even=100% --quota odd=20%", 6, 1),
+        ("--quota even=..50% --quota odd=2 -k 5", 3, 2),
+        ("--quota-table shares.csv", 3, 2),
+    ],
+)
+def test_shares_of_the_rows_are_met(run, flags, even, odd):
+    Path("shares.csv").write_text("parity,quota\neven,50%\nodd,2\n", "utf-8")
+    picked = column(run(LINE + "--group parity " + flags), "parity")
+    assert Counter(picked) == Counter(even=even, odd=odd)
+
+
+def test_a_quota_table_of_percentages_alone_is_not_read_as_numbers(run):
+    Path("shares.csv").write_text("parity,quota\neven,100%\nodd,20%\n", "utf-8")
+    picked = column(run(LINE + "--group parity --quota-table shares.csv"), "parity")
+    assert Counter(picked) == Counter(even=6, odd=1)
+
+
+def test_a_run_that_fails_while_writing_replaces_no_file(run):
+    Path("long.csv").write_text(f"x,text\n1,{'a' * 40_000}\n2,b\n", "utf-8")
+    outputs = {"-o": "o.xlsx", "--report": "o.json", "--plot": "o.svg"}
+    for name in outputs.values():
+        Path(name).write_text("old", "utf-8")
+    flags = " ".join(f"{flag} {name}" for flag, name in outputs.items())
+    assert "worksheet's cell" in run(f"sample long.csv --dist x -k 2 {flags}", status=2).stderr
+    assert [Path(name).read_text("utf-8") for name in outputs.values()] == ["old"] * 3
+    assert len(list(Path().iterdir())) == 5
+
+
+def test_the_report_words_its_warnings_as_the_terminal_does(run):
+    result = run("sample - --dist x -k 1 --report o.json", stdin="x,y\n1,a\nNA,b\n")
+    [warning] = json.loads(Path("o.json").read_text("utf-8"))["warnings"]
+    assert f"Warning: {warning}\n" in result.stderr

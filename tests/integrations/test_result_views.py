@@ -66,3 +66,18 @@ def test_each_library_gets_its_own_types():
     with duckdb.connect() as con:
         s.relation(con).create("kept")
         assert con.sql("SELECT sum(price) FROM kept").fetchall() == [(Decimal("2.50"),)]
+
+
+def test_a_wide_sample_prints_what_identifies_a_row_first():
+    ratings = {f"rating_by_{n}": [(n + 1) * row % 7 / 3 for row in range(30)] for n in range(10)}
+    names = {
+        "plot": [f"Something happens to person {row}, and then much more" for row in range(30)],
+        "title": [f"The long title of film number {row}" for row in range(30)],
+        "filmId": range(30),
+    }
+    films = pa.table(ratings | names)
+    printed = repr(duckfair.sample(films, list(ratings), k=5, scale="zscore", annotate=True))
+    header = printed.split("\n\n")[-1].splitlines()[0].split()
+    assert header[:2] == ["filmId", "title"]
+    assert "sample_rank" in header
+    assert "plot" not in header
