@@ -17,6 +17,7 @@ _FLAGS = {
     "k": "-k",
     "client": "--scheduler",
 }
+_FOR_ARRAYS = {"table": "points", "dist_cols": "points", "group_cols": "groups"}
 
 
 class _OtherNames(NamedTuple):
