@@ -51,7 +51,7 @@ def connect_to_scheduler(address: str) -> "Client":
     except (OSError, ValueError) as error:
         client.close()  # type: ignore[no-untyped-call]
         problem = f"no Dask scheduler at {address!r} ({error})."
-        raise ArgumentError(problem, about="scheduler") from None
+        raise ArgumentError(problem, about="client") from None
     return client
 
 
