@@ -1,6 +1,7 @@
 """The one check of every sample taken through SQL. It does not use duckfair."""
 
 import math
+import os
 import re
 import subprocess
 import sys
@@ -144,8 +145,15 @@ def refused(con, query, *words):
 def run_script(script):
     """Run Python code in a new process, which must end cleanly, and return what it printed."""
     command, code = [sys.executable, "-"], textwrap.dedent(script)
+    utf8 = os.environ | {"PYTHONIOENCODING": "utf-8"}
     done = subprocess.run(
-        command, input=code, capture_output=True, text=True, timeout=300, check=False
+        command,
+        input=code,
+        capture_output=True,
+        encoding="utf-8",
+        env=utf8,
+        timeout=300,
+        check=False,
     )
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout

@@ -15,7 +15,9 @@ from duckfair.solve.tools.bits import join
 from duckfair.solve.tools.flow import match
 from duckfair.solve.tools.guesses import Guesses
 
-_PREFERRED = 4  # Times k. Candidates that come later in a traversal are seldom picked.
+# This many times k candidates are put in farthest-first order. A guess that matters little, since
+# those that would come later are seldom picked.
+_PREFERRED = 4
 
 
 def flow_factor(width: int, epsilon: float | None) -> float:
@@ -26,11 +28,12 @@ def flow_factor(width: int, epsilon: float | None) -> float:
 def fair_flow(problem: Problem, epsilon: float | None = None) -> Solution:
     """Search the guesses at which the network changes or, with `epsilon`, a geometric range."""
     quotas = problem.quotas
-    m, k = quotas.groups, quotas.most
-    walks = problem.traverse_groups(np.full(m, k))
-    rows = np.concatenate([walk.rows for walk in walks])
+    m = quotas.groups
+    k = quotas.most
+    traversals = problem.traverse_groups(np.full(m, k))
+    rows = np.concatenate([each.rows for each in traversals])
     # A candidate is in its group's prefix for every guess up to its last.
-    last_guess = np.concatenate([walk.distances for walk in walks]) / m
+    last_guess = np.concatenate([each.distances for each in traversals]) / m
     order = _by_preference(problem.among(rows))
     rows, last_guess = rows[order], last_guess[order]
     left, right, lengths = _edges(problem.among(rows), last_guess)
@@ -41,7 +44,7 @@ def fair_flow(problem: Problem, epsilon: float | None = None) -> Solution:
         close = (lengths < guess) & present[left] & present[right]
         components = np.arange(len(rows))
         join(components, left[close], right[close])
-        chosen = match(components[present], problem.strata[rows[present]], problem, k)
+        chosen = match(components[present], problem.strata[rows[present]], quotas, k)
         return None if chosen is None else rows[present][chosen]
 
     first = probe(0.0)
@@ -63,13 +66,15 @@ def _by_preference(candidates: Problem) -> Array:
 def _edges(candidates: Problem, last_guess: Array) -> tuple[Array, Array, Array]:
     """The pairs that are an edge for some guess: about m for each candidate at most.
 
-    Each is sought from the end that leaves first. So a candidate that never leaves, and would list
-    all the others, need only look at its like.
+    Returns their two ends and their lengths. A candidate *leaves* the network after its last guess,
+    and each pair is sought from the end that leaves first. So a group's first candidate, which
+    never leaves and would list all the others, need only look at the other groups' first ones.
     """
-    space, staying = candidates.space, np.flatnonzero(np.isinf(last_guess))
+    space = candidates.space
+    staying = np.flatnonzero(np.isinf(last_guess))
     # Nothing is closer than a guess of 0, however many copies of the point there are.
     leaving = np.flatnonzero(np.isfinite(last_guess) & (last_guess > 0))
-    turns = np.argsort(np.argsort(last_guess, kind="stable"))
+    turns = np.argsort(np.argsort(last_guess, kind="stable"))  # The order in which they leave.
     edges = [(NO_ROWS, NO_ROWS, np.empty(0))]
     for asked, among in (leaving, np.arange(len(space))), (staying, staying):
         if not len(asked):

@@ -12,17 +12,18 @@ from duckfair.solve.tools.conflicts import Conflicts
 from duckfair.solve.tools.counts import any_sample
 from duckfair.solve.tools.guesses import Guesses
 
+# The documented limits. Pruning ends most searches of this size soon, but nothing bounds them.
 MOST_SELECTIONS = 10**12
 MOST_CANDIDATES = 1000
 
 
 def fair_gmm(problem: Problem) -> Solution:
     """Find the best sample among the candidates. Refuses at once a search that would not end."""
-    quotas, runner = problem.quotas, problem.runner
+    quotas = problem.quotas
     depths = np.minimum(problem.sizes, quotas.most)
     if depths.sum() > quotas.most:
         _refuse_if_endless(depths, quotas.low, quotas.high, quotas.most)
-    rows = np.concatenate([walk.rows for walk in problem.traverse_groups(depths)])
+    rows = np.concatenate([each.rows for each in problem.traverse_groups(depths)])
     if len(rows) == quotas.most:
         return Solution(rows, len(rows))
 
@@ -32,7 +33,7 @@ def fair_gmm(problem: Problem) -> Solution:
 
     def sample_above(level: float) -> Array | None:
         conflicts = Conflicts.of(candidates, proxies, level)
-        return conflicts.branch(quotas, runner, timed=False)
+        return conflicts.branch(quotas, problem.runner, timed=False)
 
     levels = Guesses.among(np.append(proxies, candidates.clearances))
     levels.first(lambda at: not best.offer(sample_above(at)))
@@ -42,13 +43,16 @@ def fair_gmm(problem: Problem) -> Solution:
 def _refuse_if_endless(depths: Array, low: Array, high: Array, k: int) -> None:
     if depths.sum() <= MOST_CANDIDATES:
         ways = np.ones(1)  # A polynomial: the number of selections of each size.
-        for depth, least, most in zip(depths, low, high, strict=True):
-            terms = [float(math.comb(depth, i) * (i >= least)) for i in range(most + 1)]
+        for depth, least, most in zip(depths.tolist(), low.tolist(), high.tolist(), strict=True):
+            terms = [float(math.comb(depth, i)) if i >= least else 0.0 for i in range(most + 1)]
             ways = np.convolve(ways, terms)
         if ways[k] <= MOST_SELECTIONS:
             return
     raise LimitError(
-        f"algorithm: 'fair_gmm' would search every way to pick {k:,} of {depths.sum():,} "
-        f"candidates, past its limit of {MOST_SELECTIONS:.0e} selections or {MOST_CANDIDATES:,} "
-        "candidates. Use algorithm 'auto' or 'fair_flow', or a smaller k."
+        f"'fair_gmm' would search every way to pick {k:,} of {depths.sum():,} candidates, past "
+        f"its limit of {MOST_SELECTIONS:.0e} selections or {MOST_CANDIDATES:,} candidates.",
+        lambda say: (
+            f"Use {say.setting('algorithm', 'auto')} or 'fair_flow', or lower {say.argument('k')}."
+        ),
+        about="algorithm",
     )

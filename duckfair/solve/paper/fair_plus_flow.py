@@ -20,7 +20,9 @@ from duckfair.solve.tools.counts import any_sample
 from duckfair.solve.tools.guesses import Guesses
 from duckfair.solve.tools.program import Program
 
-_CLOSE_ENOUGH = 1.1  # Each guess costs an integer program, and the last tenth gains little.
+# Once the factor is proven, the bisection stops this close to a guess that failed. Each guess costs
+# an integer program, and to the last bit there would be some fifty more.
+_CLOSE_ENOUGH = 1.1
 
 
 def fair_plus_flow(problem: Problem, bound: float, epsilon: float | None = None) -> Solution:
@@ -29,7 +31,8 @@ def fair_plus_flow(problem: Problem, bound: float, epsilon: float | None = None)
     width = antichain_width(problem)
     factor = flow_factor(width, epsilon)
     sweep = np.lexsort((problem.space.ranks, problem.strata))
-    candidates, failed = len(best.rows), np.inf
+    candidates = len(best.rows)
+    failed = np.inf  # The least guess that has failed.
 
     def fails(guess: float) -> bool:
         nonlocal candidates, failed
@@ -41,8 +44,11 @@ def fair_plus_flow(problem: Problem, bound: float, epsilon: float | None = None)
         candidates = max(candidates, len(rows))
         spread = problem.among(rows)
         chosen = one_per_component(spread, components(spread, guess))
-        failed = guess if chosen is None else failed
-        return not best.offer(None if chosen is None else rows[chosen])
+        if chosen is None:
+            failed = guess
+        else:
+            best.offer(rows[chosen])
+        return chosen is None
 
     Guesses.up_to(bound, epsilon).first(fails)
     return Solution(best.rows, candidates)
@@ -65,9 +71,11 @@ def capped_groups(problem: Problem) -> Array:
 def spread_rows(problem: Problem, sweep: Array, spacing: float) -> Array:
     """The paper's Z: up to k rows a stratum, `spacing` from each other and from any stand-in.
 
-    A stratum stands in for another if it has all of its groups, and no further capped one.
+    A stratum stands in for another if it has all of its groups, and no further capped one. `sweep`
+    has all the rows, by stratum and then by rank.
     """
     quotas, space = problem.quotas, problem.space
+    # Each stratum's groups, and those of them that are capped, as bits in whole words.
     members = np.zeros((quotas.strata, -(-quotas.groups // 64) * 64), bool)
     members[quotas.groups_of.owners, quotas.groups_of.items] = True
     signatures = np.packbits(members, axis=1).view(np.uint64)
@@ -78,7 +86,8 @@ def spread_rows(problem: Problem, sweep: Array, spacing: float) -> Array:
     rows = sweep[problem.clearances[sweep] >= level] if len(problem.kept) else sweep
     by_stratum = Ragged(np.searchsorted(problem.strata[rows], np.arange(quotas.strata + 1)), rows)
     spreading = Spreading(space.stored, signatures, caps, level, quotas.most)
-    for stratum in np.argsort(-quotas.groups_of.lengths, kind="stable").tolist():  # Richest first.
+    most_groups_first = np.argsort(-quotas.groups_of.lengths, kind="stable")
+    for stratum in most_groups_first.tolist():
         problem.runner.checkpoint()
         spreading.add(stratum, by_stratum.at(stratum))
     return spreading.rows

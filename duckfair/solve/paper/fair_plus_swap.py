@@ -3,6 +3,8 @@
 It takes lower bounds only. A guess is a quarter of the paper's gamma.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from duckfair.scan import Array
@@ -21,31 +23,31 @@ def fair_plus_swap(problem: Problem, bound: float) -> Solution:
     """
     quotas, space, runner = problem.quotas, problem.space, problem.runner
     memberships = quotas.groups_of.lengths[problem.strata]
-    shared, single = np.flatnonzero(memberships == 2), np.flatnonzero(memberships == 1)
-    walk = problem.among(shared).traverse(int(quotas.low.max()))
+    shared = np.flatnonzero(memberships == 2)
+    single = np.flatnonzero(memberships == 1)
+    traversal = problem.among(shared).traverse(int(quotas.low.max()))
     groups = quotas.groups_of.items[quotas.groups_of.starts[problem.strata[single]]]
     singles = space[single]
-    clearances: dict[int, Array] = {}
     best = Best(problem, any_sample(problem))
 
+    @lru_cache(maxsize=1)  # Late guesses of the bisection all take the same shared rows.
+    def distances_to_first(count: int) -> Array:
+        points = space.points_at(shared[traversal.rows[:count]])
+        return space.metric.distance(two_nearest(singles, points, runner).first)
+
     def succeeds(guess: float) -> bool:
-        taken = shared[walk.rows[walk.distances >= guess]]
+        taken = shared[traversal.rows[traversal.distances >= guess]]
         owed = np.maximum(0, quotas.low - len(taken))
-        if len(taken) not in clearances:
-            clearances.clear()
-            nearest = two_nearest(singles, space.points_at(taken), runner).first
-            clearances[len(taken)] = space.metric.distance(nearest)
-        free = np.flatnonzero((clearances[len(taken)] >= guess) & (owed[groups] > 0))
+        free = np.flatnonzero((distances_to_first(len(taken)) >= guess) & (owed[groups] > 0))
         if (np.bincount(groups[free], minlength=quotas.groups) < owed).any():
             return False
         rest = Quotas.disjoint(owed, owed, int(owed.sum()))
         inner = Problem(singles[free], groups[free], rest, problem.kept, runner)
-        rows = np.concatenate(
-            [taken, single[free[fair_swap(inner).rows if len(free) else NO_ROWS]]]
-        )
+        swapped = fair_swap(inner).rows if len(free) else NO_ROWS
+        rows = np.append(taken, single[free[swapped]])
         best.offer(rows)
         return problem.diversity(rows) >= guess
 
     guesses = Guesses.up_to(bound)
     guesses.first(lambda guess: guess > best.diversity and not succeeds(guess))
-    return Solution(best.rows, len(walk.rows) + 2 * quotas.most)
+    return Solution(best.rows, len(traversal.rows) + 2 * quotas.most)

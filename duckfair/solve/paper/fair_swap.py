@@ -13,10 +13,8 @@ def fair_swap(problem: Problem) -> Solution:
     if shortfalls[short] <= 0:
         return Solution(overall, len(overall))
 
-    own, others = (
-        overall[problem.strata[overall] == short],
-        overall[problem.strata[overall] != short],
-    )
+    own = overall[problem.strata[overall] == short]
+    others = overall[problem.strata[overall] != short]
     added = problem.extend(own, int(shortfalls[short]), short)
     surplus = problem.space[others]
     removed = np.zeros(len(others), bool)

@@ -20,5 +20,6 @@ def gmm(problem: Problem) -> Solution:
 def gmm_centres(problem: Problem) -> Solution:
     """The same rows as centres. Of k + 1 picks two share a centre, which bounds the radius."""
     k = problem.quotas.most
-    walk = problem.traverse(k + 1)
-    return Solution(walk.rows[:k], len(walk.rows), float(walk.distances[k:].sum() / 2))
+    rows, distances = problem.traverse(k + 1)
+    bound = float(distances[k] / 2) if len(rows) > k else 0.0
+    return Solution(rows[:k], len(rows), bound)

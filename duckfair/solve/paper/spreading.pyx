@@ -12,7 +12,10 @@ from duckfair.scan.distance.points cimport Points
 cdef class Spreading:
     """Takes up to `most` rows of a stratum, at `level` or beyond from each other and any stand-in.
 
-    `groups` and `caps` are (strata, words): each stratum's groups, and those of them with a cap.
+    groups, caps    (strata, words) as bits: each stratum's groups, and those of them with a cap
+    chosen, strata  (n,) the first `count` are the rows taken so far, and their strata
+    rivals          (n,) the taken rows from which the stratum in hand must keep away
+    room            (2, width) space for two points
     """
 
     cdef Points points
@@ -23,8 +26,11 @@ cdef class Spreading:
     cdef double[:, ::1] room
 
     def __init__(self, Points points, groups, caps, double level, Py_ssize_t most):
-        self.points, self.level, self.most = points, level, most
-        self.groups, self.caps = groups, caps
+        self.points = points
+        self.level = level
+        self.most = most
+        self.groups = groups
+        self.caps = caps
         self.chosen, self.strata, self.rivals = np.empty((3, points.count), np.int64)
         self.room = np.empty((2, points.width))
 
@@ -44,7 +50,8 @@ cdef class Spreading:
                 if self.count < full and self._is_clear(rows[i], rivals):
                     self.chosen[self.count] = self.rivals[rivals] = rows[i]
                     self.strata[self.count] = stratum
-                    self.count, rivals = self.count + 1, rivals + 1
+                    self.count += 1
+                    rivals += 1
 
     cdef inline bint _stands_in(self, Py_ssize_t rich, Py_ssize_t poor) noexcept nogil:
         """Whether one stratum has all the groups of the other, and no further capped one."""

@@ -10,41 +10,70 @@ from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS, Problem, Quotas
 from duckfair.solve.tools.program import Program
 
-_FIRST_TRY = 2000  # Strata. A program of this size takes some tens of milliseconds.
-_GRACE_SECONDS = 0.5  # Without counts there is no sample, so even a time limit of 0 allows this.
+# The first program has this many of the largest strata, and as many of those that are in the most
+# groups. They nearly always do, and a program of that size takes some tens of milliseconds.
+_LIKELY_STRATA = 1000
+
+# Without counts there is no sample, so even a time limit of 0 allows this long to find them.
+_GRACE_SECONDS = 0.5
 
 
 def stratum_counts(quotas: Quotas, sizes: Array, runner: Runner) -> Array | None:
     """Return counts that meet the quotas, or None if there are none. May be undecided."""
     if not quotas.overlap:
         return quotas.spread_evenly()
-    # The largest and the richest strata nearly always do, and make a far smaller program.
-    largest = np.argsort(-sizes, kind="stable")[: _FIRST_TRY // 2]
-    richest = np.argsort(-quotas.groups_of.lengths, kind="stable")[: _FIRST_TRY // 2]
-    likely = np.union1d(largest, richest)
-    capacities = np.minimum(sizes, quotas.most)  # Without k, the solver may take all that it can.
-    for strata in [likely] + [np.arange(len(sizes))] * (len(likely) < len(sizes)):
-        program = Program.meeting(quotas, strata, capacities[strata])
-        taken = program.solve(runner, max(runner.seconds_left, _GRACE_SECONDS))
-        if taken is not None:
-            counts = np.zeros(len(sizes), np.int64)
-            counts[strata] = taken
-            return counts
-    return None
+    largest = np.argsort(-sizes, kind="stable")[:_LIKELY_STRATA]
+    in_most_groups = np.argsort(-quotas.groups_of.lengths, kind="stable")[:_LIKELY_STRATA]
+    likely = np.union1d(largest, in_most_groups)
+    counts = _counts_among(likely, quotas, sizes, runner)
+    if counts is None and len(likely) < len(sizes):
+        counts = _counts_among(np.arange(len(sizes)), quotas, sizes, runner)
+    return counts
+
+
+def _counts_among(strata: Array, quotas: Quotas, sizes: Array, runner: Runner) -> Array | None:
+    capacities = np.minimum(sizes[strata], quotas.most)  # Without k, HiGHS may take all it can.
+    program = Program.meeting(quotas, strata, capacities)
+    taken = program.solve(runner, max(runner.seconds_left, _GRACE_SECONDS))
+    if taken is None:
+        return None
+    counts = np.zeros(len(sizes), np.int64)
+    counts[strata] = taken
+    return counts
 
 
 def conflicting_groups(quotas: Quotas, sizes: Array, runner: Runner) -> list[int]:
-    """For quotas that cannot be met, find groups that conflict, none of which can be left out."""
-    conflict = []
-    for group in range(quotas.groups):
+    """For quotas that cannot be met: a few groups that conflict, the likeliest cause first.
+
+    None of them can be left out. The groups with the least choice of strata are the likeliest
+    cause, so the others' quotas are lifted first. But one quota is often implied by many others and
+    `k`, which makes a long set. So a second search tries to do without that set's members.
+    """
+    choices = np.bincount(quotas.groups_of.items, sizes[quotas.groups_of.owners] > 0, quotas.groups)
+    order = np.argsort(-choices, kind="stable")
+    first = _needed_for_conflict(order, quotas, sizes, runner)
+    order = np.concatenate([first[:-1], order[~np.isin(order, first)], first[-1:]])
+    second = _needed_for_conflict(order, quotas, sizes, runner)
+    return sorted(min(first, second, key=len).tolist(), key=lambda group: (choices[group], group))
+
+
+def _needed_for_conflict(order: Array, quotas: Quotas, sizes: Array, runner: Runner) -> Array:
+    """Lift the groups' quotas in `order`, many at a time, wherever a conflict remains."""
+    needed: list[int] = []
+    pending = [order]
+    while pending:
+        some = pending.pop()
         low, high = quotas.low.copy(), quotas.high.copy()
-        low[group], high[group] = 0, sizes.sum()
+        low[some] = 0
+        high[some] = sizes.sum()
         relaxed = replace(quotas, low=low, high=high)
         if runner.seconds_left > 0 and stratum_counts(relaxed, sizes, runner) is None:
             quotas = relaxed
+        elif len(some) <= 1:
+            needed += some.tolist()
         else:
-            conflict.append(group)
-    return conflict
+            pending += reversed(np.array_split(some, 2))
+    return np.array(needed, np.int64)
 
 
 def least_violating_counts(
@@ -55,17 +84,20 @@ def least_violating_counts(
     After `seconds` they are the best so far, or undecided.
     """
     seconds = np.inf if seconds is None else max(seconds, _GRACE_SECONDS)
-    strata, groups, most = len(sizes), np.arange(quotas.groups), quotas.most
+    strata = len(sizes)
+    groups = np.arange(quotas.groups)
+    most = quotas.most
     # Each group has two more variables: the rows that it lacks, and `most` less those it has over.
     capacities = np.concatenate([np.minimum(sizes, most), quotas.low, np.full(len(groups), most)])
     costs = np.repeat([0.0, 1.0, -1.0], [strata, len(groups), len(groups)])
-    program, members = Program(capacities, costs, cheapest=True), quotas.strata_of
-    for first, low, high in (
-        (strata, quotas.low, np.inf),
-        (strata + len(groups), 0, quotas.high + most),
-    ):
-        owners, items = np.append(members.owners, groups), np.append(members.items, first + groups)
-        program.limit(Ragged.from_pairs(owners, items, len(groups)), low, high)
+    program = Program(capacities, costs, cheapest=True)
+
+    def each_group_with(variables: Array) -> Ragged:
+        owners = np.append(quotas.strata_of.owners, groups)
+        return Ragged.from_pairs(owners, np.append(quotas.strata_of.items, variables), len(groups))
+
+    program.limit(each_group_with(strata + groups), quotas.low, np.inf)
+    program.limit(each_group_with(strata + len(groups) + groups), 0, quotas.high + most)
     if quotas.k is not None:
         program.limit(Ragged.of([np.arange(strata)]), quotas.k, quotas.k)
     solution = program.solve(runner, seconds)
@@ -80,9 +112,10 @@ def drawn_on(reserves: Array, quotas: Quotas, sizes: Array, runner: Runner) -> A
     """
     if stratum_counts(quotas, sizes, runner) is not None:
         return 0 * reserves
-    strata, capacities = np.arange(len(sizes)), np.minimum(np.append(sizes, reserves), quotas.most)
-    program = Program.meeting(quotas, np.tile(strata, 2), capacities)
-    program.costs, program.cheapest = np.repeat([0.0, 1.0], len(sizes)), True
+    capacities = np.minimum(np.append(sizes, reserves), quotas.most)
+    program = Program.meeting(quotas, np.tile(np.arange(len(sizes)), 2), capacities)
+    program.costs = np.repeat([0.0, 1.0], len(sizes))
+    program.cheapest = True
     taken = program.solve(runner)
     return 0 * reserves if taken is None else taken[len(sizes) :]
 

@@ -1,5 +1,6 @@
 """Integer programs over sums of variables, solved by HiGHS."""
 
+import threading
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +11,12 @@ from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas, UndecidedError
 
-# Costs only guide a first guess, which must not take long.
-_CHEAP_ENOUGH, _MOST_NODES = 0.1, 20
+# Unless the cheapest solution is asked for, costs only guide a first sample, which the search then
+# improves. So HiGHS stops within this share of its bound, or after so many nodes. Both are guesses.
+_CHEAP_ENOUGH = 0.1
+_MOST_NODES = 20
+
+_CHECKPOINT_SECONDS = 0.1
 
 
 @dataclass
@@ -50,20 +55,7 @@ class Program:
             raise UndecidedError
         highs = self._load(highspy.Highs())
         highs.setOptionValue("time_limit", float(seconds))
-        stopped: list[BaseException] = []
-
-        def checkpoint(event: Any) -> None:
-            try:
-                runner.checkpoint()
-            except BaseException as reason:  # It must not unwind through the solver.
-                stopped.append(reason)
-                event.interrupt()
-
-        highs.cbMipInterrupt.subscribe(checkpoint)
-        highs.run()
-        highs.clearCallbacks()
-        if stopped:
-            raise stopped[0]
+        run_highs(highs, runner)
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:
             return None
@@ -74,7 +66,6 @@ class Program:
     def _load(self, highs: Any) -> Any:
         count = len(self.capacities)
         highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("parallel", "off")
         highs.setOptionValue("presolve", "off")  # It gains nothing here, and overruns time limits.
         highs.addVars(count, np.zeros(count), self.capacities.astype(float))
         highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
@@ -87,3 +78,45 @@ class Program:
             size = len(sums.items)
             highs.addRows(len(low), low, high, size, sums.starts[:-1], sums.items, np.ones(size))
         return highs
+
+
+def run_highs(highs: Any, runner: Runner) -> None:
+    """Solve a loaded model on a thread of its own, which ends with it.
+
+    HiGHS ties a pool of workers to the thread that calls it, for as long as that lives. On the
+    caller's thread, a forked child would wait for workers that it does not have, and the user's own
+    models could no longer choose their number of threads.
+    """
+    finished = threading.Event()
+    failures: list[BaseException] = []
+
+    def checkpoint(event: Any) -> None:
+        try:
+            runner.checkpoint()
+        except BaseException as failure:  # It must not unwind through the solver.
+            failures.append(failure)
+        if failures:
+            event.interrupt()
+
+    def solve() -> None:
+        try:
+            highs.run()
+        except BaseException as failure:
+            failures.append(failure)
+        finally:
+            finished.set()
+
+    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("parallel", "off")
+    highs.cbMipInterrupt.subscribe(checkpoint)
+    thread = threading.Thread(target=solve, name="duckfair HiGHS", daemon=True)
+    thread.start()
+    try:
+        while not finished.wait(_CHECKPOINT_SECONDS):
+            runner.checkpoint()
+    except BaseException as failure:  # Such as Ctrl-C, which only this thread may see.
+        failures.append(failure)
+    thread.join()
+    highs.clearCallbacks()
+    if failures:
+        raise failures[0]

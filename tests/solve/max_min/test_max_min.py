@@ -113,9 +113,10 @@ def test_a_time_limit_of_zero_still_gives_a_sample_within_the_factor():
         solve_and_check(instance, flow_factor(instance), time_limit=0)
 
 
-def test_a_fair_gmm_that_would_not_end_is_refused_with_an_alternative():
-    with pytest.raises(duckfair.LimitError, match="Use algorithm 'auto'"):
-        duckfair.select(np.arange(500), np.arange(500) % 5, k=40, algorithm="fair_gmm")
+@pytest.mark.parametrize(("rows", "groups", "k"), [(500, 5, 40), (140, 2, 70), (1000, 2, 500)])
+def test_a_fair_gmm_that_would_not_end_is_refused_with_an_alternative(rows, groups, k):
+    with pytest.raises(duckfair.LimitError, match=r"Use algorithm.*'auto'"):
+        duckfair.select(np.arange(rows), np.arange(rows) % groups, k=k, algorithm="fair_gmm")
 
 
 @pytest.mark.parametrize("algorithm", ["gmm", "fair_swap"])
