@@ -1,4 +1,4 @@
-"""`'auto'` and `'exact'`: shrink the radius of the published algorithm's centres, and bound it."""
+"""`'auto'` and `'exact'`: shrink the radius of centres that have a proven factor, and bound it."""
 
 from dataclasses import replace
 
@@ -7,105 +7,130 @@ import numpy as np
 from duckfair.errors import counted
 from duckfair.plan.steps import Trace
 from duckfair.request.options import Options
-from duckfair.solve.effort import EFFORTS
-from duckfair.solve.k_center.exact import least_radius
-from duckfair.solve.k_center.remote import remote_rows
-from duckfair.solve.k_center.rounds import in_rounds
-from duckfair.solve.k_center.search import Shrinking
-from duckfair.solve.k_center.weighing import bound_by_weighing
+from duckfair.scan import Array
+from duckfair.solve.k_center import all_rows, bound, exact, rounds
+from duckfair.solve.k_center.budget import BUDGETS
+from duckfair.solve.k_center.remote import remote_rows, serving_centres
+from duckfair.solve.k_center.search import CentreSearch
 from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
 from duckfair.solve.paper.gmm import gmm_centres
 from duckfair.solve.problem import NO_ROWS, Problem, Solution
-from duckfair.solve.steps import Step, follow
+from duckfair.solve.steps import SearchStep, run_steps
 from duckfair.solve.tools.greedy import fair_greedy
 
-_FACTOR = 3  # Fair-Flow-Clust's.
-_WEIGHING = 3  # The search is about so many times as long as Max-Min's, and so may its bound be.
-_SPARSE = 200  # Close rows for each row. With more, rounds shrink the radius sooner, and go first.
+FACTOR = 3  # Fair-Flow-Clust's.
+
+# How many times remote rows are set aside, each time for a whole search among the others. A guess.
+_REMOTE_PASSES = 3
 
 
 def k_center(problem: Problem, options: Options) -> Solution:
-    """The radius is at most that of the first centres, so their factor holds."""
-    exact, effort = options.algorithm == "exact", EFFORTS[options.effort]
-    if exact and options.time_limit is not None:  # Its bound must be worth having if time runs out.
-        effort = replace(effort, cover_work=EFFORTS["thorough"].cover_work)
-    search = Shrinking(problem, _first_centres(problem, options), effort, options.seed)
-    follow((*_SHRINKING, _BOUND, _PROOF) if exact else (*_SHRINKING, _BOUND), search, problem)
-    _cover_the_rest(search, options)
-    if not exact:
-        return Solution(search.centres, search.held, search.bound)
+    search = CentreSearch(problem, BUDGETS[options.effort], options)
+    run_steps(STEPS[options.effort], search, problem)
+    return Solution(search.centres, search.held, search.bound)
+
+
+def exact_k_center(problem: Problem, options: Options) -> Solution:
+    budget = BUDGETS[options.effort]
+    if options.time_limit is not None:  # The bound must be worth having if time runs out.
+        budget = replace(budget, bound_work=BUDGETS["thorough"].bound_work)
+    search = CentreSearch(problem, budget, options)
+    run_steps(EXACT_STEPS, search, problem)
     if search.radius > search.bound:
         return Solution(search.centres, len(problem.space), search.bound)
     return Solution(search.centres, len(problem.space), search.radius, factor=1)
 
 
-def _first_centres(problem: Problem, options: Options) -> Solution:
-    """GMM's, or with groups the fair greedy's. Fair-Flow-Clust runs if they lack its factor."""
-    start, groups = gmm_centres(problem), counted(problem.quotas.groups, "group")
-    assert start.bound is not None
-    rows = start.rows if problem.quotas.groups == 1 else fair_greedy(problem).rows
-    radius = 0 if rows is start.rows else problem.covering_radius(rows)[0]
-    problem.note("greedy", f"first centres from {groups}")
-    if radius <= _FACTOR * start.bound:
-        return start._replace(rows=rows)
-    start = fair_flow_clust(problem, options.epsilon)
-    problem.note("published algorithm", f"Fair-Flow-Clust earns the factor {_FACTOR} for {groups}")
-    return start._replace(rows=rows) if radius < problem.covering_radius(start.rows)[0] else start
+def _take_greedy(search: CentreSearch) -> str:
+    """GMM's centres, or with groups the fair greedy's."""
+    problem = search.problem
+    start = gmm_centres(problem)
+    search.offer(start.rows if problem.quotas.groups == 1 else fair_greedy(problem).rows)
+    _take_bound(search, start)
+    return f"first centres from {counted(problem.quotas.groups, 'group')}"
 
 
-def _cover_the_rest(search: Shrinking, options: Options) -> None:
+def _lacks_factor(search: CentreSearch) -> bool:
+    return search.problem.space.metric.triangle and search.radius > FACTOR * search.bound
+
+
+def _take_fair_flow(search: CentreSearch) -> str:
+    found = fair_flow_clust(search.problem, search.options.epsilon)
+    search.offer(found.rows)
+    _take_bound(search, found)
+    groups = counted(search.problem.quotas.groups, "group")
+    return f"Fair-Flow-Clust earns the factor {FACTOR} for {groups}"
+
+
+def _take_bound(search: CentreSearch, found: Solution) -> None:
+    """The paper's bounds rest on the triangle inequality."""
+    search.hold(found.candidates)
+    if search.problem.space.metric.triangle:
+        search.bound = max(search.bound, found.bound or 0)
+
+
+def _may_have_remote_rows(search: CentreSearch) -> bool:
+    problem = search.problem
+    return problem.runner.seconds_left > 0 and len(remote_rows(problem, search.centres)) > 0
+
+
+def _cover_the_rest(search: CentreSearch) -> str:
     """Leave remote rows to the centres that they have, and search again for all the others."""
-    problem, centres, fixed = search.problem, search.centres, NO_ROWS
-    rows = np.arange(len(problem.space))
-    for _ in range(search.effort.levels):
-        remote, pinned = remote_rows(problem, centres)
-        if not len(remote) or len(pinned) == len(centres) or problem.runner.seconds_left <= 0:
+    rest = search
+    rows = np.arange(len(search.problem.space))  # Where the rest's rows are in the whole.
+    fixed = NO_ROWS
+    remote_count = 0
+    for _ in range(_REMOTE_PASSES):
+        remote = remote_rows(rest.problem, rest.centres)
+        serving = serving_centres(rest.problem, rest.centres, remote)
+        is_done = not len(remote) or len(serving) == len(rest.centres)
+        if is_done or search.problem.runner.seconds_left <= 0:
             break
-        others, rest = problem.after(pinned)
-        stays = ~np.isin(others, remote)
-        others, rest = others[stays], replace(rest.among(np.flatnonzero(stays)), trace=Trace())
-        sizes = np.bincount(rest.strata, minlength=rest.quotas.groups)
-        rest = replace(rest, quotas=rest.quotas.within(sizes))
-        start, old = _first_centres(rest, options), np.flatnonzero(np.isin(others, centres))
-        start = start._replace(rows=min(old, start.rows, key=lambda c: rest.covering_radius(c)[0]))
-        again = Shrinking(rest, start, search.effort, options.seed)
-        follow(_SHRINKING, again, rest)
-        fixed, rows = np.append(fixed, rows[pinned]), rows[others]
-        problem, centres = rest, again.centres
-        search.problem.note("next radius", f"no centre can help {counted(len(remote), 'row')}")
-    if len(rows) < len(search.problem.space):
-        search.centres = np.append(fixed, rows[centres])
-        search.radius = search.problem.covering_radius(search.centres)[0]
-
-
-def _gap(search: Shrinking) -> str | bool:
-    if not search.bound:
-        return search.unfinished and "nothing shows yet how far the radius is from the optimum"
-    return search.unfinished and f"the radius is {search.radius / search.bound:.3g} times its bound"
-
-
-def _why_all_rows(search: Shrinking, degree: float) -> str | bool:
-    listable = search.unfinished and not search.listed and search.can_list(degree)
-    return listable and f"the close pairs of all {len(search.problem.space):,} rows can be listed"
-
-
-def _weigh(search: Shrinking) -> None:
-    work = _WEIGHING * search.effort.cover_work
-    search.bound = bound_by_weighing(
-        search.problem, search.witnesses, search.bound, search.radius, work
-    )
-
-
-def _prove(search: Shrinking) -> None:
-    search.centres, proven = least_radius(search.problem, search.centres, search.witnesses)
+        others, problem = _without(rest.problem, remote, serving)
+        earlier = np.flatnonzero(np.isin(others, rest.centres))
+        rest = CentreSearch(problem, search.budget, search.options)
+        rest.offer(earlier)
+        run_steps(_SHRINKING, rest, problem)
+        fixed = np.append(fixed, rows[serving])
+        rows = rows[others]
+        remote_count += len(remote)
+    search.centres = np.append(fixed, rows[rest.centres])
     search.radius = search.problem.covering_radius(search.centres)[0]
-    search.bound = search.radius if proven else search.bound
+    return f"the other rows were searched again without {counted(remote_count, 'remote row')}"
 
 
-_SHRINKING: tuple[Step[Shrinking], ...] = (
-    Step("local search", lambda s: _why_all_rows(s, _SPARSE), lambda s: s.among_all_rows(_SPARSE)),
-    Step("local search", lambda s: not s.listed and _gap(s), in_rounds),
-    Step("local search", lambda s: _why_all_rows(s, np.inf), lambda s: s.among_all_rows(np.inf)),
-)
-_BOUND = Step("lower bound", _gap, _weigh)
-_PROOF = Step("prove the optimum", _gap, _prove)
+def _without(problem: Problem, remote: Array, serving: Array) -> tuple[Array, Problem]:
+    """The other rows and their problem, in which the centres that serve remote rows are kept."""
+    others, rest = problem.after(serving)
+    stays = np.flatnonzero(~np.isin(others, remote))
+    rest = rest.among(stays)
+    sizes = np.bincount(rest.strata, minlength=rest.quotas.groups)
+    return others[stays], replace(rest, quotas=rest.quotas.within(sizes), trace=Trace())
+
+
+def _needs_rounds(search: CentreSearch) -> bool:
+    return search.unfinished and not search.searched_all_rows
+
+
+def _is_unfinished(search: CentreSearch) -> bool:
+    return search.unfinished
+
+
+GREEDY = SearchStep("greedy", _take_greedy)
+FAIR_FLOW = SearchStep("published algorithm", _take_fair_flow, _lacks_factor)
+COVER_ALL_ROWS = SearchStep("cover all rows", all_rows.cover_all_rows, all_rows.has_few_pairs)
+COVER_CELLS = SearchStep("cover cells", rounds.cover_cells, rounds.suits_cells)
+COVER_WITNESSES = SearchStep("cover witnesses", rounds.cover_witnesses, _needs_rounds)
+POLISH = SearchStep("polish on all rows", all_rows.cover_all_rows, all_rows.can_list_pairs)
+LOWER_BOUND = SearchStep("lower bound", bound.raise_bound, bound.can_afford_bound)
+PROOF = SearchStep("prove the optimum", exact.prove_optimum, _is_unfinished)
+COVER_THE_REST = SearchStep("cover the rest", _cover_the_rest, _may_have_remote_rows)
+
+_SHRINKING = (GREEDY, FAIR_FLOW, COVER_ALL_ROWS, COVER_CELLS, COVER_WITNESSES)
+
+STEPS = {
+    "fast": (*_SHRINKING, COVER_THE_REST),
+    "balanced": (*_SHRINKING, POLISH, LOWER_BOUND, COVER_THE_REST),
+    "thorough": (*_SHRINKING, POLISH, LOWER_BOUND, COVER_THE_REST),
+}
+EXACT_STEPS = (*_SHRINKING, POLISH, LOWER_BOUND, PROOF, COVER_THE_REST)

@@ -1,6 +1,8 @@
+from collections.abc import Iterable
 from typing import final
 
 from duckfair.scan import Array
+from duckfair.scan.near.index import Pairs
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas
 
@@ -8,10 +10,9 @@ from duckfair.solve.problem import Quotas
 class Cover:
     work: float
     weights: Array
-    def __init__(self, groups: Array, quotas: Quotas) -> None: ...
-    @property
-    def pairs(self) -> int: ...
-    def add(self, pairs: tuple[Array, Array, Array], clearances: Array, weights: Array) -> None: ...
+    pairs: int
+    def __init__(self, groups: Array, quotas: Quotas, room: int) -> None: ...
+    def add(self, parts: Iterable[Pairs], clearances: Array, weights: Array) -> bool: ...
     def attempt(
         self, centres: Array, level: float, work: float, seed: int, runner: Runner
     ) -> tuple[Array, bool]: ...

@@ -10,7 +10,7 @@ from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.farthest.gmm import traverse_all
 from duckfair.scan.runner import Runner
-from duckfair.solve.k_center.auto import k_center
+from duckfair.solve.k_center.auto import FACTOR, exact_k_center, k_center
 from duckfair.solve.objective import Algorithm, Measures, Objective, Result, always, meets_bound
 from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
 from duckfair.solve.paper.gmm import gmm_centres, has_one_group
@@ -18,11 +18,12 @@ from duckfair.solve.problem import Problem
 
 
 def _in_memory(_problem: Problem, options: Options) -> float:
-    return 3 * options.guessing
+    return FACTOR * options.guessing
 
 
-def _on_blocks(_problem: Problem, options: Options) -> float:
-    return 9 * options.guessing + 2
+def _on_blocks(problem: Problem, options: Options) -> float:
+    """docs/explanation/guarantees.md derives it."""
+    return 3 * _in_memory(problem, options) + 2
 
 
 def radius_bound_for_table(problem: Problem, bound: float) -> float:
@@ -42,14 +43,21 @@ def _measure(result: Result) -> Measures:
     else:
         radius = max(result.table(partial(_farthest_row, result.sample.points)))
     assert solution.bound is not None
-    # With no centre left to choose, there is no other answer.
-    bound = radius if np.isinf(solution.bound) else radius_bound_for_table(problem, solution.bound)
-    metric, optimal = problem.space.metric, meets_bound(bound, radius)
+    metric = problem.space.metric
+    if np.isinf(solution.bound):  # With no centre left to choose, there is no other answer.
+        bound = radius
+    elif metric.triangle or (problem.whole and result.options.searches):
+        bound = radius_bound_for_table(problem, solution.bound)
+    else:  # The paper's bounds, and those for blocks, rest on the triangle inequality.
+        bound = 0
+    optimal = meets_bound(bound, radius)
+    factor = solution.factor or np.inf
+    has_factor = metric.triangle or (factor == 1 and optimal)
     fields = {
         "radius": problem.units.of_distances(radius),
         "lower_bound": problem.units.of_distances(radius if optimal else bound),
         "optimal": optimal,
-        "guarantee": float((solution.factor or np.inf) ** metric.power),
+        "guarantee": float(factor**metric.power) if has_factor else None,
     }
     return Measures(fields)
 
@@ -79,7 +87,7 @@ _ALGORITHMS = (
     ),
     Algorithm("auto", k_center, in_memory=_in_memory, on_blocks=_on_blocks),
     # Its solution has the factor 1 unless it runs out of time.
-    Algorithm("exact", k_center, in_memory=_in_memory, on_blocks=_on_blocks),
+    Algorithm("exact", exact_k_center, in_memory=_in_memory, on_blocks=_on_blocks),
 )
 
 K_CENTER = Objective(_ALGORITHMS, _measure, fields=("radius", "lower_bound"), covering=True)

@@ -1,203 +1,361 @@
-"""The search among many rows: cover some *witnesses*, and check the centres against all rows.
+"""The search among many rows: cover some witnesses, and check the centres against all rows.
 
-The rows that they miss become witnesses too. A *round* has one set of candidates, drawn for the
-centres and witnesses that the last one left. Its lists of close pairs grow with each check.
+The rows that the centres miss become witnesses too. A *round* has one set of candidates, drawn for
+the centres and witnesses that the last round left. Its lists of close pairs grow with each check.
 """
 
-import numpy as np
-from numpy.random import Generator
+from abc import ABC, abstractmethod
 
+import numpy as np
+
+from duckfair.errors import counted
 from duckfair.scan import Array
 from duckfair.scan.farthest.gmm import traverse_all, uncovered
 from duckfair.scan.grid.fit import cells_help, outermost_rows
-from duckfair.scan.near.index import Index, two_nearest
+from duckfair.scan.near.index import Index, close_share, two_nearest
 from duckfair.scan.ragged import best_of_each
-from duckfair.solve import candidates
+from duckfair.solve.candidates import hash_sample, pool_fractions
 from duckfair.solve.k_center.cover import Cover
-from duckfair.solve.k_center.search import LEAST_CUT, MOST_PAIRS, NEW_CUT, SKIPPING, Shrinking
-from duckfair.solve.problem import Problem, Solution
+from duckfair.solve.k_center.search import LEAST_CUT, CentreSearch
 
-_WORK, _USUAL_K, _LEAST_WORK = 2, 100, 0.3  # Times a climber's; and by the root of k over this.
-_TRIES = 4  # A round's work lasts for so many failures.
-_CHECK_WORK = 1e6  # What Python spends on a check.
-_CLOSE_ENOUGH = 0.3  # Of a cut. Centres that miss their aim by no more get a new one.
-_BOLDER = 1.3  # The cut then grows by this, and it halves after a failure.
-_HARDEST = 4  # Witnesses for each centre, which are candidates too.
+# The budget is for this many centres. Work and candidates grow with the root of their number,
+_USUAL_K = 100
 
-# Among narrow rows:
-_CUT = 0.04
-_NEW_WITNESSES = 2  # For each centre, from one check.
-_NEARLY = 0.94  # Of the level. Rows that are so nearly missed would be missed by the next check.
-_CANDIDATES = (1, 50, 100, 1000, 100_000), (3000, 3200, 6400, 24_000, 800_000)  # By k.
-_CLOSE = 0.4  # The share of them that lie next to a centre.
+# and a few centres still get this share of the work.
+_LEAST_GROWTH = 0.3
 
-# On a very large table, checks would take all the work. So the search begins on one row of each
-# cell of a grid, and all rows only correct it. Each part has a share of the usual work.
-_CELLS, _CELLS_A_CENTRE, _ROWS_A_CELL = 50_000, 200, 15
-_ON_CELLS, _AFTER_CELLS, _CUT_AFTER_CELLS = 0.6, 0.2, 0.01
+# A round's work lasts for so many failed attempts. It is a guess that matters little.
+_FAILURES_A_ROUND = 4
 
-# Among wide rows, where a few *hubs* near the middle cover far more rows than any others:
-_WIDE_ROUNDS = 2  # One of its rounds takes the place of so many.
-_WIDE_CUT = 0.01
-_NEW_WIDE_WITNESSES = 20
-_HUBS, _FIRST_HUBS = 2000, 200
-_PROBES = 1000  # Witnesses by which the hubs are found.
-_LONELY = 9000  # The first witnesses: the rows that are farthest from the first hubs.
+# What Python spends on a check, besides its pass over the rows.
+_CHECK_WORK = 1e6
+
+# The cut halves after a failure, and grows by this factor after a success, up to the largest.
+_CUT_GROWTH = 1.3
+_LARGEST_CUT = 0.04
+
+# Centres that miss their aim by no more than this share of the cut count as a success. Without
+# that, many checks go to the last few rows of an aim that is about to be replaced.
+_CLOSE_ENOUGH = 0.3
+
+# For each centre, so many of the hardest witnesses are candidates too, since they cover themselves.
+_HARDEST_WITNESSES = 4
+
+# The pool has at least so many rows for each centre, and otherwise at most so many numbers.
+_POOL_ROWS_A_CENTRE = 32
+_POOL_NUMBERS = 1.2e7
+
+# On a table with this many rows for each cell, checks would take all the work. So the search begins
+# on one row of each cell of a grid.
+_ROWS_A_CELL = 15
+_FEWEST_CELLS = 50_000
+_CELLS_A_CENTRE = 200
+
+# The shares of the budget for the search on cells, and for correcting it on all rows.
+_SHARE_ON_CELLS = 0.6
+_SHARE_AFTER_CELLS = 0.2
 
 
-def in_rounds(search: Shrinking) -> None:
-    problem = search.problem
-    count = max(_CELLS, _CELLS_A_CENTRE * len(search.centres))
-    if len(problem.space) < _ROWS_A_CELL * count or not cells_help(problem.space, count):
-        _Rounds(search).spend(1)
-        return
-    cells = outermost_rows(problem.space, problem.strata, count, problem.runner)
-    rows = problem.by_rank([cells, search.witnesses])
-    start = Solution(problem.places(search.centres, rows), search.held, search.bound)
-    on_cells = Shrinking(problem.among(rows), start, search.effort, search.seed)
-    _Rounds(on_cells).spend(_ON_CELLS)
+def cover_witnesses(search: CentreSearch) -> str:
+    before = search.radius
+    rounds = (_WideRounds if search.problem.space.wide else _NarrowRounds)(search)
+    if len(search.witnesses):  # The search on cells has left little to cut.
+        rounds.set_cut(_LARGEST_CUT / 4)
+    stalled = rounds.spend(_SHARE_AFTER_CELLS if len(search.witnesses) else 1)
+    return f"in {counted(rounds.made, 'round')}, {search.outcome(before, stalled=stalled)}"
+
+
+def suits_cells(search: CentreSearch) -> bool:
+    space, cells = search.problem.space, _cell_count(search)
+    return search.unfinished and len(space) >= _ROWS_A_CELL * cells and cells_help(space, cells)
+
+
+def cover_cells(search: CentreSearch) -> str:
+    problem, before = search.problem, search.radius
+    cells = outermost_rows(problem.space, problem.strata, _cell_count(search), problem.runner)
+    rows = problem.by_rank([cells, search.centres, _farthest_rows(search)])
+    on_cells = CentreSearch(problem.among(rows), search.budget, search.options)
+    on_cells.offer(problem.places(search.centres, rows))
+    on_cells.bound = search.bound
+    stalled = _NarrowRounds(on_cells).spend(_SHARE_ON_CELLS)
     search.offer(rows[on_cells.centres])
-    search.witnesses, search.held = rows[on_cells.witnesses], on_cells.held
-    _Rounds(search, _CUT_AFTER_CELLS).spend(_AFTER_CELLS)
+    search.witnesses = rows[on_cells.witnesses]
+    search.hold(on_cells.held)
+    return f"on {counted(len(rows), 'row')}, {search.outcome(before, stalled=stalled)}"
 
 
-class _Rounds:
-    """The centres in hand, which aim at a radius a `cut` below the best, and their witnesses."""
+def _cell_count(search: CentreSearch) -> int:
+    return max(_FEWEST_CELLS, _CELLS_A_CENTRE * len(search.centres))
 
-    def __init__(self, search: Shrinking, cut: float = _CUT) -> None:
-        self.search, self.problem = search, (problem := search.problem)
-        self.centres, self.witnesses, space = search.centres, search.witnesses, problem.space
-        self.k, self.wide = len(self.centres), space.wide
+
+# Farthest-first picks for each centre, as the first witnesses: the most if a traversal of so many
+# operations finds them, and at least the fewest.
+_FEWEST_FIRST_WITNESSES = 4
+_MOST_FIRST_WITNESSES = 24
+_TRAVERSAL_WORK = 1e9
+
+
+def _farthest_rows(search: CentreSearch) -> Array:
+    count = len(search.centres) + 4
+    affordable = _TRAVERSAL_WORK / search.problem.space.values.size / count
+    each = int(np.clip(affordable, _FEWEST_FIRST_WITNESSES, _MOST_FIRST_WITNESSES))
+    return search.problem.covering_radius(search.centres, each * count)[1]
+
+
+class _Rounds(ABC):
+    """The centres in hand, which aim at a radius a `cut` below the best, and their witnesses.
+
+    `weights` says how hard each of `witnesses` has been to cover.
+    """
+
+    FIRST_CUT: float
+    POOL_SHARE: float
+    """Of the budget's pool."""
+    ROUND_COST: int
+    """One round takes the place of so many of the budget's."""
+
+    def __init__(self, search: CentreSearch) -> None:
+        self.search = search
+        self.problem = search.problem
+        self.centres = search.centres
+        self.k = len(search.centres)
         self.growth = (self.k / _USUAL_K) ** 0.5
-        size = int(
-            candidates.pool_size(search.effort, self.k, space.width) * (0.6 if self.wide else 2)
-        )
-        fractions = candidates.pool_fractions(problem.quotas, problem.group_sizes, len(space), size)
-        self.pool = search.eligible(candidates.hash_sample(problem, fractions))
-        self.cut = _WIDE_CUT if self.wide else cut
-        self.aim = search.radius * (1 - self.cut)
-        if self.wide:
-            self.witnesses = self._lonely_rows()
+        self.made = 0
+        self.pool = self._draw_pool()
+        self.set_cut(self.FIRST_CUT)
+        self.witnesses = search.witnesses if len(search.witnesses) else self.first_witnesses()
         self.weights = np.zeros(len(self.witnesses), np.int64)
 
-    def spend(self, share: float) -> None:
-        """Make rounds for a share of the effort's work."""
-        search, effort = self.search, self.search.effort
-        count = max(1, int(effort.rounds * share) // (_WIDE_ROUNDS if self.wide else 1))
-        work = share * _WORK * effort.work * max(self.growth, _LEAST_WORK)
-        for _ in range(count):
-            if not (search.unfinished and self.run(work / count)):
-                break
-        search.witnesses = self.hardest_last
+    @abstractmethod
+    def first_witnesses(self) -> Array:
+        """The likeliest to be hard come last."""
+
+    @abstractmethod
+    def new_candidates(self) -> Array:
+        """Rows of the pool, for the next round."""
+
+    @abstractmethod
+    def new_witnesses(self, centres: Array, missed: Array, proxies: Array) -> Array:
+        """Some of the rows that the centres miss, which have these proxies to them."""
+
+    @property
+    @abstractmethod
+    def check_level(self) -> float:
+        """A row counts as missed if it is this far from the centres."""
+
+    @property
+    def level(self) -> float:
+        return self.search.level_of(self.aim)
 
     @property
     def hardest_last(self) -> Array:
         return self.witnesses[np.argsort(self.weights, kind="stable")]
 
-    @property
-    def level(self) -> float:
-        return float(self.problem.space.metric.proxy(self.aim))
+    def set_cut(self, cut: float) -> None:
+        self.cut = cut
+        self.aim = self.search.radius * (1 - cut)
 
-    @property
-    def row_work(self) -> float:
-        """What a check spends on each row. Only boxes spare it most of the centres."""
-        space = self.problem.space
-        if space.suits_a_tree:
-            return 2 + self.k / 40
-        return self.k * space.pair_work * (0.5 if self.wide else 1)
+    def spend(self, share: float) -> bool:
+        """Make rounds for a share of the budget. Return whether they stopped gaining first."""
+        search, budget = self.search, self.search.budget
+        count = max(1, int(budget.rounds * share) // self.ROUND_COST)
+        work = share * budget.rounds_work * max(self.growth, _LEAST_GROWTH) / count
+        idle = 0
+        while search.unfinished and self.made < count and idle < budget.idle_rounds:
+            before = search.radius
+            if not self._make_round(work):
+                break
+            self.made += 1
+            idle = idle + self.ROUND_COST if search.radius == before else 0
+        search.witnesses = self.hardest_last
+        return idle >= budget.idle_rounds
 
-    def run(self, work: float) -> bool:
-        """Make one round. Return False if its pairs are too many."""
+    def _draw_pool(self) -> Array:
+        problem, space = self.problem, self.problem.space
+        size = min(self.search.budget.pool * self.POOL_SHARE, _POOL_NUMBERS / space.width)
+        size = int(max(size, _POOL_ROWS_A_CENTRE * self.k))
+        fractions = pool_fractions(problem.quotas, problem.group_sizes, len(space), size)
+        return self.search.eligible(hash_sample(problem, fractions))
+
+    def _make_round(self, work: float) -> bool:
+        """Return False if the pairs would take too much work or memory."""
         search, problem, space = self.search, self.problem, self.problem.space
-        pair_work = space.pair_work * (0.5 if self.wide else SKIPPING)
-        if self.wide:
-            fresh = self._hubs(self.hardest_last[-_PROBES:], int(_HUBS * max(1, self.growth)))
-        else:
-            count = int(np.interp(self.k, *_CANDIDATES))
-            fresh = _around(problem, self.pool, self.centres, count, search.random)
-        hard = search.eligible(self.hardest_last)[-_HARDEST * self.k :]
-        rows = problem.by_rank([search.centres, self.centres, hard, fresh])
-        if len(rows) * len(self.witnesses) * pair_work > _TRIES * max(work, search.effort.work):
+        hard = search.eligible(self.hardest_last)[-_HARDEST_WITNESSES * self.k :]
+        candidates = problem.by_rank([search.centres, self.centres, hard, self.new_candidates()])
+        self._drop_easy_witnesses(candidates)
+        # Matrix products list rough pairs of wide rows in half the time of exact ones.
+        witness_work = len(candidates) * search.listing_work / (2 if space.wide else 1)
+        most_work = 2 * max(2 * work, search.budget.rounds_work)
+        if len(self.witnesses) * witness_work > most_work:
             return False
-        index = Index(space[rows], problem.runner, rough=True)
-        cover = Cover(problem.strata[rows], problem.quotas)
+        index = Index(space[candidates], problem.runner, rough=True)
+        cover = Cover(problem.strata[candidates], problem.quotas, search.most_pairs)
 
-        def add(new: Array, weights: Array) -> bool:
-            reach = float(space.metric.proxy(search.radius))
-            pairs = index.all_pairs(space.points_at(new), reach, MOST_PAIRS - cover.pairs)
-            if pairs is not None:
-                cover.add(pairs, problem.among(new).clearances, weights)
-                cover.work += len(new) * len(rows) * pair_work
-            return pairs is not None
+        def add(witnesses: Array, weights: Array) -> bool:
+            pairs = index.pairs(space.points_at(witnesses), search.level_of(search.radius))
+            cover.work += len(witnesses) * witness_work
+            return cover.add(pairs, problem.among(witnesses).clearances, weights)
 
-        if not (fits := add(self.witnesses, np.minimum(self.weights, 1))):
+        if not add(self.witnesses, np.minimum(self.weights, 1)):
             return False
-        held, until = problem.places(self.centres, rows), cover.work + work
-        while fits and cover.work < until and search.unfinished:
-            seed = int(search.random.integers(2**62))
-            held, covered = cover.attempt(held, self.level, work / _TRIES, seed, problem.runner)
+        centres = problem.places(self.centres, candidates)
+        end = cover.work + work
+        while cover.work < end and search.unfinished:
+            centres, covered = cover.attempt(
+                centres, self.level, work / _FAILURES_A_ROUND, search.new_seed(), problem.runner
+            )
             if not covered:
-                self.cut = self.cut / 2 if self.cut > LEAST_CUT else NEW_CUT
-                self.aim = search.radius * (1 - self.cut)
-            missed = self._check(rows[held])
-            if fits := add(missed, np.ones(len(missed), np.int64)):
-                self.witnesses = np.append(self.witnesses, missed)
-            cover.work += _CHECK_WORK + len(space) * self.row_work
-        self.centres, self.weights = rows[held], cover.weights
-        search.held = max(search.held, min(len(space), len(rows) + len(self.witnesses)))
+                # A cut that has become too small to matter starts again, from other centres.
+                self.set_cut(self.cut / 2 if self.cut > LEAST_CUT else _LARGEST_CUT / 2)
+            missed = self._check(candidates[centres])
+            cover.work += self._check_work()
+            if not add(missed, np.ones(len(missed), np.int64)):
+                break
+            self.witnesses = np.append(self.witnesses, missed)
+        self.centres = candidates[centres]
+        self.weights = cover.weights
+        search.hold(len(candidates) + len(self.witnesses))
         return True
+
+    def _drop_easy_witnesses(self, candidates: Array) -> None:
+        """Leave no more than will fill two thirds of the room for pairs."""
+        room = self.search.most_pairs * 2 / 3
+        if len(candidates) * len(self.witnesses) <= room:
+            return
+        level = self.search.level_of(self.search.radius)
+        share = close_share(self.problem.space, candidates, self.witnesses, level)
+        most = int(room / max(1, share * len(candidates))) + 1
+        hardest = np.sort(np.argsort(self.weights, kind="stable")[-most:])
+        self.witnesses = self.witnesses[hardest]
+        self.weights = self.weights[hardest]
 
     def _check(self, centres: Array) -> Array:
         """Keep the centres if they are the best so far. Return new witnesses, which they miss."""
         search, problem, space = self.search, self.problem, self.problem.space
         points = np.concatenate([problem.kept, space.points_at(centres)])
-        level = self.level * (1 if self.wide else _NEARLY)
-        rows, proxies = uncovered(problem.mixed_tiles, points, level, problem.runner)
-        reached = (
-            space.metric.distance(proxies.max())
-            if len(rows)
-            else problem.covering_radius(centres)[0]
-        )
-        if reached < search.radius:
-            search.centres, search.radius = centres, float(reached)
-            if reached <= self.aim * (1 + _CLOSE_ENOUGH * self.cut):
-                self.cut = min(self.cut * _BOLDER, _CUT)
-                self.aim = search.radius * (1 - self.cut)
-        count = (_NEW_WIDE_WITNESSES if self.wide else _NEW_WITNESSES) * self.k + 8
-        if self.wide or len(rows) <= count:
-            rows = rows[np.lexsort((space.ranks[rows], -proxies))[:count]]
-        else:  # One deep hole would take all the places.
-            rows = rows[traverse_all(space[rows], count, points, problem.runner).rows]
+        missed, proxies = uncovered(problem.mixed_tiles, points, self.check_level, problem.runner)
+        if len(missed):
+            radius = float(space.metric.distance(proxies.max()))
+        else:
+            radius = problem.covering_radius(centres)[0]
+        if radius < search.radius:
+            search.centres = centres
+            search.radius = radius
+            if radius <= self.aim * (1 + _CLOSE_ENOUGH * self.cut):
+                self.set_cut(min(self.cut * _CUT_GROWTH, _LARGEST_CUT))
+        rows = self.new_witnesses(points, missed, proxies)
         return rows[~np.isin(space.ranks[rows], space.ranks[self.witnesses])]
 
+    def _check_work(self) -> float:
+        space = self.problem.space
+        if space.suits_a_tree:  # Boxes spare a row all but one centre in 40, as measured.
+            return _CHECK_WORK + len(space) * (2 + self.k / 40)
+        return _CHECK_WORK + len(space) * self.k * space.pair_work / (2 if space.wide else 1)
+
+    def _worst(self, missed: Array, proxies: Array, count: int) -> Array:
+        return missed[np.lexsort((self.problem.space.ranks[missed], -proxies))[:count]]
+
+
+class _NarrowRounds(_Rounds):
+    """Among rows of a few numbers, a centre's better places lie all round it."""
+
+    FIRST_CUT = _LARGEST_CUT
+    POOL_SHARE = 1
+    ROUND_COST = 1
+
+    # A round has the fewest candidates for a small k, and then so many for each centre.
+    FEWEST_CANDIDATES = 3000
+    CANDIDATES_BY_K = {50: 3200, 100: 6400, 1000: 24_000, 100_000: 800_000}
+
+    # This share of the candidates lie next to a centre, and the others anywhere among its rows.
+    CLOSE_SHARE = 0.4
+
+    # For each centre, a check gives so many new witnesses.
+    NEW_WITNESSES = 2
+
+    # Rows at this share of the level count as missed, since the next check would miss them.
+    NEARLY_MISSED = 0.94
+
+    @property
+    def check_level(self) -> float:
+        return self.level * self.NEARLY_MISSED
+
+    def first_witnesses(self) -> Array:
+        return np.append(self.centres, _farthest_rows(self.search))
+
+    def new_candidates(self) -> Array:
+        problem, pool, centres = self.problem, self.pool, self.centres
+        count = int(np.interp(self.k, *zip(*self.CANDIDATES_BY_K.items(), strict=True)))
+        if len(pool) <= count:
+            return pool
+        points = np.concatenate([problem.space.points_at(centres), problem.kept])
+        near = two_nearest(problem.space[pool], points, problem.runner)
+        groups = problem.strata[pool]
+        # A move within a centre's own group meets any quotas.
+        own = np.flatnonzero(groups == problem.strata[centres[np.minimum(near.which, self.k - 1)]])
+        close = own[best_of_each(near.which[own], near.first[own], int(self.CLOSE_SHARE * count))]
+        by_centre_and_group = near.which * problem.quotas.groups + groups
+        lots = self.search.random.random(len(pool))
+        return pool[np.append(close, best_of_each(by_centre_and_group, lots, count - len(close)))]
+
+    def new_witnesses(self, centres: Array, missed: Array, proxies: Array) -> Array:
+        count = self.NEW_WITNESSES * (self.k + 4)
+        if len(missed) <= count:
+            return self._worst(missed, proxies, count)
+        # They are spread out, since the worst rows may all lie in one deep hole.
+        spread = traverse_all(self.problem.space[missed], count, centres, self.problem.runner)
+        return missed[spread.rows]
+
+
+class _WideRounds(_Rounds):
+    """Among wide rows, a few central ones cover far more rows than any others.
+
+    Hubness is the field's name for that, and those rows are the *hubs*.
+    """
+
+    FIRST_CUT = 0.01  # All distances are much alike, so a hundredth is already a lot.
+    POOL_SHARE = 0.3
+    ROUND_COST = 2
+
+    # A round's candidates are so many hubs, which cover the most of so many hard witnesses.
+    HUBS = 2000
+    PROBES = 1000
+
+    # The first witnesses are so many rows, which are the farthest from so many hubs.
+    FIRST_WITNESSES = 9000
+    FIRST_HUBS = 200
+
+    # For each centre, a check gives so many new witnesses.
+    NEW_WITNESSES = 20
+
+    @property
+    def check_level(self) -> float:
+        return self.level
+
+    def first_witnesses(self) -> Array:
+        rows, space = self.search.all_rows, self.problem.space
+        hubs = space.points_at(self._hubs(rows[: self.PROBES], self.FIRST_HUBS))
+        near = two_nearest(space, hubs, self.problem.runner)
+        farthest_last = np.argsort((near.first + near.second)[rows], kind="stable")
+        return rows[farthest_last[-self.FIRST_WITNESSES :]]
+
+    def new_candidates(self) -> Array:
+        return self._hubs(self.hardest_last[-self.PROBES :], int(self.HUBS * max(1, self.growth)))
+
+    def new_witnesses(self, centres: Array, missed: Array, proxies: Array) -> Array:
+        return self._worst(missed, proxies, self.NEW_WITNESSES * self.k + 8)
+
     def _hubs(self, probes: Array, count: int) -> Array:
-        """The pool's rows that cover most of the probes. One that few rows cover counts more."""
+        """The pool's rows that cover the most probes. One that few rows cover counts for more."""
         problem, pool, space = self.problem, self.pool, self.problem.space
         if len(pool) <= count:
             return pool
-        index, level = Index(space[probes], problem.runner, rough=True), self.level
-        pairs = index.all_pairs(space.points_at(pool), level, np.inf)
-        assert pairs is not None
-        loads = np.bincount(pairs.points, np.bincount(pairs.rows)[pairs.rows] ** -0.5, len(pool))
-        return pool[best_of_each(problem.strata[pool], -loads, count)]
-
-    def _lonely_rows(self) -> Array:
-        rows, space = self.search.all_rows, self.problem.space
-        if len(rows) <= _LONELY:
-            return rows
-        hubs = space.points_at(self._hubs(rows[:_PROBES], _FIRST_HUBS))
-        near = two_nearest(space, hubs, self.problem.runner)
-        return rows[np.argsort((near.first + near.second)[rows], kind="stable")[-_LONELY:]]
-
-
-def _around(problem: Problem, pool: Array, centres: Array, count: int, random: Generator) -> Array:
-    """Rows of each centre's own group that lie next to it, and rows of every group all round it."""
-    if len(pool) <= count:
-        return pool
-    space, strata = problem.space, problem.strata
-    points = np.concatenate([space.points_at(centres), problem.kept])
-    near = two_nearest(space[pool], points, problem.runner)
-    own = np.flatnonzero(strata[pool] == strata[centres[np.minimum(near.which, len(centres) - 1)]])
-    close = own[best_of_each(near.which[own], near.first[own], int(_CLOSE * count))]
-    cells = near.which * problem.quotas.groups + strata[pool]
-    return pool[np.append(close, best_of_each(cells, random.random(len(pool)), count - len(close)))]
+        index = Index(space[probes], problem.runner, rough=True)
+        covers = np.zeros((len(pool), len(probes)), bool)
+        for start in range(0, len(pool), self.PROBES):  # In pieces, whose pairs take little room.
+            piece = slice(start, start + self.PROBES)
+            for pairs in index.pairs(space.points_at(pool[piece]), self.level):
+                covers[piece][pairs.points, pairs.rows] = True
+        worth = np.maximum(covers.sum(axis=0), 1) ** -0.5
+        totals = np.einsum("ij,j->i", covers, np.rint(worth * 2**20).astype(np.int32))
+        return pool[best_of_each(problem.strata[pool], -totals, count)]

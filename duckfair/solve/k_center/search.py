@@ -1,115 +1,96 @@
-"""Centres whose radius only shrinks, and the search in which all rows take part at once.
-
-It tries to cover the rows within a smaller radius, again and again. That needs a list of all close
-pairs. Where they are too many, `rounds.py` searches on a part of the rows.
-"""
+"""The state of a search for k-center, which each of its steps improves."""
 
 import numpy as np
 
+from duckfair.request.options import Options
 from duckfair.scan import Array, cached
-from duckfair.scan.near.index import Index, close_share
-from duckfair.solve.effort import Effort
-from duckfair.solve.k_center.cover import Cover
-from duckfair.solve.k_center.exact import BELOW
-from duckfair.solve.problem import Problem, Solution
+from duckfair.solve.k_center.budget import CentreBudget
+from duckfair.solve.problem import NO_ROWS, Problem
 
-MOST_PAIRS = 2 * 10**7  # Of a candidate and a witness that it covers: about 600 MB in all.
-SKIPPING = 0.1  # The share of narrow pairs that listing measures.
-# The share of the radius that an attempt tries to take off. It falls after a failure, and when it
-# is too small to matter it starts again.
-_FIRST_CUT, LEAST_CUT, NEW_CUT = 0.1, 0.002, 0.02
-_FIRST_WITNESSES = 4, 24  # For each centre, as far as a scan of `_SCAN_WORK` finds them.
-_SCAN_WORK = 1e9  # Rows x columns x picks.
+# A level this far below a radius excludes it, whichever kernel measured the radius.
+JUST_BELOW = 1 - 1e-12
 
-_LISTING_WORK = 200  # A pair may be listed for each so much of the work.
-_FULL_SIZE = 60_000  # Rows times centres. A smaller problem gets less work,
-_LEAST_SHARE = 0.01  # down to this share, which pays for a dozen successes.
-_ATTEMPTS = 12, 48  # The work lasts for this many failures at a small cut, or at a large one.
-_ATTEMPT_WORK = 500_000  # What Python spends on a success.
+# A *cut* is the share of the radius that an attempt tries to take off. One below this gains too
+# little to repay an attempt of its own.
+LEAST_CUT = 0.002
+
+# A close pair takes 16 bytes in the kernel's lists, and as many on its way there.
+_PAIR_BYTES = 32
+
+# The lists of close pairs follow `memory_limit` between these sizes. With less than the least, the
+# search among wide rows gains next to nothing; with more than the most, it has no time to use them.
+_LEAST_BYTES = 64e6
+_MOST_BYTES = 640e6
+
+# The share of all pairs of narrow rows that listing the close ones measures. Boxes skip the rest.
+_UNSKIPPED_SHARE = 0.1
 
 
-class Shrinking:
-    """Centres whose radius is at most that of `start`, so that its factor holds."""
+class CentreSearch:
+    """The best centres so far. Their radius never grows, so the first centres' factor holds."""
 
-    def __init__(self, problem: Problem, start: Solution, effort: Effort, seed: int) -> None:
-        self.problem, self.effort, self.seed = problem, effort, seed
-        self.random = np.random.default_rng(seed % 2**64)
-        self.centres, self.held = start.rows, start.candidates
-        self._wide = problem.space.wide
-        each = 0 if self._wide else _SCAN_WORK / problem.space.values.size / (len(start.rows) + 4)
-        count = int(np.clip(each, *_FIRST_WITNESSES)) * (len(start.rows) + 4)
-        self.radius, far = problem.covering_radius(start.rows, count)
-        self.witnesses = np.concatenate([start.rows, far])
+    def __init__(self, problem: Problem, budget: CentreBudget, options: Options) -> None:
+        self.problem = problem
+        self.budget = budget
+        self.options = options
+        self.random = np.random.default_rng(options.seed % 2**64)
+        self.centres = NO_ROWS
+        self.radius = np.inf
+        self.bound = 0.0
+        """No centres have a smaller radius."""
+        self.witnesses = NO_ROWS
         """Rows that were hard to cover, the hardest last."""
-        self.bound = start.bound or 0.0
-        self.listed = False
-        """Whether all rows have been witnesses and candidates at once."""
+        self.held = 0
+        """The most rows that a step has held at once."""
+        self.searched_all_rows = False
 
     @property
     def unfinished(self) -> bool:
         return self.radius > self.bound and self.problem.runner.seconds_left > 0
 
-    def offer(self, centres: Array) -> None:
-        if (radius := self.problem.covering_radius(centres)[0]) < self.radius:
-            self.centres, self.radius = centres, radius
+    @property
+    def most_pairs(self) -> int:
+        """Of a candidate and a witness that it covers."""
+        limit = self.options.memory_limit or _MOST_BYTES
+        return int(np.clip(limit, _LEAST_BYTES, _MOST_BYTES) / _PAIR_BYTES)
 
-    def can_list(self, degree: float) -> bool:
-        """Whether rows have at most `degree` close ones each, and not too many in all."""
-        space, most = self.problem.space, self._most_pairs(degree)
-        count, level = len(space), float(space.metric.proxy(self.radius))
-        measured = count**2 * space.pair_work * (1 if self._wide else SKIPPING)
-        if count**2 / len(self.centres) > most or measured > self.effort.centre_work:
-            return False
-        rows = self.eligible(self.all_rows)
-        return close_share(space, rows, self.all_rows, level) * len(rows) * count <= most
-
-    def among_all_rows(self, degree: float) -> None:
-        problem, space, k = self.problem, self.problem.space, len(self.centres)
-        work = self.effort.centre_work * np.clip(len(space) * k / _FULL_SIZE, _LEAST_SHARE, 1)
-        witnesses, level = self.all_rows, float(space.metric.proxy(self.radius))
-        rows = self.eligible(witnesses)
-        if (cover := self._cover(rows, witnesses, level, 2 * self._most_pairs(degree))) is None:
-            return
-        places = np.empty(len(space), np.int64)
-        places[rows] = np.arange(len(rows))
-        cut = _FIRST_CUT if np.isfinite(degree) else LEAST_CUT
-        held, until = places[self.centres], cover.work + work
-        while self.unfinished and cover.work < until:
-            level = float(space.metric.proxy(self.radius * (1 - cut))) * BELOW
-            share = work / _ATTEMPTS[cut > NEW_CUT / 2]
-            before, seed = cover.work, int(self.random.integers(2**62))
-            held, covered = cover.attempt(held, level, share, seed, problem.runner)
-            if covered:
-                self.centres, self.radius = rows[held], problem.covering_radius(rows[held])[0]
-                cover.work += _ATTEMPT_WORK
-                cut = min(_FIRST_CUT, max(LEAST_CUT, 1.5 * cut))
-            else:
-                cover.work = max(cover.work, int(before + share) + 1)
-                cut = cut / 3 if cut > LEAST_CUT else 0
-        order = np.argsort(cover.weights, kind="stable")
-        self.witnesses = witnesses[order[cover.weights[order] > 0]]
-        self.listed = True
+    @property
+    def listing_work(self) -> float:
+        """What listing the close pairs costs for each pair, close or not."""
+        space = self.problem.space
+        return space.pair_work * (1 if space.wide else _UNSKIPPED_SHARE)
 
     @cached
     def all_rows(self) -> Array:
+        """In the order of their ranks, so that the table's order changes nothing."""
         return self.problem.by_rank([np.arange(len(self.problem.space))])
 
-    def _most_pairs(self, degree: float) -> float:
-        affordable = self.effort.centre_work / _LISTING_WORK
-        return min(affordable, MOST_PAIRS / 2, degree * len(self.problem.space))
-
     def eligible(self, rows: Array) -> Array:
+        """Those of the rows whose group may have a centre."""
         return rows[self.problem.quotas.high[self.problem.strata[rows]] > 0]
 
-    def _cover(self, rows: Array, witnesses: Array, level: float, most: float) -> Cover | None:
-        problem, space = self.problem, self.problem.space
-        self.held = max(self.held, min(len(space), len(rows) + len(witnesses)))
-        pairs = Index(space[rows], problem.runner).all_pairs(
-            space.points_at(witnesses), level, most
-        )
-        if pairs is None:
-            return None
-        clearances = problem.among(witnesses).clearances
-        cover = Cover(problem.strata[rows], problem.quotas)
-        cover.add(pairs, clearances, np.zeros(len(witnesses), np.int64))
-        return cover
+    def level_of(self, radius: float) -> float:
+        return float(self.problem.space.metric.proxy(radius))
+
+    def offer(self, centres: Array) -> None:
+        """Keep the centres if they are the best so far."""
+        radius = self.problem.covering_radius(centres)[0]
+        if radius < self.radius:
+            self.centres = centres
+            self.radius = radius
+
+    def hold(self, rows: int) -> None:
+        self.held = max(self.held, min(rows, len(self.problem.space)))
+
+    def new_seed(self) -> int:
+        return int(self.random.integers(2**62))
+
+    def outcome(self, before: float, *, stalled: bool) -> str:
+        """For `explain`: what a step gained on the radius `before` it, and what ended it."""
+        if self.radius <= self.bound:
+            end = "it met its bound"
+        elif not self.unfinished:
+            end = "time ran out"
+        else:
+            end = "it stopped gaining" if stalled else "its budget was spent"
+        return f"the radius fell by {1 - self.radius / before:.1%}, until {end}"

@@ -1,0 +1,115 @@
+"""The search in which every row is a witness, and every eligible row a candidate.
+
+It lists the close pairs once, and then tries again and again to cover the rows within a smaller
+radius. The cut grows after a success, and falls after a failure. Once it is too small to matter,
+any gain will do, and a failure ends the search.
+"""
+
+import numpy as np
+
+from duckfair.scan import Array
+from duckfair.scan.near.index import Index, close_share
+from duckfair.solve.k_center.cover import Cover
+from duckfair.solve.k_center.search import JUST_BELOW, LEAST_CUT, CentreSearch
+
+# The largest cut, and the factors by which it grows and falls. They are guesses that matter little.
+_LARGEST_CUT = 0.1
+_CUT_GROWTH = 1.5
+_CUT_FALL = 3
+
+# However soon its last gain came, the search counts it as this much work for each row and centre.
+_LEAST_WORK = 200
+
+# An attempt with a cut gets this share of the work of a last one, since it is likelier hopeless.
+_CUT_WORK_SHARE = 0.1
+
+# And at most this share of the budget, so that a large problem still makes many attempts.
+_MOST_ATTEMPT_SHARE = 0.02
+
+# The whole budget is for this many rows times centres. A smaller problem gets its share,
+_FULL_SIZE = 60_000
+
+# but enough for a few dozen successes.
+_LEAST_SHARE = 0.01
+
+# What Python spends on a success, as measured on 1,000 rows.
+_SUCCESS_WORK = 100_000
+
+# A pair may be listed for each so much of the budget. With more, the attempts are too few.
+_WORK_A_PAIR = 200
+
+# With more close rows than this for each row, rounds shrink the radius sooner, and go first.
+_FEW_NEIGHBOURS = 1000
+
+
+def has_few_pairs(search: CentreSearch) -> bool:
+    """Whether this search is the quickest from the start."""
+    return _pairs_within(search, _FEW_NEIGHBOURS * len(search.problem.space))
+
+
+def can_list_pairs(search: CentreSearch) -> bool:
+    return _pairs_within(search, np.inf)
+
+
+def _pairs_within(search: CentreSearch, most: float) -> bool:
+    space, budget = search.problem.space, search.budget
+    all_pairs = len(space) ** 2
+    if search.searched_all_rows or not search.unfinished:
+        return False
+    if all_pairs * search.listing_work > budget.all_rows_work:
+        return False
+    # The count is an estimate, so half of the room is left for its error.
+    most = min(most, budget.all_rows_work / _WORK_A_PAIR, search.most_pairs / 2)
+    if all_pairs <= most:
+        return True
+    candidates = search.eligible(search.all_rows)
+    share = close_share(space, candidates, search.all_rows, search.level_of(search.radius))
+    return share * len(candidates) * len(space) <= most
+
+
+def cover_all_rows(search: CentreSearch) -> str:
+    problem, space = search.problem, search.problem.space
+    witnesses = search.all_rows
+    candidates = search.eligible(witnesses)
+    search.hold(len(space))
+    room = min(search.most_pairs, len(candidates) * len(witnesses))
+    cover = Cover(problem.strata[candidates], problem.quotas, room)
+    index = Index(space[candidates], problem.runner)
+    pairs = index.pairs(space.points_at(witnesses), search.level_of(search.radius))
+    if not cover.add(pairs, problem.clearances[witnesses], np.zeros(len(witnesses), np.int64)):
+        return f"left out, since there are over {room:,} close pairs"
+
+    before = search.radius
+    stalled = _shrink(search, cover, candidates)
+    hardest_last = np.argsort(cover.weights, kind="stable")
+    search.witnesses = witnesses[hardest_last[cover.weights[hardest_last] > 0]]
+    search.searched_all_rows = True
+    return f"among {cover.pairs:,} close pairs, {search.outcome(before, stalled=stalled)}"
+
+
+def _shrink(search: CentreSearch, cover: Cover, candidates: Array) -> bool:
+    """Make attempts, and return whether they stopped gaining before the budget was spent."""
+    problem, budget = search.problem, search.budget
+    centres = problem.places(search.centres, candidates)
+    # If rounds have gone first, no large cut is left to make.
+    cut = LEAST_CUT if len(search.witnesses) else _LARGEST_CUT
+    start = cover.work
+    size = len(problem.space) * len(centres)
+    ceiling = budget.all_rows_work * float(np.clip(size / _FULL_SIZE, _LEAST_SHARE, 1))
+    work_to_last_gain = 0.0
+    while search.unfinished and (work_left := start + ceiling - cover.work) > 0:
+        patience = budget.patience * max(work_to_last_gain, _LEAST_WORK * size)
+        work = min(_CUT_WORK_SHARE * patience, _MOST_ATTEMPT_SHARE * ceiling) if cut else patience
+        level = search.level_of(search.radius * (1 - cut)) * JUST_BELOW
+        seed = search.new_seed()
+        centres, covered = cover.attempt(centres, level, min(work, work_left), seed, problem.runner)
+        if covered:
+            search.offer(candidates[centres])
+            cover.work += _SUCCESS_WORK
+            work_to_last_gain = cover.work - start
+            cut = float(np.clip(cut * _CUT_GROWTH, LEAST_CUT, _LARGEST_CUT))
+        elif cut:
+            cut = cut / _CUT_FALL if cut > LEAST_CUT else 0
+        else:
+            return patience <= work_left
+    return False
