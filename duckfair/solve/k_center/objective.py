@@ -7,11 +7,18 @@ import numpy as np
 
 from duckfair.request.options import Options
 from duckfair.scan import Array
-from duckfair.scan.distance.space import Space
 from duckfair.scan.farthest.gmm import traverse_all
 from duckfair.scan.runner import Runner
 from duckfair.solve.k_center.auto import FACTOR, exact_k_center, k_center
-from duckfair.solve.objective import Algorithm, Measures, Objective, Result, always, meets_bound
+from duckfair.solve.objective import (
+    Algorithm,
+    Measures,
+    Objective,
+    Result,
+    WeightedSpace,
+    always,
+    meets_bound,
+)
 from duckfair.solve.paper.fair_flow_clust import fair_flow_clust
 from duckfair.solve.paper.gmm import gmm_centres, has_one_group
 from duckfair.solve.problem import Problem
@@ -41,7 +48,7 @@ def _measure(result: Result) -> Measures:
     if problem.whole:
         radius = problem.covering_radius(solution.rows)[0]
     else:
-        radius = max(result.table(partial(_farthest_row, result.sample.points)))
+        radius = max(result.over_rows(partial(_farthest_row, result.sample.points)))
     assert solution.bound is not None
     metric = problem.space.metric
     if np.isinf(solution.bound):  # With no centre left to choose, there is no other answer.
@@ -62,9 +69,9 @@ def _measure(result: Result) -> Measures:
     return Measures(fields)
 
 
-def _farthest_row(centres: Array, spaces: Iterable[Space], runner: Runner) -> float:
+def _farthest_row(centres: Array, parts: Iterable[WeightedSpace], runner: Runner) -> float:
     runner.announce("measuring the radius")
-    walks = (traverse_all(space, 1, centres, runner) for space in spaces)
+    walks = (traverse_all(space, 1, centres, runner) for space, _ in parts)
     return max((float(walk.distances[0]) for walk in walks), default=0.0)
 
 

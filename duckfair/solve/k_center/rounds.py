@@ -263,9 +263,8 @@ class _NarrowRounds(_Rounds):
     POOL_SHARE = 1
     ROUND_COST = 1
 
-    # A round has the fewest candidates for a small k, and then so many for each centre.
-    FEWEST_CANDIDATES = 3000
-    CANDIDATES_BY_K = {50: 3200, 100: 6400, 1000: 24_000, 100_000: 800_000}
+    # A round's candidates at some values of k. More for each centre would leave too few attempts.
+    CANDIDATES_BY_K = (50, 3200), (100, 6400), (1000, 24_000), (100_000, 800_000)
 
     # This share of the candidates lie next to a centre, and the others anywhere among its rows.
     CLOSE_SHARE = 0.4
@@ -285,7 +284,7 @@ class _NarrowRounds(_Rounds):
 
     def new_candidates(self) -> Array:
         problem, pool, centres = self.problem, self.pool, self.centres
-        count = int(np.interp(self.k, *zip(*self.CANDIDATES_BY_K.items(), strict=True)))
+        count = int(np.interp(self.k, *zip(*self.CANDIDATES_BY_K, strict=True)))
         if len(pool) <= count:
             return pool
         points = np.concatenate([problem.space.points_at(centres), problem.kept])

@@ -12,18 +12,20 @@ from duckfair.scan.distance.space import Space
 from duckfair.scan.near.index import Index
 from duckfair.scan.runner import Runner
 from duckfair.solve.blocks import Reduced, Table
-from duckfair.solve.effort import EFFORTS
+from duckfair.solve.k_medoids.budget import BUDGETS
 from duckfair.solve.k_medoids.draw import draw_pool
+from duckfair.solve.k_medoids.passes import sum_of_units
 from duckfair.solve.k_medoids.search import k_medoids
-from duckfair.solve.objective import Algorithm, Measures, Objective, Result
+from duckfair.solve.objective import Algorithm, Measures, Objective, Result, WeightedSpace
 from duckfair.solve.problem import Problem
 
-_PIECE = 1 << 18  # Numbers that are measured at a time, so that they stay in the cache.
+# Numbers that are measured at a time, so that they stay in the cache.
+_NUMBERS_AT_A_TIME = 1 << 18
 
 
 def _draw(block: Problem, table: Table) -> Reduced:
-    effort = EFFORTS[table.options.effort]
-    rows, weights = draw_pool(block, effort, table.group_sizes, table.rows, table.salt)
+    budget = BUDGETS[table.options.effort]
+    rows, weights = draw_pool(block, budget, table.group_sizes, table.rows, table.salt)
     return Reduced(rows, np.inf, weights)
 
 
@@ -31,46 +33,51 @@ def _measure(result: Result) -> Measures:
     """Give each row of the table to its nearest medoid."""
     if not len(result.sample):
         return Measures({})
-    runner, tally = result.problem.runner, partial(_tally, result.sample, result.problem.units)
+    runner = result.problem.runner
+    assign = partial(_assign, result.sample, result.problem.units)
     runner.announce("counting the rows that each medoid stands for")
-    parts = result.table(tally)
+    parts = result.over_rows(assign)
     sizes = np.sum([sizes for sizes, _ in parts], axis=0)
     # A medoid stands for itself, even if another is a copy of it.
-    sizes += 1 - tally([result.sample], runner)[0]
-    mean = sum(total for _, total in parts) / int(sizes.sum())
+    own = 1 if result.row_weights is None else result.row_weights
+    sizes = np.maximum(sizes + (own - assign([(result.sample, result.row_weights)], runner)[0]), 0)
+    whole = math.fsum(sizes)
+    mean = math.fsum(total for _, total in parts) / whole if whole else None
     optimal = not mean or result.solution.factor == 1
     fields = {"mean_distance": mean, "optimal": optimal, "guarantee": 1.0 if optimal else None}
-    return Measures(fields, sizes=sizes)
+    return Measures(fields, sizes=sizes.astype(np.int64) if result.row_weights is None else sizes)
 
 
-def _tally(
-    medoids: Space, units: Units, spaces: Iterable[Space], runner: Runner
+def _assign(
+    medoids: Space, units: Units, parts: Iterable[WeightedSpace], runner: Runner
 ) -> tuple[Array, float]:
-    """The rows that each medoid is nearest to, and the sum of their distances as users read it."""
-    index, sizes, total = Index(medoids, runner), np.zeros(len(medoids), np.int64), 0.0
+    """The weight that each medoid is nearest to, and the weighted sum of the reported distances."""
+    index = Index(medoids, runner)
+    sizes = np.zeros(len(medoids))
+    total = 0.0
 
-    def measure(piece: Space) -> tuple[Array, Array]:
-        found = index.nearest(piece)
-        return np.bincount(found.which, minlength=len(sizes)), units.of_proxies(found.first)
+    def measure(space: Space, weights: Array | None, piece: slice) -> tuple[Array, Array]:
+        found = index.nearest(space[piece])
+        distances = units.of_proxies(found.first)
+        if weights is None:
+            return np.bincount(found.which, minlength=len(medoids)), distances
+        return np.bincount(found.which, weights[piece], len(medoids)), distances * weights[piece]
 
-    for space in filter(len, spaces):
-        step = max(_PIECE // space.width, len(sizes))
-        pieces = [space[start : start + step] for start in range(0, len(space), step)]
-        counts, distances = zip(*runner.map(measure, pieces), strict=True)
+    for space, weights in parts:
+        if not len(space):
+            continue
+        step = max(_NUMBERS_AT_A_TIME // space.width, len(medoids))
+        pieces = [slice(start, start + step) for start in range(0, len(space), step)]
+        counts, costs = zip(*runner.map(partial(measure, space, weights), pieces), strict=True)
         sizes += sum(counts)
-        total += _sum(distances, runner)
+        total += _sum_in_any_order(costs, runner)
     return sizes, total
 
 
-def _sum(parts: Sequence[Array], runner: Runner) -> float:
-    """A sum that is rounded alike in any order: that of each value's top 60 bits, as integers."""
-    exponent = math.frexp(max(part.max() for part in parts))[1]
-
-    def of_part(part: Array) -> int:
-        whole = np.ldexp(part, 60 - exponent).astype(np.int64)
-        return (int((whole >> 30).sum()) << 30) + int((whole & (2**30 - 1)).sum())
-
-    return math.ldexp(sum(runner.map(of_part, parts)), exponent - 60)
+def _sum_in_any_order(parts: Sequence[Array], runner: Runner) -> float:
+    """A sum that is rounded alike in any order: that of the values as 60-bit whole numbers."""
+    exponent = math.frexp(max(part.max() for part in parts))[1] - 60
+    return math.ldexp(sum(runner.map(partial(sum_of_units, exponent), parts)), exponent)
 
 
 K_MEDOIDS = Objective(

@@ -6,55 +6,58 @@ from numpy.random import Generator
 from duckfair.errors import counted
 from duckfair.request.options import Options
 from duckfair.scan import Array
-from duckfair.scan.ragged import places_within
-from duckfair.solve.effort import EFFORTS, Effort
+from duckfair.solve.k_medoids import annealing
+from duckfair.solve.k_medoids.budget import BUDGETS, MedoidBudget
 from duckfair.solve.k_medoids.draw import draw_pool
-from duckfair.solve.k_medoids.rounds import Layout, Pool, Round
+from duckfair.solve.k_medoids.pool import Clustering, WeightedPool, cheapest
+from duckfair.solve.k_medoids.rounds import RoundPlan, make_round
 from duckfair.solve.problem import Problem, Solution
-from duckfair.solve.steps import Step, follow
+from duckfair.solve.steps import SearchStep, run_steps
 from duckfair.solve.tools.counts import any_counts
 
-_SPREAD = Round(part=256, witnesses=50, candidates=6, central=0.35)
-_SHIFT = Round(part=32, witnesses=200, candidates=12, central=0.5)
-_SETTLE = Round(part=16, witnesses=10**6, candidates=8, central=0.9)
+# Coarse rounds have large parts and few witnesses, and move medoids far. Fine ones have all rows
+# for witnesses, and move each medoid a little.
+_COARSE = RoundPlan(part_size=256, witnesses=50, candidates=6, central_share=0.35)
+_MEDIUM = RoundPlan(part_size=32, witnesses=200, candidates=12, central_share=0.5)
+_FINE = RoundPlan(part_size=16, witnesses=10**6, candidates=8, central_share=0.9)
+
 # Fewer medoids than this have poorer local optima, and cheaper rounds. So they get more starts, and
-# more witnesses and candidates each, up to so many times.
-_FEW, _MOST_WIDENING = 200, 3
-_SKETCH = 20_000  # Rows on which a start is tried.
-_ENOUGH = 0.003  # A round that gains less of the cost is not repeated.
-_MOST_ANNEALED = 1500  # Rows.
-# For 100 medoids: from where many swaps that lose are made, to where next to none is. One medoid
-# of fewer has more rows, and its swaps are a smaller share of its cost, by about this power.
-_HEATS, _COOLER = (0.1, 0.007), 0.3
-_TINY, _MOST_STARTS = 3000, 6  # Rows times medoids. A smaller problem can afford several starts,
-_MELTING = 3  # each of which is one sweep at this heat.
-_LOCKED = 3  # Quotas lock medoids in their places, so groups get up to so many times the starts.
-_SWEEPS = 40, 10  # So many, and so many more for each medoid;
-_ANNEALING = 1.5  # or as many as this many times a climber's work pays for.
+# more witnesses and candidates each,
+_MANY_MEDOIDS = 200
+
+# up to so many times as many.
+_MOST_WIDENING = 3
+_MOST_STARTS = 4
+
+# A start is tried on so many of the pool's rows, or on as many as two coarse rounds would draw.
+_START_ROWS = 20_000
 
 
 def k_medoids(problem: Problem, options: Options) -> Solution:
-    search = _Search(problem, EFFORTS[options.effort], options.seed)
-    follow(_STEPS, search, search.pool.problem)
+    search = _MedoidSearch(problem, BUDGETS[options.effort], options.seed)
+    problem.note("draw a pool", f"{counted(len(search.rows), 'weighted row')} stand for all")
+    run_steps(STEPS[options.effort], search, search.pool.problem)
     return Solution(search.rows[search.best.medoids], candidates=len(search.rows))
 
 
-class _Search:
-    """A weighted pool of the rows, and the best medoids so far."""
+class _MedoidSearch:
+    """A weighted pool of the problem's `rows`, and the best medoids so far."""
 
-    def __init__(self, problem: Problem, effort: Effort, seed: int) -> None:
-        quotas, self._effort = problem.quotas, effort
-        self._random, self._k = np.random.default_rng(seed % 2**64), quotas.most
-        self._counts = any_counts(problem) if quotas.overlap else quotas.spread_evenly()
-        self.rows, weights = _weighted_rows(problem, effort)
-        self.pool = Pool.of(problem.among(self.rows), weights)
-        self.best = self.pool.layout(_at_random(self.pool, self._counts, self._random))
-        problem.note("draw a pool", f"{counted(len(self.rows), 'weighted row')} stand for all")
-        widening = min(max(_FEW / self._k, 1) ** 0.5, _MOST_WIDENING)
-        self._spread, self._shift = _SPREAD.widened(widening, widening), _SHIFT.widened(widening, 1)
-        # On many wide rows, more starts and the last rounds cost much and gain a thousandth.
-        self._brief = problem.space.estimated and len(self.rows) > _SKETCH and not effort.persistent
-        self.starts = 1 if self._brief else max(1, int(effort.draws * min(_FEW / 2 / self._k, 4)))
+    def __init__(self, problem: Problem, budget: MedoidBudget, seed: int) -> None:
+        quotas = problem.quotas
+        self.budget = budget
+        self.random = np.random.default_rng(seed % 2**64)
+        self.k = quotas.most
+        self.counts = any_counts(problem) if quotas.overlap else quotas.spread_evenly()
+        self.rows, weights = _weighted_rows(problem, budget)
+        self.pool = WeightedPool.of(problem.among(self.rows), weights)
+        self.best = self.pool.at_random(self.counts, self.random)
+        widening = float(np.clip((_MANY_MEDOIDS / self.k) ** 0.5, 1, _MOST_WIDENING))
+        self.coarse = _COARSE._replace(
+            witnesses=int(_COARSE.witnesses * widening),
+            candidates=int(_COARSE.candidates * widening),
+        )
+        self.medium = _MEDIUM._replace(witnesses=int(_MEDIUM.witnesses * widening))
 
     @property
     def unfinished(self) -> bool:
@@ -62,81 +65,127 @@ class _Search:
 
     @property
     def is_small(self) -> bool:
-        """Whether all the pool's pairs can be swept many times."""
-        return len(self.rows) <= _MOST_ANNEALED and self._k <= _SPREAD.part
+        return len(self.pool) <= annealing.MOST_ROWS and self.k <= annealing.MOST_MEDOIDS
 
-    def anneal(self) -> None:
-        k, strata = self._k, self.pool.problem.quotas.strata
-        sweep_work = len(self.rows) * (len(self.rows) + k) + k * k * min(k, strata)
-        sweeps = min(_SWEEPS[0] + _SWEEPS[1] * k, _ANNEALING * self._effort.work / sweep_work)
-        sweeps *= self._effort.draws / EFFORTS["balanced"].draws
-        starts = int(np.clip(_TINY * min(strata, _LOCKED) // (k * len(self.rows)), 1, _MOST_STARTS))
-        cooling = np.geomspace(*_HEATS, int(sweeps)) * (k / 100) ** _COOLER
-        heats = np.tile(np.append(_MELTING, cooling), starts)
-        self.best = self.pool.annealed(self.best, heats, self._random)
+    @property
+    def is_wide_and_long(self) -> bool:
+        """On many wide rows, more starts and the finer rounds cost much and gain a thousandth."""
+        return self.pool.problem.space.estimated and len(self.pool) > _START_ROWS
 
-    def start_on_sketch(self) -> None:
-        size = max(_SKETCH, 2 * self._k * _SPREAD.witnesses)
-        sketch, places = self.pool.thinned(size, self.best, self._random)
-        rounds = [self._spread] if self._brief else [self._spread, self._shift]
+    def repeat(
+        self, pool: WeightedPool, found: Clustering, plan: RoundPlan, random: Generator
+    ) -> tuple[Clustering, bool]:
+        """Make rounds of one kind. Also return whether they stopped gaining within the budget."""
+        for _ in range(self.budget.repeats):
+            if not found.cost or pool.problem.runner.seconds_left <= 0:
+                break
+            before = found.cost
+            found = make_round(pool, found, plan, random)
+            if found.cost > before * (1 - self.budget.least_gain):
+                return found, True
+        return found, False
 
-        def from_a_start(random: Generator) -> Layout:
-            start = sketch.layout(_at_random(sketch, self._counts, random))
-            return self.pool.layout(places[self._after(sketch, start, rounds, random).medoids])
-
-        found = sketch.problem.runner.map(from_a_start, self._random.spawn(self.starts))
-        self.best = min(self.best, *found, key=lambda layout: layout.cost)
-
-    def settle(self) -> None:
-        rounds = [self._shift] if self._brief else [self._shift, _SETTLE]
-        self.best = self._after(self.pool, self.best, rounds, self._random)
-
-    def _after(self, pool: Pool, layout: Layout, rounds: list[Round], random: Generator) -> Layout:
-        for each in rounds:
-            for _ in range(self._effort.draws + (not self._brief)):
-                if not layout.cost or pool.problem.runner.seconds_left <= 0:
-                    return layout
-                before, layout = layout.cost, pool.improved(layout, each, random)
-                if layout.cost > before * (1 - _ENOUGH) and not self._effort.persistent:
-                    break
-        return layout
+    def outcome(self, before: Clustering, *, stalled: bool) -> str:
+        """For `explain`: what a step gained, and what ended it."""
+        if not self.best.cost:
+            end = "no distance was left"
+        elif not self.unfinished:
+            end = "time ran out"
+        else:
+            end = "it stopped gaining" if stalled else "its budget was spent"
+        return f"the mean distance fell by {1 - self.best.cost / before.cost:.1%}, until {end}"
 
 
-_STEPS: tuple[Step[_Search], ...] = (
-    Step(
-        "local search",
-        lambda s: s.unfinished and s.is_small and "all pairs are few enough to anneal on",
-        _Search.anneal,
-    ),
-    Step(
-        "local search",
-        lambda s: (
-            s.unfinished
-            and not s.is_small
-            and f"{counted(s.starts, 'random start')}, on a part of the pool"
-        ),
-        _Search.start_on_sketch,
-    ),
-    Step(
-        "local search",
-        lambda s: s.unfinished and not s.is_small and "the best start settles on the whole pool",
-        _Search.settle,
-    ),
-)
-
-
-def _weighted_rows(problem: Problem, effort: Effort) -> tuple[Array, Array]:
+def _weighted_rows(problem: Problem, budget: MedoidBudget) -> tuple[Array, Array]:
     """The pool's rows, in the order of their ranks, and their weights."""
     quotas, space = problem.quotas, problem.space
     if problem.weights is not None:  # Each block has drawn its part.
         rows = np.argsort(space.ranks, kind="stable")
         return rows, problem.weights[rows]
+    # `Problem.group_sizes` would sort all the rows into tiles, which nothing here needs.
     sizes = np.bincount(problem.strata, minlength=quotas.strata)[quotas.groups_of.owners]
     group_sizes = np.bincount(quotas.groups_of.items, sizes, quotas.groups)
-    return draw_pool(problem, effort, group_sizes, len(space))
+    return draw_pool(problem, budget, group_sizes, len(space))
 
 
-def _at_random(pool: Pool, counts: Array, random: Generator) -> Array:
-    rows = random.permutation(len(pool.weights))
-    strata = pool.problem.strata[rows]
-    return rows[places_within(strata) < counts[strata]]
+def _anneal(search: _MedoidSearch) -> str:
+    before = search.best
+    search.best, runs, stalled = annealing.anneal(search.pool, before, search.budget, search.random)
+    return f"in {counted(runs, 'run')}, {search.outcome(before, stalled=stalled)}"
+
+
+def _try_starts(search: _MedoidSearch) -> str:
+    share = min(_MANY_MEDOIDS / 2 / search.k, _MOST_STARTS)
+    starts = max(1, int(search.budget.starts * share))
+    return _from_random_starts(search, starts, [search.coarse, search.medium])
+
+
+def _try_one_start(search: _MedoidSearch) -> str:
+    return _from_random_starts(search, 1, [search.coarse])
+
+
+def _from_random_starts(search: _MedoidSearch, starts: int, plans: list[RoundPlan]) -> str:
+    size = max(_START_ROWS, 2 * search.k * _COARSE.witnesses)
+    thinned, rows = search.pool.thinned(size, search.best, search.random)
+
+    def from_a_start(random: Generator) -> Clustering:
+        found = thinned.at_random(search.counts, random)
+        for plan in plans:
+            found, _ = search.repeat(thinned, found, plan, random)
+        return search.pool.clustering(rows[found.medoids])
+
+    found = thinned.problem.runner.map(from_a_start, search.random.spawn(starts))
+    search.best = cheapest(search.best, *found)
+    return f"the best of {counted(starts, 'random start')}, on {counted(len(thinned), 'row')}"
+
+
+def _make_rounds(search: _MedoidSearch, plan: RoundPlan) -> str:
+    before = search.best
+    search.best, stalled = search.repeat(search.pool, before, plan, search.random)
+    return search.outcome(before, stalled=stalled)
+
+
+def _is_small(search: _MedoidSearch) -> bool:
+    return search.unfinished and search.is_small
+
+
+def _is_large(search: _MedoidSearch) -> bool:
+    return search.unfinished and not search.is_small
+
+
+def _is_large_and_cheap(search: _MedoidSearch) -> bool:
+    return _is_large(search) and not search.is_wide_and_long
+
+
+def _is_large_and_dear(search: _MedoidSearch) -> bool:
+    return _is_large(search) and search.is_wide_and_long
+
+
+def _shift(search: _MedoidSearch) -> str:
+    return _make_rounds(search, search.medium)
+
+
+def _settle(search: _MedoidSearch) -> str:
+    return _make_rounds(search, _FINE)
+
+
+ANNEAL = SearchStep("anneal", _anneal, _is_small)
+SHIFT = SearchStep("shift medoids", _shift, _is_large)
+
+_USUAL_STEPS = (
+    ANNEAL,
+    SearchStep("try starts", _try_starts, _is_large_and_cheap),
+    SearchStep("try one start", _try_one_start, _is_large_and_dear),
+    SHIFT,
+    SearchStep("settle medoids", _settle, _is_large_and_cheap),
+)
+STEPS = {
+    "fast": _USUAL_STEPS,
+    "balanced": _USUAL_STEPS,
+    "thorough": (
+        ANNEAL,
+        SearchStep("try starts", _try_starts, _is_large),
+        SHIFT,
+        SearchStep("settle medoids", _settle, _is_large),
+    ),
+}

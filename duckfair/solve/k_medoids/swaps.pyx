@@ -15,53 +15,63 @@ from duckfair.scan.kernel cimport draw, span, trailing_zeros
 from duckfair.scan.loops.dispatch cimport loops, scramble
 from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
 
-_SWEEPS = 6  # Later ones find next to nothing.
-cdef double LEAST_GAIN = 1e-7  # Of the cost. Less may be the rounding of singles.
+# The most sweeps of a descent. Later ones find next to nothing.
+_MOST_SWEEPS = 6
+
+# A smaller share of the cost may be the rounding of singles.
+cdef double LEAST_GAIN = 1e-7
 
 
 @cython.final
-cdef class Swaps:
-    """A descent from the first k of c candidates, whose `strata` must stay within the `tally`.
+cdef class MedoidSwaps:
+    """A search from the first k of c candidates, whose `strata` must stay within the `tally`.
 
-    matrix         (c, w) singles: distances to the witnesses, which have `weights`
-    chosen         (k,) the candidate in each slot; `taken` says of each candidate if it is in one
-    first, second  (w,) a witness's distances to its two nearest medoids; `home` and `next_home`
-                   are their slots
-    losses         (k,) what a medoid's removal would cost
-    changes        (k,) what its swap with the candidate in hand would
-    offers         (k, k) the least change from moving one to another's stratum; `offered` is where
+    `matrix` is (c, w) singles: the distances to the witnesses, which have (w,) `weights`. Each
+    medoid has a *slot*, from 0 to k. `cost` is that of the medoids in hand.
     """
 
     cdef readonly double cost
-    cdef double heat
-    cdef uint64_t draws
-    cdef Tally tally
-    cdef float far  # The second distance of a witness when there is one medoid.
     cdef const float[:, ::1] matrix
     cdef const double[::1] weights
     cdef const int64_t[::1] strata
-    cdef int64_t[::1] chosen
-    cdef uint8_t[::1] taken
+    cdef Tally tally
+    cdef double temperature  # In units of the cost.
+    cdef uint64_t draws  # The state of the random numbers.
+    cdef uint8_t[::1] taken  # (c,) whether each candidate is in a slot.
+
+    # For each witness, the distances to its two nearest medoids, and their slots.
     cdef float[::1] first, second
     cdef int32_t[::1] home, next_home
-    cdef double[::1] losses, changes
+    cdef float far  # The second distance where there is only one medoid.
+
+    # For each slot.
+    cdef int64_t[::1] chosen  # Its candidate.
+    cdef double[::1] losses  # What emptying it would cost.
+    cdef double[::1] changes  # What giving it to the candidate in hand would.
+
+    # (k, k) the least change from moving one slot to another's stratum, and that candidate.
     cdef double[:, ::1] offers
     cdef int64_t[:, ::1] offered
 
     def __init__(self, matrix, weights, strata, Py_ssize_t k, Tally tally):
         candidates, witnesses = matrix.shape
-        self.matrix, self.weights, self.strata, self.tally = matrix, weights, strata, tally
-        self.far = matrix.max(initial=0) if k == 1 else INFINITY
-        self.chosen, self.taken = np.empty(k, np.int64), np.empty(candidates, bool)
+        self.matrix = matrix
+        self.weights = weights
+        self.strata = strata
+        self.tally = tally
+        self.taken = np.empty(candidates, bool)
         self.first, self.second = np.empty((2, witnesses), np.float32)
         self.home, self.next_home = np.zeros((2, witnesses), np.int32)
+        self.far = matrix.max(initial=0) if k == 1 else INFINITY
+        self.chosen = np.empty(k, np.int64)
         self.losses, self.changes = np.empty((2, k))
-        self.offers, self.offered = np.empty((k, k)), np.empty((k, k), np.int64)
+        self.offers = np.empty((k, k))
+        self.offered = np.empty((k, k), np.int64)
         self._begin(np.arange(k))
 
     def descend(self, runner):
         """Swap until that gains nothing, and return the chosen candidates."""
-        for _ in range(_SWEEPS):
+        for _ in range(_MOST_SWEEPS):
             runner.checkpoint()
             before = self.cost
             with nogil:
@@ -70,26 +80,28 @@ cdef class Swaps:
                 break
         return np.array(self.chosen)
 
-    def anneal(self, const double[::1] heats, uint64_t seed, runner):
-        """Sweep once at each of `heats`, and then descend from the best medoids that were seen.
+    def anneal(self, const double[::1] temperatures, uint64_t seed, runner):
+        """Sweep once at each temperature, and then descend from the best medoids after any sweep.
 
-        A swap that loses is made too, with a chance that falls with its loss over the heat, which
-        is a share of one medoid's cost.
+        A swap that loses is made too, with a chance that falls with its loss over the temperature,
+        which is given as a share of one medoid's cost.
         """
         cdef int64_t[::1] best = np.array(self.chosen)
-        cdef double least = self.cost
+        cdef double start_cost = self.cost
+        cdef double least = INFINITY
         cdef Py_ssize_t turn, slot
         self.draws = scramble(seed)
-        for turn in range(heats.shape[0]):
+        for turn in range(temperatures.shape[0]):
             runner.checkpoint()
             if runner.seconds_left <= 0:
                 break
-            self.heat = heats[turn] * least / best.shape[0]
+            self.temperature = temperatures[turn] * min(least, start_cost) / best.shape[0]
             with nogil:
                 self._sweep()
             if self.cost < least:
-                least, best[:] = self.cost, self.chosen
-        self.heat = 0
+                least = self.cost
+                best[:] = self.chosen
+        self.temperature = 0
         for slot in range(best.shape[0]):
             count_in(self.tally, self.strata[self.chosen[slot]], -1)
             count_in(self.tally, self.strata[best[slot]], 1)
@@ -98,23 +110,25 @@ cdef class Swaps:
 
     cdef void _begin(self, const int64_t[::1] chosen) noexcept nogil:
         cdef Py_ssize_t slot
-        self.taken[:], self.home[:] = False, 0  # So that every witness meets them all.
+        self.taken[:] = False
         for slot in range(chosen.shape[0]):
-            self.chosen[slot], self.taken[chosen[slot]] = chosen[slot], True
+            self.chosen[slot] = chosen[slot]
+            self.taken[chosen[slot]] = True
+        self.home[:] = 0  # So every witness loses its medoid, and meets them all.
         self._put(0, chosen[0])
 
     cdef inline double _allowance(self) noexcept nogil:
-        """What a move may lose. With no heat, it must gain."""
-        if not self.heat:
+        """What a move may lose. At a temperature of 0, it must gain."""
+        if not self.temperature:
             return -LEAST_GAIN * self.cost
-        return -self.heat * log((draw(&self.draws, 1 << 30) + 1.0) / (1 << 30))
+        return -self.temperature * log((draw(&self.draws, 1 << 30) + 1.0) / (1 << 30))
 
     cdef void _sweep(self) noexcept nogil:
         """Try every candidate once, and then the trades."""
         cdef Py_ssize_t count = self.strata.shape[0], turn, candidate, slot
         self.offers[:, :] = INFINITY
         for turn in range(count):
-            candidate = draw(&self.draws, count) if self.heat else turn
+            candidate = draw(&self.draws, count) if self.temperature else turn
             if not self.taken[candidate]:
                 self._price(candidate)
                 self._try(candidate)
@@ -122,6 +136,7 @@ cdef class Swaps:
             self._trade(slot)
 
     cdef void _price(self, Py_ssize_t candidate) noexcept nogil:
+        """Fill in `changes`. Only witnesses count that it is nearer to than their second is."""
         cdef double gain = 0, new, farther
         cdef Py_ssize_t witnesses = self.matrix.shape[1], start, slot, w
         cdef const float* distances = span(self.matrix[candidate], 0, witnesses)
@@ -132,7 +147,8 @@ cdef class Swaps:
         for start in range(0, witnesses, 64):
             nearer = loops.below(distances + start, second + start, min(64, witnesses - start))
             while nearer:
-                w, nearer = start + trailing_zeros(nearer), nearer & (nearer - 1)
+                w = start + trailing_zeros(nearer)
+                nearer &= nearer - 1
                 new = distances[w]
                 farther = max(new, <double>self.first[w])
                 gain += self.weights[w] * (new - farther)
@@ -142,18 +158,23 @@ cdef class Swaps:
 
     cdef void _try(self, Py_ssize_t candidate) noexcept nogil:
         """Make the priced candidate's best allowed swap, if it gains, and note its offers."""
-        cdef Py_ssize_t coming = self.strata[candidate], peer = self._slot_of(coming), best = -1
-        cdef Py_ssize_t slot, leaving
+        cdef Py_ssize_t coming = self.strata[candidate]
+        cdef Py_ssize_t peer = self._slot_of(coming)
+        cdef Py_ssize_t best = -1, slot, leaving
         cdef double least = self._allowance(), change
-        # The cheapest swap is mostly with the medoid next door, and no medoid would ever move far.
-        if self.heat and draw(&self.draws, 2):
+        # The cheapest swap is mostly with the medoid next door, so that none would ever move far.
+        # While annealing, it is therefore ruled out half of the time.
+        if self.temperature and draw(&self.draws, 2):
             self.changes[self._cheapest_slot()] = INFINITY
         for slot in range(self.chosen.shape[0]):
-            leaving, change = self.strata[self.chosen[slot]], self.changes[slot]
+            leaving = self.strata[self.chosen[slot]]
+            change = self.changes[slot]
             if change < least and self._allowed(leaving, coming):
-                best, least = slot, change
+                best = slot
+                least = change
             if peer >= 0 and leaving != coming and change < self.offers[slot, peer]:
-                self.offers[slot, peer], self.offered[slot, peer] = change, candidate
+                self.offers[slot, peer] = change
+                self.offered[slot, peer] = candidate
         if best >= 0:
             count_in(self.tally, self.strata[self.chosen[best]], -1)
             count_in(self.tally, coming, 1)
@@ -166,6 +187,7 @@ cdef class Swaps:
         return best
 
     cdef bint _allowed(self, Py_ssize_t leaving, Py_ssize_t coming) noexcept nogil:
+        """Whether the quotas let a row of one stratum leave, and one of another come."""
         count_in(self.tally, leaving, -1)
         cdef bint allowed = has_room(self.tally, coming)
         count_in(self.tally, coming, 1)
@@ -176,13 +198,15 @@ cdef class Swaps:
 
     cdef void _trade(self, Py_ssize_t slot) noexcept nogil:
         """Trade strata with the slot whose offer is best. Offers may be stale, so it is checked."""
-        cdef Py_ssize_t own = self._slot_of(self.strata[self.chosen[slot]]), partner = -1
-        cdef Py_ssize_t one = -1, two = -1, other, theirs
-        cdef double least = self._allowance(), most = self.cost + least
+        cdef Py_ssize_t own = self._slot_of(self.strata[self.chosen[slot]])
+        cdef Py_ssize_t partner = -1, one = -1, two = -1, other, theirs
+        cdef double least = self._allowance()
+        cdef double most = self.cost + least
         for other in range(self.chosen.shape[0]):
             theirs = self._slot_of(self.strata[self.chosen[other]])
             if theirs != own and self.offers[slot, theirs] + self.offers[other, own] < least:
-                partner, least = other, self.offers[slot, theirs] + self.offers[other, own]
+                partner = other
+                least = self.offers[slot, theirs] + self.offers[other, own]
                 one, two = self.offered[slot, theirs], self.offered[other, own]
         if partner < 0 or self.taken[one] or self.taken[two]:
             return
@@ -208,7 +232,8 @@ cdef class Swaps:
         cdef double cost = 0
         cdef Py_ssize_t w, each
         self.taken[self.chosen[slot]] = False
-        self.chosen[slot], self.taken[candidate] = candidate, True
+        self.chosen[slot] = candidate
+        self.taken[candidate] = True
         self.losses[:] = 0
         for w in range(self.matrix.shape[1]):
             if self.home[w] == slot or self.next_home[w] == slot:
@@ -222,6 +247,7 @@ cdef class Swaps:
         self.cost = cost
 
     cdef inline void _meet(self, Py_ssize_t w, Py_ssize_t slot) noexcept nogil:
+        """Let a slot become one of a witness's two nearest."""
         cdef float new = self.matrix[self.chosen[slot], w]
         if new < self.first[w]:
             self.second[w], self.next_home[w] = self.first[w], self.home[w]

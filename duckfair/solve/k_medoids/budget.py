@@ -1,0 +1,35 @@
+"""The most that the search for k-medoids may spend at each effort.
+
+Work is counted in operations of about a nanosecond, so results repeat on any machine.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class MedoidBudget:
+    pool: int
+    """The rows that are drawn to stand for the table."""
+    annealing_work: float
+    """The ceiling of the search on a small pool."""
+    idle_runs: int
+    """That search ends after so many runs in a row with no gain."""
+    starts: int
+    """On a large pool, the random starts for 100 medoids. Fewer medoids get more."""
+    repeats: int
+    """The most rounds of one kind."""
+    least_gain: float
+    """A round that gains less than this share of the cost is not repeated."""
+
+
+BUDGETS = {
+    "fast": MedoidBudget(
+        pool=30_000, annealing_work=1e8, idle_runs=0, starts=1, repeats=2, least_gain=0.003
+    ),
+    "balanced": MedoidBudget(
+        pool=150_000, annealing_work=4e8, idle_runs=2, starts=2, repeats=3, least_gain=0.003
+    ),
+    "thorough": MedoidBudget(
+        pool=1_000_000, annealing_work=6e9, idle_runs=5, starts=8, repeats=9, least_gain=0.00001
+    ),
+}
