@@ -28,9 +28,6 @@ _LAST_TEMPERATURE = 0.007
 # grow with this power of k.
 _TEMPERATURE_POWER = 0.3
 
-# One sweep at this temperature leaves nothing of the medoids before it.
-_SCATTERING_TEMPERATURE = 3
-
 # The first run has so many sweeps, and so many more for each medoid.
 _FIRST_SWEEPS = 4
 _SWEEPS_A_MEDOID = 1
@@ -38,8 +35,16 @@ _SWEEPS_A_MEDOID = 1
 # Each run is this many times as long as the one before.
 _GROWTH = 1.5
 
-# A run that gains less than this share of the cost counts as idle.
+# A run that gains less than this share of the cost has only found the same medoids again.
 _LEAST_GAIN = 1e-5
+
+# What Python spends on a sweep and on a run, as measured.
+_SWEEP_WORK = 3000
+_RUN_WORK = 100_000
+
+# However soon its last gain came, the search counts it as this much work. A dozen rows then get
+# several runs, which they need where overlapping quotas allow few swaps.
+_LEAST_WORK = 2e6
 
 
 class Annealed(NamedTuple):
@@ -65,27 +70,32 @@ def anneal(
         Tally(quotas.groups_of, quotas.low, quotas.high, held),
     )
     sweep_work = len(candidates) * (len(witnesses) + k) + k * k * min(k, quotas.strata)
+    sweep_work += _SWEEP_WORK
     sweeps_left = budget.annealing_work / sweep_work
     sweeps: float = _FIRST_SWEEPS + _SWEEPS_A_MEDOID * k
     best = start.medoids
     least_cost = swaps.cost
-    runs = idle = 0
+    runs = 0
+    work = work_to_last_gain = 0.0
     while True:
         # The last run that the budget pays for takes all that is left.
         length = sweeps if sweeps * (1 + _GROWTH) <= sweeps_left else sweeps_left
         found = swaps.anneal(_temperatures(length, k), int(random.integers(2**62)), problem.runner)
         runs += 1
-        idle = 0 if swaps.cost < least_cost * (1 - _LEAST_GAIN) else idle + 1
+        work += length * sweep_work + _RUN_WORK
+        if swaps.cost < least_cost * (1 - _LEAST_GAIN):
+            work_to_last_gain = work
         if swaps.cost < least_cost:
             best = candidates[found]
             least_cost = swaps.cost
         sweeps_left -= length
         sweeps *= _GROWTH
-        stalled = idle >= budget.idle_runs or not least_cost
+        patience = budget.patience * max(work_to_last_gain, _LEAST_WORK)
+        stalled = work - work_to_last_gain > patience or not least_cost
         if stalled or not sweeps_left or problem.runner.seconds_left <= 0:
             return Annealed(cheapest(start, pool.clustering(best)), runs, stalled)
 
 
 def _temperatures(sweeps: float, k: int) -> Array:
     falling = np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, int(sweeps))
-    return np.append(_SCATTERING_TEMPERATURE, falling * (k / 100) ** _TEMPERATURE_POWER)
+    return falling * (k / 100) ** _TEMPERATURE_POWER

@@ -12,8 +12,8 @@ class MedoidBudget:
     """The rows that are drawn to stand for the table."""
     annealing_work: float
     """The ceiling of the search on a small pool."""
-    idle_runs: int
-    """That search ends after so many runs in a row with no gain."""
+    patience: float
+    """That search ends after this many times the work that led to its last gain, with no other."""
     starts: int
     """On a large pool, the random starts for 100 medoids. Fewer medoids get more."""
     repeats: int
@@ -24,12 +24,12 @@ class MedoidBudget:
 
 BUDGETS = {
     "fast": MedoidBudget(
-        pool=30_000, annealing_work=1e8, idle_runs=0, starts=1, repeats=2, least_gain=0.003
+        pool=30_000, annealing_work=5e7, patience=0, starts=1, repeats=2, least_gain=0.003
     ),
     "balanced": MedoidBudget(
-        pool=150_000, annealing_work=4e8, idle_runs=2, starts=2, repeats=3, least_gain=0.003
+        pool=150_000, annealing_work=3e8, patience=0.7, starts=2, repeats=3, least_gain=0.003
     ),
     "thorough": MedoidBudget(
-        pool=1_000_000, annealing_work=6e9, idle_runs=5, starts=8, repeats=9, least_gain=0.00001
+        pool=1_000_000, annealing_work=6e9, patience=20, starts=8, repeats=9, least_gain=0.00001
     ),
 }

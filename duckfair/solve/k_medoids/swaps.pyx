@@ -18,6 +18,9 @@ from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
 # The most sweeps of a descent. Later ones find next to nothing.
 _MOST_SWEEPS = 6
 
+# Random swaps that are tried for each medoid before a run, enough to move most in five groups.
+cdef Py_ssize_t SCATTERING_TRIES = 10
+
 # A smaller share of the cost may be the rounding of singles.
 cdef double LEAST_GAIN = 1e-7
 
@@ -81,7 +84,7 @@ cdef class MedoidSwaps:
         return np.array(self.chosen)
 
     def anneal(self, const double[::1] temperatures, uint64_t seed, runner):
-        """Sweep once at each temperature, and then descend from the best medoids after any sweep.
+        """Scatter the medoids, sweep once at each temperature, and descend from the best seen.
 
         A swap that loses is made too, with a chance that falls with its loss over the temperature,
         which is given as a share of one medoid's cost.
@@ -91,6 +94,8 @@ cdef class MedoidSwaps:
         cdef double least = INFINITY
         cdef Py_ssize_t turn, slot
         self.draws = scramble(seed)
+        with nogil:
+            self._scatter()
         for turn in range(temperatures.shape[0]):
             runner.checkpoint()
             if runner.seconds_left <= 0:
@@ -122,6 +127,15 @@ cdef class MedoidSwaps:
         if not self.temperature:
             return -LEAST_GAIN * self.cost
         return -self.temperature * log((draw(&self.draws, 1 << 30) + 1.0) / (1 << 30))
+
+    cdef void _scatter(self) noexcept nogil:
+        """Make random swaps that the quotas allow, whatever they cost."""
+        cdef Py_ssize_t k = self.chosen.shape[0], candidate, slot
+        for _ in range(SCATTERING_TRIES * k):
+            candidate = draw(&self.draws, self.strata.shape[0])
+            slot = draw(&self.draws, k)
+            if not self.taken[candidate] and self._allowed(slot, candidate):
+                self._swap(slot, candidate)
 
     cdef void _sweep(self) noexcept nogil:
         """Try every candidate once, and then the trades."""
@@ -169,16 +183,19 @@ cdef class MedoidSwaps:
         for slot in range(self.chosen.shape[0]):
             leaving = self.strata[self.chosen[slot]]
             change = self.changes[slot]
-            if change < least and self._allowed(leaving, coming):
+            if change < least and self._allowed(slot, candidate):
                 best = slot
                 least = change
             if peer >= 0 and leaving != coming and change < self.offers[slot, peer]:
                 self.offers[slot, peer] = change
                 self.offered[slot, peer] = candidate
         if best >= 0:
-            count_in(self.tally, self.strata[self.chosen[best]], -1)
-            count_in(self.tally, coming, 1)
-            self._put(best, candidate)
+            self._swap(best, candidate)
+
+    cdef void _swap(self, Py_ssize_t slot, Py_ssize_t candidate) noexcept nogil:
+        count_in(self.tally, self.strata[self.chosen[slot]], -1)
+        count_in(self.tally, self.strata[candidate], 1)
+        self._put(slot, candidate)
 
     cdef Py_ssize_t _cheapest_slot(self) noexcept nogil:
         cdef Py_ssize_t best = 0, slot
@@ -186,8 +203,10 @@ cdef class MedoidSwaps:
             best = slot if self.changes[slot] < self.changes[best] else best
         return best
 
-    cdef bint _allowed(self, Py_ssize_t leaving, Py_ssize_t coming) noexcept nogil:
-        """Whether the quotas let a row of one stratum leave, and one of another come."""
+    cdef bint _allowed(self, Py_ssize_t slot, Py_ssize_t candidate) noexcept nogil:
+        """Whether the quotas let a candidate take a slot."""
+        cdef Py_ssize_t leaving = self.strata[self.chosen[slot]]
+        cdef Py_ssize_t coming = self.strata[candidate]
         count_in(self.tally, leaving, -1)
         cdef bint allowed = has_room(self.tally, coming)
         count_in(self.tally, coming, 1)
