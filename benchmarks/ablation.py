@@ -46,10 +46,39 @@ MAX_MIN_PARTS = {}
 SCORE_PARTS = {}
 
 
-K_CENTER_PARTS = {}
+K_CENTER_PARTS = {
+    "published algorithm": without_step("k_center.auto", "published algorithm"),
+    "cover all rows": without_step("k_center.auto", "cover all rows"),
+    "cover cells": without_step("k_center.auto", "cover cells"),
+    "cover witnesses": without_step("k_center.auto", "cover witnesses"),
+    "polish on all rows": without_step("k_center.auto", "polish on all rows"),
+    "lower bound": without_step("k_center.auto", "lower bound"),
+    "cover the rest": without_step("k_center.auto", "cover the rest"),
+    "rounds first": setting("k_center.all_rows._FEW_NEIGHBOURS", np.inf),
+    "close enough": setting("k_center.rounds._CLOSE_ENOUGH", 0),
+    "hard candidates": setting("k_center.rounds._HARDEST_WITNESSES", 0),
+    "close candidates": setting("k_center.rounds._NarrowRounds.CLOSE_SHARE", 0),
+    "nearly missed": setting("k_center.rounds._NarrowRounds.NEARLY_MISSED", 1),
+    "more first witnesses": setting("k_center.rounds._TRAVERSAL_WORK", 0),
+    "many wide witnesses": setting("k_center.rounds._WideRounds.FIRST_WITNESSES", 2000),
+    "hubs": setting("k_center.rounds._WideRounds.PROBES", 1),
+}
 
 
-K_MEDOIDS_PARTS = {}
+K_MEDOIDS_PARTS = {
+    "anneal": setting("k_medoids.annealing.MOST_ROWS", 0),
+    "shift medoids": without_step("k_medoids.search", "shift medoids"),
+    "settle medoids": without_step("k_medoids.search", "settle medoids"),
+    "more starts": setting("k_medoids.search._MOST_STARTS", 0),
+    "widening": setting("k_medoids.search._MOST_WIDENING", 1),
+    "wide and long": setting("k_medoids.search._MedoidSearch.is_wide_and_long", False),
+    "middles": setting(
+        "k_medoids.rounds._middles", lambda pool, found: pool.problem.space.points_at(found.medoids)
+    ),
+    "median step": setting("k_medoids.rounds._LEAST_DISTANCE", 1e9),
+    "own stratum": setting("k_medoids.rounds._OWN_STRATUM_SHARE", 1),
+    "fewest pairs": setting("k_medoids.rounds._FEWEST_PAIRS", 0),
+}
 
 
 class Goal(NamedTuple):

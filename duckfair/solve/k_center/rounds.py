@@ -180,7 +180,7 @@ class _Rounds(ABC):
     def _make_round(self, work: float) -> bool:
         """Return False if the pairs would take too much work or memory."""
         search, problem, space = self.search, self.problem, self.problem.space
-        hard = search.eligible(self.hardest_last)[-_HARDEST_WITNESSES * self.k :]
+        hard = search.eligible(self.hardest_last)[::-1][: _HARDEST_WITNESSES * self.k]
         candidates = problem.by_rank([search.centres, self.centres, hard, self.new_candidates()])
         self._drop_easy_witnesses(candidates)
         # Matrix products list rough pairs of wide rows in half the time of exact ones.

@@ -27,7 +27,7 @@ BUDGETS = {
         pool=30_000, annealing_work=5e7, patience=0, starts=1, repeats=2, least_gain=0.003
     ),
     "balanced": MedoidBudget(
-        pool=150_000, annealing_work=3e8, patience=0.7, starts=2, repeats=3, least_gain=0.003
+        pool=150_000, annealing_work=2e8, patience=0.7, starts=2, repeats=3, least_gain=0.003
     ),
     "thorough": MedoidBudget(
         pool=1_000_000, annealing_work=6e9, patience=20, starts=8, repeats=9, least_gain=0.00001
