@@ -1,5 +1,6 @@
-"""A picture of a sample: its rows over the table's, and each group's share of both."""
+"""Pictures: a sample's rows over the table's with each group's share, and a split's gaps."""
 
+from collections.abc import Sequence
 from io import BytesIO
 from pathlib import PurePath
 from typing import Any
@@ -8,8 +9,10 @@ import numpy as np
 
 from duckfair.errors import MissingExtraError
 from duckfair.files.write.destination import atomic_path
+from duckfair.integrations.split_views import written
 from duckfair.integrations.wording import group_labels, headline, number, printable
 from duckfair.pipeline.report.fields import PlotData, Report
+from duckfair.pipeline.report.gaps import Gap
 from duckfair.pipeline.report.plot_data import PLACED_BY_DISTANCES
 from duckfair.request import values
 from duckfair.scan import Array
@@ -40,9 +43,12 @@ _INK, _FAINT, _GREY, _OTHER = "#22262b", "#6b727b", "#c4c8ce", "#555b63"
 _MARKED = "#b2182b"
 _SMALLEST_AREA = 10  # Square points.
 _MEDOID_GROWTH = 9  # The largest medoid is three times as wide as a plain pick.
-_MOST_SHOWN_WHOLE, _TRIMMED = 5000, 0.001  # Of more rows, this share may lie off each side.
+_MOST_SHOWN_WHOLE = 5000  # With more rows, a few far ones may be left out of the picture.
+_TRIMMED = 0.001  # The share of them that may then lie off each side.
 _MOST_SCORES_WRITTEN = 25  # More figures would run into each other.
-_MARGIN, _BINS = 0.16, (4, 40)  # A histogram's share of the height, and its fewest and most bins.
+_MARGIN = 0.16  # A histogram's share of the height.
+_BINS = 4, 40  # Its fewest and most bins.
+_MOST_BARS = 12  # Of a split's parts, and of its columns. More labels would not fit.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LEGEND: dict[str, Any] = {
     "loc": "lower right",
@@ -96,6 +102,52 @@ def draw(data: PlotData | None, report: Report) -> Figure:
     if labels:
         _draw_shares(_panel(figure.add_subplot(grid[1])), report, labels, colours)
     return figure
+
+
+def draw_split(names: Sequence[str | int], sizes: Sequence[int], gaps: Sequence[Gap]) -> Figure:
+    """Draw each column's largest gap between parts, and the parts' sizes."""
+    figure = _Picture(figsize=(11 if gaps else 6, 5.2), layout="constrained", facecolor="white")
+    title = f"{sum(sizes):,} rows in {len(sizes):,} parts"
+    figure.suptitle(title, x=0.01, ha="left", color=_INK, fontweight="bold")
+    grid = figure.add_gridspec(1, 2 if gaps else 1, width_ratios=[3, 1] if gaps else [1])
+    if gaps:
+        _draw_gaps(_panel(figure.add_subplot(grid[0])), gaps)
+
+    axes = _panel(figure.add_subplot(grid[-1]))
+    shown = sizes[:_MOST_BARS]
+    bars = axes.barh(range(len(shown)), shown, 0.6, color=_COLOURS[0])
+    axes.bar_label(bars, [f"{size:,}" for size in shown], padding=3, color=_INK, fontsize=9)
+    _name_bars(axes, list(map(str, names[:_MOST_BARS])))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(3, integer=True))
+    _label(axes.xaxis, "rows" if len(shown) == len(sizes) else "rows of the first parts")
+    return figure
+
+
+def _draw_gaps(axes: Axes, gaps: Sequence[Gap]) -> None:
+    """A pair of bars for each column; of very many, for those that differ most in this split."""
+    widest = sorted(gaps, key=lambda gap: -gap.split)[:_MOST_BARS]
+    gaps = [gap for gap in gaps if gap in widest]
+    sides = [
+        ("this split", [gap.split for gap in gaps], -0.19, _COLOURS[0]),
+        ("a plain split", [gap.plain for gap in gaps], 0.19, _GREY),
+    ]
+    for label, lengths, offset, colour in sides:
+        bars = axes.barh(np.arange(len(gaps)) + offset, lengths, 0.36, color=colour, label=label)
+        axes.bar_label(bars, list(map(written, gaps, lengths)), padding=3, color=_INK, fontsize=9)
+    _name_bars(axes, [gap.column for gap in gaps])
+    axes.legend(**_LEGEND, labelcolor=_FAINT)
+    axes.set_xlabel(
+        "largest gap between parts: of means in standard deviations, or of a label's shares",
+        color=_INK,
+    )
+
+
+def _name_bars(axes: Axes, names: Sequence[str]) -> None:
+    """Name the horizontal bars from the top, and leave room for the figures at their ends."""
+    axes.set_yticks(range(len(names)), [printable(n, 26) for n in names], color=_INK, **_LITERAL)
+    axes.tick_params(axis="y", length=0)
+    axes.set_ylim(max(len(names), 6) - 0.5, -0.6)
+    axes.margins(x=0.15)
 
 
 def _panel(axes: Axes) -> Axes:
@@ -280,10 +332,7 @@ def _draw_shares(axes: Axes, report: Report, labels: list[str], colours: dict[in
     drawn = axes.barh(places - 0.12, picked / max(report.k, 1), 0.42, color=fills)
     axes.bar_label(drawn, [f"{count:,}" for count in picked], padding=3, color=_INK, fontsize=9)
     axes.barh(places + 0.23, available / rows, 0.2, color=_GREY)
-    axes.set_yticks(places, [printable(name, 26) for name in names], color=_INK, **_LITERAL)
-    axes.tick_params(axis="y", length=0)
-    axes.set_ylim(max(len(bars), 6) - 0.5, -0.6)
-    axes.margins(x=0.15)
+    _name_bars(axes, names)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes.set_xlabel("share of the sample,\nand of the table in grey", color=_INK)

@@ -10,10 +10,13 @@ That has two halves. `prepare.py` calls these stages:
     overlaps    overlapping quotas bent to what the table has
     outliers    the most isolated rows, set aside
     reduce      beyond memory, each block of rows to its candidates; or `thin`, in passes
+    draw        beyond memory, a random sample's first steps
 
 `sample.py` then calls the solver, and these:
 
     ties        which of several copies of a point is returned
     measure     the picks, in order, with their distances
     report      what the user is told
+
+A split keeps every row, so `split.py` takes over after `encode`, and notes the rows' `parts`.
 """

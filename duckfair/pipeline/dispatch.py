@@ -1,4 +1,4 @@
-"""The pipeline's entry: one sample of the table, or one for each of its partitions."""
+"""The pipeline's entry: one sample of the table, one for each of its partitions, or a split."""
 
 from dataclasses import replace
 from typing import Protocol
@@ -9,6 +9,7 @@ from duckfair.pipeline.prepare import Prepared
 from duckfair.pipeline.report.filling import with_lone_survivor
 from duckfair.pipeline.run import Run
 from duckfair.pipeline.sample import sample, sample_source
+from duckfair.pipeline.split import split_source
 from duckfair.plan.steps import Trace
 from duckfair.solve.registry import OBJECTIVES
 
@@ -27,6 +28,8 @@ def outcome_of(run: Run, reduced: ReducedSource | None = None) -> Outcome:
     """Carry out a run. `reduced` is tried first, and the run's own source only if it fails."""
     run = replace(run, trace=Trace(run.runner.seconds))
     options = run.request.options
+    if options.traits.splits:
+        return split_source(run)
     outcome = _of_reduced(run, reduced) if reduced else None
     if outcome is None:
         outcome = sample_partitions(run) if options.partition_by else sample_source(run)

@@ -9,7 +9,9 @@ import numpy as np
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.measure import Picks
+from duckfair.pipeline.parts import PartsById
 from duckfair.pipeline.report.fields import PlotData, Report
+from duckfair.pipeline.report.gaps import Gap
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS
@@ -53,3 +55,7 @@ class Outcome:
     """For each of `report.partitions`, the id of one of its rows."""
     weights: Array | None = None
     """How many rows each of `listing` stands for, if the objective says."""
+    parts: PartsById | None = None
+    """For a split, in place of `listing`."""
+    gaps: Sequence[Gap] = ()
+    """For a split whose summary is wanted."""

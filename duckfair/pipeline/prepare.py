@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from duckfair.errors import LimitError, counted
+from duckfair.pipeline import draw
 from duckfair.pipeline.count import Census, Skipped, take_census
 from duckfair.pipeline.encode.cautions import cautions
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
@@ -60,6 +61,7 @@ def prepare(run: Run, census: Census, drop_radius: float | None = None) -> Prepa
     """Prepare a table that has eligible rows. It lets go of the batches that `census` holds.
 
     If those are only some of the rows, every other is within `drop_radius` of one of its group.
+    For a random draw that is infinite, and they are each group's lowest lots.
     """
     options = run.request.options
 
@@ -88,9 +90,9 @@ def prepare(run: Run, census: Census, drop_radius: float | None = None) -> Prepa
         candidates = _beyond_memory(run, census, formulation, kept)
     else:
         candidates = _in_memory(run, census, formulation, drop_radius)
-    report = filling.with_warnings(
-        report, candidates.warnings(census.row_bytes(options), run.budget)
-    )
+    if not options.traits.random:  # What a draw holds does not depend on the size of its blocks.
+        outgrown = candidates.warnings(census.row_bytes(options), run.budget)
+        report = filling.with_warnings(report, outgrown)
     return Prepared(formulation, kept, candidates, report, outliers, shown)
 
 
@@ -154,6 +156,8 @@ def _in_memory(
     rows = gather(census.batches, formulation.encode_free, run.runner, run.trim)
     why = f"the rows take {size / 1e6:,.1f}MB, within memory_limit"
     run.trace.add("hold in memory", why if drop_radius is None else "as reduced", len(rows))
+    if drop_radius is not None and run.request.options.traits.random:
+        return draw.for_their_groups(rows, formulation)
     return Candidates(rows, drop_radius)
 
 
@@ -176,7 +180,11 @@ def _beyond_memory(run: Run, census: Census, formulation: Formulation, kept: Row
         rows = thin_in_passes(run.source, formulation, kept, size, run.runner)
         run.trace.add("thin in passes", f"{why}, so a pass holds {size:,}", census.rows)
         return Candidates(rows)
-    reducer = Reducer(formulation, kept, census.rows, size)
-    candidates = Candidates.joined(run.source.map(reducer.reduce, run.runner))
+    if options.traits.random:
+        measured = run.request.measures and run.with_report
+        candidates = draw.narrowed(run.source, formulation, size, measured, run.runner)
+    else:
+        reducer = Reducer(formulation, kept, census.rows, size)
+        candidates = Candidates.joined(run.source.map(reducer.reduce, run.runner))
     run.trace.add("reduce in blocks", f"{why}, so a block holds {size:,}", census.rows)
     return candidates

@@ -62,25 +62,12 @@ class Reducer:
 
     def reduce(self, batches: Iterator[Batch], runner: Runner) -> Candidates:
         parts, seen = [Candidates(self.formulation.no_rows())], 0
-        for block in self._blocks(batches):
+        free = map(self.formulation.encode_free, filter(len, batches))
+        for block in in_blocks(free, self.block_rows):
             runner.announce(f"finding candidates: {seen:,} rows")
             parts.append(self._of_block(block, runner))
             seen += len(block)
         return Candidates.joined(parts)
-
-    def _blocks(self, batches: Iterator[Batch]) -> Iterator[Rows]:
-        """Cut at fixed counts of rows, so that blocks do not depend on how batches arrive."""
-        size = self.block_rows
-        block, filled = self.kept.empty(size), 0
-        for rows in map(self.formulation.encode_free, filter(len, batches)):
-            while len(rows):
-                part, rows = rows[: size - filled], rows[size - filled :]
-                block.put(filled, part)
-                filled = (filled + len(part)) % size
-                if not filled:
-                    yield block
-        if filled:
-            yield block[:filled]
 
     def _of_block(self, block: Rows, runner: Runner) -> Candidates:
         formulation = self.formulation
@@ -91,3 +78,22 @@ class Reducer:
         whole = weights is None and len(rows) == len(block)
         rows = rows if whole else settled(formulation, block, rows)
         return Candidates(block[rows], None if whole else radius, weights)
+
+
+def in_blocks(parts: Iterator[Rows], size: int) -> Iterator[Rows]:
+    """Cut at fixed counts of rows, so that blocks do not depend on how batches arrive.
+
+    Each block overwrites the one before it.
+    """
+    block = None
+    filled = 0
+    for rows in parts:
+        while len(rows):
+            block = block or rows.empty(size)
+            part, rows = rows[: size - filled], rows[size - filled :]
+            block.put(filled, part)
+            filled = (filled + len(part)) % size
+            if not filled:
+                yield block
+    if block and filled:
+        yield block[:filled]

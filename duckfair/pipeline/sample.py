@@ -138,7 +138,7 @@ def _result(
         picked=picks.count_by_group(),
         repeated=picks.count_by_group(picks.repeats) if len(picks.repeats) else (),
         over_rows=over_rows,
-        measured=run.request.measures,
+        measured=run.request.measures and run.with_report,
         row_weights=picks.rows.row_weights,
     )
 

@@ -116,8 +116,6 @@ class Objective:
     """Whether it sums over all rows, so that none may be dropped unless it is counted."""
     merges_groups: bool = True
     """Whether its search gains from merging the groups that need no row. See `tools/caps.py`."""
-    random: bool = False
-    """Whether it draws by chance. Counts are then fixed first, and partitions draw apart."""
     reorders: bool = True
     """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
     reduce: Callable[[Problem, Table], Reduced] = keep_candidates

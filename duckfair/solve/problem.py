@@ -1,5 +1,6 @@
 """The problem that every algorithm is given, and the answer that it gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -123,7 +124,7 @@ class Problem:
     valid_counts: Array | None = None
     """Rows to take of each stratum, if some that meet overlapping quotas are known already."""
     weights: Array | None = None
-    """Beyond memory, for k-medoids: how many of the table's rows each row stands for."""
+    """Beyond memory: how many of the table's rows, or how much `row_weight`, each stands for."""
     row_weights: Array | None = None
     """(n,) the user's `row_weight`: finite, and 0 or more."""
     lots: Array | None = None
@@ -364,5 +365,5 @@ class Solution(NamedTuple):
     scored: Scored | None = None
     least: float | None = None
     """The rows' least proxy, if it was seen on the way and would be dear to measure again."""
-    energies: tuple[float, float] | None = None
-    """For a random draw: its energy distance from the table, and a plain draw's on average."""
+    estimate_energy: Callable[[], float] | None = None
+    """For a balanced draw: estimates its energy distance, if the heaviest pick weighed 1."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.pipeline.encode.codes import NULL
 from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.report.fields import Comparison
 from duckfair.scan import Array
@@ -44,7 +43,7 @@ def _compared(
     def column_of(parts: list[Weighted]) -> tuple[Array, Array]:
         values = np.concatenate([each.space.values[:, j] for each in parts], dtype=float)
         weights = np.concatenate([each.weights for each in parts])
-        present = values != NULL if encoder.keeps_missing else slice(None)
+        present = ~encoder.absent(values, j) & (weights > 0)
         return values[present], weights[present]
 
     column, both = encoder.ranges[place], [column_of(table), column_of([sample])]

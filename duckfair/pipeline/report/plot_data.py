@@ -13,6 +13,7 @@ from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.ragged import merged
 from duckfair.solve.problem import Problem
+from duckfair.solve.representative.sample import weights_of
 
 PLACED_BY_DISTANCES = ("gower", "jaccard", "hamming", "bits")
 """The metrics whose points hold codes, which are no coordinates."""
@@ -85,16 +86,19 @@ def plot_data_of(
 def plot_data_of_draw(picks: Picks, problem: Problem, metric: str) -> PlotData:
     """For a random sample, which is shown beside the rows that it stands for."""
     assert picks.sizes is not None
-    space, kept = problem.space, problem.space.of_points(problem.kept)
-    weights = np.ones(len(space)) if problem.weights is None else problem.weights
-    table = [Weighted(space, weights), Weighted(kept, np.ones(len(kept)))]
+    space = problem.space
+    weights = weights_of(problem)
+    # With `row_weight`, both sides are those of all that the rows stand for.
+    sizes = picks.sizes if picks.rows.row_weights is None else picks.sizes * picks.rows.row_weights
+    kept = slice(len(problem.kept))
+    table = [Weighted(space, weights), Weighted(picks.rows.space[kept], sizes[kept])]
     # As few as any plot takes, so that they are all drawn and keep their weights.
     stride = max(_stride(len(space), space.width), -(-len(space) // _MOST_PLACED))
     return replace(
-        plot_data_of(picks, _thinned(space, stride), metric, sizes=picks.sizes),
+        plot_data_of(picks, _thinned(space, stride), metric, sizes=sizes),
         table_weights=weights[::stride].copy(),
         comparisons=comparisons(
-            picks.formulation.encoder, table, Weighted(picks.rows.space, picks.sizes)
+            picks.formulation.encoder, table, Weighted(picks.rows.space, sizes)
         ),
     )
 

@@ -1,9 +1,14 @@
-"""A random sample in which each row has its group's chance, and that stands for the table.
+"""Random samples and random splits, in which chances are exact and the rows stand for the table.
 
-objective  its algorithms and its measures
-draw       the steps, in order, and why each keeps the chances exact
-pool       from all rows to several times the sample, with the kernels in `chances`
-split      from the pool to several samples that are alike, with the kernel in `swaps`
+Both *deal* rows out into hands that are alike, and leave it to a lot which hand is which.
+
+objective  a sample's measures
+sample     its algorithms, in memory and on blocks
+split      every row to a part
+draw       the steps of a draw, in order, and why each keeps the chances exact
+chances    each row's chance, from its weight
+deal       rows into hands that are alike, with the kernels in `means` and `swaps`
+rounding   kernels that round at random, and leave what is expected as it was
 features   the figures whose means are to come out right
 energy     how far a sample is from the table
 """

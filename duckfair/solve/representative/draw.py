@@ -1,117 +1,159 @@
-"""The draw, in steps that each leave every row's expected weight at 1.
+"""The draw, in steps that each leave every row's expected chance as it was.
 
-1. Beyond memory, blocks are halved by fair coins, and the rows that stay have their weight doubled.
-2. A pool is drawn that holds each group's count several times. A row's expected number of slots in
-   it is in proportion to its weight.
-3. The pool is split into samples that each hold every group's count, and no row twice. One of them
-   is kept, by a lot that the split never sees.
+1. The chances are rounded at random to multiples of a small unit, such as 1/1024.
+2. A row gets a slot for each unit that it has beyond a multiple of two units. The slots are dealt
+   into two hands that are alike, and a lot that the deal never sees picks one. Its slots win the
+   other's units, so all chances are now multiples of a unit twice as large.
+3. That is repeated until every chance is 0 or 1. The last deals are careful, and have more hands.
 
-However the rows are ordered, paired or split, then, each one's chance is its group's count over its
-group's rows. The searches decide only how close the sample comes to the table.
+However the rows are ordered or dealt, then, each is drawn with the chance that it began with. No
+step changes the sum of a group's chances, so the counts are exact too. The deals decide only how
+close the sample comes to the table. Beyond memory, each block takes the first steps on its own.
 """
 
+from dataclasses import dataclass, replace
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from duckfair.errors import counted
-from duckfair.request.options import Options
-from duckfair.scan import Array, cached
-from duckfair.solve.problem import Problem, Solution
-from duckfair.solve.representative.energy import affordable_rows, energy, energy_at_random
-from duckfair.solve.representative.features import near_order
-from duckfair.solve.representative.pool import by_group, draw_pool, with_chances
-from duckfair.solve.representative.split import Part, Split, runs_of_parts
+from duckfair.scan import Array
+from duckfair.scan.distance.space import Space
+from duckfair.scan.runner import Runner
+from duckfair.solve.representative.deal import MOST_CAREFUL_ROWS, Deal, Slots, deal
+from duckfair.solve.representative.rounding import pivotal
 
-# The splits of each effort. The last decides most of the error, and earlier ones give it a better
-# pool. More samples at once gain nothing, and larger blocks little.
-_SPLITS = {
-    "fast": (Split(samples=8, block=64, sweeps=6),),
-    "balanced": (Split(samples=2, block=32, sweeps=5), Split(samples=8, block=256, sweeps=12)),
-    "thorough": (Split(samples=4, block=32, sweeps=12), Split(samples=8, block=512, sweeps=30)),
+QUICK_HALVING = Deal(hands=2)
+
+LAST_DEALS = {
+    "fast": (Deal(hands=8, block=512, sweeps=6),),
+    "balanced": (Deal(hands=2, block=512, sweeps=5), Deal(hands=8, block=2048, sweeps=12)),
+    "thorough": (Deal(hands=4, block=1024, sweeps=12), Deal(hands=8, block=4096, sweeps=30)),
 }
-# A larger sample has smaller blocks in proportion, down to this share, to keep its time in bounds.
-_FULL_K, _LEAST_BLOCK = 4000, 1 / 8
-_FEWEST_TIMES = 3  # A pool that is no more times a plain draw tells too little of its error.
+"""The last deal decides most of the error. More hands gain nothing, and larger blocks little."""
+
+# Rounding to 1/n leaves the means at least n times as good as a plain draw's, and far better where
+# near rows are alike. A draw of k rows does little better than this many times k, so no finer unit
+# would help it.
+_UNITS_A_PICK = 8
+
+# Each doubling doubles the time of the quick deals on a long table, and beyond this gains nothing.
+_MOST_UNITS = 1024
+
+# So many leave at most 0.18 of a plain draw's standard error, even if near rows are not alike.
+_FEWEST_UNITS = 32
 
 
-def balanced(problem: Problem, options: Options) -> Solution:
-    draw, k = _Draw(problem, options), problem.quotas.most
-    share = max(min(_FULL_K / k, 1), _LEAST_BLOCK)
-    splits = [each._replace(block=int(each.block * share)) for each in _SPLITS[options.effort]]
-    pool = draw.pool(prod(each.samples for each in splits))
-    problem.note("draw a pool", f"{counted(pool.size, 'slot')}, evenly along a k-d tree")
-    kept = [int(draw.random.integers(each.samples)) for each in splits]
+class LastDeal(NamedTuple):
+    """What the sample was picked from, which tells how good it is."""
 
-    def sample_of(runs: Array) -> tuple[Array, float]:
-        part = Part.of(problem, pool, runs, draw.weights)
-        for plan, number in zip(splits[:-1], kept, strict=False):
-            part = part.one_of(plan, number, problem.runner)
-        samples = (part.split(splits[-1], problem.runner) - kept[-1]) % splits[-1].samples
-        error = 0 if draw.is_small else _energy_of_first(problem, part, samples, len(runs) / k)
-        return part.rows[samples == 0], error
-
-    problem.runner.announce("splitting the pool")
-    rows, errors = zip(*problem.runner.map(sample_of, runs_of_parts(problem, pool)), strict=True)
-    problem.note("split the pool", f"one of {pool.shape[1]} like samples is kept by lot")
-    return draw.solution(np.concatenate(rows), pool.size, sum(errors))
+    slots: Slots
+    hands: Array
+    """(slots,). The sample is hand 0."""
+    hand_count: int
 
 
-def plain(problem: Problem, options: Options) -> Solution:
-    """The stratified draw."""
-    draw, quotas = _Draw(problem, options), problem.quotas
-    shuffled = by_group(problem, draw.random.permutation(draw.rows))
-    rows, error = with_chances(problem, *shuffled, quotas.low, draw.random), None
-    problem.note("draw at random", "each row of a group has the same chance")
-    times = affordable_rows(problem.space) // quotas.most
-    if times >= _FEWEST_TIMES and not draw.is_small:
-        both = np.append(rows, draw.pool(times))
-        masses = draw.weights[problem.strata[both]]
-        masses[len(rows) :] /= -times
-        error = energy(problem.space[both], masses, problem.runner)
-    return draw.solution(rows, len(problem.space), error)
+@dataclass(frozen=True)
+class Draw:
+    """A draw under way: the rows that still have a chance, in the order that `Slots` has."""
+
+    space: Space
+    rows: Array
+    groups: Array
+    chances: Array
+    """(rows,) each."""
+    weights: Array
+    """(groups,) how much of the table a pick stands for, as a share of the most that any does."""
+    random: Generator
+    runner: Runner
+
+    def without_certain(self) -> tuple[Array, "Draw"]:
+        """The rows whose chance is 1, and the draw among the others.
+
+        The groups' chances must add up to whole numbers, but for rounding, which this takes out.
+        """
+        rest = self._with(np.where(self.chances < 1, self.chances, 0))
+        if len(rest.rows):
+            starts = np.flatnonzero(np.diff(rest.groups, prepend=-1))
+            sums = np.add.reduceat(rest.chances, starts)
+            factors = (np.rint(sums) / sums).repeat(np.diff(starts, append=len(rest.rows)))
+            rest = rest._with(np.minimum(rest.chances * factors, 1))
+        return self.rows[self.chances == 1], rest
+
+    def in_units(self, units: int) -> Array:
+        """Each chance in units of 1/`units`, rounded at random but for one row of each group."""
+        return pivotal(self.chances * units, self.groups, int(self.random.integers(2**63)))
+
+    def narrowed(self, finest: int, units: int) -> "Draw":
+        """Go from multiples of 1/`finest` to multiples of 1/`units`, which are powers of two.
+
+        The sums of the groups' chances may have fractions, so a few rows stay as they are.
+        """
+        draw = self._with(self.in_units(finest) / finest)
+        while finest > units:
+            draw = draw._after(QUICK_HALVING, finest)[0]
+            finest //= 2
+        return draw
+
+    def finished(self, deals: list[Deal]) -> tuple[Array, LastDeal]:
+        """The rows that are drawn. Each group's chances must add up to a whole number."""
+        units = prod(each.hands for each in deals)
+        draw = self._with(np.rint(self.in_units(units)) / units)
+        for plan in deals:
+            draw, last = draw._after(plan, units)
+            units //= plan.hands
+        return draw.rows, last
+
+    def finished_at_once(self) -> Array:
+        """The same with no deal, for a plain draw."""
+        return self.rows[np.rint(self.in_units(1)) > 0]
+
+    def _after(self, plan: Deal, units: int) -> tuple["Draw", LastDeal]:
+        """Go from multiples of 1/`units` to multiples of `plan.hands` times that."""
+        amounts = self.chances * units
+        whole = amounts.astype(np.int64)
+        owners = np.arange(len(whole)).repeat(np.where(whole == amounts, whole % plan.hands, 0))
+        owners = owners[_in_whole_runs(self.groups[owners], plan.hands)]
+        slots = Slots(self.space, self.rows[owners], self.groups[owners], self.weights)
+        hands = np.arange(len(slots), dtype=np.int32) % plan.hands
+        deal(slots, hands, plan, self.random, self.runner)
+
+        hands = (hands + self.random.integers(plan.hands)) % plan.hands
+        amounts += np.bincount(owners, np.where(hands == 0, plan.hands - 1, -1), len(amounts))
+        return self._with(amounts / units), LastDeal(slots, hands, plan.hands)
+
+    def _with(self, chances: Array) -> "Draw":
+        stay = np.flatnonzero(chances)
+        return replace(self, rows=self.rows[stay], groups=self.groups[stay], chances=chances[stay])
 
 
-class _Draw:
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem = problem
-        salt = int(problem.space.ranks.sum())  # So that other rows get other lots.
-        self.random: Generator = np.random.default_rng([options.seed % 2**64, salt])
-        self.rows = problem.by_rank([np.arange(len(problem.space))])
-        self.sizes = np.bincount(problem.strata, problem.weights)
-        self.weights = self.sizes / problem.quotas.low
-
-    @cached
-    def is_small(self) -> bool:
-        """Whether the sample can be measured against all the rows."""
-        return self.problem.whole and len(self.rows) <= affordable_rows(self.problem.space)
-
-    def pool(self, times: int) -> Array:
-        """(k, times) rows. Each line is a run: near rows of one group."""
-        problem = self.problem
-        rows = self.rows[near_order(problem.space[self.rows], problem.runner)]
-        return draw_pool(problem, rows, times, self.random).reshape(-1, times)
-
-    def solution(self, rows: Array, held: int, error: float | None) -> Solution:
-        """`error` estimates the sample's energy. A plain draw may have none but the usual."""
-        problem, random = self.problem, self.random
-        rows = random.permutation(rows)
-        usual = energy_at_random(problem, *by_group(problem, self.rows), self.sizes, random)
-        if self.is_small:
-            masses = np.full(len(self.rows), -1.0)
-            masses[rows] += self.weights[problem.strata[rows]]
-            error = energy(problem.space[self.rows], masses[self.rows], problem.runner)
-        unit = (self.sizes.sum() + len(problem.kept)) ** 2
-        energies = (usual if error is None else error) / unit, usual / unit
-        return Solution(rows, held, energies=energies)
+def deals_for(effort: str, k: int, rows: int) -> list[Deal]:
+    """All the deals of a draw of `k` of so many `rows`, in order."""
+    last = [each.for_rows(k) for each in LAST_DEALS[effort]] if k <= MOST_CAREFUL_ROWS else []
+    units = finest_units(k, rows) // prod(each.hands for each in last)
+    return [QUICK_HALVING] * (units.bit_length() - 1) + last
 
 
-def _energy_of_first(problem: Problem, part: Part, samples: Array, share: float) -> float:
-    """Estimate it against the mean of some other samples, which are as far off themselves."""
-    count = int(samples.max()) + 1
-    others = affordable_rows(problem.space, share) * count // len(samples) - 1
-    others = min(max(others, 1), count - 1)
-    slots = np.flatnonzero(samples <= others)
-    masses = part.weights[slots] * np.where(samples[slots] == 0, 1, -1 / others)
-    return energy(part.space[slots], masses, problem.runner) / (1 + 1 / others)
+def finest_units(k: int, rows: int) -> int:
+    """Into how many units the first step cuts a chance of 1: if it can, one or two for each row."""
+    wanted = min(2 * rows // k, _UNITS_A_PICK * k, _MOST_UNITS)
+    return power_of_two(max(wanted, _FEWEST_UNITS))
+
+
+def power_of_two(most: int) -> int:
+    return 1 << (most.bit_length() - 1)
+
+
+def by_group(rows: Array, groups: Array) -> Array:
+    """Put `rows` in order of their groups, and otherwise leave their order. `groups` is by row."""
+    own = groups[rows]
+    narrow = own.astype(np.min_scalar_type(own.max(initial=0)))  # So that it sorts by radix.
+    return rows[np.argsort(narrow, kind="stable")]
+
+
+def _in_whole_runs(groups: Array, hands: int) -> Array:
+    """Mark all slots but the last few of each group, which would not go round all the hands."""
+    sizes = np.bincount(groups)
+    stretches = np.column_stack([sizes - sizes % hands, sizes % hands]).ravel()
+    return np.tile([True, False], len(sizes)).repeat(stretches)

@@ -1,7 +1,7 @@
 """The energy distance (Székely and Rizzo) between a weighted sample and the table.
 
 It is twice the mean distance from a row of one to a row of the other, less the mean distance within
-each. Here it is not yet divided by the square of the table's rows.
+each. The masses that are given set its unit: it grows with their square.
 """
 
 import numpy as np
@@ -9,13 +9,21 @@ from numpy.random import Generator
 
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
-from duckfair.scan.near.index import Index
 from duckfair.scan.runner import Runner
-from duckfair.solve.problem import Problem
+from duckfair.solve.representative.deal import near_pieces, places_of, proxies_in_steps
+from duckfair.solve.representative.draw import LastDeal
 
-_WORK = 3e7  # For one estimate, which should cost less than the draw.
-_AT_ONCE = 1 << 16  # Pairs, so that they stay in the cache.
-_PAIRS, _PAIRS_A_GROUP = 20_000, 2  # From which the mean distances within groups are estimated.
+# The work of one estimate, which should cost less than the draw.
+_WORK = 3e7
+
+# The mean distances within groups come from about so many pairs, which is good to a percent.
+_PAIRS = 20_000
+
+# A small table has no more pairs measured than this many for each row, so that it stays quick.
+_PAIRS_A_ROW = 20
+
+# Those pairs are measured so many numbers at a time, which bounds the memory.
+_NUMBERS_AT_ONCE = 1 << 20
 
 
 def affordable_rows(space: Space, share: float = 1) -> int:
@@ -25,33 +33,61 @@ def affordable_rows(space: Space, share: float = 1) -> int:
 
 def energy(space: Space, masses: Array, runner: Runner) -> float:
     """`masses` is what each row weighs on one side, less what it weighs on the other. O(n²)."""
-    index, step = Index(space, runner, rough=True), max(48, _AT_ONCE // len(space))
+    total = 0.0
+    for rows, proxies in proxies_in_steps(space, runner):
+        distances = space.metric.distance(proxies)
+        total += float((np.einsum("ij,j->i", distances, masses) * masses[rows]).sum())
+    return max(0.0, -total)
 
-    def some(start: int) -> float:
-        rows = slice(start, start + step)
-        distances = space.metric.distance(index.proxies(space.points_at(rows)))
-        return float((np.einsum("ij,j->i", distances, masses) * masses[rows]).sum())
 
-    return max(0.0, -sum(runner.map(some, range(0, len(space), step))))
+def energy_of_first_hand(last: LastDeal, runner: Runner) -> float:
+    """Estimate it, piece by piece, against the mean of some other hands."""
+    slots, hands, count = last
+    if not len(slots):
+        return 0
+
+    def of_piece(runs: Array) -> float:
+        places = places_of(runs, count, len(slots))
+        affordable = affordable_rows(slots.space[slots.rows[places]], len(places) / len(slots))
+        others = int(np.clip(affordable // len(runs) - 1, 1, count - 1))
+        places = places[hands[places] <= others]
+        masses = slots.weights[slots.groups[places]] * np.where(hands[places], -1 / others, 1)
+        # Each of the other hands is as far off as the first, which adds to the distance.
+        return energy(slots.space[slots.rows[places]], masses, runner) / (1 + 1 / others)
+
+    return sum(runner.map(of_piece, near_pieces(slots, count, runner)))
 
 
 def energy_at_random(
-    problem: Problem, rows: Array, starts: Array, sizes: Array, random: Generator
+    space: Space, rows: Array, groups: Array, variances: Array, random: Generator
 ) -> float:
-    """What a stratified random sample has on average. `rows` are by group, from `starts`.
+    """What a stratified random sample has on average. The arrays are (n,), in order of `groups`.
 
-    A group of n rows that gives k adds n² (1/k - 1/n) times the mean distance between two of them.
+    A row's variance is that of its weight in the sample. A group adds the sum of its variances
+    times the mean distance between two of its rows, which are drawn in proportion to those. With n
+    rows of equal chance and k picks, the sum is n² (1/k - 1/n).
     """
-    parts = sizes * (sizes / problem.quotas.low - 1)
-    counts = np.maximum(_PAIRS * parts // (parts.sum() or 1), _PAIRS_A_GROUP).astype(np.int64)
-    groups = np.arange(len(counts)).repeat(counts)
-    lengths = np.diff(starts)[groups]
-    one = random.integers(lengths)
-    other = (one + 1 + random.integers(np.maximum(lengths - 1, 1))) % lengths
-    space, total, step = problem.space, 0.0, max(1, 16 * _AT_ONCE // problem.space.width)
-    for start in range(0, len(groups), step):
-        own = groups[start : start + step]
-        left, right = (rows[starts[own] + each[start : start + step]] for each in (one, other))
-        proxies = space.stored.paired(left, space.points_at(right), np.arange(len(own)))
-        total += (space.metric.distance(proxies) * (parts / counts)[own]).sum()
+    totals = np.bincount(groups, variances)
+    counts = np.ceil(min(_PAIRS, _PAIRS_A_ROW * len(rows)) * totals / (totals.sum() or 1)).astype(
+        np.int64
+    )
+    owners = np.arange(len(counts)).repeat(counts)
+    starts = groups.searchsorted(owners)
+    stops = groups.searchsorted(owners, "right")
+    running = np.append(0, variances.cumsum())
+
+    def drawn() -> Array:
+        found = running.searchsorted(random.uniform(running[starts], running[stops]), "right") - 1
+        return np.clip(found, starts, stops - 1)
+
+    one = drawn()
+    other = drawn()
+    other = np.where(other == one, starts + (one + 1 - starts) % (stops - starts), other)
+    total = 0.0
+    steps = len(one) * space.width // _NUMBERS_AT_ONCE + 1
+    for pairs in np.array_split(np.arange(len(one)), steps):
+        points = space.points_at(rows[other[pairs]])
+        proxies = space.stored.paired(rows[one[pairs]], points, np.arange(len(pairs)))
+        shares = totals[owners[pairs]] / counts[owners[pairs]]
+        total += (space.metric.distance(proxies) * shares).sum()
     return total

@@ -3,40 +3,125 @@
 import numpy as np
 
 from duckfair.errors import counted, listing
+from duckfair.messages import Message
 from duckfair.request.quotas import describe
 from duckfair.request.shares import Shares
+from duckfair.scan import Array
+from duckfair.scan.ragged import in_order_of
 from duckfair.solve.objective import Algorithm, Measures, Objective, Result
-from duckfair.solve.representative.draw import balanced, plain
-from duckfair.solve.representative.pool import of_block
+from duckfair.solve.representative.chances import chances_of
+from duckfair.solve.representative.draw import by_group
+from duckfair.solve.representative.energy import affordable_rows, energy, energy_at_random
+from duckfair.solve.representative.sample import (
+    balanced,
+    cutoffs_of,
+    in_near_order,
+    plain,
+    start,
+    weights_of,
+)
+
+# A plain draw is measured against a sample of at least so many times its size. A smaller one has
+# too much error of its own.
+_FEWEST_TIMES = 3
 
 
 def _measure(result: Result) -> Measures:
-    """A drawn row's weight is the inverse of its chance. The kept rows come first, and weigh 1."""
-    problem, solution = result.problem, result.solution
-    shares = result.shares
-    drawn = np.array(result.picked, int) - shares.kept
-    # The problem's strata are the groups that give a row, in their order.
-    by_stratum = (shares.available - shares.kept)[drawn > 0] / drawn[drawn > 0]
-    weights = np.append(np.ones(len(problem.kept)), by_stratum[problem.strata[solution.rows]])
+    drawn = np.array(result.picked, int) - result.shares.kept
     fields: dict[str, object] = {"optimal": False, "guarantee": None}
-    if result.measured and solution.energies:
-        own, usual = (float(each / problem.stretch) for each in solution.energies)
-        fields |= {"energy_distance": own, "random_energy_distance": usual}
-    return Measures(
-        fields, _left_out(shares.where((drawn == 0) & (shares.kept < shares.available))), weights
-    )
+    if result.measured and drawn.any():
+        fields |= _energy_distances(result)
+    return Measures(fields, _left_out(result.shares, drawn), _sample_weights(result, drawn))
 
 
-def _left_out(missed: Shares) -> list[str]:
-    if not len(missed):
-        return []
-    rows = counted(int((missed.available - missed.kept).sum()), "row")
-    if not missed.keys[0]:
-        return [f"k: it leaves no place for a drawn row, so weighted sums leave out {rows}."]
-    return [
-        f"quotas: no row is drawn from {listing(list(map(describe, missed.keys)))}, so weighted "
-        f"sums leave out {rows}. Give each group a place, as min_per_group does."
-    ]
+def _sample_weights(result: Result, drawn: Array) -> Array:
+    """A drawn row's weight is the inverse of its chance. The kept rows come first, and weigh 1."""
+    problem = result.problem
+    rows = result.solution.rows
+    if problem.row_weights is None or not len(rows):
+        # The problem's strata are the groups that give a row, in their order.
+        sizes = result.shares.available - result.shares.kept
+        weights = (sizes[drawn > 0] / drawn[drawn > 0])[problem.strata[rows]]
+    else:
+        cutoffs = cutoffs_of(problem)[problem.strata[rows]]
+        weights = 1 / chances_of(problem.row_weights[rows], cutoffs)
+    return np.append(np.ones(len(problem.kept)), weights)
+
+
+def _energy_distances(result: Result) -> dict[str, float | None]:
+    """The sample's, if it can be measured or estimated, and a plain draw's on average."""
+    problem = result.problem
+    rows = by_group(in_order_of(problem.space.ranks, problem.lots), problem.strata)
+    kept = len(problem.kept)
+    kept_weight = kept if result.row_weights is None else result.row_weights[:kept].sum()
+    # Both sides are distributions, so they are measured in shares of the whole table.
+    whole = weights_of(problem)[rows].sum() + kept_weight
+    weights = weights_of(problem) / whole
+    cutoffs = cutoffs_of(problem)[problem.strata] / whole
+
+    own_weights = 1 if problem.row_weights is None else problem.row_weights
+    variances = weights * np.maximum(cutoffs - own_weights / whole, 0)
+    random = np.random.default_rng(result.options.seed % 2**64)
+    usual = energy_at_random(problem.space, rows, problem.strata[rows], variances[rows], random)
+
+    picks = result.solution.rows
+    in_sample = np.maximum(cutoffs, weights)
+    own: float | None
+    if problem.whole and len(rows) <= affordable_rows(problem.space):
+        masses = -weights
+        masses[picks] += in_sample[picks]
+        own = energy(problem.space[rows], masses[rows], problem.runner)
+    elif result.options.algorithm != "random":
+        estimate = result.solution.estimate_energy
+        own = estimate() * cutoffs.max() ** 2 if estimate else None
+    elif (times := affordable_rows(problem.space) // len(picks)) >= _FEWEST_TIMES:
+        draw = start(problem, in_near_order(problem), result.options)
+        reference = draw.rows.repeat(np.rint(draw.in_units(times)).astype(int))
+        masses = np.append(in_sample[picks], -in_sample[reference] / times)
+        own = energy(problem.space[np.append(picks, reference)], masses, problem.runner)
+    else:
+        own = usual
+    return {
+        "energy_distance": None if own is None else float(own / problem.stretch),
+        "random_energy_distance": float(usual / problem.stretch),
+    }
+
+
+def _left_out(shares: Shares, drawn: Array) -> list[Message]:
+    """Warn of the groups whose rows had no chance, and name the cause."""
+    is_missed = (drawn == 0) & (shares.kept < shares.available)
+    filled = shares.where(is_missed & (shares.kept > 0))
+    unserved = shares.where(is_missed & (shares.kept == 0))
+    warnings = []
+    if len(filled):
+        places = f"all the places of {_names(filled)}" if filled.keys[0] else "all the places"
+        warnings.append(
+            Message(
+                "kept rows fill a group",
+                f"kept rows take {places}, so weighted sums leave out {_others(filled)}.",
+                lambda say: f"Keep fewer rows, or ask for more with {say.argument('k')} or quotas.",
+                about="keep",
+            )
+        )
+    if len(unserved):
+        warnings.append(
+            Message(
+                "group with no draw",
+                f"no row is drawn from {_names(unserved)}, so weighted sums leave out "
+                f"{_others(unserved)}.",
+                lambda say: f"Give each group a place, as {say.argument('min_per_group')} does.",
+                about="quotas",
+            )
+        )
+    return warnings
+
+
+def _names(shares: Shares) -> str:
+    return listing(list(map(describe, shares.keys)))
+
+
+def _others(shares: Shares) -> str:
+    return counted(int((shares.available - shares.kept).sum()), "row")
 
 
 REPRESENTATIVE = Objective(
@@ -45,7 +130,5 @@ REPRESENTATIVE = Objective(
     fields=("energy_distance", "random_energy_distance"),
     weighted=True,
     merges_groups=False,
-    random=True,
     reorders=False,
-    reduce=of_block,
 )

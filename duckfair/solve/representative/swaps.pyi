@@ -2,11 +2,20 @@ from typing import final
 
 from duckfair.scan import Array
 
+MOST_HANDS: int
+
 @final
-class Swaps:
-    samples: Array
+class EnergySwaps:
+    hands: Array
     def __init__(
-        self, count: int, groups: Array, rows: Array, weights: Array, features: Array, own: float
+        self,
+        hands: Array,
+        count: int,
+        groups: Array,
+        rows: Array,
+        weights: Array,
+        features: Array,
+        own: float,
     ) -> None: ...
     def open(self, slots: Array, movable: Array) -> None: ...
     def measure(self, first: int, distances: Array, squares: Array) -> None: ...

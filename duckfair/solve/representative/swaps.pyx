@@ -1,8 +1,8 @@
-"""The kernel that splits a pool into samples that are each as like the pool as can be.
+"""The kernel of a careful deal. `deal.py` explains slots, blocks and hands.
 
-The samples' energy distances from the pool add up to a constant, less the distances within each
-sample. The same holds for the squared errors of their features' means, with squared distances
-between features. So both ask for one thing: the rows of each sample should lie far apart.
+The hands' energy distances from the whole add up to a constant, less the distances within each
+hand. The same holds for the squared errors of their features' means, with squared distances
+between features. So both ask for one thing: the rows of each hand should lie far apart.
 """
 
 import numpy as np
@@ -15,37 +15,39 @@ from duckfair.scan.kernel cimport bit
 
 
 cdef enum:
-    MOST_SAMPLES = 64  # Each has a bit in a word.
+    HANDS = 32  # At most. Each has a bit in a word, and a small block must hold several runs.
     COLD_SWEEPS = 3  # The last ones, which take only true gains.
 
 cdef float LEAST_GAIN = 1e-6  # Of a slot's sum. A smaller gain may be rounding.
 cdef float HEAT = 0.35  # Early sweeps waive up to this share of a swap's cost, to leave a rut.
 
+MOST_HANDS = HANDS
+
 
 @cython.final
-cdef class Swaps:
-    """Slots that are dealt in turn to `count` samples, and then improved a block at a time.
+cdef class EnergySwaps:
+    """Slots in `count` hands, which are made more alike a block at a time.
 
     For each block, call `open`, then `measure` until all its slots are, and then `improve`.
 
-    samples   (slots,) the sample that each slot is in
+    hands     (slots,) the hand that each slot is in
     groups    (slots,) from 0, in order. Only slots of one group change places
     rows      (slots,) the row that a slot holds. Its copies are side by side, and stay apart
     weights   (slots,) a pair counts by the product of its weights, plus `own` within a group
     features  (slots, width)
-    totals    (groups + 1, width, count) each sample's sum of features over the blocks that are
+    totals    (groups + 1, width, count) each hand's sum of features over the blocks that are
               done: in each group, and last with weights over all groups
 
     Of the block in hand:
 
-    slots          (block,) in order; `inside` has their samples, and `masses` their weights
+    slots          (block,) in order; `inside` has their hands, and `masses` their weights
     starts, stops  (block,) the places of a slot's group; `firsts` has the first place of its row
-    holders        (block,) at that place, a bit for each sample that the row cannot move to
-    pairs          (block, block) what two slots count if they are in one sample
-    sums           (count, block) what a slot would count in each sample
+    holders        (block,) at that place, a bit for each hand that the row cannot move to
+    pairs          (block, block) what two slots count if they are in one hand
+    sums           (count, block) what a slot would count in each hand
     """
 
-    cdef readonly object samples
+    cdef readonly object hands
     cdef Py_ssize_t count
     cdef const int64_t[::1] groups, rows, slots, starts, stops, firsts
     cdef const double[::1] weights, masses
@@ -57,18 +59,22 @@ cdef class Swaps:
     cdef float[::1] room
     cdef float[:, ::1] pairs, sums
 
-    def __init__(self, count, groups, rows, weights, features, double own):
-        self.count, self.groups, self.rows = count, groups, rows
-        self.weights, self.features, self.own = weights, features, own
-        self.samples = np.arange(len(rows), dtype=np.int32) % count
+    def __init__(self, hands, count, groups, rows, weights, features, double own):
+        self.hands = hands
+        self.count = count
+        self.groups = groups
+        self.rows = rows
+        self.weights = weights
+        self.features = features
+        self.own = own
         self.totals = np.zeros((groups[len(groups) - 1] + 2, features.shape[1], count))
         self.room = np.empty(0, np.float32)
 
     def open(self, slots, const uint8_t[::1] movable):
-        """Begin a block, in which each sample has as many slots of a group as the others."""
+        """Begin a block, in which each hand has as many slots of a group as the others."""
         cdef Py_ssize_t size = len(slots), i
         groups, rows = self.groups.base[slots], self.rows.base[slots]
-        self.slots, self.inside, self.masses = slots, self.samples[slots], self.weights.base[slots]
+        self.slots, self.inside, self.masses = slots, self.hands[slots], self.weights.base[slots]
         self.starts, self.stops = groups.searchsorted(groups), groups.searchsorted(groups, "right")
         self.firsts = np.maximum.accumulate(np.arange(size) * (np.diff(rows, prepend=-1) != 0))
         if self.room.shape[0] < size * size:  # Fresh memory costs as much as filling it.
@@ -103,7 +109,7 @@ cdef class Swaps:
                     )
             for i in range(size):
                 self._add_to_totals(i)
-        self.samples[self.slots] = self.inside
+        self.hands[self.slots] = self.inside
 
     cdef void _add_slot(
         self, Py_ssize_t i, const double* distances, const double* squares
@@ -124,20 +130,20 @@ cdef class Swaps:
 
     cdef void _add_other_blocks(self, Py_ssize_t i) noexcept nogil:
         """Of a squared distance to a slot elsewhere, only the product depends on both slots."""
-        cdef Py_ssize_t slot = self.slots[i], last = self.totals.shape[0] - 1, j, sample
-        cdef double[MOST_SAMPLES] products
+        cdef Py_ssize_t slot = self.slots[i], last = self.totals.shape[0] - 1, j, hand
+        cdef double[HANDS] products
         cdef const double* overall
         cdef const double* within
         cdef double mass = self.masses[i], own = self.own, value
-        for sample in range(self.count):
-            products[sample] = 0
+        for hand in range(self.count):
+            products[hand] = 0
         for j in range(self.features.shape[1]):
             overall, within = &self.totals[last, j, 0], &self.totals[self.groups[slot], j, 0]
             value = self.features[slot, j]
-            for sample in range(self.count):
-                products[sample] += value * (mass * overall[sample] + own * within[sample])
-        for sample in range(self.count):  # Only differences count, and singles hold them better.
-            self.sums[sample, i] = 2 * (products[0] - products[sample])
+            for hand in range(self.count):
+                products[hand] += value * (mass * overall[hand] + own * within[hand])
+        for hand in range(self.count):  # Only differences count, and singles hold them better.
+            self.sums[hand, i] = 2 * (products[0] - products[hand])
 
     cdef void _add_to_totals(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t slot = self.slots[i], last = self.totals.shape[0] - 1, j
@@ -151,7 +157,7 @@ cdef class Swaps:
         """Let a slot change places with the one of some others that gains most, if any does."""
         cdef Py_ssize_t mine = self.inside[i], best = -1, theirs, j
         cdef float most = LEAST_GAIN * fabs(self.sums[mine, i]), cost = 2 * (1 - waived), gain
-        cdef float[MOST_SAMPLES] moves
+        cdef float[HANDS] moves
         for theirs in range(self.count):
             moves[theirs] = self.sums[theirs, i] - self.sums[mine, i]
             if self.holders[self.firsts[i]] & bit(theirs):
@@ -166,13 +172,13 @@ cdef class Swaps:
             self._move(i, self.inside[best])
             self._move(best, mine)
 
-    cdef void _move(self, Py_ssize_t i, Py_ssize_t sample) noexcept nogil:
+    cdef void _move(self, Py_ssize_t i, Py_ssize_t hand) noexcept nogil:
         cdef const float* pairs = &self.pairs[i, 0]
         cdef float* old = &self.sums[self.inside[i], 0]
-        cdef float* new = &self.sums[sample, 0]
+        cdef float* new = &self.sums[hand, 0]
         cdef Py_ssize_t j
         for j in range(self.slots.shape[0]):
             old[j] -= pairs[j]
             new[j] += pairs[j]
-        self.holders[self.firsts[i]] ^= bit(self.inside[i]) | bit(sample)
-        self.inside[i] = sample
+        self.holders[self.firsts[i]] ^= bit(self.inside[i]) | bit(hand)
+        self.inside[i] = hand

@@ -1,0 +1,6 @@
+from duckfair.scan import Array
+
+def shuffle_runs(hands: Array, count: int, groups: Array, seed: int) -> None: ...
+def match_means(
+    hands: Array, count: int, groups: Array, weights: Array, features: Array
+) -> None: ...
