@@ -13,7 +13,6 @@ import numpy as np
 from duckfair.errors import DataError, LimitError, listing
 from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.read.ranges import MOST_LABELS, Range, present
-from duckfair.pipeline.read.ranges import for_sets_of_ids as for_sets_of_ids
 from duckfair.pipeline.read.ranges import unequal_lengths as unequal_lengths
 from duckfair.plan import routes
 from duckfair.request.allocation import Headcount

@@ -31,4 +31,6 @@ class Run:
     """Warnings from before the run."""
     trim: Callable[[], None] = lambda: None
     """Hands back the memory of batches that were let go, if their allocator would keep it."""
+    why_scanned: Callable[[int], str] = lambda _rows: ""
+    """For `explain`: why the source did not reduce a table of so many rows, if it ever does."""
     trace: Trace = field(default_factory=Trace)
