@@ -44,7 +44,12 @@ def _here(task: Task, given: Mapping[str, Any]) -> TableResult:
     request = excerpt.request if excerpt else Request.parse(task, given)
     to_read = excerpt.table if excerpt else table
     with sources.readable(to_read, request, con, given.get("read_options")) as source:
-        rows, finished = execute(source.con, source.table, source.request, exports.fetch)
+        # A table's name and a Parquet file go to the engine as they do from SQL.
+        is_name = isinstance(table, str) and source.table == table
+        in_order = not (is_name or sources.is_path(source.table) or is_relation)
+        rows, finished = execute(
+            source.con, source.table, source.request, exports.fetch, in_order=in_order
+        )
         rows, records = source.restore(rows)
     result = _result(rows, finished)
     report = with_warnings(result.report, source.warnings)
