@@ -76,7 +76,9 @@ def _allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount
     _check_each(request, shares, found)
     if request.options.overlap:
         shares = shares.within_reach()
-        check_k(request, request.k or int(shares.low.sum()) + found.rows_kept)
+        check_k(
+            request.options, request.k or int(shares.low.sum()) + found.rows_kept, request.share
+        )
         return Allocation(shares, None if request.k is None else min(request.k, found.rows))
     if is_rule:
         allocation = by_rule(request, shares, weights)
@@ -84,7 +86,7 @@ def _allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount
         allocation = shrunk(shares, _total(request, shares))
     else:
         allocation = filled(shares, _total(request, shares), claims)
-    check_k(request, allocation.k or 0)
+    check_k(request.options, allocation.k or 0, request.share)
     return allocation
 
 

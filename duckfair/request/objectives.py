@@ -7,6 +7,8 @@ solved and measured is in solve/, under the same name in `solve.registry.OBJECTI
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from duckfair.messages import Phrase
+
 
 @dataclass(frozen=True)
 class Traits:
@@ -15,14 +17,12 @@ class Traits:
     noun: str
     """What messages call it."""
     algorithms: tuple[str, ...]
-    refuses: Mapping[str, str] = field(default_factory=dict)
+    refuses: Mapping[str, Phrase] = field(default_factory=dict)
     """The options that have no meaning for it, each with the reason and the remedy."""
     needs_k: str = ""
     """Why it cannot take the fewest rows that meet overlapping quotas, if it cannot."""
     annotation: str = "nearest_distance"
     """The column that `annotate` adds after the rank."""
-    weighs_rows: bool = False
-    """Whether it takes `row_weight`."""
     limited: bool = True
     """Whether it compares all pairs of chosen or kept rows, so that `MOST_K` limits them."""
     random: bool = False
@@ -43,32 +43,53 @@ class Traits:
 
 _NO_GUESSES = "It is for the flow algorithms, which guess a distance. Leave it out."
 _BY_COMBINATION = "Leave it out to group by the combinations."
-_FOR_VARIED = dict.fromkeys(("score", "min_distance"), "Leave it out, or seek a varied sample.")
+_NO_SCORE: dict[str, Phrase] = dict.fromkeys(
+    ("score", "min_distance"), "Leave it out, or seek a varied sample."
+)
+_NO_ROW_WEIGHT: dict[str, Phrase] = {
+    "row_weight": lambda say: (
+        f"Leave it out, or use {say.function('fair_k_medoids')} or "
+        f"{say.function('fair_representative_sample')}, whose rows stand for others."
+    )
+}
+_NO_ASSIGN: dict[str, Phrase] = {
+    "assign": lambda say: (
+        "It is for thinning, where each row has a near one that stays. Give "
+        f"{say.argument('min_distance')} and no {say.argument('k')}, or use "
+        f"{say.function('fair_k_center')}."
+    )
+}
 
 TRAITS = {
     "max_min": Traits(
         "a varied sample",
         ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact"),
+        refuses=_NO_ROW_WEIGHT | _NO_ASSIGN,
         on_cells=True,
         on_matrix=True,
     ),
     "score": Traits(
         "a sample with a score",
         ("auto", "exact", "mmr"),
+        refuses=_NO_ROW_WEIGHT | _NO_ASSIGN,
         needs_k="totals of score need one size",
         on_matrix=True,
     ),
     "mmr": Traits(
         "maximal marginal relevance",
         ("mmr",),
-        refuses={"min_distance": "It keeps no set distance. Leave out one of the two."},
+        refuses={
+            "min_distance": "It keeps no set distance. Leave out one of the two.",
+            **_NO_ROW_WEIGHT,
+            **_NO_ASSIGN,
+        },
         needs_k="totals of score need one size",
         greedy=True,
     ),
     "thinning": Traits(
         "thinning",
         ("auto",),
-        refuses={"epsilon": _NO_GUESSES},
+        refuses={"epsilon": _NO_GUESSES, **_NO_ROW_WEIGHT},
         limited=False,
         thins=True,
         without_search="is exact in thinning",
@@ -76,15 +97,18 @@ TRAITS = {
     "k_center": Traits(
         "k-center",
         ("auto", "exact", "fair_flow", "gmm"),
-        refuses={"overlap": f"Each row must be in one group. {_BY_COMBINATION}", **_FOR_VARIED},
+        refuses={
+            "overlap": f"Each row must be in one group. {_BY_COMBINATION}",
+            **_NO_SCORE,
+            **_NO_ROW_WEIGHT,
+        },
     ),
     "k_medoids": Traits(
         "k-medoids",
         ("auto",),
-        refuses={"epsilon": _NO_GUESSES, **_FOR_VARIED},
+        refuses={"epsilon": _NO_GUESSES, **_NO_SCORE},
         needs_k="more medoids are always nearer",
         annotation="rows_represented",
-        weighs_rows=True,
     ),
     "representative": Traits(
         "a representative sample",
@@ -94,10 +118,9 @@ TRAITS = {
             "overlap": f"A row's chance is that of its one group. {_BY_COMBINATION}",
             "outliers": "It would give some rows no chance, and bias the sums. Leave it out, and "
             "filter out any rows that are wrong.",
-            **_FOR_VARIED,
+            **_NO_SCORE,
         },
         annotation="sample_weight",
-        weighs_rows=True,
         limited=False,
         random=True,
         without_search="is a plain draw",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from duckfair.errors import ArgumentError, listing, shown
+from duckfair.errors import ArgumentError, listing, meant_as_size, shown
 from duckfair.request import values
 from duckfair.request.labels import as_text
 from duckfair.request.percentage import Percentage
@@ -37,6 +37,8 @@ class QuotaSpec:
     form: str = RULES[0]
     entries: tuple[Quota, ...] = ()
     argument: str = "quotas"
+    """The one that messages name."""
+    were_given: bool = True
 
     @cached_property
     def has_percentages(self) -> bool:
@@ -56,8 +58,14 @@ def parse_quotas(given: object, columns: Sequence[str], overlap: bool) -> QuotaS
     >>> parse_quotas({"a": 2, "b": [1, None]}, ["g"], False).entries
     (Quota(key=('a',), low=2, high=2), Quota(key=('b',), low=1, high=None))
     """
-    if given is None or isinstance(given, str):
-        return QuotaSpec(RULES[0] if given is None else values.one_of(*RULES)("quotas", given))
+    if given is None:
+        return QuotaSpec(were_given=False)
+    if Percentage.is_written(given) or values.is_number(given):
+        raise ArgumentError(
+            f"got {shown(given)}, but it must be {_FORMS}", meant_as_size(given), about="quotas"
+        )
+    if isinstance(given, str):
+        return QuotaSpec(values.one_of(*RULES)("quotas", given))
     pairs = _pairs(given)
     if not columns:
         raise ArgumentError(

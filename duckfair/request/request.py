@@ -22,6 +22,8 @@ ADDABLE = ("sample_rank", *_ANNOTATIONS, "center", "center_distance", PART_COLUM
 
 @dataclass(frozen=True)
 class Request:
+    """The arguments of one call. `parse` makes it, and the table settles what is `left_open`."""
+
     task: Task
     dist_cols: tuple[str, ...]
     group_cols: tuple[str, ...]
@@ -63,10 +65,10 @@ class Request:
             share=share,
             parts=Parts.parse(given.get("parts")) if options.traits.splits else None,
         )
-        checks.check_missing(request)
+        checks.check_missing(options, "gower" if "metric" in request.left_open else options.metric)
         if task == "diversity":
             return request
-        checks.check_quotas(request, were_given=given.get("quotas") is not None)
+        checks.check_quotas(options, request.quotas, has_groups=bool(group_cols))
         return request if options.quota_table else request._with_objective()
 
     @property
@@ -164,15 +166,15 @@ class Request:
         return replace(self, quotas=replace(self.quotas, entries=entries))
 
     def changed_key(self, key: Key, change: Callable[[str, Any], Any]) -> Key:
+        """A group's key with `change(column, value)` for each of its values."""
         if self.options.overlap:
             return key[0], change(*key)
         return tuple(map(change, self.group_cols, key))
 
     def as_named(self) -> "Request":
         """The request on a table that has the columns of `dist_cols`, even one called `*`."""
-        request = replace(self, left_open=())
-        checks.check_missing(request)
-        return request
+        checks.check_missing(self.options, self.options.metric)
+        return replace(self, left_open=())
 
     def with_columns(
         self, names: Sequence[str], metric: str, missing: str | None = None
@@ -200,9 +202,10 @@ class Request:
         return replace(self, quotas=quotas)._with_objective()
 
     @property
-    def thins(self) -> bool:
+    def _thins(self) -> bool:
         """Whether there is a `min_distance`, and neither `k` nor the quotas say how many rows."""
-        options, entries = self.options, self.quotas.entries
+        options = self.options
+        entries = self.quotas.entries
         if options.min_distance is None or self.has_k or self.quotas.form == "shares":
             return False
         if options.overlap:  # Lower bounds ask for the fewest rows that meet them.
@@ -211,14 +214,21 @@ class Request:
 
     def _with_objective(self) -> "Request":
         """Settle what is sought, which `score` and `min_distance` change."""
-        options, objective = self.options, self.options.objective
-        if objective == "max_min" and self.thins and options.algorithm != "mmr":
-            objective = "thinning"
-        elif objective == "max_min" and options.score:
-            objective = "mmr" if options.algorithm == "mmr" else "score"
-        request = replace(self, options=replace(options, objective=objective))
-        checks.check_objective(request)
-        return request
+        options = self.options
+        if options.objective == "max_min":
+            options = replace(options, objective=self._varied_objective())
+        checks.check_objective(options, self.quotas, self.has_k)
+        checks.check_k(options, self.k or 0)
+        if not self.measures:
+            checks.check_nothing_measured(options)
+        return replace(self, options=options)
+
+    def _varied_objective(self) -> str:
+        if self.options.algorithm == "mmr":
+            return "mmr"
+        if self._thins:
+            return "thinning"
+        return "score" if self.options.score else "max_min"
 
     def renamed(self, names: Mapping[str, str]) -> "Request":
         """The same request, of a table in which some columns go by other `names`."""
@@ -228,13 +238,14 @@ class Request:
 
         if not names:
             return self
-        quotas, options = self.quotas, self.options
-        if options.overlap:
+        quotas = self.quotas
+        if self.options.overlap:
             entries = (
                 each._replace(key=(new(each.key[0]), each.key[1])) for each in quotas.entries
             )
             quotas = replace(quotas, entries=tuple(entries))
-        options = replace(options, **{each: new(getattr(options, each)) for each in COLUMN_OPTIONS})
+        changed = {each: new(getattr(self.options, each)) for each in COLUMN_OPTIONS}
+        options = replace(self.options, **changed)
         columns = {"dist_cols": new(self.dist_cols), "group_cols": new(self.group_cols)}
         return replace(self, **columns, quotas=quotas, options=options)
 

@@ -50,7 +50,7 @@ def test_a_null_score_is_treated_as_missing_says(con):
         ("k := 3, score := 'id', spread := 0, min_distance := 1", ["Give one of them"]),
         ("k := 3, score := 'id', min_distance := 2", ["min_distance: 2 was asked", "Lower it"]),
         ("k := 3, score := 'id', algorithm := 'gmm'", ["algorithm: got 'gmm'", "with a score"]),
-        ("k := 3, min_distance := 0.1, assign := true", ["assign: it is for thinning"]),
+        ("k := 3, min_distance := 0.1, assign := true", ["It is for thinning"]),
         ("min_distance := 0", ["min_distance: got 0", "above 0"]),
         ("'g', 'proportional', min_distance := 0.1", ["thinning has none"]),
         ("k := 3, partition_by := 'h'", ["partition_by: the table has no column 'h'"]),
