@@ -233,7 +233,10 @@ def test_ctrl_c_stops_a_long_solve_and_the_process_ends_cleanly(call):
         def press_ctrl_c():
             fed.wait()
             time.sleep(0.3)
-            os.kill(os.getpid(), signal.SIGINT)
+            if os.name == "nt":
+                os.kill(0, signal.CTRL_C_EVENT)  # The script has a console of its own.
+            else:
+                os.kill(os.getpid(), signal.SIGINT)
 
         fed, feed = threading.Event(), Job.feed
         Job.feed = lambda *given: fed.set() or feed(*given)

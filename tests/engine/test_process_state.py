@@ -17,6 +17,7 @@ from duckfair.engine.jobs.job import Job
 from duckfair.scan.distance.space import Space
 
 SAMPLE = "FROM fair_diverse_sample('line', 'x', k := 3) ORDER BY x"
+posix_only = pytest.mark.skipif(os.name != "posix", reason="uses fork or faulthandler.unregister")
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +29,7 @@ def _usual_handler():
 
 def assert_signals_untouched():
     assert signal.set_wakeup_fd(-1) == -1  # Trio warns otherwise.
-    assert not faulthandler.unregister(signal.SIGINT)
+    assert os.name == "nt" or not faulthandler.unregister(signal.SIGINT)
 
 
 def while_main_thread_waits(work):
@@ -77,6 +78,7 @@ def test_the_points_are_freed_without_the_collector(con, function):
     assert not held
 
 
+@posix_only
 def test_worker_listens_only_until_the_main_thread_is_back():
     def listen():
         interrupts.Listener()
@@ -87,6 +89,7 @@ def test_worker_listens_only_until_the_main_thread_is_back():
     assert_signals_untouched()
 
 
+@posix_only
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_ctrl_c_in_a_forked_child_is_not_the_parent_s():
     def interrupt_a_child():

@@ -6,12 +6,14 @@ telling them why, so one that is taking a job's turns would go on to the end of 
 `faulthandler` can note a signal in a file and then pass it on, and unlike `signal.set_wakeup_fd` it
 can be started from any thread. A worker starts it. No code of ours runs when a query is abandoned,
 so the worker also leaves a *pending call*, which the main thread makes before any more Python code.
+Windows lacks that part of `faulthandler`. There a handler of the console's events notes Ctrl-C.
 """
 
 import ctypes
 import faulthandler
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,47 +24,78 @@ _call_on_main_thread = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.p
 # Called through this, Python code keeps its exceptions, which a ctypes callback would swallow.
 _TEST_TRUTH = ctypes.cast(ctypes.pythonapi.PyObject_IsTrue, ctypes.c_void_p)
 
+if sys.platform == "win32":
+    _ConsoleHandler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)
+    _set_console_handler = ctypes.WinDLL("kernel32").SetConsoleCtrlHandler
 
-class _Pipe:
-    """Where signals are noted. It lives for as long as anything may write to it or read it."""
+    class _Presses:
+        """Notes Ctrl-C between `start` and `stop`. Windows calls `_note` on a new thread."""
 
-    def __init__(self) -> None:
-        self._reader, self.writer = os.pipe()
-        self._pressed = False
-        os.set_blocking(self._reader, False)
-        os.set_blocking(self.writer, False)
+        def __init__(self) -> None:
+            self._pressed = False
+            self._handler = _ConsoleHandler(self._note)
 
-    def __del__(self) -> None:
-        with suppress(AttributeError):  # There was no file to be had.
-            os.close(self._reader)
-            os.close(self.writer)
+        def start(self) -> None:
+            _set_console_handler(self._handler, True)
 
-    def pressed(self) -> bool:
-        with suppress(BlockingIOError):
-            self._pressed |= bool(os.read(self._reader, 1))
-        return self._pressed
+        def stop(self) -> None:
+            _set_console_handler(self._handler, False)
+
+        def pressed(self) -> bool:
+            return self._pressed
+
+        def _note(self, event: int) -> bool:
+            self._pressed |= event == signal.CTRL_C_EVENT
+            return False  # The event goes on to Python's own handler.
+
+else:
+
+    class _Presses:
+        """Notes Ctrl-C between `start` and `stop`, in a pipe that lives as long as its readers."""
+
+        def __init__(self) -> None:
+            self._reader, self._writer = os.pipe()
+            self._pressed = False
+            os.set_blocking(self._reader, False)
+            os.set_blocking(self._writer, False)
+
+        def __del__(self) -> None:
+            with suppress(AttributeError):  # There was no file to be had.
+                os.close(self._reader)
+                os.close(self._writer)
+
+        def start(self) -> None:
+            faulthandler.register(signal.SIGINT, self._writer, all_threads=False, chain=True)
+
+        def stop(self) -> None:
+            faulthandler.unregister(signal.SIGINT)
+
+        def pressed(self) -> bool:
+            with suppress(BlockingIOError):
+                self._pressed |= bool(os.read(self._reader, 1))
+            return self._pressed
 
 
 class _Tap:
     """Notes each SIGINT, from `open` until the main thread next runs Python code."""
 
     def __init__(self) -> None:
-        self._pipe: _Pipe | None = None
+        self._presses: _Presses | None = None
         self._opening = threading.Lock()
 
-    def open(self) -> _Pipe | None:
-        if self._pipe is None and self._opening.acquire(blocking=False):
+    def open(self) -> _Presses | None:
+        if self._presses is None and self._opening.acquire(blocking=False):
             try:
-                self._pipe = pipe = self._pipe or _Pipe()
-                faulthandler.register(signal.SIGINT, pipe.writer, all_threads=False, chain=True)
+                self._presses = presses = self._presses or _Presses()
+                presses.start()
                 if _call_on_main_thread(_TEST_TRUTH, self):  # Python's queue of them is full.
                     self._close()
             finally:
                 self._opening.release()
-        return self._pipe
+        return self._presses
 
-    def is_open(self, pipe: _Pipe | None) -> bool:
-        return pipe is not None and pipe is self._pipe
+    def is_open(self, presses: _Presses | None) -> bool:
+        return presses is not None and presses is self._presses
 
     def __bool__(self) -> bool:
         """What the main thread calls. False tells Python that the call went well."""
@@ -70,8 +103,9 @@ class _Tap:
         return False
 
     def _close(self) -> None:
-        faulthandler.unregister(signal.SIGINT)
-        self._pipe = None
+        if self._presses is not None:
+            self._presses.stop()
+        self._presses = None
 
 
 _tap = _Tap()
@@ -80,20 +114,20 @@ _tap = _Tap()
 def ends_query() -> bool:
     """Return whether Ctrl-C would end a query that this thread runs, and can be seen."""
     usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    return usual and _on_main_thread() and hasattr(faulthandler, "register")  # Not on Windows.
+    return usual and _on_main_thread()
 
 
 class Listener:
     """Looks out for Ctrl-C during one query of the main thread's."""
 
     def __init__(self) -> None:
-        self._pipe: _Pipe | None = None
+        self._presses: _Presses | None = None
         self.listen()
 
     def listen(self) -> None:
         """Start to listen, if this is a worker. That costs nothing once it has been done."""
-        if not (_tap.is_open(self._pipe) or _on_main_thread() or self._heard()):
-            self._pipe = _tap.open()
+        if not (_tap.is_open(self._presses) or _on_main_thread() or self._heard()):
+            self._presses = _tap.open()
 
     def pressed(self) -> bool:
         """Return whether Ctrl-C has come, and listen on."""
@@ -101,7 +135,7 @@ class Listener:
         return self._heard()
 
     def _heard(self) -> bool:
-        return self._pipe is not None and self._pipe.pressed()
+        return self._presses is not None and self._presses.pressed()
 
 
 @contextmanager
