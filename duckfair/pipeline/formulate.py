@@ -265,7 +265,7 @@ class Formulation:
 
     @cached
     def _all_active(self) -> bool:
-        return bool(len(self._active) and self._active.all())
+        return 0 < np.count_nonzero(self._active) == len(self._active)
 
     @cached
     def _narrowed(self) -> Quotas:
@@ -311,10 +311,11 @@ def gather(
     return whole[:filled]
 
 
-def regrouped(rows: Rows, codes: Array) -> Rows:
-    """The same rows of disjoint groups, as a formulation that numbers those as `codes` has them."""
-    ranks = rows.space.ranks + (codes - rows.codes).astype(np.uint64) * _SALT
-    return replace(rows, space=replace(rows.space, ranks=ranks), codes=codes)
+def renumber(rows: Rows, codes: Array) -> None:
+    """Give rows of disjoint groups other codes, and the ranks that go with those, in place."""
+    ranks = rows.space.ranks
+    ranks += (codes - rows.codes).astype(np.uint64) * _SALT
+    rows.codes = codes
 
 
 def distinct_signatures(signatures: Array) -> tuple[Array, Array]:

@@ -60,7 +60,7 @@ class Picks:
         else:
             order = np.arange(len(rows))
         found = _arranged(rows.space, order, runner, reorder=reorders and rows.scores is None)
-        picks = Picks(formulation, rows[found.rows], np.inf, found.nearest)
+        picks = Picks(formulation, rows[found.rows] if reorders else rows, np.inf, found.nearest)
         is_new = found.rows >= len(kept)
         if len(rows) > max(1, len(kept)):
             row = int(np.where(is_new, found.nearest, np.inf).argmin())

@@ -124,10 +124,7 @@ def rows_of(run: Run, census: Census) -> Source:
 def _why_scanned(run: Run, census: Census) -> str:
     rows = counted(census.rows, "row")
     shape = f"{rows} of {counted(census.width, 'number')} in {counted(len(census.sizes), 'group')}"
-    if census.rows < routes.fewest_rows_for_cells():
-        return f"{shape}, too few to reduce in DuckDB"
-    why = routes.why_not_cells(run.request) or "this source or its values allow no fine grid"
-    return f"{shape}, not reduced in DuckDB since {why}"
+    return ", ".join(filter(None, (shape, run.why_scanned(census.rows))))
 
 
 def _set_aside(

@@ -6,6 +6,7 @@ A whole table and each of its partitions go through here alike.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 from duckfair.messages import Message
@@ -36,9 +37,11 @@ def sample_source(run: Run, skipped: Skipped | None = None) -> Outcome:
     census = count(run, skipped)
     if census.rows:
         return sample(run, prepare(run, census), run.trace)
-    report = filling.before_search(run.request, census, share_out(run, census), run.notes)
+    allocation = share_out(run, census)
+    report = filling.before_search(run.request, census, allocation, run.notes)
+    groups = filling.group_reports(allocation.shares, repeat(0))
     timing = filling.timing(run.request.options, run.trace, run.runner.seconds)
-    return Outcome(replace(report, **timing))
+    return Outcome(replace(report, groups=groups, **timing))
 
 
 def sample(run: Run, prepared: Prepared, trace: Trace) -> Outcome:
@@ -60,10 +63,14 @@ def sample(run: Run, prepared: Prepared, trace: Trace) -> Outcome:
         picks = picks.with_sizes(measures.sizes, largest_first=objective.reorders)
     trace.add("measure", "the sample's order, and the report's figures", len(picks.rows))
 
-    crowding = None if options.partition_by else picks.crowding()
-    report = filling.with_result(prepared.report, result, measures, crowding)
+    report = filling.with_warnings(
+        prepared.report, [*measures.warnings, *_repeated_keys(picks.rows)]
+    )
+    if run.with_report or options.traits.thins:  # The warning of a lone survivor reads the report.
+        crowding = None if options.partition_by else picks.crowding()
+        report = filling.with_result(report, result, measures, crowding)
     return Outcome(
-        filling.with_warnings(report, _repeated_keys(picks.rows)),
+        report,
         Listing.of(picks, options.annotate, run.runner),
         [(formulation, picks.rows)],
         picks,
@@ -74,7 +81,9 @@ def sample(run: Run, prepared: Prepared, trace: Trace) -> Outcome:
 def _diversity(run: Run, prepared: Prepared, trace: Trace) -> Outcome:
     problem = _pose(run, prepared, trace)
     least = least_distance(problem, prepared.formulation.encoder)
-    return Outcome(replace(prepared.report, diversity=finite(problem.units.of_distances(least))))
+    diversity = finite(problem.units.of_distances(least))
+    groups = filling.group_reports(prepared.formulation.allocation.shares, repeat(0))
+    return Outcome(replace(prepared.report, diversity=diversity, groups=groups))
 
 
 def _pose(run: Run, prepared: Prepared, trace: Trace) -> Problem:

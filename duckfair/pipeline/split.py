@@ -101,12 +101,13 @@ def _plain_split(
 
 def _report(run: Run, census: Census, formulation: Formulation) -> Report:
     options = formulation.options
+    shares = formulation.allocation.shares
     report = filling.before_search(run.request, census, formulation.allocation, run.notes)
     return replace(
         filling.with_warnings(report, cautions(formulation.encoder, options)),
         k=census.rows,
         optimal=False,
         guarantee=None,
-        groups=tuple(replace(group, picked=group.available) for group in report.groups),
+        groups=filling.group_reports(shares, shares.available.tolist()),
         **filling.timing(options, run.trace, run.runner.seconds),
     )

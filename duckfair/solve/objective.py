@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,13 +86,6 @@ class Result(NamedTuple):
     """Whether the points are of distance columns. If there are none, they are the rows' ids."""
     row_weights: Array | None = None
     """The `row_weight` of each row of `sample`."""
-
-    def table(self, step: Callable[[Iterable[Space], Runner], Any]) -> list[Any]:
-        return self.over_rows(partial(_unweighted, step))
-
-
-def _unweighted(step: Any, parts: Iterable[WeightedSpace], runner: Runner) -> Any:
-    return step((space for space, _ in parts), runner)
 
 
 class Measures(NamedTuple):

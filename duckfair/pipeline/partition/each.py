@@ -18,7 +18,7 @@ from duckfair.pipeline.partition.count import HeldPartitions, Partitions, Within
 from duckfair.pipeline.partition.shared import SharedPoints
 from duckfair.pipeline.read.batch import Batch, InMemory, Source
 from duckfair.pipeline.report import filling
-from duckfair.pipeline.report.fields import Report
+from duckfair.pipeline.report.fields import Report, changed
 from duckfair.pipeline.run import Run
 from duckfair.pipeline.sample import sample, sample_source
 from duckfair.plan import routes
@@ -64,7 +64,7 @@ class _Sampler:
 
         names = options.partition_by or ()
         reports = tuple(
-            replace(self._reports[key], partition=dict(zip(names, key, strict=True)))
+            changed(self._reports[key], partition=dict(zip(names, key, strict=True)))
             for key in keys
         )
         notes = self._shared.notes if self._shared else run.notes

@@ -6,7 +6,6 @@ gets from here the same `Prepared` as from `prepare`, and is then sampled like a
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,7 +15,7 @@ from duckfair.messages import Message
 from duckfair.pipeline.count import Census, Skipped
 from duckfair.pipeline.encode.cautions import cautions
 from duckfair.pipeline.encode.rows import Rows
-from duckfair.pipeline.formulate import Formulation, regrouped
+from duckfair.pipeline.formulate import Formulation, renumber
 from duckfair.pipeline.prepare import Prepared, encoder_for, share_out
 from duckfair.pipeline.reduce import Candidates
 from duckfair.pipeline.report import filling
@@ -47,7 +46,7 @@ class SharedPoints:
         ]
         """The warnings about the table's columns, which hold for every partition."""
         self._run = run
-        self._census = census
+        self._ranges = census.ranges
         self._no_rows = formulation.no_rows()
         self._formulate = lru_cache(_MOST_REMEMBERED)(self._formulate_anew)
 
@@ -66,13 +65,15 @@ class SharedPoints:
         return SharedPoints(run, census, Formulation(encoder, groups, run.request.options, 0))
 
     def prepare(self, rows: Rows, is_kept: Array | None, skipped: Skipped) -> Prepared:
-        """Prepare one partition, from its rows as `self.formulation` has encoded them."""
+        """Prepare one partition, from its rows as `self.formulation` has encoded them.
+
+        It changes `rows`.
+        """
         kept_counts = () if is_kept is None else _counts(rows.codes[is_kept])
         counts = _counts(rows.codes)
         formulation, report, own_codes = self._formulate(counts, kept_counts, skipped)
         if own_codes is not None:
-            present = [code for code, _ in counts]
-            rows = regrouped(rows, own_codes[np.searchsorted(present, rows.codes)])
+            renumber(rows, own_codes[1, own_codes[0].searchsorted(rows.codes)])
         kept = self._no_rows
         if is_kept is not None and kept_counts:
             kept = formulation.in_order(rows[is_kept])
@@ -82,27 +83,20 @@ class SharedPoints:
     def _formulate_anew(
         self, counts: Counts, kept_counts: Counts, skipped: Skipped
     ) -> tuple[Formulation, Report, Array | None]:
-        """A partition's formulation and report; and its codes for `counts`, if they are others."""
+        """A partition's formulation and report; and (2, groups) the table's codes over its own."""
         keys = self.formulation.allocation.shares.keys
         sizes = Counter({keys[code]: count for code, count in counts})
         kept_sizes = Counter({keys[code]: count for code, count in kept_counts})
-        census = replace(
-            self._census,
-            rows=sizes.total(),
-            skipped=skipped,
-            sizes=sizes,
-            rows_kept=kept_sizes.total(),
-            kept_sizes=kept_sizes,
-        )
+        census = Census(sizes.total(), skipped, self._ranges, sizes)
+        census.rows_kept = kept_sizes.total()
+        census.kept_sizes = kept_sizes
         allocation = share_out(self._run, census)
         table = self.formulation
         formulation = Formulation(table.encoder, allocation, table.options, census.rows_kept)
         report = filling.before_search(self._run.request, census, allocation, self.notes)
         places = {key: place for place, key in enumerate(allocation.shares.keys)}
-        own_codes = [places.get(key, 0) for key in sizes]
-        if own_codes == [code for code, _ in counts]:
-            return formulation, report, None
-        return formulation, report, np.array(own_codes, np.int32)
+        codes = [code for code, _ in counts], [places[key] for key in sizes]
+        return formulation, report, None if codes[0] == codes[1] else np.array(codes, np.int32)
 
 
 def _counts(codes: Array) -> Counts:

@@ -1,6 +1,6 @@
 """What a request gives back."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
@@ -103,12 +103,19 @@ class Report:
     """The `warnings`, which can still be worded for any caller."""
 
 
+def changed(report: Report, **fields: Any) -> Report:
+    """As `dataclasses.replace`, which takes longer than sampling a small partition does."""
+    new = object.__new__(Report)
+    vars(new).update(vars(report), **fields)
+    return new
+
+
 def worded(report: Report, caller: Caller) -> Report:
     """Put the warnings of a report and of its partitions in a caller's terms."""
     if report._messages:
-        report = replace(report, warnings=tuple(each.worded(caller) for each in report._messages))
+        report = changed(report, warnings=tuple(each.worded(caller) for each in report._messages))
     if report.partitions:
-        return replace(report, partitions=tuple(worded(each, caller) for each in report.partitions))
+        return changed(report, partitions=tuple(worded(each, caller) for each in report.partitions))
     return report
 
 

@@ -1,8 +1,6 @@
 """Filling in the report: first what the census shows, then what the solver found."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from itertools import repeat
+from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -10,13 +8,13 @@ from duckfair.errors import listing
 from duckfair.messages import Caller, Message
 from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.cautions import lone_survivor
-from duckfair.pipeline.report.fields import GroupReport, Report
+from duckfair.pipeline.report.fields import GroupReport, Report, changed
 from duckfair.plan.steps import Trace
 from duckfair.request.groups import lookalikes
 from duckfair.request.options import Options
 from duckfair.request.request import Request
 from duckfair.request.rules import groups_left_out
-from duckfair.request.shares import NO_CAP, Allocation, shortfalls
+from duckfair.request.shares import NO_CAP, Allocation, Shares, shortfalls
 from duckfair.solve.objective import Measures, Result, finite
 
 _COMBINED: dict[str, Callable[[list[Any]], Any]] = {
@@ -32,42 +30,48 @@ SKIPPED_ROWS = "skipped rows"
 """The kind of the warning about them."""
 
 
+_EMPTY = Report(
+    k=0,
+    diversity=None,
+    upper_bound=None,
+    optimal=True,
+    algorithm="auto",
+    guarantee=1.0,
+    rows_scanned=0,
+    rows_skipped=0,
+    candidates=0,
+    seconds=0.0,
+    warnings=(),
+    groups=(),
+)
+
+
 def before_search(
     request: Request, census: Census, allocation: Allocation, notes: Sequence[str | Message]
 ) -> Report:
-    """The report with what was asked of each group, and a warning where that had to give way."""
-    asked = allocation.shares.asked
+    """The report so far, with a warning where the quotas had to give way."""
+    warnings = [*shortfalls(request, allocation), *groups_left_out(request, allocation)]
+    return with_warnings(of_census(census, request.options, notes), warnings)
+
+
+def group_reports(shares: Shares, picked: Iterable[int]) -> tuple[GroupReport, ...]:
+    """What was asked of each group, and how many of its rows were `picked`."""
+    asked = shares.asked
     keys = (key[0] if len(key) == 1 else key or None for key in asked.keys)
     most = (None if high == NO_CAP else high for high in asked.high.tolist())
-    groups = map(GroupReport, keys, asked.available.tolist(), asked.low.tolist(), most, repeat(0))
-    report = of_census(census, request.options, notes, tuple(groups))
-    warnings = [*shortfalls(request, allocation), *groups_left_out(request, allocation)]
-    return with_warnings(report, warnings)
+    return tuple(map(GroupReport, keys, asked.available.tolist(), asked.low.tolist(), most, picked))
 
 
-def of_census(
-    census: Census,
-    options: Options,
-    notes: Sequence[str | Message],
-    groups: tuple[GroupReport, ...] = (),
-) -> Report:
+def of_census(census: Census, options: Options, notes: Sequence[str | Message]) -> Report:
     """The report of a sample with no rows."""
     warnings: list[str | Message] = [*notes, *lookalikes(list(census.sizes))]
     if not options.searches and (options.effort != "balanced" or options.time_limit is not None):
         warnings.append(_idle_options(options))
-    report = Report(
-        k=0,
-        diversity=None,
-        upper_bound=None,
-        optimal=True,
+    report = changed(
+        _EMPTY,
         algorithm=options.algorithm,
-        guarantee=1.0,
         rows_scanned=census.rows + census.skipped.rows,
         rows_skipped=census.skipped.rows,
-        candidates=0,
-        seconds=0.0,
-        warnings=(),
-        groups=groups,
         total_score=0.0 if options.score else None,
         rows_set_aside=None if options.outliers is None else 0,
     )
@@ -116,7 +120,7 @@ def with_warnings(report: Report, warnings: Sequence[str | Message]) -> Report:
         return report
     texts = [each if isinstance(each, str) else str(each) for each in warnings]
     messages = [Message(w.partition(":")[0], w) if isinstance(w, str) else w for w in warnings]
-    return replace(
+    return changed(
         report, warnings=(*report.warnings, *texts), _messages=(*report._messages, *messages)
     )
 
@@ -126,17 +130,12 @@ def with_result(
 ) -> Report:
     """Add what every objective reports, and its own measures."""
     problem = result.problem
-    groups = list(report.groups)
-    for place, picked in enumerate(result.picked):
-        if picked:
-            old = groups[place]
-            groups[place] = GroupReport(old.key, old.available, old.min, old.max, picked)
-    return replace(
-        with_warnings(report, measures.warnings),
+    return changed(
+        report,
         k=len(result.sample),
         diversity=finite(problem.units.of_distances(result.diversity)) if result.measured else None,
         candidates=result.solution.candidates,
-        groups=tuple(groups),
+        groups=group_reports(result.shares, result.picked),
         _crowding=crowding,
         **timing(result.options, problem.trace, problem.runner.seconds),
         **measures.fields,
@@ -158,7 +157,7 @@ def of_partitions(report: Report, partitions: tuple[Report, ...]) -> Report:
     covers = any(each.radius is not None for each in partitions)
     combined = {name: over(combine, name) for name, combine in _COMBINED.items()}
     guarantee = over(max if covers else min, "guarantee") if proven else None
-    return replace(report, **combined, guarantee=guarantee, partitions=partitions)
+    return changed(report, **combined, guarantee=guarantee, partitions=partitions)
 
 
 def with_lone_survivor(report: Report, options: Options) -> Report:
