@@ -1,34 +1,46 @@
 """Sampling from NumPy arrays, with no database."""
 
-import math
+# help() then shows `ArrayLike`, and not the union of a dozen types that it stands for.
+from __future__ import annotations
+
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
 
 from duckfair.api.explaining import FOR_ARRAYS, explained
-from duckfair.api.points import as_groups, as_keys, as_points, orders_of, with_matching_keys
+from duckfair.api.labels import CallersLabels
+from duckfair.api.points import as_labels, label_columns, one_for_each, point_columns, rows_of
 from duckfair.api.results import Selection, warned
-from duckfair.errors import QuotaError, errors_worded
+from duckfair.engine.columns import arrow
+from duckfair.engine.columns.decoder import Decoder
+from duckfair.engine.columns.schema import Schema
+from duckfair.errors import DataError, QuotaError, errors_worded
+from duckfair.messages import Caller
 from duckfair.pipeline.dispatch import outcome_of
 from duckfair.pipeline.encode import direct
-from duckfair.pipeline.encode.encoder import Encoder
-from duckfair.pipeline.read import arrays
-from duckfair.pipeline.read.batch import InMemory
-from duckfair.pipeline.read.columns import Column
+from duckfair.pipeline.read.batch import Batch, InMemory
+from duckfair.pipeline.read.columns import Numbers
 from duckfair.pipeline.run import Run
 from duckfair.request import values
+from duckfair.request.column_types import Use
 from duckfair.request.options import METRIC_NAMES
 from duckfair.request.request import Request
 from duckfair.scan import Array
+from duckfair.scan.distance.space import Space
 from duckfair.scan.farthest.gmm import traverse_all
 from duckfair.scan.runner import Runner, usable_cores
 
 _METRIC = values.one_of(*METRIC_NAMES, "precomputed")
-_MOST_NAMED = 16  # A warning may name a column of a narrow matrix. A wider one is a vector.
+_BATCH_NUMBERS = 1 << 19  # A batch of 4 MB repays NumPy's cost for each call.
+_LEAST_IN_PLACE = 1e-100  # The squares of smaller distances may have vanished.
+
+# The options that hold a value for each point, in the order of `Request.named_cols`.
+_VALUE_OPTIONS = {"score": Use.MEASURED, "keep": Use.COMPARED, "row_weight": Use.MEASURED}
 
 
 @explained(FOR_ARRAYS)
@@ -36,7 +48,7 @@ def select(
     points: ArrayLike,
     groups: Any = None,
     quotas: str | Mapping[Any, Any] | None = None,
-    k: int | None = None,
+    k: int | float | str | None = None,
     *,
     metric: str = "euclidean",
     scale: str = "none",
@@ -75,78 +87,15 @@ def select(
     >>> sorted(r.indices.tolist()), r.report.radius
     ([1, 4], 1.0)
     """
-    with errors_worded("python"):
-        return _select(locals())  # The signature is the one list of the arguments.
-
-
-def _select(given: Mapping[str, Any]) -> Selection:
-    metric = _METRIC("metric", given["metric"])
-    overlap = given["overlap"] is not None and values.flag("overlap", given["overlap"])
-    numbers, encoder, notes = _numbers(given, metric)
-    groups, quotas = given["groups"], given["quotas"]
-    labels = arrays.as_columns(as_groups(groups), len(numbers[0]), overlap)
-    partitions = arrays.as_columns(
-        as_groups(given["partition_by"]), len(numbers[0]), False, "partition_by"
-    )
-    if partitions and encoder:
-        values.refuse("metric", metric, "another metric if partition_by is given.")
-    if overlap and not isinstance(groups, Mapping) and isinstance(quotas, Mapping):
-        quotas = {"groups": quotas}
-    as_for_a_table = {
-        "dist_cols": [column.name for column in numbers],
-        "group_cols": list(labels),
-        "quotas": quotas,
-        "metric": None if encoder else metric,
-        "keep": None,
-        "score": None if given["score"] is None else "score",
-        "key": None if given["key"] is None else "key",
-        "row_weight": None if given["row_weight"] is None else "row_weight",
-        "partition_by": list(partitions) or None,
-    }
-    request = with_matching_keys(Request.parse("sample", {**given, **as_for_a_table}), labels)
-    request = replace(request, partition_orders=orders_of(given["partition_by"], len(partitions)))
-
-    options = request.options
-    described, batches = arrays.as_batches(
-        request,
-        numbers,
-        labels,
-        given["keep"],
-        as_groups(given["score"]),
-        partitions,
-        as_keys(given["key"], len(numbers[0])),
-        as_groups(given["row_weight"]),
-    )
-    with Runner(usable_cores(), options.time_limit) as runner:
-        budget = options.memory_limit or sys.maxsize
-        run = Run(
-            request, described, InMemory(batches), runner, budget, encoder=encoder, notes=notes
-        )
-        outcome = outcome_of(run)
-    report = warned(outcome.report, "python", stacklevel=3)
-    return Selection(outcome.listing.ids, report, outcome.weights)
-
-
-def _numbers(
-    given: Mapping[str, Any], metric: str
-) -> tuple[list[Column], Encoder | None, list[str]]:
-    """The distance columns; and for a matrix of distances, its encoder and any warning."""
-    weighted = given["weights"] is not None
-    points = as_points(given["points"], metric, weighted)
-    if metric != "precomputed":
-        apart = weighted or metric == "gower"
-        return arrays.named(points, math.inf if apart else _MOST_NAMED), None, []
-    if given["scale"] != "none" or weighted:
-        values.refuse("metric", metric, "another metric if scale or weights is given.")
-    seed = values.integer("seed", given["seed"])
-    matrix, encoder, notes = direct.as_lookup(arrays.flattened(points, metric), seed)
-    return arrays.named(matrix, 0), encoder, notes
+    with errors_worded(Caller.ARRAYS):
+        found = _select(locals())  # The signature is the one list of the arguments.
+    return replace(found, report=warned(found.report, Caller.ARRAYS, stacklevel=2))
 
 
 @explained(FOR_ARRAYS | {"k": "The number of points.", "start": "The index of the first point."})
 def farthest_first(
     points: ArrayLike, k: int, *, start: int = 0, metric: str = "euclidean"
-) -> Array:
+) -> NDArray[np.int64]:
     """Return the indices of `k` points, from `start`, each the farthest from those before it.
 
     This is exact GMM in double precision, with ties going to the earlier point, so the diversity
@@ -156,25 +105,151 @@ def farthest_first(
     >>> farthest_first([0, 1, 4, 5, 9], 3).tolist()
     [0, 4, 2]
     """
-    metric = _METRIC("metric", metric)
-    with errors_worded("python"):
-        given = as_points(points, metric)
-    given = given if metric in ("gower", "jaccard", "bits") else arrays.flattened(given, metric)
-    count = len(given[0] if isinstance(given, list) else given)
-    k, start = values.count("k", k), values.count("start", start)
-    if k > count:
-        raise QuotaError(f"k: {k:,} points were asked for, but there are {count:,}. Lower k.")
-    if not k:
-        return np.empty(0, np.int64)
-    if start >= count:
-        values.refuse("start", start, f"the index of a point, below {count:,}.")
-    ranks = np.arange(1, count + 1, dtype=np.uint64)
-    ranks[start] = 0
-    with Runner(usable_cores()) as runner:
-        # The array is read where it is, unless its size could overflow or its differences vanish.
-        if (space := direct.in_place(given, metric, ranks, runner)) is not None:
+    with errors_worded(Caller.ARRAYS), Runner(usable_cores()) as runner:
+        metric = _METRIC("metric", metric)
+        given = point_columns(points, metric)
+        count = _length(given)
+        k = values.count("k", k)
+        start = values.count("start", start)
+        if k > count:
+            problem = f"{k:,} points were asked for, but there are {count:,}."
+            raise QuotaError(problem, "Lower k.", about="k")
+        if not k:
+            return np.empty(0, np.int64)
+        if start >= count:
+            values.refuse("start", start, f"the index of a point, below {count:,}.")
+        ranks = np.arange(1, count + 1, dtype=np.uint64)
+        ranks[start] = 0
+        # A matrix is read where it is, unless its size could overflow or its differences vanish.
+        if (space := direct.in_place(given.get("points"), metric, ranks, runner)) is not None:
             walk = traverse_all(space, k, space.points_at(slice(0)), runner)
-            if walk.distances[-1] > 1e-100:
+            if walk.distances[-1] > _LEAST_IN_PLACE:
                 return walk.rows
-        space = direct.encoded(given, metric, ranks, runner)
+        space = _as_space(given, metric, ranks, runner)
         return traverse_all(space, k, space.points_at(slice(0)), runner).rows
+
+
+def _select(given: Mapping[str, Any]) -> Selection:
+    metric = _METRIC("metric", given["metric"])
+    is_lookup = metric == "precomputed"
+    # A column has a weight of its own, and lacks a value on its own.
+    apart = given["weights"] is not None or str(given["missing"]).lower() == "keep"
+    points = point_columns(given["points"], metric, apart and not is_lookup)
+    encoder, notes = None, []
+    if is_lookup:
+        if given["scale"] != "none" or any(
+            given[name] is not None for name in ("weights", "partition_by")
+        ):
+            values.refuse(
+                "metric", metric, "another metric if scale, weights or partition_by is given."
+            )
+        seed = values.integer("seed", given["seed"])
+        matrix, encoder, notes = direct.as_lookup(_as_matrix(points), seed)
+        points = {"points": matrix}
+
+    labels = CallersLabels()
+    request, columns = _as_table({**given, "metric": None if is_lookup else metric}, points, labels)
+    decoder, batches = _read(request, columns)
+    options = request.options
+    with Runner(usable_cores(), options.time_limit) as runner:
+        run = Run(
+            decoder.request,
+            decoder.schema.groups,
+            InMemory(batches),
+            runner,
+            budget=options.memory_limit or sys.maxsize,
+            encoder=encoder,
+            notes=notes,
+        )
+        outcome = outcome_of(run)
+    report = labels.restored(outcome.report, request, {})
+    return Selection(outcome.listing.ids, report, outcome.weights)
+
+
+def _as_table(
+    given: Mapping[str, Any], points: Mapping[str, Any], labels: CallersLabels
+) -> tuple[Request, list[Any]]:
+    """The request for a table of the arguments, and a column for each of its `named_cols`."""
+    length = _length(points)
+    overlap = given["overlap"] is not None and values.flag("overlap", given["overlap"])
+    groups = label_columns("groups", given["groups"], length, overlap)
+    partitions = label_columns("partition_by", given["partition_by"], length)
+    keys = label_columns("key", given["key"], length)
+    quotas = given["quotas"]
+    if overlap and not isinstance(given["groups"], Mapping) and isinstance(quotas, Mapping):
+        quotas = {"groups": quotas}
+    names = {name: name for name in _VALUE_OPTIONS if given[name] is not None}
+    arguments = {
+        **given,
+        **names,
+        "dist_cols": list(points),
+        "group_cols": list(groups),
+        "quotas": quotas,
+        "partition_by": list(partitions) or None,
+        "key": list(keys) or None,
+    }
+    request = Request.parse("sample", arguments)
+    columns = [
+        *(points[name] for name in request.dist_cols),
+        *(as_labels(labels, name, each, overlap) for name, each in groups.items()),
+        *(as_labels(labels, name, each) for name, each in partitions.items()),
+        *(one_for_each(name, given[name], length, _VALUE_OPTIONS[name]) for name in names),
+        *(one_for_each("key", each, length, Use.COMPARED) for each in keys.values()),
+    ]
+    return labels.matched(request, list(partitions.values())), columns
+
+
+def _read(request: Request, columns: Sequence[Any]) -> tuple[Decoder, list[Batch]]:
+    """Decode a column for each of `request.named_cols`, as a table's would be."""
+    first = [rows_of(column, slice(1)) for column in columns]
+    schema = Schema.of(request, [arrow.type_name(each.type) for each in first])
+    decoder = Decoder.of(request, schema)
+    width = sum(map(_width, first[: len(request.dist_cols)]))
+
+    def tables(step: int) -> Iterator[list[pa.Array]]:
+        length = len(columns[0])
+        for start in range(0, length, step):
+            ids = arrow.from_numbers(np.arange(start, min(start + step, length)))
+            yield [ids, *(rows_of(column, slice(start, start + step)) for column in columns)]
+
+    return decoder, list(decoder.read(tables(max(1, _BATCH_NUMBERS // width))))
+
+
+def _length(points: Mapping[str, Any]) -> int:
+    return len(next(iter(points.values())))
+
+
+def _width(first: pa.Array) -> int:
+    """About how many numbers each row of a column holds, going by its first."""
+    return max(1, len(first.flatten())) if arrow.is_list(first.type) else 1
+
+
+def _complete(points: Mapping[str, Any], metric: str) -> tuple[Request, list[Batch]]:
+    """Read points that have no labels, and of which none may be skipped."""
+    request = Request.parse("diversity", {"dist_cols": list(points), "metric": metric})
+    _, batches = _read(request, [points[name] for name in request.dist_cols])
+    if any(batch.skipped for batch in batches):
+        zeros = ", or a point is all zeros" if metric == "cosine" else ""
+        problem = f"a value is missing, NaN or infinite{zeros}."
+        raise DataError(problem, "Drop or fill those points.", about="points")
+    return request, batches
+
+
+def _as_matrix(points: Mapping[str, Any]) -> Array:
+    """For a matrix of distances."""
+    matrix = points.get("points")
+    if isinstance(matrix, np.ndarray) and not np.ma.is_masked(matrix):
+        return matrix
+    rows = [
+        np.hstack([each.floats(None) for each in batch.numbers if isinstance(each, Numbers)])
+        for batch in _complete(points, "euclidean")[1]
+    ]
+    return np.vstack(rows) if rows else np.empty((0, 0))
+
+
+def _as_space(points: Mapping[str, Any], metric: str, ranks: Array, runner: Runner) -> Space:
+    """A copy of the points, as the pipeline would make them."""
+    if metric == "precomputed":
+        matrix, encoder, _ = direct.as_lookup(_as_matrix(points), seed=0)
+        return Space(matrix, ranks, encoder.metric, encoder.costs)
+    return replace(direct.encoded(*_complete(points, metric), runner), ranks=ranks)

@@ -143,7 +143,7 @@ def from_objects(values: Sequence[Any], fallback: Fallback) -> pa.Array:
         if kinds and all(issubclass(kind, _LISTS) for kind in kinds):
             return _lists(values, fallback)
         if any(issubclass(kind, np.generic) for kind in kinds):
-            values = [_plain(each) for each in values]
+            values = [plain_value(each) for each in values]
             kinds = set(map(type, values)) - {type(None)}
         if (array := _scalars(values, kinds)) is not None:
             return array
@@ -152,8 +152,8 @@ def from_objects(values: Sequence[Any], fallback: Fallback) -> pa.Array:
     return fallback(values)
 
 
-def _plain(value: Any) -> Any:
-    """NumPy's own `item` makes an integer of a time in nanoseconds."""
+def plain_value(value: Any) -> Any:
+    """Python's value for a scalar of NumPy's, whose `item` makes an integer of nanoseconds."""
     if not isinstance(value, np.generic):
         return value
     if value.dtype.kind in "Mm" and isinstance(value.item(), int):
@@ -309,6 +309,8 @@ def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return pa.chunked_array([c.dictionary_decode() for c in column.chunks], kind.value_type)
     if isinstance(kind, pa.FixedShapeTensorType):
         return pa.chunked_array([chunk.storage for chunk in column.chunks], kind.storage_type)
+    if pa.types.is_string_view(kind):
+        return column.cast(pa.large_string())
     return pc.run_end_decode(column) if pa.types.is_run_end_encoded(kind) else column
 
 
@@ -333,6 +335,8 @@ def _narrow(kind: pa.DataType) -> pa.DataType:
         return pa.timestamp("us", kind.tz)
     if kind == pa.time64("ns"):
         return pa.time64("us")
+    if pa.types.is_date64(kind):
+        return pa.date32()
     return pa.duration("us") if kind == pa.duration("ns") else kind
 
 
@@ -341,7 +345,7 @@ def _measurable(kind: pa.DataType) -> pa.DataType:
         return pa.float64()
     if pa.types.is_timestamp(kind):  # The zone changes no difference.
         return pa.timestamp(kind.unit)
-    return pa.date32() if pa.types.is_date64(kind) else arrow_types.widened(kind)
+    return arrow_types.widened(kind)
 
 
 def _as_numbers(values: list[Any]) -> pa.Array:

@@ -16,6 +16,7 @@ import pyarrow as pa
 from duckfair.api import columns, exports
 from duckfair.errors import DataError
 from duckfair.files import arrow_types
+from duckfair.files.sql import reason
 from duckfair.scan import Array
 
 # Arrow's `take` first joins a column's chunks. Slicing out a row costs about as much as joining
@@ -39,7 +40,6 @@ class Taken:
 class Frame(ABC):
     labels: list[Hashable]
     """The columns' names, which need not be text nor differ."""
-    nan_is_missing = False
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -72,8 +72,6 @@ def as_frame(table: object) -> Frame | None:
 
 
 class _Pandas(Frame):
-    nan_is_missing = True
-
     def __init__(self, frame: Any) -> None:
         self._frame = frame
         self.labels = list(frame.columns)
@@ -121,7 +119,8 @@ class _Polars(Frame):
     def __init__(self, frame: Any) -> None:
         import polars as pl
 
-        self._given, self._failure = frame, pl.exceptions.PolarsError
+        self._given = frame
+        self._failure = pl.exceptions.PolarsError
         with _reading(self._failure):
             self.labels = list(frame.collect_schema())
 
@@ -175,12 +174,13 @@ def _reading(*failures: type[Exception]) -> Iterator[None]:
     try:
         yield
     except (*failures, *columns.REFUSALS, OSError) as error:
-        raise DataError(f"table: it could not be read ({error}).") from error
+        raise DataError(f"it could not be read ({reason(error)}).", about="table") from error
 
 
 def _held(stream: pa.RecordBatchReader) -> pa.Table:
     """All of a stream: in memory, or if it is large in a mapped file that goes with the table."""
-    batches, size = [], 0
+    batches = []
+    size = 0
     for batch in stream:
         batches.append(batch)
         if (size := size + batch.nbytes) > _MOST_BYTES_HELD:

@@ -1,287 +1,284 @@
-"""What `select` was given, in the forms that the pipeline reads.
+"""The arguments of `select`, cut into the named columns that a table would have.
 
-An array of numbers is used as it is. Anything else is converted column by column, as a frame is for
-`sample`, so that no value passes through a type that cannot hold it.
+From there on they are read as a table's are. Only their shapes are `select`'s own business.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping, Sized
 from contextlib import suppress
+from datetime import date, datetime
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from duckfair.api import columns
-from duckfair.api.excerpts import Spellings
-from duckfair.api.frames import Frame, as_frame
-from duckfair.engine.columns import keys
-from duckfair.engine.columns.arrow import parse_vectors, read_column
-from duckfair.engine.columns.bits import no_bits, read_bits
-from duckfair.errors import DataError, LimitError
-from duckfair.files import arrow_types
-from duckfair.pipeline.read import arrays
-from duckfair.pipeline.read.columns import Column, Numbers
-from duckfair.request.column_types import VECTOR, Use, is_longitude_first, kind_of
-from duckfair.request.request import Request
+from duckfair.api.frames import as_frame
+from duckfair.api.labels import CallersLabels
+from duckfair.engine.columns import arrow
+from duckfair.errors import ArgumentError, DataError, LimitError, shown
+from duckfair.files.sql import distinct
+from duckfair.request import values
+from duckfair.request.column_types import FINGERPRINT_TEXT, SET, VECTOR, Use, kind_of
 from duckfair.scan import Array
 
 _EXACT_IN_A_DOUBLE = 2**53
 _MOST_MADE_DENSE = 100_000_000  # Numbers. With the points made of them, some 2 GB.
+_MOST_NAMED = 16  # A warning may name a column of a narrow matrix. A wider one is a vector.
 
 
-def as_points(points: Any, metric: str, weighted: bool = False) -> arrays.Points:
-    """A matrix if one type holds every value, and otherwise each column on its own."""
+def point_columns(points: Any, metric: str, apart: bool = False) -> dict[str, Any]:
+    """The distance columns by name: Arrow arrays, or one matrix of numbers as it was given.
+
+    Such a matrix is a column of vectors, unless its columns are needed `apart`.
+    """
     points = _dense(points, metric) if columns.is_sparse(points) else points
-    frame = as_frame(points)
-    if frame is not None and metric == "haversine" and is_longitude_first(frame.labels):
-        given = [_column(column, metric) for column in frame.columns()]
-        return arrays.joined([c.reversed() for c in given[::-1] if isinstance(c, Numbers)])
-    if metric == "bits" and isinstance(points, list | tuple):
-        points = np.array(points, object) if _has_bytes(points) else points
-    parts = _matrix_or_columns(points, frame)
-    if metric == "bits" and not isinstance(parts, list):
-        parts = _bit_columns(parts, weighted)
-    if not isinstance(parts, list) and parts.dtype.kind in "US" and parts.ndim in (1, 2):
-        if metric == "gower":
-            parts = list(parts.reshape(len(parts), -1).astype(object).T)
-        elif metric == "jaccard" and parts.ndim == 2:  # Lists of text that are all as long.
-            parts = [np.fromiter(parts.tolist(), object)]
-        elif metric != "hamming" and parts.ndim == 1:
-            parts = [parts]
-    if not isinstance(parts, list):
-        return arrays.as_matrix(parts, metric)
+    if columns.is_column(points):
+        parts = {"points": points}
+    elif (frame := as_frame(points)) is None or _is_matrix(points):
+        parts = _split(_as_array(points), metric, apart)
+    else:
+        names = distinct([_name(*each) for each in enumerate(frame.labels)], key=str)
+        parts = dict(zip(names, frame.columns(), strict=True))
     if not parts:
-        raise DataError("points: the frame has no columns. It must have one for each coordinate.")
-    return arrays.joined([_column(column, metric) for column in parts])
+        raise DataError("they have no columns.", "Give one for each coordinate.", about="points")
+    return {name: _measured(part, metric) for name, part in parts.items()}
 
 
-def as_groups(groups: Any) -> Any:
-    """The same labels in NumPy arrays or lists. `np.asarray` would make floats of some."""
-    if isinstance(groups, Mapping):
-        return {name: as_groups(labels) for name, labels in groups.items()}
-    if isinstance(groups, np.ndarray):
-        return groups.tolist() if np.ma.is_masked(groups) else _in_microseconds(groups)
-    if columns.is_column(groups):
-        return _labels(groups)
-    if (frame := as_frame(groups)) is not None:
-        return list(zip(*map(_labels, frame.columns()), strict=True))
-    return groups
+def rows_of(column: Any, rows: slice) -> pa.Array:
+    """Some rows of a column. A matrix is copied only if its rows do not lie end to end."""
+    if not isinstance(column, np.ndarray):
+        return column[rows]
+    flat = columns.in_one_piece(columns.for_use(_as_column(column[rows].ravel()), Use.MEASURED))
+    return pa.FixedSizeListArray.from_arrays(flat, column.shape[1])
 
 
-def as_keys(key: Any, length: int) -> Array | None:
-    """Each point's key as a 64-bit number, from one column or several."""
-    read = []
-    for given in arrays.as_columns(as_groups(key), length, False, "key").values():
-        given = given if isinstance(given, np.ndarray) else np.fromiter(given, object)
-        array = columns.in_one_piece(columns.for_use(given, Use.COMPARED))
-        read.append(keys.read_key(_sql_type(array.type), array))
-    return keys.combined(read) if read else None
+def label_columns(argument: str, given: Any, length: int, as_tags: bool = False) -> dict[str, Any]:
+    """Columns by name, from one column, a dict or a frame of them, or a tuple for each point."""
+    if given is None:
+        return {}
+    if isinstance(given, Mapping):
+        named = {values.identifier(argument, name): each for name, each in given.items()}
+        return {name: _checked(argument, name, each, length) for name, each in named.items()}
+    if (frame := as_frame(given)) is not None:
+        parts = [_checked(argument, argument, each, length) for each in frame.columns()]
+        if as_tags:
+            return {argument: list(zip(*map(_as_objects, parts), strict=True))}
+    elif as_tags or not _holds_tuples(_checked(argument, argument, given, length)):
+        return {argument: _checked(argument, argument, given, length)}
+    elif isinstance(given, np.ndarray) and given.ndim == 2:
+        parts = list(given.T)
+    else:
+        rows = _as_objects(given)
+        if not all(values.is_list(each) and len(each) == len(rows[0]) for each in rows):
+            raise ArgumentError(
+                "the tuples differ in length.",
+                lambda say: f"For tags, use {say.setting('overlap', True)}.",
+                about=argument,
+            )
+        parts = list(zip(*rows, strict=True))
+    return {f"{argument}[{place}]": part for place, part in enumerate(parts)}
 
 
-def orders_of(groups: Any, count: int) -> tuple[tuple[Any, ...], ...]:
-    """`columns.categories` for each of the `count` columns of some labels."""
-    given = list(groups.values()) if isinstance(groups, Mapping) else [groups]
-    if hasattr(groups, "columns") and (frame := as_frame(groups)) is not None:
-        given = frame.columns()
-    return tuple(tuple(columns.categories(each)) for each in given) if len(given) == count else ()
+def as_labels(labels: CallersLabels, name: str, given: Any, as_tags: bool = False) -> pa.Array:
+    """One of `label_columns` in Arrow. `labels` notes how to give its values back."""
+    texts = labels.texts(name)
+    if as_tags and (tags := _as_tags(labels, name, given)) is not None:
+        return tags
+    column = _as_column(given)
+    is_objects = isinstance(column, np.ndarray) and column.dtype == object
+    if is_objects and _needs_texts(column):
+        column = texts.write(column.tolist())
+    array = columns.in_one_piece(labels.convert(name, column))
+    if pa.types.is_nested(array.type):
+        return texts.write(_as_objects(given))
+    if arrow.type_name(array.type) in ("DATE", "BLOB"):
+        texts.remember(array.unique().to_pylist())
+    return array
 
 
-def with_matching_keys(request: Request, groups: Mapping[str, Any]) -> Request:
-    """Spell the quotas' keys as the labels are: None or NaN for a missing one, and times alike."""
-
-    def spelled(name: str, key: Any) -> Any:
-        labels = groups[name]
-        kind = labels.dtype.kind if isinstance(labels, np.ndarray) else "O"
-        if not columns.is_missing(key):
-            return _as_time(key, labels.dtype) if kind in "Mm" else key
-        if kind != "O":
-            return np.nan if kind == "f" else None
-        spellings = {isinstance(x, float | np.floating) for x in labels if columns.is_missing(x)}
-        return key if len(spellings) != 1 else np.nan if spellings.pop() else None
-
-    return request.with_keys(spelled)
-
-
-def _bit_columns(matrix: Array, weighted: bool) -> list[Any]:
-    """A matrix of numbers is one column of lists, unless each of its columns has a weight."""
-    if matrix.dtype.kind == "S":  # As a value, it would lose the zeros at its end.
-        return [_as_lists(part[:, None].copy().view(np.uint8)) for part in np.atleast_2d(matrix.T)]
-    if matrix.ndim not in (1, 2) or 0 in matrix.shape[1:]:
-        raise arrays.not_numbers(ValueError(f"the shape is {matrix.shape}"))
-    if matrix.ndim == 1 or weighted or matrix.dtype.kind == "U":
-        return [matrix] if matrix.ndim == 1 else list(matrix.T)
-    return [_as_lists(matrix)]
-
-
-def _has_bytes(rows: Sequence[Any]) -> bool:
-    """NumPy would pad them to one length."""
-    return any(isinstance(each, bytes) for each in rows)
-
-
-def _as_lists(matrix: Array) -> pa.Array:
-    flat = columns.in_one_piece(columns.as_arrow(matrix.ravel(), columns.as_texts))
-    return pa.FixedSizeListArray.from_arrays(flat, matrix.shape[1])
+def one_for_each(argument: str, given: Any, length: int, use: Use) -> pa.Array:
+    """A score, a weight or a flag for each point, in Arrow."""
+    if not _has_length(given, length):
+        raise ArgumentError(
+            f"it must have a value for each of {length:,} points.",
+            "Make a mask from indices with numpy.isin." if argument == "keep" else "",
+            about=argument,
+        )
+    return columns.in_one_piece(columns.for_use(_as_column(given), use))
 
 
 def _dense(sparse: Any, metric: str) -> Array:
     if metric == "precomputed":
         raise DataError(
-            "points: in a sparse matrix of distances, an absent entry could mean 0 or far apart. "
-            "Pass a dense one, with every distance."
+            "in a sparse matrix of distances, an absent entry could mean 0 or far apart.",
+            "Pass a dense one, with every distance.",
+            about="points",
         )
     if (size := math.prod(sparse.shape)) > _MOST_MADE_DENSE:
         raise LimitError(
-            f"points: the sparse matrix of shape {sparse.shape} would hold {size:,} numbers once "
-            f"dense, past the limit of {_MOST_MADE_DENSE:,}. Reduce its columns first, as with "
-            "TruncatedSVD, or pass points.toarray() if there is memory for it."
+            f"the sparse matrix of shape {sparse.shape} would hold {size:,} numbers once dense, "
+            f"past the limit of {_MOST_MADE_DENSE:,}.",
+            "Reduce its columns first, as with TruncatedSVD, or pass points.toarray() if there is "
+            "memory for it.",
+            about="points",
         )
     return sparse.toarray()
 
 
-def _matrix_or_columns(points: Any, frame: Frame | None) -> Any:
-    if isinstance(points, np.ndarray):
-        matrix = points
-    elif columns.is_instance(points, "pandas", "DataFrame") and _is_one_matrix(points):
-        return np.asarray(points)
-    elif columns.is_column(points):
-        return [points]
-    elif frame is not None:
-        return frame.columns()
-    else:
-        matrix = _as_array(points)
-    if matrix.dtype.kind not in "OMm" or matrix.ndim not in (1, 2):
-        return matrix
-    if np.ma.is_masked(matrix):
-        absent = np.ma.getmaskarray(matrix)
-        matrix = _in_microseconds(np.asarray(matrix)).astype(object)
-        matrix[absent] = None
-    return [matrix] if matrix.ndim == 1 else list(np.asarray(matrix).T)
-
-
-def _is_one_matrix(frame: Any) -> bool:
+def _is_matrix(frame: Any) -> bool:
+    """Whether it is a pandas frame of one type of number, with no names that are worth keeping."""
+    if not columns.is_instance(frame, "pandas", "DataFrame"):
+        return False
+    if frame.shape[1] <= _MOST_NAMED and any(isinstance(name, str) for name in frame.columns):
+        return False
     dtypes = set(frame.dtypes)
     return len(dtypes) == 1 and all(isinstance(x, np.dtype) and x.kind in "fiub" for x in dtypes)
+
+
+def _name(place: int, label: object) -> str:
+    is_name = isinstance(label, str) and label.isprintable() and label not in ("", "*")
+    return str(label) if is_name else f"points[:, {place}]"
 
 
 def _as_array(points: Any) -> Array:
     """Of Python's objects wherever NumPy would change one to give them all one type."""
     try:
-        matrix = np.asarray(points)
-    except ValueError:  # The rows differ in length, or one is missing.
-        return np.fromiter(points, object)
-    except TypeError as error:
-        raise arrays.not_numbers(error) from None
-    if isinstance(points, list | tuple) and matrix.dtype.kind in "fU":
-        if matrix.dtype.kind == "U":
-            objects = np.array(points, object)
-            return matrix if all(isinstance(each, str) for each in objects.flat) else objects
-        if matrix.dtype == float and (np.abs(matrix) >= _EXACT_IN_A_DOUBLE).any():
+        matrix = points if np.ma.is_masked(points) else np.asarray(points)
+    except (ValueError, TypeError):  # The rows differ in length, or one is missing.
+        return np.fromiter(points if values.is_list(points) else [points], object)
+    if isinstance(points, list | tuple):
+        is_rounded = matrix.dtype == float and (np.abs(matrix) >= _EXACT_IN_A_DOUBLE).any()
+        if is_rounded or matrix.dtype.kind in "US":
             return np.array(points, object)
     return matrix
 
 
-def _column(column: Any, metric: str) -> Column:
-    use = Use.MEASURED if metric == "hamming" else Use.in_distance(metric)
-    array = columns.in_one_piece(columns.for_use(column, use))
-    type = "BLOB" if metric == "bits" and not len(array) else _sql_type(array.type)
-    if metric == "hamming" and kind_of(type) is not VECTOR:
-        return _codes(column)
-    if (bits := read_bits("points", type, array, metric)) is not None:
-        return bits
-    if metric == "bits":
-        raise no_bits(f"points: they hold values of the type {array.type}.")
-    try:
-        if not kind_of(type).suits(metric):
-            array = _parsed(array)
-            type = _sql_type(array.type)
-        return read_column("points", type, array, metric)
-    except DataError:
-        raise
-    except columns.REFUSALS as error:
-        raise arrays.not_numbers(error) from None
+def _split(matrix: Array, metric: str, apart: bool) -> dict[str, Any]:
+    if matrix.ndim not in (1, 2) or matrix.dtype.kind in "cV":
+        raise DataError(
+            f"got an array of {matrix.dtype} with the shape {matrix.shape}, but it must hold "
+            "numbers, a row for each point.",
+            about="points",
+        )
+    if matrix.ndim == 1:
+        return {"points": matrix}
+    if matrix.dtype.kind in "fiub" and matrix.size and not (apart or _has_gaps_to_name(matrix)):
+        return {"points": matrix}
+    if metric == "jaccard" and matrix.size and isinstance(matrix[0, 0], str):
+        return {"points": np.fromiter(matrix.tolist(), object)}  # Sets that are all as large.
+    return {f"points[:, {place}]": part for place, part in enumerate(matrix.T)}
 
 
-def _is_list(kind: pa.DataType) -> bool:
-    return hasattr(kind, "value_field") and not pa.types.is_map(kind)
+def _has_gaps_to_name(matrix: Array) -> bool:
+    """Whether a warning of skipped rows should say which of a few columns lack a value."""
+    return matrix.shape[1] <= _MOST_NAMED and (
+        np.ma.is_masked(matrix) or not np.isfinite(matrix).all()
+    )
 
 
-def _sql_type(kind: pa.DataType) -> str:
-    """One of DuckDB's types that is read in the same way."""
-    if _is_list(kind):
-        return _sql_type(kind.value_type) + "[]"
-    if arrow_types.is_text(kind.value_type if pa.types.is_dictionary(kind) else kind):
-        return "VARCHAR"
-    if pa.types.is_temporal(kind):
-        return "INTERVAL" if pa.types.is_interval(kind) else "TIMESTAMP"
-    if pa.types.is_boolean(kind):
-        return "BOOLEAN"
-    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-        return "DOUBLE" if getattr(kind, "scale", 1) else "HUGEINT"
-    if pa.types.is_integer(kind) or pa.types.is_null(kind):
-        return "BIGINT"
-    if isinstance(kind, pa.OpaqueType):  # DuckDB's own, such as BIT.
-        return str(kind.type_name).upper()
-    return "BLOB" if "binary" in str(kind) and not kind.num_fields else "STRUCT"
+def _measured(column: Any, metric: str) -> Any:
+    if not len(column):  # NumPy calls an empty list floats, which not every metric takes.
+        return pa.nulls(0)
+    if isinstance(column, np.ndarray) and column.ndim == 2:
+        return column
+    if isinstance(column, np.ndarray) and column.dtype.kind == "S":
+        # As a value, each would lose the zeros at its end.
+        buffers = [None, pa.py_buffer(np.ascontiguousarray(column))]
+        return pa.Array.from_buffers(pa.binary(column.itemsize), len(column), buffers)
+    use = Use.in_distance(metric)
+    if use is Use.COMPARED:
+        return _compared(_as_column(column))
+    array = columns.in_one_piece(columns.for_use(_as_column(column), use))
+    return array if SET.suits(metric) or metric == "bits" else _as_numbers(array)
 
 
-def _parsed(texts: pa.Array) -> pa.Array:
-    """Numbers or vectors that were given as text."""
-    if _is_list(texts.type):
-        return texts.cast(pa.large_list(pa.float64()))
-    if (vectors := parse_vectors(texts)) is not None:
-        return vectors
-    numbers = texts.cast(pa.float64())
-    if pc.any(pc.is_inf(numbers)).as_py():
-        raise OverflowError("one is too large for a double")
-    return numbers
+def _compared(column: Any) -> pa.Array:
+    """For Hamming. A nested value that is no vector is compared by its text."""
+    labels = CallersLabels()
+    array = columns.in_one_piece(labels.convert("points", column))
+    kind = kind_of(arrow.type_name(array.type))
+    if kind is VECTOR or not (pa.types.is_nested(array.type) or pa.types.is_temporal(array.type)):
+        return array
+    return array if kind.is_numeric else labels.texts("points").write(array.to_pylist())
 
 
-def _codes(column: Any) -> Numbers:
-    """For Hamming: a number for each distinct value, whatever the order of the rows."""
-    array = columns.in_one_piece(columns.for_use(column, Use.COMPARED, Spellings().write))
-    if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
-    absent = pc.is_null(array, nan_is_null=True).to_numpy(zero_copy_only=False)
-    try:
-        ranks = pc.rank(array, tiebreaker="dense")
-    except pa.ArrowException:  # Lists, and other types that have no order.
-        ranks = pc.rank(columns.as_texts(array.to_pylist()), tiebreaker="dense")
-    return Numbers("points", np.where(absent, np.nan, ranks.to_numpy())[:, None])
+def _as_numbers(array: pa.Array) -> pa.Array:
+    """The numbers that text spells, if it does. Any other text is left for the decoder to name."""
+    if arrow.type_name(array.type) != "VARCHAR":
+        return array
+    first = "".join(array.drop_null()[:1].to_pylist())
+    with suppress(pa.ArrowInvalid):
+        numbers = array.cast(pa.float64())
+        if not (pc.any(pc.is_inf(numbers)).as_py() or re.fullmatch(FINGERPRINT_TEXT, first)):
+            return numbers
+    return array
 
 
-def _labels(column: Any) -> Any:
-    if hasattr(column, "isna"):  # pandas
-        if isinstance(column.dtype, np.dtype) and column.dtype != object:
-            return _in_microseconds(np.asarray(column))
-        if isinstance(getattr(column.dtype, "pyarrow_dtype", None), pa.DataType):
-            return _labels(pa.array(column))
-        labels = np.array(column.astype(object), object)
-        if not columns.is_instance(column, "pandas", "MultiIndex"):
-            labels[np.asarray(column.isna())] = None
-        return labels
-    if columns.is_instance(column, "polars", "Series") and "Object" in str(column.dtype):
-        return column.to_list()
-    array = columns.as_arrow(column)
-    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)
-    is_plain = not array.null_count and any(test(array.type) for test in tests)
-    return array.to_numpy() if is_plain else array.to_pylist()
+def _as_column(given: Any) -> Any:
+    """A sequence as `columns.for_use` takes it. Plain numbers and text import no pandas."""
+    if columns.is_column(given) or np.ma.is_masked(given):
+        return given
+    if hasattr(given, "__array__") and (given := np.asarray(given)).ndim == 1:
+        if given.dtype.kind in "fiub" and given.itemsize <= 8:
+            return arrow.from_numbers(given.astype(given.dtype.newbyteorder("="), copy=False))
+        if given.dtype.kind in "Mm":
+            return given
+    items = _as_objects(given)
+    kinds = set(map(type, items))
+    with suppress(UnicodeError, OverflowError):
+        if kinds == {str}:
+            return arrow.from_texts(items)
+        if kinds in ({int}, {float}, {bool}):
+            return arrow.from_numbers(np.array(items, kinds.pop()))
+    return np.fromiter(items, object, len(items))
 
 
-def _as_time(key: Any, dtype: np.dtype[Any]) -> Any:
-    """The key in the labels' unit, if it is a time that the unit holds."""
-    with suppress(*columns.REFUSALS):
-        time = dtype.type(key.to_numpy() if hasattr(key, "to_numpy") else key)
-        if not isinstance(key, int) and time.astype(dtype) == time:
-            return time.astype(dtype)
-    return key
+def _as_objects(column: Any) -> list[Any]:
+    if isinstance(column, pa.Array | pa.ChunkedArray):
+        return column.to_pylist()
+    is_plain = isinstance(column, np.ndarray) and column.dtype.kind not in "Mm"
+    return column.tolist() if is_plain else list(column)
 
 
-def _in_microseconds(times: Any) -> Any:
-    """NumPy's nanoseconds become integers in Python, which equal no `datetime`."""
-    if times.dtype.kind in "Mm" and np.datetime_data(times.dtype)[0] == "ns":
-        coarse = times.astype(f"{times.dtype.kind}8[us]")
-        if ((coarse == times) | np.isnat(times)).all():
-            return coarse
-    return times
+def _has_length(given: Any, length: int) -> bool:
+    return values.is_list(given) and isinstance(given, Sized) and len(given) == length
+
+
+def _checked(argument: str, name: str, labels: Any, length: int) -> Any:
+    if not _has_length(labels, length):
+        problem = f"{shown(name)} must have a label for each of {length:,} points."
+        raise ArgumentError(problem, about=argument)
+    return labels
+
+
+def _holds_tuples(labels: Any) -> bool:
+    return values.is_list(next(iter(labels), None))
+
+
+def _needs_texts(labels: Array) -> bool:
+    """Whether Arrow would merge two of Python's labels, or give one back in another type."""
+    kinds = set(map(type, labels))
+    has_nan = any(isinstance(each, float | np.floating) and each != each for each in labels)
+    return UUID in kinds or {date, datetime} <= kinds or (has_nan and type(None) in kinds)
+
+
+def _as_tags(labels: CallersLabels, name: str, given: Any) -> pa.Array | None:
+    """Lists of labels, unless no point has a list. A lone label among lists is a list of one."""
+    if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype != object:
+        return None
+    rows = [
+        sorted(row, key=str) if isinstance(row, set | frozenset) else row
+        for row in _as_objects(given)
+    ]
+    if not any(map(values.is_list, rows)):
+        return None
+    rows = [
+        row if values.is_list(row) else [] if columns.is_missing(row) else [row] for row in rows
+    ]
+    tags = as_labels(labels, name, [tag for row in rows for tag in row])
+    edges = np.cumsum([0, *map(len, rows)])
+    return pa.LargeListArray.from_arrays(arrow.from_numbers(edges), tags)

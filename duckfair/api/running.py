@@ -8,7 +8,7 @@ import duckdb
 import pyarrow as pa
 
 from duckfair.api import exports, sources
-from duckfair.api.excerpts import Excerpt
+from duckfair.api.frame_requests import FrameRequest
 from duckfair.api.frames import as_frame
 from duckfair.api.results import Centers, Medoids, RepresentativeSample, Sample, TableResult
 from duckfair.engine.execute import execute
@@ -40,9 +40,9 @@ def _here(task: Task, given: Mapping[str, Any]) -> TableResult:
     con = given.get("con")
     is_relation = isinstance(table, duckdb.DuckDBPyRelation)
     frame = as_frame(sources.held_if_lossy(table, con) if is_relation else table)
-    excerpt = None if frame is None else Excerpt(frame, task, given)
-    request = excerpt.request if excerpt else Request.parse(task, given)
-    to_read = excerpt.table if excerpt else table
+    on_frame = None if frame is None else FrameRequest(frame, task, given)
+    request = on_frame.request if on_frame else Request.parse(task, given)
+    to_read = on_frame.table if on_frame else table
     with sources.readable(to_read, request, con, given.get("read_options")) as source:
         # A table's name and a Parquet file go to the engine as they do from SQL.
         is_name = isinstance(table, str) and source.table == table
@@ -53,13 +53,13 @@ def _here(task: Task, given: Mapping[str, Any]) -> TableResult:
         rows, records = source.restore(rows)
     result = _result(rows, finished)
     report = with_warnings(result.report, source.warnings)
-    if not excerpt:
+    if not on_frame:
         return replace(result, report=report, _records=records)
-    taken = excerpt.rows(rows)
+    taken = on_frame.rows(rows)
     return replace(
         result,
         rows=taken.rows,
-        report=excerpt.report(report),
+        report=on_frame.report(report),
         _taken=None if is_relation else taken,
     )
 

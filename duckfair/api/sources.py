@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import duckdb
@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from duckfair.api import columns, exports
 from duckfair.engine.execute import unreadable
+from duckfair.engine.expansion import reading
 from duckfair.engine.registration import empty_database, register_udfs
 from duckfair.engine.sources.source import name_parts
 from duckfair.engine.template import PREFIX
@@ -21,6 +22,7 @@ from duckfair.files import arrow_types, paths
 from duckfair.files.options import ReadOptions
 from duckfair.files.read.context import Roles
 from duckfair.request import values
+from duckfair.request.column_types import Use
 from duckfair.request.request import Request
 
 
@@ -42,7 +44,7 @@ def held_if_lossy(relation: duckdb.DuckDBPyRelation, con: duckdb.DuckDBPyConnect
     """Its rows in Arrow, if being read by name or as a stream would confuse or change columns."""
     if arrow_types.clash(relation.columns) or (not con and exports.is_changed_by_arrow(relation)):
         try:
-            return exports.fetch(relation)
+            return exports.fetch(reading.by_value(relation)).rename_columns(relation.columns)
         except duckdb.Error as error:
             raise unreadable(error) from None
     return None
@@ -60,7 +62,9 @@ def readable(
     if not isinstance(read_options, Mapping | None):
         values.refuse("read_options", read_options, "a dict, such as {'delimiter': ';'}.")
     if read_options and not is_file:
-        raise ArgumentError("read_options: they apply to files, and table is not a local path.")
+        raise ArgumentError(
+            "they apply to files, and table is not a local path.", about="read_options"
+        )
     with ExitStack() as stack:
         if con is None and isinstance(table, str) and not is_file:
             con = duckdb.default_connection()
@@ -78,12 +82,26 @@ def readable(
             yield Readable(con, stack.enter_context(_named(con, table)), request)
         elif isinstance(table, np.ndarray) or columns.is_sparse(table):
             raise ArgumentError(
-                f"table: got a {type(table).__name__}, which has no named columns. Pass it to "
-                "duckfair.select, or make a data frame of it."
+                f"got a {type(table).__name__}, which has no named columns.",
+                "Pass it to duckfair.select, or make a data frame of it.",
+                about="table",
             )
         else:
             wanted = "a name, a path, a DuckDB relation, or a pandas, Polars or Arrow table."
             values.refuse("table", table, wanted)
+
+
+def with_measured_as(request: Request, name_for: Callable[[str, Use], str]) -> Request:
+    """The request with `name_for(name, use)` for each column that it measures or adds up."""
+    options = request.options
+    use = Use.in_distance(options.metric)
+    dist_cols = tuple(name_for(name, use) for name in request.dist_cols)
+    options = replace(
+        options,
+        score=options.score and name_for(options.score, Use.MEASURED),
+        row_weight=options.row_weight and name_for(options.row_weight, Use.MEASURED),
+    )
+    return replace(request, dist_cols=dist_cols, options=options)
 
 
 def is_path(table: object) -> bool:

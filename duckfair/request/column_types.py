@@ -20,6 +20,13 @@ LIST_SUFFIX = r"\[\d*\]"
 NUMBER_TEXT = r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
 VECTOR_TEXT = r"\s*[\[{]([-+\deE,\s]|\.(?!\.))*[\]}]\s*"
 """A metric that takes no labels reads such text as a vector."""
+POINT_TEXT = r"(?i)(srid=\d+;)?\s*point\b"
+FINGERPRINT_TEXT = r"\s*(0[01]{7,}|[01]{16,})\s*"
+"""Digits that are far more likely a string of bits than a number."""
+FEWEST_HASH_DIGITS = 8  # Shorter text is more likely a code or a word than a hash.
+
+MEASURED_SUFFIX = " (measured)"
+"""Ends the name of a column's numbers, if its groups need the values in another type."""
 
 _NUMBERS = rf'{EXACT_NUMBERS}|FLOAT|DOUBLE|"NULL"'
 _TIMES = r"DATE|TIME(_NS)?|TIMESTAMP(_S|_MS|_NS|TZ_NS| WITH TIME ZONE)?"
@@ -64,8 +71,8 @@ OTHER = ColumnKind("other values", ".*", ())
 KINDS = (NUMBER, FLAG, TIME, VECTOR, TEXT, CATEGORY, SET, OTHER)
 
 _WHOLE = r'U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(\d+,0\)|BOOLEAN|"NULL"'
-_BIT_STRINGS = r"BIT|VARCHAR|ENUM\(.*\)"
-_WITH_BITS = {"jaccard": _BIT_STRINGS, "bits": rf"{_BIT_STRINGS}|BLOB|({_WHOLE})({LIST_SUFFIX})?"}
+_BIT_STRINGS = r"BIT|BLOB|VARCHAR|ENUM\(.*\)"
+_WITH_BITS = {"jaccard": _BIT_STRINGS, "bits": rf"{_BIT_STRINGS}|({_WHOLE})({LIST_SUFFIX})?"}
 
 
 def has_bits(type: str, metric: str) -> bool:
@@ -102,6 +109,16 @@ class Use(Enum):
 def conversion(remedy: str, *, sql: str, python: str) -> Phrase:
     """A remedy that changes a column, ended by an example in the reader's language."""
     return lambda say: f"{remedy}, {say.example(sql=sql, python=python)}."
+
+
+FOR_GEOMETRY = conversion(
+    "If it holds points, make a column of their latitude and one of their longitude",
+    sql="ST_Y and ST_X",
+    python="point.y and point.x",
+)
+FOR_BITS = (
+    "If it holds hashes or fingerprints, use metric 'bits', or metric 'jaccard' for Tanimoto."
+)
 
 
 def as_flag(text: str) -> bool | None:

@@ -1,5 +1,6 @@
 """Group keys: one value for all that GROUP BY would put together, and a fixed order for them."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,60 +13,51 @@ from operator import itemgetter
 from typing import Any
 
 from duckfair.errors import listing
+from duckfair.messages import Message
+from duckfair.request.column_types import conversion
 from duckfair.request.labels import as_text, from_text
 from duckfair.request.quotas import Key, describe
 
-_WHOLE_TYPES = "INTEGER", "BIGINT", "UINTEGER", "UBIGINT"
+TO_MERGE = conversion(
+    "To merge them, spell them alike", sql="lower(trim(...))", python="text.strip().lower()"
+)
+
+_WHOLE_TYPES = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
 _MOST_SHOWN = 3  # Examples in a warning, which should stay a line or two.
 
 
 @dataclass(frozen=True)
 class GroupColumn:
-    """A group column. Its values arrive as text if it has a DuckDB `type`, else as they are."""
+    """A column of groups or partitions, with DuckDB's name for its `type`."""
 
     name: str
-    type: str | None = None
+    type: str
     usual: Mapping[str, str] = field(default_factory=dict, hash=False)
     """For text that GROUP BY puts with other text, as under a collation: what stands for both."""
     is_list: bool = False
     """With overlap, whether it holds lists. Their elements are then the groups, and have `type`."""
 
     def key(self, value: Any) -> Any:
-        """Bring a row's value, or a quota's key, to the value that stands for its group.
+        """Bring a row's label or its text, or a quota's key, to what stands for its group.
 
         >>> GroupColumn("g", "DOUBLE").key("-0.0"), GroupColumn("g", "INTEGER").key(2.0)
         (0.0, 2)
         """
-        if value is None or self.type is None:
-            return _hashable(value)
+        if value is None:
+            return None
         text = as_text(value)
         text = self.usual.get(text, text)
         return text if self.type == "VARCHAR" else from_text(text, self.type)
 
     def keys(self, labels: list[Any]) -> list[Any]:
         """`key` of each, at once for the plain text and whole numbers that ids are."""
-        types = set(map(type, labels))
-        if self.type is None and types <= {str, int}:
+        types = set() if self.usual else set(map(type, labels))
+        if types == {str} and self.type == "VARCHAR":
             return labels
-        if types == {str} and not self.usual:
-            if self.type == "VARCHAR":
-                return labels
-            if self.type in _WHOLE_TYPES:
-                with suppress(ValueError):
-                    return list(map(int, labels))
+        if types in ({str}, {int}) and _WHOLE_TYPES.fullmatch(self.type):
+            with suppress(ValueError):
+                return list(map(int, labels))
         return list(map(self.key, labels))
-
-
-def _hashable(value: Any) -> Any:
-    """A plain Python value for a label of NumPy's or pandas'."""
-    if type(value) in (str, int):
-        return value
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, list | tuple):
-        return tuple(map(_hashable, value))
-    if type(value).__name__ in ("NAType", "NaTType"):
-        return None
-    return "nan" if isinstance(value, float) and value != value else value
 
 
 def in_order(keys: Iterable[Key], orders: Sequence[Sequence[Any]] = ()) -> list[Key]:
@@ -91,24 +83,31 @@ def in_order(keys: Iterable[Key], orders: Sequence[Sequence[Any]] = ()) -> list[
     return sorted(keys, key=places)
 
 
-def lookalikes(keys: Sequence[Key]) -> list[str]:
-    """Warn of groups whose labels differ only in case or spaces."""
+def lookalikes(keys: Sequence[Key], about: str = "group_cols") -> list[Message]:
+    """Warn of groups, or of partitions, whose labels differ only in case or spaces."""
+    if not (twins := alike_labels(keys)):
+        return []
+    noun = "groups" if about == "group_cols" else "partitions"
+    problem = f"labels that differ only in case or spaces are separate {noun}: {twins}."
+    return [Message(f"{noun} nearly alike", problem, TO_MERGE, about=about)]
+
+
+def alike_labels(keys: Sequence[Key]) -> str:
+    """List a few sets of keys that differ only in case or spaces, if there are any.
+
+    >>> alike_labels([("north",), ("South",), ("North ",)])
+    "'North ' and 'north'"
+    """
     texts = {part for part in chain.from_iterable(keys) if isinstance(part, str)}
     # Blurring all the labels as one text is far quicker, and mostly shows that none are alike.
     blurred = _blur("\0".join(texts)).split("\0")
     if not texts or len(set(blurred)) == len(blurred) == len(texts):
-        return []
+        return ""
     alike: dict[Key, list[Key]] = defaultdict(list)
     for key in keys:
         alike[tuple(_blur(part) if isinstance(part, str) else part for part in key)].append(key)
     sets = (in_order(same)[:_MOST_SHOWN] for same in alike.values() if len(same) > 1)
-    twins = sorted(" and ".join(map(describe, same)) for same in sets)
-    if not twins:
-        return []
-    return [
-        f"group_cols: labels that differ only in case or spaces are separate groups: "
-        f"{listing(twins, _MOST_SHOWN)}. To merge them, group by lower(trim(...)) of the column."
-    ]
+    return listing(sorted(" and ".join(map(describe, same)) for same in sets), _MOST_SHOWN)
 
 
 def _blur(label: str) -> str:

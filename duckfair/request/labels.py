@@ -11,7 +11,8 @@ from duckfair.request.column_types import EXACT_NUMBERS
 
 _NEEDS_QUOTES = re.compile(r"""^$|^null$|^\s|\s$|[,'"()\[\]{}:=]""", re.IGNORECASE)
 _INTERVAL = re.compile(
-    r"(?:(-?\d+) years? ?)?(?:(-?\d+) months? ?)?(?:(-?\d+) days? ?)?(?:(-?)(\d+):(\d+):([\d.]+))?"
+    r"(?:(-?\d+) years? ?)?(?:(-?\d+) months? ?)?(?:(-?\d+) days? ?)?"
+    r"(?:([-+]?)(\d+):(\d+):([\d.]+))?"
 )
 _SIGNLESS = re.compile(r"-(?=0\.0\b|nan\b)")
 _MOST_DIGITS = 40  # No exact type holds more, and a key such as 1e999999999 would fill the memory.
@@ -92,6 +93,8 @@ def _float(text: str) -> float | str:
 
 
 def _timestamp(text: str) -> datetime | str:
+    """Nanoseconds stay text, since Python has none."""
+    text = re.sub(r"(\.\d+?)0+\b", r"\1", text)
     return text if re.search(r"\.\d{7}", text) else datetime.fromisoformat(text)
 
 

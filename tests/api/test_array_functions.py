@@ -214,7 +214,6 @@ def test_bad_points_raise_only_duckfair_s_errors(function, change, words):
         {"groups": 3},
         {"groups": np.array(3)},
         {"groups": set(range(11))},
-        {"groups": [{}] * 11},
         {"groups": [(1, 2)] * 10 + [(1,)]},
         {"groups": [(1, 2)] * 10 + ["ab"]},
         {"groups": {0: PARITY}},

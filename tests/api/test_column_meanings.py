@@ -133,7 +133,7 @@ def test_keep_takes_no_other_numbers(con):
     frame = pd.DataFrame({"x": [0, 1, 9], "pin": [0, 1, 2]})
     assert all("'pin' holds '2'" in each for each in messages(con, frame, "x", k=2, keep="pin"))
     assert sorted(duckfair.select(frame["x"], k=2, keep=[0, 1, 0]).indices) == [1, 2]
-    with pytest.raises(duckfair.ArgumentError, match="keep"):
+    with pytest.raises(duckfair.DataError, match=r"keep: .* holds '2'"):
         duckfair.select(frame["x"], k=2, keep=frame["pin"])
 
 

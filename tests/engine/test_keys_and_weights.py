@@ -80,7 +80,7 @@ def test_every_source_gives_the_same_keys(values, tmp_path, monkeypatch):
     seen, combined = [], keys.combined
 
     def noted(columns):
-        seen.append(tuple(combined(columns).tolist()))
+        seen.append(frozenset(combined(columns).tolist()))
         return combined(columns)
 
     monkeypatch.setattr(keys, "combined", noted)

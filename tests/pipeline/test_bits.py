@@ -184,7 +184,7 @@ def test_a_distance_past_the_last_bit_is_warned_of():
     ("values", "options", "message"),
     [
         (["00ff", "abc"], {}, r"'h' holds values of 4 digits and of 3 digits \('abc'\).*zfill"),
-        ([b"ab", b"c"], {}, r"'h' holds values of 16 bits and of 8 bits \(b'c'\)"),
+        ([b"a", b"bc"], {}, r"'h' holds values of 8 bits and of 16 bits \(b'bc'\)"),
         (["00ff", "0g11"], {}, "'h' holds '0g11', which is not hexadecimal.*base64"),
         (["[1, 2]", "[1, 256]"], {}, r"'h' holds '\[1, 256\]'"),
         ([1.0, 2.0], {}, "'h' has the type DOUBLE.*whole numbers or text"),

@@ -34,7 +34,9 @@ def allocated(given, sizes=SIZES, task="representative", **more):
     request = Request.parse(task, {"dist_cols": "x", "group_cols": "kind"} | given)
     by_key = {name: {(label,): n for label, n in each.items()} for name, each in more.items()}
     found = Headcount({(g,): n for g, n in sizes.items()}, {}, sum(sizes.values()), **by_key)
-    groups = allocate(Request.from_json(request.to_json()), [GroupColumn("kind")], found).shares
+    groups = allocate(
+        Request.from_json(request.to_json()), [GroupColumn("kind", "VARCHAR")], found
+    ).shares
     return {label: low for (label,), low in zip(groups.keys, groups.low.tolist(), strict=True)}
 
 

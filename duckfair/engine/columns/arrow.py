@@ -1,39 +1,138 @@
-"""Arrow arrays as the pipeline's columns, under any of DuckDB's Arrow output settings.
+"""Between Arrow arrays and NumPy's, under any of DuckDB's Arrow output settings.
 
-Values are read from their buffers: pyarrow's `to_numpy` imports pandas, which takes longer than a
-small sample does.
+Values go through their buffers. pyarrow's own `array` and `to_numpy` import pandas, which takes
+longer than a small sample does.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Sequence
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from duckfair.errors import DataError
-from duckfair.pipeline.count import unequal_lengths
-from duckfair.pipeline.read.batch import Labels
-from duckfair.pipeline.read.columns import Column, Numbers, Terms
-from duckfair.request.column_types import kind_of
-from duckfair.request.groups import GroupColumn
 from duckfair.scan import Array
 
 TICKS_A_DAY = {"s": 86_400, "ms": 86_400e3, "us": 86_400e6, "ns": 86_400e9}
 
-_EXACT = 2**52  # Whole numbers below this are their own Hamming codes, and hashes lie above it.
-_PIECE_BYTES = 1 << 16  # Hashing takes eight times as much, which should stay in the cache.
+_WHOLE_TYPES = {8: "TINYINT", 16: "SMALLINT", 32: "INTEGER", 64: "BIGINT"}
+# By how Arrow's own name for the type begins, after any `large_` or `fixed_size_`.
+_OTHER_TYPES = {
+    "null": '"NULL"',
+    "bool": "BOOLEAN",
+    "float": "FLOAT",
+    "double": "DOUBLE",
+    "string": "VARCHAR",
+    "binary": "BLOB",
+    "date": "DATE",
+    "timestamp": "TIMESTAMP",
+    "time": "TIME",
+    "duration": "INTERVAL",
+    "month_day_nano": "INTERVAL",
+    "extension<arrow.uuid": "UUID",
+    "extension<arrow.bool8": "BOOLEAN",
+}
 
 
-def read_column(
-    name: str, type: str, array: pa.Array, metric: str, usual: Mapping[bytes, bytes] | None = None
-) -> Column:
-    """Read an array of a DuckDB `type` whose kind suits the metric."""
+def type_name(kind: pa.DataType) -> str:
+    """DuckDB's name for a type, by which `column_types` says what a column means.
+
+    >>> type_name(pa.list_(pa.uint8(), 32)), type_name(pa.dictionary(pa.int8(), pa.string()))
+    ('UTINYINT[]', 'VARCHAR')
+    """
+    if pa.types.is_dictionary(kind):
+        return type_name(kind.value_type)
+    if is_list(kind):
+        return type_name(kind.value_type) + "[]"
+    if pa.types.is_integer(kind):
+        return "U" * pa.types.is_unsigned_integer(kind) + _WHOLE_TYPES[kind.bit_width]
+    if pa.types.is_decimal(kind):
+        return f"DECIMAL({kind.precision},{kind.scale})"
+    if isinstance(kind, pa.OpaqueType):  # One of DuckDB's own, such as BIT.
+        return str(kind.type_name).upper()
+    own = str(kind).removeprefix("large_").removeprefix("fixed_size_")
+    known = (name for start, name in _OTHER_TYPES.items() if own.startswith(start))
+    return next(known, own.partition("<")[0].upper())
+
+
+def is_list(kind: pa.DataType) -> bool:
+    return hasattr(kind, "value_field") and not pa.types.is_map(kind)
+
+
+def plain(array: pa.Array) -> pa.Array:
+    """The array as DuckDB would send it without `arrow_lossless_conversion`, or its storage."""
+    if isinstance(array.type, pa.UuidType):
+        texts = [each and str(UUID(bytes=each)) for each in array.storage.to_pylist()]
+        return pa.array(texts, pa.string())
+    return array.storage if isinstance(array, pa.ExtensionArray) else array
+
+
+def nulls_of(array: pa.Array) -> Array:
+    if not array.null_count:
+        return np.zeros(len(array), bool)
+    return values_of(array.is_null()).view(bool)
+
+
+def values_of(array: pa.Array) -> Array:
+    """The values' buffer, with anything at all where there is a NULL.
+
+    A decimal, or any other number of 128 bits, is two columns: its low word and its high one.
+    """
     array = plain(array)
-    if not kind_of(type).is_numeric:
-        return _terms(name, array, usual)
-    numbers = _numbers(name, type, array, ordered=metric != "hamming")
-    return _hashed_numbers(numbers) if metric == "hamming" else numbers
+    kind = array.type
+    if pa.types.is_null(kind):
+        return np.zeros(len(array))
+    buffer = array.buffers()[1] or b""
+    if pa.types.is_boolean(kind):
+        first_byte, first_bit = divmod(array.offset, 8)
+        octets = np.frombuffer(buffer, np.uint8)[first_byte:]
+        return np.unpackbits(octets, count=first_bit + len(array), bitorder="little")[first_bit:]
+    size = kind.byte_width
+    letter = (
+        "f" if pa.types.is_floating(kind) else "u" if pa.types.is_unsigned_integer(kind) else "i"
+    )
+    dtype = "2i8" if size == 16 else f"{letter}{size}"
+    values = np.frombuffer(buffer, dtype, len(array), array.offset * size)
+    if pa.types.is_decimal(kind) and size < 16:  # `arrow_output_version` makes decimals narrower.
+        low = values.astype(np.int64)
+        return np.column_stack([low, low >> 63])
+    return values
+
+
+def lengths_of(lists: pa.Array) -> Array:
+    """How many elements each list has. NULL has none."""
+    return np.where(nulls_of(lists), 0, values_of(pc.list_value_length(lists)))
+
+
+def as_binary(array: pa.Array) -> pa.Array:
+    """Text, an enum or bytes of any layout, as `large_binary`."""
+    if pa.types.is_dictionary(array.type):
+        return as_binary(array.dictionary).take(array.indices)
+    if pa.types.is_string_view(array.type):
+        array = array.cast(pa.large_string())
+    return array.cast(pa.large_binary())
+
+
+def bytes_of(array: pa.Array) -> tuple[Array, Array]:
+    """The bytes of text or binary values, never none, and (n + 1,) where each value starts."""
+    array = as_binary(array)
+    _, offsets, data = array.buffers()
+    edges = np.frombuffer(offsets, np.int64, len(array) + 1, 8 * array.offset)
+    return np.frombuffer(data or b"\0", np.uint8), edges
+
+
+def from_numbers(values: Array) -> pa.Array:
+    """An array of (n,) numbers or booleans in the machine's byte order, over the same memory."""
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else values
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(data))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def from_texts(texts: Sequence[str]) -> pa.Array:
+    encoded = list(map(str.encode, texts))
+    edges = np.append(0, np.fromiter(map(len, encoded), np.int64, len(encoded)).cumsum())
+    buffers = [None, pa.py_buffer(edges), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
 
 
 def parse_vectors(texts: pa.Array) -> pa.Array | None:
@@ -47,161 +146,3 @@ def parse_vectors(texts: pa.Array) -> pa.Array | None:
         return pc.ascii_split_whitespace(inner).cast(pa.list_(pa.float64()))
     except pa.ArrowInvalid:
         return None
-
-
-def read_bytes(array: pa.Array, usual: Mapping[bytes, bytes]) -> Array:
-    """For Hamming, a code for each of some binary strings, none of them empty.
-
-    DuckDB's `hash` will not do: it folds the halves of a wide value together, so 0 and -1 collide.
-    Here a value gets 52 well mixed bits by tabulation hashing, which a given other value shares
-    once in 4e15. A code depends on the value alone, so batches, passes and workers all agree.
-    """
-    coded = pc.dictionary_encode(array.cast(pa.large_binary()))
-    words = coded.dictionary
-    if usual:
-        words = pa.array([usual.get(each, each) for each in words.to_pylist()], words.type)
-    ends = values_of(pc.binary_length(words)).cumsum()
-    cuts = np.flatnonzero(np.diff(ends // _PIECE_BYTES)) + 1
-    sums = np.empty(len(words), np.uint64)
-    for first, last in zip([0, *cuts], [*cuts, len(words)], strict=True):
-        if first < last:
-            sums[first:last] = _sum_bytes(words[first:last])
-    return _code(sums)[values_of(coded.indices)]
-
-
-def read_labels(column: GroupColumn, texts: pa.Array) -> Labels:
-    if pa.types.is_string_view(texts.type):
-        texts = texts.cast(pa.large_string())
-    coded = pc.dictionary_encode(texts, null_encoding="encode")
-    return Labels(values_of(coded.indices), column.keys(coded.dictionary.to_pylist()))
-
-
-def read_memberships(column: GroupColumn, lists: pa.Array) -> Labels:
-    labels = read_labels(column, lists.flatten())
-    lengths = np.where(nulls_of(lists), 0, values_of(pc.list_value_length(lists)))
-    if column.is_list or (lengths != 1).any():
-        return replace(labels, rows=np.repeat(np.arange(len(lists)), lengths))
-    if column.type == "BOOLEAN":
-        rows = np.flatnonzero(np.array([key is True for key in labels.keys], bool)[labels.codes])
-        return Labels(np.zeros(len(rows), np.int32), [True], rows)
-    return labels
-
-
-def _terms(name: str, array: pa.Array, usual: Mapping[bytes, bytes] | None = None) -> Terms:
-    """Read labels, or lists of them as sets. `usual` has the one spelling for equal labels."""
-    if pa.types.is_nested(array.type):
-        nulls = nulls_of(array)
-        lengths = np.where(nulls, 0, values_of(pc.list_value_length(array)))
-        return _terms(name, plain(array.flatten())).in_sets(lengths, nulls)
-    if pa.types.is_string_view(array.type):
-        array = array.cast(pa.large_string())
-    coded = array if pa.types.is_dictionary(array.type) else pc.dictionary_encode(array)
-    words = np.array(coded.dictionary.cast(pa.large_binary()).to_pylist(), object)
-    codes = np.where(nulls_of(coded.indices), -1, values_of(coded.indices.cast(pa.int32())))
-    if usual:
-        spelled = np.array([usual.get(word, word) for word in words], object)
-        words, places = np.unique(spelled, return_inverse=True)
-        codes = np.append(places, -1)[codes]
-    return Terms.of_labels(name, words, codes)
-
-
-def _numbers(name: str, type: str, array: pa.Array, ordered: bool) -> Numbers:
-    """Read numbers or vectors. Unless they must be `ordered`, any size will do."""
-    if not type.endswith("]"):
-        return _scalars(name, type, array, ordered)
-    lengths = values_of(pc.list_value_length(array))
-    present = ~nulls_of(array) & (lengths > 0)
-    lists, lengths = array if present.all() else array.drop_null(), lengths[present]
-    width = int(lengths[0]) if len(lengths) else 1
-    if len(other := lengths[lengths != width]):
-        raise unequal_lengths(name, width, int(other[0]))
-    flat = _scalars(name, type, plain(lists.flatten()), ordered)
-
-    def by_row(elements: Array) -> Array:
-        if present.all():
-            return elements.reshape(-1, width)
-        rows = np.zeros((len(array), width), elements.dtype)
-        rows[present] = elements.reshape(-1, width)
-        return rows
-
-    nulls = ~present if flat.nulls is None else ~present | by_row(flat.nulls).any(axis=1)
-    upper = None if flat.upper is None else by_row(flat.upper)
-    return replace(flat, values=by_row(flat.values), upper=upper, nulls=nulls)
-
-
-def _scalars(name: str, type: str, array: pa.Array, ordered: bool) -> Numbers:
-    kind, values = array.type, values_of(array)
-    nulls = nulls_of(array) if array.null_count else None
-    divisor = 10.0**kind.scale if pa.types.is_decimal(kind) else 1
-    if pa.types.is_temporal(kind):
-        divisor = 1 if pa.types.is_date32(kind) else TICKS_A_DAY[kind.unit]
-        endless = np.abs(values) == np.iinfo(values.dtype).max
-        nulls = endless if nulls is None else nulls | endless
-    if values.ndim == 2 and not ordered:
-        numbers = Numbers(name, values[:, :1].copy(), values[:, 1:] + (values[:, :1] < 0))
-    elif values.ndim == 2:
-        if type.startswith("UHUGEINT") and (values[~nulls_of(array), 1] < 0).any():
-            raise DataError(f"dist_cols: column {name!r} is past 2**127. Cast it to DOUBLE.")
-        words = values if nulls is None else np.where(nulls[:, None], 0, values)
-        numbers = Numbers.of_words(name, words[:, :1].copy(), words[:, 1:])
-    else:
-        numbers = Numbers.of(name, values[:, None])
-    dated = pa.types.is_date(kind) or pa.types.is_timestamp(kind)
-    return replace(numbers, divisor=divisor, nulls=nulls, temporal=dated)
-
-
-def plain(array: pa.Array) -> pa.Array:
-    return array.storage if isinstance(array, pa.ExtensionArray) else array
-
-
-def nulls_of(array: pa.Array) -> Array:
-    return values_of(array.is_null()).view(bool)
-
-
-def values_of(array: pa.Array) -> Array:
-    """The values' buffer, with anything at all where there is a NULL. 128 bits are two columns."""
-    array = plain(array)
-    kind, start, length = array.type, array.offset, len(array)
-    if pa.types.is_null(kind):
-        return np.zeros(length)
-    buffer = array.buffers()[1] or b""
-    if pa.types.is_boolean(kind):
-        bits = np.unpackbits(np.frombuffer(buffer, np.uint8), bitorder="little")
-        return bits[start : start + length]
-    size = kind.byte_width
-    letter = (
-        "f" if pa.types.is_floating(kind) else "u" if pa.types.is_unsigned_integer(kind) else "i"
-    )
-    return np.frombuffer(buffer, "2i8" if size == 16 else f"{letter}{size}", length, start * size)
-
-
-def _hashed_numbers(column: Numbers) -> Numbers:
-    """For Hamming, replace the whole numbers that would meet as doubles by hashes."""
-    if not column.whole:
-        return column
-    values = column.values.astype(np.int64, copy=False)
-    upper = np.zeros_like(values) if column.upper is None else column.upper
-    large = (values >= _EXACT) | (values <= -_EXACT) | (upper != 0)
-    codes = values.astype(float)
-    codes[large] = _code(_mix(values[large].view(np.uint64)) + upper[large].view(np.uint64))
-    return Numbers(column.name, codes, nulls=column.nulls)
-
-
-def _sum_bytes(spellings: pa.Array) -> Array:
-    _, offsets, data = spellings.buffers()
-    edges = np.frombuffer(offsets, np.int64, len(spellings) + 1, 8 * spellings.offset)
-    places = np.arange(edges[0], edges[-1]) - np.repeat(edges[:-1], np.diff(edges))
-    placed = places << 8 | np.frombuffer(data, np.uint8)[edges[0] : edges[-1]]
-    return np.add.reduceat(_mix(placed.view(np.uint64)), edges[:-1] - edges[0])
-
-
-def _code(bits: Array) -> Array:
-    return (_mix(bits) % np.uint64(_EXACT)).astype(float) + _EXACT
-
-
-def _mix(bits: Array) -> Array:
-    """One step of the SplitMix64 generator."""
-    bits = bits + np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
-    return bits ^ bits >> 31

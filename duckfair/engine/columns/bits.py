@@ -1,83 +1,86 @@
 """Arrow arrays of hashes and fingerprints as `Bits`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from duckfair.engine.columns.arrow import nulls_of, parse_vectors, plain, values_of
-from duckfair.errors import DataError, advice
-from duckfair.pipeline.read.bits import Bits, Length, from_hex, unequal_bits
-from duckfair.request.column_types import CATEGORY, TEXT, has_bits, kind_of
+from duckfair.engine.columns import arrow
+from duckfair.engine.columns.arrow import nulls_of, plain, values_of
+from duckfair.errors import DataError, shown
+from duckfair.pipeline.read.bits import Bits, Evidence, Length, from_hex, unequal_bits
+from duckfair.request.column_types import CATEGORY, FEWEST_HASH_DIGITS, TEXT, conversion, kind_of
 from duckfair.scan import Array
 
-_SHOWN_CHARACTERS = 60  # Of a value in a message.
+# The value of each byte as a hexadecimal digit.
 _NO_DIGIT = 16
 _DIGITS = np.full(256, _NO_DIGIT, np.uint8)
 _DIGITS[list(b"0123456789abcdefABCDEF")] = [*range(16), *range(10, 16)]
 
 
 def read_bits(name: str, type: str, array: pa.Array, metric: str) -> Bits | None:
-    """None if the metric reads no bits in this DuckDB `type`, or under Jaccard in this text."""
-    if not has_bits(type, metric):
-        return None
-    array = plain(array)
+    """Read a DuckDB `type` that `has_bits`. Under Jaccard, None for text that spells none."""
     if pa.types.is_null(array.type) or array.null_count == len(array):
         return _placed(name, np.empty((0, 1), np.uint8), Length(8), np.zeros(len(array), bool))
     if kind_of(type) in (TEXT, CATEGORY):
         return _text(name, pc.ascii_trim_whitespace(array.cast(pa.large_string())), metric)
     if type in ("BIT", "BLOB"):
-        return _binary(name, array.cast(pa.large_binary()), is_padded=type == "BIT")
-    return _whole(name, array, is_list=type.endswith("]"), is_flags=type.startswith("BOOLEAN"))
-
-
-def no_bits(found: str) -> DataError:
-    found += (
-        " Metric 'bits' takes BIT, BLOB, whole numbers, lists of them and hexadecimal text. "
-        "A float has lost a long hash's last bits, so read hashes as whole numbers or text. "
-        "Make bits of an embedding"
-    )
-    return DataError(advice(found, sql="[x > 0 FOR x IN ...]", python="numpy.packbits(x > 0, 1)"))
+        return _binary(name, arrow.as_binary(array), is_padded=type == "BIT")
+    return _whole(name, type, array)
 
 
 def _text(name: str, texts: pa.Array, metric: str) -> Bits | None:
-    characters, lengths = _bytes_of(texts)
-    is_binary = characters.min(initial=ord("0")) >= ord("0") >= characters.max(initial=1) - 1
-    if not is_binary:
-        if metric != "bits":
-            return None
-        characters, lengths = _bytes_of(pc.replace_substring_regex(texts, r"^0[xX](.)", r"\1"))
-        characters = _DIGITS[characters]
-        if characters.max() == _NO_DIGIT:
-            row = np.searchsorted(lengths.cumsum(), characters.argmax(), "right")
-            return _listed_bytes(name, texts, texts[row].as_py())
-    count = _one_length(name, texts, lengths, lambda digits: Length(digits, digits))
-    digits = characters.reshape(-1, count)
-    packed = np.packbits(digits & 1, axis=1) if is_binary else from_hex(digits)
-    return _placed(name, packed, Length(count if is_binary else 4 * count, count), lengths > 0)
+    characters, lengths = _end_to_end(texts)
+    digits = _DIGITS[characters]
+    is_binary = digits.max(initial=0) <= 1
+    has_prefix = False
+    if digits.max(initial=0) == _NO_DIGIT:
+        characters, lengths = _end_to_end(pc.replace_substring_regex(texts, r"^0[xX](.)", r"\1"))
+        digits = _DIGITS[characters]
+        has_prefix = True
+    is_other = digits.max(initial=0) == _NO_DIGIT
+    # Under Jaccard, short words such as 'bad' and 'fee' are more likely labels than fingerprints.
+    if metric == "jaccard" and not is_binary and (is_other or lengths.max() < FEWEST_HASH_DIGITS):
+        return None
+    if is_other:
+        row = np.searchsorted(lengths.cumsum(), digits.argmax(), "right")
+        return _listed_bytes(name, texts, texts[row].as_py())
+    count = _one_length(name, texts, lengths, lambda length: Length(length, length))
+    digits = digits.reshape(-1, count)
+    packed = np.packbits(digits, axis=1) if is_binary else from_hex(digits)
+    surely_hex = has_prefix or digits.max(initial=0) > 9 or not digits[:, 0].all()
+    bits = _placed(name, packed, Length(count if is_binary else 4 * count, count), lengths > 0)
+    return replace(bits, evidence=Evidence(surely_hex=bool(surely_hex)))
 
 
 def _listed_bytes(name: str, texts: pa.Array, odd: str) -> Bits:
     """Text such as `[12, 255]` has no type to say how wide a number is, so each is a byte."""
-    if (lists := parse_vectors(texts)) is not None:
+    if (lists := arrow.parse_vectors(texts)) is not None:
         numbers = values_of(lists.flatten())
         if (fits := np.isin(numbers, np.arange(-128, 256))).all():
             lists = lists.cast(pa.list_(pa.int16())).cast(pa.list_(pa.uint8()), safe=False)
-            return _whole(name, lists, is_list=True, is_flags=False)
+            return _whole(name, "UTINYINT[]", lists)
         odd = texts[pc.list_parent_indices(lists)[fits.argmin()].as_py()].as_py()
-    found = (
-        f"dist_cols: column {name!r} holds {odd[:_SHOWN_CHARACTERS]!r}, which is not hexadecimal "
-        "digits, nor a list of bytes, as metric 'bits' needs. Mend or drop such rows. If it is "
-        "base64, decode it"
+    raise DataError(
+        f"column {name!r} holds {shown(odd)}, which is not hexadecimal digits, nor a list of "
+        "bytes, as metric 'bits' needs.",
+        conversion(
+            "Mend or drop such rows. If they are signed decimal numbers, make whole numbers of "
+            "them. If it is base64, decode it",
+            sql="from_base64",
+            python="base64.b64decode",
+        ),
+        about="dist_cols",
     )
-    raise DataError(advice(found, sql="from_base64", python="base64.b64decode"))
 
 
 def _binary(name: str, array: pa.Array, is_padded: bool) -> Bits:
     """The first byte of a BIT says how many ones were put before it, to fill the second."""
-    data, sizes = _bytes_of(array)
-    present, lengths = sizes > 0, 8 * sizes
+    data, sizes = _end_to_end(array)
+    present = sizes > 0
+    lengths = 8 * sizes
     if is_padded:
         lengths[present] -= 8 + data[(sizes.cumsum() - sizes)[present]]
     count = _one_length(name, None if is_padded else array, lengths, Length)
@@ -88,32 +91,48 @@ def _binary(name: str, array: pa.Array, is_padded: bool) -> Bits:
     return _placed(name, packed, Length(count), present)
 
 
-def _whole(name: str, array: pa.Array, is_list: bool, is_flags: bool) -> Bits:
+def _whole(name: str, type: str, array: pa.Array) -> Bits:
     """Each number has the bits of its type, in two's complement."""
-    lengths = values_of(pc.list_value_length(array)) if is_list else 1
-    lengths = np.where(nulls_of(array), 0, lengths).astype(np.int64)
+    is_list = type.endswith("]")
+    lengths = arrow.lengths_of(array) if is_list else (~nulls_of(array)).astype(int)
     flat = plain(array.flatten()) if is_list else array.drop_null()
-    values, present = values_of(flat), lengths > 0
-    size = values.itemsize * values.ndim
-    bits = 1 if is_flags else 8 * size
-    count = _one_length(name, array, lengths, lambda items: Length(items * bits))
-    if is_flags:
+    values = values_of(flat)
+    present = lengths > 0
+    number_bits = 1 if type.startswith("BOOLEAN") else 8 * values.itemsize * values.ndim
+    count = _one_length(name, array, lengths, lambda items: Length(items * number_bits))
+    if number_bits == 1:
         packed = np.packbits(values.reshape(-1, count), axis=1)
     else:
-        packed = values.view(np.uint8).reshape(-1, count * size)
+        packed = values.view(np.uint8).reshape(-1, count * number_bits // 8)
     if flat.null_count:
-        whole = ~nulls_of(flat).reshape(-1, count).any(axis=1)
-        packed, present[present.copy()] = packed[whole], whole
-    return _placed(name, packed, Length(count * bits), present)
+        complete = ~nulls_of(flat).reshape(-1, count).any(axis=1)
+        packed = packed[complete]
+        present[np.flatnonzero(present)[~complete]] = False
+        values = values[~nulls_of(flat)]
+    bits = _placed(name, packed, Length(count * number_bits), present)
+    is_signed = number_bits > 8 and not type.startswith("U")
+    return replace(bits, evidence=_signs(values, number_bits)) if is_signed else bits
 
 
-def _bytes_of(array: pa.Array) -> tuple[Array, Array]:
-    """The bytes of large strings end to end, and how many each has. NULL has none."""
-    lengths = np.where(nulls_of(array), 0, values_of(pc.binary_length(array)))
-    array = array.drop_null()
-    _, offsets, data = array.buffers()
-    start = np.frombuffer(offsets, np.int64, 1, 8 * array.offset)[0]
-    return np.frombuffer(data or b"", np.uint8, lengths.sum(), start), lengths
+def _signs(values: Array, type_bits: int) -> Evidence:
+    """What signed whole numbers show of their true width. Those of 128 bits are two columns."""
+    if values.ndim == 2:
+        low, high = values.T
+        if (high != low >> 63).any():
+            return Evidence(type_bits=type_bits, needed_bits=type_bits)
+        values = low
+    least = int(values.min(initial=0))
+    largest = max(int(values.max(initial=0)), -least - 1)
+    needed = next(bits for bits in (8, 16, 32, 64) if largest < 2 ** (bits - 1))
+    return Evidence(type_bits=type_bits, needed_bits=needed, negative=least < 0)
+
+
+def _end_to_end(array: pa.Array) -> tuple[Array, Array]:
+    """The bytes of all the values, and how many each has. NULL has none."""
+    data, edges = arrow.bytes_of(array.drop_null())
+    lengths = np.zeros(len(array), np.int64)
+    lengths[~nulls_of(array)] = np.diff(edges)
+    return data[edges[0] : edges[-1]], lengths
 
 
 def _one_length(
@@ -122,8 +141,8 @@ def _one_length(
     """The length of every value that is not empty. A message shows one of `array`'s."""
     first = int(lengths[(lengths > 0).argmax()])
     if len(others := np.flatnonzero((lengths > 0) & (lengths != first))):
-        shown = "" if array is None else f" ({array[others[0]].as_py()!r:.{_SHOWN_CHARACTERS}})"
-        raise unequal_bits(name, worded(first), f"{worded(int(lengths[others[0]]))}{shown}")
+        example = "" if array is None else f" ({shown(array[others[0]].as_py())})"
+        raise unequal_bits(name, worded(first), f"{worded(int(lengths[others[0]]))}{example}")
     return max(1, first)
 
 

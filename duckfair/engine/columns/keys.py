@@ -6,13 +6,12 @@ docs/reference/samples.md states it.
 """
 
 from collections.abc import Sequence
-from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from duckfair.engine.columns.arrow import nulls_of, plain, values_of
+from duckfair.engine.columns.arrow import bytes_of, nulls_of, plain, values_of
 from duckfair.pipeline.read.text_keys import EMPTY_KEY, text_keys
 from duckfair.scan import Array
 from duckfair.scan.lots import lots
@@ -31,8 +30,6 @@ def combined(columns: Sequence[Array]) -> Array:
 def read_key(type: str, array: pa.Array) -> Array:
     """Return (n,) unsigned keys for a column of a DuckDB `type`. NULL counts as empty text."""
     array = plain(array)
-    if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
     keys = _of_values(type, array)
     return np.where(nulls_of(array), np.uint64(EMPTY_KEY), keys) if array.null_count else keys
 
@@ -46,10 +43,7 @@ def _of_values(type: str, array: pa.Array) -> Array:
     if pa.types.is_temporal(kind):
         unit = "day" if pa.types.is_date32(kind) else kind.unit
         return _wrapped(values_of(array)) * np.uint64(_NANOSECONDS[unit])
-    # DuckDB sends these two as plain bytes under `arrow_lossless_conversion`.
-    if pa.types.is_fixed_size_binary(kind) and type == "UUID":
-        return _of_texts(pa.array([each and str(UUID(bytes=each)) for each in array.to_pylist()]))
-    if pa.types.is_fixed_size_binary(kind) and type.endswith("HUGEINT"):
+    if pa.types.is_fixed_size_binary(kind) and type.endswith("HUGEINT"):  # Sent losslessly.
         return _of_decimals(array.view(pa.decimal128(38, 0)))
     return _of_decimals(array) if pa.types.is_decimal(kind) else _of_texts(array)
 
@@ -79,7 +73,4 @@ def _of_decimals(array: pa.Array) -> Array:
 
 
 def _of_texts(array: pa.Array) -> Array:
-    array = array.cast(pa.large_binary())
-    _, offsets, data = array.buffers()
-    edges = np.frombuffer(offsets, np.int64, len(array) + 1, 8 * array.offset)
-    return text_keys(np.frombuffer(data or b"", np.uint8), edges)
+    return text_keys(*bytes_of(array))

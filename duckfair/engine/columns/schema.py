@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from duckfair.engine.columns.bits import no_bits
-from duckfair.errors import DataError, advice, no_such_column
+from duckfair.engine.columns.labels import not_flags
+from duckfair.errors import DataError, no_such_column
+from duckfair.messages import Message, Phrase
 from duckfair.request.column_types import (
     CATEGORY,
     FLAG,
+    FOR_GEOMETRY,
     LIST_SUFFIX,
     NUMBER,
     TEXT,
@@ -21,20 +23,22 @@ from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 
+_LONGEST_TYPE = 60  # In a message. An enum or a struct may take pages to write out.
+
 
 @dataclass(frozen=True)
 class Schema:
-    """The types of the distance columns, and the columns of the groups and partitions."""
+    """The types of a request's columns, as far as they decide how the values are read."""
 
     dist_types: tuple[str, ...]
     groups: tuple[GroupColumn, ...]
     partitions: tuple[GroupColumn, ...]
+    key_types: tuple[str, ...]
     usual: tuple[Mapping[bytes, bytes], ...]
     """Under Hamming and Gower, `equality.usual` for each distance column, if DuckDB was asked."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...] = ()
     left_out: Mapping[str, str] | None = None
     """Under `'*'`, the columns whose types have no distance. None if the columns were named."""
-    key_types: tuple[str, ...] = ()
 
     @property
     def types(self) -> tuple[str | None, ...]:
@@ -45,119 +49,118 @@ class Schema:
     def check(
         request: Request, types: Mapping[str, str], usual: Sequence[Mapping[bytes, bytes]] = ()
     ) -> "Schema":
-        """Check the named columns against the table's `types`. Text is refused when it is read."""
-        dist_types = tuple(_type_of("dist_cols", name, types) for name in request.dist_cols)
-        _check_distances(request, dist_types)
-        _check_roles(request, types)
-        labels, count = [], len(request.group_cols)
+        """Find the named columns among a table's `types`, and check them."""
+        by_name = {fold(name): type for name, type in reversed(list(types.items()))}
+        for argument, name in _roles(request):
+            if fold(name) not in by_name:
+                raise no_such_column(argument, name, list(types))
+        schema = Schema.of(request, [by_name[fold(name)] for name in request.named_cols], usual)
+        request.check_added_cols(types)
+        return replace(schema, warnings=tuple(_case_twins(request.named_cols, types)))
+
+    @staticmethod
+    def of(
+        request: Request, types: Sequence[str], usual: Sequence[Mapping[bytes, bytes]] = ()
+    ) -> "Schema":
+        """Check a type for each of `request.named_cols`. Text is refused only when it is read."""
+        for (argument, name), type in zip(_roles(request), types, strict=True):
+            _check_type(argument, name, type, request.options.metric)
+        width = len(request.dist_cols)
+        count = len(request.group_cols)
+        labels = []
         for number, name in enumerate(request.label_cols):
-            type = _type_of("group_cols" if number < count else "partition_by", name, types)
+            type = types[width + number]
             has_tags = request.options.overlap and number < count
             element = re.sub(f"{LIST_SUFFIX}$", "", type) if has_tags else type
             spellings = {a.decode(): b.decode() for a, b in usual[number].items()} if usual else {}
             labels.append(GroupColumn(name, element, spellings, is_list=element != type))
         return Schema(
-            dist_types,
+            dist_types=tuple(types[:width]),
             groups=tuple(labels[:count]),
             partitions=tuple(labels[count:]),
+            key_types=tuple(types[len(types) - len(request.options.key or ()) :]),
             usual=tuple(usual[len(labels) :]),
-            warnings=tuple(_case_twins(request.named_cols, types)),
-            key_types=tuple(_key_type(name, types) for name in request.options.key or ()),
         )
 
 
-def _check_distances(request: Request, types: Sequence[str]) -> None:
-    metric = request.options.metric
-    for name, type in zip(request.dist_cols, types, strict=True):
-        if metric == "hamming" or kind_of(type).suits(metric) or kind_of(type) is TEXT:
-            continue
-        if has_bits(type, metric):
-            continue
-        type = "GEOMETRY" if type.startswith("GEOMETRY") else type  # Without its long CRS.
-        found = (
-            f"dist_cols: column {name!r} has the type {type}, which has no distance under "
-            f"metric {metric!r}."
+def _roles(request: Request) -> list[tuple[str, str]]:
+    """Each of `request.named_cols`, after the argument that names it."""
+    options = request.options
+    named = {
+        "dist_cols": request.dist_cols,
+        "group_cols": request.group_cols,
+        "partition_by": options.partition_by,
+        "score": [options.score],
+        "keep": [options.keep],
+        "row_weight": [options.row_weight],
+        "key": options.key,
+    }
+    return [(argument, name) for argument, names in named.items() for name in names or () if name]
+
+
+def _check_type(argument: str, name: str, type: str, metric: str) -> None:
+    kind = kind_of(type)
+    brief = type if len(type) <= _LONGEST_TYPE else type.partition("(")[0]
+    found = f"column {name!r} has the type {brief}"
+    if argument == "dist_cols" and not _has_distance(type, metric):
+        problem = f"{found}, which has no distance under metric {metric!r}."
+        raise DataError(problem, _remedy_for(type, metric), about=argument)
+    if argument == "keep" and kind not in (FLAG, NUMBER, TEXT, CATEGORY):
+        raise not_flags(name, f"has the type {brief}")
+    if argument in ("score", "row_weight") and kind is not NUMBER:
+        remedy = conversion(
+            "Make numbers of it", sql="TRY_CAST or epoch", python="pandas.to_numeric"
         )
-        if metric == "bits":
-            raise no_bits(found)
-        if type in ("BIT", "BLOB") and metric != "haversine":
-            remedy = (
-                f"{found} Use metric 'bits' for hashes, or metric 'hamming' to compare whole "
-                "values. For Tanimoto, use metric 'jaccard' on strings of bits"
-            )
-            raise DataError(advice(remedy, sql="a cast to BIT", python="text of 0s and 1s"))
-        if re.match("GEOMETRY|POINT", type) or (metric == "haversine" and type == "BLOB"):
-            raise DataError(for_geometry(found))
-        if type == "INTERVAL":
-            remedy = f"{found} Make it a number of days"
-            raise DataError(advice(remedy, sql="epoch(...) / 86400", python="x.days"))
-        if type.startswith("STRUCT"):
-            remedy = f"{found} Make a column of each field, and name those"
-            raise DataError(advice(remedy, sql="unnest", python="pandas.json_normalize"))
+        raise DataError(f"{found}, not a number's.", remedy, about=argument)
+    is_plain = kind in (NUMBER, FLAG, TIME, TEXT, CATEGORY) or type in ("BLOB", "JSON")
+    if argument == "key" and not is_plain:
+        remedy = conversion("Make text of it", sql="a cast to TEXT", python="str")
         raise DataError(
-            f"{found} Use numbers, booleans, dates, timestamps or lists of them; "
-            "metric 'gower' for text, enums and lists of text; or metric 'hamming'."
+            f"{found}, but a key holds numbers, text, bytes or times.", remedy, about=argument
         )
 
 
-def for_geometry(found: str) -> str:
-    remedy = "If it holds points, make a column of their latitude and one of their longitude"
-    return advice(f"{found} {remedy}", sql="ST_Y and ST_X", python="point.y and point.x")
+def _has_distance(type: str, metric: str) -> bool:
+    """Text may spell vectors, and Hamming compares any two values."""
+    kind = kind_of(type)
+    return metric == "hamming" or kind is TEXT or kind.suits(metric) or has_bits(type, metric)
 
 
-def not_flags(keep: str, found: str) -> DataError:
-    return DataError(
-        f"keep: column {keep!r} {found}, but it must hold true and false, 1 and 0, or yes and no. "
-        "Make such a column from it first."
+def _remedy_for(type: str, metric: str) -> Phrase:
+    """What to do about a type that has no distance under the metric."""
+    if metric == "bits":
+        return conversion(
+            "Metric 'bits' takes BIT, BLOB, whole numbers, lists of them and hexadecimal text. "
+            "A float has lost a long hash's last bits, so read hashes as whole numbers or text. "
+            "Make bits of an embedding",
+            sql="[x > 0 FOR x IN ...]",
+            python="numpy.packbits(x > 0, 1)",
+        )
+    if re.match("GEOMETRY|POINT", type) or (metric == "haversine" and type == "BLOB"):
+        return FOR_GEOMETRY
+    if type in ("BIT", "BLOB"):
+        return (
+            "Use metric 'bits' for hashes, 'jaccard' for Tanimoto, or 'hamming' for whole values."
+        )
+    if type == "INTERVAL":
+        return conversion("Make it a number of days", sql="epoch(...) / 86400", python="x.days")
+    if type.startswith("STRUCT"):
+        remedy = "Make a column of each field, and name those"
+        return conversion(remedy, sql="unnest", python="pandas.json_normalize")
+    return (
+        "Use numbers, booleans, dates, timestamps or lists of them; metric 'gower' for text, enums "
+        "and lists of text; or metric 'hamming'."
     )
 
 
-def _check_roles(request: Request, types: Mapping[str, str]) -> None:
-    request.check_added_cols(types)
-    keep = request.options.keep
-    if keep and kind_of(type := _type_of("keep", keep, types)) not in (
-        FLAG,
-        NUMBER,
-        TEXT,
-        CATEGORY,
-    ):
-        raise not_flags(keep, f"has the type {type}")
-    for argument in ("score", "row_weight"):
-        name = getattr(request.options, argument)
-        if name and kind_of(type := _type_of(argument, name, types)) is not NUMBER:
-            raise DataError(
-                f"column {name!r} has the type {type}, not a number's.",
-                conversion(
-                    "Make numbers of it", sql="TRY_CAST or epoch", python="pandas.to_numeric"
-                ),
-                about=argument,
-            )
-
-
-def _key_type(name: str, types: Mapping[str, str]) -> str:
-    type = _type_of("key", name, types)
-    if kind_of(type) not in (NUMBER, FLAG, TIME, TEXT, CATEGORY) and type not in ("BLOB", "JSON"):
-        raise DataError(
-            f"column {name!r} has the type {type}, but a key holds numbers, text, bytes or times.",
-            conversion("Make text of it", sql="a cast to TEXT", python="str"),
-            about="key",
-        )
-    return type
-
-
-def _case_twins(names: Sequence[str], types: Collection[str]) -> Iterator[str]:
+def _case_twins(names: Sequence[str], types: Collection[str]) -> Iterator[Message]:
     """Warn of a name that finds `t` when it may have meant the `T` that DuckDB calls `T_1`."""
     for name in names:
         if name not in types and f"{name}_1" in types:
             found = next(column for column in types if fold(column) == fold(name))
-            yield (
-                f"table: {name!r} was taken for the column {found!r}. If the source has both, "
-                f"DuckDB has renamed the second: ask for {name + '_1'!r}."
+            yield Message(
+                "names that differ in case",
+                f"{name!r} was taken for the column {found!r}.",
+                f"If the source has both, DuckDB has renamed the second: ask for {name + '_1'!r}.",
+                about="table",
             )
-
-
-def _type_of(argument: str, name: str, types: Mapping[str, str]) -> str:
-    for column, type in types.items():
-        if fold(column) == fold(name):
-            return type
-    raise no_such_column(argument, name, list(types))

@@ -3,7 +3,7 @@
 from sqlglot import exp
 
 from duckfair.engine.template import by_name, fill, identifier, own
-from duckfair.request.column_types import KINDS
+from duckfair.request.column_types import CATEGORY, KINDS, TEXT
 from duckfair.request.request import Request
 from duckfair.request.values import fold, refuse
 
@@ -18,8 +18,9 @@ _CELL_LABELS = f"""coalesce(
 _NUMBER = "TRY_CAST($column AS DOUBLE)"
 _AS_IS = "($column)"
 # The second, empty sort key makes the result a BLOB. For a narrow type alone it would be a BIGINT.
-_BYTES = """CASE WHEN NOT regexp_full_match(typeof($column), $numeric)
-    THEN create_sort_key($column, 'ASC NULLS LAST', '', 'ASC NULLS LAST') END"""
+_BYTES = f"""CASE WHEN regexp_full_match(typeof($column), $numeric) OR $column IS NULL THEN NULL
+    WHEN regexp_full_match(typeof($column), $textual) THEN encode({_LABEL})
+    ELSE create_sort_key($column, 'ASC NULLS LAST', '', 'ASC NULLS LAST') END"""
 
 
 def pick(request: Request) -> list[exp.Expr]:
@@ -75,7 +76,7 @@ def tags(column: exp.Expr) -> exp.Expr:
 def as_bytes(column: exp.Expr) -> exp.Expr:
     """Bytes that tell any two values of a type apart; NULL for a type that is read as numbers."""
     numeric = "|".join(kind.types for kind in KINDS if kind.is_numeric)
-    return fill(_BYTES, column=column, numeric=numeric)
+    return fill(_BYTES, column=column, numeric=numeric, textual=f"{TEXT.types}|{CATEGORY.types}")
 
 
 def measured(request: Request) -> list[exp.Expr]:
@@ -83,21 +84,19 @@ def measured(request: Request) -> list[exp.Expr]:
     return [*distances(request), *map(as_bytes, compared(request)), *whole_row(request)]
 
 
+def labels(request: Request, from_text: bool = False) -> list[exp.Expr]:
+    """The group columns as they leave DuckDB: as text, or under overlap as lists of it."""
+    label = (_CELL_LABELS if from_text else _LABELS) if request.options.overlap else _LABEL
+    return [fill(label, column=column) for column in groups(request)]
+
+
 def scanned(request: Request, from_text: bool = False) -> list[exp.Expr]:
     """Arguments for `struct_pack`: what `Decoder.batches` expects after the ids."""
-    label = (_CELL_LABELS if from_text else _LABELS) if request.options.overlap else _LABEL
-    labels = [fill(label, column=column) for column in groups(request)]
-    labels += [fill(_LABEL, column=column) for column in partitions(request)]
     options = request.options
-    rest = iter(picked(request)[len(request.dist_cols) + len(labels) :])
-    last: list[exp.Expr] = []
-    for name, form in (
-        (options.score, _NUMBER),
-        (options.keep, _AS_IS),
-        (options.row_weight, _NUMBER),
-    ):
-        if name:
-            last.append(fill(form, column=next(rest)))
-    last += rest  # The columns of the key.
-    fields = enumerate([*measured(request), *labels, *last])
-    return [by_name(own(str(number)).this, value) for number, value in fields]
+    fields = [*measured(request), *labels(request, from_text)]
+    fields += [fill(_LABEL, column=column) for column in partitions(request)]
+    rest = iter(picked(request)[len(request.dist_cols) + len(request.label_cols) :])
+    forms = (options.score, _NUMBER), (options.keep, _AS_IS), (options.row_weight, _NUMBER)
+    fields += [fill(form, column=next(rest)) for name, form in forms if name]
+    fields += rest  # The columns of the key.
+    return [by_name(own(str(number)).this, value) for number, value in enumerate(fields)]

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from operator import add
@@ -10,15 +9,24 @@ from operator import add
 import pyarrow as pa
 
 from duckfair.engine.columns import selection
-from duckfair.engine.columns.arrow import read_column
-from duckfair.engine.columns.bits import read_bits
 from duckfair.engine.columns.decoder import Decoder
-from duckfair.engine.columns.schema import Schema, for_geometry
+from duckfair.engine.columns.distances import read_distance
+from duckfair.engine.columns.schema import Schema
 from duckfair.engine.template import PREFIX
 from duckfair.errors import MOST_COLUMNS_LISTED, DataError, listing
+from duckfair.messages import Message
 from duckfair.pipeline.encode.cautions import to_convert
 from duckfair.pipeline.profile import AS_TEXT, UNEVEN_BITS, UNREADABLE, Profile
-from duckfair.request.column_types import CATEGORY, FLAG, NUMBER, TEXT, has_bits, kind_of
+from duckfair.pipeline.read.bits import Bits
+from duckfair.request.column_types import (
+    CATEGORY,
+    FLAG,
+    FOR_GEOMETRY,
+    NUMBER,
+    TEXT,
+    has_bits,
+    kind_of,
+)
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 
@@ -41,16 +49,18 @@ def decoder_for(
     left_out = {
         name: "text" if type == "VARCHAR" else type.partition("(")[0]
         for name, type in free.items()
-        if not (kind_of(type).suits(metric) or has_bits(type, metric))
+        if not _may_suit(type, metric)
     }
     names = [name for name in free if name not in left_out]
     shapes = [name for name, type in left_out.items() if type == "GEOMETRY"]
     if metric == "haversine" and shapes and len(names) != 2:
-        raise DataError(for_geometry(f"dist_cols: column {shapes[0]!r} is a geometry."))
+        raise DataError(f"column {shapes[0]!r} is a geometry.", FOR_GEOMETRY, about="dist_cols")
     if not names:
         raise DataError(
-            f"dist_cols: no column without another role can be measured under metric {metric!r}"
-            f"{': ' * bool(left_out)}{_listed(left_out)}. Name the columns, or use another metric."
+            f"no column without another role can be measured under metric {metric!r}"
+            f"{': ' * bool(left_out)}{_listed(left_out)}.",
+            "Name the columns, or use another metric.",
+            about="dist_cols",
         )
     settled = request.with_columns(names, metric)
     schema = Schema.check(settled, types, usual[: len(request.label_cols)])
@@ -61,57 +71,68 @@ def decoder_for(
 
 def profiles(decoder: Decoder, tables: Iterable[Sequence[pa.Array]]) -> list[Profile]:
     """Profile each distance column over a pass, laid out as for `Decoder.batches`."""
-    names, types = decoder.request.dist_cols, decoder.schema.dist_types
-    found, profile = [Profile()] * len(names), partial(_profile, decoder.request.options.metric)
+    names = decoder.request.dist_cols
+    profile = partial(_profile, decoder.request.options.metric)
+    found = [Profile()] * len(names)
     for _, *arrays in tables:
-        found = list(map(add, found, map(profile, names, types, decoder.measured(arrays))))
+        own = map(profile, names, decoder.schema.dist_types, decoder.measured(arrays))
+        found = list(map(add, found, own))
     return found
 
 
 def narrowed(decoder: Decoder, parts: Sequence[Sequence[Profile]]) -> Decoder:
     """Leave out the columns that the `profiles` of all the table's parts speak against."""
     request, schema = decoder.request, decoder.schema
-    columns_parts = zip(request.dist_cols, zip(*parts, strict=True), strict=True)
-    seen = {name: sum(own, Profile()) for name, own in columns_parts}
-    metric, missing = request.options.metric, request.options.missing
-    obstacles = {name: why for name in seen if (why := seen[name].obstacle(metric))}
-    objections = {name: why for name in seen if (why := seen[name].objection())}
-    objections |= {name: "a saved index" for name in seen if _is_index(name, request.dist_cols)}
-    empty = {name: why for name, why in objections.items() if seen[name].absent == seen[name].rows}
-    plain = {name: "unlike a hash" for name in seen if metric == "bits" and seen[name].is_short()}
-    # An id is better than nothing, and an empty column at least gives the usual warning.
-    for reasons in (
-        plain | objections | obstacles,
-        objections | obstacles,
-        empty | obstacles,
-        obstacles,
-    ):
-        if names := [name for name in seen if name not in reasons]:
-            break
-    else:
-        raise DataError(
-            f"dist_cols: no column can be measured: {_listed(obstacles)}. Name the columns to "
-            "learn more."
-        )
+    metric = request.options.metric
+    by_column = zip(request.dist_cols, zip(*parts, strict=True), strict=True)
+    seen = {name: sum(own, Profile()) for name, own in by_column}
+    reasons = _reasons_to_leave_out(seen, metric)
+    names = [name for name in seen if name not in reasons]
 
     warnings = list(schema.warnings)
     if left_out := reasons | dict(schema.left_out or {}):
-        found = f"dist_cols: left out {_listed(left_out)}."
-        if nouns := [why.removesuffix(AS_TEXT) for why in left_out.values() if AS_TEXT in why]:
-            warnings.append(to_convert(found, nouns[0]))
-        else:
-            warnings.append(f"{found} Name the columns to measure others.")
-    absent, rows = sum(seen[name].absent for name in names), seen[names[0]].rows
+        nouns = [why.removesuffix(AS_TEXT) for why in left_out.values() if AS_TEXT in why]
+        remedy = to_convert(nouns[0]) if nouns else "Name the columns to measure others."
+        problem = f"left out {_listed(left_out)}."
+        warnings.append(Message("columns left out", problem, remedy, about="dist_cols"))
+
+    missing = request.options.missing
+    absent = sum(seen[name].absent for name in names)
+    rows = seen[names[0]].rows
     if "missing" in request.left_open and metric == "gower" and absent > _MOST_SKIPPED * rows:
         missing = "keep"
         warnings.append(
-            f"missing: the {rows:,} rows have {absent:,} NULLs in the distance columns, so NULL "
-            "was kept as a value. To leave those rows out, set missing to 'skip'."
+            Message(
+                "NULL kept as a value",
+                f"the {rows:,} rows have {absent:,} NULLs in the distance columns, so NULL was "
+                "kept as a value.",
+                lambda say: f"To leave those rows out, use {say.setting('missing', 'skip')}.",
+                about="missing",
+            )
         )
     types = dict(zip(request.dist_cols, schema.dist_types, strict=True))
-    schema = replace(schema, dist_types=tuple(types[name] for name in names))
-    request = request.with_columns(names, metric, missing)
-    return Decoder(request, replace(schema, warnings=tuple(warnings)), decoder.row_at)
+    schema = replace(
+        schema, dist_types=tuple(map(types.__getitem__, names)), warnings=tuple(warnings)
+    )
+    return Decoder(request.with_columns(names, metric, missing), schema, decoder.row_at)
+
+
+def _reasons_to_leave_out(seen: Mapping[str, Profile], metric: str) -> dict[str, str]:
+    """Why each column goes. The rules give way, mildest first, until some column stays."""
+    obstacles = {name: why for name in seen if (why := seen[name].obstacle(metric))}
+    objections = {name: why for name in seen if (why := seen[name].objection())}
+    objections |= {name: "a saved index" for name in seen if _is_index(name, list(seen))}
+    empty = {name: why for name, why in objections.items() if seen[name].absent == seen[name].rows}
+    short = {name: "unlike a hash" for name in seen if metric == "bits" and seen[name].is_short()}
+    # An id is better than nothing, and an empty column at least gives the usual warning.
+    for reasons in (short | objections, objections, empty, {}):
+        if len(reasons | obstacles) < len(seen):
+            return reasons | obstacles
+    raise DataError(
+        f"no column can be measured: {_listed(obstacles)}.",
+        "Name the columns to learn more.",
+        about="dist_cols",
+    )
 
 
 def _is_index(name: str, names: Sequence[str]) -> bool:
@@ -121,18 +142,27 @@ def _is_index(name: str, names: Sequence[str]) -> bool:
     return is_unnamed or _INDEX.fullmatch(name) is not None
 
 
+def _may_suit(type: str, metric: str) -> bool:
+    """Jaccard takes bytes only by name: they are more often a checksum than a fingerprint."""
+    if (metric, type) == ("jaccard", "BLOB"):
+        return False
+    return kind_of(type).suits(metric) or has_bits(type, metric)
+
+
 def _profile(metric: str, name: str, type: str, array: pa.Array) -> Profile:
     # As numbers, ids and sizes can be told from hashes. Those of 128 bits may be too large for it.
     is_number = kind_of(type) in (NUMBER, FLAG) and "HUGEINT" not in type
-    if has_bits(type, metric) and not is_number:
-        with suppress(DataError):
-            if (bits := read_bits(name, type, array, metric)) is not None:
-                return Profile.of(bits)
-        return Profile(unreadable="text") if kind_of(type) in (TEXT, CATEGORY) else UNEVEN_BITS
+    if is_number or not has_bits(type, metric):
+        try:
+            return Profile.of(read_distance(name, type, array, "gower", {}))
+        except DataError:
+            return UNREADABLE
+    unreadable = Profile(unreadable="text") if kind_of(type) in (TEXT, CATEGORY) else UNEVEN_BITS
     try:
-        return Profile.of(read_column(name, type, array, "gower"))
+        column = read_distance(name, type, array, metric, {})
     except DataError:
-        return UNREADABLE
+        return unreadable
+    return Profile.of(column) if isinstance(column, Bits) else unreadable
 
 
 def _listed(reasons: Mapping[str, str]) -> str:

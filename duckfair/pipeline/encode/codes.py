@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from duckfair.errors import DataError, LimitError
-from duckfair.pipeline.count import Range
 from duckfair.pipeline.read.bits import Bits
 from duckfair.pipeline.read.columns import Column, Numbers, Terms
+from duckfair.pipeline.read.ranges import Range
 from duckfair.request.column_types import conversion
 from duckfair.scan import Array
 from duckfair.scan.distance.metrics import as_words, word_count

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from duckfair.errors import DataError
-from duckfair.pipeline.count import Census, Range
+from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.codes import (
     NULL,
     Codebook,
@@ -19,6 +19,7 @@ from duckfair.pipeline.encode.moments import mean_and_deviation
 from duckfair.pipeline.encode.ranking import Ranking, binned_rankings, exact_rankings
 from duckfair.pipeline.read.batch import Batch, Source
 from duckfair.pipeline.read.columns import Numbers, Terms
+from duckfair.pipeline.read.ranges import Range
 from duckfair.request.options import Options
 from duckfair.scan import Array
 from duckfair.scan.distance.metrics import (
@@ -72,7 +73,7 @@ class Encoder:
     @property
     def rowwise(self) -> bool:
         """Whether a row's point and rank depend on that row alone, not on the table's others."""
-        shifts = self.shifted and any(each.low.dtype == object for each in self.ranges)
+        shifts = self.shifted and any(each.whole for each in self.ranges)
         moves = self.centres.any() or (self.spreads != 1).any() or self.stretch != 1
         by_table = (
             self.codebooks or self.rankings or self.metric.kind in (Kind.GOWER, Kind.GOWER_SETS)
@@ -119,7 +120,7 @@ class Encoder:
         """Each element's lowest and highest value or rank, before scaling."""
         ends = []
         for each in self.ranges:
-            origin = each.low if self.shifted and each.low.dtype == object else 0
+            origin = each.low if self.shifted and each.whole else 0
             ends.append(np.array([each.low - origin, each.high - origin], float) / each.divisor)
         low, high = np.concatenate(ends, axis=1)
         for j, ranking in self.rankings.items():
@@ -273,7 +274,7 @@ def _needs_shift(options: Options, ranges: list[Range]) -> bool:
     metric = METRICS[options.metric]
     if options.scale != "none" or metric.kind == Kind.GOWER:
         return True
-    whole = [each for each in ranges if each.low.dtype == object]
+    whole = [each for each in ranges if each.whole]
     exact = all(r.divisor == 1 and max(r.high.max(), -r.low.min()) < _EXACT for r in whole)
     return (metric.linear or metric.kind == Kind.UNEQUAL) and not (exact and not options.weights)
 

@@ -81,7 +81,7 @@ class Labels:
         return np.fromiter(own, np.int32, len(self.keys))[self.codes]
 
 
-class _Fault(NamedTuple):
+class Fault(NamedTuple):
     """A reason why some rows are not eligible."""
 
     rows: Array
@@ -137,7 +137,7 @@ class Batch:
                 "Mend or filter those rows.",
                 about="row_weight",
             )
-        faults = list(self._faults(options))
+        faults = list(self.faults_found(options))
         if not faults:
             return self
         for fault in faults:
@@ -164,25 +164,28 @@ class Batch:
             gaps=frozenset(fault.column for fault in faults if fault.column),
         )
 
-    def _faults(self, options: Options) -> Iterator[_Fault]:
+    def faults_found(self, options: Options) -> Iterator[Fault]:
+        """Each reason why some of these rows are not eligible."""
         for column in self.numbers if options.missing != "keep" else ():
             if (rows := column.missing()) is not None:
                 is_vector = isinstance(column, Numbers) and column.width > 1
                 empty = ", or an empty vector" if is_vector else ""
                 reason = f"column {column.name!r} holds NULL, NaN or infinity{empty}"
-                yield _Fault(rows, reason, column.name)
+                yield Fault(rows, reason, column.name)
         for noun, name, values in (
             ("score", options.score, self.scores),
             ("weight", options.row_weight, self.row_weights),
         ):
             if values is not None and not (finite := np.isfinite(values)).all():
                 reason = f"the {noun} holds NULL, NaN or infinity (column {name!r})"
-                yield _Fault(~finite, reason, name)
+                yield Fault(~finite, reason, name)
         if options.metric == "cosine" and options.scale == "none" and options.missing != "keep":
             pairs = zip(self.numbers, options.weights or repeat(1), strict=False)
             zeros = [c.zeros() for c, weight in pairs if weight and isinstance(c, Numbers)]
             if (rows := np.logical_and.reduce(zeros)).any():
-                yield _Fault(rows, "the vector is all zeros, which has no direction under 'cosine'")
+                yield Fault(rows, "the vector is all zeros, which has no direction under 'cosine'")
+
+    _faults = faults_found
 
 
 Step = Callable[[Iterator[Batch], Runner], Partial]

@@ -84,14 +84,14 @@ def from_hex(digits: Array) -> Array:
 
 
 def unequal_bits(name: str, one: object, other: object) -> DataError:
+    remedy = "Keep the rows of one length, or put back any leading zeros"
+    if isinstance(one, Length) and one.digits:
+        remedy = (
+            f"If they are decimal numbers, make whole numbers of them. Otherwise {remedy.lower()}"
+        )
     return DataError(
         f"column {name!r} holds values of {one} and of {other}, but bits are compared place by "
         "place.",
-        conversion(
-            "If they are decimal numbers held as text, make whole numbers of them. Otherwise keep "
-            "the rows of one length, or put back any leading zeros",
-            sql="lpad or bitstring",
-            python="str.zfill or bytes.rjust",
-        ),
+        conversion(remedy, sql="lpad or bitstring", python="str.zfill or bytes.rjust"),
         about="dist_cols",
     )

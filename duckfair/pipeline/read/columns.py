@@ -46,10 +46,10 @@ class Numbers:
         return Numbers(name, values)
 
     @staticmethod
-    def of_words(name: str, low: Array, high: Array) -> "Numbers":
+    def of_words(name: str, low: Array, high: Array, is_signed: bool = True) -> "Numbers":
         """From the two words of 128-bit integers in two's complement."""
         upper = high + (low < 0)
-        if (upper < high).any():
+        if (upper < high).any() or (not is_signed and (high < 0).any()):
             raise DataError(
                 f"column {name!r} holds a value near or past 2**127.",
                 conversion("Make floats of it", sql="a cast to DOUBLE", python="float"),

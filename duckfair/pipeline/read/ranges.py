@@ -176,7 +176,3 @@ def unequal_lengths(name: str, one: int, other: int) -> DataError:
         ),
         about="dist_cols",
     )
-
-
-def for_sets_of_ids(found: str) -> DataError:
-    return DataError(found, about="dist_cols")

@@ -1,4 +1,4 @@
-"""Keys that are text, as 64-bit numbers. Lots come from them, so no release may change them."""
+"""Text as 64-bit numbers. Lots come from those of keys, so no release may change them."""
 
 import numpy as np
 
@@ -22,11 +22,21 @@ def text_keys(const uint8_t[::1] data, const int64_t[::1] edges):
     cdef Py_ssize_t row
     with nogil:
         for row in range(keys.shape[0]):
-            text = &data[edges[row]]
+            text = &data[0] + edges[row]
             length = edges[row + 1] - edges[row]
             if not _read_whole_number(text, length, &keys[row]):
                 keys[row] = _fnv_1a(text, length)
     return keys.base
+
+
+def text_hashes(const uint8_t[::1] data, const int64_t[::1] edges):
+    """Return (n,) the FNV-1a hashes of the same texts, whatever they spell."""
+    cdef uint64_t[::1] hashes = np.empty(edges.shape[0] - 1, np.uint64)
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(hashes.shape[0]):
+            hashes[row] = _fnv_1a(&data[0] + edges[row], edges[row + 1] - edges[row])
+    return hashes.base
 
 
 cdef inline uint64_t _fnv_1a(const uint8_t *text, int64_t length) noexcept nogil:

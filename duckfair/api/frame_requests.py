@@ -4,7 +4,6 @@ Given a whole frame, DuckDB guesses types, folds names, drops the index and refu
 know. So it only says which positions are chosen, and the rows come from the frame itself.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,10 +13,13 @@ import pyarrow as pa
 
 from duckfair.api import columns
 from duckfair.api.frames import Frame, Taken
+from duckfair.api.labels import CallersLabels
+from duckfair.api.sources import with_measured_as
 from duckfair.engine.template import PREFIX
-from duckfair.errors import DataError, no_such_column
+from duckfair.errors import DataError, no_such_column, shown
 from duckfair.pipeline.report.fields import Report
 from duckfair.request import values
+from duckfair.request.column_types import MEASURED_SUFFIX, Use
 from duckfair.request.options import COLUMN_OPTIONS, Task
 from duckfair.request.request import ADDABLE, Request
 from duckfair.request.values import fold
@@ -25,21 +27,21 @@ from duckfair.request.values import fold
 _POSITION = PREFIX + "position"
 
 
-class Excerpt:
+class FrameRequest:
     """A `request` on `table` that stands for a call on a frame, and the way back."""
 
     def __init__(self, frame: Frame, task: Task, given: Mapping[str, Any]) -> None:
-        self._frame, self._names = frame, _Names(frame)
-        self._spellings: dict[str, Spellings] = defaultdict(Spellings)
-        self.request = Request.parse(task, self._names.in_sql(given))
-        if self.request.every_column and not self._names.find("*"):
-            self.request = replace(self.request, dist_cols=())
-        self.table = self._named_columns()
-        orders = tuple(
-            tuple(self._as_sent(name, label) for label in columns.categories(self._column(name)))
-            for name in self.request.options.partition_by or ()
-        )
-        self.request = replace(self.request.with_keys(self._as_sent), partition_orders=orders)
+        self._frame = frame
+        self._names = _Names(frame)
+        self._labels = CallersLabels()
+        self._sent: dict[str, pa.ChunkedArray] = {}
+        request = Request.parse(task, self._names.in_sql(given))
+        if request.every_column and not self._names.find("*"):
+            request = replace(request, dist_cols=())
+        request = self._send_columns(request)
+        partitions = list(map(self._column, request.options.partition_by or ()))
+        self.request = self._labels.matched(request, partitions)
+        self.table = self._as_table()
 
     def rows(self, result: pa.Table) -> Taken:
         """The frame's own rows for those of `table` in `result`."""
@@ -50,53 +52,52 @@ class Excerpt:
 
     def report(self, report: Report) -> Report:
         """The report with the frame's own labels for groups and partitions."""
-        groups, request = [], self.request
-        for group in report.groups:
-            if request.options.overlap:
-                key = self._names.label(group.key[0]), self._as_given(*group.key)
-            elif len(request.group_cols) == 1:
-                key = self._as_given(request.group_cols[0], group.key)
-            else:
-                key = group.key and request.changed_key(group.key, self._as_given)
-            groups.append(group if key is group.key else replace(group, key=key))
-        partition = report.partition and {
-            self._names.label(name): self._as_given(name, value)
-            for name, value in report.partition.items()
-        }
-        partitions = report.partitions and tuple(map(self.report, report.partitions))
-        return replace(report, groups=tuple(groups), partition=partition, partitions=partitions)
+        return self._labels.restored(report, self.request, self._names.renamed())
 
-    def _named_columns(self) -> pa.Table:
-        request, sent = self.request, {}
-        rest = self._names.name_the_rest() if request.every_column and not request.dist_cols else []
-        for name in {fold(name): name for name in [*request.named_cols, *rest]}.values():
-            write = self._spellings[fold(name)].write
-            sent[name] = columns.for_use(self._column(name), request.use_of(name), write)
+    def _send_columns(self, request: Request) -> Request:
+        """Convert each column for each of its roles, and name the results in the request."""
+        options = request.options
+        for name in filter(None, (*request.label_cols, options.keep, *(options.key or ()))):
+            self._send(name, Use.COMPARED)
+        if request.every_column and not request.dist_cols:
+            for name in self._names.name_the_rest():
+                self._send(name, request.use_of(name))
+        return with_measured_as(request, self._send)
+
+    def _send(self, name: str, use: Use) -> str:
+        """Return the name under which DuckDB gets the column for this use.
+
+        Its roles may need it in two types: a duration is measured as a number of days, but its
+        groups are durations. The second then gets a name of its own.
+        """
+        column = self._column(name)
+        is_compared = use is Use.COMPARED
+        array = self._labels.convert(name, column) if is_compared else columns.for_use(column, use)
+        while sent := [each for known, each in self._sent.items() if fold(known) == fold(name)]:
+            if sent[0].type == array.type:
+                return name
+            name = self._names.add_twin(name)
+        self._sent[name] = array
+        return name
+
+    def _as_table(self) -> pa.Table:
         # The engine refuses to add a column that the table has already, if it sees the name.
-        addable = set(ADDABLE) - set(map(fold, sent))
+        addable = set(ADDABLE) - set(map(fold, self._sent))
         present = {fold(label) for label in self._frame.labels if isinstance(label, str)}
         length = len(self._frame)
-        sent |= {name: pa.nulls(length, pa.bool_()) for name in sorted(addable & present)}
-        return pa.table({**sent, _POSITION: np.arange(length)})
+        blanks = {name: pa.nulls(length, pa.bool_()) for name in sorted(addable & present)}
+        return pa.table({**self._sent, **blanks, _POSITION: np.arange(length)})
 
     def _column(self, name: str) -> Any:
         return self._frame.column(self._names.place(name))
-
-    def _as_sent(self, name: str, key: Any) -> Any:
-        is_nan = isinstance(key, float | np.floating)
-        if columns.is_missing(key) and (self._frame.nan_is_missing or not is_nan):
-            return None
-        return self._spellings[fold(name)].text(key)
-
-    def _as_given(self, name: str, key: Any) -> Any:
-        return self._spellings[fold(name)].value(key)
 
 
 class _Names:
     """SQL's names for a frame's columns. Those must be text, and differ by more than case."""
 
     def __init__(self, frame: Frame) -> None:
-        self._columns, self._levels = frame.labels, frame.index_labels()
+        self._columns = frame.labels
+        self._levels = frame.index_labels()
         self._places: dict[str, int] = {}
         self._labels: dict[str, Hashable] = {}
 
@@ -125,8 +126,13 @@ class _Names:
     def place(self, name: str) -> int:
         return self._places[fold(name)]
 
-    def label(self, name: str) -> Hashable:
-        return self._labels[name]
+    def add_twin(self, name: str) -> str:
+        """Give a column one more name."""
+        return self._add(name + MEASURED_SUFFIX, self.place(name))
+
+    def renamed(self) -> dict[str, Hashable]:
+        """The frame's own label for each name that differs from it."""
+        return {name: label for name, label in self._labels.items() if not _is_true(name == label)}
 
     def _name(self, argument: str, label: Any) -> str:
         if not isinstance(label, Hashable):
@@ -135,8 +141,9 @@ class _Names:
             raise no_such_column(argument, label, list(map(columns.text_of, self._columns)))
         if len(places) > 1:
             raise DataError(
-                f"{argument}: {label!r} could mean any of {len(places)} columns. Spell it exactly, "
-                "or give them different names."
+                f"{shown(label)} could mean any of {len(places)} columns.",
+                "Spell it exactly, or give them different names.",
+                about=argument,
             )
         return self._add(label, places[0])
 
@@ -169,45 +176,3 @@ def _is_wildcard(value: Any) -> bool:
 def _is_true(value: Any) -> bool:
     """`bool` raises for an array or `pd.NA`, which `==` on labels may give."""
     return str(value) in ("True", "1")
-
-
-class Spellings:
-    """Text for a column's labels that have no Arrow type, such as the intervals of `pd.cut`.
-
-    Labels that differ get texts that differ, even 1 and '1'.
-
-    >>> Spellings().write([1, "1"]).to_pylist()
-    ['1 (int)', '1']
-    """
-
-    def __init__(self) -> None:
-        self._texts: dict[Hashable, str] = {}
-        self._values: dict[str, Any] = {}
-
-    def write(self, labels: list[Any]) -> pa.Array:
-        distinct = {_identity(label): label for label in labels if label is not None}
-        # Text chooses first, so that it stands for itself.
-        for identity, label in sorted(distinct.items(), key=lambda x: not isinstance(x[1], str)):
-            text = columns.text_of(label)
-            while text in self._values:
-                text += f" ({type(label).__name__})"
-            self._texts[identity], self._values[text] = text, label
-        return pa.array([self._texts.get(_identity(label)) for label in labels], pa.string())
-
-    def text(self, key: Any) -> Any:
-        """What was written for a label, or the label itself if it needed no text."""
-        return self._texts.get(_identity(key), key)
-
-    def value(self, key: Any) -> Any:
-        return self._values.get(key, key) if isinstance(key, str) else key
-
-
-def _identity(label: Any) -> Hashable:
-    """What labels share if they are equal."""
-    if isinstance(label, list | tuple) or (isinstance(label, np.ndarray) and label.ndim):
-        return tuple(map(_identity, label))
-    if isinstance(label, Mapping):
-        return dict, frozenset((key, _identity(value)) for key, value in label.items())
-    if isinstance(label, set):
-        return frozenset(label)
-    return label if isinstance(label, Hashable) else (type(label), repr(label))
