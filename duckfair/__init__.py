@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         RepresentativeSample,
         Sample,
         Selection,
+        Split,
         connect,
         farthest_first,
         k_center,
@@ -32,9 +33,10 @@ if TYPE_CHECKING:
         representative_sample,
         sample,
         select,
+        split,
     )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ArgumentError",
     "Centers",
@@ -49,6 +51,7 @@ __all__ = [
     "Sample",
     "SampleWarning",
     "Selection",
+    "Split",
     "connect",
     "farthest_first",
     "k_center",
@@ -57,6 +60,7 @@ __all__ = [
     "representative_sample",
     "sample",
     "select",
+    "split",
 ]
 
 

@@ -19,7 +19,7 @@ Language = Literal["sql", "python", "plain"]
 """How a caller can change a table: in a query, in a frame, or, for a file, in no one way."""
 
 MOST_COLUMNS_LISTED = 20  # In a message: two lines or so.
-_PERCENTAGE = re.compile(r"[0-9.]+%")
+_PERCENTAGE = re.compile(r"[0-9.]{1,12}%")
 _OPERATORS = r"[-+*/^%(),<>=]|::|\|\|"
 _LONGEST_VALUE = 80  # In characters. It is enough to recognise a value by.
 _LONGEST_PATH = 260  # The most that Windows allows by default, and so longer than most paths.
@@ -162,7 +162,15 @@ def _for_expression(argument: str, text: str, columns: Sequence[str]) -> Phrase:
 def meant_as_size(value: object, splits: bool = False) -> Phrase:
     """The remedy when a number of rows or parts stands where the distance columns go."""
     name, noun = ("parts", "parts") if splits else ("k", "rows")
-    return lambda say: f"To ask for so many {noun}, write {say.setting(name, value)}."
+    typed = shown(value).strip("'")
+    example: object = 10
+    if re.fullmatch(r"[0-9]{1,12}", typed):
+        example = int(typed)
+    elif re.fullmatch(r"0\.[0-9]{1,12}", typed):
+        example = float(typed)
+    elif _PERCENTAGE.fullmatch(typed):
+        example = typed
+    return lambda say: f"To ask for so many {noun}, write {say.setting(name, example)}."
 
 
 def counted(count: int, noun: str) -> str:

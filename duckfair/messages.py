@@ -10,6 +10,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
+_LONGEST_PHRASE = 2000  # Characters: about a screen.
+
 _FLAGS = {
     "table": "FILE",
     "dist_cols": "--dist",
@@ -120,8 +122,8 @@ class Message:
     def __init__(self, kind: str, problem: Phrase, remedy: Phrase = "", *, about: str = "") -> None:
         self.kind = kind
         self.about = about
-        self.problem = {caller: phrased(problem, caller) for caller in Caller}
-        self.remedy = {caller: phrased(remedy, caller) for caller in Caller}
+        self.problem = {caller: _within_reason(phrased(problem, caller)) for caller in Caller}
+        self.remedy = {caller: _within_reason(phrased(remedy, caller)) for caller in Caller}
 
     def worded(self, caller: Caller) -> str:
         subject = self.about and f"{caller.argument(self.about)}:"
@@ -142,3 +144,10 @@ class Message:
 
 def phrased(phrase: Phrase, caller: Caller) -> str:
     return phrase(caller) if callable(phrase) else str(phrase)
+
+
+def _within_reason(text: str) -> str:
+    """Values are cut short where they are quoted. This is for text that another library wrote."""
+    if len(text) <= _LONGEST_PHRASE:
+        return text
+    return f"{text[: _LONGEST_PHRASE // 2]} ... {text[-_LONGEST_PHRASE // 2 :]}"

@@ -2,7 +2,8 @@
 
 from duckfair.api.arrays import farthest_first, select
 from duckfair.api.results import Centers, Medoids, RepresentativeSample, Sample, Selection
-from duckfair.api.tables import k_center, k_medoids, representative_sample, sample
+from duckfair.api.splits import Split
+from duckfair.api.tables import k_center, k_medoids, representative_sample, sample, split
 from duckfair.engine.registration import connect, register
 from duckfair.pipeline.report.fields import GroupReport, Report
 
@@ -14,6 +15,7 @@ __all__ = [
     "RepresentativeSample",
     "Sample",
     "Selection",
+    "Split",
     "connect",
     "farthest_first",
     "k_center",
@@ -22,4 +24,5 @@ __all__ = [
     "representative_sample",
     "sample",
     "select",
+    "split",
 ]

@@ -12,6 +12,7 @@ from duckfair.api import exports
 from duckfair.api.frames import Taken
 from duckfair.errors import ArgumentError, SampleWarning
 from duckfair.integrations import views
+from duckfair.integrations.wording import headline, split_headline
 from duckfair.messages import Caller
 from duckfair.pipeline.report.fields import PlotData, Report, worded
 from duckfair.request import values
@@ -47,11 +48,20 @@ class TableResult:
 
     def __repr__(self) -> str:
         rows = views.preview(exports.for_duckdb(self.rows), self._request)
-        return views.as_text(self.report, self._figures(), rows, self._measured)
+        return views.as_text([self._headline(), self._measured], self._tables(), rows)
 
     def _repr_html_(self) -> str:
-        tables = [*self._figures(), exports.for_duckdb(self.rows)]
-        return views.as_html(self.report, tables, self._measured)
+        tables = [*self._tables(), exports.for_duckdb(self.rows)]
+        return views.as_html([self._headline(), self._measured], tables)
+
+    def _headline(self) -> str:
+        parts = self._request.parts
+        return split_headline(self.report, len(parts)) if parts else headline(self.report)
+
+    def _tables(self) -> list[pa.Table]:
+        """A split has no quotas, so its groups are not listed."""
+        groups = [] if self._request.parts else views.of_groups(self.report)
+        return [*groups, *self._figures()]
 
     def _figures(self) -> list[pa.Table]:
         """Small tables that a summary shows, between the groups and the rows."""
@@ -281,12 +291,12 @@ class Selection(_Diverse, _Covering, _Typical, _Representing):
         return len(self.indices)
 
     def __repr__(self) -> str:
-        return views.as_text(
-            self.report, [], views.table_as_text(pa.table({"index": self.indices}))
-        )
+        indices = views.table_as_text(pa.table({"index": self.indices}))
+        return views.as_text([headline(self.report)], views.of_groups(self.report), indices)
 
     def _repr_html_(self) -> str:
-        return views.as_html(self.report, [pa.table({"index": self.indices})])
+        tables = [*views.of_groups(self.report), pa.table({"index": self.indices})]
+        return views.as_html([headline(self.report)], tables)
 
 
 def warned(report: Report, caller: Caller, stacklevel: int) -> Report:

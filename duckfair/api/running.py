@@ -11,12 +11,13 @@ from duckfair.api import exports, sources
 from duckfair.api.frame_requests import FrameRequest
 from duckfair.api.frames import as_frame
 from duckfair.api.results import Centers, Medoids, RepresentativeSample, Sample, TableResult
+from duckfair.api.splits import Split
 from duckfair.engine.execute import execute
 from duckfair.engine.jobs.interrupts import as_keyboard_interrupt
 from duckfair.engine.jobs.job import Finished
 from duckfair.errors import ArgumentError
 from duckfair.integrations.dask import execute_on_cluster
-from duckfair.integrations.wording import measured_as
+from duckfair.integrations.wording import balanced_on, measured_as
 from duckfair.pipeline.report.filling import with_warnings
 from duckfair.request.options import Task
 from duckfair.request.request import Request
@@ -73,11 +74,11 @@ def _on_cluster(task: Task, given: Mapping[str, Any]) -> TableResult:
 
 def _result(rows: pa.Table, finished: Finished) -> TableResult:
     outcome, decoder = finished
-    return _RESULTS[decoder.request.task](
-        rows,
-        outcome.report,
-        _request=decoder.request,
-        _measured=measured_as(decoder.request.options.metric, decoder.meanings()),
-        _plot_data=outcome.plot_data,
-        _weights=outcome.weights,
+    request = decoder.request
+    if request.parts:
+        measured = balanced_on(decoder.meanings())
+        return Split(rows, outcome.report, request, measured, _gaps=outcome.gaps)
+    measured = measured_as(request.options.metric, decoder.meanings())
+    return _RESULTS[request.task](
+        rows, outcome.report, request, measured, outcome.plot_data, outcome.weights
     )

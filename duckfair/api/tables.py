@@ -8,8 +8,9 @@ import duckdb
 
 from duckfair.api import running, sources
 from duckfair.api.explaining import keywords_of, table_function
-from duckfair.api.keywords import ChoosingKeywords, Columns, SampleKeywords
+from duckfair.api.keywords import ChoosingKeywords, Columns, SampleKeywords, SplitKeywords
 from duckfair.api.results import Centers, Medoids, RepresentativeSample, Sample, warned
+from duckfair.api.splits import Split
 from duckfair.errors import UnknownOptionError, errors_worded, suggestion
 from duckfair.messages import Caller
 from duckfair.request.options import DECLARED, Task, arguments_of
@@ -108,6 +109,29 @@ def representative_sample(
     (True, True)
     """
     return _call("representative", (table, dist_cols, group_cols, quotas, k), options)
+
+
+@table_function("split")
+def split(
+    table: Any,
+    dist_cols: Columns = None,
+    group_cols: Columns = None,
+    parts: int | Mapping[str, float | str] | None = None,
+    **options: Unpack[SplitKeywords],
+) -> Split:
+    """Give every row of `table` a `part` at random, so that each part looks like the table.
+
+    Each part has its share of the table and of every group, to within one row. Over `seed`, a row's
+    chance of a part is that part's share. Among such splits it prefers those whose parts have the
+    table's means and quantiles in `dist_cols`, whatever their units. No row is left out. Time is
+    about linear in the rows. A table that has a column `part` is refused.
+
+    >>> import pyarrow as pa
+    >>> s = split(pa.table({"x": range(100)}), "x", parts={"train": 0.8, "test": 0.2})
+    >>> len(s["test"]), abs(sum(s["test"]["x"].to_pylist()) / 20 - 49.5) < 2
+    (20, True)
+    """
+    return _call("split", (table, dist_cols, group_cols, parts), options)
 
 
 def _call(task: Task, arguments: tuple[Any, ...], options: Mapping[str, Any]) -> Any:

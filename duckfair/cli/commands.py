@@ -70,6 +70,12 @@ _add_command(
     "Draw a random sample that meets the quotas and, once weighted, stands for the table.",
     "penguins.csv --group species --quotas equal -k 30 --annotate",
 )
+_add_command(
+    "split",
+    "split",
+    "Give every row a part at random, so that each part looks like the table.",
+    "penguins.csv --group species --parts train=0.8,test=0.2",
+)
 
 
 @main.command(params=flags.for_sql())

@@ -26,7 +26,7 @@ _NOTATIONS: dict[str, tuple[Any, str]] = {  # Any other option is read as its de
 }
 
 _SUMMARIES = {
-    "dist_cols": "Columns to measure distance on: a,b. By default, all.",
+    "dist_cols": "Columns on which rows are compared: a,b. By default, all.",
     "group_cols": "Columns whose values make the groups: a,b.",
 }
 _flag = Caller.COMMAND_LINE.argument

@@ -22,7 +22,6 @@ from duckfair.files.read.context import Role, Roles
 from duckfair.files.read.table import open_table
 from duckfair.files.write.destination import check_destination
 from duckfair.integrations.views import steps_as_text, table_as_text
-from duckfair.integrations.wording import headline
 from duckfair.messages import Caller
 from duckfair.pipeline.report.fields import Report, as_record, worded
 from duckfair.request.options import Task, options_of
@@ -119,7 +118,7 @@ def _sum_up(result: TableResult, names_columns: bool) -> None:
     # If the flags name the columns and all count as numbers, there is nothing to add.
     if not names_columns or result._request.options.metric == "gower":
         tell(result._measured)
-    tell(headline(result.report))
+    tell(result._headline())
     for table in result._figures():
         tell(table_as_text(table))
     if result.report.steps:

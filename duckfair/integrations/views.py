@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from duckfair.errors import counted
-from duckfair.integrations.wording import comparison_cells, group_labels, headline, printable
+from duckfair.integrations.wording import comparison_cells, group_labels, printable
 
 if TYPE_CHECKING:
     from duckfair.pipeline.report.fields import PlotData, Report
@@ -135,18 +135,17 @@ def preview(rows: pa.Table, request: "Request") -> str:
     return rows_as_text(rows, _PREVIEW_ROWS, _PREVIEW_WIDTH, request)
 
 
-def as_text(report: "Report", figures: Sequence[pa.Table], rows: str, *notes: str) -> str:
-    """A result's summary: its headline and `notes`, its groups and `figures`, and its `rows`."""
-    tables = map(table_as_text, [*_groups(report), *figures])
-    return "\n\n".join(["\n".join([headline(report), *notes]), *tables, rows])
+def as_text(lines: Sequence[str], figures: Sequence[pa.Table], rows: str) -> str:
+    """A result's summary: a headline and other `lines`, tables of `figures`, and its `rows`."""
+    return "\n\n".join(["\n".join(lines), *map(table_as_text, figures), rows])
 
 
-def as_html(report: "Report", tables: Sequence[pa.Table], *notes: str) -> str:
-    shown = "".join(map(_rows_as_html, [*_groups(report), *tables]))
+def as_html(lines: Sequence[str], tables: Sequence[pa.Table]) -> str:
+    headline, *notes = map(escape, lines)
+    text = "<br>".join([f"<strong>{headline}</strong>", *notes])
     # The classes stop notebooks from reading dollar signs as mathematics.
     start = '<div class="tex2jax_ignore mathjax_ignore">'
-    lines = "<br>".join([f"<strong>{escape(headline(report))}</strong>", *map(escape, notes)])
-    return f"{start}<p>{lines}</p>{shown}</div>"
+    return f"{start}<p>{text}</p>{''.join(map(_rows_as_html, tables))}</div>"
 
 
 def _rows_as_html(rows: pa.Table) -> str:
@@ -157,7 +156,8 @@ def _rows_as_html(rows: pa.Table) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
 
 
-def _groups(report: "Report") -> list[pa.Table]:
+def of_groups(report: "Report") -> list[pa.Table]:
+    """A table of the groups' quotas and picks, if there are groups."""
     if not (labels := group_labels(report)):
         return []
     counts = {

@@ -14,8 +14,11 @@ from duckfair.request.labels import as_text
 if TYPE_CHECKING:
     from duckfair.pipeline.report.fields import Comparison, Report
 
+# Unicode's classes of the characters that change the direction of the text after them.
 _REORDERING = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
-_YEAR = 365
+_YEAR = 365  # In days.
+_LONGEST_LABEL = 40  # In characters, so that a headline stays a line or two.
+_NONE_MEASURED = "No column was measured"
 
 
 def printable(text: str, most: int | None = None) -> str:
@@ -49,11 +52,19 @@ def headline(report: "Report") -> str:
     if not (quality := _quality(report)):
         return text
     if report._crowding and report.upper_bound is not None:  # Only then is diversity an aim.
-        group, least = printable(group_labels(report)[report._crowding[0]], 40), report._crowding[1]
+        place, least = report._crowding
+        group = printable(group_labels(report)[place], _LONGEST_LABEL)
         subject = "It" if report.total_score is None else "The diversity"
         quality += f". {subject} is set by the group {group}; the other rows are at least "
         quality += f"{number(least)} apart"
     return f"{text}: {quality}"
+
+
+def split_headline(report: "Report", parts: int) -> str:
+    groups = (
+        f", each with its share of {len(report.groups):,} groups" if len(report.groups) > 1 else ""
+    )
+    return f"{counted(report.k, 'row')} in {parts:,} parts{groups}"
 
 
 def measured_as(metric: str, meanings: Mapping[str, str]) -> str:
@@ -62,13 +73,20 @@ def measured_as(metric: str, meanings: Mapping[str, str]) -> str:
     >>> measured_as("gower", {"age": "numbers", "town": "labels", "pay": "numbers"})
     'Measured under gower: age, pay as numbers; town as labels'
     """
-    if not meanings:
-        return "No column was measured"
+    return f"Measured under {metric}: {_by_kind(meanings)}" if meanings else _NONE_MEASURED
+
+
+def balanced_on(meanings: Mapping[str, str]) -> str:
+    """The same for a split, in which no distance is measured."""
+    return f"Compared between the parts: {_by_kind(meanings)}" if meanings else _NONE_MEASURED
+
+
+def _by_kind(meanings: Mapping[str, str]) -> str:
     by_noun = defaultdict(list)
     for name, noun in meanings.items():
         by_noun[noun].append(printable(name))
-    parts = (f"{listing(names, MOST_COLUMNS_LISTED)} as {noun}" for noun, names in by_noun.items())
-    return f"Measured under {metric}: {'; '.join(parts)}"
+    kinds = (f"{listing(names, MOST_COLUMNS_LISTED)} as {noun}" for noun, names in by_noun.items())
+    return "; ".join(kinds)
 
 
 def comparison_cells(comparison: "Comparison") -> tuple[str, str, str]:
@@ -89,37 +107,42 @@ def comparison_cells(comparison: "Comparison") -> tuple[str, str, str]:
 
 
 def _quality(report: "Report") -> str:
+    """A clause on the figure that the objective seeks. Rounding never overstates what is proven."""
     if report.total_score is not None:
-        apart = "" if report.diversity is None else f", diversity {number(report.diversity)}"
-        text = f"total score {number(report.total_score)}{apart}"
-        if report.top_score is not None and report.optimal:
-            return f"{text}, and no rows that are far enough apart score more"
-        top = "" if report.top_score is None else f"; the top rows score {number(report.top_score)}"
-        return text + top
-    good: float | None
-    best: float | None
+        return _score_quality(report, report.total_score)
     if report.mean_distance is not None:
         return f"mean distance {number(report.mean_distance)}"
     if report.energy_distance is not None and report.random_energy_distance is not None:
         text = f"energy distance {number(report.energy_distance)} from the table"
         return f"{text}, where a random sample has {number(report.random_energy_distance)}"
+    bound = ""
     if report.radius is not None:
-        text, good, best = f"radius {number(report.radius)}", report.lower_bound, report.radius
+        text = f"radius {number(report.radius)}"
+        if report.radius and report.lower_bound:
+            times = math.ceil(100 * report.radius / report.lower_bound) / 100
+            bound = f", at most {times:g} times the least possible"
     elif report.diversity is not None:
-        text, good, best = (
-            f"diversity {number(report.diversity)}",
-            report.diversity,
-            report.upper_bound,
-        )
+        text = f"diversity {number(report.diversity)}"
+        if report.diversity and report.upper_bound:
+            percent = math.floor(100 * report.diversity / report.upper_bound)
+            bound = f", at least {percent}% of the best possible"
     else:
         return ""
     if report.optimal:
         return f"{text}, which is optimal"
-    if not (good and best) or report.partitions is not None:
+    # With partitions, the figure and its bound may be those of different ones.
+    return text if report.partitions is not None else text + bound
+
+
+def _score_quality(report: "Report", total: float) -> str:
+    text = f"total score {number(total)}"
+    if report.diversity is not None:
+        text += f", diversity {number(report.diversity)}"
+    if report.top_score is None:
         return text
-    if report.radius is not None:  # Both are rounded so as to claim less.
-        return f"{text}, at most {math.ceil(100 * best / good) / 100:g} times the least possible"
-    return f"{text}, at least {math.floor(100 * good / best)}% of the best possible"
+    if report.optimal:
+        return f"{text}, and no rows that are far enough apart score more"
+    return f"{text}; the top rows score {number(report.top_score)}"
 
 
 def group_labels(report: "Report") -> list[str]:

@@ -108,7 +108,7 @@ class Options:
         "How the rows are chosen.",
         "`'auto'` searches for the best sample that it can find. `'exact'` finds the best there "
         "is, for a small `k`. `'mmr'` is maximal marginal relevance, and needs `score`. `'random'` "
-        "makes a representative sample a plain stratified draw. The others are the paper's.",
+        "draws or splits by chance alone, within the groups. The others are the paper's.",
         tasks=_CHOOSING_OR_SPLITTING,
     )
     effort: str = _choice(
@@ -221,8 +221,8 @@ class Options:
     key: tuple[str, ...] | None = _option(
         values.identifiers,
         "The columns that identify a row, so that the rows' order does not matter.",
-        "Ties and random draws then go by a hash of the key and `seed`. With algorithm `'random'`, "
-        "a row stays in the sample as the table grows, until one with a lower hash displaces it.",
+        "Ties and draws then go by each row's lot, a hash of its key and `seed`. Under algorithm "
+        "`'random'`, a pick stays as the table grows, until a lower lot displaces it.",
         tasks=_CHOOSING_OR_SPLITTING,
     )
     row_weight: str | None = _option(

@@ -7,7 +7,7 @@ from typing import Any
 
 from duckfair.request import values
 
-_PERCENT = re.compile(r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))\s*%\s*")
+_PERCENT = re.compile(r"\s*([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))\s*%\s*")
 
 
 @dataclass(frozen=True)

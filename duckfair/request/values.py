@@ -16,7 +16,7 @@ from duckfair.messages import Caller, Phrase, phrased
 from duckfair.request.limits import MOST_DIMENSIONS
 
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
-_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
+_SIZE = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
 _SUM_TOLERANCE = 1e-6  # So thirds may be written with seven digits, or in single precision.
 
 
@@ -40,7 +40,7 @@ def is_finite(value: Any) -> bool:
     """Whether it is a number that a double can hold."""
     try:
         return is_number(value) and math.isfinite(value)
-    except (OverflowError, ValueError):  # A huge integer, or a signalling NaN.
+    except (OverflowError, ValueError, TypeError):  # Too large, a signalling NaN, or a duration.
         return False
 
 

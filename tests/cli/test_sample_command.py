@@ -160,12 +160,11 @@ def test_a_scheduler_that_is_not_there_leaves_no_thread_behind(run):
 
 @pytest.mark.slow
 def test_a_scheduler_scans_the_files(run):
-    from distributed import LocalCluster
-
+    distributed = pytest.importorskip("distributed")
     for part, values in enumerate([[0, 1, 2], [5, 9, 10]]):
         pq.write_table(pa.table({"x": values}), f"{part}.parquet")
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, processes=False, **local) as cluster:
+    with distributed.LocalCluster(n_workers=1, processes=False, **local) as cluster:
         result = run("sample *.parquet --dist x -k 3 --scheduler", cluster.scheduler_address)
     assert sorted(column(result)) == ["0", "10", "5"]
 
