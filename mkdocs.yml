@@ -28,8 +28,12 @@ nav:
       - guides/explore.md
       - guides/search.md
       - guides/estimate.md
+      - guides/share.md
+      - guides/customers.md
+      - guides/split.md
       - guides/label.md
       - guides/duplicates.md
+      - guides/new-rows.md
       - guides/fixture.md
       - guides/stable.md
       - guides/big-data.md

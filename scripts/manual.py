@@ -23,7 +23,7 @@ from click.testing import CliRunner
 import duckfair
 from duckfair.cli import main
 from duckfair.engine.registration import FUNCTIONS
-from duckfair.request.options import ARGUMENTS, DECLARED, explanation
+from duckfair.request.options import ARGUMENTS, DECLARED, arguments_of, explanation, options_of
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -39,15 +39,24 @@ def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _options() -> str:
-    def where(name: str) -> str:
-        tasks, every = DECLARED[name].tasks, FUNCTIONS.values()
-        lacking = [_NAMES[task] for task in every if task not in tasks]
-        if len(lacking) > 2:
-            return ", ".join(_NAMES[task] for task in tasks)
-        return f"All but {' and '.join(lacking)}" if lacking else "All"
+    """Most options are for all the functions that choose rows, so only the exceptions are named."""
+    choosing = [task for task in _NAMES if "k" in arguments_of(task)]
 
-    rows = ([f"`{name}`", explanation(name), where(name)] for name in DECLARED)
-    return _table(["Option", "Meaning", "Functions"], rows)
+    def only(name: str) -> str:
+        takers = [task for task in choosing if task in DECLARED[name].tasks]
+        lacking = [_NAMES[task] for task in choosing if task not in takers]
+        if len(lacking) > len(takers):
+            return f" Only {' and '.join(_NAMES[task] for task in takers)}."
+        return f" Not {' or '.join(lacking)}." if lacking else ""
+
+    rows = ([f"`{name}`", explanation(name) + only(name)] for name in DECLARED)
+    others = [task for task in _NAMES if task not in choosing]
+    lists = (f"{_NAMES[task]} takes only {_listed(options_of(task))}.\n" for task in others)
+    return f"{_table(['Option', 'Meaning'], rows)}\n{''.join(lists)}"
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
 
 
 def fields_of(result: type) -> dict[str, str]:
@@ -58,29 +67,37 @@ def fields_of(result: type) -> dict[str, str]:
 
 
 def _signatures() -> str:
-    parts = []
+    """The options are left to `help()`, and to the one table of them."""
+    lines = []
     for name in duckfair.__all__:
         if inspect.isfunction(function := getattr(duckfair, name)):
-            signature = inspect.signature(function)
-            bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+            parameters = inspect.signature(function).parameters.values()
+            bare = [each.replace(annotation=each.empty) for each in parameters]
+            if sum(each.name in DECLARED for each in bare) > 1:
+                bare = [each for each in bare if each.name not in DECLARED]
+                bare.append(inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD))
             line = f"duckfair.{name}{inspect.Signature(bare)}"
-            line = textwrap.fill(line, 84, subsequent_indent="    ", break_on_hyphens=False)
-            parts.append(f"{inspect.getdoc(function).splitlines()[0]}\n\n```py\n{line}\n```\n")
-    return "\n".join(parts)
+            lines.append(textwrap.fill(line, 88, subsequent_indent="    ", break_on_hyphens=False))
+    return "```py\n" + "\n".join(lines) + "\n```\n"
+
+
+def _flags_of(command: str) -> dict[str, click.Option]:
+    found = (each for each in main.commands[command].params if isinstance(each, click.Option))
+    return {_listed(each.opts): each for each in found}
 
 
 def _flags(*commands: str) -> str:
-    """Those of the first command, each with the other commands that lack it."""
-
-    def options_of(command: str) -> dict[str, click.Option]:
-        found = (each for each in main.commands[command].params if isinstance(each, click.Option))
-        return {", ".join(f"`{flag}`" for flag in each.opts): each for each in found}
-
-    def only(flags: str) -> str:
-        return "" if all(flags in options_of(c) for c in commands) else f" Only `{commands[0]}`."
-
-    rows = ([flags, each.help + only(flags)] for flags, each in options_of(commands[0]).items())
-    return _table(["Flag", "Meaning"], rows)
+    """The first command's flags. Those for options have their meanings in the table of options."""
+    flags = _flags_of(commands[0])
+    own = {spelling: each for spelling, each in flags.items() if each.name not in DECLARED}
+    text = _table(["Flag", "Meaning"], ([spelling, each.help] for spelling, each in own.items()))
+    options = [spelling for spelling in flags if spelling not in own]
+    shared = [each for each in options if all(each in _flags_of(other) for other in commands)]
+    if options:
+        rest = ", ".join(each for each in options if each not in shared)
+        text += f"\nThe [options](sql.md#options) are {', '.join(shared)}.\n"
+        text += f"Only `{commands[0]}` has {rest}.\n"
+    return text
 
 
 PARTS: dict[str, Callable[[], str]] = {
