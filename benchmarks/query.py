@@ -1,166 +1,222 @@
-"""The whole query: beside fpsample and an export, on wide rows, on a small table, and from cold."""
+"""How long a whole query takes, beside another way to do its job or the least that it must do."""
 
 import tempfile
 from functools import partial
 from itertools import product
 from pathlib import Path
 
+import datasets
+import duckdb
 import fpsample
 import numpy as np
 import pyarrow as pa
+import pyversity
 from common import command_line, heading, in_new_process, row, side_by_side
-from datasets import FLIGHTS, clustered, flights, uniform
 
 import duckfair
 
-REPEATS = 3
-SCRATCH = tempfile.TemporaryDirectory()
-
 con = duckfair.connect()
 con.execute("SET enable_progress_bar = false")
-PENGUINS = "examples/penguins.csv"
-README_QUERY = f"""import duckfair
-duckfair.connect().sql('''FROM fair_diverse_sample({PENGUINS!r}, ['bill_length_mm', 'body_mass_g'],
-    'species', 'equal', 6, scale := 'zscore')''').fetchall()"""
-BARE_READ = f"import duckdb, numpy, pyarrow; duckdb.read_csv({PENGUINS!r}).fetchall()"
 
-
-def store(points, groups):
-    frame = pa.table(dict(zip("xyz", points.astype(float).T, strict=True)) | {"g": groups})
-    con.from_arrow(frame).query(
-        "frame", "CREATE OR REPLACE TABLE t AS SELECT x, y, z, 'g' || g AS g FROM frame"
-    )
-
-
-def ours(table="t", k=100, effort=None):
-    query = "FROM fair_diverse_sample(?, ['x', 'y', 'z'], 'g', 'equal', ?, effort := ?)"
-    return con.execute(query, [table, k, effort]).fetchall()
-
-
-def pipeline():
-    """Export each group, run fpsample's fastest method on it, and fetch the rows by id."""
-    groups, ids = con.sql("SELECT DISTINCT g FROM t").fetchall(), []
-    for group in groups:
-        query = "SELECT rowid, x::FLOAT AS x, y::FLOAT AS y, z::FLOAT AS z FROM t WHERE g = ?"
-        part = con.execute(query, group).fetchnumpy()
-        points = np.column_stack([part[name] for name in "xyz"])
-        picks = fpsample.bucket_fps_kdline_sampling(points, 100 // len(groups), h=5, start_idx=0)
-        ids += part["rowid"][picks].tolist()
-    return con.sql(f"FROM t WHERE rowid IN {tuple(ids)}").fetchall()
-
-
-def diversity(rows):
-    return duckfair.select([each[:3] for each in rows], k=len(rows)).diversity
-
-
-def against_the_pipeline():
-    heading(
-        "Data",
-        "Effort",
-        "Seconds",
-        "Pipeline (s)",
-        "Ratio",
-        "Times the export",
-        "Diversity",
-        "Pipeline's",
-    )
-    tables = {make.__name__: partial(make, 10**7, 3) for make in (uniform, clustered)}
-    efforts = {effort: partial(ours, effort=effort) for effort in ("balanced", "fast")}
-    for name, make in (tables | {"flights": flights()[FLIGHTS[:3]].to_numpy}).items():
-        points = make()
-        store(points, np.random.default_rng(1).integers(5, size=len(points)))
-        works = [*efforts.values(), pipeline, lambda: con.sql("FROM t").to_arrow_table()]
-        *mine, theirs, export = side_by_side(works, REPEATS)
-        for (effort, work), seconds in zip(efforts.items(), mine, strict=True):
-            times = (f"{each:.2f}" for each in (seconds, theirs, seconds / theirs))
-            spreads = (f"{diversity(each()):.3f}" for each in (work, pipeline))
-            row(
-                f"{name}, {len(points):,} rows", effort, *times, f"{seconds / export:.1f}", *spreads
-            )
-
-
+# Each makes a value from a row's and a column's number.
 SHAPES = {
     "uniform": "hash({n}) / 2 ** 64",
     "exponential": "-ln(1 - hash({n}) / 2 ** 64)",
     "one value of 1e12": "if({n} = 0, 1e12, hash({n}) / 2 ** 64)",
 }
+COLUMNS = "['x0', 'x1', 'x2'], 'g'"
+MAX_MIN = f"fair_diverse_sample('{{}}', {COLUMNS}, 'equal', 100)"
+PLAIN_DRAW = "fair_representative_sample('{}', NULL, 'g', k := '1%', algorithm := 'random')"
 
 
-def generate(table, rows, width, shape):
-    values = ", ".join(
-        SHAPES[shape].format(n=f"i * {width} + {j}") + f" AS x{j}" for j in range(width)
+def store(rows, width=3, shape="uniform"):
+    """The table `t`, with an id, a score, five groups and some numbers."""
+    values = (SHAPES[shape].format(n=f"id * {width} + {j}") + f" AS x{j}" for j in range(width))
+    con.execute(f"""
+        CREATE OR REPLACE TABLE t AS
+        SELECT id, hash(hash(id)) / 2 ** 64 AS s, 'g' || id % 5 AS g, {", ".join(values)}
+        FROM range({rows}) AS r(id)""")
+
+
+def fetch(query):
+    return con.sql(query).to_arrow_table()
+
+
+def export():
+    return fetch("SELECT x0, x1, x2, g FROM t")
+
+
+def through_an_empty_udf():
+    """The least that it takes to show every row to Python."""
+    return fetch("SELECT count(*) FROM t WHERE ignores(struct_pack(id, x0, x1, x2, g))")
+
+
+def one_line_of_sql():
+    return fetch("""
+        FROM t QUALIFY row_number() OVER (PARTITION BY g ORDER BY hash(id))
+            <= (SELECT count(*) FROM t) / 500""")
+
+
+def fpsample_pipeline():
+    """Export each group, run fpsample's fastest method on it, and fetch the rows by id."""
+    groups = con.sql("SELECT DISTINCT g FROM t").fetchall()
+    ids = []
+    for group in groups:
+        query = "SELECT id, COLUMNS('x.')::FLOAT FROM t WHERE g = ?"
+        own, *columns = con.execute(query, group).fetchnumpy().values()
+        points = np.column_stack(columns)
+        picks = fpsample.bucket_fps_kdline_sampling(points, 100 // len(groups), h=5, start_idx=0)
+        ids += own[picks].tolist()
+    return fetch(f"FROM t WHERE rowid IN {tuple(ids)}")
+
+
+PEERS = {
+    one_line_of_sql: "`QUALIFY row_number()` over a hash",
+    export: "The export",
+    through_an_empty_udf: "Every row through an empty Arrow UDF",
+    fpsample_pipeline: "The pipeline with fpsample",
+}
+REQUESTS = {
+    "plain": ("A plain 1%", PLAIN_DRAW, one_line_of_sql),
+    "key": ("A plain 1%, by `key`", PLAIN_DRAW[:-1] + ", key := 'id')", one_line_of_sql),
+    "balanced": (
+        "1,000 balanced rows",
+        f"fair_representative_sample('{{}}', {COLUMNS}, k := 1000)",
+        export,
+    ),
+    "score": ("`score`, k = 100", MAX_MIN[:-1] + ", score := 's')", through_an_empty_udf),
+    "k_center": ("k-center", MAX_MIN.replace("diverse_sample", "k_center"), through_an_empty_udf),
+    "k_medoids": (
+        "k-medoids",
+        MAX_MIN.replace("diverse_sample", "k_medoids"),
+        through_an_empty_udf,
+    ),
+    "outliers": ("`outliers`", MAX_MIN[:-1] + ", outliers := 0.01)", through_an_empty_udf),
+    "max_min": ("Plain Max-Min", MAX_MIN, fpsample_pipeline),
+}
+
+
+def requests(given):
+    """Each kind of request on one large table."""
+    store(given.rows)
+    nothing = pa.array(np.zeros(2048, bool))
+    con.create_function(
+        "ignores", lambda rows: nothing[: len(rows)], None, duckdb.sqltype("BOOLEAN"), type="arrow"
     )
-    rows = f"SELECT {values}, 'g' || i % 5 AS g FROM range({rows}) AS r(i)"
-    con.execute(f"CREATE OR REPLACE TABLE {table} AS {rows}")
-    call = "SELECT diversity FROM fair_diverse_report(?, ?, 'g', 'equal', 100)"
-    return lambda: con.execute(call, [table, [f"x{j}" for j in range(width)]]).fetchall()[0][0]
-
-
-def shapes():
-    """The report has the sample's time but for fetching it, which a stored table does at once."""
-    heading("10,000,000 rows", "Seconds", "Times the export", "Diversity", "From a tenth of them")
-    for width, shape in product((3, 6, 12), SHAPES):
-        tenth, whole, found = (
-            generate("t", 10**6, width, shape)(),
-            generate("t", 10**7, width, shape),
-            [],
+    heading(f"{given.rows:,} rows", "Seconds", "Beside", "Its seconds", "Ratio")
+    for name, call, peer in map(REQUESTS.get, given.requests):
+        ours, theirs = side_by_side(
+            [partial(fetch, "FROM " + call.format("t")), peer], given.repeats
         )
-        works = [partial(_into, found, whole), lambda: con.sql("FROM t").to_arrow_table()]
-        mine, export = side_by_side(works, repeats=REPEATS)
-        row(
-            f"{width} columns, {shape}",
-            f"{mine:.2f}",
-            f"{mine / export:.1f}",
-            f"{found[0]:.4g}",
-            f"{tenth:.4g}",
-        )
+        row(name, f"{ours:.2f}", PEERS[peer], f"{theirs:.2f}", f"{ours / theirs:.2f}")
 
 
-def _into(results, work):
-    results.append(work())
-
-
-def wide_rows():
-    heading("10,000,000 rows of 250 bytes", "Seconds", "Times the stored table's")
-    store(uniform(10**7, 3), np.arange(10**7) % 5)
-    padding = ", ".join(f"repeat(md5((rowid + {i})::TEXT), 3) AS p{i}" for i in range(2))
-    con.execute(f"CREATE OR REPLACE TABLE wide AS SELECT *, rowid AS id, {padding} FROM t")
-    con.execute("CREATE OR REPLACE VIEW filtered AS FROM wide WHERE id >= 0")
-    file, frame = str(Path(SCRATCH.name) / "wide.parquet"), con.table("wide").to_arrow_table()
-    con.table("wide").write_parquet(file)
-    con.register("arrow", frame)
-    cte = """WITH cte AS (FROM filtered)
-             FROM fair_diverse_sample('cte', ['x', 'y', 'z'], 'g', 'equal', 100)"""
-    works = {
-        "Stored table": partial(ours, "wide"),
-        "Stored table, only the named columns": ours,
-        "View": partial(ours, "filtered"),
-        "Parquet": partial(ours, file),
-        "Arrow table, in Python": partial(duckfair.sample, frame, list("xyz"), "g", "equal", 100),
-        "Arrow table, named in SQL": partial(ours, "arrow"),
-        "CTE": lambda: con.execute(cte).fetchall(),
+def lists(given, hits=50, k=10):
+    """A list for each user, from the film titles nearest to one, with at most three of a genre."""
+    path = datasets.films()
+    points = datasets.unit_vectors(path)
+    rows, relevance = map(
+        np.concatenate, zip(*datasets.hits(points, given.users, hits), strict=True)
+    )
+    genres = con.sql(f"SELECT genres::TEXT AS genre FROM '{path}'").to_arrow_table()["genre"]
+    found = {
+        "user": np.arange(len(rows)) // hits,
+        "id": rows,
+        "genre": genres.take(rows),
+        "relevance": relevance,
+        "embedding": datasets.as_lists(points[rows]),
     }
-    times = side_by_side(list(works.values()), REPEATS)
-    for name, seconds in zip(works, times, strict=True):
-        row(name, f"{seconds:.2f}", f"{seconds / times[0]:.2f}")
-    con.unregister("arrow")
+    con.from_arrow(pa.table(found)).create("hits")
+
+    def theirs():
+        exported = fetch("SELECT embedding, relevance FROM hits")
+        vectors = datasets.as_points(exported["embedding"])
+        scores = exported["relevance"].to_numpy()
+        starts = range(0, len(vectors), hits)
+        return [pyversity.mmr(vectors[i : i + hits], scores[i : i + hits], k) for i in starts]
+
+    call = f"""SELECT user, id FROM fair_diverse_sample(
+        'hits', 'embedding', 'genre', 'any', {k}, max_per_group := 3, metric := 'cosine',
+        score := 'relevance', partition_by := 'user', algorithm := {{}})"""
+    algorithms = "'auto'", "'mmr'"
+    works = [partial(fetch, call.format(each)) for each in algorithms]
+    *ours, loop = side_by_side([*works, theirs], given.repeats)
+    heading(f"{k} of {hits} hits for {given.users:,} users", "Seconds", "Export and MMR", "Ratio")
+    for name, seconds in zip(algorithms, ours, strict=True):
+        row(name, f"{seconds:.2f}", f"{loop:.2f}", f"{seconds / loop:.2f}")
+
+
+def shapes(given):
+    """Max-Min on other widths and spreads, and its diversity from a tenth of the rows too."""
+    heading(f"{given.rows:,} rows", "Seconds", "Times the export", "Diversity", "From a tenth")
+    for width, shape in product((3, 6, 12), SHAPES):
+        names = [f"x{j}" for j in range(width)]
+        query = f"SELECT diversity FROM fair_diverse_report('t', {names}, 'g', 'equal', 100)"
+        found = []
+        for rows in (given.rows // 10, given.rows):
+            store(rows, width, shape)
+            found.append(f"{con.sql(query).fetchone()[0]:.4g}")
+        works = [partial(fetch, query), partial(fetch, "SELECT COLUMNS('x.*|g') FROM t")]
+        ours, theirs = side_by_side(works, given.repeats)
+        row(f"{width} columns, {shape}", f"{ours:.2f}", f"{ours / theirs:.1f}", *reversed(found))
+
+
+def sources(given):
+    """The same wide rows from each kind of source. The view and the CTE filter the table."""
+    rows = given.rows // 5
+    store(rows)
+    con.execute("""
+        CREATE OR REPLACE TABLE wide AS SELECT *, repeat(md5(id::TEXT), 6) AS text FROM t;
+        CREATE OR REPLACE VIEW plain AS FROM wide WHERE id >= 0""")
+    con.register("frame", fetch("FROM wide"))
+    calls = MAX_MIN, PLAIN_DRAW.replace("1%", "10%")
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, "wide.parquet"))
+        con.table("wide").write_parquet(path)
+        names = {
+            "Stored table": "wide",
+            "Plain view": "plain",
+            "Parquet": path,
+            "Frame named in SQL": "frame",
+            "CTE": "cte",
+        }
+        heading(f"{rows:,} rows of 250 bytes", "Max-Min, k = 100 (s)", "A plain 10% (s)")
+        for source, name in names.items():
+            queries = (f"WITH cte AS (FROM plain) FROM {call.format(name)}" for call in calls)
+            times = side_by_side([partial(fetch, query) for query in queries], given.repeats)
+            row(source, *(f"{seconds:.2f}" for seconds in times))
+    con.unregister("frame")
     con.execute("DROP TABLE wide")
 
 
-def latency():
+def latency(_given):
+    """A small call, warm and in a new process."""
+    store(1000)
+    small = partial(fetch, f"FROM fair_diverse_sample('t', {COLUMNS}, 'equal', 10)")
     heading("Latency", "Seconds")
-    store(uniform(1000, 3), np.arange(1000) % 5)
-    row("1,000 rows, k = 10, warm", f"{side_by_side([partial(ours, k=10)], 21)[0]:.3f}")
-    heading("A new process", "Seconds", "Times the read's", "Peak (MB)")
-    codes = {"Import DuckDB, NumPy and pyarrow, and read the file": BARE_READ}
-    codes["The README's query"] = README_QUERY
-    times = side_by_side([partial(in_new_process, code) for code in codes.values()], 7)
+    row("1,000 rows, k = 10, warm", f"{side_by_side([small], 21)[0]:.3f}")
+    penguins = "'examples/penguins.csv'"
+    call = f"fair_diverse_sample({penguins}, ['bill_length_mm', 'body_mass_g'], 'species', k := 6)"
+    codes = {
+        "Import DuckDB, NumPy and pyarrow, and read the penguins": (
+            f"import duckdb, numpy, pyarrow; duckdb.read_csv({penguins}).fetchall()"
+        ),
+        "Sample them": f'import duckfair; duckfair.connect().sql("FROM {call}").fetchall()',
+    }
+    times = side_by_side([partial(in_new_process, code) for code in codes.values()], 3)
+    heading("A new process", "Seconds", "Peak (MB)")
     for (name, code), seconds in zip(codes.items(), times, strict=True):
-        row(name, f"{seconds:.2f}", f"{seconds / times[0]:.1f}", f"{in_new_process(code)[1]:.0f}")
+        row(name, f"{seconds:.2f}", f"{in_new_process(code)[1]:.0f}")
 
 
-PARTS = {part.__name__: part for part in (against_the_pipeline, shapes, wide_rows, latency)}
+PARTS = {part.__name__: part for part in (requests, lists, sources, shapes, latency)}
 
 if __name__ == "__main__":
-    for name in command_line(__doc__, PARTS).parse_args().only:
-        PARTS[name]()
+    parser = command_line(__doc__, PARTS)
+    parser.add_argument("--requests", nargs="+", choices=REQUESTS, default=list(REQUESTS))
+    parser.add_argument("--rows", type=int, default=10**7)
+    parser.add_argument("--users", type=int, default=2000, help="a multiple of 100")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        PARTS[name](arguments)

@@ -8,12 +8,12 @@ SELECT
 FROM range(1000) AS t(id);
 
 -- Without assign, the call returns just the rows that stay. With annotate, those have a sample_rank.
-SELECT
-    any_value(id) FILTER (sample_rank IS NOT NULL) AS id, max(sharpness) AS sharpness,
-    count(*) AS copies
+-- A photo with no embedding has no center. It is no copy of another, so it stays.
+SELECT id, sharpness, CASE WHEN center IS NULL THEN 1 ELSE count(*) OVER same END AS copies
 FROM fair_diverse_sample(
     'photos', 'embedding', metric := 'cosine', min_distance := 0.05, score := 'sharpness',
     assign := true, annotate := true
 )
-GROUP BY center
-ORDER BY center;
+WINDOW same AS (PARTITION BY center)
+QUALIFY sample_rank IS NOT NULL OR center IS NULL
+ORDER BY sample_rank, id;

@@ -15,6 +15,7 @@ FROM fair_diverse_sample(
 );
 
 -- With every centre kept already, k-center only measures each row against the held-out ones.
+-- A row that lacks a value cannot be measured, and so is in no set.
 WITH marked AS (SELECT *, split IS NOT NULL AS held FROM cases LEFT JOIN held_out USING (id))
 SELECT id, label, x, y, coalesce(split, 'train') AS split
 FROM fair_k_center('marked', ['x', 'y'], k := 40, keep := 'held', assign := true)

@@ -6,14 +6,15 @@ WITH served AS (
     FROM fair_k_center(
         'examples/cities.parquet', ['latitude', 'longitude'], 'continent',
         {'Africa': 2, 'Asia': 3, 'Europe': 1, 'North America': 2, 'Oceania': 2, 'South America': 2},
-        metric := 'haversine', assign := true
+        metric := 'haversine', assign := true, annotate := true
     )
 )
 SELECT
-    arg_min(name, center_distance) AS depot,
-    arg_min(continent, center_distance) AS continent,
+    any_value(name) FILTER (sample_rank IS NOT NULL) AS depot,
+    any_value(continent) FILTER (sample_rank IS NOT NULL) AS continent,
     count(*) AS cities,
     round(max(center_distance))::INTEGER AS farthest_km
 FROM served
+WHERE center IS NOT NULL  -- A city with no coordinates has no depot.
 GROUP BY center
 ORDER BY continent, depot;

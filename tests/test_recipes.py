@@ -89,6 +89,15 @@ def test_the_sharpest_copy_of_each_photo_stays():
     assert tally(rows, "copies") == {5: 200}
 
 
+def test_a_row_with_no_embedding_stays_and_makes_up_no_other(tmp_path):
+    script = (ROOT / "sql/near_duplicates.sql").read_text("utf-8")
+    gaps = "INSERT INTO photos VALUES (-1, 0, 5, NULL), (-2, 0, 7, NULL);\n-- Without assign"
+    (tmp_path / "gaps.sql").write_text(script.replace("-- Without assign", gaps), "utf-8")
+    rows = recipe(tmp_path / "gaps.sql")
+    assert len(rows) == 202
+    assert [(row["id"], row["copies"]) for row in rows[200:]] == [(-2, 1), (-1, 1)]
+
+
 def test_the_splits_stay_apart():
     rows = recipe("splits_that_stay_apart.sql")
     sizes = tally(rows, "split")

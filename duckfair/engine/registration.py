@@ -12,7 +12,7 @@ import duckdb
 from sqlglot import exp
 
 from duckfair.engine import udfs
-from duckfair.engine.expansion import reduction, replies
+from duckfair.engine.expansion import replies
 from duckfair.engine.jobs import registry
 from duckfair.engine.sources import catalog
 from duckfair.engine.template import OWNER, by_name, fill, for_owner, identifier, to_sql
@@ -33,7 +33,8 @@ FUNCTIONS: dict[str, Task] = {
 # The function, its return type, and whether it takes Arrow arrays.
 _UDFS = (
     (udfs.duckfair_open, replies.OPENED, False),
-    (udfs.duckfair_grid, reduction.GRID, True),
+    (udfs.duckfair_grid, replies.FITTED, True),
+    (udfs.duckfair_limits, "UBIGINT[]", True),
     (udfs.duckfair_start, "BIGINT", True),
     (udfs.duckfair_feed, "BOOLEAN", True),
     (udfs.duckfair_wait, "BOOLEAN", False),

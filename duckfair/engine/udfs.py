@@ -11,7 +11,9 @@ from duckfair.engine.columns.arrow import values_of
 from duckfair.engine.expansion import replies
 from duckfair.engine.expansion.query import plan
 from duckfair.engine.expansion.reading import returns_every_row
-from duckfair.engine.expansion.reduction import Reduction
+from duckfair.engine.expansion.reductions.cells import FittedGrid
+from duckfair.engine.expansion.reductions.counting import spread_of
+from duckfair.engine.expansion.reductions.lowest_lots import LotLimits
 from duckfair.engine.jobs import interrupts, registry
 from duckfair.engine.jobs.job import Finished, Job
 from duckfair.engine.sources import catalog
@@ -23,6 +25,7 @@ from duckfair.plan import routes
 from duckfair.request import values
 from duckfair.request.options import Task
 from duckfair.request.request import Request
+from duckfair.scan.runner import Runner
 
 _CHUNK_ROWS = 2048  # The most that DuckDB hands to a UDF at once.
 
@@ -88,7 +91,7 @@ def duckfair_open(
     job = Job(
         decoder, threads, duckdb_memory, caller, interruptible=interruptible, changeable=changeable
     )
-    if routes.why_not_cells(request):  # Otherwise the plan goes on to `duckfair_start`.
+    if not routes.reduction(request):  # Otherwise the plan goes on to `duckfair_start`.
         job.start()
     return {"error": None, "job": registry.add(job, registry.Asker(owner, cursor, query))}
 
@@ -101,24 +104,43 @@ def duckfair_grid(
     sums: pa.ChunkedArray,
 ) -> pa.Array:
     """Fit a grid to a list of sampled points; NULL if there are none, or cells cannot serve."""
-    job, fitted = registry.of_rows(number), None
-    if sample[0].is_valid and not routes.why_not_cells(job.decoder.request):
-        figures = ranges[0].as_py(), sums[0].as_py()
-        job.reduction = Reduction(
-            job.decoder.request, rows[0].as_py(), sample.combine_chunks(), *figures
-        )
-        if grid := job.reduction.grid:
-            fitted = grid.middle.tolist(), grid.densities.tolist(), grid.shift
-    numbers = pa.list_(pa.float64())
-    fields = {"middle": numbers, "densities": numbers, "shift": pa.float64()}
-    return pa.array([fitted] * len(number), pa.struct(fields))
+    job = registry.of_rows(number)
+    request = job.decoder.request  # A quota table may have changed it since the plan was written.
+    fitted = None
+    if sample[0].is_valid and routes.reduction(request):
+        spread = spread_of(ranges[0].as_py(), sums[0].as_py())
+        fitted = FittedGrid.of(request, rows[0].as_py(), sample.combine_chunks(), spread)
+    job.reduction = fitted
+    return pa.array([fitted and fitted.reply()] * len(number), replies.GRID)
+
+
+def duckfair_limits(
+    number: pa.ChunkedArray,
+    rows: pa.ChunkedArray,
+    groups: pa.ChunkedArray,
+    ranges: pa.ChunkedArray,
+    sums: pa.ChunkedArray,
+) -> pa.Array:
+    """Give each of a list of groups a limit on its lots; NULL if the table is to be scanned."""
+    job = registry.of_rows(number)
+    found = None
+    if groups[0].is_valid:
+        spread = spread_of(ranges[0].as_py(), sums[0].as_py())
+        try:
+            found = LotLimits.of(
+                job.decoder, job.run(Runner()), rows[0].as_py(), groups.combine_chunks(), spread
+            )
+        except Error as error:
+            job.result = error
+    job.reduction = found
+    return pa.array([found and found.limits] * len(number), pa.list_(pa.uint64()))
 
 
 def duckfair_start(
     number: pa.ChunkedArray, listed: pa.ChunkedArray, totals: pa.ChunkedArray
 ) -> pa.ChunkedArray:
-    """Start a job, with a list of the cells' rows if there is one. Returns its number."""
-    registry.of_rows(number, "start").start(listed.combine_chunks(), totals[0].as_py())
+    """Start a job, with a list of the rows that DuckDB passed on, if any. Returns its number."""
+    registry.of_rows(number, "start").start_reduced(listed.combine_chunks(), totals[0].as_py())
     return number
 
 

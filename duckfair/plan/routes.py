@@ -3,6 +3,7 @@
 The first of these that applies brings the rows to the solver:
 
     cells     DuckDB keeps one row of each cell of a grid. For plain Max-Min on many narrow rows.
+    lots      DuckDB keeps each group's rows up to some lot. For a random draw from many rows.
     memory    All the rows are held, if they fit `memory_limit`.
     blocks    Each block of rows is reduced to its candidates. Thinning makes passes instead.
 
@@ -24,7 +25,7 @@ from duckfair.request.options import Options
 from duckfair.request.request import Request
 from duckfair.scan.distance.points import MOST_NARROW
 
-Route = Literal["cells", "memory", "blocks", "matrix"]
+Route = Literal["cells", "lots", "memory", "blocks", "matrix"]
 
 _forced: Route | None = None
 _forced_block_rows = 0
@@ -45,43 +46,104 @@ def forced(route: Route, block_rows: int = 500) -> Iterator[None]:
         _forced, _forced_block_rows = before
 
 
-# Cells
+# Inside DuckDB
 
 _FEWEST_ROWS = 250_000  # With fewer, reading them all is quick, and gives the tighter bound.
+
+
+def reduction(request: Request) -> Route | None:
+    """How DuckDB may reduce the table, if it turns out large and its columns plain numbers."""
+    if _why_not_reduced(request):
+        return None
+    return _reduction_for(request.options)
+
+
+def fewest_rows_to_reduce() -> int:
+    return 1 if _forced else _FEWEST_ROWS
+
+
+def why_scanned(request: Request, rows: int) -> str:
+    """For a table in DuckDB."""
+    if rows < _FEWEST_ROWS:
+        return "too few to reduce in DuckDB"
+    if _reduction_for(request.options) == "lots":
+        otherwise = "its columns are not plain, or the draw needs too many of its rows"
+    else:
+        otherwise = "this source or its values allow no fine grid"
+    return f"not reduced in DuckDB since {_why_not_reduced(request) or otherwise}"
+
+
+def _reduction_for(options: Options) -> Route:
+    return "lots" if options.traits.random else "cells"
+
+
+def _why_not_reduced(request: Request) -> str:
+    options = request.options
+    route = _reduction_for(options)
+    every_row = "overlap", "keep", "partition_by", "outliers", "score", "row_weight"
+    named = [name for name in every_row if getattr(options, name)]
+    if options.min_distance is not None:
+        named.append("min_distance")
+    reasons = [
+        (_forced not in (None, route), "another route is forced"),
+        (bool(named), f"{' and '.join(named)} must see every row"),
+        *(_against_lots(request) if route == "lots" else _against_cells(request)),
+        (request.every_column, "no columns are named"),
+        (options.scale == "rank", "scale 'rank' must see every row"),
+    ]
+    return next((reason for holds, reason in reasons if holds), "")
+
+
+# Lots
+
+MOST_GROUPS_FOR_LOTS = 50_000  # A guess. Each costs Python some microseconds, twice.
+_LOT_METRICS = "euclidean", "manhattan", "chebyshev", "haversine", "gower"  # They skip only gaps.
+_MOST_PASSED = 0.4  # Of the rows. With more, a scan is about as quick.
+_PASSED_ROW_BYTES = 64  # And as much again for each number: DuckDB, Arrow and NumPy have copies.
+
+
+def _against_lots(request: Request) -> list[tuple[bool, str]]:
+    options = request.options
+    return [
+        (options.traits.splits, "a split must see every row"),
+        (len(options.key or ()) > 1, "the key has several columns"),
+        (options.metric not in _LOT_METRICS, f"metric {options.metric!r} must see every row"),
+        (options.effort == "thorough", "effort 'thorough' must see every row"),
+    ]
+
+
+def lots_pass_few(passed: float, rows: int, width: int, budget: int) -> bool:
+    fits = passed * _PASSED_ROW_BYTES * (1 + width) <= budget
+    return _forced == "lots" or (fits and passed <= _MOST_PASSED * rows)
+
+
+# Cells
+
 _MOST_PICKS = 2000  # More would need so many cells that the reduction saves little.
 _CELL_METRICS = "euclidean", "manhattan", "chebyshev", "haversine"  # A cell's size bounds these.
-_CELLS, _CELLS_A_PICK = 35_000, 150  # More gain little, and fall out of the cache.
-_MANY_COLUMNS, _CELLS_WITH_MANY = 9, 24_000  # Their grids have far more cells than a sample shows.
+_CELLS = 35_000  # More gain little, and fall out of the cache.
+_CELLS_A_PICK = 150  # A larger sample has its rows closer, and needs finer cells.
+_MANY_COLUMNS = 9  # From here on, a grid has far more cells than a sample shows.
+_CELLS_WITH_MANY = 24_000  # So fewer are aimed at.
 _GROWTH = 1, 3, 9  # Times as many, while the cells look too large, as they are with many groups.
-_MOST_EXPECTED, _FEWEST_ROWS_A_CELL = 320_000, 7  # With more cells, a scan is as quick.
+_MOST_EXPECTED = 320_000  # With more cells, a scan is as quick.
+_FEWEST_ROWS_A_CELL = 7  # Likewise with fewer rows in each.
 _SIDES_APART = 2  # A sample whose rows are closer than so many cells may have needed finer ones.
 MOST_CELLS = 500_000  # The grid was fitted to a sample. Past this, the sample misled.
 
 
-def why_not_cells(request: Request) -> str:
-    """As far as the request tells. The table must also be large, and have plain number columns."""
-    options, width = request.options, len(request.dist_cols)
-    every_row = "overlap", "keep", "partition_by", "outliers", "score"
-    named = [name for name in every_row if getattr(options, name)]
-    named += ["min_distance"] * (options.min_distance is not None)
-    reasons = (
-        (_forced not in (None, "cells"), "another route is forced"),
-        (bool(named), f"{' and '.join(named)} must see every row"),
+def _against_cells(request: Request) -> list[tuple[bool, str]]:
+    options = request.options
+    is_narrow = request.every_column or 2 <= len(request.dist_cols) <= MOST_NARROW
+    return [
         (request.task == "diversity" or not options.traits.on_cells, "it is not Max-Min"),
         (options.algorithm != "auto", f"algorithm {options.algorithm!r} must see every row"),
         (options.effort == "thorough", "effort 'thorough' must see every row"),
         (request.has_percentages, "a share needs the count of all rows first"),
-        (request.every_column, "no columns are named"),
         (options.metric not in _CELL_METRICS, f"metric {options.metric!r} has no grid"),
-        (options.scale == "rank", "scale 'rank' has no grid"),
-        (not 2 <= width <= MOST_NARROW, f"a grid needs 2 to {MOST_NARROW} number columns"),
+        (not is_narrow, f"a grid needs 2 to {MOST_NARROW} number columns"),
         ((request.k or 0) > _MOST_PICKS, f"k is over {_MOST_PICKS:,}"),
-    )
-    return next((reason for holds, reason in reasons if holds), "")
-
-
-def fewest_rows_for_cells() -> int:
-    return 1 if _forced == "cells" else _FEWEST_ROWS
+    ]
 
 
 def cell_budgets(rows: int, width: int, k: int) -> list[int]:

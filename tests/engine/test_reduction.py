@@ -5,7 +5,7 @@ import pytest
 import duckfair
 from checker import column, diversity, refused, report, value
 from duckfair.engine.jobs.job import Job
-from duckfair.pipeline import cells
+from duckfair.pipeline.reduced import cells
 from duckfair.plan import routes
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
@@ -168,13 +168,20 @@ def test_the_table_is_scanned_when_it_has_too_many_cells(con, passes, monkeypatc
     assert passes
 
 
-def test_the_first_copy_of_a_point_stands_for_it_on_any_thread(con, passes):
+@pytest.mark.parametrize("key", ["NULL", "'name'"])
+def test_copies_of_a_point_stand_for_it_by_lot_on_any_thread(con, passes, key):
     con.execute("""
-        CREATE TABLE copies AS
-        SELECT id, id % 100 AS x, id // 100 % 100 AS y FROM range(500_000) AS t(id)""")
-    call = "fair_diverse_sample('copies', ['x', 'y'], k := 10, effort := 'fast')"
-    for _ in range(3):
-        assert value(con, f"SELECT max(id) FROM {call}") < 10_000
+        CREATE OR REPLACE TABLE copies AS
+        SELECT id, 'n' || id AS name, id % 100 AS x, id // 100 % 100 AS y
+        FROM range(300_000) AS t(id)""")
+    call = f"fair_diverse_sample(?, ['x', 'y'], k := 20, effort := 'fast', key := {key}, seed := ?)"
+    first, again, other = (column(con, f"FROM {call}", ["copies", seed]) for seed in (0, 0, 1))
+    assert first == again
+    assert len(set(first) & set(other)) < 5
+    assert 4 <= sum(id < 150_000 for id in first) <= 16
+    if key != "NULL":
+        con.execute("CREATE TABLE backwards AS FROM copies ORDER BY id DESC")
+        assert column(con, f"FROM {call}", ["backwards", 0]) == first
     assert not passes
 
 

@@ -183,6 +183,18 @@ def test_table_is_never_sql(con, text):
     assert value(con, "SELECT count(*) FROM line") == 11
 
 
+@pytest.mark.parametrize("text", ["SELECT * FROM line", "select x\nfrom line", "(FROM line)"])
+def test_a_query_as_the_table_is_told_what_to_type(con, text):
+    refused(con, f"FROM fair_diverse_sample({literal(text)}, 'x', k := 1)", "WITH t AS")
+    with pytest.raises(duckfair.ArgumentError, match=r"duckdb\.sql\("):
+        duckfair.sample(text, "x", k=1, con=con)
+
+
+def test_a_table_s_name_may_look_like_a_query(con):
+    con.execute('CREATE TABLE "from here" AS FROM line')
+    assert three(con, "from here") == [0, 5, 10]
+
+
 @pytest.mark.parametrize("name", ["x + 1", "line", "rowid", "line.x"])
 def test_column_is_never_an_expression(con, name):
     refused(con, f"FROM fair_diverse_sample('line', '{name}', k := 1)", f"no column '{name}'")

@@ -19,12 +19,13 @@ ROUTES = {
     "thinning": ("memory", "blocks"),
     "k_center": ("memory", "blocks"),
     "k_medoids": ("memory", "blocks"),
-    "representative": ("memory", "blocks"),
+    "representative": ("memory", "blocks", "lots"),
 }
 SHOWN_BY = {
     "matrix": {"measure all pairs"},
     "blocks": {"reduce in blocks", "thin in passes"},
     "cells": {"reduce in DuckDB"},
+    "lots": {"reduce in DuckDB"},
 }
 ROUNDING = 1e-9
 
@@ -124,7 +125,8 @@ def test_every_route_agrees(objective, seed):
     first_rows, first = found["memory"]
     for route, (rows, report) in found.items():
         steps = {each.step for each in report.steps}
-        assert {name for name, own in SHOWN_BY.items() if own & steps} == {route} - {"memory"}
+        shown = {name for name in ROUTES[objective] if SHOWN_BY.get(name, set()) & steps}
+        assert shown == {route} - {"memory"}
         assert (report.groups, report.warnings) == (first.groups, first.warnings)
         assert report.rows_scanned == len(case.points)
         assert_true_measures(case, objective, rows, report)

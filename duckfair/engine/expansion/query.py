@@ -10,7 +10,8 @@ from functools import lru_cache
 from sqlglot import exp
 
 from duckfair.engine.columns import equality, selection
-from duckfair.engine.expansion import fetching, reading, reduction
+from duckfair.engine.expansion import fetching, reading
+from duckfair.engine.expansion.reductions import cells, lowest_lots
 from duckfair.engine.sources.source import Source, named_table
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
 from duckfair.plan import routes
@@ -59,18 +60,26 @@ WHERE duckfair_feed(struct_pack(df_to, df_id, $scanned)) LIMIT 1)"""
 _QUOTAS = "WITH df_quotas AS MATERIALIZED ($rows) SELECT 1"
 _QUOTA_ROWS = "(SELECT list(df_quota) FROM df_quotas AS df_quota)"
 
+_REDUCTIONS = {"cells": cells.steps, "lots": lowest_lots.steps}
 _PLANS_KEPT = 64  # A statement is bound more than once, and a loop repeats a few.
 
 
 def plan(request: Request, source: Source, owner: int, interruptible: bool) -> str:
     """Write the query for a request on `source`, for the connection `owner`."""
-    fewest = None if routes.why_not_cells(request) else routes.fewest_rows_for_cells()
-    return for_owner(_plan(request.to_json(), source, interruptible, fewest), owner)
+    reduction = routes.reduction(request)
+    fewest = routes.fewest_rows_to_reduce()
+    return for_owner(_plan(request.to_json(), source, interruptible, reduction, fewest), owner)
 
 
 @lru_cache(maxsize=_PLANS_KEPT)
-def _plan(request_json: str, source: Source, interruptible: bool, fewest: int | None) -> str:
-    """A table of `fewest` rows or more is reduced to cells, unless that is None."""
+def _plan(
+    request_json: str,
+    source: Source,
+    interruptible: bool,
+    reduction: routes.Route | None,
+    fewest: int,
+) -> str:
+    """DuckDB tries the `reduction` on a table of `fewest` rows or more."""
     request = Request.from_json(request_json)
     read = reading.steps(request, source)
     scans = [exp.table_(step.alias) for step in read.ctes if "_scan_" in step.alias]
@@ -88,9 +97,7 @@ def _plan(request_json: str, source: Source, interruptible: bool, fewest: int | 
         most_partitions=MOST_PARTITIONS,
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
-    reducing = []
-    if fewest is not None:
-        reducing = reduction.steps(request, rows, source.is_parquet, fewest)
+    reducing = _REDUCTIONS[reduction](request, rows, source.is_parquet, fewest) if reduction else []
     turns = fill(
         _TURNS,
         started=exp.table_(own("started" if reducing else "opened").name),

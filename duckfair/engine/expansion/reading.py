@@ -16,7 +16,7 @@ from sqlglot import exp
 
 from duckfair.engine.columns import selection
 from duckfair.engine.sources.source import FILE_SHIFT, Origin, Source, name_parts
-from duckfair.engine.template import fill, identifier, own
+from duckfair.engine.template import fill, identifier
 from duckfair.request.request import Request
 
 # If the source has no address, the name `rowid` binds to the NULL alias before it. If a real column
@@ -50,12 +50,22 @@ _HAS_ROWID = "typeof(struct_pack(*COLUMNS(*))) ILIKE '%rowid%'"
 _ADDRESSED_OR_HELD = """
 WITH df_addressed AS NOT MATERIALIZED ($addressed),
 df_held AS MATERIALIZED ($held),
-df_scan_stored AS NOT MATERIALIZED (SELECT df_id, $columns FROM df_addressed WHERE df_stable),
+df_scan_stored AS {scan},
 df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $picked FROM df_held)),
 df_rows AS NOT MATERIALIZED (
     SELECT df_id, df_place, unnest(df_row) FROM df_addressed WHERE df_stable
     UNION ALL SELECT * FROM ($held_rows))
 SELECT 1"""
+# DuckDB may number a table's rows on several threads. This window makes it hold them in order.
+_IN_ORDER = "first_value(0) OVER ()"
+_STORED = _ADDRESSED_OR_HELD.format(
+    scan="NOT MATERIALIZED (SELECT df_id, $columns FROM df_addressed WHERE df_stable)"
+)
+# A view's columns may be costly, so the named ones are computed once for all passes.
+_VIEWED = _ADDRESSED_OR_HELD.format(
+    scan=f"""MATERIALIZED (
+    SELECT df_id + {_IN_ORDER} AS df_id, $columns FROM df_addressed WHERE df_stable)"""
+)
 _UNADDRESSED = "(SELECT unnest(df_row) FROM df_addressed WHERE NOT df_stable)"
 # Binding a text file sniffs it and reading it parses it, so each is done once.
 _HELD = """
@@ -64,8 +74,8 @@ df_scan_held AS NOT MATERIALIZED (SELECT df_id, $columns FROM (SELECT df_id, $pi
 df_rows AS NOT MATERIALIZED ($held_rows)
 SELECT 1"""
 
-_BY_POSITION = """
-SELECT df_place AS df_id, * FROM (
+_BY_POSITION = f"""
+SELECT df_place + {_IN_ORDER} AS df_id, * FROM (
     SELECT row_number() OVER () - 1 AS df_place, * FROM $rows AS df_source)"""
 _BY_VALUE = """
 SELECT row_number() OVER () - 1 AS df_id, * FROM (
@@ -96,8 +106,9 @@ def steps(request: Request, source: Source) -> exp.Select:
         held = fill(_BY_VALUE, rows=rows, order=_order(source))
         if returns_every_row(request):
             held_rows += " ORDER BY df_place ASC"
+    template = _VIEWED if source.origin is Origin.PLAIN_VIEW else _STORED
     query = fill(
-        _HELD if addressed is None else _ADDRESSED_OR_HELD,
+        _HELD if addressed is None else template,
         addressed=addressed,
         held=held,
         held_rows=fill(held_rows),
@@ -105,9 +116,6 @@ def steps(request: Request, source: Source) -> exp.Select:
         columns=[*selection.picked(request), *selection.whole_row(request)],
     )
     assert isinstance(query, exp.Select)
-    if source.origin is Origin.PLAIN_VIEW:  # Its columns may be costly, so they are computed once.
-        [scan] = (step for step in query.ctes if step.alias == own("scan_stored").name)
-        scan.set("materialized", True)
     return query
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from duckfair.engine.columns.arrow import from_numbers
 from duckfair.errors import Error, LimitError, SampleWarning
 from duckfair.pipeline.measure import Picks
 from duckfair.pipeline.outcome import NOTHING, Listing, Outcome
@@ -51,6 +52,8 @@ _PICK = pa.struct(
 )
 _REPORT = pa.struct({"turn": _WHOLE, "id": _WHOLE, **REPORT_FIELDS})
 _CLOSED = pa.struct({"error": _TEXT, "picks": pa.list_(_PICK), "reports": pa.list_(_REPORT)})
+_DOUBLES = pa.list_(_DOUBLE)
+GRID = pa.struct({"middle": _DOUBLES, "densities": _DOUBLES, "strides": _DOUBLES, "shift": _DOUBLE})
 
 
 def _in_sql(type: pa.DataType) -> str:
@@ -63,6 +66,7 @@ def _in_sql(type: pa.DataType) -> str:
 
 # An exception from a UDF reaches the user with a traceback in it, so errors travel as values.
 OPENED = "STRUCT(error TEXT, job BIGINT)"
+FITTED = _in_sql(GRID)
 CLOSED = _in_sql(_CLOSED)
 ASSIGNED = "STRUCT(rank BIGINT, distance DOUBLE, own_rank BIGINT)"
 
@@ -108,8 +112,7 @@ def assigned(picks: Picks | None, batch: Batch, ids: Array) -> pa.Array:
 
 
 def counted_from_one(parts: Array) -> pa.Array:
-    numbers = parts.astype(np.int32) + 1
-    return pa.Array.from_buffers(pa.int32(), len(numbers), [None, pa.py_buffer(numbers)])
+    return from_numbers(parts.astype(np.int32) + 1)
 
 
 def _reply(

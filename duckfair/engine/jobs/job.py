@@ -9,21 +9,23 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeAlias
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import pyarrow as pa
 
 from duckfair.engine.columns import checksums, wildcard
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.expansion.reading import returns_every_row
-from duckfair.engine.expansion.reduction import Reduction
+from duckfair.engine.expansion.reductions.counting import Reduction, Totals
 from duckfair.engine.jobs import interrupts
 from duckfair.errors import ArgumentError, DataError
-from duckfair.pipeline.cells import Cells
-from duckfair.pipeline.dispatch import outcome_of
+from duckfair.pipeline.dispatch import ReducedSource, outcome_of
 from duckfair.pipeline.outcome import Outcome
 from duckfair.pipeline.read.batch import Partial, Step
+from duckfair.pipeline.reduced.cells import Cells
 from duckfair.pipeline.run import Run
+from duckfair.plan import routes
 from duckfair.request import values
 from duckfair.request.request import Request
 from duckfair.scan.runner import Runner
@@ -75,27 +77,35 @@ class Job:
         interruptible: bool,
         changeable: bool,
     ) -> None:
-        self.decoder, budget = decoder, _scan_budget(decoder.request, duckdb_memory)
+        self.decoder = decoder
         self.caller = caller
         """For a call from Python, the list in which it looks for the result."""
         self.changeable = changeable
         """Whether the rows may change between two reads, as those of files may."""
+        self.reduction: Reduction | None = None
+        """Set by the plan's UDFs, if DuckDB is reducing the table."""
+        self.result: Outcome | BaseException | None = None
+
+        self._threads = threads
+        self._budget = _scan_budget(decoder.request, duckdb_memory)
+        self._reduced: ReducedSource | None = None
         self._checksum: checksums.Checksum | None = None
         self._ctrl_c = interrupts.Listener() if interruptible else None
-        self.result: Outcome | BaseException | None = None
-        self._changed = threading.Condition()
-        self._queue: deque[list[Chunk] | None] = deque()
-        self._chunks: list[Chunk] = []
-        self._batch_bytes = min(_BATCH_BYTES, budget // _BATCHES_IN_BUDGET)
-        self._chunks_a_batch = 0
-        self._feeding = self._first_pass = self._pass_wanted = self._cancelled = False
-        self._attended_at = time.monotonic()
         self._opened_at = time.perf_counter()
-        self.reduction: Reduction | None = None
-        self._cells: Cells | None = None
-        self._thread = threading.Thread(
-            target=self._work, args=(threads, budget), name="duckfair", daemon=True
-        )
+        self._thread = threading.Thread(target=self._work, name="duckfair", daemon=True)
+
+        # The query's side gathers chunks into batches.
+        self._chunks: list[Chunk] = []
+        self._chunks_a_batch = 0
+        self._feeding = False  # Whether this turn's pass is wanted.
+
+        # The two sides share these, and tell each other of a change through the condition.
+        self._changed = threading.Condition()
+        self._queue: deque[list[Chunk] | None] = deque()  # None ends a pass.
+        self._first_pass = False  # Whether a pass has begun before the pipeline asked for it.
+        self._pass_wanted = False
+        self._cancelled = False
+        self._attended_at = time.monotonic()
 
     @property
     def is_at_work(self) -> bool:
@@ -106,16 +116,38 @@ class Job:
         """For how long the query has not attended to it."""
         return time.monotonic() - self._attended_at
 
-    def start(self, *reduced: Any) -> None:
-        """With what `Reduction.cells` takes, no pass is made unless the cells will not do."""
+    def start(self) -> None:
+        """Begin with a pass over all rows, unless DuckDB has reduced them."""
         self._attended_at = time.monotonic()
+        self._feeding = self._first_pass = self._reduced is None
+        self._thread.start()
+
+    def start_reduced(self, listed: pa.Array, totals: Totals) -> None:
+        """Begin with the rows that DuckDB passed on, if it did reduce the table."""
         try:
-            self._cells = self.reduction.cells(self.decoder, *reduced) if self.reduction else None
+            if self.reduction:
+                self._reduced = self.reduction.source(self.decoder, listed, totals)
         except DataError as error:
             self.result = error
-            return
-        self._feeding = self._first_pass = self._cells is None
-        self._thread.start()
+        if self.result is None:
+            self.start()
+
+    def run(self, runner: Runner) -> Run:
+        """What the pipeline is given."""
+        request = self.decoder.request
+        is_read = self.caller is not None or not request.returns_rows
+        return Run(
+            request,
+            self.decoder.schema.groups,
+            self,
+            runner,
+            self._budget,
+            with_plot_data=self.caller is not None,
+            with_report=is_read or isinstance(self._reduced, Cells),  # Cells are judged by it.
+            notes=self.decoder.schema.warnings,
+            why_scanned=partial(routes.why_scanned, request),
+            trim=pa.default_memory_pool().release_unused,
+        )
 
     def feed(self, chunk: Chunk) -> bool:
         """Take some rows. Return whether more are wanted in this turn."""
@@ -126,8 +158,9 @@ class Job:
         self._attended_at = time.monotonic()
         self._chunks.append(chunk)
         if not self._chunks_a_batch:
-            size = chunk.get_total_buffer_size()
-            self._chunks_a_batch = min(_MOST_CHUNKS, max(1, self._batch_bytes // max(1, size)))
+            batch_bytes = min(_BATCH_BYTES, self._budget // _BATCHES_IN_BUDGET)
+            chunk_bytes = max(1, chunk.get_total_buffer_size())
+            self._chunks_a_batch = min(_MOST_CHUNKS, max(1, batch_bytes // chunk_bytes))
         if len(self._chunks) >= self._chunks_a_batch:
             self._hand_over()
         return True
@@ -140,7 +173,8 @@ class Job:
             if self._feeding:
                 self._queue.append(None)
             self._attend(lambda: self._pass_wanted)
-            self._feeding, self._pass_wanted = self._pass_wanted, False
+            self._feeding = self._pass_wanted
+            self._pass_wanted = False
         return self.result is not None
 
     def cancel(self, patience: float = 0) -> None:
@@ -160,7 +194,8 @@ class Job:
 
     def _next_pass(self) -> Iterator[list[pa.Array]]:
         with self._changed:
-            self._pass_wanted, self._first_pass = not self._first_pass, False
+            self._pass_wanted = not self._first_pass
+            self._first_pass = False
             self._changed.notify_all()
         return self._tables()
 
@@ -208,27 +243,16 @@ class Job:
         if self._cancelled:
             raise CancelledError
 
-    def _work(self, threads: int, budget: int) -> None:
+    def _work(self) -> None:
         result: Outcome | BaseException
         try:
             if self.decoder.schema.left_out is not None:
                 profiles = wildcard.profiles(self.decoder, self._next_pass())
                 self.decoder = wildcard.narrowed(self.decoder, [profiles])
-            request, schema = self.decoder.request, self.decoder.schema
+            request = self.decoder.request
             limit = request.options.time_limit
-            with Runner(threads, limit, self._pause, self._opened_at) as runner:
-                run = Run(
-                    request,
-                    schema.groups,
-                    self,
-                    runner,
-                    budget,
-                    with_plot_data=self.caller is not None,
-                    with_report=self.caller is not None or not request.returns_rows,
-                    notes=schema.warnings,
-                    trim=pa.default_memory_pool().release_unused,
-                )
-                result = outcome_of(run, self._cells)
+            with Runner(self._threads, limit, self._pause, self._opened_at) as runner:
+                result = outcome_of(self.run(runner), self._reduced)
                 if self.changeable and returns_every_row(request):
                     # Its rows stream to the caller, so they can be checked only beforehand.
                     self.map(checksums.drain, runner)

@@ -12,7 +12,7 @@ from typing import Any
 
 import duckdb
 
-from duckfair.engine.sources.source import Origin, Source, is_name
+from duckfair.engine.sources.source import Origin, Source, is_name, refuse_query
 from duckfair.engine.template import fill, to_sql
 
 PLAN_OF = "CAST(json_serialize_plan($query, skip_null := TRUE, skip_empty := TRUE) AS TEXT)"
@@ -40,10 +40,11 @@ def looked_up(con: duckdb.DuckDBPyConnection, source: Source) -> Source:
 
 
 def informed(source: Source, plan_json: str | None) -> Source:
-    """Add to `source` what the plan for `query_of` it shows."""
-    if plan_json is None or source.files:
-        return source
-    return replace(source, origin=_origin(json.loads(plan_json)))
+    """Add to `source` what the plan for `query_of` it shows. Refuses a query in place of a name."""
+    found = None if plan_json is None else json.loads(plan_json)
+    if found is None or found.get("error_type") == "catalog":
+        refuse_query(source.text)
+    return source if found is None or source.files else replace(source, origin=_origin(found))
 
 
 def _origin(found: dict[str, Any]) -> Origin:

@@ -21,8 +21,9 @@ import pyarrow as pa
 from sqlglot import exp
 
 from duckfair.engine.template import by_name, fill, identifier, to_sql
-from duckfair.errors import DataError, listing
+from duckfair.errors import ArgumentError, DataError, listing, shown
 from duckfair.files.paths import duckdb_reader, format_of, hive_folders, resolve
+from duckfair.messages import Caller
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 
@@ -30,6 +31,7 @@ FILE_SHIFT = 40
 """A Parquet row's id is its file's number, shifted by this, plus its number in the file."""
 
 _ESCAPED = re.compile(r"\[[\[*?]]")
+_QUERY = re.compile(r"(?is)[\s(]*(select\s+[*\d]|select\s.*\sfrom\s|with\s.*\sas\s*\(|(from)\s)")
 _HEADER_BYTES = 1 << 20  # Enough for tens of thousands of names.
 _PART = r'"(?:[^"]|"")+"|[^\W\d][\w$]*'
 _DOTTED = re.compile(rf"({_PART})(?:\.({_PART}))?(?:\.({_PART}))?")
@@ -274,6 +276,23 @@ def name_parts(text: str) -> list[str]:
 def is_name(text: str) -> bool:
     """Whether it could be a table's name, which a folder must not hide."""
     return text.startswith('"') or not (set(text) & set("/\\") or text in (".", ".."))
+
+
+def refuse_query(text: str) -> None:
+    """Raise `ArgumentError` if `text`, which no table has as its name, reads as a query."""
+    found = _QUERY.match(text)
+    if found is None or (found[2] and duckdb_reader(text)):  # Such as 'from london.csv'.
+        return
+
+    def remedy(say: Caller) -> str:
+        if say is Caller.SQL:
+            return "Make the query a CTE, as in WITH t AS (SELECT ...), and give its name: 't'."
+        if say is Caller.COMMAND_LINE:
+            return "Run it with `duckfair sql`, as a CTE whose name you give to the function."
+        return 'Pass the query as a relation, as in duckdb.sql("SELECT ...").'
+
+    problem = f"{shown(text)} looks like a query, and a table of that name does not exist."
+    raise ArgumentError(problem, remedy, about="table")
 
 
 def named_table(text: str) -> exp.Table:
