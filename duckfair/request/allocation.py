@@ -13,6 +13,7 @@ from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, sugg
 from duckfair.messages import Caller
 from duckfair.request.apportion import apportion
 from duckfair.request.checks import check_k, missing_k
+from duckfair.request.group_counts import NO_CAP, Allocation, GroupCounts, filled, shrunk
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.labels import as_text
 from duckfair.request.limits import MOST_OVERLAPPING_GROUPS
@@ -20,7 +21,6 @@ from duckfair.request.percentage import Percentage
 from duckfair.request.quotas import RULES, Amount, Key, Quota, describe
 from duckfair.request.request import Request
 from duckfair.request.rules import by_rule, by_rule_in_each_column, with_floor_and_cap
-from duckfair.request.shares import NO_CAP, Allocation, Shares, filled, shrunk
 
 _UNLISTED = Quota((), 0, 0)
 _MOST_COMPARED = 10_000  # Labels that are searched for a near spelling, which takes under a second.
@@ -66,26 +66,26 @@ def _allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount
     _check_size(request, found)
     is_rule = request.quotas.form in RULES
     if is_rule:
-        shares = with_floor_and_cap(request, _counted(in_order(found.sizes), found))
-        weights = _total_weights(shares.keys, found)
+        groups = with_floor_and_cap(request, _counted(in_order(found.sizes), found))
+        weights = _total_weights(groups.keys, found)
     else:
-        shares, claims = _listed(request, columns, found)
+        groups, claims = _listed(request, columns, found)
     if request.options.overlap and is_rule:
-        parts = (shares.available, found.rows) if weights is None else (weights, found.weight)
-        shares = by_rule_in_each_column(request, columns, shares, *parts)
-    _check_each(request, shares, found)
+        parts = (groups.available, found.rows) if weights is None else (weights, found.weight)
+        groups = by_rule_in_each_column(request, columns, groups, *parts)
+    _check_each(request, groups, found)
     if request.options.overlap:
-        shares = shares.within_reach()
+        groups = groups.within_reach()
         check_k(
-            request.options, request.k or int(shares.low.sum()) + found.rows_kept, request.share
+            request.options, request.k or int(groups.low.sum()) + found.rows_kept, request.share
         )
-        return Allocation(shares, None if request.k is None else min(request.k, found.rows))
+        return Allocation(groups, None if request.k is None else min(request.k, found.rows))
     if is_rule:
-        allocation = by_rule(request, shares, weights)
+        allocation = by_rule(request, groups, weights)
     elif request.options.shortfall == "shrink":
-        allocation = shrunk(shares, _total(request, shares))
+        allocation = shrunk(groups, _total(request, groups))
     else:
-        allocation = filled(shares, _total(request, shares), claims)
+        allocation = filled(groups, _total(request, groups), claims)
     check_k(request.options, allocation.k or 0, request.share)
     return allocation
 
@@ -98,20 +98,20 @@ def caps(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> 
     """
     overlap = request.options.overlap
     if request.quotas.form in RULES:
-        shares = with_floor_and_cap(request, _counted(in_order(found.sizes), found))
-        if overlap and len(shares) > MOST_OVERLAPPING_GROUPS:
-            shares = shares.where(shares.high != NO_CAP)
+        groups = with_floor_and_cap(request, _counted(in_order(found.sizes), found))
+        if overlap and len(groups) > MOST_OVERLAPPING_GROUPS:
+            groups = groups.where(groups.high != NO_CAP)
     else:
-        shares, _ = _listed(request, columns, found)
-    _check_each(request, shares, found)
-    return Allocation(shares.within_reach(), found.rows if overlap else int(shares.cap.sum()))
+        groups, _ = _listed(request, columns, found)
+    _check_each(request, groups, found)
+    return Allocation(groups.within_reach(), found.rows if overlap else int(groups.cap.sum()))
 
 
-def _counted(keys: Sequence[Key], found: Headcount) -> Shares:
+def _counted(keys: Sequence[Key], found: Headcount) -> GroupCounts:
     def each_of(counts: Mapping[Key, int]) -> np.ndarray | int:
         return np.fromiter(map(counts.get, keys, repeat(0)), np.int64, len(keys)) if counts else 0
 
-    return Shares.of(keys, each_of(found.drawable or found.sizes), each_of(found.kept))
+    return GroupCounts.of(keys, each_of(found.drawable or found.sizes), each_of(found.kept))
 
 
 def _available_rows(found: Headcount) -> int:
@@ -129,15 +129,18 @@ def _with_weight(found: Headcount) -> str:
     return " with a weight above 0" if _available_rows(found) < found.rows else ""
 
 
-def _check_each(request: Request, shares: Shares, found: Headcount) -> None:
+def _check_each(request: Request, groups: GroupCounts, found: Headcount) -> None:
     argument = request.quotas.argument
-    short = (shares.low > shares.available) & (not request.options.bends)
-    if (faulty := short | (shares.kept > shares.cap)).any():
+    bends = request.options.bends
+    faulty = groups.kept > groups.cap
+    if not bends:
+        faulty |= groups.low > groups.available
+    if np.count_nonzero(faulty):
         group = int(faulty.argmax())
-        quota = shares[group]
-        if not short[group]:
+        quota = groups[group]
+        if bends or quota.low <= groups.available[group]:
             raise QuotaError(
-                f"{shares.kept[group]:,} rows of {describe(quota.key)} are kept, but its quota is "
+                f"{groups.kept[group]:,} rows of {describe(quota.key)} are kept, but its quota is "
                 f"{quota}.",
                 "Raise the quota, or keep fewer rows.",
                 about="keep",
@@ -146,16 +149,16 @@ def _check_each(request: Request, shares: Shares, found: Headcount) -> None:
             raise _absent(request, quota.key, quota.low, found)
         raise QuotaError(
             f"{quota} rows were asked of {describe(quota.key)}, which has "
-            f"{shares.available[group]:,}{_with_weight(found)}.",
+            f"{groups.available[group]:,}{_with_weight(found)}.",
             lambda say: (
                 f"Lower its quota, or use {say.setting('shortfall', 'fill')} or "
                 f"{say.setting('shortfall', 'shrink')}."
             ),
             about=argument,
         )
-    if request.options.overlap and len(shares) > MOST_OVERLAPPING_GROUPS:
+    if request.options.overlap and len(groups) > MOST_OVERLAPPING_GROUPS:
         raise LimitError(
-            f"{len(shares):,} overlapping groups have a quota, past the limit of "
+            f"{len(groups):,} overlapping groups have a quota, past the limit of "
             f"{MOST_OVERLAPPING_GROUPS:,}.",
             "List only the groups that matter.",
             about=argument,
@@ -196,8 +199,8 @@ def _check_size(request: Request, found: Headcount) -> None:
 
 def _listed(
     request: Request, columns: Sequence[GroupColumn], found: Headcount
-) -> tuple[Shares, np.ndarray]:
-    """The shares, those of absent groups too; and each one's claim on places that others leave."""
+) -> tuple[GroupCounts, np.ndarray]:
+    """The groups, absent ones too; and each one's claim on the places that others leave."""
     asked: dict[Key, Quota] = {}
     for quota in request.quotas.entries:
         key = _match(request, columns, quota, found.sizes)
@@ -210,7 +213,7 @@ def _listed(
         asked = _without_percentages(request, asked, found)
     keys = in_order(dict.fromkeys([*found.sizes, *asked]))
     keys = [key for key in keys if key in asked] if request.options.overlap else keys
-    shares = _counted(keys, found)
+    groups = _counted(keys, found)
     lows: list[Any] = [asked.get(key, _UNLISTED).low for key in keys]
     highs: list[Any] = [asked.get(key, _UNLISTED).high for key in keys]
     if request.quotas.form == "shares":
@@ -219,10 +222,10 @@ def _listed(
         # Through decimal text, so that 0.1 and 0.3 of 5 rows tie as they do on paper.
         parts = np.array([int(Decimal(repr(low)).scaleb(18)) for low in lows])
         k = 1 if request.k is None else request.k
-        counts = apportion(k, parts, shares.low, shares.low + k).counts
-        return shares.asking(counts, counts), parts
-    shares = shares.asking(lows, [NO_CAP if high is None else high for high in highs])
-    return shares, np.where(shares.high == NO_CAP, 0, shares.high)
+        counts = apportion(k, parts, groups.low, groups.low + k).counts
+        return groups.asking(counts, counts), parts
+    groups = groups.asking(lows, [NO_CAP if high is None else high for high in highs])
+    return groups, np.where(groups.high == NO_CAP, 0, groups.high)
 
 
 def _without_percentages(
@@ -285,16 +288,16 @@ def _composed(key: Key) -> Key:
     return tuple(normalize("NFC", part) if isinstance(part, str) else part for part in key)
 
 
-def _total(request: Request, shares: Shares) -> int:
+def _total(request: Request, groups: GroupCounts) -> int:
     """`k`, checked against the listed quotas; or what they imply."""
-    least = int(shares.floor.sum())
-    most = int(shares.cap.sum())
+    least = int(groups.floor.sum())
+    most = int(groups.cap.sum())
     if request.options.bends:  # The quotas must still agree with k, had the groups rows enough.
-        most = int(np.where(shares.high == NO_CAP, max(least, request.k or 0), shares.high).sum())
+        most = int(np.where(groups.high == NO_CAP, max(least, request.k or 0), groups.high).sum())
     argument = request.quotas.argument
     k = request.k
     if k is None:
-        if (shares.low != shares.high).any():
+        if (groups.low != groups.high).any():
             raise ArgumentError(
                 lambda say: f"it is missing, and {say.argument(argument)} has ranges.",
                 lambda say: f"Give {say.argument('k')}, from {least:,} to {most:,}.",

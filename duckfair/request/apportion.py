@@ -23,14 +23,17 @@ def apportion(k: int, weights: ArrayLike, low: ArrayLike, high: ArrayLike) -> Ap
     >>> apportion(10, [97, 2, 1], low=[1, 1, 1], high=[97, 2, 1]).counts.tolist()
     [8, 1, 1]
     """
-    weights, counts = np.asarray(weights, np.int64), np.array(low, np.int64)
+    weights = np.asarray(weights, np.int64)
+    counts = np.array(low, np.int64)
     exact = np.int64 if (k + 1) * weights.sum(dtype=float) < _MOST_PRODUCT else object
     weights, low, high = (each.astype(exact) for each in (weights, counts, np.minimum(high, k)))
+    # Groups whose due is outside their limits are fixed there, and the free ones share the rest.
     free = np.flatnonzero(weights)
     left = k - int(counts.sum()) + int(counts[free].sum())
     while len(free):
         # A group's due is left * weight / total; everything here is multiplied by the total.
-        total, due = weights[free].sum(), left * weights[free]
+        total = weights[free].sum()
+        due = left * weights[free]
         under = np.maximum(low[free] * total - due, 0)
         over = np.maximum(due - high[free] * total, 0)
         if not (under.any() or over.any()):
@@ -47,11 +50,14 @@ def apportion(k: int, weights: ArrayLike, low: ArrayLike, high: ArrayLike) -> Ap
 def _by_remainders(
     counts: np.ndarray, free: np.ndarray, remainders: np.ndarray, places: int
 ) -> Apportioned:
+    """Give the last `places` to those of the `free` groups that have the largest remainders."""
     if not places:
         return Apportioned(counts, free[:0], free[:0])
     last = np.partition(remainders, -places)[-places]
-    ahead, tied = free[remainders > last], free[remainders == last]
-    won, lost = np.split(tied, [places - len(ahead)])
+    ahead = free[remainders > last]
+    tied = free[remainders == last]
+    won = tied[: places - len(ahead)]
+    lost = tied[len(won) :]
     counts[ahead] += 1
     counts[won] += 1
     return Apportioned(counts, won, lost)

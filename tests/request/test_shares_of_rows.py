@@ -36,7 +36,7 @@ def allocated(given, sizes=SIZES, task="representative", **more):
     found = Headcount({(g,): n for g, n in sizes.items()}, {}, sum(sizes.values()), **by_key)
     groups = allocate(
         Request.from_json(request.to_json()), [GroupColumn("kind", "VARCHAR")], found
-    ).shares
+    ).groups
     return {label: low for (label,), low in zip(groups.keys, groups.low.tolist(), strict=True)}
 
 
