@@ -52,9 +52,10 @@ def through_an_empty_udf():
 
 
 def one_line_of_sql():
-    return fetch("""
-        FROM t QUALIFY row_number() OVER (PARTITION BY g ORDER BY hash(id))
-            <= (SELECT count(*) FROM t) / 500""")
+    """With a constant as the limit, DuckDB keeps the top rows of each group and sorts no others."""
+    [(rows,)] = con.sql("SELECT count(*) FROM t").fetchall()
+    order = "row_number() OVER (PARTITION BY g ORDER BY hash(id))"
+    return fetch(f"FROM t QUALIFY {order} <= {rows // 500}")
 
 
 def fpsample_pipeline():

@@ -1,4 +1,4 @@
-"""dbt, SQLAlchemy and JupySQL, run as docs/guides/integrations.md shows them."""
+"""dbt, SQLAlchemy, JupySQL and marimo, run as docs/guides/integrations.md shows them."""
 
 import os
 import re
@@ -68,12 +68,39 @@ def test_sqlalchemy_registers_on_every_new_connection(monkeypatch):
 
 
 @pytest.mark.slow
-def test_jupysql_runs_on_that_engine(run_python, tmp_path):
-    cells = [
-        snippet("python"),
-        "del rows",
-        snippet("ipython"),
-        "print(*sorted(r[0] for r in rows))",
-    ]
-    (tmp_path / "cell.ipy").write_text("\n".join(cells), "utf-8")
+def test_jupysql_finds_the_qualified_names(run_python, tmp_path):
+    cell = snippet("ipython") + "print(*sorted(row[0] for row in rows))"
+    (tmp_path / "cell.ipy").write_text(cell, "utf-8")
     assert " ".join(sorted(SPECIES * 2)) in run_python("-m", "IPython", "cell.ipy").splitlines()
+
+
+# The SQL cell comes first, so it runs in time only if marimo sees that it needs the frame.
+NOTEBOOK = '''
+import marimo
+
+app = marimo.App()
+
+with app.setup:
+    import marimo as mo
+{setup}
+
+@app.cell
+def _(penguins):
+    rows = mo.sql("""{query}""", output=False)
+    print(*sorted(rows["species"]))
+
+@app.cell
+def _():
+    import polars as pl
+
+    penguins = pl.read_csv("examples/penguins.csv", null_values="NA")
+
+app.run()
+'''
+
+
+@pytest.mark.slow
+def test_marimo_s_sql_cells_have_the_functions_and_see_the_frame(run_python, tmp_path):
+    cells = {"setup": indent(snippet("marimo"), "    "), "query": snippet("marimo-sql")}
+    (tmp_path / "notebook.py").write_text(NOTEBOOK.format(**cells), "utf-8")
+    assert " ".join(sorted(SPECIES * 2)) in run_python("notebook.py").splitlines()

@@ -139,12 +139,11 @@ class FittedGrid:
 
     def reply(self) -> dict[str, object]:
         """A value of the type `replies.GRID`."""
-        strides, _ = numbering(len(self.grid.middle))
         return {
             "middle": self.grid.middle.tolist(),
             "densities": self.grid.densities.tolist(),
             "shift": self.grid.shift,
-            "strides": list(map(float, strides)),
+            "strides": self.grid.strides.tolist(),
         }
 
     def source(self, decoder: Decoder, listed: pa.Array, totals: Totals) -> cells.Cells | None:
