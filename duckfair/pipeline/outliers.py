@@ -26,12 +26,27 @@ from duckfair.scan.ragged import in_order_of, places_within
 from duckfair.scan.runner import Runner
 
 NEIGHBOUR = 10  # A row is as isolated as this neighbour is far, so 11 close rows are no noise.
-_DRAWN = 2048  # Distinct points. A table with no more has all its rows for suspects.
+
+# So many distinct points are drawn. A table with no more has all its rows for suspects.
+_DRAWN = 2048
+
+# Every row is measured against each landmark, so more would slow the pass in proportion.
 _LANDMARKS = 128
-_SPARSE = 0.05  # This share of the drawn rows, beyond the one asked for, gives no landmark.
-_SUSPECTS = 5  # For each row to set aside;
-_FEWEST_SUSPECTS = 2048  # or this many in all.
-_LEAST_SHARE = 4 / _DRAWN  # Or this share of the table, below which the draw gives no level.
+
+# The sparsest drawn rows may be outliers themselves. The share that was asked for and this much
+# more give no landmark.
+_SPARSE_SHARE = 0.05
+
+# Being far from the landmarks is only a rough sign, so there are this many suspects for each row
+# that is to be set aside.
+_SUSPECTS_A_ROW = 5
+
+# So many suspects cost next to nothing, and there are never fewer.
+_FEWEST_SUSPECTS = 2048
+
+# The suspects are at least this share of the table, or the drawn rows would be too few to tell how
+# far from the landmarks they begin.
+_LEAST_SHARE = 4 / _DRAWN
 
 
 @dataclass(frozen=True)
@@ -52,7 +67,8 @@ def without(ids: Array, batch: Batch) -> Batch:
     if start == stop:
         return batch
     if (batch.ids[1:] > batch.ids[:-1]).all():  # As they mostly are, which spares a hash of each.
-        places, stay = np.searchsorted(batch.ids, ids[start:stop]), np.ones(len(batch), bool)
+        places = np.searchsorted(batch.ids, ids[start:stop])
+        stay = np.ones(len(batch), bool)
         stay[places[batch.ids[places] == ids[start:stop]]] = False
         return batch.where(stay)
     return batch.where(~np.isin(batch.ids, ids[start:stop]))
@@ -64,7 +80,8 @@ def left_after(aside: Rows, formulation: Formulation, rows: int) -> Formulation:
     lost = np.bincount(formulation.groups_of(aside.codes).items, minlength=len(shares))
     shares = shares.without(lost)
     most = rows - len(aside) if formulation.overlap else int(shares.cap.sum())
-    return replace(formulation, allocation=Allocation(shares, k and min(k, most)))
+    allocation = replace(formulation.allocation, shares=shares, k=k and min(k, most))
+    return replace(formulation, allocation=allocation)
 
 
 def set_aside(
@@ -82,7 +99,7 @@ def set_aside(
     drawn = _lowest_ranks(Rows.joined(source.map(partial(_draw, formulation), runner)))
     screen = _Screen.fit(drawn.space, share, rows, seed, runner)
     suspects = Rows.joined(source.map(partial(_gather, formulation, screen), runner))
-    suspects = suspects[in_order_of(suspects.space.ranks, suspects.ids)]
+    suspects = suspects[in_order_of(suspects.space.ranks, suspects.lots(seed))]
     # The drawn rows stand for the bulk of the table, which suspects at its edge have beside them.
     bulk = drawn.space[~screen.suspects(drawn.space, runner)]
     crowd = Space.joined([suspects.space, bulk])
@@ -107,14 +124,15 @@ class _Screen:
 
     @staticmethod
     def fit(drawn: Space, share: float, rows: int, seed: int, runner: Runner) -> "_Screen":
-        wanted = max(_SUSPECTS * share, _FEWEST_SUSPECTS / rows, _LEAST_SHARE)
+        wanted = max(_SUSPECTS_A_ROW * share, _FEWEST_SUSPECTS / rows, _LEAST_SHARE)
         if len(drawn) < _DRAWN or wanted >= 1:
             return _Screen(drawn.points[:0])
         half = drawn[: _DRAWN // 2]
         sparsest = np.argsort(-isolation(half, 2, seed, runner), kind="stable")
-        dense = half[np.sort(sparsest[round((share + _SPARSE) * len(half)) :])]
+        dense = half[np.sort(sparsest[round((share + _SPARSE_SHARE) * len(half)) :])]
         # Those at random follow the table's density; the farthest reach its small clusters.
-        first, rest = dense.points[: _LANDMARKS // 2], dense[_LANDMARKS // 2 :]
+        first = dense.points[: _LANDMARKS // 2]
+        rest = dense[_LANDMARKS // 2 :]
         farthest = traverse_all(rest, _LANDMARKS // 2, first, runner).rows
         landmarks = np.concatenate([first, rest.points_at(farthest)])
         others = drawn[len(half) :]
@@ -162,7 +180,8 @@ def _gather(
 
 def _few_copies(rows: Rows) -> Rows:
     """Drop the copies of a point past those which show that it is not isolated."""
-    ranks, most = np.sort(rows.space.ranks), 2 * NEIGHBOUR + 1
+    ranks = np.sort(rows.space.ranks)
+    most = 2 * NEIGHBOUR + 1
     if not (ranks[most:] == ranks[:-most]).any():
         return rows
     return rows[places_within(rows.space.ranks) < most]

@@ -48,7 +48,8 @@ def least_violated(
     """Widen the quotas by the fewest rows in all that let them hold together. It takes a pass."""
     runner.announce("fitting the quotas to the table")
     strata = Strata.count(formulation, source, runner)
-    quotas, allocation = strata.quotas(formulation), formulation.allocation
+    quotas = strata.quotas(formulation)
+    allocation = formulation.allocation
     try:
         counts = least_violating_counts(quotas, strata.sizes, runner, seconds)
     except UndecidedError:

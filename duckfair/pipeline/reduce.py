@@ -61,7 +61,8 @@ class Reducer:
     block_rows: int
 
     def reduce(self, batches: Iterator[Batch], runner: Runner) -> Candidates:
-        parts, seen = [Candidates(self.formulation.no_rows())], 0
+        parts = [Candidates(self.formulation.no_rows())]
+        seen = 0
         free = map(self.formulation.encode_free, filter(len, batches))
         for block in in_blocks(free, self.block_rows):
             runner.announce(f"finding candidates: {seen:,} rows")

@@ -1,5 +1,7 @@
 """`outliers` sets aside the most isolated rows, and none that a sample needs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -8,6 +10,10 @@ from scipy.spatial import KDTree
 import duckfair
 import oracle
 from checker import refused, report
+from duckfair.scan.distance.metrics import METRICS
+from duckfair.scan.distance.space import Space
+from duckfair.scan.near.patches import isolation
+from duckfair.scan.runner import Runner
 from instances import random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
@@ -86,3 +92,11 @@ def test_the_report_has_the_count_only_if_it_was_asked_for(con):
     refused(
         con, "FROM fair_diverse_sample('cloud', 'x', k := 3, outliers := 1)", "outliers", "0.01"
     )
+
+
+@pytest.mark.parametrize(("metric", "power"), [("euclidean", 2), ("manhattan", 1)])
+def test_the_isolation_of_rows_of_a_few_numbers_is_exact(metric, power):
+    points = np.random.default_rng(0).normal(size=(3000, 3)).round(1)
+    space = replace(Space.euclidean(points), metric=METRICS[metric])
+    expected = KDTree(points).query(points, 11, p=power)[0][:, 10] ** power
+    assert isolation(space, 10, 0, Runner(2)) == pytest.approx(expected)

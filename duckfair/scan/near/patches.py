@@ -1,5 +1,7 @@
 """Patches of rows that lie together, and how isolated each row is within its patch."""
 
+from functools import partial
+
 import numpy as np
 
 from duckfair.scan import Array
@@ -11,6 +13,10 @@ from duckfair.scan.runner import Runner
 _PATCH_ROWS = 640  # More find a few more true neighbours, at a cost that grows with their number.
 _CUTTINGS = 2  # Neighbours that one cutting parts are seldom parted by the next.
 _AT_ONCE = 96  # Rows of a patch's matrix, so that they stay in the cache.
+
+# A k-d tree takes a quarter of the patches' time at 2 numbers a row, and as long as they do at 5.
+_WIDEST_FOR_A_TREE = 4
+_SEARCH_WORK = 1500  # The tree's search for one row takes about this many nanoseconds.
 
 
 def cut_patches(
@@ -46,9 +52,14 @@ def _lowest(values: Array, count: int) -> Array:
 def isolation(space: Space, neighbour: int, seed: int, runner: Runner) -> Array:
     """Each row's proxy against its `neighbour`-th nearest other row, or an overestimate of it.
 
-    Neighbours are sought within patches, so the time is about linear in the rows. Up to
-    `_PATCH_ROWS` rows are one patch. There must be more rows than `neighbour`.
+    For rows of a few numbers it is exact. Otherwise neighbours are sought within patches, so the
+    time is about linear in the rows. There must be more rows than `neighbour`.
     """
+    found = np.full(len(space), np.inf)
+    if space.has_coordinates and space.width <= _WIDEST_FOR_A_TREE:
+        search = partial(Index(space, runner).tree.nth_nearest, found, neighbour)
+        runner.split(search, len(space), _SEARCH_WORK)
+        return found
 
     def within(rows: Array) -> Array:
         patch = Index(space[rows], runner, rough=True)
@@ -56,7 +67,7 @@ def isolation(space: Space, neighbour: int, seed: int, runner: Runner) -> Array:
         matrices = (patch.proxies(space.points_at(part)) for part in parts)
         return np.concatenate([nth_lowest(matrix, neighbour) for matrix in matrices])
 
-    found, random = np.full(len(space), np.inf), np.random.default_rng(seed % 2**64)
+    random = np.random.default_rng(seed % 2**64)
     for _ in range(_CUTTINGS if len(space) > _PATCH_ROWS else 1):
         patches = cut_patches(space, _PATCH_ROWS, neighbour, random, runner)
         for rows, proxies in zip(patches, runner.map(within, patches), strict=True):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t, uint8_t
 
 from duckfair.scan.distance.points cimport Points
@@ -54,6 +54,18 @@ cdef class Tree:
                     _search(self, &self.points[i, 0], i, found, self.row_at[i])
                 else:
                     _search(self, rows.at(i, room), -1, found, i)
+
+    def nth_nearest(self, double[::1] found, Py_ssize_t nth, Py_ssize_t start, Py_ssize_t stop):
+        """Write to `found`, which is (n,), some rows' proxies to their `nth` nearest other row.
+
+        Those are the rows at the places from `start` to `stop` in the tree's order.
+        """
+        cdef double[::1] least = np.empty(nth + 1)  # A row is its own nearest.
+        cdef Py_ssize_t place
+        with nogil:
+            for place in range(start, stop):
+                _search_several(self, &self.points[place, 0], &least[0], nth)
+                found[self.row_at[place]] = least[nth]
 
     cdef Py_ssize_t cover(self, Py_ssize_t place, double level, uint8_t* free) noexcept nogil:
         """Count the places within `level` of one, and clear them in `free`.
@@ -114,6 +126,37 @@ cdef void _search(
             proxy = _proxy(tree, place, point)
             if proxy <= found.next_lowest[row] and place != own_place:
                 offer(found, row, proxy, tree.row_at[place])
+
+
+cdef void _search_several(
+    Tree tree, const double* point, double* least, Py_ssize_t last
+) noexcept nogil:
+    """Fill `least[0]` to `least[last]` with the point's lowest proxies, in ascending order."""
+    cdef int64_t[DEEPEST] later  # The subtrees put off, and how near each could be.
+    cdef double[DEEPEST] gaps
+    cdef Py_ssize_t pending = 1, node, start, stop, place, i
+    cdef double proxy
+    for i in range(last + 1):
+        least[i] = INFINITY
+    later[0] = 1
+    gaps[0] = 0
+    while pending:
+        pending -= 1
+        node = later[pending]
+        if gaps[pending] >= least[last]:
+            continue
+        while node < tree.leaves:
+            node, gaps[pending] = _descend(tree, node, point)
+            later[pending] = node ^ 1
+            pending += 1
+        start, stop = _places(tree, node)
+        for place in range(start, stop):
+            proxy = _proxy(tree, place, point)
+            if proxy < least[last]:
+                # An insertion with no branch, since each branch would be a coin toss.
+                for i in range(last, 0, -1):
+                    least[i] = max(least[i - 1], min(least[i], proxy))
+                least[0] = min(least[0], proxy)
 
 
 cdef inline (Py_ssize_t, Py_ssize_t) _places(Tree tree, Py_ssize_t node) noexcept nogil:
