@@ -107,8 +107,9 @@ def install(wheel: Path, python: EmulatedPython) -> None:
     extras = [f"--extra={name}" for name in WHEEL_TESTS["test-extras"]]
     wanted = ["--python-version", PYTHON_VERSION, "-r", "pyproject.toml", *extras, "pip"]
     subprocess.run([*uv, *where, *wanted], cwd=ROOT, check=True)
-    flags = "--quiet --no-index --no-deps --force-reinstall --no-compile --no-warn-script-location"
-    python.run("-m", "pip", "--isolated", "install", *flags.split(), wheel.name, cwd=wheel.parent)
+    pip = ["-m", "pip", "--isolated", "install", "--no-index", "--no-deps", "--no-compile"]
+    quietly = ["--quiet", "--no-warn-script-location", "--root-user-action=ignore"]
+    python.run(*pip, *quietly, "--force-reinstall", wheel.name, cwd=wheel.parent)
 
 
 def copy_tests(folder: Path) -> None:
