@@ -11,12 +11,8 @@ from contextlib import contextmanager
 from decimal import Decimal
 from difflib import get_close_matches
 from numbers import Real
-from typing import Literal
 
 from duckfair.messages import Caller, Message, Phrase, phrased
-
-Language = Literal["sql", "python", "plain"]
-"""How a caller can change a table: in a query, in a frame, or, for a file, in no one way."""
 
 MOST_COLUMNS_LISTED = 20  # In a message: two lines or so.
 _PERCENTAGE = re.compile(r"[0-9.]{1,12}%")
@@ -34,7 +30,7 @@ class Error(Exception):
 
     def __init__(self, problem: Phrase = "", remedy: Phrase = "", *, about: str = "") -> None:
         self.message = Message(type(self).__name__, problem, remedy, about=about)
-        super().__init__(problem if isinstance(problem, Advice) else str(self.message))
+        super().__init__(str(self.message))
 
 
 class ArgumentError(Error, ValueError):
@@ -161,7 +157,8 @@ def _for_expression(argument: str, text: str, columns: Sequence[str]) -> Phrase:
 
 def meant_as_size(value: object, splits: bool = False) -> Phrase:
     """The remedy when a number of rows or parts stands where the distance columns go."""
-    name, noun = ("parts", "parts") if splits else ("k", "rows")
+    name = "parts" if splits else "k"
+    noun = "parts" if splits else "rows"
     typed = shown(value).strip("'")
     example: object = 10
     if re.fullmatch(r"[0-9]{1,12}", typed):
@@ -178,42 +175,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
-class Advice(str):
-    """A message whose remedy has an example in code. It reads as SQL until it is `worded`."""
-
-    plain: str
-    python: str
-
-
-def advice(message: str, *, sql: str, python: str) -> Advice:
-    """End a message, which stops at its remedy, with an example in each language.
-
-    >>> worded(advice("x: make numbers of it", sql="TRY_CAST", python="float"), "python")
-    'x: make numbers of it, as with float.'
-    """
-    found = Advice(f"{message}, as with {sql} in a CTE.")
-    found.plain, found.python = f"{message}.", f"{message}, as with {python}."
-    return found
-
-
-def worded(message: str | Message, language: Language) -> str:
-    if isinstance(message, Message):
-        return message.worded(Caller.PYTHON if language == "python" else Caller.SQL)
-    if isinstance(message, Advice) and language != "sql":
-        return getattr(message, language)
-    if language == "python":
-        return message.replace("use fair_", "use duckfair.").replace("pass NULL", "pass None")
-    return str(message)
-
-
 @contextmanager
 def errors_worded(caller: Caller) -> Iterator[None]:
     """Put the text of any `Error` that leaves the block in the caller's terms."""
-    caller = Caller.PYTHON if caller == "python" else caller
     try:
         yield
     except Error as error:
-        first = error.args[0]
-        is_old = isinstance(first, Advice) and caller is Caller.PYTHON
-        error.args = (first.python if is_old else error.message.worded(caller),)
+        error.args = (error.message.worded(caller),)
         raise

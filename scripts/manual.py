@@ -118,7 +118,8 @@ class _Reader:
     """Someone who follows one page."""
 
     def __init__(self) -> None:
-        self._con, self._names = duckfair.connect(), {}
+        self._con = duckfair.connect()
+        self._names = {}
 
     def sql(self, code: str) -> str:
         result = self._con.sql(code)
@@ -149,7 +150,8 @@ class _Reader:
 
 def refreshed(page: Path) -> str:
     """The page as it should be."""
-    reader, text = _Reader(), page.read_text("utf-8")
+    reader = _Reader()
+    text = page.read_text("utf-8")
 
     def with_output(example: re.Match[str]) -> str:
         whole, language, code, shown = example.groups()

@@ -88,7 +88,8 @@ class TableResult:
         >>> int(sample(pa.table({"x": [0, 1, 9]}), "x", k=2).df()["x"].sum())
         9
         """
-        index, taken = values.flag("index", index), self._taken
+        index = values.flag("index", index)
+        taken = self._taken
         if taken and taken.pandas is not None:
             is_named = any(name is not None for name in taken.index.names)
             own = taken.pandas.copy()
@@ -301,7 +302,7 @@ class Selection(_Diverse, _Covering, _Typical, _Representing):
 
 def warned(report: Report, caller: Caller, stacklevel: int) -> Report:
     """Put a report's warnings in the caller's terms, and issue them."""
-    report = worded(report, Caller.PYTHON if caller == "python" else caller)
+    report = worded(report, caller)
     for message in report.warnings:
         warnings.warn(message, SampleWarning, stacklevel=stacklevel + 1)
     return report

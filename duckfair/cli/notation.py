@@ -33,7 +33,8 @@ def split_list(argument: str, text: str) -> list[str]:
     >>> split_list("dist_cols", 'age, "weight, kg"')
     ['age', 'weight, kg']
     """
-    items, position = [], 0
+    items = []
+    position = 0
     while True:
         if not (match := _ITEM.match(text, position)):
             refuse(argument, text, 'a list such as a,b or a,"b, c", with no item left empty.')

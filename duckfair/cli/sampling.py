@@ -96,8 +96,7 @@ def _register_quotas(con: duckdb.DuckDBPyConnection, path: str, groups: Sequence
         rows = con.sql("FROM query_table(?)", params=[opened.table]).to_arrow_table()
         con.register("quota_table", portable(opened.restore(rows)[0]))
     for message in opened.warnings:
-        text = message if isinstance(message, str) else message.worded(Caller.COMMAND_LINE)
-        tell(f"Warning: {text}")
+        tell(f"Warning: {message.worded(Caller.COMMAND_LINE)}")
     return "quota_table"
 
 

@@ -39,7 +39,8 @@ def run_script(
     inputs = [path for path in ("-", file, database, *_paths_in(script)) if path]
     destination = Output.checked(output, output_format, inputs)
 
-    last, count = None, 0
+    last = None
+    count = 0
     for last in _results(script, database or ":memory:", read_only):
         count += 1
         if destination.format == "table":

@@ -101,8 +101,8 @@ def comparison_cells(comparison: "Comparison") -> tuple[str, str, str]:
                 return str(date(1970, 1, 1) + timedelta(value))
         return number(value)
 
-    name, label = comparison.column, comparison.label
-    what = f"mean {name}" if label is None else f"{name} = {label}"
+    name = comparison.column
+    what = f"mean {name}" if comparison.label is None else f"{name} = {comparison.label}"
     return what, written(comparison.table), written(comparison.sample)
 
 

@@ -13,10 +13,10 @@ from duckfair.errors import ArgumentError, LimitError, QuotaError, listing, sugg
 from duckfair.messages import Caller
 from duckfair.request.apportion import apportion
 from duckfair.request.checks import check_k, missing_k
-from duckfair.request.group_counts import NO_CAP, Allocation, GroupCounts, filled, shrunk
+from duckfair.request.group_counts import Allocation, GroupCounts, filled, shrunk
 from duckfair.request.groups import GroupColumn, in_order
 from duckfair.request.labels import as_text
-from duckfair.request.limits import MOST_OVERLAPPING_GROUPS
+from duckfair.request.limits import MOST_OVERLAPPING_GROUPS, NO_CAP
 from duckfair.request.percentage import Percentage
 from duckfair.request.quotas import RULES, Amount, Key, Quota, describe
 from duckfair.request.request import Request
@@ -131,14 +131,14 @@ def _with_weight(found: Headcount) -> str:
 
 def _check_each(request: Request, groups: GroupCounts, found: Headcount) -> None:
     argument = request.quotas.argument
-    bends = request.options.bends
+    may_fall_short = request.options.allows_shortfall
     faulty = groups.kept > groups.cap
-    if not bends:
+    if not may_fall_short:
         faulty |= groups.low > groups.available
     if np.count_nonzero(faulty):
         group = int(faulty.argmax())
         quota = groups[group]
-        if bends or quota.low <= groups.available[group]:
+        if may_fall_short or quota.low <= groups.available[group]:
             raise QuotaError(
                 f"{groups.kept[group]:,} rows of {describe(quota.key)} are kept, but its quota is "
                 f"{quota}.",
@@ -173,7 +173,7 @@ def _check_size(request: Request, found: Headcount) -> None:
             lambda say: f"Raise {say.argument('k')}.",
             about="keep",
         )
-    if request.options.bends:
+    if request.options.allows_shortfall:
         return
     rows = _available_rows(found)
     skipped = f" ({found.skipped:,} more lack a distance value)" if found.skipped else ""
@@ -239,7 +239,9 @@ def _without_percentages(
         return min(amount.of(found.sizes.get(key, 0)), (found.drawable or found.sizes).get(key, 0))
 
     # Any share of no rows is none. But the key may be a misspelling of a group that is not listed.
-    may_be_misspelt = not request.options.bends and any(key not in asked for key in found.sizes)
+    may_be_misspelt = not request.options.allows_shortfall and any(
+        key not in asked for key in found.sizes
+    )
     counts = {}
     for key, quota in asked.items():
         if may_be_misspelt and quota.low and key not in found.sizes:
@@ -292,7 +294,8 @@ def _total(request: Request, groups: GroupCounts) -> int:
     """`k`, checked against the listed quotas; or what they imply."""
     least = int(groups.floor.sum())
     most = int(groups.cap.sum())
-    if request.options.bends:  # The quotas must still agree with k, had the groups rows enough.
+    if request.options.allows_shortfall:
+        # The quotas must still agree with k, had the groups rows enough.
         most = int(np.where(groups.high == NO_CAP, max(least, request.k or 0), groups.high).sum())
     argument = request.quotas.argument
     k = request.k

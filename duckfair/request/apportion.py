@@ -41,7 +41,8 @@ def apportion(k: int, weights: ArrayLike, low: ArrayLike, high: ArrayLike) -> Ap
             return _by_remainders(counts, free, due % total, k - int(counts.sum()))
         # The side that is further out stays out whatever happens to the other.
         gaps, limits = (under, low) if under.sum() > over.sum() else (over, high)
-        fixed, free = free[gaps > 0], free[gaps == 0]
+        fixed = free[gaps > 0]
+        free = free[gaps == 0]
         counts[fixed] = limits[fixed]
         left -= int(counts[fixed].sum())
     return Apportioned(counts, free, free)

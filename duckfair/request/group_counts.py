@@ -11,11 +11,9 @@ from numpy.typing import ArrayLike
 from duckfair.errors import listing
 from duckfair.messages import Message
 from duckfair.request.apportion import apportion
+from duckfair.request.limits import NO_CAP as NO_CAP
 from duckfair.request.quotas import Key, describe
 from duckfair.request.request import Request
-
-NO_CAP = 2**40
-"""Stands for no upper bound. No count that a user may give is as high."""
 
 
 class CountRange(NamedTuple):
@@ -176,7 +174,7 @@ def _short(request: Request, allocation: Allocation) -> Message | None:
             lambda say: f"the sample has {rows:,} rows, but {say.argument('k')} is {k:,}.",
             about="shortfall",
         )
-    if k is None and not allocation.groups and request.options.bends:
+    if k is None and not allocation.groups and request.options.allows_shortfall:
         problem = "no eligible row is in any group, so the sample is empty."
         return Message("short sample", problem, about="shortfall")
     return None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NoReturn
 
 from duckfair.errors import ArgumentError, shown
+from duckfair.messages import Phrase, phrased
 from duckfair.request import values
 from duckfair.request.objectives import TRAITS, Traits
 
@@ -213,7 +214,8 @@ class Options:
         values.identifiers, "Columns whose values each get a sample of their own.", tasks=_MEASURING
     )
     outliers: float | None = _option(
-        values.part, "A share of the rows, such as 0.01. That many isolated ones are set aside."
+        values.share_below_one,
+        "A share of the rows, such as 0.01. That many isolated ones are set aside.",
     )
     explain: bool = _option(
         values.flag, "Reports which steps were taken, why, and in how long.", default=False
@@ -229,7 +231,7 @@ class Options:
         values.identifier,
         "A column that says how many rows each stands for: numbers that are 0 or more.",
         "Medoids lower the weighted mean distance, and a representative sample gives each row a "
-        "chance in proportion to its weight. NULL is missing. Other objectives refuse it.",
+        "chance in proportion to its weight. NULL is missing.",
     )
 
     @staticmethod
@@ -259,7 +261,7 @@ class Options:
 
     @property
     def guessing(self) -> float:
-        """What a geometric range of guesses costs a flow algorithm's factor."""
+        """A flow algorithm's guesses at a distance are this far apart, which weakens its factor."""
         return 1 + (self.epsilon or 0)
 
     @property
@@ -269,6 +271,10 @@ class Options:
 
     @property
     def bends(self) -> bool:
+        return self.allows_shortfall
+
+    @property
+    def allows_shortfall(self) -> bool:
         """Whether quotas and `k` give way to a table that has too few rows."""
         return self.shortfall != "error" if self.shortfall else bool(self.partition_by)
 
@@ -291,7 +297,7 @@ class Options:
         if self.scale in ("zscore", "minmax") and self.metric == "gower":
             self._clash("scale", "metric", ", which scales by itself")
         if self.weights and self.metric == "haversine":
-            self._clash("weights", "metric")
+            self._clash("weights", "metric", remedy=values.for_row_weight)
 
     def _check_score(self) -> None:
         if not self.score and self.spread is not None:
@@ -308,14 +314,16 @@ class Options:
                 about="spread",
             )
 
-    def _clash(self, name: str, other: str, reason: str = "") -> NoReturn:
-        value = list(self.weights or ()) if name == "weights" else getattr(self, name)
+    def _clash(self, name: str, other: str, reason: str = "", remedy: Phrase = "") -> NoReturn:
+        """Refuse the option `name`, which has no meaning with the value of the `other`."""
+        value = getattr(self, name)
+        typed = shown(list(value) if isinstance(value, tuple) else value)
         raise ArgumentError(
             lambda say: (
-                f"{shown(value)} has no meaning with {say.argument(other)} "
+                f"{typed} has no meaning with {say.argument(other)} "
                 f"{getattr(self, other)!r}{reason}."
             ),
-            "Leave it out.",
+            lambda say: f"Leave it out. {phrased(remedy, say)}".strip(),
             about=name,
         )
 

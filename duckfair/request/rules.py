@@ -9,8 +9,9 @@ from duckfair.errors import QuotaError
 from duckfair.messages import Caller, Message
 from duckfair.request import values
 from duckfair.request.apportion import Apportioned, apportion
-from duckfair.request.group_counts import NO_CAP, Allocation, GroupCounts
+from duckfair.request.group_counts import Allocation, GroupCounts
 from duckfair.request.groups import GroupColumn
+from duckfair.request.limits import NO_CAP
 from duckfair.request.request import Request
 
 # The heaviest group's weight keeps so many bits. The last bits of a sum depend on the rows' order,
@@ -45,7 +46,7 @@ def by_rule(
             lambda say: f"Raise {say.argument('k')} to at least {least:,}.",
             about="min_per_group",
         )
-    if k > most and not options.bends:
+    if k > most and not options.allows_shortfall:
         raise QuotaError(
             lambda say: (
                 f"{options.max_per_group} for {len(groups):,} groups allows {most:,} rows, "

@@ -8,12 +8,12 @@ import re
 import string
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NoReturn
 
 from duckfair.errors import ArgumentError, shown, suggestion
 from duckfair.messages import Caller, Phrase, phrased
-from duckfair.request.limits import MOST_DIMENSIONS
+from duckfair.request.limits import MOST_DIMENSIONS, NO_CAP
 
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _SIZE = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
@@ -57,7 +57,7 @@ def integer(name: str, value: Any) -> int:
 
 
 def count(name: str, value: Any, whose: str = "") -> int:
-    if not is_whole(value) or not 0 <= value < 2**40:
+    if not is_whole(value) or not 0 <= value < NO_CAP:
         refuse(name, value, "a whole number of rows, 0 or more.", whose)
     return int(value)
 
@@ -77,15 +77,16 @@ def share(name: str, value: Any) -> float:
     return float(value)
 
 
-def part(name: str, value: Any) -> float:
+def share_below_one(name: str, value: Any) -> float:
     if not is_finite(value) or not 0 <= value < 1:
         refuse(name, value, "a share of the rows, from 0 to below 1, such as 0.01.")
     return float(value)
 
 
 def flag(name: str, value: Any) -> bool:
-    is_numpy_flag = getattr(value, "dtype", None) == "bool" and getattr(value, "ndim", 1) == 0
-    if not (is_numpy_flag or (isinstance(value, Integral) and value in (0, 1))):
+    # By its text, so that NumPy's and Arrow's booleans pass too.
+    is_huge = is_number(value) and not is_finite(value)
+    if isinstance(value, str) or is_huge or str(value) not in ("True", "False", "1", "0"):
         refuse(name, value, "true or false.")
     return bool(value)
 
@@ -122,21 +123,17 @@ def fold(name: str) -> str:
 
 
 def weights(name: str, value: Any) -> tuple[float, ...]:
+    """One for each distance column. A mistake is often an attempt to weigh the rows."""
     items = list(value) if is_list(value) else [value]
-    if any(isinstance(item, str) for item in items):
-        raise ArgumentError(
-            f"got {shown(value)}, but it takes one number for each distance column.",
-            for_row_weight,
-            about=name,
-        )
     if len(items) > MOST_DIMENSIONS:  # No table is so wide, and checking each would take long.
-        raise ArgumentError(
-            f"got {len(items):,} numbers, but it takes one for each distance column.",
-            for_row_weight,
-            about=name,
-        )
-    numbers = tuple(at_least(0)(name, item) for item in items)
-    return numbers if any(numbers) else refuse(name, value, "a list with a weight above 0.")
+        problem = f"got {len(items):,} numbers, but it takes one for each distance column."
+        raise ArgumentError(problem, for_row_weight, about=name)
+    if wrong := [item for item in items if not is_finite(item) or item < 0]:
+        wanted = "a finite number, 0 or more, for each distance column."
+        refuse(name, wrong[0], lambda say: f"{wanted} {for_row_weight(say)}")
+    if not any(map(float, items)):
+        refuse(name, value, "a list with a weight above 0.")
+    return tuple(map(float, items))
 
 
 def for_row_weight(say: Caller) -> str:

@@ -31,6 +31,8 @@ FRAME = pd.DataFrame({"price": [1.0, 5.0, 9.0, 2.0], "distance": [4, 3, 2, 1]})
         ),
         (["price"], {"k": 2, "weights": "distance"}, ["row_weight"]),
         (["price"], {"k": 2, "weights": FRAME["distance"]}, ["row_weight"]),
+        (["price"], {"k": 2, "weights": [1, 2, np.nan, 4]}, ["got nan", "row_weight"]),
+        ([list(FRAME)], {"k": 2, "weights": [1] * 4, "metric": "haversine"}, ["row_weight"]),
         ([], {"k": 2, "weights": [1] * 20_000}, ["row_weight"]),
         (["price"], {"k": 2, "weights": np.ones(10**6)}, ["1,000,000 numbers", "row_weight"]),
         (["price"], {"k": 2, "row_weight": "distance"}, ["row_weight: ", "duckfair.k_medoids"]),

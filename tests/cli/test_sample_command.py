@@ -126,7 +126,6 @@ def test_text_from_a_file_is_never_markup_or_a_control_sequence(run):
         (LINE + "--group parity --quota evn=1", "Did you mean 'even'?"),
         (LINE + "--group parity --quota-table absent.csv", "absent.csv"),
         ("sample - --dist x --group parity --quota-table -", "standard input"),
-        (LINE + "-k 2 --scheduler nonsense://", "--scheduler: no Dask scheduler"),
     ],
 )
 def test_a_mistake_gets_a_message_and_status_2(run, command, message):
@@ -153,8 +152,10 @@ def test_outputs_are_checked_before_the_work(run, flags, message):
 
 
 def test_a_scheduler_that_is_not_there_leaves_no_thread_behind(run):
+    pytest.importorskip("distributed")
     before = set(threading.enumerate())
-    run(LINE + "-k 2 --scheduler nonsense://", status=2)
+    result = run(LINE + "-k 2 --scheduler nonsense://", status=2)
+    assert "--scheduler: no Dask scheduler" in result.stderr
     assert [each for each in set(threading.enumerate()) - before if each.name == "IO loop"] == []
 
 

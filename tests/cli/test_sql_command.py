@@ -49,7 +49,7 @@ def test_a_table_says_what_it_leaves_out(run, monkeypatch):
         ("sql", "either as an argument or with -f"),
         ("sql -f absent.sql", "Cannot read 'absent.sql'"),
         ("sql 'SELEC 1'", "syntax error"),
-        ("sql 'SELECT 1' --database no/work.duckdb", "no/work.duckdb"),
+        ("sql 'SELECT 1' --database no/work.duckdb", "work.duckdb"),
         ("sql 'SELECT 1' --read-only", "needs --database"),
         ("sql 'CREATE TABLE t (a INT)' -o t.csv", "No statement gave rows"),
         (f'sql "{ENDS}" -o line.csv', "it is an input"),

@@ -62,6 +62,8 @@ def results():
     found = sample, centers, duckfair.select([0, 1, 9], k=2), sample.report, sample.report.groups[0]
     later = (getattr(duckfair, name, None) for name in ("k_medoids", "representative_sample"))
     found += tuple(function(line, "x", k=2, annotate=True) for function in later if function)
+    if hasattr(duckfair, "split"):
+        found += (duckfair.split(line, "x", parts={"train": 0.5, "test": 0.5}),)
     return {type(each).__name__: each for each in found}
 
 
@@ -72,7 +74,7 @@ def callables(results):
         f"{owner}.{name}": method
         for owner, result in results.items()
         for name, method in inspect.getmembers(result, inspect.ismethod)
-        if not name.startswith("_") or name in ("__len__", "_repr_html_")
+        if not name.startswith("_") or name in ("__len__", "__iter__", "__getitem__", "_repr_html_")
     }
     return functions | methods
 
