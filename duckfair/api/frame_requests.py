@@ -170,7 +170,7 @@ class _Names:
 
 def _is_wildcard(value: Any) -> bool:
     names = value if isinstance(value, list | tuple) else [value]
-    return len(names) == 1 and _is_true(names[0] == "*")
+    return len(names) == 1 and isinstance(names[0], str) and names[0] == "*"
 
 
 def _is_true(value: Any) -> bool:

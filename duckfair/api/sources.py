@@ -15,15 +15,20 @@ from duckfair.api import columns, exports
 from duckfair.engine.execute import unreadable
 from duckfair.engine.expansion import reading
 from duckfair.engine.registration import empty_database, register_udfs
-from duckfair.engine.sources.source import name_parts
+from duckfair.engine.sources.source import name_parts, refuse_query
 from duckfair.engine.template import PREFIX
 from duckfair.errors import ArgumentError
 from duckfair.files import arrow_types, paths
 from duckfair.files.options import ReadOptions
 from duckfair.files.read.context import Roles
+from duckfair.messages import Message
 from duckfair.request import values
 from duckfair.request.column_types import Use
 from duckfair.request.request import Request
+
+
+def _as_they_are(rows: pa.Table) -> tuple[pa.Table, None]:
+    return rows, None
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,8 @@ class Readable:
     table: str
     request: Request
     """With the columns' names as the file spells them."""
-    warnings: tuple[str, ...] = ()
-    restore: "Callable[[pa.Table], tuple[pa.Table, arrow_types.Records | None]]" = lambda x: (
-        x,
-        None,
-    )
+    warnings: tuple[Message, ...] = ()
+    restore: Callable[[pa.Table], tuple[pa.Table, arrow_types.Records | None]] = _as_they_are
     """Turns chosen rows into the source's own, with their records if it is JSON."""
 
 
@@ -142,10 +144,13 @@ def _open_file(
 ) -> Readable:
     from duckfair.files.read.table import open_table  # SQL and frames need no reader loaded.
 
+    if " " in path and not paths.find_files(path).files:  # A query with a / reads as a path.
+        refuse_query(path)
     known = values.one_of(*(each.name for each in fields(ReadOptions)))
     options = ReadOptions(**{known("read_options", k): v for k, v in read_options.items()})
     opened = stack.enter_context(
         open_table(con, path, Roles.of(request), options, PREFIX + "origin")
     )
     request = request.renamed(opened.columns)
+    request = with_measured_as(request, lambda name, _: opened.measured.get(name, name))
     return Readable(con, opened.table, request, opened.warnings, opened.restore)

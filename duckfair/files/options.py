@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, get_args
 
-from duckfair.errors import ArgumentError, suggestion
+from duckfair.errors import ArgumentError, shown, suggestion
 
 OUTPUT_FORMATS = ("csv", "tsv", "json", "jsonl", "parquet", "xlsx")
 INPUT_FORMATS = (*OUTPUT_FORMATS, "arrow")
@@ -42,7 +42,8 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for option in fields(self):
-            value, kind = getattr(self, option.name), get_args(option.type)[0]
+            value = getattr(self, option.name)
+            kind = get_args(option.type)[0]
             if value is not None and type(value) is not kind:
                 raise self._invalid(option.name, "text" if kind is str else "a whole number")
         if self.input_format not in (None, *INPUT_FORMATS):
@@ -80,25 +81,21 @@ class ReadOptions:
         for option in fields(self):
             formats = option.metadata["formats"]
             if getattr(self, option.name) is not None and file_format not in formats:
-                raise ArgumentError(
-                    f"{flag(option.name)} applies to {', '.join(formats)} only, but {name} is "
-                    f"{file_format}. Leave it out."
-                )
+                raise _misplaced(option.name, formats, f"{name} is {file_format}")
 
     def _invalid(self, option: str, expected: str) -> ArgumentError:
         value = getattr(self, option)
         hint = suggestion(str(value), INPUT_FORMATS) if option == "input_format" else ""
-        return ArgumentError(f"{flag(option)} must be {expected}, not {value!r}.{hint}")
+        return ArgumentError(
+            lambda say: f"{say.read_option(option)} must be {expected}, not {shown(value)}.{hint}"
+        )
 
 
-def flag(option: str, *values: object) -> str:
-    """Spell an option, and the values to choose from. The command line respells it as a flag.
-
-    >>> flag("decimal", ".", ",")
-    "read_options['decimal'] = '.' or ','"
-    """
-    choices = " or ".join(map(repr, values))
-    return f"read_options[{option!r}]" + (f" = {choices}" if values else "")
+def _misplaced(option: str, formats: tuple[str, ...], found: str) -> ArgumentError:
+    return ArgumentError(
+        lambda say: f"{say.read_option(option)} applies to {', '.join(formats)} only, but {found}.",
+        "Leave it out.",
+    )
 
 
 def _is_mark(text: str | None) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from urllib.parse import unquote_to_bytes
 
-from duckfair.errors import DataError
+from duckfair.errors import DataError, shown_path
 from duckfair.files.options import GRID_FORMATS, INPUT_FORMATS
 
 STANDARD_INPUT = "-"
@@ -88,8 +88,10 @@ def find_files(pattern: str) -> Resolved:
     """
     # Unlike pathlib, `os.path` and `glob` accept absolute patterns, overlong names and `~nobody`.
     pattern = os.path.expanduser(pattern)  # noqa: PTH111
-    parts, is_glob = Path(pattern).parts, not os.path.lexists(pattern)
-    matches, fixed = [Path(pattern)], len(parts)
+    parts = Path(pattern).parts
+    is_glob = not os.path.lexists(pattern)
+    matches = [Path(pattern)]
+    fixed = len(parts)
     if is_glob:
         found = [] if "\0" in pattern else glob.glob(pattern, recursive=True)  # noqa: PTH207
         matches = sorted(p for p in map(Path, found) if format_of(p.name) or not _is_marker(p.name))
@@ -105,7 +107,7 @@ def refuse_foreign(name: str, start: bytes) -> None:
     """Raise `DataError` if a file's first bytes are those of a format that is not read."""
     for mark, (kind, remedy) in _FOREIGN.items():
         if re.match(mark, start, re.DOTALL):
-            raise DataError(f"Cannot read {name}: it is {kind}. {remedy}")
+            raise DataError(f"Cannot read {name}: it is {kind}.", remedy)
 
 
 def is_local_path(text: str) -> bool:
@@ -157,10 +159,11 @@ def _refuse_lake(pattern: str, root: Path) -> None:
     for mark, (kind, reader) in _LAKES.items():
         if glob.glob(mark, root_dir=root):  # noqa: PTH207 (it never raises)
             export = f"Export the table as Parquet with a tool that reads {kind}."
-            remedy = f"Sample a CTE over DuckDB's {reader}({str(root)!r})." if reader else export
+            path = root.as_posix().replace("'", "''")
             raise DataError(
-                f"{pattern!r} holds files of the {kind} table {str(root)!r}, in which rows may "
-                f"have been deleted or replaced. {remedy}"
+                f"{shown_path(pattern)} holds files of the {kind} table {shown_path(root)}, in "
+                "which rows may have been deleted or replaced.",
+                f"Sample a CTE over DuckDB's {reader}('{path}')." if reader else export,
             )
 
 

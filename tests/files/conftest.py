@@ -20,7 +20,7 @@ class Read:
                 self.types = dict(zip(rows.columns, map(str, rows.types), strict=True))
                 self.table, self.records = self.opened.restore(rows.to_arrow_table())
         self.columns = self.table.to_pydict()
-        self.warnings = self.opened.warnings
+        self.warnings = tuple(map(str, self.opened.warnings))
 
     def __getitem__(self, name):
         return self.columns[name]

@@ -51,8 +51,10 @@ class Checksum:
 
 def changed() -> DataError:
     return DataError(
-        "table: the files changed while they were being read, so the rows are no longer those "
-        "that were measured. Run the call again once nothing writes to them, or on a copy."
+        "the files changed while they were being read, so the rows are no longer those that were "
+        "measured.",
+        "Run the call again once nothing writes to them, or on a copy.",
+        about="table",
     )
 
 

@@ -23,8 +23,6 @@ from duckfair.request.groups import GroupColumn
 from duckfair.request.request import Request
 from duckfair.request.values import fold
 
-_LONGEST_TYPE = 60  # In a message. An enum or a struct may take pages to write out.
-
 
 @dataclass(frozen=True)
 class Schema:
@@ -100,7 +98,7 @@ def _roles(request: Request) -> list[tuple[str, str]]:
 
 def _check_type(argument: str, name: str, type: str, metric: str) -> None:
     kind = kind_of(type)
-    brief = type if len(type) <= _LONGEST_TYPE else type.partition("(")[0]
+    brief = re.sub(r"(?s)\(.*\)", "", type)  # An enum or a struct may take pages to write out.
     found = f"column {name!r} has the type {brief}"
     if argument == "dist_cols" and not _has_distance(type, metric):
         problem = f"{found}, which has no distance under metric {metric!r}."

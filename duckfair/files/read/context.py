@@ -14,23 +14,22 @@ from uuid import uuid4
 import duckdb
 import pyarrow as pa
 
-from duckfair.errors import DataError, listing
+from duckfair.errors import DataError, listing, shown
 from duckfair.files.options import ReadOptions
-from duckfair.request.column_types import TEXT
+from duckfair.messages import Message, Phrase
 from duckfair.request.request import Request
 
 CHUNK_BYTES = 1 << 20  # Copying this much at a time hides the cost of each call.
-_MOST_QUOTED = 60  # So many characters find the place, and are less than a line.
 
 
 class Role(Enum):
     """What a request needs of a column's values."""
 
-    SCORE = auto()
+    SCORE = auto()  # A score or a weight.
     DISTANCE = auto()
     CANDIDATE = auto()  # No column was named, so this one is measured if it can be.
     TAGS = auto()  # It makes groups that overlap, so its cells may spell lists.
-    LABEL = auto()  # It makes groups or marks rows, so its values must stay apart.
+    LABEL = auto()  # It makes groups, or marks or identifies rows, so its values must stay apart.
     CARRIED = auto()  # It only goes to the output.
 
     @property
@@ -58,18 +57,32 @@ class Roles:
         }
         return Roles(named, metric, request.every_column)
 
-    def assign(self, columns: Sequence["Column"]) -> dict["Column", Role]:
+    def assign(self, columns: Sequence["FileColumn"]) -> dict["FileColumn", Role]:
         """Give each column one role. Of several, it gets the first in `Role`."""
-        roles: dict[Column | None, Role] = {}
         order = list(Role)
-        if TEXT.suits(self.metric):  # Labels will do, and numbers could merge two groups.
+        if self.metric == "hamming":  # Labels will do, and numbers could merge two groups.
             order.sort(key=lambda role: role is Role.DISTANCE)
-        for role in order:
-            for name in self.named.get(role, ()):
-                roles.setdefault(find(name, columns), role)
+        roles = self._among(columns, order)
         takes_all = self.every_column and not ("*" in self.names and find("*", columns))
         rest = Role.CANDIDATE if takes_all else Role.CARRIED
         return {column: roles.get(column, rest) for column in columns}
+
+    def second_roles(self, columns: Sequence["FileColumn"]) -> dict["FileColumn", Role]:
+        """The columns that are measured, but must also keep their values apart."""
+        first = self.assign(columns)
+        labels = self._among(columns, [Role.TAGS, Role.LABEL])
+        return {column: role for column, role in labels.items() if first[column].is_measured}
+
+    def _among(
+        self, columns: Sequence["FileColumn"], roles: Sequence[Role]
+    ) -> dict["FileColumn", Role]:
+        """The columns that are named for any of `roles`, each with the first of them."""
+        found: dict[FileColumn, Role] = {}
+        for role in roles:
+            for name in self.named.get(role, ()):
+                if column := find(name, columns):
+                    found.setdefault(column, role)
+        return found
 
     def may_measure(self, name: str) -> bool:
         """Tell, before the other columns are known, whether one of this name may be measured."""
@@ -96,7 +109,10 @@ class Context:
     options: ReadOptions
     con: duckdb.DuckDBPyConnection
     scratch: Path
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
+
+    def warn(self, kind: str, problem: Phrase, remedy: Phrase) -> None:
+        self.warnings.append(Message(kind, problem, remedy))
 
     def scratch_file(self) -> Path:
         """Return an unused name in the scratch folder."""
@@ -132,7 +148,7 @@ class Content(Enum):
 
 
 @dataclass(frozen=True)
-class Column:
+class FileColumn:
     """A column as the file names it. Queries call it `key`, which is safe in SQL.
 
     The chosen values are cast to `arrow_type`, if DuckDB can hold them only in another.
@@ -142,6 +158,8 @@ class Column:
     name: str
     content: Content
     arrow_type: pa.DataType | None = None
+    measured_key: str | None = None
+    """Queries call its numbers so, if it also makes groups and they need it in another type."""
 
 
 @dataclass(frozen=True)
@@ -153,7 +171,7 @@ class RawTable:
     """
 
     query: str
-    columns: Sequence[Column]
+    columns: Sequence[FileColumn]
     semicolons: bool = False
     """Whether semicolons part the fields. If so, 1.234 may well be a whole number."""
     glob: str | None = None
@@ -167,11 +185,6 @@ class RawTable:
     """Has the metadata in which the files describe their columns, such as a geometry's CRS."""
 
 
-def excerpt(text: str) -> str:
-    """Cut text from a file to a length that a message can quote."""
-    return text if len(text) <= _MOST_QUOTED else text[: _MOST_QUOTED - 3] + "..."
-
-
 def loose(name: str) -> str:
     """Reduce a name to what is left without spaces and letter case.
 
@@ -181,14 +194,15 @@ def loose(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def find(name: str, columns: Sequence[Column]) -> Column | None:
+def find(name: str, columns: Sequence[FileColumn]) -> FileColumn | None:
     """Return the column that the user means by `name`, preferring the exact spelling."""
     matches = [column for column in columns if column.name == name] or [
         column for column in columns if loose(column.name) == loose(name)
     ]
     if len(matches) > 1:
         raise DataError(
-            f"{name!r} could mean any of {len(matches)} columns: "
-            f"{listing([repr(column.name) for column in matches])}. Give them different names."
+            f"{shown(name)} could mean any of {len(matches)} columns: "
+            f"{listing([shown(column.name) for column in matches])}.",
+            "Give them different names.",
         )
     return matches[0] if matches else None

@@ -11,14 +11,25 @@ from uuid import uuid4
 import duckdb
 import pyarrow as pa
 
-from duckfair.errors import DataError
+from duckfair.errors import DataError, shown_path
 from duckfair.files import arrow_types, geometry, paths, sql
 from duckfair.files.arrow_types import Records
 from duckfair.files.options import GRID_FORMATS, ReadOptions
 from duckfair.files.read.cells.inference import Typed, infer
-from duckfair.files.read.context import Column, Content, Context, File, RawTable, Roles, find, loose
+from duckfair.files.read.context import (
+    Content,
+    Context,
+    File,
+    FileColumn,
+    RawTable,
+    Roles,
+    find,
+    loose,
+)
 from duckfair.files.read.formats import columnar, delimited, header, records, workbook
 from duckfair.files.read.unpacking import unpack
+from duckfair.messages import Message
+from duckfair.request.column_types import MEASURED_SUFFIX
 
 _READERS = {
     "csv": delimited.read,
@@ -44,7 +55,9 @@ class OpenedTable:
 
     table: str
     columns: dict[str, str]
-    warnings: tuple[str, ...]
+    measured: dict[str, str]
+    """For a column of the table that has two roles, the one that holds its numbers, if any does."""
+    warnings: tuple[Message, ...]
     restore: Callable[[pa.Table], tuple[pa.Table, Records | None]]
 
 
@@ -61,7 +74,7 @@ def open_table(
     `con` is that a TEMP view comes and goes. Raises `DataError` for a file that is malformed or
     ambiguous, and `ArgumentError` for an option that does not apply to it.
     """
-    name = "standard input" if path == paths.STANDARD_INPUT else repr(path)
+    name = "standard input" if path == paths.STANDARD_INPUT else shown_path(path)
     with ExitStack() as stack:
         with _plain_errors(name):
             scratch = Path(stack.enter_context(TemporaryDirectory(prefix="duckfair-")))
@@ -73,12 +86,18 @@ def open_table(
                 }
                 names = _sql_names(raw.columns, found.values())
                 values = infer(raw, context)
-                query, columns = _typed(raw, names, values, origin)
-            glob = None if any(typed.text for typed in values.values()) else raw.glob
-            table = glob or stack.enter_context(_view(con, query))
-        asked = {each: names[found[each]] if each in found else each for each in roles.names}
-        restore = _plain_errors(name)(partial(_restore, raw, columns, origin))
-        yield OpenedTable(table, asked, tuple(context.warnings), restore)
+            twins = _twin_names(names, values)
+            query = _typed_query(raw, names, twins, values, origin)
+            is_changed = any(typed.text or typed.measured for typed in values.values())
+            table = (not is_changed and raw.glob) or stack.enter_context(_view(con, query))
+        restore = partial(_restore, raw, _as_restored(raw, values), origin, list(twins.values()))
+        yield OpenedTable(
+            table,
+            columns={each: names[found[each]] if each in found else each for each in roles.names},
+            measured={names[column]: twin for column, twin in twins.items()},
+            warnings=tuple(context.warnings),
+            restore=_plain_errors(name)(restore),
+        )
 
 
 @contextmanager
@@ -97,8 +116,8 @@ def _read(context: Context) -> RawTable:
     read = _READERS[first.format]
     if other := next((file for file in files if _READERS[file.format] is not read), None):
         raise DataError(
-            f"{first.name} is {first.format} but {other.name} is {other.format}. "
-            "Give a glob that matches one format."
+            f"{first.name} is {first.format} but {other.name} is {other.format}.",
+            "Give a glob that matches one format.",
         )
     raw = read(files, context)
     if raw.has_hive_keys:
@@ -119,36 +138,55 @@ def _with_hive_keys(raw: RawTable, files: Sequence[File], start: int, context: C
     inside = {key for file in files for key in paths.hive_folders(file.found, start)}
     values = [paths.hive_values(file.found) for file in files]
     own = {loose(column.name) for column in raw.columns}
-    columns, selection = list(raw.columns), "*"
+    columns = list(raw.columns)
+    selection = "*"
     for at, name in enumerate(dict.fromkeys(key for each in values for key in each)):
         if loose(name) not in own and (name in inside or loose(name) in context.roles.loose_names):
             texts = sql.literals(each.get(name) for each in values)
             selection += f", CAST({texts} AS VARCHAR[])[file_number + 1] AS h{at}"
-            columns.append(Column(f"h{at}", name, Content.CELLS))
+            columns.append(FileColumn(f"h{at}", name, Content.CELLS))
     return replace(raw, query=f"SELECT {selection} FROM ({raw.query})", columns=columns)
 
 
-def _typed(
-    raw: RawTable, names: Mapping[Column, str], values: Mapping[Column, Typed], origin: str
-) -> tuple[str, list[Column]]:
-    """Return the query for the typed rows, and the columns as they are to be restored."""
-    selection, hidden, columns = [], [], []
-    own_names = sql.distinct([column.name for column in raw.columns], key=str)
-    for column, own_name in zip(raw.columns, own_names, strict=True):
-        typed = values.get(column, Typed(column.key, column.arrow_type))
-        selection.append(f"{typed.value} AS {sql.identifier(names[column])}")
-        if typed.text:
-            hidden.append(f"{typed.text} AS {sql.identifier(origin + column.key)}")
-        columns.append(replace(column, name=own_name, arrow_type=typed.arrow_type))
+def _twin_names(
+    names: Mapping[FileColumn, str], values: Mapping[FileColumn, Typed]
+) -> dict[FileColumn, str]:
+    """Name the numbers of each column whose groups need it in another type."""
+    twins = [column for column, typed in values.items() if typed.measured]
+    wanted = [*names.values(), *(names[column] + MEASURED_SUFFIX for column in twins)]
+    return dict(zip(twins, sql.distinct(wanted)[len(names) :], strict=True))
+
+
+def _typed_query(
+    raw: RawTable,
+    names: Mapping[FileColumn, str],
+    twins: Mapping[FileColumn, str],
+    values: Mapping[FileColumn, Typed],
+    origin: str,
+) -> str:
+    """Select the file's columns in their types, and then those that `_restore` takes away."""
+    fields = [(values[column].value, names[column]) for column in raw.columns]
+    fields += [(typed.text, origin + column.key) for column, typed in values.items() if typed.text]
+    fields += [(str(values[column].measured), twin) for column, twin in twins.items()]
     if raw.originals or raw.record_width:
-        hidden.append(f"origin AS {sql.identifier(origin)}")
-    return f"SELECT {', '.join(selection + hidden)} FROM ({raw.query})", columns
+        fields.append(("origin", origin))
+    selection = ", ".join(f"{value} AS {sql.identifier(name)}" for value, name in fields)
+    return f"SELECT {selection} FROM ({raw.query})"
+
+
+def _as_restored(raw: RawTable, values: Mapping[FileColumn, Typed]) -> list[FileColumn]:
+    names = sql.distinct([column.name for column in raw.columns], key=str)
+    return [
+        replace(column, name=name, arrow_type=values[column].arrow_type)
+        for column, name in zip(raw.columns, names, strict=True)
+    ]
 
 
 def _restore(
-    raw: RawTable, columns: Sequence[Column], origin: str, rows: pa.Table
+    raw: RawTable, columns: Sequence[FileColumn], origin: str, twins: list[str], rows: pa.Table
 ) -> tuple[pa.Table, Records | None]:
     """Give chosen rows back the names, types and records that they shed to pass through SQL."""
+    rows = rows.drop_columns(twins)
     records = Records(rows[origin], raw.record_width) if raw.record_width else None
     places = {name: at for at, name in enumerate(rows.column_names) if name.startswith(origin)}
     if raw.originals:
@@ -158,9 +196,11 @@ def _restore(
     notes = {field.name: field.metadata for field in raw.schema or () if field.metadata}
     for at, column in enumerate(columns):
         source = places.get(origin + column.key, at)
-        field, values = rows.field(source).with_name(column.name), rows.column(source)
+        field = rows.field(source).with_name(column.name)
+        values = rows.column(source)
         if column.arrow_type is not None:
-            field, values = field.with_type(column.arrow_type), values.cast(column.arrow_type)
+            field = field.with_type(column.arrow_type)
+            values = values.cast(column.arrow_type)
         if column.name in notes:
             field = field.with_metadata(notes[column.name] | (field.metadata or {}))
         if column.content is Content.JSON:
@@ -172,7 +212,9 @@ def _restore(
     return rows.select([at for at in range(rows.num_columns) if at not in places.values()]), records
 
 
-def _sql_names(columns: Sequence[Column], asked: Collection[Column]) -> dict[Column, str]:
+def _sql_names(
+    columns: Sequence[FileColumn], asked: Collection[FileColumn]
+) -> dict[FileColumn, str]:
     """Name the columns apart in SQL. Those asked for choose first, since messages quote them."""
     ordered = sorted(columns, key=lambda column: column not in asked)
     names = sql.distinct([column.name.replace("\0", " ") for column in ordered])

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from duckfair.errors import DataError, listing
+from duckfair.errors import DataError, listing, shown, shown_path
 from duckfair.files import paths
-from duckfair.files.options import TEXT_FORMATS, flag
+from duckfair.files.options import TEXT_FORMATS
 from duckfair.files.read.context import CHUNK_BYTES, Context, File
 
 ARROW_FILE_MARK = b"ARROW1\0\0"
@@ -52,11 +52,13 @@ def unpack(resolved: paths.Resolved, context: Context) -> list[File]:
     if not resolved.files:
         raise DataError(f"No file matches {context.name}.")
     if resolved.left_out:
-        context.warnings.append(
-            f"Left out {listing([repr(str(path)) for path in resolved.left_out], 3)}, for want of "
-            "a data file's extension. To choose the files, give a glob."
+        others = listing(list(map(shown_path, resolved.left_out)), most=3)
+        context.warn(
+            "files left out",
+            f"Left out {others}, for want of a data file's extension.",
+            "To choose the files, give a glob.",
         )
-    return [_unpack(repr(str(f)), f, _seekable(f, context), context) for f in resolved.files]
+    return [_unpack(shown_path(f), f, _seekable(f, context), context) for f in resolved.files]
 
 
 def _unpack(name: str, found: Path, path: Path, context: Context) -> File:
@@ -110,9 +112,10 @@ def _to_utf8(name: str, path: Path, context: Context) -> Path:
     except DataError:
         if declared or any(_NOT_WESTERN.search(chunk) for chunk in _chunks(path)):
             raise
-    context.warnings.append(
-        f"Read {name} as Windows-1252, because it is not UTF-8. If letters look wrong, "
-        f"give {flag('encoding')}."
+    context.warn(
+        "encoding guessed",
+        f"Read {name} as Windows-1252, because it is not UTF-8.",
+        lambda say: f"If letters look wrong, give {say.read_option('encoding')}.",
     )
     return _recode(name, path, "cp1252", context)
 
@@ -139,8 +142,8 @@ def _recode(name: str, path: Path, encoding: str, context: Context) -> Path:
         return copy
     except UnicodeError as error:
         raise DataError(
-            f"Cannot read {name} as {encoding}{_first_undecodable(path, encoding)}. Name its "
-            f"encoding, as in {flag('encoding', 'cp1251')}."
+            f"Cannot read {name} as {encoding}{_first_undecodable(path, encoding)}.",
+            lambda say: f"Name its encoding, as in {say.read_option('encoding', 'cp1251')}.",
         ) from error
 
 
@@ -149,5 +152,5 @@ def _first_undecodable(path: Path, encoding: str) -> str:
     with suppress(UnicodeError), path.open(encoding=encoding, errors="replace") as lines:
         for number, line in enumerate(lines, 1):
             if (at := line.find("\N{REPLACEMENT CHARACTER}")) >= 0:
-                return f": line {number:,} has {line[max(at - 20, 0) : at + 20].strip()!r}"
+                return f": line {number:,} has {shown(line[max(at - 20, 0) : at + 20].strip())}"
     return ""

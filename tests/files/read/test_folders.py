@@ -84,10 +84,15 @@ def test_what_else_a_folder_holds_is_left_out_with_a_warning(read_path, tmp_path
     save(tmp_path / "a.csv", [1])
     (tmp_path / "empty.csv").touch()
     (tmp_path / "README.md").write_text("x\n2\n")
-    (tmp_path / "loop").symlink_to(tmp_path)
     result = read_path(tmp_path)
     assert result["x"] == [1]
     assert "README.md" in result.warnings[0]
+
+
+def test_a_link_back_to_the_folder_is_not_followed(read_path, tmp_path, symlink):
+    save(tmp_path / "a.csv", [1])
+    symlink(tmp_path / "loop", tmp_path)
+    assert read_path(tmp_path)["x"] == [1]
 
 
 @pytest.mark.parametrize("inner", ["", "/data/g=a", "/**/*.parquet"])

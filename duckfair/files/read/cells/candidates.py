@@ -23,17 +23,30 @@ _HASHES = [
     spellings.WHOLE_NUMBERS,
     spellings.BOOLEANS,
     replace(spellings.PRINTED_VECTORS, value=f"CAST({spellings.PRINTED_VECTORS.value} AS TEXT)"),
-    spellings.verbatim("hexadecimal digits", "(?i:(?:0x)?[0-9a-f]+)"),
+    spellings.HEXADECIMAL,
 ]
 # Under Jaccard, a list of whole numbers is a vector if they are 0 and 1, or else a set of ids.
 _SETS = [
     spellings.BITS,
     replace(spellings.WHOLE_NUMBERS, pattern=spellings.list_of("[01]")),
-    replace(TAGS, pattern=spellings.WHOLE_NUMBERS.pattern, keeps_text=True),
+    spellings.SETS_OF_IDS,
+    spellings.integers(),
+    replace(
+        spellings.HEXADECIMAL, pattern=f"(?i:(?:0x)?[0-9a-f]{{{column_types.FEWEST_HASH_DIGITS},}})"
+    ),
 ]
-_ALL_MISSING = replace(
-    TEXT, pattern=spellings.NO_NUMBERS.pattern
-)  # A column of nothing but NA may be Namibia.
+# Amounts such as 10000000 may have no other digit, but they are short and begin with no zero.
+_FINGERPRINTS = [
+    spellings.integers(pattern="1[01]{7,14}"),
+    replace(
+        TEXT,
+        pattern="[01]{8,}",
+        doubt="looks like a string of bits, as all the others do.",
+        remedy=column_types.FOR_BITS,
+    ),
+]
+# A column of nothing but NA may be Namibia.
+_ALL_MISSING = replace(TEXT, pattern=spellings.NO_NUMBERS.pattern)
 
 
 @dataclass(frozen=True)
@@ -71,8 +84,11 @@ def candidates(
 
 
 def _numbers(conventions: Conventions) -> list[Spelling]:
-    marks, hint = conventions.marks, conventions.hint
+    marks = conventions.marks
+    hint = conventions.hint
     numbers = [spellings.integers(kind, r"[+-]?\d+") for kind in ("BIGINT", "DECIMAL(38, 0)")]
+    # A longer whole number is measured as a double, but comes back with all its digits.
+    numbers.append(replace(spellings.DOUBLES, pattern=r"[+-]?\d+", keeps_text=True))
     if len(marks) > 1 and conventions.doubt_points:
         numbers.append(spellings.either_mark(".", hint))
     if marks != ",":
@@ -100,7 +116,8 @@ def _for_measuring(conventions: Conventions, metric: str, *, required: bool) -> 
     Text has the same value whether or not its column is `required` to have values. If it is not,
     the list ends in `TEXT`, and a spelling whose value says less than its text keeps that text.
     """
-    numbers, times = _numbers(conventions), spellings.timestamps()
+    numbers = _numbers(conventions)
+    times = spellings.timestamps()
     yes_or_no = replace(spellings.BOOLEAN, pattern="(?i:true|false|yes|no)")
     if not required:
         numbers = _sparing(numbers, labels=column_types.TEXT.suits(metric))
@@ -112,6 +129,7 @@ def _for_measuring(conventions: Conventions, metric: str, *, required: bool) -> 
     values = [
         *spellings.given_dates(conventions.date_format),
         *(_SETS if metric == "jaccard" else []),
+        *([] if column_types.TEXT.suits(metric) else _FINGERPRINTS),
         *numbers,
         spellings.BOOLEAN,
         yes_or_no,
@@ -123,7 +141,8 @@ def _for_measuring(conventions: Conventions, metric: str, *, required: bool) -> 
         *([TAGS] if column_types.SET.suits(metric) else []),
     ]
     if metric == "bits":
-        values, nothing = _HASHES, replace(nothing, noun="a whole number or hexadecimal digits")
+        values = _HASHES
+        nothing = replace(nothing, noun="a whole number or hexadecimal digits")
     if required:
         return [nothing, *values]
     return [_ALL_MISSING, *values, TEXT]
@@ -134,7 +153,8 @@ def _for_keeping(conventions: Conventions, role: Role, *, strings: bool) -> list
 
     Among labels, 1.1 and 1.10 must stay apart. `strings` are known not to be numbers.
     """
-    marks, numbers = conventions.marks or ".", [spellings.BOOLEAN, spellings.integers()]
+    marks = conventions.marks or "."
+    numbers = [spellings.BOOLEAN, spellings.integers()]
     if len(marks) > 1 and conventions.doubt_points:
         numbers.append(spellings.either_mark(marks, None))
     for mark in marks if conventions.doubt_points or marks == "," else ".":

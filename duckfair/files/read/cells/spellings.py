@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from duckfair.files.options import flag
 from duckfair.files.sql import literal, literals
+from duckfair.messages import Phrase
 
 # This stands for the column in the SQL below. No option value can hold it: SQL has no NUL.
 X = "\0"
@@ -23,7 +23,7 @@ _IS_PRESENT = f"lower(trim({X})) NOT IN {literals(_MISSING)}"
 class Spelling:
     """Text that matches `pattern`, but not `unless`, and passes `check` has the SQL `value`.
 
-    A spelling with a `doubt` fits text whose value cannot be told, and says what to do. One with a
+    A spelling with a `doubt` fits text whose value cannot be told, and has a `remedy`. One with a
     `warning` fits text that the user should hear of. `utc` values are nanoseconds in that zone.
     With `keeps_text`, the value is only measured, and the output has the text.
     """
@@ -34,6 +34,7 @@ class Spelling:
     check: str = "true"
     unless: str | None = None
     doubt: str | None = None
+    remedy: Phrase = ""
     warning: str | None = None
     utc: bool = False
     keeps_text: bool = False
@@ -103,8 +104,8 @@ def marked_numbers(mark: str, *, fractions: bool = True) -> Spelling:
     size = rf"(?:(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}|(?i:inf|infinity))"
     marks = literal(f"{mark}{_MINUS}{other}{_GROUPERS}")
     text = f"translate({_DIGITS}, {marks}, '.-')"
-    size, value = (size, _cast("DOUBLE", text)) if fractions else (whole, _cast("BIGINT", text))
-    return Spelling("a number", f"[+{_MINUS}-]?{size}", value)
+    pattern = f"[+{_MINUS}-]?{size if fractions else whole}"
+    return Spelling("a number", pattern, _cast("DOUBLE" if fractions else "BIGINT", text))
 
 
 def either_mark(marks: str, hint: str | None) -> Spelling:
@@ -112,8 +113,13 @@ def either_mark(marks: str, hint: str | None) -> Spelling:
     pattern = rf"[+{_MINUS}-]?(?:\d+|[1-9]\d{{0,2}}[{marks}]\d{{3}})"
     if hint:
         return replace(marked_numbers(hint, fractions=hint in marks), pattern=pattern)
-    doubt = f"could be a whole number or a fraction. Give {flag('decimal', '.', ',')}."
-    return Spelling("a number", pattern, X, doubt=doubt)
+    return Spelling(
+        "a number",
+        pattern,
+        X,
+        doubt="could be a whole number or a fraction.",
+        remedy=lambda say: f"Give {say.read_option('decimal')}, as '.' or ','.",
+    )
 
 
 def lossless(mark: str) -> Spelling:
@@ -217,11 +223,11 @@ def _dates(formats: list[str]) -> list[Spelling]:
 def guessed_dates() -> list[Spelling]:
     day_first = _dates(["%d/%m/%Y", "%d-%m-%Y", *_PLAIN_DATES])
     month_first = _dates(["%m/%d/%Y", "%m-%d-%Y", *_PLAIN_DATES])
-    formats = flag("date_format", "%d/%m/%Y", "%m/%d/%Y")
     either = replace(
         day_first[-1],
         check=f"{month_first[-1].value} IS NOT NULL",
-        doubt=f"could be day first or month first. Name the order, as in {formats}.",
+        doubt="could be day first or month first.",
+        remedy=lambda say: f"Give {say.read_option('date_format')}, as '%d/%m/%Y' or '%m/%d/%Y'.",
     )
     return [*_dates(_PLAIN_DATES), either, *day_first, *month_first]
 
@@ -327,7 +333,8 @@ VECTORS = [
         "a list of numbers",
         r"(?:array\(|tensor\()?\[[-+\d.e,\s]*(?:\.\.\.|…)[-+\d.e,\s]*\](?s:.*)",
         X,
-        doubt="was cut short when it was printed. Save the vectors as lists, or as Parquet.",
+        doubt="was cut short when it was printed.",
+        remedy="Save the vectors as lists, or as Parquet.",
     ),
 ]
 _TAG = r"""\"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|[^\s"',\[\]]+(?:\s+[^\s"',\[\]]+)*"""
@@ -339,3 +346,5 @@ TAGS = Spelling(
     f"ELSE {_cast('VARCHAR[]', f'trim({X})')} END",
 )
 BITS = verbatim("a string of bits", "[01]{2,}")
+HEXADECIMAL = verbatim("hexadecimal digits", "(?i:(?:0x)?[0-9a-f]+)")
+SETS_OF_IDS = replace(TAGS, pattern=WHOLE_NUMBERS.pattern, keeps_text=True)

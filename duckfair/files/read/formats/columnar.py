@@ -8,9 +8,9 @@ themselves, by position, so they keep every value and type.
 
 import shutil
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +20,15 @@ import pyarrow.parquet as pq
 
 from duckfair.errors import DataError
 from duckfair.files import arrow_types, geometry, paths
-from duckfair.files.read.context import Column, Content, Context, File, RawTable, loose
+from duckfair.files.read.context import Content, Context, File, FileColumn, RawTable, loose
 from duckfair.files.read.unpacking import ARROW_FILE_MARK
 from duckfair.files.sql import distinct, literal, one_row, reason
+
+# Parquet cannot store an interval, so the scratch copy has its parts, which SQL puts together.
+_INTERVAL_PARTS = pa.struct({"months": pa.int32(), "days": pa.int32(), "nanoseconds": pa.int64()})
+_INTERVAL = "to_months({0}.months) + to_days({0}.days) + to_microseconds({0}.nanoseconds // 1000)"
+# Of any other such type it has the text, in a struct, so that no metric takes it for a label.
+_UNSTORABLE = pa.struct({"text": pa.string()})
 
 
 def read_parquet(files: Sequence[File], context: Context) -> RawTable:
@@ -45,7 +51,7 @@ def read_parquet(files: Sequence[File], context: Context) -> RawTable:
     noted = {f.name: f.type for f in schemas[0] if alike and _is_noted(f.type)}
     described = context.con.execute(f"DESCRIBE FROM {scan}").fetchall()
     columns = [
-        Column(f"k{at}", name, _content(name, kind, context), noted.get(name))
+        FileColumn(f"k{at}", name, _content(name, kind, context), noted.get(name))
         for at, (name, kind, *_) in enumerate(described)
     ]
     query = f"FROM {scan} AS file({', '.join(column.key for column in columns)})"
@@ -110,7 +116,8 @@ def _check_one_crs(files: Sequence[File], schemas: Sequence[pa.Schema]) -> None:
             if crs != geometry.crs_of(column):
                 raise DataError(
                     f"Column {name!r} has one coordinate system in {first.name} and another in "
-                    f"{file.name}. Reproject them to one, or narrow the glob."
+                    f"{file.name}.",
+                    "Reproject them to one, or narrow the glob.",
                 )
 
 
@@ -139,9 +146,9 @@ def _linked(files: Sequence[File], keys: Sequence[str], context: Context) -> str
         names = (folders.get(key, f"{key}={paths.HIVE_NULL}") for key in keys)
         link = root.joinpath(f"{number:09}", *names, "rows.parquet")
         link.parent.mkdir(parents=True)
-        try:
+        with suppress(OSError):  # On Windows, links take a privilege.
             link.symlink_to(file.path)
-        except OSError:  # On Windows, links take a privilege.
+        if not link.exists():
             shutil.copyfile(file.path, link)
     return str(root.joinpath(*"*" * (1 + len(keys)), "*.parquet"))
 
@@ -150,28 +157,46 @@ def read_arrow(files: Sequence[File], context: Context) -> RawTable:
     """Describe the rows of files that Arrow reads, with the widest type of each column."""
     originals = _Originals.of(files)
     columns = [
-        Column(f"k{at}", f.name or f"column{at + 1}", _content(f.name, str(f.type), context))
+        FileColumn(f"k{at}", f.name or f"column{at + 1}", _content(f.name, str(f.type), context))
         for at, f in enumerate(originals.schema)
     ]
     # A name that clashes is numbered in SQL, and may be asked for under that number.
     counts = Counter(loose(column.name) for column in columns)
     needed = context.roles.loose_names | {name for name, count in counts.items() if count > 1}
-    copied = {
-        at: pa.field(column.key, _type_of_copy(originals.schema.types[at], column, context))
-        for at, column in enumerate(columns)
-        if context.roles.every_column or loose(column.name) in needed
-    }
-    schema = pa.schema([*copied.values(), ("file_number", pa.int32()), ("origin", pa.int64())])
+    second_roles = context.roles.second_roles(columns)
+    copies: dict[pa.Field, int] = {}
+    for at, (column, kind) in enumerate(zip(columns, originals.schema.types, strict=True)):
+        if not (context.roles.every_column or loose(column.name) in needed):
+            continue
+        own = _type_of_copy(kind, context.roles.may_measure(column.name))
+        if column in second_roles and own != (as_label := _type_of_copy(kind, measured=False)):
+            columns[at] = replace(column, measured_key=f"m{at}")
+            copies[pa.field(f"m{at}", own)] = at
+            own = as_label
+        copies[pa.field(column.key, own)] = at
     path = context.scratch_file()
+    _write_copy(originals, copies, path)
+    values = {column.key: "NULL" for column in columns} | {
+        field.name: _INTERVAL.format(field.name)
+        if pa.types.is_interval(originals.schema.field(at).type)
+        else field.name
+        for field, at in copies.items()
+    }
+    selection = "".join(f"{value} AS {key}, " for key, value in values.items())
+    scan = f"read_parquet({literal(path)}, hive_partitioning = false)"
+    query = f"SELECT {selection}file_number, origin FROM {scan}"
+    return RawTable(query, columns, originals=originals.take, schema=originals.schema)
+
+
+def _write_copy(originals: "_Originals", copies: Mapping[pa.Field, int], path: Path) -> None:
+    """Store each field of `copies`, made from the column at that place, and where each row was."""
+    schema = pa.schema([*copies, ("file_number", pa.int32()), ("origin", pa.int64())])
     with pq.ParquetWriter(path, schema, use_dictionary=False, write_statistics=False) as writer:
         for number, start, batch in originals.batches():
-            places = np.arange(start, start + len(batch))
-            own = [_copy(batch.column(at), field.type) for at, field in copied.items()]
+            own = [_copy(batch.column(at), field.type) for field, at in copies.items()]
             numbers = np.full(len(batch), number, np.int32)
+            places = np.arange(start, start + len(batch))
             writer.write_table(pa.table([*own, numbers, places], schema=schema))
-    blanks = "".join(f", NULL AS {c.key}" for at, c in enumerate(columns) if at not in copied)
-    query = f"SELECT *{blanks} FROM read_parquet({literal(path)}, hive_partitioning = false)"
-    return RawTable(query, columns, originals=originals.take, schema=originals.schema)
 
 
 @dataclass(frozen=True)
@@ -184,7 +209,8 @@ class _Originals:
 
     @staticmethod
     def of(files: Sequence[File]) -> "_Originals":
-        versions, schemas = [_version(file) for file in files], []
+        versions = list(map(_version, files))
+        schemas = []
         for file in files:
             with _opened(file) as (schema, _):
                 types = (arrow_types.mapped(kind, _takeable) for kind in schema.types)
@@ -218,7 +244,7 @@ class _Originals:
                 break
         for file, version in zip(self.files, self.versions, strict=True):
             if _version(file) != version:
-                raise DataError(f"{file.name} changed while it was being read. Run this again.")
+                raise DataError(f"{file.name} changed while it was being read.", "Run this again.")
         return pa.Table.from_batches(pieces, self.schema).take(order)
 
     def _conformed(self, batch: pa.RecordBatch) -> pa.RecordBatch:
@@ -281,17 +307,27 @@ def _copy(values: pa.Array, kind: pa.DataType) -> pa.Array:
     if pa.types.is_duration(values.type) and pa.types.is_floating(kind):
         ticks = values.cast(pa.int64()).cast(kind, safe=False)
         return pc.divide(ticks, np.timedelta64(1, "D") / np.timedelta64(1, values.type.unit))
+    if pa.types.is_interval(values.type):
+        return pa.array([each and tuple(each) for each in values.to_pylist()], kind)
+    if kind == _UNSTORABLE != values.type:
+        return pa.array([None if x is None else (repr(x),) for x in values.to_pylist()], kind)
     return values.cast(kind)
 
 
-def _type_of_copy(kind: pa.DataType, column: Column, context: Context) -> pa.DataType:
-    measured = context.roles.may_measure(column.name)
+def _type_of_copy(kind: pa.DataType, measured: bool) -> pa.DataType:
     if measured and pa.types.is_duration(kind):  # It is measured in days, like a date.
         return pa.float64()
+    if pa.types.is_interval(kind):
+        return _INTERVAL_PARTS
 
     def change(leaf: pa.DataType) -> pa.DataType:
         if arrow_types.is_wide_decimal(leaf):
             return pa.float64() if measured else pa.string()
         return arrow_types.widened(leaf)
 
-    return arrow_types.mapped(kind, change)
+    changed = arrow_types.mapped(kind, change)
+    try:
+        pq.ParquetWriter(pa.BufferOutputStream(), pa.schema({"only": changed})).close()
+    except pa.ArrowException:  # Such as a union, a list of intervals or a struct with no fields.
+        return _UNSTORABLE
+    return changed

@@ -18,11 +18,11 @@ from typing import TextIO
 
 import duckdb
 
-from duckfair.errors import DataError, listing
-from duckfair.files.options import flag
-from duckfair.files.read.context import Column, Content, Context, File, RawTable, excerpt, loose
+from duckfair.errors import DataError, listing, shown
+from duckfair.files.read.context import Content, Context, File, FileColumn, RawTable, loose
 from duckfair.files.read.formats import header
 from duckfair.files.sql import distinct, literal, literals, one_row
+from duckfair.messages import Caller
 
 _DELIMITERS = ",;\t|"
 _LONGEST_FIELD = 1 << 26  # A book fits, yet an open quote cannot fill the memory.
@@ -63,7 +63,7 @@ class Dialect:
 
 
 @dataclass(frozen=True)
-class Layout:
+class CsvLayout:
     """All that DuckDB needs to parse a file. Files of one layout share a scan."""
 
     names: tuple[str, ...]
@@ -89,12 +89,12 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Part:
+class CheckedFile:
     """A file that DuckDB is known to parse, and what a pass over it found."""
 
     name: str
     path: Path
-    layout: Layout
+    layout: CsvLayout
     columns: dict[int, str]
     has_empty_rows: bool
 
@@ -107,13 +107,13 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     return combine(parts, semicolons=semicolons)
 
 
-def write_part(
+def write_regular(
     name: str,
     names: Sequence[str],
     rows: Iterable[Sequence[str]],
     context: Context,
     parsed_as: Dialect | None = None,
-) -> Part:
+) -> CheckedFile:
     """Store rows of text as a regular CSV file. `parsed_as` is how they were read, if from text."""
     path = context.scratch_file()
     with path.open("w", encoding="utf-8", newline="") as stream:
@@ -122,21 +122,24 @@ def write_part(
         writer.writerow(["-"] * len(names))
         longest = max(map(writer.writerow, rows), default=0)
     line_bytes = max(_LINE_BYTES, _MOST_UTF8_BYTES * longest)
-    return _survey(name, path, Layout(tuple(names), Dialect(), 1, line_bytes), parsed_as, context)
+    return _survey(
+        name, path, CsvLayout(tuple(names), Dialect(), 1, line_bytes), parsed_as, context
+    )
 
 
-def combine(parts: Sequence[Part], *, semicolons: bool = False) -> RawTable:
+def combine(parts: Sequence[CheckedFile], *, semicolons: bool = False) -> RawTable:
     """Put files one below the other, matching their columns by name."""
     names = list(parts[0].columns.values())
     wanted = _matching_names(names)
-    scans: dict[tuple[Layout, str], dict[int, Part]] = defaultdict(dict)
+    scans: dict[tuple[CsvLayout, str], dict[int, CheckedFile]] = defaultdict(dict)
     for number, part in enumerate(parts):
         found = _matching_names(list(part.columns.values()))
         places = dict(zip(found, part.columns, strict=True))
         if odd := sorted(set(wanted) ^ set(found)):
             raise DataError(
                 f"{parts[0].name} and {part.name} have different columns: only one has "
-                f"{listing([repr(name) for name in odd])}. Narrow the glob."
+                f"{listing(list(map(shown, odd)))}.",
+                "Narrow the glob.",
             )
         selection = ", ".join(f"c{places[name]} AS k{at}" for at, name in enumerate(wanted))
         scans[part.layout, selection][number] = part
@@ -151,7 +154,7 @@ def combine(parts: Sequence[Part], *, semicolons: bool = False) -> RawTable:
         if any(part.has_empty_rows for part in alike.values()):
             query += f" WHERE NOT ({_is_empty(layout)})"
         queries.append(query)
-    columns = [Column(f"k{at}", name, Content.CELLS) for at, name in enumerate(names)]
+    columns = [FileColumn(f"k{at}", name, Content.CELLS) for at, name in enumerate(names)]
     return RawTable(" UNION ALL ".join(queries), columns, semicolons)
 
 
@@ -166,14 +169,15 @@ def _open_text(file: File) -> TextIO:
     return file.path.open(encoding="utf-8-sig", newline="")
 
 
-def _sniff(file: File, context: Context) -> Layout:
+def _sniff(file: File, context: Context) -> CsvLayout:
     """Choose the delimiter under which the header and the first rows agree best."""
     skipped = max((context.options.header_row or 0) - 1, 0)
     with _open_text(file) as stream:
         lines = list(islice(stream, skipped + header.ROWS_SEARCHED))
     delimiters = "\t" + _DELIMITERS if file.format == "tsv" else _DELIMITERS
     if lines and (hint := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0])):  # Excel obeys this.
-        delimiters, lines[0] = hint[1], "\n"
+        delimiters = hint[1]
+        lines[0] = "\n"
     dialects = [
         Dialect(delimiter, context.options.quote_character)
         for delimiter in context.options.delimiter_character or delimiters
@@ -194,20 +198,37 @@ def _sniff(file: File, context: Context) -> Layout:
         dialect = replace(dialect, spaced=True)
     line, names = header.take(first_rows(dialect), file.name, context)
     if context.options.header_row == 0:
-        return Layout(tuple(names), dialect, line - 1)
+        return CsvLayout(tuple(names), dialect, line - 1)
     with _open_text(file) as stream:
         try:
             span, _ = next(dialect.records(islice(stream, line - 1, None), first=line, strict=True))
         except csv.Error as error:
             raise _bad_quote(file, line) from error
-    return Layout(tuple(names), dialect, span[-1])
+    return CsvLayout(tuple(names), dialect, span[-1])
 
 
 def _bad_quote(file: File, line: int) -> DataError:
     """Describe a quoted field that does not end properly."""
     return DataError(
-        f"Line {line:,} of {file.name} opens a quote that does not close at the end of a field. "
-        f"Mend the line or, if quotes are ordinary text in this file, give {flag('quote', 'none')}."
+        f"Line {line:,} of {file.name} opens a quote that does not close at the end of a field.",
+        lambda say: f"Mend the line. {_if_quotes_are_text(say)}",
+    )
+
+
+def _if_quotes_are_text(say: Caller) -> str:
+    return f"If quotes are ordinary text in this file, give {say.read_option('quote', 'none')}."
+
+
+def _bad_width(file: File, layout: CsvLayout, lines: range, row: list[str]) -> DataError:
+    """Describe a record that has too many fields, or too few."""
+    other = ("quote", "none") if len(lines) > 1 else ("header_row",)
+    return DataError(
+        f"Line {lines.start:,} of {file.name} does not have the header's {len(layout.names)} "
+        f"fields, but {len(row)}: {shown(layout.dialect.delimiter.join(row))}.",
+        lambda say: (
+            f"Mend or remove the line, or give {say.read_option('delimiter')} or "
+            f"{say.read_option(*other)}."
+        ),
     )
 
 
@@ -228,7 +249,7 @@ def _is_spaced(lines: list[str], dialect: Dialect) -> bool:
     return f"{dialect.delimiter} " in first and not re.search(rf"{delimiter}[^\s{delimiter}]", text)
 
 
-def _read_one(file: File, layout: Layout, context: Context) -> Part:
+def _read_one(file: File, layout: CsvLayout, context: Context) -> CheckedFile:
     path = file.path
     if layout.lines_above > 1:  # DuckDB's `skip` counts quoted and blank lines its own way.
         path = context.scratch_file()
@@ -241,10 +262,10 @@ def _read_one(file: File, layout: Layout, context: Context) -> Part:
         return _survey(file.name, path, with_header, layout.dialect, context)
     except duckdb.Error:
         rows = _regular_rows(file, layout)
-        return write_part(file.name, layout.names, rows, context, layout.dialect)
+        return write_regular(file.name, layout.names, rows, context, layout.dialect)
 
 
-def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
+def _regular_rows(file: File, layout: CsvLayout) -> Iterator[list[str]]:
     """Yield rows of the header's width, forgiving only blank lines and blank trailing fields."""
     width = len(layout.names)
     with _open_text(file) as stream:
@@ -259,19 +280,14 @@ def _regular_rows(file: File, layout: Layout) -> Iterator[list[str]]:
                 elif not "".join([*row[width:], *layout.names[len(row) :]]).strip():
                     yield (row + [""] * width)[:width]
                 else:
-                    raise DataError(
-                        f"Line {span.start:,} of {file.name} does not have the header's {width} "
-                        f"fields, but {len(row)}: {excerpt(layout.dialect.delimiter.join(row))!r}. "
-                        f"Mend or remove the line, or give {flag('delimiter')} or "
-                        f"{flag('quote', 'none') if len(span) > 1 else flag('header_row')}."
-                    )
+                    raise _bad_width(file, layout, span, row)
         except csv.Error as error:
             raise _bad_quote(file, error.args[0]) from error
 
 
 def _survey(
-    name: str, path: Path, layout: Layout, parsed_as: Dialect | None, context: Context
-) -> Part:
+    name: str, path: Path, layout: CsvLayout, parsed_as: Dialect | None, context: Context
+) -> CheckedFile:
     """Parse the whole file, looking for what spreadsheets leave around a table."""
     counts = ", ".join(f"count(c{place})" for place in range(len(layout.names)))
     try:
@@ -288,15 +304,18 @@ def _survey(
         # A thread could not find a row's start among cells of many lines, such as NumPy's vectors.
         return _survey(name, path, replace(layout, parallel=False), parsed_as, context)
     if swallowed is not None:
-        context.warnings.append(
+        context.warn(
+            "rows between stray quotes",
             f"A quoted cell of {name} runs over lines that look like rows of their own: "
-            f"{excerpt(swallowed)!r}. They were read as one row. If quotes are ordinary text in "
-            f"this file, give {flag('quote', 'none')}."
+            f"{shown(swallowed)}. They were read as one row.",
+            _if_quotes_are_text,
         )
     if totals == 1:
-        context.warnings.append(
+        context.warn(
+            "a row of totals",
             f"A row of {name} is labelled as a total. It was read as data, and a diverse sample "
-            "is likely to pick it; remove it if it sums up the others."
+            "is likely to pick it.",
+            "Remove it if it sums up the others.",
         )
     columns = {
         place: column or f"column{place + 1}"
@@ -305,7 +324,7 @@ def _survey(
     }
     if not columns:
         raise DataError(f"Cannot read {name}: it is empty.")
-    return Part(name, path, layout, columns, bool(has_empty_rows))
+    return CheckedFile(name, path, layout, columns, bool(has_empty_rows))
 
 
 def _swallowed_rows(width: int, dialect: Dialect | None) -> str:
@@ -334,7 +353,7 @@ def _swallowed_rows(width: int, dialect: Dialect | None) -> str:
     )
 
 
-def _is_empty(layout: Layout) -> str:
+def _is_empty(layout: CsvLayout) -> str:
     cells = ", ".join(f"c{place}" for place in range(len(layout.names)))
     # The first test spares nearly every row the second.
     return f"CASE WHEN c0 >= '!' THEN false ELSE trim(concat({cells}), ' \t') = '' END"

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from statistics import mode
 
-from duckfair.errors import ArgumentError, DataError, listing
-from duckfair.files.options import flag
-from duckfair.files.read.context import Column, Context, excerpt, loose
+from duckfair.errors import ArgumentError, DataError, listing, shown
+from duckfair.files.read.context import Context, FileColumn, loose
+from duckfair.messages import Caller
 
 ROWS_SEARCHED = 200
 """Far more than the longest preamble, so that most of the rows seen have the table's width."""
@@ -55,38 +55,44 @@ def take(rows: Rows, name: str, context: Context) -> tuple[int, list[str]]:
     line = locate(rows, context)
     if line is None and context.options.header_row:
         raise DataError(
-            f"Line {context.options.header_row:,} of {name} has no column names. "
-            f"Check {flag('header_row')}."
+            f"Line {context.options.header_row:,} of {name} has no column names.",
+            lambda say: f"Check {say.read_option('header_row')}.",
         )
     if line is None:
         raise DataError(f"Cannot read {name}: it is empty.")
     if context.options.header_row is None and line > min(rows):
         title = " ".join(rows[min(rows)]).strip()
-        context.warnings.append(
+        context.warn(
+            "lines above the header",
             f"Took line {line} of {name} as the header and left out what is above it, from "
-            f"{excerpt(title)!r} on. To choose the line, give {flag('header_row')}."
+            f"{shown(title)} on.",
+            lambda say: f"To choose the line, give {say.read_option('header_row')}.",
         )
     if context.options.header_row == 0:
         return line, [f"column{place}" for place in range(1, len(rows[line]) + 1)]
     return line, [cell.replace("\0", "").strip() for cell in rows[line]]
 
 
-def check_present(own: Sequence[Column], columns: Sequence[Column], context: Context) -> None:
+def check_present(
+    own: Sequence[FileColumn], columns: Sequence[FileColumn], context: Context
+) -> None:
     """Speak up if the header looks like data. `columns` are the file's `own` and its hive keys."""
     if context.options.header_row is not None:
         return
     names = [column.name for column in own]
     known = {loose(column.name) for column in columns}
     absent = [name for name in context.roles.names if loose(name) not in known | {"*"}]
-    remedy = (
-        f"If it has no header, give {flag('header_row', 0)}, which names the columns column1, "
-        "column2 and so on."
-    )
-    header = listing([repr(excerpt(name)) for name in names])
+    header = listing(list(map(shown, names)))
     if absent and not matches(names, context):
         if any(map(_VALUE.fullmatch, names)) or _NUMBERED.fullmatch(loose(absent[0])):
-            raise ArgumentError(
-                f"{context.name} has no column {absent[0]!r}; its header is {header}. {remedy}"
-            )
+            problem = f"{context.name} has no column {shown(absent[0])}; its header is {header}."
+            raise ArgumentError(problem, _if_no_header)
     elif any(_FRACTION.fullmatch(name) and context.roles.may_measure(name) for name in names):
-        context.warnings.append(f"Took {header} for the names in {context.name}. {remedy}")
+        context.warn("no header", f"Took {header} for the names in {context.name}.", _if_no_header)
+
+
+def _if_no_header(say: Caller) -> str:
+    return (
+        f"If it has no header, give {say.read_option('header_row', 0)}, which names the columns "
+        "column1, column2 and so on."
+    )

@@ -14,10 +14,10 @@ import duckdb
 from duckfair.errors import DataError
 from duckfair.files.arrow_types import clash
 from duckfair.files.read.context import (
-    Column,
     Content,
     Context,
     File,
+    FileColumn,
     RawTable,
     Role,
 )
@@ -42,10 +42,11 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     )
     outline = _outline(objects, paths, context)
     keys = {
-        Column(f"k{at}", key.strip() or f"column{at}", Content.SCALARS): key
+        FileColumn(f"k{at}", key.strip() or f"column{at}", Content.SCALARS): key
         for at, key in enumerate(outline, 1)
     }
-    roles, metric = context.roles.assign(list(keys)), context.roles.metric
+    roles = context.roles.assign(list(keys))
+    metric = context.roles.metric
     # Where numbers are required, `cells` reads a list as it would in CSV, and names a bad one.
     required = (Role.SCORE,) if TEXT.suits(metric) else (Role.SCORE, Role.DISTANCE)
     sets = (Role.TAGS, Role.DISTANCE) if SET.suits(metric) else (Role.TAGS,)
@@ -65,9 +66,12 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     }
     typed = _regular(nested, scan, context)
 
-    columns, selection = [], []
+    columns = []
+    selection = []
     for column, key in keys.items():
-        value, structure, content = cells[column], outline[key], Content.SCALARS
+        value = cells[column]
+        structure = outline[key]
+        content = Content.SCALARS
         if value in typed:
             value, content = _transform(value, structure), Content.TYPED
         elif value in nested and roles[column] in sets and isinstance(structure, list):
@@ -79,7 +83,7 @@ def read(files: Sequence[File], context: Context) -> RawTable:
             content = Content.JSON
         elif structure == "VARCHAR":
             content = Content.STRINGS
-        columns.append(Column(column.key, column.name, content))
+        columns.append(FileColumn(column.key, column.name, content))
         selection.append(f"{value} AS {column.key}")
     selection += ["CAST(file_index AS INTEGER) AS file_number", "CAST(json AS VARCHAR) AS origin"]
     query = f"SELECT {', '.join(selection)} FROM {scan}"

@@ -11,8 +11,7 @@ from zipfile import BadZipFile, ZipFile, is_zipfile
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
-from duckfair.errors import DataError, listing, suggestion
-from duckfair.files.options import flag
+from duckfair.errors import DataError, listing, shown, suggestion
 from duckfair.files.read.cells.spellings import unmistakably
 from duckfair.files.read.context import Content, Context, File, RawTable, loose
 from duckfair.files.read.formats import delimited, header
@@ -33,7 +32,7 @@ def read(files: Sequence[File], context: Context) -> RawTable:
     return replace(raw, columns=columns)
 
 
-def _read_one(file: File, context: Context) -> delimited.Part:
+def _read_one(file: File, context: Context) -> delimited.CheckedFile:
     warned = len(context.warnings)
     try:
         with suppress(OverflowError):  # A cell's format calls for a duration that is too long.
@@ -41,9 +40,9 @@ def _read_one(file: File, context: Context) -> delimited.Part:
         del context.warnings[warned:]
         return _read_book(file, _without_endless_durations(file.path, context), context)
     except (CalamineError, OverflowError, BadZipFile) as error:
-        remedy = " If it is another kind of ZIP archive, unpack it." * is_zipfile(file.path)
         raise DataError(
-            f"Cannot read {file.name} as an Excel workbook: {error}.{remedy}"
+            f"Cannot read {file.name} as an Excel workbook: {error}.",
+            "If it is another kind of ZIP archive, unpack it." if is_zipfile(file.path) else "",
         ) from error
 
 
@@ -72,7 +71,7 @@ def _unstyled_if_endless(cell: re.Match[bytes]) -> bytes:
 
 
 @_panic_as_overflow()
-def _read_book(file: File, path: Path, context: Context) -> delimited.Part:
+def _read_book(file: File, path: Path, context: Context) -> delimited.CheckedFile:
     with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
         sheet = _choose_sheet(book, file, context)
     line, names = header.take(_first_rows(sheet, context), file.name, context)
@@ -81,7 +80,7 @@ def _read_book(file: File, path: Path, context: Context) -> delimited.Part:
         [spell(cell) for spell, cell in zip(spellers, row, strict=True)]
         for row in islice(_rows(sheet), 0 if context.options.header_row == 0 else line, None)
     )
-    return delimited.write_part(file.name, names, rows, context)
+    return delimited.write_regular(file.name, names, rows, context)
 
 
 def _choose_sheet(book: CalamineWorkbook, file: File, context: Context) -> CalamineSheet:
@@ -91,7 +90,7 @@ def _choose_sheet(book: CalamineWorkbook, file: File, context: Context) -> Calam
         known |= {loose(name): name for name in names} | {name: name for name in names}
         if not (name := known.get(asked) or known.get(loose(asked))):
             raise DataError(
-                f"{file.name} has no sheet {asked!r}; its sheets are "
+                f"{file.name} has no sheet {shown(asked)}; its sheets are "
                 f"{listing([repr(name) for name in names])}.{suggestion(asked, names)}"
             )
         return book.get_sheet_by_name(name)
@@ -103,9 +102,11 @@ def _choose_sheet(book: CalamineWorkbook, file: File, context: Context) -> Calam
     likely = [name for name in names if merits[name] == best]
     chosen, *others = sorted(likely, key=lambda name: _is_note(book.get_sheet_by_name(name)))
     if others and best >= 0:
-        context.warnings.append(
+        context.warn(
+            "sheets left out",
             f"Read only the sheet {chosen!r} of {file.name}, not "
-            f"{listing([repr(name) for name in others])}. To choose, give {flag('sheet')}."
+            f"{listing(list(map(repr, others)))}.",
+            lambda say: f"To choose, give {say.read_option('sheet')}.",
         )
     return book.get_sheet_by_name(chosen)
 

@@ -82,7 +82,7 @@ def test_a_late_line_of_the_wrong_width_is_named(read, line):
 
 def test_an_open_quote_does_not_swallow_rows(read):
     content = 'a\tb\n"Heat\t1\nRan\t2\n'
-    with pytest.raises(DataError, match=r"Line 2 .*'quote'] = 'none'"):
+    with pytest.raises(DataError, match=r"Line 2 .*'quote': 'none'"):
         read(content)
     assert read(content, quote="none")["a"] == ['"Heat', "Ran"]
 
@@ -130,7 +130,7 @@ def test_an_empty_or_cut_file_is_refused(read, content):
 )
 def test_rows_between_stray_quotes_do_not_vanish_in_silence(read, content, count):
     [warning] = read(content).warnings
-    assert "'quote'] = 'none'" in warning
+    assert "'quote': 'none'" in warning
     assert len(read(content, quote="none").table) == count
 
 
@@ -145,10 +145,10 @@ def test_a_cell_of_several_lines_is_no_cause_for_alarm(read, cell):
     [("5.1,setosa\n4.9,setosa\n", "length"), ("2024-01-02\n", "day"), ("a,b\nc,d\n", "column2")],
 )
 def test_a_file_without_a_header_is_told_the_remedy(read, content, name):
-    with pytest.raises(ArgumentError, match=f"no column '{name}'.*'header_row'] = 0"):
+    with pytest.raises(ArgumentError, match=f"no column '{name}'.*'header_row': 0"):
         read(content, [name])
 
 
 def test_numbers_may_be_names(read):
     assert read("0,2024\n1,2\n", ["2024"]).warnings == ()
-    assert "'header_row'] = 0" in read("5.1,a\n4.9,b\n", ["5.1"]).warnings[0]
+    assert "'header_row': 0" in read("5.1,a\n4.9,b\n", ["5.1"]).warnings[0]
