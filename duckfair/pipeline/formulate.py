@@ -10,10 +10,10 @@ from duckfair.pipeline.encode.encoder import Encoder
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.read.batch import Batch
 from duckfair.plan.steps import Trace
+from duckfair.request.group_counts import Allocation
 from duckfair.request.limits import MOST_SIGNATURES
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key, describe
-from duckfair.request.shares import Allocation
 from duckfair.scan import Array, cached
 from duckfair.scan.ragged import Ragged, in_order_of
 from duckfair.scan.runner import Runner
@@ -193,7 +193,7 @@ class Formulation:
     @property
     def group_sizes(self) -> Array:
         """The free rows of the whole table in each of the problem's groups."""
-        sizes = self.allocation.shares.available - self.allocation.shares.kept
+        sizes = self.allocation.groups.available - self.allocation.groups.kept
         return sizes[self._active] if self._active.any() else np.array([2**40])
 
     def checked(self, problem: Problem, argument: str) -> Problem:
@@ -213,21 +213,21 @@ class Formulation:
             ) from None
 
     def _with_valid_counts(self, problem: Problem, argument: str) -> Problem:
-        shares = list(self.allocation.shares.where(self._active))
+        clashing = list(self.allocation.groups.where(self._active))
         quotas, runner = problem.quotas, problem.runner
         sizes = np.bincount(problem.strata, minlength=quotas.strata)
         if not len(problem.space):
             if not (quotas.most or quotas.low.any()):
                 return problem
         elif (counts := stratum_counts(quotas, sizes, runner)) is None:
-            shares = [shares[g] for g in conflicting_groups(quotas, sizes, runner)]
+            clashing = [clashing[g] for g in conflicting_groups(quotas, sizes, runner)]
         elif len(problem.space) < (self._k or 0):
-            shares = []
+            clashing = []
         else:
             return replace(problem, valid_counts=counts)
         # Rows of a group that has no room left were dropped, which may be the cause.
-        shares += self.allocation.shares.where(self._high == 0)
-        named = [f"{share.key[0]} = {describe(share.key[1:])}: {share}" for share in shares]
+        clashing += self.allocation.groups.where(self._high == 0)
+        named = [f"{quota.key[0]} = {describe(quota.key[1:])}: {quota}" for quota in clashing]
         total = "" if self.allocation.k is None else f" in k = {self.allocation.k:,} rows"
         raise QuotaError(
             f"these cannot all hold{total}: {listing(named, 12)}.",
@@ -239,7 +239,7 @@ class Formulation:
 
     @cached
     def _numbers(self) -> dict[Key, int]:
-        keys = self.allocation.shares.keys
+        keys = self.allocation.groups.keys
         return dict(zip(keys, range(len(keys)), strict=True))
 
     @property
@@ -248,17 +248,17 @@ class Formulation:
 
     @cached
     def _low(self) -> Array:
-        return self.allocation.shares.floor - self.allocation.shares.kept
+        return self.allocation.groups.floor - self.allocation.groups.kept
 
     @cached
     def _high(self) -> Array:
-        return self.allocation.shares.cap - self.allocation.shares.kept
+        return self.allocation.groups.cap - self.allocation.groups.kept
 
     @cached
     def _active(self) -> Array:
         """Which groups the solver needs to know of."""
         if self.overlap:
-            capped = self.allocation.shares.cap < self.allocation.shares.available
+            capped = self.allocation.groups.cap < self.allocation.groups.available
             limited = (capped | self.objective.covering) & (self._high > 0)
             return np.asarray((self._low > 0) | limited | self.objective.weighted)
         return np.asarray((self._narrowed.high > 0) | self.objective.covering)

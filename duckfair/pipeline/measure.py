@@ -124,7 +124,7 @@ class Picks:
         """How many of some of the picks are in each group of the allocation."""
         codes = self.rows.codes[rows]
         groups = self.formulation.groups_of(codes).items if self.formulation.overlap else codes
-        return np.bincount(groups, minlength=len(self.formulation.allocation.shares)).tolist()
+        return np.bincount(groups, minlength=len(self.formulation.allocation.groups)).tolist()
 
     def assign(self, batch: Batch, runner: Runner) -> tuple[Array, Array]:
         """For each row of the batch, the nearest chosen row and its distance as users read it."""

@@ -16,7 +16,7 @@ from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.pipeline.overlaps import needed_by_quotas
 from duckfair.pipeline.read.batch import Batch, Partial, Source, Step
-from duckfair.request.shares import Allocation
+from duckfair.request.group_counts import Allocation
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.farthest.gmm import traverse_all
@@ -76,12 +76,12 @@ def without(ids: Array, batch: Batch) -> Batch:
 
 def left_after(aside: Rows, formulation: Formulation, rows: int) -> Formulation:
     """The same quotas, on groups that have lost these of the table's `rows`."""
-    shares, k = formulation.allocation.shares, formulation.allocation.k
-    lost = np.bincount(formulation.groups_of(aside.codes).items, minlength=len(shares))
-    shares = shares.without(lost)
-    most = rows - len(aside) if formulation.overlap else int(shares.cap.sum())
-    allocation = replace(formulation.allocation, shares=shares, k=k and min(k, most))
-    return replace(formulation, allocation=allocation)
+    allocation = formulation.allocation
+    lost = np.bincount(formulation.groups_of(aside.codes).items, minlength=len(allocation.groups))
+    groups = allocation.groups.without(lost)
+    most = rows - len(aside) if formulation.overlap else int(groups.cap.sum())
+    k = allocation.k and min(allocation.k, most)
+    return replace(formulation, allocation=Allocation(groups, k, allocation.k_of_share))
 
 
 def set_aside(
@@ -189,8 +189,8 @@ def _few_copies(rows: Rows) -> Rows:
 
 def _needed_by_groups(allocation: Allocation, groups: Array) -> Array:
     """Which outliers, given least isolated first, the quotas of disjoint groups cannot spare."""
-    shares = allocation.shares
-    available, floors, caps = shares.available, shares.floor, shares.cap
+    available = allocation.groups.available
+    floors, caps = allocation.groups.floor, allocation.groups.cap
     others = available - np.bincount(groups, minlength=len(available))
     before = others[groups] + places_within(groups)  # The rows that a group has without this one.
     needed = before < floors[groups]

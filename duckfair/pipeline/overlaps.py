@@ -1,7 +1,7 @@
 """Overlapping quotas set against the whole table, where the groups' sizes alone tell too little."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from duckfair.errors import LimitError
 from duckfair.pipeline.formulate import Formulation, distinct_signatures
 from duckfair.pipeline.read.batch import Batch, Source
-from duckfair.request.shares import Allocation
+from duckfair.request.group_counts import Allocation
 from duckfair.scan import Array
 from duckfair.scan.ragged import places_within
 from duckfair.scan.runner import Runner
@@ -36,8 +36,9 @@ class Strata:
 
     def quotas(self, formulation: Formulation) -> Quotas:
         """What the kept rows leave of every quota, over these strata."""
-        shares, k = formulation.allocation.shares, formulation.allocation.k
-        low, high = shares.floor - shares.kept, shares.cap - shares.kept
+        groups = formulation.allocation.groups
+        k = formulation.allocation.k
+        low, high = groups.floor - groups.kept, groups.cap - groups.kept
         k = None if k is None else k - formulation.rows_kept
         return Quotas(low, high, k, formulation.groups_of(self.signatures), overlap=True)
 
@@ -60,10 +61,10 @@ def least_violated(
             "Raise it.",
             about="time_limit",
         ) from None
-    shares = allocation.shares
-    held = shares.kept + quotas.tally(np.repeat(np.arange(len(counts)), counts))
-    widened = shares.between(np.minimum(shares.low, held), np.maximum(shares.high, held))
-    return replace(allocation, shares=widened)
+    groups = allocation.groups
+    held = groups.kept + quotas.tally(np.repeat(np.arange(len(counts)), counts))
+    widened = groups.between(np.minimum(groups.low, held), np.maximum(groups.high, held))
+    return Allocation(widened, allocation.k, allocation.k_of_share)
 
 
 def needed_by_quotas(

@@ -22,7 +22,7 @@ from duckfair.pipeline.thin import thin_in_passes
 from duckfair.plan import routes
 from duckfair.request.allocation import allocate, caps
 from duckfair.request.counts import with_fixed_counts
-from duckfair.request.shares import Allocation, Shares
+from duckfair.request.group_counts import Allocation, GroupCounts
 from duckfair.scan.distance.space import Space
 from duckfair.solve.max_min.proofs import exact
 
@@ -68,7 +68,7 @@ def prepare(run: Run, census: Census, drop_radius: float | None = None) -> Prepa
     # Share out the quotas, and settle how rows become points.
     allocation = share_out(run, census)
     formulation = Formulation(encoder_for(run, census), allocation, options, census.rows_kept)
-    if options.overlap and options.bends and not options.traits.thins:
+    if options.overlap and options.allows_shortfall and not options.traits.thins:
         bent = least_violated(formulation, rows_of(run, census), run.runner, options.time_limit)
         formulation = replace(formulation, allocation=bent)
     kept = formulation.encode_kept(census.kept, run.runner)
@@ -100,7 +100,7 @@ def share_out(run: Run, census: Census) -> Allocation:
     """Give each group its quota, or raise `QuotaError`."""
     request = run.request
     if request.task == "diversity":
-        whole = Shares.of([()], census.rows, census.rows_kept)
+        whole = GroupCounts.of([()], census.rows, census.rows_kept)
         return Allocation(whole.asking(census.rows, census.rows), census.rows)
     traits = request.options.traits
     if traits.thins:

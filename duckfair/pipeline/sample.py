@@ -39,7 +39,7 @@ def sample_source(run: Run, skipped: Skipped | None = None) -> Outcome:
         return sample(run, prepare(run, census), run.trace)
     allocation = share_out(run, census)
     report = filling.before_search(run.request, census, allocation, run.notes)
-    groups = filling.group_reports(allocation.shares, repeat(0))
+    groups = filling.group_reports(allocation.groups, repeat(0))
     timing = filling.timing(run.request.options, run.trace, run.runner.seconds)
     return Outcome(replace(report, groups=groups, **timing))
 
@@ -82,7 +82,7 @@ def _diversity(run: Run, prepared: Prepared, trace: Trace) -> Outcome:
     problem = _pose(run, prepared, trace)
     least = least_distance(problem, prepared.formulation.encoder)
     diversity = finite(problem.units.of_distances(least))
-    groups = filling.group_reports(prepared.formulation.allocation.shares, repeat(0))
+    groups = filling.group_reports(prepared.formulation.allocation.groups, repeat(0))
     return Outcome(replace(prepared.report, diversity=diversity, groups=groups))
 
 
@@ -143,7 +143,7 @@ def _result(
         scores=picks.rows.scores,
         kept_score=float(kept.scores.sum()) if len(kept) and kept.scores is not None else 0,
         diversity=picks.diversity,
-        shares=formulation.allocation.shares,
+        groups=formulation.allocation.groups,
         picked=picks.count_by_group(),
         repeated=picks.count_by_group(picks.repeats) if len(picks.repeats) else (),
         over_rows=over_rows,

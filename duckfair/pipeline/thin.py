@@ -42,8 +42,9 @@ def clear_of(kept: Rows, rows: Rows, level: float, runner: Runner) -> tuple[Rows
         return nearest
 
     starts = range(0, len(kept), step)
-    shares = [starts[first :: runner.threads] for first in range(min(runner.threads, len(starts)))]
-    clearances = np.minimum.reduce(runner.map(nearest_in, shares))
+    threads = min(runner.threads, len(starts))
+    portions = [starts[first::threads] for first in range(threads)]
+    clearances = np.minimum.reduce(runner.map(nearest_in, portions))
     clear = np.flatnonzero(clearances > level)
     return rows[clear], clearances[clear]
 
@@ -107,7 +108,7 @@ class _Sieve:
             turns = -rows.scores
         else:  # Ranks are uniform, so this is about a row's place within its smallest group.
             groups = self.formulation.groups_of(rows.codes)
-            sizes = self.formulation.allocation.shares.available
+            sizes = self.formulation.allocation.groups.available
             smallest = np.full(len(rows), sizes.sum() + 1)
             np.minimum.at(smallest, groups.owners, sizes[groups.items])
             turns = ranks * smallest.astype(float)

@@ -9,8 +9,8 @@ import numpy as np
 
 from duckfair.errors import ArgumentError, counted
 from duckfair.messages import Message
+from duckfair.request.group_counts import GroupCounts
 from duckfair.request.options import Options
-from duckfair.request.shares import Shares
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
@@ -77,7 +77,7 @@ class Result(NamedTuple):
     """The sample's scores, and the kept rows' part of their total."""
     diversity: float
     """Infinite if there is no pair."""
-    shares: Shares
+    groups: GroupCounts
     picked: Sequence[int]
     repeated: Sequence[int]
     """Each group's quota, its rows in the sample, and those of them that copy an earlier point."""
@@ -86,6 +86,10 @@ class Result(NamedTuple):
     """Whether the points are of distance columns. If there are none, they are the rows' ids."""
     row_weights: Array | None = None
     """The `row_weight` of each row of `sample`."""
+
+    @property
+    def shares(self) -> GroupCounts:
+        return self.groups
 
 
 class Measures(NamedTuple):

@@ -22,8 +22,8 @@ from duckfair.pipeline.report import filling
 from duckfair.pipeline.report.fields import Report
 from duckfair.pipeline.run import Run
 from duckfair.plan import routes
+from duckfair.request.group_counts import Allocation, GroupCounts
 from duckfair.request.groups import in_order
-from duckfair.request.shares import Allocation, Shares
 from duckfair.scan import Array
 
 # Partitions with the same counts have the same quotas. So many sets of counts are remembered,
@@ -61,7 +61,7 @@ class SharedPoints:
             return None
         if not encoder.rowwise:
             return None
-        groups = Allocation(Shares.of(in_order(census.sizes)), 0)
+        groups = Allocation(GroupCounts.of(in_order(census.sizes)), 0)
         return SharedPoints(run, census, Formulation(encoder, groups, run.request.options, 0))
 
     def prepare(self, rows: Rows, is_kept: Array | None, skipped: Skipped) -> Prepared:
@@ -84,7 +84,7 @@ class SharedPoints:
         self, counts: Counts, kept_counts: Counts, skipped: Skipped
     ) -> tuple[Formulation, Report, Array | None]:
         """A partition's formulation and report; and (2, groups) the table's codes over its own."""
-        keys = self.formulation.allocation.shares.keys
+        keys = self.formulation.allocation.groups.keys
         sizes = Counter({keys[code]: count for code, count in counts})
         kept_sizes = Counter({keys[code]: count for code, count in kept_counts})
         census = Census(sizes.total(), skipped, self._ranges, sizes)
@@ -94,7 +94,7 @@ class SharedPoints:
         table = self.formulation
         formulation = Formulation(table.encoder, allocation, table.options, census.rows_kept)
         report = filling.before_search(self._run.request, census, allocation, self.notes)
-        places = {key: place for place, key in enumerate(allocation.shares.keys)}
+        places = {key: place for place, key in enumerate(allocation.groups.keys)}
         codes = [code for code, _ in counts], [places[key] for key in sizes]
         return formulation, report, None if codes[0] == codes[1] else np.array(codes, np.int32)
 

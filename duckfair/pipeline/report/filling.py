@@ -10,11 +10,12 @@ from duckfair.pipeline.count import Census
 from duckfair.pipeline.encode.cautions import lone_survivor
 from duckfair.pipeline.report.fields import GroupReport, Report, changed
 from duckfair.plan.steps import Trace
+from duckfair.request.group_counts import Allocation, GroupCounts, shortfalls
 from duckfair.request.groups import lookalikes
+from duckfair.request.limits import NO_CAP
 from duckfair.request.options import Options
 from duckfair.request.request import Request
 from duckfair.request.rules import groups_left_out
-from duckfair.request.shares import NO_CAP, Allocation, Shares, shortfalls
 from duckfair.solve.objective import Measures, Result, finite
 
 _COMBINED: dict[str, Callable[[list[Any]], Any]] = {
@@ -54,9 +55,9 @@ def before_search(
     return with_warnings(of_census(census, request.options, notes), warnings)
 
 
-def group_reports(shares: Shares, picked: Iterable[int]) -> tuple[GroupReport, ...]:
+def group_reports(groups: GroupCounts, picked: Iterable[int]) -> tuple[GroupReport, ...]:
     """What was asked of each group, and how many of its rows were `picked`."""
-    asked = shares.asked
+    asked = groups.asked
     keys = (key[0] if len(key) == 1 else key or None for key in asked.keys)
     most = (None if high == NO_CAP else high for high in asked.high.tolist())
     return tuple(map(GroupReport, keys, asked.available.tolist(), asked.low.tolist(), most, picked))
@@ -135,7 +136,7 @@ def with_result(
         k=len(result.sample),
         diversity=finite(problem.units.of_distances(result.diversity)) if result.measured else None,
         candidates=result.solution.candidates,
-        groups=group_reports(result.shares, result.picked),
+        groups=group_reports(result.groups, result.picked),
         _crowding=crowding,
         **timing(result.options, problem.trace, problem.runner.seconds),
         **measures.fields,

@@ -10,10 +10,11 @@ from duckfair.solve.thinning.search import thin_problem
 
 
 def _measure(result: Result) -> Measures:
-    options, counts = result.options, zip(result.shares, result.picked, strict=True)
-    short = [f"{n:,} of {describe(share.key)}, not {share}" for share, n in counts if n < share.low]
+    options = result.options
+    counts = zip(result.groups, result.picked, strict=True)
+    short = [f"{n:,} of {describe(quota.key)}, not {quota}" for quota, n in counts if n < quota.low]
     found = f"thinning to {options.min_distance:g} leaves {listing(short)}"
-    if short and not options.bends:
+    if short and not options.allows_shortfall:
         raise QuotaError(
             f"{found}.",
             lambda say: f"Lower it, or use {say.setting('shortfall', 'shrink')}.",
