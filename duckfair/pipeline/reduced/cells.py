@@ -6,6 +6,7 @@ small beside the sample's distances; otherwise all the rows are scanned.
 """
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from duckfair.pipeline.prepare import Prepared, prepare, share_out
 from duckfair.pipeline.reduced.counted import Counted, Spread
 from duckfair.pipeline.run import Run
 from duckfair.plan import routes
+from duckfair.request.group_counts import Allocation
 from duckfair.request.request import Request
-from duckfair.request.shares import Allocation
 from duckfair.scan import Array
 from duckfair.scan.distance.metrics import EARTH_RADIUS_KM
 from duckfair.scan.grid.fit import Grid, fit_grid
@@ -40,7 +41,7 @@ def grid_for(
     if spread is not None and options.scale != "none":
         units = (spread.high - spread.low) * (spread.deviation if options.scale == "zscore" else 1)
         scales = scales / np.where(units > 0, units, 1)
-    k = request.k or sum(quota.low for quota in request.quotas.entries)
+    k = request.k or sum(cast(float, quota.low) for quota in request.quotas.entries)  # No '10%'.
     width = len(scales)
     for budget in routes.cell_budgets(rows, width, int(k)):
         grid = fit_grid(sample, labels, scales, rows, budget)
@@ -74,8 +75,8 @@ class Cells:
     def _are_enough(self, allocation: Allocation) -> bool:
         """Whether each group has as many cells as it may need rows."""
         cells = self.counted.passed.labels.counts()
-        needed = np.minimum(allocation.shares.cap, allocation.k or 0)
-        return all(cells[key] >= n for key, n in zip(allocation.shares.keys, needed, strict=True))
+        needed = np.minimum(allocation.groups.cap, allocation.k or 0)
+        return all(cells[key] >= n for key, n in zip(allocation.groups.keys, needed, strict=True))
 
     def _diameter(self, encoder: Encoder) -> float:
         """A distance between points that no two rows of one cell are further apart than."""

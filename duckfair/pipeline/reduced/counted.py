@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duckfair.pipeline.count import Census, Range, Skipped
+from duckfair.pipeline.count import Census, Skipped
 from duckfair.pipeline.encode.encoder import Encoder, fit_encoder
 from duckfair.pipeline.read.batch import Batch, InMemory, Labels
 from duckfair.pipeline.read.columns import Numbers
+from duckfair.pipeline.read.ranges import Range
 from duckfair.pipeline.run import Run
 from duckfair.request.options import Options
 from duckfair.request.quotas import Key

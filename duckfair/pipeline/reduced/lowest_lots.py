@@ -73,8 +73,8 @@ class LowestLots:
 
 def _counts(run: Run, census: Census) -> dict[Key, int]:
     """How many rows each group gives, if any."""
-    shares = share_out(run, census).shares
-    pairs = zip(shares.keys, shares.cap.tolist(), strict=True)
+    groups = share_out(run, census).groups
+    pairs = zip(groups.keys, groups.cap.tolist(), strict=True)
     return {key: count for key, count in pairs if count}
 
 
