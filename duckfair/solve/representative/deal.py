@@ -35,17 +35,13 @@ _PIECE = 8192
 _FEWEST_RUNS = 256
 
 # A quick deal takes the columns' scales from about this many slots.
-_SCALED_BY = 2048
+_SCALED_BY = 1024
 
 # For more rows than this, blocks are smaller in proportion, which keeps the time in bounds.
 _FULL_BLOCKS_UP_TO = 4000
 
 # They stop shrinking at this share of their size, where measuring pairs is no longer the main cost.
 _LEAST_BLOCK_SHARE = 1 / 8
-
-# Beside a mean distance of 1, the features' whole variance counts this much. More gains on the
-# means, and loses on the energy distance.
-_FEATURES_WEIGHT = 0.15
 
 # Each group's own error counts this much beside the heaviest group's part in the table's. Without
 # it, a small group would be bent to make up for the errors of large ones.
@@ -72,6 +68,11 @@ class Deal(NamedTuple):
     """The most slots in a block; 0 for a quick deal."""
     sweeps: int = 0
     """How often each slot of a block looks for a swap."""
+    means: float = 0.15
+    """What the features' whole variance counts, beside a mean distance of 1. More gains on the
+    means, and loses on the quantiles and the energy distance."""
+    joint: float = 0
+    """The share of a pair's distance that is the straight line between their features."""
 
     def for_rows(self, rows: int) -> "Deal":
         """What a sample or a split of so many rows can afford of it."""
@@ -101,7 +102,8 @@ def deal(slots: Slots, hands: Array, plan: Deal, random: Generator, runner: Runn
         return
     if plan.block:
         pieces = near_pieces(slots, plan.hands, runner)
-        runner.map(lambda runs: _lower_energy(slots, runs, hands, plan, runner), pieces)
+        copies = _copies(slots.rows)
+        runner.map(lambda runs: _lower_energy(slots, copies, runs, hands, plan, runner), pieces)
     else:
         shuffle_runs(hands, plan.hands, slots.groups, int(random.integers(2**63)))
         _match_means(slots, hands, plan.hands, runner)
@@ -144,7 +146,9 @@ def _match_means(slots: Slots, hands: Array, count: int, runner: Runner) -> None
     runner.map(match, range(pieces))
 
 
-def _lower_energy(slots: Slots, runs: Array, hands: Array, plan: Deal, runner: Runner) -> None:
+def _lower_energy(
+    slots: Slots, copies: Array, runs: Array, hands: Array, plan: Deal, runner: Runner
+) -> None:
     """Deal one piece carefully."""
     if runner.seconds_left <= 0:
         return
@@ -153,7 +157,7 @@ def _lower_energy(slots: Slots, runs: Array, hands: Array, plan: Deal, runner: R
     groups = slots.groups[places]
     space = slots.space[rows]
     features = Features(space).for_distributions(space, runner)
-    features *= np.sqrt(_FEATURES_WEIGHT / (features.var(axis=0).sum() or 1))
+    features *= np.sqrt(plan.means / (features.var(axis=0).sum() or 1))
     unit = _mean_distance(space)
     swaps = EnergySwaps(
         hands=hands[places],
@@ -170,21 +174,24 @@ def _lower_energy(slots: Slots, runs: Array, hands: Array, plan: Deal, runner: R
     # Far rows go first, so that there are blocks left to make up for them.
     blocks.sort(key=lambda block: -np.square(features[block]).sum())
     for block in blocks:
-        swaps.open(block, _has_all_copies(slots.rows, places[block]))
+        # A row can be kept apart from its copies only where the block has them all.
+        swaps.open(block, movable=_copies(rows[block]) == copies[places[block]])
         of_rows = proxies_in_steps(space[block], runner)
         of_features = proxies_in_steps(Space.euclidean(features[block]), runner)
         for (some, proxies), (_, squares) in zip(of_rows, of_features, strict=True):
             distances = space.metric.distance(proxies)
-            distances /= unit
+            distances *= (1 - plan.joint) / unit
+            if plan.joint:  # The mean square of a pair's features is twice their variance.
+                distances += np.sqrt(squares * (plan.joint**2 / (2 * plan.means)))
             swaps.measure(some.start, distances, squares)
         swaps.improve(max(int(len(block) * _REACH_SHARE), _LEAST_REACH), plan.sweeps)
     hands[places] = swaps.hands
 
 
-def _has_all_copies(rows: Array, places: Array) -> Array:
-    """For each of some places, whether they hold all the copies of its row. Only those may move."""
-    beside = np.setdiff1d([places - 1, places + 1], places)
-    return ~np.isin(rows[places], rows[beside[(beside >= 0) & (beside < len(rows))]])
+def _copies(rows: Array) -> Array:
+    """For each of some slots, how many of them hold its row."""
+    lengths = np.diff(np.flatnonzero(np.diff(rows, prepend=-1, append=-1)))
+    return lengths.repeat(lengths)
 
 
 def _mean_distance(space: Space) -> float:

@@ -72,8 +72,9 @@ def energy_at_random(
         np.int64
     )
     owners = np.arange(len(counts)).repeat(counts)
-    starts = groups.searchsorted(owners)
-    stops = groups.searchsorted(owners, "right")
+    edges = groups.searchsorted(np.arange(len(counts) + 1, dtype=groups.dtype))
+    starts = edges[owners]
+    stops = edges[owners + 1]
     running = np.append(0, variances.cumsum())
 
     def drawn() -> Array:

@@ -42,35 +42,56 @@ def match_means(
 ):
     """Make every swap that brings the hands' sums of `features` times `weights` closer together.
 
-    `features` is (slots, width), and `weights` is (slots,) and the same throughout a group. It
-    stops after a sweep over the slots that has not halved the squared error.
+    `features` is (slots, width) and about centred, and `weights` is (slots,) and the same
+    throughout a group.
+
+    In the first sweep, each run sees only those before it. So it makes up for its neighbours, and
+    the hands agree in every small region, which is good for quantiles. In later sweeps it sees all
+    the others. They go on for as long as each halves the squared error.
     """
-    cdef double[:, ::1] excess = _excess(hands, count, weights, features)
-    cdef Py_ssize_t step = pieces(count, MOST_PARTNERS), sweep, start, stop, i, j
+    cdef double[:, ::1] sums = np.zeros((count, features.shape[1]))
     cdef double before = INFINITY, error
+    cdef Py_ssize_t sweep
     with nogil:
         for sweep in range(MOST_SWEEPS):
-            error = _sum_of_squares(excess)
+            _sweep(hands, groups, weights, features, sums, sweep)
+            error = _squared_error(sums)
             if error >= before / 2:
                 break
             before = error
-            start = 0
-            while start < hands.shape[0]:
-                stop = _end_of_run(groups, count, start)
-                for i in range(start, stop - 1):
-                    j = i + 1 + sweep % step
-                    while j < stop:
-                        if _swap_if_closer(
-                            &features[i, 0],
-                            &features[j, 0],
-                            &excess[hands[i], 0],
-                            &excess[hands[j], 0],
-                            weights[i],
-                            features.shape[1],
-                        ):
-                            hands[i], hands[j] = hands[j], hands[i]
-                        j += step
-                start = stop
+
+
+cdef void _sweep(
+    int32_t[::1] hands,
+    const int32_t[::1] groups,
+    const double[::1] weights,
+    const double[:, ::1] features,
+    double[:, ::1] sums,
+    Py_ssize_t sweep,
+) noexcept nogil:
+    """Try swaps within each run, and keep `sums`, (count, width), up to date."""
+    cdef Py_ssize_t count = sums.shape[0], width = sums.shape[1], start = 0, stop, i, j
+    cdef Py_ssize_t step = pieces(count, MOST_PARTNERS), first = 1 + sweep % step
+    while start < hands.shape[0]:
+        stop = _end_of_run(groups, count, start)
+        if sweep == 0:
+            for i in range(start, stop):
+                for j in range(width):
+                    sums[hands[i], j] += weights[i] * features[i, j]
+        for i in range(start, stop - 1):
+            j = i + first
+            while j < stop:
+                if _swap_if_closer(
+                    &features[i, 0],
+                    &features[j, 0],
+                    &sums[hands[i], 0],
+                    &sums[hands[j], 0],
+                    weights[i],
+                    width,
+                ):
+                    hands[i], hands[j] = hands[j], hands[i]
+                j += step
+        start = stop
 
 
 cdef inline Py_ssize_t _end_of_run(
@@ -83,55 +104,39 @@ cdef inline Py_ssize_t _end_of_run(
     return stop
 
 
-cdef _excess(
-    const int32_t[::1] hands,
-    Py_ssize_t count,
-    const double[::1] weights,
-    const double[:, ::1] features,
-):
-    """(count, width) each hand's weighted sums, less what it would have at the mean of all."""
-    cdef double[:, ::1] sums = np.zeros((count, features.shape[1]))
-    cdef double[::1] masses = np.zeros(count)
-    cdef Py_ssize_t i, j
-    with nogil:
-        for i in range(hands.shape[0]):
-            masses[hands[i]] += weights[i]
-            for j in range(features.shape[1]):
-                sums[hands[i], j] += weights[i] * features[i, j]
-    return sums.base - np.outer(masses.base / masses.base.sum(), sums.base.sum(axis=0))
-
-
-cdef double _sum_of_squares(const double[:, ::1] values) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t i, j
-    for i in range(values.shape[0]):
-        for j in range(values.shape[1]):
-            total += values[i, j] * values[i, j]
+cdef double _squared_error(const double[:, ::1] sums) noexcept nogil:
+    """How far each hand's sums are from those of the hand before it, in all."""
+    cdef double total = 0, gap
+    cdef Py_ssize_t hand, j
+    for hand in range(1, sums.shape[0]):
+        for j in range(sums.shape[1]):
+            gap = sums[hand, j] - sums[hand - 1, j]
+            total += gap * gap
     return total
 
 
 cdef inline bint _swap_if_closer(
     const double* one,
     const double* other,
-    double* ones_excess,
-    double* others_excess,
+    double* ones_sums,
+    double* others_sums,
     double weight,
     Py_ssize_t width,
 ) noexcept nogil:
-    """Say whether two slots should change hands, and if so update the excess of both hands.
+    """Say whether two slots should change hands, and if so update the sums of both hands.
 
-    The swap adds some d to the excess a, and takes it from b. That changes |a|² + |b|² by
+    The swap adds some d to the sums a, and takes it from b. That changes |a|² + |b|² by
     2 d · (a - b + d).
     """
     cdef double change = 0, gap
     cdef Py_ssize_t j
     for j in range(width):
         gap = weight * (other[j] - one[j])
-        change += gap * (ones_excess[j] - others_excess[j] + gap)
+        change += gap * (ones_sums[j] - others_sums[j] + gap)
     if not change < 0:
         return False
     for j in range(width):
         gap = weight * (other[j] - one[j])
-        ones_excess[j] += gap
-        others_excess[j] -= gap
+        ones_sums[j] += gap
+        others_sums[j] -= gap
     return True

@@ -24,7 +24,7 @@ from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.ragged import in_order_of, places_within
 from duckfair.scan.runner import Runner
-from duckfair.solve.representative.deal import MOST_CAREFUL_ROWS, Slots, deal
+from duckfair.solve.representative.deal import MOST_CAREFUL_ROWS, Deal, Slots, deal
 from duckfair.solve.representative.draw import LAST_DEALS, Draw, by_group, deals_for
 from duckfair.solve.representative.features import near_order
 from duckfair.solve.representative.rounding import round_table
@@ -39,6 +39,14 @@ _MOST_HANDS = 10
 _ROUNDING = 1e-12
 
 _SHARE_BITS = 52  # All that a double has.
+
+# Gower's distance is a sum over columns, so its energy sees each column alone. With this share of
+# straight lines, the parts agree twice as well in how columns go together, and a quarter less well
+# in their quantiles.
+_JOINT = 0.6
+
+# No pool limits how well a split's means can agree, so they count for more than in a sample.
+_MEANS = 0.6
 
 
 class BalancedSplit:
@@ -102,8 +110,8 @@ class BalancedSplit:
         """`shifts` says for each group how far its first hand is ahead of its first place."""
         turns = np.arange(len(slots)) + shifts[slots.groups]
         hands = (turns % len(pattern)).astype(np.int32)
-        plan = LAST_DEALS[self._options.effort][-1]._replace(hands=len(pattern))
-        deal(slots, hands, plan.for_rows(self._rows), random, runner)
+        last = LAST_DEALS[self._options.effort][-1]._replace(hands=len(pattern))
+        deal(slots, hands, _for_split(last.for_rows(self._rows)), random, runner)
         return pattern[hands]
 
     def _drawn(self, counts: Array, random: Generator, slots: Slots, runner: Runner) -> Array:
@@ -115,7 +123,8 @@ class BalancedSplit:
         halves.sort(key=lambda half: half[1].sum())  # The smaller is the quicker to draw.
         chances = halves[0][1].sum(axis=1)[slots.groups] / counts.sum(axis=1)[slots.groups]
         draw = Draw(slots.space, slots.rows, slots.groups, chances, slots.weights, random, runner)
-        drawn, _ = draw.finished(deals_for(self._options.effort, self._rows, self._rows))
+        deals = deals_for(self._options.effort, self._rows, self._rows)
+        drawn, _ = draw.finished(list(map(_for_split, deals)))
         is_drawn = np.isin(slots.rows, drawn)
         parts = np.empty(len(slots), np.uint16)
         for (first, own_counts), own in zip(halves, (is_drawn, ~is_drawn), strict=True):
@@ -185,6 +194,10 @@ def counts_of_parts(sizes: Array, shares: Sequence[float], random: Generator) ->
     # One more line makes every part's total whole. Its own counts are thrown away.
     table = np.vstack([fractions, -fractions.sum(axis=0) % one])
     return whole + round_table(table, _SHARE_BITS, int(random.integers(2**63)))[:-1]
+
+
+def _for_split(plan: Deal) -> Deal:
+    return plan._replace(means=_MEANS, joint=_JOINT)
 
 
 def _pattern(shares: Sequence[float]) -> Array | None:

@@ -71,7 +71,7 @@ cdef class EnergySwaps:
         self.room = np.empty(0, np.float32)
 
     def open(self, slots, const uint8_t[::1] movable):
-        """Begin a block, in which each hand has as many slots of a group as the others."""
+        """Begin a block. The slots that are not `movable` stay in their hands."""
         cdef Py_ssize_t size = len(slots), i
         groups, rows = self.groups.base[slots], self.rows.base[slots]
         self.slots, self.inside, self.masses = slots, self.hands[slots], self.weights.base[slots]
@@ -100,6 +100,7 @@ cdef class EnergySwaps:
         """Offer each slot, in each sweep, the places within `reach` of its own."""
         cdef Py_ssize_t size = self.slots.shape[0], sweep, i
         cdef float waived
+        self._even_out()
         with nogil:
             for sweep in range(sweeps):
                 waived = HEAT * max(0, sweeps - COLD_SWEEPS - sweep) / sweeps
@@ -110,6 +111,15 @@ cdef class EnergySwaps:
             for i in range(size):
                 self._add_to_totals(i)
         self.hands[self.slots] = self.inside
+
+    cdef _even_out(self):
+        """In a split, a hand may have a slot more than another. Take an average one off it.
+
+        Otherwise remote rows would gather there, since they gain most from one more pair.
+        """
+        sizes = np.bincount(self.inside, minlength=self.count)
+        if sizes.min() < sizes.max():
+            self.sums.base[:] -= np.outer(sizes - sizes.min(), np.asarray(self.pairs).mean(axis=1))
 
     cdef void _add_slot(
         self, Py_ssize_t i, const double* distances, const double* squares
