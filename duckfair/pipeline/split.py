@@ -45,7 +45,7 @@ def split_source(run: Run) -> Outcome:
     if options.algorithm == "random":
         split = _plain_split(over_rows, formulation, shares)
     else:
-        split = BalancedSplit(allocation.shares.available, shares, options)
+        split = BalancedSplit(allocation.groups.available, shares, options)
     parts = PartsById(census.rows, len(shares))
     is_summed = run.with_plot_data and run.request.measures
     sums = PartSums(formulation.encoder, len(shares), options.seed) if is_summed else None
@@ -84,7 +84,7 @@ def _plain_split(
     over_rows: _Pass, formulation: Formulation, shares: tuple[float, ...]
 ) -> PlainSplit:
     """Where each group's lots are cut depends on all of them, so this holds 8 bytes a row."""
-    sizes = formulation.allocation.shares.available
+    sizes = formulation.allocation.groups.available
     seed = formulation.options.seed
     tickets = np.empty(sizes.sum(), np.uint64)
     filled = 0
@@ -101,7 +101,7 @@ def _plain_split(
 
 def _report(run: Run, census: Census, formulation: Formulation) -> Report:
     options = formulation.options
-    shares = formulation.allocation.shares
+    shares = formulation.allocation.groups
     report = filling.before_search(run.request, census, formulation.allocation, run.notes)
     return replace(
         filling.with_warnings(report, cautions(formulation.encoder, options)),

@@ -5,7 +5,7 @@ import numpy as np
 from duckfair.errors import counted, listing
 from duckfair.messages import Message
 from duckfair.request.quotas import describe
-from duckfair.request.shares import Shares
+from duckfair.request.group_counts import GroupCounts
 from duckfair.scan import Array
 from duckfair.scan.ragged import in_order_of
 from duckfair.solve.objective import Algorithm, Measures, Objective, Result
@@ -27,11 +27,11 @@ _FEWEST_TIMES = 3
 
 
 def _measure(result: Result) -> Measures:
-    drawn = np.array(result.picked, int) - result.shares.kept
+    drawn = np.array(result.picked, int) - result.groups.kept
     fields: dict[str, object] = {"optimal": False, "guarantee": None}
     if result.measured and drawn.any():
         fields |= _energy_distances(result)
-    return Measures(fields, _left_out(result.shares, drawn), _sample_weights(result, drawn))
+    return Measures(fields, _left_out(result.groups, drawn), _sample_weights(result, drawn))
 
 
 def _sample_weights(result: Result, drawn: Array) -> Array:
@@ -40,7 +40,7 @@ def _sample_weights(result: Result, drawn: Array) -> Array:
     rows = result.solution.rows
     if problem.row_weights is None or not len(rows):
         # The problem's strata are the groups that give a row, in their order.
-        sizes = result.shares.available - result.shares.kept
+        sizes = result.groups.available - result.groups.kept
         weights = (sizes[drawn > 0] / drawn[drawn > 0])[problem.strata[rows]]
     else:
         cutoffs = cutoffs_of(problem)[problem.strata[rows]]
@@ -87,11 +87,11 @@ def _energy_distances(result: Result) -> dict[str, float | None]:
     }
 
 
-def _left_out(shares: Shares, drawn: Array) -> list[Message]:
+def _left_out(groups: GroupCounts, drawn: Array) -> list[Message]:
     """Warn of the groups whose rows had no chance, and name the cause."""
-    is_missed = (drawn == 0) & (shares.kept < shares.available)
-    filled = shares.where(is_missed & (shares.kept > 0))
-    unserved = shares.where(is_missed & (shares.kept == 0))
+    is_missed = (drawn == 0) & (groups.kept < groups.available)
+    filled = groups.where(is_missed & (groups.kept > 0))
+    unserved = groups.where(is_missed & (groups.kept == 0))
     warnings = []
     if len(filled):
         places = f"all the places of {_names(filled)}" if filled.keys[0] else "all the places"
@@ -116,12 +116,12 @@ def _left_out(shares: Shares, drawn: Array) -> list[Message]:
     return warnings
 
 
-def _names(shares: Shares) -> str:
-    return listing(list(map(describe, shares.keys)))
+def _names(groups: GroupCounts) -> str:
+    return listing(list(map(describe, groups.keys)))
 
 
-def _others(shares: Shares) -> str:
-    return counted(int((shares.available - shares.kept).sum()), "row")
+def _others(groups: GroupCounts) -> str:
+    return counted(int((groups.available - groups.kept).sum()), "row")
 
 
 REPRESENTATIVE = Objective(
