@@ -123,7 +123,7 @@ def no_such_column(argument: str, name: object, columns: Sequence[str]) -> Argum
     """Also say what to type, if the name looks like a size, a negated column or an expression."""
     listed = f"Its columns are: {listing(columns, MOST_COLUMNS_LISTED) or 'none'}."
     is_size = isinstance(name, Real) or (isinstance(name, str) and _PERCENTAGE.fullmatch(name))
-    if argument == "dist_cols" and is_size:
+    if argument in ("dist_cols", "group_cols") and is_size:
         remedy = meant_as_size(name)
     else:
         remedy = _for_expression(argument, name, columns) if isinstance(name, str) else ""

@@ -49,7 +49,8 @@ def table_function(task: Task) -> Callable[[Function], Function]:
 
     def spell_out(function: Function) -> Function:
         *leading, _options = inspect.signature(function).parameters.values()
-        return _with_help(function, [*leading, *map(keyword, keywords_of(task))], _FOR_TABLES)
+        meanings = {name: explanation(name, task) for name in options_of(task)} | _FOR_TABLES
+        return _with_help(function, [*leading, *map(keyword, keywords_of(task))], meanings)
 
     return spell_out
 

@@ -20,6 +20,7 @@ from duckfair.integrations.dask import execute_on_cluster
 from duckfair.integrations.wording import balanced_on, measured_as
 from duckfair.pipeline.report.filling import with_warnings
 from duckfair.request.options import Task
+from duckfair.request.parts import Parts
 from duckfair.request.request import Request
 
 _RESULTS: dict[Task, type[TableResult]] = {
@@ -32,6 +33,8 @@ _RESULTS: dict[Task, type[TableResult]] = {
 
 def run(task: Task, given: Mapping[str, Any]) -> TableResult:
     """`given` holds the arguments by name. Errors and warnings are left for the caller to word."""
+    if task == "split":
+        Parts.parse(given["parts"])  # First, since `split(frame, 5)` lacks parts, and not a column.
     with as_keyboard_interrupt():
         return _here(task, given) if given.get("client") is None else _on_cluster(task, given)
 

@@ -15,6 +15,7 @@ from duckfair.request.options import (
     Options,
     Task,
     arguments_of,
+    choices_of,
     options_of,
 )
 
@@ -39,7 +40,7 @@ def for_task(task: Task) -> list[Parameter]:
         Argument(["file"]),
         *(Option([_flag(name), name], **_NAMES, help=text) for name, text in _SUMMARIES.items()),
         *(_for_parts() if splits else _for_size()),
-        *map(_for_option, options_of(task)),
+        *(_for_option(name, task) for name in options_of(task)),
         *_for_reading(),
         *_for_output(),
         Option(["--plot"], metavar="FILE", help="Draw the result in a PNG, SVG or PDF file."),
@@ -94,7 +95,7 @@ def for_sql() -> list[Parameter]:
     ]
 
 
-def _for_option(name: str) -> Option:
+def _for_option(name: str, task: Task) -> Option:
     declared = DECLARED[name]
     [field] = (each for each in fields(Options) if each.name == name)
     kind = (*get_args(field.type), field.type)[0]
@@ -104,8 +105,8 @@ def _for_option(name: str) -> Option:
         return Option([_flag(name)], **_NAMES, help=declared.summary)
     if name in COLUMN_OPTIONS:
         return Option([_flag(name)], type=parse_text, metavar="COLUMN", help=declared.summary)
-    if declared.choices:  # The library checks them, and suggests the nearest.
-        listed = f"{declared.choices[0]} (the default), {', '.join(declared.choices[1:])}"
+    if choices := choices_of(name, task):  # The library checks them, and suggests the nearest.
+        listed = ", ".join([f"{choices[0]} (the default)", *choices[1:]])
         return Option([_flag(name)], metavar="NAME", help=f"{declared.summary} One of {listed}.")
     read, metavar = _NOTATIONS.get(name, (kind, None))
     return Option([_flag(name)], type=read, metavar=metavar, help=declared.summary)

@@ -46,6 +46,14 @@ class Headcount:
     No others can be in the sample, so these are then the group's available rows.
     """
 
+    @property
+    def available(self) -> Mapping[Key, int]:
+        return self.sizes if self.drawable is None else self.drawable
+
+    @property
+    def rows_available(self) -> int:
+        return self.rows if self.drawable is None else sum(self.drawable.values())
+
 
 def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount) -> Allocation:
     """Give each group its quota, bent as `shortfall` allows, or raise `QuotaError`.
@@ -58,7 +66,7 @@ def allocate(request: Request, columns: Sequence[GroupColumn], found: Headcount)
         return Allocation(groups.asking(groups.available, groups.available), found.rows)
     if request.share is None:
         return _allocate(request, columns, found)
-    k = min(request.share.of(found.rows), _available_rows(found))
+    k = min(request.share.of(found.rows), found.rows_available)
     return replace(_allocate(replace(request, k=k), columns, found), k_of_share=k)
 
 
@@ -111,11 +119,7 @@ def _counted(keys: Sequence[Key], found: Headcount) -> GroupCounts:
     def each_of(counts: Mapping[Key, int]) -> np.ndarray | int:
         return np.fromiter(map(counts.get, keys, repeat(0)), np.int64, len(keys)) if counts else 0
 
-    return GroupCounts.of(keys, each_of(found.drawable or found.sizes), each_of(found.kept))
-
-
-def _available_rows(found: Headcount) -> int:
-    return found.rows if found.drawable is None else sum(found.drawable.values())
+    return GroupCounts.of(keys, each_of(found.available), each_of(found.kept))
 
 
 def _total_weights(keys: Sequence[Key], found: Headcount) -> np.ndarray | None:
@@ -126,7 +130,7 @@ def _total_weights(keys: Sequence[Key], found: Headcount) -> np.ndarray | None:
 
 def _with_weight(found: Headcount) -> str:
     """Ends a count of the available rows, if it leaves some eligible ones out."""
-    return " with a weight above 0" if _available_rows(found) < found.rows else ""
+    return " with a weight above 0" if found.rows_available < found.rows else ""
 
 
 def _check_each(request: Request, groups: GroupCounts, found: Headcount) -> None:
@@ -175,7 +179,7 @@ def _check_size(request: Request, found: Headcount) -> None:
         )
     if request.options.allows_shortfall:
         return
-    rows = _available_rows(found)
+    rows = found.rows_available
     skipped = f" ({found.skipped:,} more lack a distance value)" if found.skipped else ""
     why_empty = found.why_empty.strip()
     if k is not None and k > rows:
@@ -236,7 +240,7 @@ def _without_percentages(
     def rows(amount: Amount, key: Key) -> float:
         if not isinstance(amount, Percentage):
             return amount
-        return min(amount.of(found.sizes.get(key, 0)), (found.drawable or found.sizes).get(key, 0))
+        return min(amount.of(found.sizes.get(key, 0)), found.available.get(key, 0))
 
     # Any share of no rows is none. But the key may be a misspelling of a group that is not listed.
     may_be_misspelt = not request.options.allows_shortfall and any(

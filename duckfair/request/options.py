@@ -33,6 +33,13 @@ METRIC_NAMES = (
     "bits",
 )
 ALGORITHM_NAMES = ("auto", "gmm", "fair_swap", "fair_flow", "fair_gmm", "exact", "mmr", "random")
+_ABOUT_ALGORITHMS = {
+    "auto": "`'auto'` searches for the best result that it can find.",
+    "exact": "`'exact'` finds the best there is, for a small `k`.",
+    "mmr": "`'mmr'` is maximal marginal relevance, and needs `score`.",
+    "random": "`'random'` draws or splits by chance alone, within the groups.",
+    "gmm": "The others are the paper's.",
+}
 DEFAULT_SPREAD = 0.5
 
 
@@ -107,9 +114,6 @@ class Options:
     algorithm: str = _choice(
         ALGORITHM_NAMES,
         "How the rows are chosen.",
-        "`'auto'` searches for the best sample that it can find. `'exact'` finds the best there "
-        "is, for a small `k`. `'mmr'` is maximal marginal relevance, and needs `score`. `'random'` "
-        "draws or splits by chance alone, within the groups. The others are the paper's.",
         tasks=_CHOOSING_OR_SPLITTING,
     )
     effort: str = _choice(
@@ -362,12 +366,24 @@ COLUMN_OPTIONS = ("keep", "score", "partition_by", "key", "row_weight")
 """The options whose value is a column's name, or a list of them."""
 
 
-def explanation(option: str) -> str:
-    """All that is said of an option, with its choices."""
+def choices_of(option: str, task: Task | None = None) -> tuple[str, ...]:
+    """A function that has one objective takes only that objective's algorithms."""
+    if option == "algorithm" and task in TRAITS:
+        return TRAITS[task].algorithms
+    return DECLARED[option].choices
+
+
+def explanation(option: str, task: Task | None = None) -> str:
+    """All that is said of an option, with its choices: those of one function, or all."""
     declared = DECLARED[option]
-    choices = [f"`{choice!r}`" for choice in declared.choices]
-    listed = f"One of {choices[0]} (the default), {', '.join(choices[1:])}." if choices else ""
-    return " ".join(filter(None, (declared.summary, listed, declared.details)))
+    choices = choices_of(option, task)
+    sentences = [declared.summary]
+    if choices:
+        default, *others = (f"`{choice!r}`" for choice in choices)
+        sentences.append(f"One of {', '.join([f'{default} (the default)', *others])}.")
+    if option == "algorithm":
+        sentences += [text for name, text in _ABOUT_ALGORITHMS.items() if name in choices]
+    return " ".join([*sentences, declared.details]).rstrip()
 
 
 def options_of(task: Task) -> list[str]:

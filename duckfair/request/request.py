@@ -52,7 +52,7 @@ class Request:
         options = replace(options, **settled)
         unset = [name for name in ("metric", "missing") if given.get(name) is None]
         waiting = [name for name in unset if name not in settled]
-        group_cols = values.identifiers("group_cols", given.get("group_cols"))
+        group_cols = _column_names("group_cols", given.get("group_cols"), options)
         k, share = _size(given.get("k"))
         request = Request(
             task=task,
@@ -290,14 +290,19 @@ def _stored_amount(amount: Any) -> Any:
     return Percentage.parse("quotas", amount) if isinstance(amount, str) else amount
 
 
-def _dist_cols(given: Any, options: Options) -> tuple[str, ...]:
+def _column_names(argument: str, given: Any, options: Options) -> tuple[str, ...]:
+    """A number in this place is most likely meant as the size."""
     if values.is_number(given):
         raise ArgumentError(
-            f"got {shown(given)}, but it takes the columns on which rows are compared.",
+            f"got {shown(given)}, but it takes the names of columns.",
             meant_as_size(given, options.traits.splits),
-            about="dist_cols",
+            about=argument,
         )
-    names = values.identifiers("dist_cols", given)
+    return values.identifiers(argument, given)
+
+
+def _dist_cols(given: Any, options: Options) -> tuple[str, ...]:
+    names = _column_names("dist_cols", given, options)
     if not names and given is not None:
         values.refuse("dist_cols", given, "a column name, a list of them, or '*'.")
     if options.weights and names and len(options.weights) != len(names):
@@ -305,8 +310,8 @@ def _dist_cols(given: Any, options: Options) -> tuple[str, ...]:
             "weights",
             list(options.weights),
             lambda say: (
-                f"one weight for each of {say.argument('dist_cols')}, so {len(names)} in "
-                f"all. {values.for_row_weight(say)}"
+                f"one weight for each distance column, so {len(names)} in all. "
+                f"{values.for_row_weight(say)}"
             ),
         )
     return names

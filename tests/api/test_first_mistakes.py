@@ -19,6 +19,8 @@ FRAME = pd.DataFrame({"price": [1.0, 5.0, 9.0, 2.0], "distance": [4, 3, 2, 1]})
     ("arguments", "options", "words"),
     [
         ([10], {}, ["write k=10."]),
+        (["price", 10], {}, ["write k=10."]),
+        (["price", None, 10], {}, ["write k=10."]),
         (["10%"], {}, ["write k='10%'."]),
         ([], {}, ["k: it is missing", "k=10 or k='10%'"]),
         (["log(price)"], {"k": 2}, ["never an expression", "frame.assign(new=", "dist_cols='new'"]),
@@ -58,6 +60,16 @@ def test_a_mistake_in_python_shows_python(arguments, options, words):
 )
 def test_a_mistake_in_sql_shows_sql(con, arguments, words):
     refused(con, f"FROM fair_diverse_sample('line', {arguments})", *words)
+
+
+def test_a_split_s_number_in_the_wrong_place_shows_parts():
+    with pytest.raises(duckfair.ArgumentError, match="as in parts=5"):
+        duckfair.split(FRAME, 5)
+
+
+def test_help_offers_only_the_function_s_own_algorithms():
+    assert "fair_swap" in duckfair.sample.__doc__
+    assert "fair_swap" not in duckfair.split.__doc__
 
 
 def test_an_unknown_keyword_is_still_a_type_error():

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import threading
 from collections import Counter
 from pathlib import Path
@@ -214,3 +215,9 @@ def test_the_report_words_its_warnings_as_the_terminal_does(run):
     result = run("sample - --dist x -k 1 --report o.json", stdin="x,y\n1,a\nNA,b\n")
     [warning] = json.loads(Path("o.json").read_text("utf-8"))["warnings"]
     assert f"Warning: {warning}\n" in result.stderr
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows cannot replace an open file")
+def test_an_output_that_is_open_elsewhere_is_refused_before_the_work(run):
+    with Path("o.csv").open("wb"):
+        assert "another program has it open" in run(LINE + "-k 99 -o o.csv", status=2).stderr

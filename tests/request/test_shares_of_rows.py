@@ -170,3 +170,10 @@ def test_proportional_medoids_follow_the_weights():
     table = PAYMENTS.append_column("w", pa.array(weights))
     medoids = duckfair.k_medoids(table, "x", "kind", k=6, row_weight="w", effort="fast")
     assert Counter(medoids.rows["kind"].to_pylist()) == {"ok": 3, "odd": 3}
+
+
+def test_a_partition_that_weighs_nothing_gives_no_rows():
+    table = PAYMENTS.append_column("w", pa.array([float(label != "odd") for label in LABELS]))
+    with pytest.warns(duckfair.SampleWarning, match="the sample has 0 rows"):
+        drawn = duckfair.representative_sample(table, "x", k=2, row_weight="w", partition_by="kind")
+    assert Counter(drawn.rows["kind"].to_pylist()) == {"fraud": 2, "ok": 2}

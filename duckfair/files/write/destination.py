@@ -92,6 +92,7 @@ def _is_locked(target: Path) -> bool:
     """On Windows, a file that is open in a program such as Excel cannot be written or replaced."""
     try:
         target.open("rb+").close()
+        target.rename(target)  # This changes nothing, but fails wherever replacing it would.
     except FileNotFoundError:
         return False
     except PermissionError:
