@@ -40,8 +40,8 @@ _SCALED_BY = 1024
 # For more rows than this, blocks are smaller in proportion, which keeps the time in bounds.
 _FULL_BLOCKS_UP_TO = 4000
 
-# They stop shrinking at this share of their size, where measuring pairs is no longer the main cost.
-_LEAST_BLOCK_SHARE = 1 / 8
+# They stop shrinking at this many slots. Blocks of 64 take twice as long, since they are so many.
+_LEAST_BLOCK = 256
 
 # Each group's own error counts this much beside the heaviest group's part in the table's. Without
 # it, a small group would be bent to make up for the errors of large ones.
@@ -78,8 +78,8 @@ class Deal(NamedTuple):
         """What a sample or a split of so many rows can afford of it."""
         if rows > MOST_CAREFUL_ROWS or self.hands > MOST_HANDS:
             return Deal(self.hands)
-        share = np.clip(_FULL_BLOCKS_UP_TO / rows, _LEAST_BLOCK_SHARE, 1)
-        return self._replace(block=int(self.block * share))
+        share = min(_FULL_BLOCKS_UP_TO / rows, 1)
+        return self._replace(block=max(int(self.block * share), _LEAST_BLOCK))
 
 
 @dataclass(frozen=True)
