@@ -129,7 +129,9 @@ class _Wanted:
 def _gather(
     client: "Client", task: Callable[[Item], Partial], items: Sequence[Item], runner: Runner
 ) -> list[Partial]:
-    futures = client.map(task, items, pure=False, key=f"duckfair-{uuid.uuid4().hex}")
+    # The tasks are sent one by one, since Dask warns of a large message, and ids may make one.
+    key = f"duckfair-{uuid.uuid4().hex}"
+    futures = client.map(task, items, pure=False, key=key, batch_size=1)
     try:
         results = []
         for done, future in enumerate(futures):

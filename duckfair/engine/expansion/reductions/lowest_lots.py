@@ -47,7 +47,7 @@ _LIMITS = """
 WITH df_groups AS MATERIALIZED (
     SELECT row_number() OVER () AS df_number, * FROM (
         SELECT $groups, count(*) AS df_count, $checksum AS df_checksum
-        FROM df_doubles, df_size WHERE {finite} GROUP BY ALL HAVING count(*) > 0 LIMIT $most)),
+        FROM df_doubles, df_size WHERE {finite} GROUP BY $keys HAVING count(*) > 0 LIMIT $most)),
 df_limits AS MATERIALIZED (
     SELECT $groups, df_limits[df_number] AS df_limit FROM df_groups, (
         SELECT duckfair_limits(
@@ -64,7 +64,7 @@ WITH df_passed AS MATERIALIZED (
     SELECT df_low.*, CAST(1 AS BIGINT) AS df_count FROM (
         SELECT * FROM ($lots)
         WHERE CASE WHEN df_word < df_highest THEN {finite} END) AS df_low
-    JOIN df_limits ON $same_group AND df_word < df_limit),
+    SEMI JOIN df_limits ON $same_group AND df_word < df_limit),
 df_again AS MATERIALIZED (
     SELECT $checksum AS df_checksum
     FROM df_doubles, (SELECT 1 FROM df_passed WHERE $changeable LIMIT 1) WHERE {finite}),
@@ -92,6 +92,7 @@ def steps(request: Request, rows: exp.Expr, changeable: bool, fewest: int) -> li
             _LIMITS,
             checksum=checksum,
             most=routes.MOST_GROUPS_FOR_LOTS,
+            keys=groups or exp.Tuple(),  # GROUP BY ALL would ignore a collation in DuckDB 1.5.
             labels=labels,
             spread=writer.spread(),
         ),
