@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from duckfair.errors import listing
 from duckfair.messages import Message
 from duckfair.request.apportion import apportion
-from duckfair.request.limits import NO_CAP as NO_CAP
+from duckfair.request.limits import NO_CAP
 from duckfair.request.quotas import Key, describe
 from duckfair.request.request import Request
 
@@ -111,15 +111,11 @@ def _for_each(keys: Sequence[Key], counts: ArrayLike) -> np.ndarray:
 class Allocation:
     """Every group in key order; with overlap, only those that have a quota."""
 
-    shares: GroupCounts
+    groups: GroupCounts
     k: int | None
     """None if it is the fewest rows that meet overlapping quotas."""
     k_of_share: int | None = None
     """The rows that were asked for, if `k` was given as a share."""
-
-    @property
-    def groups(self) -> GroupCounts:
-        return self.shares
 
 
 def shrunk(groups: GroupCounts, k: int) -> Allocation:

@@ -274,10 +274,6 @@ class Options:
         return DEFAULT_SPREAD if self.spread is None else self.spread
 
     @property
-    def bends(self) -> bool:
-        return self.allows_shortfall
-
-    @property
     def allows_shortfall(self) -> bool:
         """Whether quotas and `k` give way to a table that has too few rows."""
         return self.shortfall != "error" if self.shortfall else bool(self.partition_by)
