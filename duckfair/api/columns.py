@@ -195,7 +195,8 @@ def _scalars(values: list[Any], kinds: set[type]) -> pa.Array | None:
     if kinds == {UUID}:  # As they leave DuckDB.
         return as_texts(values)
     if kinds - {bool} and all(issubclass(kind, Integral) for kind in kinds):
-        values, types = [None if each is None else int(each) for each in values], _WHOLE_TYPES
+        values = [None if each is None else int(each) for each in values]
+        types = _WHOLE_TYPES
     elif float in kinds and kinds <= {bool, int, float, Decimal}:
         floats = [None if each is None else float(each) for each in values]
         return pa.array(floats, pa.float64()) if floats == values else None

@@ -123,7 +123,8 @@ def _same(ours: Rows, theirs: Rows) -> bool:
     """A rank is a hash of the row's values, as they were before any rounding."""
 
     def marks(rows: Rows) -> list[Array]:
-        own, order = (rows.ids, rows.codes, rows.space.ranks, rows.scores), np.argsort(rows.ids)
+        own = rows.ids, rows.codes, rows.space.ranks, rows.scores, rows.keys, rows.row_weights
+        order = np.argsort(rows.ids)
         return [each[order] for each in own if each is not None]
 
     return all(map(np.array_equal, marks(ours), marks(theirs)))

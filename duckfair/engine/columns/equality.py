@@ -56,9 +56,11 @@ def queries(request: Request, scans: Sequence[exp.Table], with_keys: bool = True
     found = []
     for number, column in enumerate(selection.groups(request)):
         if request.options.overlap:
-            value, key = fill("unnest($tags)", tags=selection.tags(column)), fill("df_key")
+            value = fill("unnest($tags)", tags=selection.tags(column))
+            key = fill("df_key")
         else:
-            value, key = column, fill(_TYPED_KEY, column=column)
+            value = column
+            key = fill(_TYPED_KEY, column=column)
         parts = _rows(scans, value, fill(_TEXT, value=value))
         if with_keys and (keys := _keys(request, number)):
             parts.append(fill(_KEYS, value=key, picked=selection.pick(request), keys=keys))
@@ -112,5 +114,6 @@ def _keys(request: Request, number: int) -> exp.Expr | None:
 
 def _alike(parts: Sequence[exp.Expr], ordered: bool = False) -> exp.Expr:
     text = fill("($tags)[1]", tags=selection.tags(fill("df_value")))
-    values, types = exp.Subquery(this=union_all(parts)), SORTED_APART if ordered else SPELLED_APART
+    values = exp.Subquery(this=union_all(parts))
+    types = SORTED_APART if ordered else SPELLED_APART
     return fill(_ALIKE, values=values, text=text, types=types, fewest=1 if ordered else 2)

@@ -49,7 +49,8 @@ class Codebook:
     def sets(self, column: Terms) -> Array:
         """(n, 1 + room) each row's listed set."""
         assert column.starts is not None
-        sizes, count = np.diff(column.starts), len(self.codes)
+        sizes = np.diff(column.starts)
+        count = len(self.codes)
         owners = np.repeat(np.arange(len(sizes)), sizes)
         members = np.sort(owners * count + self._own(column)[column.codes]) - owners * count
         points = np.zeros((len(sizes), 1 + self.room))
@@ -101,7 +102,8 @@ def words_of_bits(column: Column, seen: Range) -> Array:
 
 def flag_words(flags: Array, weights: Array) -> tuple[list[Array], Array]:
     """Pack (n, flags) booleans, each weight's apart. Also gives each row's weighted count."""
-    words, sizes = [], np.zeros(len(flags))
+    words = []
+    sizes = np.zeros(len(flags))
     for weight in np.unique(weights):
         own = flags if (weights == weight).all() else flags[:, weights == weight]
         words.append(as_words(own))

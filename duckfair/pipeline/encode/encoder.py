@@ -17,11 +17,12 @@ from duckfair.pipeline.encode.codes import (
 )
 from duckfair.pipeline.encode.moments import mean_and_deviation
 from duckfair.pipeline.encode.ranking import Ranking, binned_rankings, exact_rankings
+from duckfair.pipeline.encode.rescaling import rescale
 from duckfair.pipeline.read.batch import Batch, Source
 from duckfair.pipeline.read.columns import Numbers, Terms
 from duckfair.pipeline.read.ranges import Range
 from duckfair.request.options import Options
-from duckfair.scan import Array
+from duckfair.scan import Array, cached
 from duckfair.scan.distance.metrics import (
     METRICS,
     NO_DIRECTION,
@@ -157,6 +158,11 @@ class Encoder:
         [stand_ins] = self._scale(np.full((1, len(self.centres)), np.nan))
         return coordinates == stand_ins.astype(np.float32 if self.in_singles else float)[element]
 
+    @cached
+    def _rescales(self) -> bool:
+        factors = np.concatenate([self.spreads, self.weights, [self.stretch]])
+        return bool(self.centres.any() or (factors != 1).any())
+
     def _singles(self, batch: Batch) -> Array:
         if self.keeps_missing:
             values = self.scaled(batch).astype(np.float32)
@@ -209,21 +215,15 @@ class Encoder:
             values[:, j] = ranking.of(values[:, j])
         if self.stand_ins is not None:
             np.copyto(values, self.stand_ins, where=np.isnan(values))
-        if self.centres.any():
-            values -= self.centres
-        if (self.spreads != 1).any():
-            values /= self.spreads
-        if (self.weights != 1).any():
-            values *= self.weights
-        if self.stretch != 1:
-            values *= self.stretch
+        if self._rescales:
+            rescale(values, self.centres, self.spreads, self.weights, self.stretch)
         return values
 
 
 def fit_encoder(options: Options, census: Census, source: Source, runner: Runner) -> Encoder:
     """Choose the scaling from all eligible rows. Means and ranks take another pass over them."""
     ranges = census.ranges
-    by_column = np.array(options.weights or [1.0] * len(ranges))
+    by_column = np.array(options.weights or [1] * len(ranges), float)
     weights = np.repeat(by_column, [len(each.low) for each in ranges])
     ones = np.ones(len(weights))
     encoder = Encoder(

@@ -39,7 +39,8 @@ def _sums(
         runner.checkpoint()
         values = unit_values(batch)
         counts = np.full(values.shape[1], len(values))
-        if (absent := np.isnan(values)).any():
+        if np.isnan(values.sum()):
+            absent = np.isnan(values)
             counts -= absent.sum(axis=0)
             values[absent] = 0
         total = total + np.vstack([counts.astype(object), sums_and_squares(values)])

@@ -31,7 +31,8 @@ class Ranking:
 
     def of(self, values: Array) -> Array:
         """NaN stays NaN."""
-        order, shares = np.argsort(values), np.empty(len(values))  # Sorted, searches hit the cache.
+        order = np.argsort(values)  # Searches for sorted values hit the cache. Ties do not matter.
+        shares = np.empty(len(values))
         shares[order] = np.interp(values[order], self.values, self.shares)
         return np.where(np.isnan(values), np.nan, shares)
 
@@ -65,10 +66,12 @@ class _Bins:
         if len(changes) >= most:
             shift = max(shift, int(np.partition(changes, -most)[-most]).bit_length())
         starts = np.flatnonzero(np.append(True, changes >> np.uint64(shift)))
-        high, counts = np.maximum.reduceat(both.high, starts), np.add.reduceat(both.counts, starts)
+        high = np.maximum.reduceat(both.high, starts)
+        counts = np.add.reduceat(both.counts, starts)
         return _Bins(both.low[starts], high, counts, shift)
 
     def beside(self, other: "_Bins") -> "_Bins":
+        """The bins of both, in order, and none merged."""
         order = np.argsort(np.append(self.low, other.low), kind="stable")
         pairs = (self.low, other.low), (self.high, other.high), (self.counts, other.counts)
         low, high, counts = (np.append(*pair)[order] for pair in pairs)
@@ -78,9 +81,11 @@ class _Bins:
         return _Bins(self.low[wanted], self.high[wanted], self.counts[wanted])
 
     def crowded(self) -> Array:
+        """Which bins hold several values, and too many rows for their ranks to be right."""
         return (self.counts * _PARTS > self.counts.sum()) & (self.low < self.high)
 
     def holds(self, values: Array) -> Array:
+        """Which values lie in some bin."""
         return values <= np.append(-np.inf, self.high)[np.searchsorted(self.low, values, "right")]
 
     def ranking(self) -> Ranking:
@@ -88,7 +93,8 @@ class _Bins:
         if not len(self.low):
             return Ranking(np.zeros(1), np.zeros(1))
         last = self.counts.cumsum() - 1
-        first, wide = last + 1 - self.counts, self.low < self.high
+        first = last + 1 - self.counts
+        wide = self.low < self.high
         places = np.column_stack([np.where(wide, first, (first + last) / 2), last])
         ends = np.column_stack([np.ones_like(wide), wide])
         return Ranking(np.column_stack([self.low, self.high])[ends], places[ends] / (last[-1] + 1))

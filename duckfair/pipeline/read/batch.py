@@ -30,14 +30,15 @@ class Labels:
     @staticmethod
     def combined(columns: Sequence["Labels"], length: int) -> "Labels":
         """One group for each combination of the columns' values."""
-        codes = np.zeros(length, np.int32)
-        keys: list[Key] = [()]
         if len(columns) == 1:
             return Labels(columns[0].codes, list(zip(columns[0].keys)))
+        codes = np.zeros(length, np.int32)
+        keys: list[Key] = [()]
         for column in columns:
             count = len(column.keys)
             if len(keys) == 1:
-                present, codes = np.arange(count), column.codes
+                present = np.arange(count)
+                codes = column.codes
             else:
                 pairs = codes.astype(np.int64) * count + column.codes
                 present, codes = _renumber(pairs, len(keys) * count)
@@ -48,11 +49,12 @@ class Labels:
     def overlapping(columns: Sequence["Labels"], names: Sequence[str], length: int) -> "Labels":
         """One group for each value of each column. A value twice in one list counts once."""
         numbers: dict[Key, int] = {}
-        all_codes, all_rows = [], []
+        all_codes = []
+        all_rows = []
         for name, column in zip(names, columns, strict=True):
             own = [numbers.setdefault((name, key), len(numbers)) for key in column.keys]
-            codes, rows = np.array(own, np.int64)[column.codes], column.rows
-            if rows is not None:
+            codes = np.array(own, np.int64)[column.codes]
+            if (rows := column.rows) is not None:
                 rows, codes = np.divmod(merged([rows * len(numbers) + codes]), len(numbers))
             all_codes.append(codes)
             all_rows.append(np.arange(length) if rows is None else rows)
@@ -66,12 +68,13 @@ class Labels:
 
     def counts(self) -> Counter[Key]:
         """The rows of each group that has any. Two spellings of a value make two equal `keys`."""
-        counts = np.bincount(self.codes).tolist()
-        pairs = list(compress(self.keys, counts)), list(filter(None, counts))
-        found = Counter(dict(zip(*pairs, strict=True)))
-        if len(found) < len(pairs[0]):
+        all_counts = np.bincount(self.codes).tolist()
+        keys = list(compress(self.keys, all_counts))
+        counts = list(filter(None, all_counts))
+        found = Counter(dict(zip(keys, counts, strict=True)))
+        if len(found) < len(keys):  # Only then is it worth a loop in Python.
             found.clear()
-            for key, count in zip(*pairs, strict=True):
+            for key, count in zip(keys, counts, strict=True):
                 found[key] += count
         return found
 
@@ -99,6 +102,7 @@ class Batch:
     """The distance columns."""
     labels: Labels
     kept: Array | None
+    """With `keep`, (rows,) flags."""
     skipped: int = 0
     scores: Array | None = None
     """Doubles, with NaN for NULL."""

@@ -13,7 +13,7 @@ import numpy as np
 from duckfair.errors import DataError
 from duckfair.pipeline.read.bits import Bits
 from duckfair.request.column_types import conversion
-from duckfair.scan import Array
+from duckfair.scan import Array, cached
 from duckfair.scan.ragged import Ragged, merged
 
 # Labels that differ only in case are looked for among this many. More are seldom categories.
@@ -27,15 +27,19 @@ _ABREAST = 256  # That many. A guess that matters little.
 
 @dataclass(frozen=True)
 class Numbers:
-    """A row for each row, and a column for each element: `(upper * 2**64 + values) / divisor`."""
+    """A column of numbers or vectors. Each element is `(upper * 2**64 + values) / divisor`."""
 
     name: str
     values: Array
-    """Floats, or signed whole numbers."""
+    """(rows, elements) floats, or signed whole numbers."""
     upper: Array | None = None
+    """For whole numbers that do not all fit 64 bits."""
     divisor: float = 1
+    """A decimal's power of ten, or the ticks in a day."""
     nulls: Array | None = None
+    """(rows,) which are NULL. Their `values` may be anything."""
     temporal: bool = False
+    """Whether they are dates or timestamps, counted from 1970."""
     labels: frozenset[bytes] | None = None
     """If the values are Hamming's codes for text: the distinct texts, unless they are many."""
 
@@ -75,8 +79,9 @@ class Numbers:
     def where(self, wanted: Array | slice) -> "Numbers":
         upper = None if self.upper is None else self.upper[wanted]
         nulls = None if self.nulls is None else self.nulls[wanted]
+        # NumPy masks a flat array far more quickly than a matrix of one column.
         values = self.values[:, 0][wanted][:, None] if self.width == 1 else self.values[wanted]
-        return replace(self, values=values, upper=upper, nulls=nulls)  # A flat mask is far quicker.
+        return replace(self, values=values, upper=upper, nulls=nulls)
 
     def reversed(self) -> "Numbers":
         """With each row's elements in the other order."""
@@ -93,8 +98,9 @@ class Numbers:
     def missing(self) -> Array | None:
         """Which rows hold NULL, NaN or infinity; None if none does."""
         absent = self.nulls
-        if not self.whole and not (finite := np.isfinite(self.values)).all():
-            endless = np.asarray(~finite.all(axis=1))
+        # Any such value shows in the extremes, which the census is going to ask for anyway.
+        if not self.whole and len(self) and not np.isfinite(self._float_extremes).all():
+            endless = np.asarray(~np.isfinite(self.values).all(axis=1))
             absent = endless if absent is None else absent | endless
         return absent if absent is not None and absent.any() else None
 
@@ -111,10 +117,11 @@ class Numbers:
     def extremes(self) -> tuple[Array, Array]:
         """Each element's lowest and highest value, before the divisor. Python ints if whole."""
         if not self.whole:
-            return _reduce(np.minimum, self.values), _reduce(np.maximum, self.values)
+            return self._float_extremes
         ends = []
         for end, neutral in ((np.minimum, 2**63 - 1), (np.maximum, -(2**63))):
-            values, top = self.values, np.zeros(self.width, np.int64)
+            values = self.values
+            top = np.zeros(self.width, np.int64)
             if self.upper is not None:
                 top = _reduce(end, self.upper)
                 values = np.where(self.upper == top, values, neutral)
@@ -122,23 +129,29 @@ class Numbers:
             ends.append(np.array([int(high) * _WORD + int(low) for high, low in pairs], object))
         return ends[0], ends[1]
 
+    @cached
+    def _float_extremes(self) -> tuple[Array, Array]:
+        return _reduce(np.minimum, self.values), _reduce(np.maximum, self.values)
+
     def floats(self, origin: Array | None) -> Array:
         """The values as doubles. Whole numbers are measured from `origin`, which none is below."""
         values, upper = self.values, self.upper
         if self.whole and origin is not None:
-            high = [(int(x) + _WORD // 2) // _WORD for x in origin]
-            low = np.array(
-                [int(x) - h * _WORD for x, h in zip(origin, high, strict=True)], np.int64
-            )
-            shifted = values - low  # It may wrap round, which the upper word then makes good.
-            if upper is None and not any(high):
-                values = shifted.view(np.uint64)
-            else:
-                carry = np.rint((values - low.astype(float) - shifted) / _WORD)
-                rise = (0 if upper is None else upper) - np.array(high, np.int64)
-                values, upper = shifted, rise.view(np.uint64) + carry
+            values, upper = self._less(origin)
         values = values if upper is None else upper * float(_WORD) + values
         return values if self.divisor == 1 else values / self.divisor
+
+    def _less(self, origin: Array) -> tuple[Array, Array | None]:
+        """`values` and `upper`, after exactly subtracting a Python int from each element."""
+        origin_upper = [(int(each) + _WORD // 2) // _WORD for each in origin]
+        pairs = zip(origin, origin_upper, strict=True)
+        origin_low = np.array([int(each) - upper * _WORD for each, upper in pairs], np.int64)
+        low = self.values - origin_low  # It may wrap round, which the upper word then makes good.
+        if self.upper is None and not any(origin_upper):
+            return low.view(np.uint64), None
+        carry = np.rint((self.values - origin_low.astype(float) - low) / _WORD)
+        upper = (0 if self.upper is None else self.upper) - np.array(origin_upper, np.int64)
+        return low, upper.view(np.uint64) + carry
 
 
 def _reduce(end: np.ufunc, values: Array) -> Array:
@@ -173,7 +186,8 @@ class Terms:
 
     def in_sets(self, lengths: Array, nulls: Array | None) -> "Terms":
         """Deal these labels out to rows of the given `lengths`. Repeats and NULLs are dropped."""
-        count, owners = max(1, len(self.words)), np.repeat(np.arange(len(lengths)), lengths)
+        count = max(1, len(self.words))
+        owners = np.repeat(np.arange(len(lengths)), lengths)
         owners, codes = np.divmod(merged([(owners * count + self.codes)[self.codes >= 0]]), count)
         starts = np.append(0, np.bincount(owners, minlength=len(lengths)).cumsum())
         return Terms(self.name, self.words, codes, starts, nulls)
@@ -188,7 +202,8 @@ class Terms:
 
     def where(self, wanted: Array | slice) -> "Terms":
         if self.starts is None:
-            starts, codes = None, self.codes[wanted]
+            starts = None
+            codes = self.codes[wanted]
         else:
             rows = np.arange(*wanted.indices(len(self))) if isinstance(wanted, slice) else wanted
             rows = np.flatnonzero(rows) if rows.dtype == bool else rows
