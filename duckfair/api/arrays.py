@@ -14,13 +14,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from duckfair.api.explaining import FOR_ARRAYS, explained
 from duckfair.api.labels import CallersLabels
-from duckfair.api.points import as_labels, label_columns, one_for_each, point_columns, rows_of
+from duckfair.api.points import (
+    MOST_NAMED,
+    as_labels,
+    label_columns,
+    one_for_each,
+    point_columns,
+    rows_of,
+)
 from duckfair.api.results import Selection, warned
 from duckfair.engine.columns import arrow
 from duckfair.engine.columns.decoder import Decoder
 from duckfair.engine.columns.schema import Schema
 from duckfair.errors import DataError, QuotaError, errors_worded
-from duckfair.messages import Caller
+from duckfair.messages import Caller, Message
 from duckfair.pipeline.dispatch import outcome_of
 from duckfair.pipeline.encode import direct
 from duckfair.pipeline.read.batch import Batch, InMemory
@@ -132,10 +139,9 @@ def farthest_first(
 def _select(given: Mapping[str, Any]) -> Selection:
     metric = _METRIC("metric", given["metric"])
     is_lookup = metric == "precomputed"
-    # A column has a weight of its own, and lacks a value on its own.
-    apart = given["weights"] is not None or str(given["missing"]).lower() == "keep"
-    points = point_columns(given["points"], metric, apart and not is_lookup)
-    encoder, notes = None, []
+    points = point_columns(given["points"], metric)
+    encoder = None
+    notes: list[Message] = []
     if is_lookup:
         if given["scale"] != "none" or any(
             given[name] is not None for name in ("weights", "partition_by")
@@ -146,6 +152,8 @@ def _select(given: Mapping[str, Any]) -> Selection:
         seed = values.integer("seed", given["seed"])
         matrix, encoder, notes = direct.as_lookup(_as_matrix(points), seed)
         points = {"points": matrix}
+    elif _needs_columns(points.get("points"), given):
+        points = point_columns(points["points"], metric, apart=True)
 
     labels = CallersLabels()
     request, columns = _as_table({**given, "metric": None if is_lookup else metric}, points, labels)
@@ -164,6 +172,17 @@ def _select(given: Mapping[str, Any]) -> Selection:
         outcome = outcome_of(run)
     report = labels.restored(outcome.report, request, {})
     return Selection(outcome.listing.ids, report, outcome.weights)
+
+
+def _needs_columns(matrix: object, given: Mapping[str, Any]) -> bool:
+    """Whether a matrix's columns must be told apart: to weigh them, or to say which has a gap."""
+    if not isinstance(matrix, np.ndarray):
+        return False
+    if given["weights"] is not None or str(given["missing"]).lower() == "keep":
+        return True
+    return matrix.shape[1] <= MOST_NAMED and (
+        np.ma.is_masked(matrix) or not np.isfinite(matrix).all()
+    )
 
 
 def _as_table(

@@ -19,15 +19,17 @@ from duckfair.api import columns
 from duckfair.api.frames import as_frame
 from duckfair.api.labels import CallersLabels
 from duckfair.engine.columns import arrow
-from duckfair.errors import ArgumentError, DataError, LimitError, shown
+from duckfair.errors import ArgumentError, DataError, LimitError, meant_as_size, shown
 from duckfair.files.sql import distinct
 from duckfair.request import values
 from duckfair.request.column_types import FINGERPRINT_TEXT, SET, VECTOR, Use, kind_of
+from duckfair.request.percentage import Percentage
 from duckfair.scan import Array
+
+MOST_NAMED = 16  # A warning may name a column of a narrow matrix. A wider one is a vector.
 
 _EXACT_IN_A_DOUBLE = 2**53
 _MOST_MADE_DENSE = 100_000_000  # Numbers. With the points made of them, some 2 GB.
-_MOST_NAMED = 16  # A warning may name a column of a narrow matrix. A wider one is a vector.
 
 
 def point_columns(points: Any, metric: str, apart: bool = False) -> dict[str, Any]:
@@ -60,6 +62,9 @@ def label_columns(argument: str, given: Any, length: int, as_tags: bool = False)
     """Columns by name, from one column, a dict or a frame of them, or a tuple for each point."""
     if given is None:
         return {}
+    if argument == "groups" and (values.is_number(given) or Percentage.is_written(given)):
+        problem = f"got {shown(given)}, but it must have a label for each of {length:,} points."
+        raise ArgumentError(problem, meant_as_size(given), about=argument)
     if isinstance(given, Mapping):
         named = {values.identifier(argument, name): each for name, each in given.items()}
         return {name: _checked(argument, name, each, length) for name, each in named.items()}
@@ -133,7 +138,7 @@ def _is_matrix(frame: Any) -> bool:
     """Whether it is a pandas frame of one type of number, with no names that are worth keeping."""
     if not columns.is_instance(frame, "pandas", "DataFrame"):
         return False
-    if frame.shape[1] <= _MOST_NAMED and any(isinstance(name, str) for name in frame.columns):
+    if frame.shape[1] <= MOST_NAMED and any(isinstance(name, str) for name in frame.columns):
         return False
     dtypes = set(frame.dtypes)
     return len(dtypes) == 1 and all(isinstance(x, np.dtype) and x.kind in "fiub" for x in dtypes)
@@ -166,18 +171,11 @@ def _split(matrix: Array, metric: str, apart: bool) -> dict[str, Any]:
         )
     if matrix.ndim == 1:
         return {"points": matrix}
-    if matrix.dtype.kind in "fiub" and matrix.size and not (apart or _has_gaps_to_name(matrix)):
+    if matrix.dtype.kind in "fiub" and matrix.size and not apart:
         return {"points": matrix}
     if metric == "jaccard" and matrix.size and isinstance(matrix[0, 0], str):
         return {"points": np.fromiter(matrix.tolist(), object)}  # Sets that are all as large.
     return {f"points[:, {place}]": part for place, part in enumerate(matrix.T)}
-
-
-def _has_gaps_to_name(matrix: Array) -> bool:
-    """Whether a warning of skipped rows should say which of a few columns lack a value."""
-    return matrix.shape[1] <= _MOST_NAMED and (
-        np.ma.is_masked(matrix) or not np.isfinite(matrix).all()
-    )
 
 
 def _measured(column: Any, metric: str) -> Any:

@@ -1,5 +1,7 @@
 """`duckfair.select` and `duckfair.farthest_first`."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -339,3 +341,16 @@ def test_a_float32_matrix_reaches_the_pipeline_uncopied(monkeypatch, wrap, width
     [batch] = seen
     assert {each.values.dtype for each in batch.numbers} == {matrix.dtype}
     assert all(np.shares_memory(each.values, matrix) for each in batch.numbers)
+
+
+@pytest.mark.parametrize("k", [6, 0.1, "10%"])
+def test_k_may_be_a_share_and_is_named_if_it_stands_for_the_groups(k):
+    assert len(chosen(POINTS, k=k)) == 6
+    with pytest.raises(duckfair.ArgumentError, match=f"write k={k!r}"):
+        duckfair.select(POINTS, k)
+
+
+@pytest.mark.parametrize("function", [duckfair.select, duckfair.farthest_first])
+def test_the_signature_can_be_read(function):
+    parameters = inspect.signature(function).parameters.values()
+    assert max(len(str(each)) for each in parameters) < 60

@@ -110,9 +110,11 @@ def check_fetched(decoder: Decoder, outcome: Outcome, arrays: Sequence[pa.Array]
     try:
         [batch] = decoder.batches([arrays])
         order = np.argsort(batch.ids)
+        in_order = batch.ids[order]
         for formulation, rows in outcome.encoded:
             wanted = np.zeros(len(batch), bool)
-            wanted[order[np.searchsorted(batch.ids, rows.ids, sorter=order)]] = True
+            # Searches for sorted ids hit the cache.
+            wanted[order[np.searchsorted(in_order, np.sort(rows.ids))]] = True
             if not _same(rows, formulation.encode(batch.where(wanted))):
                 raise changed()
     except (ValueError, LookupError):

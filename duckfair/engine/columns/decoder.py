@@ -120,9 +120,9 @@ class Decoder:
     def _distances(self, arrays: Sequence[pa.Array]) -> tuple[Column, ...]:
         names = self.request.dist_cols
         metric = self.request.options.metric
-        usual = self.schema.usual or [{}] * len(names)
+        usual = dict(enumerate(self.schema.usual))
         columns = [
-            read_distance(names[place], type, arrays[place], metric, usual[place])
+            read_distance(names[place], type, arrays[place], metric, usual.get(place, {}))
             for place, type in enumerate(self.schema.dist_types)
         ]
         if metric == "haversine" and is_longitude_first(names):  # One column, of pairs.

@@ -13,7 +13,7 @@ from duckfair.engine.columns.arrow import nulls_of, plain, values_of
 from duckfair.engine.columns.bits import read_bits
 from duckfair.errors import DataError, shown
 from duckfair.messages import Phrase
-from duckfair.pipeline.read.columns import MOST_LABELS_NOTED, Column, Numbers, Terms
+from duckfair.pipeline.read.columns import MOST_LABELS_NOTED, CodedLabels, Column, Numbers
 from duckfair.pipeline.read.ranges import unequal_lengths
 from duckfair.pipeline.read.text_keys import text_hashes
 from duckfair.request.column_types import (
@@ -63,7 +63,7 @@ def read_distance(
     if kind.is_numeric:
         return read_numbers(name, type, array)
     if kind.suits(metric):
-        return _terms(name, array, usual)
+        return _coded_labels(name, array, usual)
     if (vectors := arrow.parse_vectors(array)) is None:
         raise TextError(name)
     return read_numbers(name, "DOUBLE[]", vectors)
@@ -162,10 +162,10 @@ def _scalars(name: str, type: str, array: pa.Array, ordered: bool) -> Numbers:
     return replace(numbers, divisor=divisor, nulls=nulls, temporal=dated)
 
 
-def _terms(name: str, array: pa.Array, usual: Mapping[bytes, bytes]) -> Terms:
+def _coded_labels(name: str, array: pa.Array, usual: Mapping[bytes, bytes]) -> CodedLabels:
     """Read labels, or lists of them as sets."""
     if pa.types.is_nested(array.type):
-        members = _terms(name, plain(array.flatten()), {})
+        members = _coded_labels(name, plain(array.flatten()), {})
         return members.in_sets(arrow.lengths_of(array), nulls_of(array))
     distinct, codes = _coded(array)
     words = np.array(distinct.to_pylist(), object)
@@ -173,7 +173,7 @@ def _terms(name: str, array: pa.Array, usual: Mapping[bytes, bytes]) -> Terms:
         spelled = np.array([usual.get(word, word) for word in words], object)
         words, places = np.unique(spelled, return_inverse=True)
         codes = np.append(places, -1)[codes]
-    return Terms.of_labels(name, words, codes)
+    return CodedLabels.of_labels(name, words, codes)
 
 
 def _coded(array: pa.Array) -> tuple[pa.Array, Array]:

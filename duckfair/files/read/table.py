@@ -89,7 +89,8 @@ def open_table(
             twins = _twin_names(names, values)
             query = _typed_query(raw, names, twins, values, origin)
             is_changed = any(typed.text or typed.measured for typed in values.values())
-            table = (not is_changed and raw.glob) or stack.enter_context(_view(con, query))
+            glob = None if is_changed else raw.glob
+            table = glob or stack.enter_context(_view(con, query))
         restore = partial(_restore, raw, _as_restored(raw, values), origin, list(twins.values()))
         yield OpenedTable(
             table,

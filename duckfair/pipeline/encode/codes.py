@@ -6,7 +6,7 @@ import numpy as np
 
 from duckfair.errors import DataError, LimitError
 from duckfair.pipeline.read.bits import Bits
-from duckfair.pipeline.read.columns import Column, Numbers, Terms
+from duckfair.pipeline.read.columns import CodedLabels, Column, Numbers
 from duckfair.pipeline.read.ranges import Range
 from duckfair.request.column_types import conversion
 from duckfair.scan import Array
@@ -42,11 +42,11 @@ class Codebook:
             )
         return Codebook({word: code for code, word in enumerate(sorted(seen.words))}, seen.longest)
 
-    def labels(self, column: Terms) -> Array:
+    def labels(self, column: CodedLabels) -> Array:
         """(n,) each row's code, or NaN for NULL."""
         return np.append(self._own(column), np.nan)[column.codes]
 
-    def sets(self, column: Terms) -> Array:
+    def sets(self, column: CodedLabels) -> Array:
         """(n, 1 + room) each row's listed set."""
         assert column.starts is not None
         sizes = np.diff(column.starts)
@@ -62,7 +62,7 @@ class Codebook:
         """The costs of the columns of a listed set."""
         return np.append([-1 - self.room, weight], np.zeros(self.room - 1))
 
-    def _own(self, column: Terms) -> Array:
+    def _own(self, column: CodedLabels) -> Array:
         return np.fromiter(map(self.codes.__getitem__, column.words), np.int64, len(column.words))
 
 

@@ -19,7 +19,7 @@ from duckfair.pipeline.encode.moments import mean_and_deviation
 from duckfair.pipeline.encode.ranking import Ranking, binned_rankings, exact_rankings
 from duckfair.pipeline.encode.rescaling import rescale
 from duckfair.pipeline.read.batch import Batch, Source
-from duckfair.pipeline.read.columns import Numbers, Terms
+from duckfair.pipeline.read.columns import CodedLabels, Numbers
 from duckfair.pipeline.read.ranges import Range
 from duckfair.request.options import Options
 from duckfair.scan import Array, cached
@@ -135,7 +135,7 @@ class Encoder:
         for place, (column, each) in enumerate(zip(batch.numbers, self.ranges, strict=True)):
             own = values[:, stop : stop + len(each.low)]
             stop += len(each.low)
-            if isinstance(column, Terms):
+            if isinstance(column, CodedLabels):
                 if column.starts is None:
                     own[:, 0] = self.codebooks[place].labels(column)
                 continue
@@ -180,7 +180,7 @@ class Encoder:
         return [
             self.codebooks[place].sets(column)
             for place, column in enumerate(batch.numbers)
-            if isinstance(column, Terms) and column.starts is not None
+            if isinstance(column, CodedLabels) and column.starts is not None
         ]
 
     def _as_they_are(self, values: Array) -> Space:

@@ -1,4 +1,4 @@
-"""A distance column: `Numbers` that are measured, `Terms` that are only compared, or `Bits`.
+"""A distance column: `Numbers` to be measured, `CodedLabels` to be compared, or `Bits`.
 
 Ids, timestamps and decimals can differ by less than a double resolves at their size. So they stay
 whole numbers until the column's lowest value has been taken off them.
@@ -166,8 +166,8 @@ def _reduce(end: np.ufunc, values: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Terms:
-    """Each label is `words[code]`. Two labels are equal if and only if their words are."""
+class CodedLabels:
+    """A column of labels, or of sets of them. Each label is `words[code]`."""
 
     name: str
     words: Array
@@ -179,18 +179,18 @@ class Terms:
     nulls: Array | None = None
 
     @staticmethod
-    def of_labels(name: str, words: Array, codes: Array) -> "Terms":
+    def of_labels(name: str, words: Array, codes: Array) -> "CodedLabels":
         """`codes` is -1 for NULL. Words that no row has are dropped."""
         nulls = codes < 0
-        return Terms(name, *_compact(words, codes), None, nulls if nulls.any() else None)
+        return CodedLabels(name, *_compact(words, codes), None, nulls if nulls.any() else None)
 
-    def in_sets(self, lengths: Array, nulls: Array | None) -> "Terms":
+    def in_sets(self, lengths: Array, nulls: Array | None) -> "CodedLabels":
         """Deal these labels out to rows of the given `lengths`. Repeats and NULLs are dropped."""
         count = max(1, len(self.words))
         owners = np.repeat(np.arange(len(lengths)), lengths)
         owners, codes = np.divmod(merged([(owners * count + self.codes)[self.codes >= 0]]), count)
         starts = np.append(0, np.bincount(owners, minlength=len(lengths)).cumsum())
-        return Terms(self.name, self.words, codes, starts, nulls)
+        return CodedLabels(self.name, self.words, codes, starts, nulls)
 
     def __len__(self) -> int:
         return len(self.codes) if self.starts is None else len(self.starts) - 1
@@ -200,7 +200,7 @@ class Terms:
         """About how many numbers a row holds."""
         return max(1, len(self.codes) // max(1, len(self)))
 
-    def where(self, wanted: Array | slice) -> "Terms":
+    def where(self, wanted: Array | slice) -> "CodedLabels":
         if self.starts is None:
             starts = None
             codes = self.codes[wanted]
@@ -225,7 +225,7 @@ class Terms:
         return [sums, self.nulls]
 
 
-Column: TypeAlias = Numbers | Terms | Bits
+Column: TypeAlias = Numbers | CodedLabels | Bits
 
 
 def _compact(words: Array, codes: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from duckfair.errors import DataError
 from duckfair.pipeline.read.bits import Bits, Evidence, Length, unequal_bits
-from duckfair.pipeline.read.columns import MOST_LABELS_NOTED, Column, Terms
+from duckfair.pipeline.read.columns import MOST_LABELS_NOTED, CodedLabels, Column
 from duckfair.request.column_types import VECTOR_TEXT, conversion
 from duckfair.scan import Array
 from duckfair.scan.distance.metrics import word_count
@@ -35,7 +35,7 @@ _SPELLINGS = {
 
 @dataclass
 class Vocabulary:
-    """The distinct labels of a column of `Terms`."""
+    """The distinct labels of a column of `CodedLabels`."""
 
     words: set[bytes]
     members: int
@@ -44,7 +44,7 @@ class Vocabulary:
     """For a column of sets, the largest one's size, or 1; and otherwise 0."""
 
     @staticmethod
-    def of(column: Terms) -> "Vocabulary":
+    def of(column: CodedLabels) -> "Vocabulary":
         longest = 0 if column.starts is None else int(np.diff(column.starts).max(initial=1))
         return Vocabulary(set(column.words), len(column.codes), longest)
 
@@ -98,7 +98,7 @@ class Range:
     def of(column: Column) -> "Range":
         """Of a column in which no number is missing."""
         name = column.name
-        if isinstance(column, Terms):
+        if isinstance(column, CodedLabels):
             ends = np.zeros(int(column.starts is None))
             return Range(name, ends, ends, item_bytes=4, vocabulary=Vocabulary.of(column))
         if not len(column):
@@ -159,8 +159,8 @@ class Range:
 
 
 def present(column: Column) -> Column:
-    """Without the rows whose number is missing. `Terms` have no word for NULL as it is."""
-    absent = None if isinstance(column, Terms) else column.missing()
+    """Without the rows whose number is missing. `CodedLabels` have no word for NULL as it is."""
+    absent = None if isinstance(column, CodedLabels) else column.missing()
     return column if absent is None else column.where(~absent)
 
 
