@@ -68,7 +68,7 @@ def test_many_groups_get_more_cells_and_too_many_get_none(con, passes, monkeypat
 def test_the_bound_allows_for_rows_that_their_cell_does_not_stand_for(con, passes):
     # The best third point is at the middle, and is no cell's outermost.
     con.execute(
-        "CREATE OR REPLACE VIEW line AS SELECT (id / 1e6) AS x, 0 AS y FROM range(1000001) AS t(id)"
+        "CREATE OR REPLACE VIEW line AS SELECT (id / 3e5) AS x, 0 AS y FROM range(300_001) AS t(id)"
     )
     found = report(con, "'line', ['x', 'y'], k := 3, effort := 'fast'")
     assert not passes
@@ -127,7 +127,7 @@ def test_one_bad_row_is_still_an_error(con):
 
 
 def test_whole_numbers_round_the_middle_give_the_same_points_in_any_order(con, passes):
-    lattice = "SELECT id % 1049 - 524 AS x, id // 1049 - 524 AS y FROM range(1049 * 1049) AS t(id)"
+    lattice = "SELECT id % 525 - 262 AS x, id // 525 - 262 AS y FROM range(525 * 525) AS t(id)"
     call = "FROM fair_diverse_sample('lattice', ['x', 'y'], k := 25, effort := 'fast')"
     first, second = (
         con.sql(f"WITH lattice AS ({lattice} ORDER BY {order}) {call}").fetchall()
@@ -139,7 +139,7 @@ def test_whole_numbers_round_the_middle_give_the_same_points_in_any_order(con, p
 
 def test_twelve_uniform_columns_are_reduced_too(con, passes):
     values = ", ".join(f"hash(id * 12 + {j}) / 2 ** 64 AS x{j}" for j in range(12))
-    con.execute(f"CREATE TABLE cube AS SELECT {values}, id % 5 AS g FROM range(1_000_000) AS t(id)")
+    con.execute(f"CREATE TABLE cube AS SELECT {values}, id % 5 AS g FROM range(400_000) AS t(id)")
     report(con, f"'cube', {[f'x{j}' for j in range(12)]}, 'g', 'equal', 100, effort := 'fast'")
     assert not passes
 

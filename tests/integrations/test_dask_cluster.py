@@ -102,6 +102,21 @@ def test_a_representative_sample_stands_for_all_files(client, files):
     assert np.abs(means).max() < 0.03  # A random sample's would be about 0.15.
 
 
+def test_a_share_drawn_by_key_is_the_same_rows_in_the_same_order_as_on_one_machine(client, files):
+    given = {"group_cols": "g", "k": "30%", "algorithm": "random", "key": "id", "annotate": True}
+    there = duckfair.representative_sample(files, client=client, **given).rows
+    here = duckfair.representative_sample(files, **given).rows
+    assert len(there) == 6000
+    assert there.to_pylist() == here.to_pylist()
+
+
+def test_row_weights_are_added_up_over_all_files(client, files):
+    found = duckfair.k_medoids(
+        files, "y", k=2, row_weight="part", annotate=True, effort="fast", client=client
+    )
+    assert sum(found.rows["rows_represented"].to_pylist()) == 5000 * (1 + 2 + 3)
+
+
 def test_radius_is_over_all_files(client, files):
     found, points = take(duckfair.k_center, files, client, keep="pin"), zscores(files)
     ids = found.rows["id"].to_pylist()
