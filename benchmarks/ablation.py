@@ -40,10 +40,35 @@ def setting(name, value):
     return partial(patch, f"duckfair.solve.{name}", value)
 
 
-MAX_MIN_PARTS = {}
+MAX_MIN_PARTS = {
+    **{
+        name: without_step("max_min.auto", name)
+        for name in (
+            "wide search",
+            "short search",
+            "prove the optimum",
+            "local search",
+            "cover bound",
+            "long search",
+            "early proof",
+            "lower the bound",
+        )
+    },
+    "polishing": setting("max_min.rounds._MOST_POLISHES", 0),
+    "near fits": setting("max_min.rounds._NEAR_FITS", 0),
+    "nearby rows in a polish": setting("max_min.rounds._NEARBY", 0),
+    "a pool of cells": setting("candidates._cell_count", lambda *_: 0),
+    "further sets to cover": setting("max_min.proofs.covering._MOST_SETS", 1),
+    "aiming above the sample": setting("tools.bisection._LEAP", 1e-9),
+}
 
 
-SCORE_PARTS = {}
+SCORE_PARTS = {
+    **{name: without_step("score.search", name) for name in ("exchange picks", "prove the total")},
+    "thinned candidates": setting("score.candidates._THINNINGS", {}),
+    "thinning at half the distance": setting("score.candidates._THINNINGS", {1.0: 0.6}),
+    "the best of each cell": setting("score.candidates._FEWEST_CELLS", 10**12),
+}
 
 
 K_CENTER_PARTS = {

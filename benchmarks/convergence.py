@@ -1,6 +1,5 @@
 """The default against a search a hundred times as long, on data unlike Adult and Diabetes."""
 
-from dataclasses import replace
 from functools import partial
 from statistics import mean
 
@@ -9,12 +8,11 @@ from common import heading, row, timed
 from datasets import FLIGHTS, cities, clustered, flights
 
 import duckfair
-from duckfair.solve.effort import EFFORTS
+from duckfair.solve.max_min import rounds
+from duckfair.solve.max_min.budget import RoundsBudget
 
 # No public effort is that long. This one has 100 times the default's rounds and work.
-LONG = replace(
-    EFFORTS["thorough"], stages=((16, 8), (8, 48), (2, 544)), work=100 * EFFORTS["balanced"].work
-)
+LONG = RoundsBudget(runs=4, rounds=200, patience=200, work=2.5e10)
 
 
 def problems():
@@ -32,7 +30,8 @@ def problems():
 
 if __name__ == "__main__":
     heading("Data", "k", "Balanced", "s", "100 times as long", "s", "Ratio")
-    EFFORTS["thorough"], ratios = LONG, []
+    rounds.LONG_SEARCH = LONG
+    ratios = []
     for name, points, groups, k, metric in problems():
         select = partial(duckfair.select, points, groups, "equal", k, metric=metric)
         select(effort="fast")  # Warm up.

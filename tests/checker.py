@@ -152,6 +152,8 @@ def run_script(script):
         capture_output=True,
         encoding="utf-8",
         env=utf8,
+        # On Windows it gets a console of its own, so that its Ctrl-C reaches no other process.
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         timeout=300,
         check=False,
     )

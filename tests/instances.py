@@ -1,6 +1,5 @@
 """Small problems, drawn at random or written as in the paper's errata, with brute-force optima."""
 
-import inspect
 import math
 import os
 import re
@@ -13,8 +12,7 @@ import pytest
 
 import duckfair
 import oracle
-from duckfair.api.arrays import _select
-from duckfair.pipeline import run
+from duckfair.pipeline import sample
 from duckfair.scan.distance.metrics import METRICS
 from duckfair.scan.distance.space import Space
 from duckfair.scan.ragged import Ragged
@@ -59,10 +57,10 @@ class Instance:
         assert self.k is None or len(rows) == self.k
         assert oracle.meets(rows, self.groups, self.quotas)
 
-    def select(self, through=duckfair.select, **options):
+    def select(self, **options):
         groups = [list(each) for each in self.groups] if self.overlap else self.groups
         with warnings.catch_warnings(action="ignore", category=duckfair.SampleWarning):
-            return through(
+            return duckfair.select(
                 self.points,
                 groups,
                 {group: list(ends) for group, ends in self.quotas.items()},
@@ -74,11 +72,11 @@ class Instance:
             )
 
     def centres(self, **options):
-        return self.select(select_centres, **options)
+        return self.select(objective="k_center", **options)
 
     def posed(self, objective="max_min"):
         """The problem that the pipeline makes of it, with its metric's points and kept rows."""
-        with patch.object(run, "solve", wraps=run.solve) as solve:
+        with patch.object(sample, "solve", wraps=sample.solve) as solve:
             (self.centres if objective == "k_center" else self.select)(effort="fast", time_limit=0)
         return replace(solve.call_args.args[0], runner=Runner())
 
@@ -95,13 +93,6 @@ class Instance:
         space = Space(points, ranks, METRICS[self.metric], np.ones(points.shape[1]))
         strata = np.array([signatures.index(each) for each in self.groups])
         return Problem(space, strata, quotas, points[:0], Runner())
-
-
-def select_centres(*given, **options):
-    """`duckfair.select` for k-center: the whole pipeline, without the cost of planning SQL."""
-    call = inspect.signature(duckfair.select).bind(*given, **options)
-    call.apply_defaults()
-    return _select(call.arguments | {"objective": "k_center"})
 
 
 def on_a_line(rows, counts, overlap=False):

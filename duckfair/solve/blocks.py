@@ -15,7 +15,6 @@ from duckfair.scan.farthest.gmm import Traversal, traverse
 from duckfair.scan.grid.fit import outermost_rows
 from duckfair.scan.ragged import merged
 from duckfair.solve import candidates
-from duckfair.solve.effort import EFFORTS
 from duckfair.solve.problem import Problem
 
 
@@ -27,8 +26,6 @@ class Table(NamedTuple):
     options: Options
     salt: int
     """Differs from block to block."""
-    group_weights: Array | None = None
-    """With `row_weight`, the total weight of each group's free rows."""
 
 
 class Reduced(NamedTuple):
@@ -41,21 +38,22 @@ class Reduced(NamedTuple):
 
 def keep_candidates(block: Problem, table: Table) -> Reduced:
     quotas, space, runner = block.quotas, block.space, block.runner
-    size = candidates.pool_size(EFFORTS[table.options.effort], quotas.most, space.width)
+    size = candidates.pool_size(table.options.effort, quotas.most, space.width)
     fractions = candidates.pool_fractions(quotas, table.group_sizes, table.rows, size)
     depths = np.full(quotas.strata, quotas.most)
     if not quotas.overlap:
         depths = np.maximum(depths, candidates.scan_depths(quotas, table.rows * space.width))
     large = block.sizes > depths + 1
 
-    def walk(stratum: int) -> Traversal:
+    def traverse_stratum(stratum: int) -> Traversal:
         return traverse(block.tiles, depths[stratum] + 1, block.kept, runner, stratum)
 
-    walks = runner.map(walk, np.flatnonzero(large).tolist())
+    traversals = runner.map(traverse_stratum, np.flatnonzero(large).tolist())
     parts = [
         np.flatnonzero(~large[block.strata]),
         candidates.hash_sample(block, fractions),
         outermost_rows(space, block.strata, size * len(space) // table.rows, runner),
-        *(each.rows for each in walks),
+        *(each.rows for each in traversals),
     ]
-    return Reduced(merged(parts), max((float(each.distances[-1]) for each in walks), default=0.0))
+    drop_radius = max((float(each.distances[-1]) for each in traversals), default=0.0)
+    return Reduced(merged(parts), drop_radius)

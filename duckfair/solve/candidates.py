@@ -1,67 +1,96 @@
-"""Narrowing many rows to few: GMM picks for the extremes and the proofs, a sample for the bulk."""
+"""Narrowing many rows to few: GMM picks for the extremes and the proofs, a sample for the bulk.
+
+The *core* is the GMM picks of each group that are candidates in every round of the Max-Min search.
+The *pool* is a larger set, from which each round draws further ones.
+"""
 
 import numpy as np
 
 from duckfair.scan import Array
-from duckfair.scan.grid.fit import cells_help
-from duckfair.solve.effort import Effort
+from duckfair.scan.grid.fit import cells_help, outermost_rows
 from duckfair.solve.problem import Problem, Quotas
 
-_SCAN_WORK = 2e9  # Rows x columns x picks, past which further picks come from the pool instead.
-_POOL_NUMBERS = 2e7  # 160 MB of doubles.
-_CORE_ROWS = 16_000  # About the most that a round can search well. Within it, a group has
-_WIDENING = 8, 32  # this many candidates for each of its picks.
-_ROWS_A_CELL, _CELLS_A_PICK = 10, 300  # A finer grid makes rounds dearer, and no better.
-_PICKS_A_POOL, _MOST_POOLS = 400, 2  # A larger sample gets more cells, up to so many pools.
-_ROWS_A_PICK = 16  # The most candidates of one group, and the fewest of a pool, for each of k.
+# The rows of a pool, for each effort, unless they would hold more numbers than this (160 MB).
+_POOL_ROWS = {"fast": 10_000, "balanced": 50_000, "thorough": 120_000}
+_POOL_NUMBERS = 2e7
+
+# For each of k: the fewest rows of a pool, and the most of one group's core. A guess.
+_ROWS_A_PICK = 16
+
+# A round searches about this many rows well. Within that, and these ends, a group's core has as
+# many rows as it can for each of its picks.
+_CORE_ROWS = 16_000
+_LEAST_CORE_A_PICK = 8
+_MOST_CORE_A_PICK = 32
+
+# Rows x columns x picks. Past this, a traversal's further picks are made on the pool instead.
+_SCAN_WORK = 2e9
+
+# Where a grid gives the pool, it has a cell for about so many rows, or so many for each pick if
+# that is more. A finer grid makes rounds dearer, and no better.
+_ROWS_A_CELL = 10
+_CELLS_A_PICK = 300
+
+# Beside the cells' rows, this share of a pool is still drawn by rank. A guess.
+_BESIDE_CELLS = 0.05
+
+# With overlap, rows in no group need candidates too. So GMM on all rows takes this many times k.
+_DEPTH_WITH_OVERLAP = 4
 
 
 def expected_counts(quotas: Quotas) -> Array:
     """About how many rows of each group a sample will hold; at least 1 if it may hold any."""
-    level = -(-quotas.most // max(1, quotas.groups))
-    counts: Array = np.clip(level, quotas.low, quotas.high)
-    return counts if quotas.overlap else np.asarray(np.maximum(counts, quotas.spread_evenly()))
+    even_share = -(-quotas.most // max(1, quotas.groups))
+    counts: Array = np.clip(even_share, quotas.low, quotas.high)
+    return counts if quotas.overlap else np.maximum(counts, quotas.spread_evenly())
 
 
 def core_depths(quotas: Quotas) -> Array:
-    """How many GMM picks of each group are candidates in every round of the search."""
+    """How many GMM picks of each group the core has."""
     counts = expected_counts(quotas)
-    widening = int(np.clip(_CORE_ROWS // max(1, counts.sum()), *_WIDENING))
-    return np.asarray(np.minimum(widening * counts, _ROWS_A_PICK * quotas.most))
+    a_pick = np.clip(_CORE_ROWS // max(1, counts.sum()), _LEAST_CORE_A_PICK, _MOST_CORE_A_PICK)
+    return np.minimum(a_pick * counts, _ROWS_A_PICK * quotas.most)
 
 
 def scan_depths(quotas: Quotas, numbers: int) -> Array:
     """How many of those picks are worth making on all rows, which hold this many numbers."""
     affordable = np.maximum(2 * expected_counts(quotas), int(_SCAN_WORK / max(1, numbers)))
-    return np.asarray(np.minimum(core_depths(quotas), affordable))
+    return np.minimum(core_depths(quotas), affordable)
 
 
-def walk_depths(problem: Problem, effort: Effort) -> Array:
-    """The same for a problem in memory. A pool of cells has the tails, and can give the rest."""
-    quotas, space = problem.quotas, problem.space
-    if not effort.persistent and cell_count(problem, effort):
-        return np.asarray(np.minimum(core_depths(quotas), 2 * expected_counts(quotas)))
-    return scan_depths(quotas, space.values.size)
+def traversal_depths(problem: Problem, effort: str) -> Array:
+    """The same for a problem in memory. A pool of cells has the extremes, and can give the rest."""
+    quotas = problem.quotas
+    if _cell_count(problem, effort):
+        return np.minimum(core_depths(quotas), 2 * expected_counts(quotas))
+    return scan_depths(quotas, problem.space.values.size)
 
 
 def overall_depth(quotas: Quotas) -> int:
-    """How many GMM picks of all rows. With overlap, rows in no group need candidates too."""
-    return quotas.most * (4 if quotas.overlap else 1)
+    """How many GMM picks of all rows the core has."""
+    return quotas.most * (_DEPTH_WITH_OVERLAP if quotas.overlap else 1)
 
 
-def pool_size(effort: Effort, k: int, width: int) -> int:
-    return int(max(min(effort.pool, _POOL_NUMBERS / width), _ROWS_A_PICK * k))
+def pool_size(effort: str, k: int, width: int) -> int:
+    return int(max(min(_POOL_ROWS[effort], _POOL_NUMBERS / width), _ROWS_A_PICK * k))
 
 
-def cell_count(problem: Problem, effort: Effort) -> int:
+def pool_rows(problem: Problem, effort: str) -> Array:
+    """The outermost row of each cell of a grid, if the table is long; and rows drawn by rank."""
+    quotas, space = problem.quotas, problem.space
+    size = pool_size(effort, quotas.most, space.width)
+    fractions = pool_fractions(quotas, problem.group_sizes, len(space), size)
+    cells = outermost_rows(space, problem.strata, _cell_count(problem, effort), problem.runner)
+    return np.append(cells, hash_sample(problem, fractions * (_BESIDE_CELLS if len(cells) else 1)))
+
+
+def _cell_count(problem: Problem, effort: str) -> int:
     """How many cells of a grid are to give the pool; 0 if it is to be drawn by rank."""
     space, k = problem.space, problem.quotas.most
     size = pool_size(effort, k, space.width)
     if not cells_help(space, size):
         return 0
-    fewest = min(size, _CELLS_A_PICK * k) if not effort.persistent else size
-    most = size * np.clip(k / _PICKS_A_POOL, 1, _MOST_POOLS)
-    return int(np.clip(len(space) // _ROWS_A_CELL, fewest, most))
+    return min(size, max(len(space) // _ROWS_A_CELL, _CELLS_A_PICK * k))
 
 
 def pool_fractions(quotas: Quotas, group_sizes: Array, rows: int, size: int) -> Array:

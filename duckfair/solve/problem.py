@@ -18,9 +18,12 @@ from duckfair.scan.ragged import Ragged, in_order_of, merged
 from duckfair.scan.runner import Runner
 
 NO_ROWS = np.empty(0, np.int64)
-# Strata that are so few, or have so many rows each, leave their tiles small enough to skip.
-_FEW_STRATA, _LARGE_STRATUM = 8, 10_000
-_FEW = 128  # Rows whose pairs are quicker to measure outright than by a traversal.
+
+# Strata that are this few, or have this many rows each, leave their tiles small enough to skip.
+_FEW_STRATA = 8
+_LARGE_STRATUM = 10_000
+
+_FEW_ROWS = 128  # Up to here, a sample's pairs are quicker to measure outright than by an index.
 
 
 class UndecidedError(Exception):
@@ -45,8 +48,8 @@ class Quotas:
     def disjoint(low: Array, high: Array, k: int) -> "Quotas":
         """Narrow each range to the counts that the other ranges and `k` leave possible."""
         return Quotas(
-            np.maximum(low, k - (high.sum() - high)),
-            np.minimum(high, k - (low.sum() - low)),
+            np.maximum(low, high + (k - int(high.sum()))),
+            np.minimum(high, low + (k - int(low.sum()))),
             k,
             Ragged.singletons(np.arange(len(low))),
         )
@@ -98,11 +101,16 @@ class Quotas:
         return np.bincount(self.groups_of.take(strata).items, minlength=self.groups)
 
 
-class Walks(NamedTuple):
+class Traversals(NamedTuple):
     """GMM on all rows, and on each group: candidates for the search, and evidence for the bound."""
 
     overall: Traversal
     groups: list[Traversal]
+
+    @property
+    def rows(self) -> Array:
+        """All their picks, some of them twice."""
+        return np.concatenate([self.overall.rows, *(each.rows for each in self.groups)])
 
 
 @dataclass(frozen=True)
@@ -119,8 +127,6 @@ class Problem:
     runner: Runner
     drop_radius: float | None = None
     """Beyond memory: every row that is not in `space` is this close to one of its stratum."""
-    cells_of: int | None = None
-    """The number of the table's rows, if these are one for each cell of a grid over it."""
     valid_counts: Array | None = None
     """Rows to take of each stratum, if some that meet overlapping quotas are known already."""
     weights: Array | None = None
@@ -169,6 +175,8 @@ class Problem:
 
     @property
     def group_sizes(self) -> Array:
+        if not self.quotas.overlap:
+            return self.sizes
         groups_of = self.quotas.groups_of
         sizes = np.bincount(groups_of.items, self.sizes[groups_of.owners], self.quotas.groups)
         return sizes.astype(np.int64)
@@ -234,7 +242,7 @@ class Problem:
         """Where `some` rows are among `rows`, in the order of those places."""
         wanted = np.zeros(len(self.space), bool)
         wanted[some] = True
-        return np.flatnonzero(wanted[rows])
+        return wanted[rows].nonzero()[0]
 
     def among(self, rows: Array) -> "Problem":
         """The same problem on some of the rows."""
@@ -289,11 +297,11 @@ class Problem:
 
         return self.runner.map(one, range(self.quotas.groups))
 
-    def walks(self, count: int, counts: Array) -> Walks:
+    def traversals(self, count: int, counts: Array) -> Traversals:
         """Take `count` picks of all rows, and `counts[group]` of each group."""
         groups = self.traverse_groups(counts)
         same = self.quotas.groups == 1 and not self.quotas.overlap and counts[0] >= count
-        return Walks(groups[0] if same else self.traverse(count), groups)
+        return Traversals(groups[0] if same else self.traverse(count), groups)
 
     def extend(self, chosen: Array, count: int, stratum: int) -> Array:
         """Return `count` more rows of a stratum, farthest first from `chosen` and the kept rows."""
@@ -303,28 +311,29 @@ class Problem:
         rows = traverse(self.tiles, count + int(spare), initial, self.runner, stratum).rows
         return rows[~np.isin(rows, chosen)][:count]
 
-    def least_proxy(self, rows: Array) -> float:
-        """From one of `rows` to another or to a kept row, to the report's last bit."""
-        if len(rows) <= _FEW:
-            least = self.space.matrix(rows).min(initial=np.inf)
+    def nearest_proxies(self, rows: Array) -> Array:
+        """From each of `rows` to the nearest other one or kept row, to the report's last bit."""
+        if len(rows) <= _FEW_ROWS:
+            proxies = self.space.matrix(rows).min(axis=1, initial=np.inf)
         else:
-            least = Index(self.space[rows], self.runner).nearest().first.min()
-        if len(self.kept) and len(rows):
-            least = min(least, two_nearest(self.space[rows], self.kept, self.runner).first.min())
-        return float(least)
+            proxies = Index(self.space[rows], self.runner).nearest().first
+        if not (len(self.kept) and len(rows)):
+            return proxies
+        return np.minimum(proxies, two_nearest(self.space[rows], self.kept, self.runner).first)
+
+    def least_proxy(self, rows: Array) -> float:
+        """The least of those; infinite if there is no pair."""
+        return float(self.nearest_proxies(rows).min(initial=np.inf))
 
     def diversity(self, rows: Array) -> float:
-        """The least distance from one of `rows` to another or to a kept row; infinite if none."""
-        if len(rows) <= _FEW:
-            return float(self.space.metric.distance(self.least_proxy(rows)))
-        walk = traverse_all(self.space[rows], len(rows), self.kept, self.runner)
-        return float(walk.distances.min(initial=np.inf))
+        """The same as a distance."""
+        return float(self.space.metric.distance(np.float64(self.least_proxy(rows))))
 
     def covering_radius(self, centres: Array, count: int = 1) -> tuple[float, Array]:
         """The farthest that a row is from the centres and kept rows, and `count` such far rows."""
         initial = np.concatenate([self.kept, self.space.points_at(centres)])
-        walk = traverse(self.mixed_tiles, count, initial, self.runner)
-        return float(walk.distances.max(initial=0)), walk.rows
+        rows, distances = traverse(self.mixed_tiles, count, initial, self.runner)
+        return float(distances.max(initial=0)), rows
 
     def without_spare_rows(self, rows: Array) -> Array:
         """Drop rows, last first, until each is needed. With `k` given, all of them are."""

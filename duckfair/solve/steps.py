@@ -1,4 +1,4 @@
-"""An `'auto'` is an ordered table of steps, each of which runs if it has a reason to."""
+"""An `'auto'` is a list of steps, each of which runs if it applies."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -9,24 +9,7 @@ from duckfair.solve.problem import Problem
 State = TypeVar("State")
 
 
-@dataclass(frozen=True)
-class Step(Generic[State]):
-    name: str
-    """As `explain` shows it."""
-    why: Callable[[State], str | bool | None]
-    """A clause with the figures that call for the step, or something false to pass it over."""
-    run: Callable[[State], None]
-
-
-def follow(steps: Iterable[Step[State]], state: State, problem: Problem) -> None:
-    for step in steps:
-        if why := step.why(state):
-            problem.runner.announce(step.name)
-            step.run(state)
-            problem.note(step.name, str(why))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SearchStep(Generic[State]):
     name: str
     """As `explain` shows it."""

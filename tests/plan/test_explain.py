@@ -13,6 +13,8 @@ from click.testing import CliRunner
 
 import duckfair
 from duckfair.cli import main
+from duckfair.solve.max_min.auto import MATRIX_STEPS, STEPS
+from duckfair.solve.score.search import STEPS as SCORE_STEPS
 
 ROOT = Path(__file__).parents[2]
 CALL = "'cloud', ['x', 'y'], 'g', 'equal', 6"
@@ -55,6 +57,27 @@ def test_the_steps_follow_the_options(options, expected):
     assert all(name in steps for name in expected)
 
 
+@pytest.mark.parametrize("steps", [*STEPS.values(), *MATRIX_STEPS.values(), SCORE_STEPS])
+def test_the_steps_of_one_list_have_names_of_their_own(steps):
+    assert len({step.name for step in steps}) == len(steps)
+
+
+@pytest.mark.parametrize(
+    ("shape", "k", "options", "step", "ending"),
+    [
+        ((600, 8), 25, {}, "local search", "it stopped gaining|its runs agreed"),
+        ((20_000, 2), 150, {"effort": "fast"}, "local search", "its budget was spent after 3"),
+        ((2000, 2), 5, {}, "prove the optimum", "no sample is more diverse"),
+        ((200, 40), 70, {}, "wide search", "it stopped gaining after 1 draw"),
+        ((900, 2), 40, {"score": np.arange(900)}, "exchange picks", "it stopped gaining"),
+    ],
+)
+def test_a_search_says_what_ended_it(shape, k, options, step, ending):
+    points = np.random.default_rng(0).random(shape)
+    steps = duckfair.select(points, k=k, explain=True, **options).report.steps
+    assert re.match(ending, {each.step: each.why for each in steps}[step])
+
+
 def test_a_large_table_says_why_it_was_scanned():
     with duckfair.connect() as con:
         con.execute("CREATE TABLE t AS SELECT i % 997 AS x, i % 991 AS y FROM range(260000) r(i)")
@@ -85,18 +108,21 @@ def test_the_command_prints_them_on_standard_error_and_in_its_report(tmp_path):
     report = tmp_path / "report.json"
     command = ["medoids", str(ROOT / "examples/penguins.csv"), "-k", "3", "--report", str(report)]
     assert "draw a pool" not in CliRunner().invoke(main, command).stderr
-    assert "steps" not in json.loads(report.read_text())
+    assert "steps" not in json.loads(report.read_text("utf-8"))
     result = CliRunner().invoke(main, [*command, "--explain"])
     assert re.search(r"^step +rows +seconds +why\nscan +344 ", result.stderr, re.M)
     assert "draw a pool" not in result.stdout
-    assert "draw a pool" in [each["step"] for each in json.loads(report.read_text())["steps"]]
+    assert "draw a pool" in [
+        each["step"] for each in json.loads(report.read_text("utf-8"))["steps"]
+    ]
 
 
 def test_the_docs_list_exactly_the_steps_that_the_code_has():
-    source = "".join(path.read_text() for path in (ROOT / "duckfair").rglob("*.py"))
-    in_code = set(re.findall(r'(?:\bStep|\.note|trace\.add)\(\s*"([^"]+)"', source))
-    in_code |= set(re.findall(r'"([^"]+)"', re.search(r"_SEARCH, _BOUND, _PROOF = .*", source)[0]))
-    table = (ROOT / "docs/reference/report.md").read_text().split("| Step |")[1].split("\n\n")[0]
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "duckfair").rglob("*.py"))
+    in_code = set(re.findall(r'(?:\bSearchStep|\.note|trace\.add)\(\s*"([^"]+)"', source))
+    table = (
+        (ROOT / "docs/reference/report.md").read_text("utf-8").split("| Step |")[1].split("\n\n")[0]
+    )
     first_cells = " ".join(line.split("|")[1] for line in table.splitlines()[2:])
     assert set(re.findall(r"`([^`]+)`", first_cells)) == in_code
 

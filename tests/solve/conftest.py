@@ -1,6 +1,7 @@
 import pytest
 
 from duckfair.plan import routes
+from duckfair.solve.max_min import rounds
 
 
 @pytest.fixture
@@ -13,3 +14,13 @@ def route():
 def _on_route(route):
     with routes.forced(route):
         yield
+
+
+@pytest.fixture
+def no_search(monkeypatch):
+    """Max-Min's local search finds nothing, so that it cannot hide a fault in another step."""
+
+    def unimproved(_pool, _core, rows, *_):
+        return rounds.Improvement(rows, len(rows), "it is off")
+
+    monkeypatch.setattr(rounds, "improve", unimproved)

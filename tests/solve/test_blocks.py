@@ -7,7 +7,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from duckfair.pipeline import run
+from duckfair.pipeline import sample
 from duckfair.plan import routes
 from duckfair.solve.k_center.objective import radius_bound_for_table
 from duckfair.solve.max_min.proofs.bounds import bound_for_table
@@ -34,8 +34,8 @@ def tiny_blocks(monkeypatch, _on_route):
 @pytest.fixture
 def solve(monkeypatch):
     """Shows the problem that the blocks left."""
-    monkeypatch.setattr(run, "solve", Mock(wraps=run.solve))
-    return run.solve
+    monkeypatch.setattr(sample, "solve", Mock(wraps=sample.solve))
+    return sample.solve
 
 
 @cache

@@ -9,17 +9,17 @@ cdef class EjectionChain:
     cdef Tiles tiles
     cdef Neighbours neighbours
     cdef Tally tally
-    cdef Py_ssize_t k, size, resting_count, waiting_count, restored
+    cdef Py_ssize_t k, size, tabu_count, waiting_count, restored
     cdef bint flexible
     cdef double level
     cdef readonly int64_t steps, work
     cdef uint64_t draws
     cdef object random
     cdef int32_t[:, ::1] tie_bits
-    cdef Py_ssize_t levels
+    cdef Py_ssize_t next_tie_bits
     cdef double[::1] clearances
-    cdef int32_t[::1] strata, keys, weights, held, slots, resting, rests, spare
+    cdef int32_t[::1] strata, keys, weights, held, slots, tabu, tenures, spare
     cdef int64_t[::1] group_starts, group_tiles
 
     cdef void set_level(self, double level) noexcept nogil
-    cdef double exceed(self, int64_t last_step, double last_work, int64_t memory) noexcept nogil
+    cdef double exceed(self, int64_t last_step, double last_work) noexcept nogil

@@ -3,7 +3,7 @@
 The chain holds rows of which no two are within the level, and too few of them. A step takes a group
 that is short, puts in the candidate that pushes the least weight out, and ejects what that
 candidate is too close to. A row gains weight each time it is put in, so rows that are hard to place
-stay and the others move round them. An ejected row rests for a few steps.
+stay and the others move round them. An ejected row is *tabu* for a few steps.
 """
 
 import numpy as np
@@ -21,11 +21,16 @@ from duckfair.solve.tools.tally cimport Tally, count_in, groups_below
 cdef enum:
     # A candidate's key is the weight that it would eject, in UNITs, plus random bits to break ties.
     UNIT = 1 << 8
-    RESTING = 1 << 28  # Added to the key of a row that was just ejected, so that it comes last.
+    TABU = 1 << 28  # Added to the key of a row that was just ejected, so that it comes last.
     BARRED = 1 << 29  # Added to the key of a row that is held, or is too close to a kept row.
+
     WEIGHT = 8  # A row's first weight. It gains 1 at a time, so eight returns double it.
-    SHORTEST_REST = 2  # Steps, and up to REST_SPREAD - 1 more: a random length prevents cycles.
-    REST_SPREAD = 4
+    MEMORY = 25  # Steps in which gained weight halves. At 300, the samples measured were no better.
+
+    # A row is tabu for this many steps, and up to TENURES - 1 more. Chance prevents cycles.
+    SHORTEST_TENURE = 2
+    TENURES = 4
+
     TIE_BITS = 2048  # Keys that are drawn for at a time, since NumPy's generator needs the GIL.
 
 
@@ -36,39 +41,41 @@ cdef class EjectionChain:
     With a `graph`, the rows must be in that order already, and levels below the graph's limit.
     No two held rows are within the level, and no group is above its upper bound.
 
-    clearances  (n,) the proxy to the nearest kept row
-    keys        (n,) the cost of putting each row in
-    weights     (n,) the cost of ejecting it
-    held        (n,) the held rows, in the first `size` slots; `slots` has each row's, or -1
-    resting     (n,) the first `resting_count` rest, each row for `rests[row]` more steps
-    spare       (n,) room for the rows that one step ejects, or that wait to be put back
-    tie_bits    (some, n) the keys' random bits for some levels, of which `levels` are used
-    work        operations so far, of about a nanosecond each
+    clearances   (n,) the proxy to the nearest kept row
+    keys         (n,) the cost of putting each row in
+    weights      (n,) the cost of ejecting it
+    held         (n,) the held rows, in the first `size` slots; `slots` has each row's, or -1
+    tabu         (n,) the first `tabu_count` are tabu, each row for `tenures[row]` more steps
+    spare        (n,) room for the rows that one step ejects, or that wait to be put back
+    tie_bits     (some, n) the keys' random bits, of which each new level takes the next line
+    group_tiles  the tiles of group g, from `group_starts[g]` on; the last group is all rows
+    k            the sample's size, or -1 if the lower bounds alone decide it
+    work         operations so far, of about a nanosecond each. The counts added are rough timings
     """
 
     def __init__(self, problem, const int64_t[::1] rows, uint64_t seed, graph):
-        quotas, self.tiles = problem.quotas, problem.tiles
+        quotas = problem.quotas
+        self.tiles = problem.tiles
         cdef Py_ssize_t count = self.tiles.points.count, i
         cdef const double[::1] clearances = problem.clearances
         cdef int32_t[:, ::1] room = np.empty((8, count), np.int32)
         self.strata, self.keys, self.weights, self.held = room[0], room[1], room[2], room[3]
-        self.slots, self.resting, self.rests, self.spare = room[4], room[5], room[6], room[7]
-        self.neighbours, self.clearances = Neighbours(self.tiles, graph), np.empty(count)
+        self.slots, self.tabu, self.tenures, self.spare = room[4], room[5], room[6], room[7]
+        self.clearances = np.empty(count)
+        self.neighbours = Neighbours(self.tiles, graph)
         self.tally = Tally(quotas.groups_of, quotas.low, quotas.high)
-        self.k, self.flexible = -1 if quotas.k is None else quotas.k, quotas.flexible
-        self.size, self.level, self.draws = rows.shape[0], -1, seed
+        self.k = -1 if quotas.k is None else quotas.k
+        self.flexible = quotas.flexible
+        self.size = rows.shape[0]
+        self.level = -1
+        self.draws = seed
         self.random = np.random.default_rng(seed)
         for i in range(count):
-            self.slots[self.tiles.order[i]] = i
+            self.slots[self.tiles.order[i]] = i  # For now, the chain's number for each row.
             self.clearances[i] = clearances[self.tiles.order[i]]
         for i in range(self.size):
             self.held[i] = self.slots[rows[i]]
         _list_tiles(self)
-
-    @property
-    def rows(self):
-        """The rows held now, by the problem's numbers."""
-        return np.array([self.tiles.order[self.held[i]] for i in range(self.size)], np.int64)
 
     cdef void set_level(self, double level) noexcept nogil:
         """Forget the weights. The held rows wait to be put back, as far as they still fit."""
@@ -77,22 +84,26 @@ cdef class EjectionChain:
             return
         for row in range(self.size):
             self.spare[row] = self.held[row]
-        self.level, self.waiting_count, self.restored = level, self.size, 0
-        self.size = self.resting_count = 0
+        self.level = level
+        self.waiting_count = self.size
+        self.restored = 0
+        self.size = self.tabu_count = 0
         self.tally.counts[:] = 0
-        if self.levels == 0:
+        if self.next_tie_bits == 0:
             with gil:
                 _draw_tie_bits(self)
         for row in range(self.keys.shape[0]):
-            self.slots[row], self.weights[row], self.rests[row] = -1, WEIGHT, 0
-            self.keys[row] = self.tie_bits[self.levels, row]
+            self.slots[row] = -1
+            self.weights[row] = WEIGHT
+            self.tenures[row] = 0
+            self.keys[row] = self.tie_bits[self.next_tie_bits, row]
             self.keys[row] += BARRED * (self.clearances[row] <= level)
-        self.levels = (self.levels + 1) % self.tie_bits.shape[0]
+        self.next_tie_bits = (self.next_tie_bits + 1) % self.tie_bits.shape[0]
 
-    cdef double exceed(self, int64_t last_step, double last_work, int64_t memory) noexcept nogil:
+    cdef double exceed(self, int64_t last_step, double last_work) noexcept nogil:
         """Step until the sample is whole, and return a proxy that all its pairs reach.
 
-        Returns -1 at `last_step` or `last_work`. Gained weight halves every `memory` steps.
+        Returns -1 at `last_step` or `last_work`.
         """
         cdef Py_ssize_t group, row
         while self.restored < self.waiting_count and self.work < last_work:
@@ -104,14 +115,14 @@ cdef class EjectionChain:
             group = _short_group(self)
             if group < 0:
                 return _least_proxy(self)
-            _wake(self)
+            _count_down(self)
             row = _cheapest(self, group)
             if row < 0:
                 continue
             _make_way(self, row)
             self.weights[row] += 1
             _put_in(self, row)
-            if self.steps % memory == 0:
+            if self.steps % MEMORY == 0:
                 _forget(self)
         return -1
 
@@ -125,6 +136,8 @@ cdef _list_tiles(EjectionChain chain):
     """Note each row's stratum, and list the tiles of each group, and last of all every tile."""
     cdef Py_ssize_t groups = chain.tally.low.shape[0], tiles = chain.tiles.starts.shape[0] - 1
     cdef Py_ssize_t stratum, first, last, tile, i
+    # A counting sort. Group g's count goes to `ends[g + 2]`, so that after the sums `ends[g + 1]`
+    # is where its tiles begin. Filling them in moves that on to where the next group's begin.
     cdef int64_t[::1] ends = np.zeros(groups + 3, np.int64)
     for stratum in range(chain.tiles.leaders.shape[0]):
         first, last = chain.tiles.first_tile[stratum], chain.tiles.first_tile[stratum + 1]
@@ -133,7 +146,8 @@ cdef _list_tiles(EjectionChain chain):
             ends[chain.tally.groups[i] + 2] += last - first
     for i in range(groups + 1):
         ends[i + 2] += ends[i + 1]
-    chain.group_starts, chain.group_tiles = ends, np.empty(ends[groups + 1] + tiles, np.int64)
+    chain.group_starts = ends
+    chain.group_tiles = np.empty(ends[groups + 1] + tiles, np.int64)
     for tile in range(tiles):
         stratum = chain.strata[chain.tiles.starts[tile]]
         for i in range(chain.tally.starts[stratum], chain.tally.starts[stratum + 1]):
@@ -159,7 +173,8 @@ cdef Py_ssize_t _short_group(EjectionChain chain) noexcept nogil:
 
 cdef Py_ssize_t _cheapest(EjectionChain chain, Py_ssize_t group) noexcept nogil:
     """The group's candidate with the lowest key, or -1 if all are barred."""
-    cdef int32_t salt = draw(&chain.draws, UNIT), key, best_key = 0
+    cdef int32_t salt = draw(&chain.draws, UNIT)  # Flips tie bits, so that ties fall anew.
+    cdef int32_t key, best_key = 0
     cdef int64_t cost, best_cost = INT64_MAX
     cdef Py_ssize_t best = -1, start, count, i
     for i in range(chain.group_starts[group], chain.group_starts[group + 1]):
@@ -171,7 +186,7 @@ cdef Py_ssize_t _cheapest(EjectionChain chain, Py_ssize_t group) noexcept nogil:
             cost = key + (_quota_cost(chain.tally, chain.strata[start]) if chain.flexible else 0)
             if cost < best_cost:
                 best, best_cost, best_key = start, cost, key
-    while best >= 0 and chain.keys[best] ^ salt != best_key:
+    while best >= 0 and chain.keys[best] ^ salt != best_key:  # From its tile's start to the row.
         best += 1
     return best
 
@@ -197,9 +212,12 @@ cdef Py_ssize_t _over_quota(EjectionChain chain, Py_ssize_t stratum) noexcept no
             full = chain.tally.groups[i]
     if full < 0 and chain.size != chain.k:
         return -1
+    # From a random slot on, seek a row whose going makes room, and that no lower bound needs.
+    # Failing that, take the one that is needed least and is the lightest.
     slot = draw(&chain.draws, chain.size)
     for _ in range(chain.size):
-        row, frees = chain.held[slot], full < 0
+        row = chain.held[slot]
+        frees = full < 0
         own = chain.strata[row]
         for i in range(chain.tally.starts[own], chain.tally.starts[own + 1]):
             frees |= chain.tally.groups[i] == full
@@ -248,7 +266,8 @@ cdef void _make_way(EjectionChain chain, Py_ssize_t row) noexcept nogil:
 
 
 cdef void _put_in(EjectionChain chain, Py_ssize_t row) noexcept nogil:
-    chain.held[chain.size], chain.slots[row] = row, chain.size
+    chain.held[chain.size] = row
+    chain.slots[row] = chain.size
     chain.size += 1
     chain.keys[row] += BARRED
     count_in(chain.tally, chain.strata[row], 1)
@@ -259,16 +278,17 @@ cdef void _eject(EjectionChain chain, Py_ssize_t row) noexcept nogil:
     """Take a row out, give it new random bits, and put it last for a few steps."""
     chain.size -= 1
     cdef Py_ssize_t last = chain.held[chain.size], slot = chain.slots[row]
-    chain.held[slot], chain.slots[last] = last, slot
+    chain.held[slot] = last
+    chain.slots[last] = slot
     chain.slots[row] = -1
     chain.keys[row] -= BARRED
     count_in(chain.tally, chain.strata[row], -1)
     _add_weight(chain, row, -chain.weights[row])
-    if not chain.rests[row]:
-        chain.keys[row] += RESTING - chain.keys[row] % UNIT + draw(&chain.draws, UNIT)
-        chain.resting[chain.resting_count] = row
-        chain.resting_count += 1
-    chain.rests[row] = SHORTEST_REST + draw(&chain.draws, REST_SPREAD)
+    if not chain.tenures[row]:
+        chain.keys[row] += TABU - chain.keys[row] % UNIT + draw(&chain.draws, UNIT)
+        chain.tabu[chain.tabu_count] = row
+        chain.tabu_count += 1
+    chain.tenures[row] = SHORTEST_TENURE + draw(&chain.draws, TENURES)
 
 
 cdef inline void _add_weight(EjectionChain chain, Py_ssize_t row, int32_t weight) noexcept nogil:
@@ -280,18 +300,18 @@ cdef inline void _add_weight(EjectionChain chain, Py_ssize_t row, int32_t weight
     chain.work += 30 + split - start
 
 
-cdef void _wake(EjectionChain chain) noexcept nogil:
-    """Count one step off every rest."""
+cdef void _count_down(EjectionChain chain) noexcept nogil:
+    """Count one step off every tenure."""
     cdef Py_ssize_t still = 0, row, i
-    for i in range(chain.resting_count):
-        row = chain.resting[i]
-        chain.rests[row] -= 1
-        if chain.rests[row]:
-            chain.resting[still] = row
+    for i in range(chain.tabu_count):
+        row = chain.tabu[i]
+        chain.tenures[row] -= 1
+        if chain.tenures[row]:
+            chain.tabu[still] = row
             still += 1
         else:
-            chain.keys[row] -= RESTING
-    chain.resting_count = still
+            chain.keys[row] -= TABU
+    chain.tabu_count = still
 
 
 cdef void _forget(EjectionChain chain) noexcept nogil:

@@ -4,11 +4,8 @@ from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.max_min.chain import EjectionChain
 
-FIRST_RISE: float
 LARGEST_RISE: float
 SMALL_RISE: float
-FLEETING: int
-LASTING: int
 
 @final
 class Climb:
@@ -19,4 +16,4 @@ class Climb:
     ) -> None: ...
     @property
     def rows(self) -> Array: ...
-    def run(self, steps: int, work: float, memory: int, runner: Runner) -> None: ...
+    def run(self, steps: int, work: float, runner: Runner) -> None: ...

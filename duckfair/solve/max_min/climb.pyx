@@ -1,4 +1,8 @@
-"""A climb: an ejection chain whose level rises with each whole sample that it finds."""
+"""A climb: an ejection chain whose level rises with each whole sample that it finds.
+
+The *rise* is how far above its best sample the chain aims. It grows after a success and shrinks
+after a failure, so that the climb takes large steps for as long as it can.
+"""
 
 import numpy as np
 
@@ -8,13 +12,21 @@ from libc.stdint cimport int64_t
 
 from duckfair.solve.max_min.chain cimport EjectionChain
 
-# How far above its sample a climb aims, as shares of that sample's proxy.
-FIRST_RISE, LARGEST_RISE = 0.0625, 0.125
-SMALL_RISE = 0.02  # About what one round gains on a small sample. The least rise is this over k.
-# Steps in which gained weight halves. Lasting weights free groups that have few choices, and
-# fleeting ones pack dense data better.
-FLEETING, LASTING = 25, 300
-cdef double AFTER_SUCCESS = 1.3, AFTER_FAILURE = 0.4  # What the rise is then multiplied by.
+# Rises, as shares of the sample's proxy. The small one is about what a round gains on a small
+# sample, and over k it is the least that is tried.
+LARGEST_RISE = 0.125
+SMALL_RISE = 0.02
+
+# What the rise is multiplied by. Failures cost more steps than successes. Both are guesses.
+cdef double AFTER_SUCCESS = 1.3
+cdef double AFTER_FAILURE = 0.4
+
+# A level has failed after so many steps for each pick, or after a fifth of all steps. Past a few
+# hundred picks it gets fewer for each, since the climb then needs many levels.
+cdef int64_t PATIENCE_A_PICK = 20
+cdef int64_t PATIENCE_A_FURTHER_PICK = 3
+cdef int64_t FULL_PATIENCE = 5000
+
 cdef double SLICE = 2e7  # Work between two checkpoints.
 
 
@@ -24,36 +36,43 @@ cdef class Climb:
 
     It first aims `rise` higher. Afterwards `proxy` is one that every pair of `rows` reaches, if it
     found any, and `rise` is where a later climb might start.
+
+    best        (n,) the best sample, in the first `found` places, by the problem's numbers
+    give_up_at  the step at which the level in hand has failed
     """
 
     cdef readonly double proxy, rise
     cdef EjectionChain chain
-    cdef double ceiling, largest_rise, least_rise, most_work
-    cdef int64_t k, most_steps, give_up_at, memory
+    cdef double ceiling, largest_rise, small_rise, most_work
+    cdef int64_t k, most_steps, give_up_at
     cdef int64_t[::1] best
     cdef Py_ssize_t found
 
     def __init__(self, EjectionChain chain, int64_t k, double proxy, double rise, double ceiling):
-        self.chain, self.k, self.proxy, self.rise, self.ceiling = chain, k, proxy, rise, ceiling
+        self.chain = chain
+        self.k = k
+        self.proxy = proxy
+        self.rise = rise
+        self.ceiling = ceiling
         self.best = np.empty(chain.held.shape[0], np.int64)
-        self.largest_rise, self.least_rise = LARGEST_RISE, SMALL_RISE
+        self.largest_rise = LARGEST_RISE
+        self.small_rise = SMALL_RISE
 
     @property
     def rows(self):
         return self.best.base[: self.found]
 
-    def run(self, int64_t steps, double work, int64_t memory, runner):
+    def run(self, int64_t steps, double work, runner):
         """Climb until the chain has taken `steps` or done `work`, or until the time limit."""
-        self.most_steps, self.most_work, self.memory = steps, work, memory
         cdef double until
-        while self._may_go_on(work) and runner.seconds_left > 0:
+        self.most_steps = steps
+        self.most_work = <int64_t>work
+        while self._may_go_on(self.most_work) and runner.seconds_left > 0:
             runner.checkpoint()
-            until = min(<int64_t>work, self.chain.work + SLICE)
+            until = min(self.most_work, self.chain.work + SLICE)
             with nogil:
                 while self._may_go_on(until):
                     self._go_on(until)
-            if until == <int64_t>work:
-                break
 
     cdef inline bint _may_go_on(self, double work) noexcept nogil:
         if self.proxy >= self.ceiling:
@@ -62,25 +81,32 @@ cdef class Climb:
 
     cdef void _go_on(self, double until) noexcept nogil:
         """Try one level, or go on with the one in hand."""
-        cdef int64_t patience = self.most_steps
         if self.chain.steps >= self.give_up_at:
-            if self.rise:  # Twenty steps a row, and only three on a large sample.
-                patience = min(100 + min(20 * self.k, 5000 + 3 * self.k), self.most_steps // 5 or 1)
-            self.give_up_at = min(self.chain.steps + patience, self.most_steps)
+            self.give_up_at = min(self.chain.steps + self._patience(), self.most_steps)
             self.chain.set_level(min(self.proxy + self.rise, nextafter(self.ceiling, 0)))
-        cdef double reached = self.chain.exceed(self.give_up_at, until, self.memory)
-        cdef double least = max(self.proxy * self.least_rise / self.k, self.ceiling * 1e-6)
+        cdef double reached = self.chain.exceed(self.give_up_at, until)
+        # The ceiling gives the rises a scale where the sample has copies, and so a proxy of 0.
+        cdef double least = max(self.proxy * self.small_rise / self.k, self.ceiling * 1e-6)
+        cdef double largest
         if reached > 0:
             self._keep(reached)
-            self.rise = max(min(self.rise * AFTER_SUCCESS, self._largest()), least)
-        elif self.chain.steps >= self.give_up_at or self.chain.work >= <int64_t>self.most_work:
+            largest = max(self.proxy, self.ceiling * self.largest_rise / 2) * self.largest_rise
+            self.rise = max(min(self.rise * AFTER_SUCCESS, largest), least)
+        elif self.chain.steps >= self.give_up_at or self.chain.work >= self.most_work:
             self.rise = self.rise * AFTER_FAILURE if self.rise * AFTER_FAILURE > least else 0
+
+    cdef inline int64_t _patience(self) noexcept nogil:
+        """The steps that a level gets. With no rise there is none lower to try, so it gets all."""
+        if not self.rise:
+            return self.most_steps
+        cdef int64_t steps = PATIENCE_A_PICK * (self.k + 5)
+        steps = min(steps, FULL_PATIENCE + PATIENCE_A_FURTHER_PICK * self.k)
+        return max(1, min(steps, self.most_steps // 5))
 
     cdef void _keep(self, double proxy) noexcept nogil:
         cdef Py_ssize_t slot
-        self.proxy, self.found, self.give_up_at = proxy, self.chain.size, 0
+        self.proxy = proxy
+        self.found = self.chain.size
+        self.give_up_at = 0
         for slot in range(self.found):
             self.best[slot] = self.chain.tiles.order[self.chain.held[slot]]
-
-    cdef inline double _largest(self) noexcept nogil:
-        return max(self.proxy, self.ceiling * self.largest_rise / 2) * self.largest_rise

@@ -2,53 +2,132 @@
 
 A small group may force a close pair, which ends the search while the other picks are as the greedy
 left them. So the picks that are *crowded* are held fixed, and the search goes on for the others.
-Between searches, single picks move to where they have more room.
+Between searches, single picks move to where they have more *room*: the distance to their nearest.
 """
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from duckfair.errors import counted
+from duckfair.plan.steps import Trace
+from duckfair.request.options import Options
 from duckfair.scan import Array
 from duckfair.scan.farthest.gmm import traverse, traverse_all
-from duckfair.scan.near.index import Index, two_nearest
+from duckfair.scan.near.index import two_nearest
+from duckfair.solve.max_min.budget import work_of_a_run
 from duckfair.solve.max_min.moves import move_apart
+from duckfair.solve.max_min.state import MaxMinSearch
 from duckfair.solve.problem import NO_ROWS, Problem
 
-_SWEEPS = 6  # More gain next to nothing.
-_LEAST_GAIN = 1e-3  # A sweep that adds less of a pick's room, on average, is the last.
-_CROWDED = 0.7  # Of the usual room. After a search that nothing held back, all picks have more.
-_FORCED = 0.25  # Of the usual room. Not even on a line does a free pick come near this.
-_FEW = 128  # Picks whose pairs are quicker to measure outright.
+# Moving single picks gets this share of the work of one run of the local search. A guess.
+_SHARE_FOR_MOVES = 0.15
+
+# It ends with a sweep that adds less than this share to a pick's room on average, or after so many.
+_LEAST_GAIN = 1e-3
+_MOST_SWEEPS = 6
+
+# A pick with less than this share of the usual room is crowded. After a search that nothing held
+# back, all picks have more.
+_CROWDED = 0.7
+
+# With less than this share, the quotas force it there. No free pick comes near, even on a line.
+_FORCED = 0.25
+
+# If the other picks come this many times as far apart, they are worth a whole search. A guess.
+_WORTH_A_SEARCH = 1.1
 
 
-def moved_apart(pool: Problem, rows: Array, work: float) -> Array:
-    """Give `rows` more room one by one, for about so much work. `pool` is in an order of values."""
-    space, k, rows = pool.space, len(rows), np.sort(rows)
-    strata, clearances = pool.strata.astype(np.int32), pool.clearances
-    cost = k * (len(space) * space.pair_work + k * space.width / 2)
-    for _ in range(min(_SWEEPS, int(work / cost))):
+def picks_can_move(search: MaxMinSearch) -> bool:
+    return search.can_change and search.best.diversity < np.inf
+
+
+def move_picks_apart(search: MaxMinSearch) -> str:
+    """Give the picks more room one by one. The least distance never falls."""
+    rows, pool, picks = search.pool_around_sample()
+    space = pool.space
+    k = len(picks)
+    work = _SHARE_FOR_MOVES * work_of_a_run(search.budget.local_search, k)
+    sweep_work = k * (len(space) * space.pair_work + k * space.width / 2)
+    picks = np.sort(picks)
+    ending = "its budget was spent"
+    for _ in range(min(_MOST_SWEEPS, int(work / sweep_work))):
         if pool.runner.seconds_left <= 0:
+            ending = "time ran out"
             break
-        near = two_nearest(space, space.points_at(rows), pool.runner)
-        rooms = np.minimum(near.first, clearances)
-        least = np.full(pool.quotas.strata, np.inf)
-        np.minimum.at(least, strata[rows], np.minimum(near.second[rows], clearances[rows]))
-        holes = np.flatnonzero(rooms > least[strata])
-        holes = holes[np.lexsort((-rooms[holes], strata[holes]))]
-        if move_apart(space.stored, strata, clearances, rows, near, holes) < _LEAST_GAIN * k:
+        if _sweep(pool, picks) < _LEAST_GAIN * k:
+            ending = "it stopped gaining"
             break
-    return rows
+    search.best.take(rows[picks])
+    return ending
 
 
-def crowded(problem: Problem, rows: Array) -> Array:
+def _sweep(pool: Problem, picks: Array) -> float:
+    """Move each of `picks` once at most, in place. Return the sum of their relative gains."""
+    space = pool.space
+    strata = pool.strata.astype(np.int32)
+    near = two_nearest(space, space.points_at(picks), pool.runner)
+    rooms = np.minimum(near.first, pool.clearances)
+    # A *hole* is a row that has more room than some pick of its stratum has.
+    least = np.full(pool.quotas.strata, np.inf)
+    np.minimum.at(least, strata[picks], np.minimum(near.second[picks], pool.clearances[picks]))
+    holes = np.flatnonzero(rooms > least[strata])
+    holes = holes[np.lexsort((-rooms[holes], strata[holes]))]
+    return move_apart(space.stored, strata, pool.clearances, picks, near, holes)
+
+
+def some_are_crowded(search: MaxMinSearch) -> bool:
+    if not picks_can_move(search):
+        return False
+    marked = _crowded(search.problem, search.best.rows)
+    return bool(marked.any() and not marked.all())
+
+
+def search_beside_crowded(
+    search: MaxMinSearch, search_again: Callable[[Problem, Array, Options], Array]
+) -> str:
+    """Hold the crowded picks fixed and search among the others, again and again.
+
+    The searches are brief, but for a last one in which no pick is crowded any more.
+    """
+    rows, pool, picks = search.pool_around_sample()
+    pool = replace(pool, trace=Trace())  # These searches' own steps are not shown.
+    options = replace(search.options, algorithm="auto")
+    fixed = NO_ROWS
+    marked = _crowded(pool, picks)
+    for _ in range(search.budget.next_distances):
+        fixed = np.append(fixed, rows[picks[marked]])
+        others, pool = pool.after(picks[marked])
+        rows = rows[others]
+        picks = np.flatnonzero(np.isin(others, picks))
+        picks = search_again(pool, picks, replace(options, effort="fast"))
+        marked = _crowded(pool, picks) if len(picks) else marked[:0]
+        if marked.all() or not marked.any():
+            is_free = pool.diversity(picks) > _WORTH_A_SEARCH * search.best.diversity
+            if is_free and options.effort != "fast":
+                picks = search_again(pool, picks, options)
+            break
+    search.best.take(np.append(fixed, rows[picks]))
+    move_picks_apart(search)
+    return f"{counted(len(fixed), 'pick')} cannot gain room, so the others were searched again"
+
+
+def _crowded(problem: Problem, rows: Array) -> Array:
     """Mark the picks that have far less room than the others, or that a full group holds back."""
-    rooms, usual, pair = _rooms(problem, rows)
-    marked, (one, other) = rooms < _CROWDED * usual, problem.strata[rows[pair]].tolist()
-    own = problem.strata[rows] == one
-    if one == other and not (own.all() or marked[own].all() or problem.quotas.overlap):
-        alone = traverse(problem.tiles, int(own.sum()), problem.kept, problem.runner, one)
-        if problem.quotas.low[one] == own.sum() and alone.distances[-1] <= rooms.min():
-            marked |= own
-    return marked
+    rooms, usual, closest_strata = _rooms(problem, rows)
+    marked = rooms < _CROWDED * usual
+    if len(closest_strata) > 1 or problem.quotas.overlap:
+        return marked
+    # The closest pair is within one group. That is *full* if it must give all of its picks, and
+    # GMM finds no more room for them even with the other groups out of the way.
+    [group] = closest_strata
+    own = problem.strata[rows] == group
+    count = int(np.count_nonzero(own))
+    if count == len(rows) or count > problem.quotas.low[group] or marked[own].all():
+        return marked
+    alone = traverse(problem.tiles, count, problem.kept, problem.runner, group)
+    return marked | own if alone.distances[-1] <= rooms.min() else marked
 
 
 def forced_picks(problem: Problem, rows: Array) -> tuple[Array, Array]:
@@ -57,28 +136,24 @@ def forced_picks(problem: Problem, rows: Array) -> tuple[Array, Array]:
     Also returns some of those, without which the others would have no such pair.
     """
     rooms, usual, _ = _rooms(problem, rows)
-    if rooms.min() > _FORCED * usual or np.isinf(rooms.min()):
+    limit = _FORCED * usual
+    if rooms.min() > limit or np.isinf(rooms.min()):
         return NO_ROWS, NO_ROWS
-    walk = traverse_all(problem.space[rows], len(rows), problem.kept, problem.runner)
-    return rows[rooms <= _FORCED * usual], rows[walk.rows[walk.distances <= _FORCED * usual]]
+    order, distances = traverse_all(problem.space[rows], len(rows), problem.kept, problem.runner)
+    return rows[rooms <= limit], rows[order[distances <= limit]]
 
 
-def _rooms(problem: Problem, rows: Array) -> tuple[Array, float, Array]:
-    """Each pick's distance to its nearest; a usual one; and the places of the closest pair.
+def _rooms(problem: Problem, rows: Array) -> tuple[Array, float, set[int]]:
+    """Each pick's room, the usual room, and the strata of the picks that have the least.
 
-    The usual one is their median. If the closest pair's strata have most picks, the others say.
+    The usual room is the median. But the closest picks' strata may hold most of the sample, so it
+    is at least what all the other strata's picks have.
     """
-    if len(rows) <= _FEW:
-        matrix = problem.space.matrix(rows)
-        proxies, which = matrix.min(axis=1), matrix.argmin(axis=1)
-    else:
-        near = Index(problem.space[rows], problem.runner).nearest()
-        proxies, which = near.first, near.which
-    clearances = problem.among(rows).clearances if len(problem.kept) else np.inf
-    rooms = problem.space.metric.distance(np.minimum(proxies, clearances))
-    first, strata = int(rooms.argmin()), problem.strata[rows]
-    pair = np.array([first, which[first] if proxies[first] <= np.min(clearances) else first])
-    others = rooms[(strata != strata[pair[0]]) & (strata != strata[pair[1]])]
-    apart = np.sort(rooms[rooms > 0])
-    median = apart[(len(apart) - 1) // 2] if len(apart) else 0
-    return rooms, float(max(median, others.min() if len(others) > 1 else 0)), pair
+    rooms = problem.space.metric.distance(problem.nearest_proxies(rows))
+    # A small sample is quicker to handle in plain Python, and a large one's time is elsewhere.
+    picks = sorted(zip(rooms.tolist(), problem.strata[rows].tolist(), strict=True))
+    closest_strata = {stratum for room, stratum in picks if room == picks[0][0]}
+    others = [room for room, stratum in picks if stratum not in closest_strata]
+    apart = [room for room, _ in picks if room > 0]
+    median = apart[(len(apart) - 1) // 2] if apart else 0
+    return rooms, max(median, others[0] if len(others) > 1 else 0), closest_strata

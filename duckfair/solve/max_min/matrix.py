@@ -1,111 +1,107 @@
-"""The search and the proof for a few hundred rows, whose pairs are all measured.
+"""The steps for a few hundred rows, whose pairs are all measured.
 
 They use the kernels that larger problems do, but need no pool, clusters or triangle inequality.
-Everything here is in proxies.
 """
 
 import numpy as np
 
-from duckfair.request.options import Options
 from duckfair.scan import Array
-from duckfair.solve.effort import EFFORTS, matrix_size
 from duckfair.solve.max_min.chain import EjectionChain
-from duckfair.solve.max_min.climb import FLEETING, Climb
+from duckfair.solve.max_min.climb import Climb
 from duckfair.solve.max_min.proofs.cliques import CliqueCover
+from duckfair.solve.max_min.state import MaxMinSearch
 from duckfair.solve.problem import Problem, UndecidedError
-from duckfair.solve.steps import Step, follow
+from duckfair.solve.tools.bisection import bisect_optimum
 from duckfair.solve.tools.branching import Branching
 from duckfair.solve.tools.conflicts import Conflicts
 
-_BISECTIONS = 6  # They start from the largest distance, and end within a few percent.
-_BRIEF = 0.25  # Steps for each pick and each row. A proof finds the rest sooner than more would.
-_PAIR_WORK = 3  # To turn a pair's proxy into a conflict.
-_ENDLESS = 1e18  # Work. Steps limit a climb here.
+# Budgets here are for each row and pick, and a smaller matrix gets those of this many rows.
+_FEWEST_ROWS = 64
+
+# Steps of the search before a proof. The proof finds the rest sooner than more steps would.
+_SHORT_STEPS = 0.25
+
+# The proof's work. It proves nearly all problems with k up to 20; see benchmarks/whole.py.
+_PROOF_WORK = 2000
+
+# The work that it takes to turn a pair's proxy into a conflict.
+_PAIR_WORK = 3
+
+# The cover's bisections start from the largest distance, and so many end within a few percent.
+_BISECTIONS = 6
+
+_ENDLESS = 1e18  # Work, where steps set the limit.
 
 
-def search_matrix(problem: Problem, rows: Array, options: Options) -> tuple[Array, float, float]:
-    """Improve `rows` of a problem from `as_matrix`. Also returns their diversity and its bound."""
-    search = _Search(problem, rows, options)
-    follow(_STEPS, search, problem)
-    distance = problem.space.metric.distance
-    return search.rows, float(distance(search.proxy)), float(distance(search.bound))
+def rows_times_picks(problem: Problem) -> int:
+    return max(len(problem.space), _FEWEST_ROWS) * problem.quotas.most
 
 
-class _Search:
-    """The best `rows` so far, their least `proxy`, and a `bound` on that."""
-
-    def __init__(self, problem: Problem, rows: Array, options: Options) -> None:
-        self._problem, self._seed = problem, options.seed % 2**62
-        self.effort, count = EFFORTS[options.effort], len(problem.space)
-        self._size = matrix_size(len(rows), count)
-        self.rows, self.proxy = rows, problem.least_proxy(rows)
-        self.bound = float(problem.space.values[:, :-1].max()) if len(rows) < count else self.proxy
-
-    @property
-    def open(self) -> bool:
-        return self.proxy < self.bound and self._problem.runner.seconds_left > 0
-
-    def climb(self, steps: float) -> None:
-        """`steps` is for each pick and each row."""
-        problem, self._seed = self._problem, self._seed + 1
-        chain = EjectionChain(problem, self.rows, self._seed, None)
-        climb = Climb(chain, len(self.rows), self.proxy, 0, self.bound)
-        climb.run(int(steps * self._size), _ENDLESS, FLEETING, problem.runner)
-        if len(climb.rows):
-            self.rows, self.proxy = climb.rows, problem.least_proxy(climb.rows)
-
-    def cover(self) -> None:
-        """Lower the bound by covering all rows, and each group's, with too few cliques."""
-        problem, quotas, space = self._problem, self._problem.quotas, self._problem.space
-        sets = [(np.arange(len(space)), quotas.most)]
-        if quotas.groups > 1:
-            sets += [(problem.tiles.rows(g), n) for g, n in enumerate(quotas.low.tolist()) if n]
-        for rows, picks in sets:
-            radii, clearances = np.zeros(len(rows)), problem.clearances[rows]
-            cover = CliqueCover(space.stored, rows, radii, clearances, space.values, picks)
-            self.bound = cover.least_level(self.proxy, self.bound, _BISECTIONS)
-
-    def prove(self) -> None:
-        """Ask for a better sample until there is none, or the work is spent.
-
-        After a success, the next question aims half way to the bound.
-        """
-        problem, level, covered = self._problem, self.proxy, False
-        work = self.effort.matrix_proof_work * self._size
-        while self.open and work > 0:
-            conflicts = Conflicts.of(problem, problem.space.values, level)
-            search = Branching(conflicts.graph, conflicts.strata, problem.quotas)
-            try:
-                found = search.find(problem.runner, work)
-            except UndecidedError:
-                return
-            work -= search.work + _PAIR_WORK * len(problem.space) ** 2
-            if found is None:
-                self.bound, level = level, self.proxy
-                continue
-            self.rows = conflicts.items[found]
-            self.proxy = problem.least_proxy(self.rows)
-            self.climb(_BRIEF)
-            if not covered:
-                self.cover()
-            level, covered = (self.proxy + self.bound) / 2, True
+def applies(search: MaxMinSearch) -> bool:
+    return search.is_open and search.bound < np.inf
 
 
-_STEPS: tuple[Step[_Search], ...] = (
-    Step(
-        "local search",
-        lambda s: s.open and s.effort.matrix_proof_work > 0 and "a short climb, before the proof",
-        lambda s: s.climb(_BRIEF),
-    ),
-    Step(
-        "prove the optimum",
-        lambda s: s.open and s.effort.matrix_proof_work > 0 and "all pairs are known",
-        _Search.prove,
-    ),
-    Step(
-        "local search",
-        lambda s: s.open and "the sample is not proven best",
-        lambda s: s.climb(s.effort.matrix_steps),
-    ),
-    Step("upper bound", lambda s: s.proxy < s.bound and "all pairs are known", _Search.cover),
-)
+def short_search(search: MaxMinSearch) -> str:
+    search.best.offer(_climb(search, search.best.rows, _SHORT_STEPS))
+    return search.ending("it gives the proof a good sample to start from")
+
+
+def local_search(search: MaxMinSearch) -> str:
+    search.best.offer(_climb(search, search.best.rows, search.budget.matrix_steps))
+    return search.ending("its budget was spent")
+
+
+def _climb(search: MaxMinSearch, rows: Array, steps: float) -> Array | None:
+    """A sample that is more diverse than `rows`, if so many steps a row and pick find one."""
+    problem = search.problem
+    proxy = search.best.proxy if rows is search.best.rows else problem.least_proxy(rows)
+    ceiling = float(problem.space.metric.proxy(np.float64(search.bound)))
+    count = int(steps * rows_times_picks(problem))
+    seed = (search.options.seed + count) % 2**62  # So that a longer climb takes other turns.
+    climb = Climb(EjectionChain(problem, rows, seed, None), len(rows), proxy, 0, ceiling)
+    climb.run(count, _ENDLESS, problem.runner)
+    return climb.rows if len(climb.rows) else None
+
+
+def prove(search: MaxMinSearch) -> str:
+    problem = search.problem
+    work = _PROOF_WORK * rows_times_picks(problem)
+
+    def sample_above(level: float) -> Array | None:
+        nonlocal work
+        if work <= 0 or problem.runner.seconds_left <= 0:
+            raise UndecidedError
+        conflicts = Conflicts.of(problem, problem.space.values, level)
+        branching = Branching(conflicts.graph, conflicts.strata, problem.quotas)
+        found = branching.find(problem.runner, work)
+        work -= branching.work + _PAIR_WORK * len(problem.space) ** 2
+        if found is None:
+            return None
+        better = _climb(search, conflicts.items[found], _SHORT_STEPS)
+        return conflicts.items[found] if better is None else better
+
+    search.bound = bisect_optimum(search.best, search.bound, sample_above)
+    return search.proof_ending
+
+
+def cover_helps(search: MaxMinSearch) -> bool:
+    """It is so quick that it runs even after the time limit."""
+    return search.best.diversity < search.bound < np.inf
+
+
+def cover(search: MaxMinSearch) -> str:
+    """Lower the bound by covering all rows, and each group's, with too few cliques."""
+    problem, quotas, space = search.problem, search.problem.quotas, search.problem.space
+    sets = [(np.arange(len(space)), quotas.most)]
+    if quotas.groups > 1:
+        sets += [(problem.tiles.rows(g), n) for g, n in enumerate(quotas.low.tolist()) if n]
+    level = first = float(space.metric.proxy(np.float64(search.bound)))
+    for rows, picks in sets:
+        radii = np.zeros(len(rows))
+        cover = CliqueCover(
+            space.stored, rows, radii, problem.clearances[rows], space.values, picks
+        )
+        level = cover.least_level(search.best.proxy, level, _BISECTIONS)
+    if level < first:
+        search.bound = float(space.metric.distance(np.float64(level)))
+    return search.gap

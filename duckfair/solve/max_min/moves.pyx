@@ -31,12 +31,14 @@ def move_apart(
     `strata`, the proxies to the kept rows `clearances`, and `near`, against the picks, are (n,).
     `holes` has rows that are far from all picks: by stratum, and then the farthest first.
     """
-    cdef _Picks held = _Picks(points, clearances, picks)
+    cdef _MovingPicks held = _MovingPicks(points, clearances, picks)
     cdef double[::1] rooms = np.minimum(near.second, clearances.base)
     cdef const int64_t[::1] turns = np.argsort(rooms.base[picks], kind="stable")
     cdef int64_t[::1] shifts = np.array(picks)  # The best row among those nearest to each pick.
+    # For each stratum, its first hole that no pick has looked at.
     cdef int64_t[::1] next_hole = strata.base[holes].searchsorted(np.arange(strata.base.max() + 1))
-    cdef uint8_t[::1] tried = np.zeros(picks.shape[0], bool)  # Whether a hole beside it was.
+    # For each pick, whether a hole beside it was measured. Its other holes are likely the same gap.
+    cdef uint8_t[::1] tried = np.zeros(picks.shape[0], bool)
     cdef Py_ssize_t row, place, stratum, best, tries, turn
     cdef double before, most, room, gains = 0
     with nogil:
@@ -45,19 +47,25 @@ def move_apart(
             if strata[row] == strata[picks[place]] and rooms[row] > rooms[shifts[place]]:
                 shifts[place] = row
         for turn in range(turns.shape[0]):
-            place, tries = turns[turn], 0
-            best, stratum = picks[place], strata[picks[place]]
+            place = turns[turn]
+            best = picks[place]
+            stratum = strata[best]
             before = most = held.room(best, place)
+
+            # A small shift, and then a jump to one of the stratum's largest holes.
             room = 0 if shifts[place] == best else held.room(shifts[place], place)
             if room > most * GAIN:
                 best, most = shifts[place], room
+            tries = 0
             while tries < TRIES and next_hole[stratum] < holes.shape[0]:
                 row = holes[next_hole[stratum]]
                 if strata[row] != stratum or min(near.lowest[row], clearances[row]) <= most:
                     break
                 next_hole[stratum] += 1
                 if not tried[near.owners[row]]:
-                    room, tried[near.owners[row]], tries = held.room(row, place), True, tries + 1
+                    tried[near.owners[row]] = True
+                    tries += 1
+                    room = held.room(row, place)
                     if room > most * GAIN:
                         best, most = row, room
             if best != picks[place]:
@@ -67,8 +75,11 @@ def move_apart(
 
 
 @cython.final
-cdef class _Picks:
-    """The picks' points, side by side, as they move."""
+cdef class _MovingPicks:
+    """The points of the k picks `rows`, side by side, as they move.
+
+    `proxies`, (k,), and `point`, (width,), are room to work in.
+    """
 
     cdef Points points
     cdef Columns columns
@@ -77,9 +88,12 @@ cdef class _Picks:
     cdef double[::1] proxies, point
 
     def __init__(self, Points points, clearances, rows):
-        self.points, self.clearances, self.rows = points, clearances, rows
+        self.points = points
+        self.clearances = clearances
+        self.rows = rows
         self.columns = Columns.of(points, rows)
-        self.proxies, self.point = np.empty(len(rows)), np.empty(points.width)
+        self.proxies = np.empty(len(rows))
+        self.point = np.empty(points.width)
 
     cdef double room(self, Py_ssize_t row, Py_ssize_t place) noexcept nogil:
         """A row's least proxy to the kept rows, and to the picks in the other places."""

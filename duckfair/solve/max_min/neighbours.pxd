@@ -8,7 +8,7 @@ cdef class Neighbours:
     cdef double margin
     cdef Py_ssize_t used
     cdef int32_t[::1] rows
-    cdef double[::1] proxies, split_at, limit, room
+    cdef double[::1] proxies, split_at, limit, point
     cdef int64_t[::1] start, split, stop
 
     cdef int64_t prepare(self, Py_ssize_t row, double level) noexcept nogil

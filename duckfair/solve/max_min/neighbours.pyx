@@ -37,7 +37,8 @@ cdef class Neighbours:
             self.limit[:] = graph.limit
             return
         room = max(min(ROOM, count * count), 4 * count) + count
-        self.finder, self.room = TileFinder(tiles), np.empty(tiles.points.width)
+        self.finder = TileFinder(tiles)
+        self.point = np.empty(tiles.points.width)
         self.rows, self.proxies = np.empty(room, np.int32), np.empty(room)
         self.start, self.stop = np.empty(count, np.int64), np.empty(count, np.int64)
         self.limit[:] = -1
@@ -65,18 +66,21 @@ cdef class Neighbours:
         return work + 2 * (self.stop[row] - start)
 
     cdef int64_t _find(self, Py_ssize_t row, double limit) noexcept nogil:
-        cdef Py_ssize_t count = self.limit.shape[0], width = self.room.shape[0]
+        """Append a row's list of those within `limit`. Return the work."""
+        cdef Py_ssize_t count = self.limit.shape[0], width = self.point.shape[0]
         cdef int64_t looked = 4 * self.finder.tiles.starts.shape[0]  # A box costs about four rows.
         if self.used + count > self.rows.shape[0]:
             self.used = 0
             self.limit[:] = -1
         self.start[row] = self.used
         self.used += self.finder.within(
-            self.finder.tiles.points.at(self.finder.tiles.order[row], &self.room[0]),
+            self.finder.tiles.points.at(self.finder.tiles.order[row], &self.point[0]),
             limit,
             span(self.rows, self.used, count),
             span(self.proxies, self.used, count),
             &looked,
         )
-        self.stop[row], self.limit[row], self.split_at[row] = self.used, limit, -1
+        self.stop[row] = self.used
+        self.limit[row] = limit
+        self.split_at[row] = -1
         return looked * (width + 4) // 4

@@ -1,15 +1,15 @@
 """Max-Min's algorithms, with what is proven of each, and its part of the report."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from duckfair.errors import QuotaError, listing
+from duckfair.messages import Caller, Message
 from duckfair.request.options import Options
 from duckfair.request.quotas import describe
-from duckfair.solve.max_min.auto import Search
+from duckfair.solve.max_min.auto import search_max_min
 from duckfair.solve.max_min.proofs.bounds import bound_for_table, upper_bound
 from duckfair.solve.max_min.proofs.volume import bound_by_volume
 from duckfair.solve.objective import (
@@ -29,7 +29,7 @@ from duckfair.solve.paper.fair_swap import fair_swap
 from duckfair.solve.paper.gmm import gmm, has_one_group
 from duckfair.solve.problem import Problem, Solution
 
-_ROUNDING = 1 + 1e-9
+_ROUNDING = 1 + 1e-9  # So that a factor which the bound proves still holds in the report's units.
 
 
 def _two_with_lower_bounds(problem: Problem) -> bool:
@@ -109,14 +109,17 @@ def _guaranteed(problem: Problem, options: Options) -> float:
 
 
 def _search(problem: Problem, options: Options) -> Solution:
-    search = Search(problem, options)
-    solution = search.solve(_guarantor(problem, options))
-    if not problem.cells_of or not search.best.diversity:
+    solution = search_max_min(problem, options, _guarantor(problem, options))
+    if problem.whole or solution.bound is None:
         return solution
-    # On cells it has what the bound proves, but no more than a scan of all rows would promise.
-    proven = bound_for_table(problem, search.bound) / search.best.diversity * _ROUNDING
-    scanned = _guaranteed(replace(problem, drop_radius=None), options)
-    return solution._replace(factor=min(solution.factor or np.inf, max(scanned, proven)))
+    diversity = problem.diversity(solution.rows)
+    if not 0 < diversity < np.inf:
+        return solution
+    # On some of the rows, the bound may prove more than the factor for blocks. No more is claimed
+    # than all rows in memory would promise.
+    proven = bound_for_table(problem, solution.bound) / diversity * _ROUNDING
+    in_memory = _guaranteed(replace(problem, drop_radius=None), options)
+    return solution._replace(factor=min(solution.factor or np.inf, max(in_memory, proven)))
 
 
 def _searching(name: str) -> Algorithm:
@@ -125,16 +128,18 @@ def _searching(name: str) -> Algorithm:
 
 def bound_fields(result: Result) -> dict[str, Any]:
     """The upper bound, and what it and the algorithm prove of the sample."""
-    problem, solution, metric = result.problem, result.solution, result.problem.space.metric
+    problem, solution = result.problem, result.solution
+    metric = problem.space.metric
     if problem.quotas.k == len(problem.space):  # There is no other sample.
         bound = result.diversity
     else:
         bound = upper_bound(problem) if solution.bound is None else solution.bound
     if not problem.whole:
         bound = bound_by_volume(problem, bound_for_table(problem, bound))
-    reported: Callable[[float], float] = problem.units.of_distances
-    diversity, bound = reported(result.diversity), reported(bound)
-    optimal, factor = meets_bound(diversity, bound), solution.factor or np.inf
+    diversity = problem.units.of_distances(result.diversity)
+    bound = problem.units.of_distances(bound)
+    optimal = meets_bound(diversity, bound)
+    factor = solution.factor or np.inf
     return {
         "upper_bound": finite(diversity if optimal else bound),
         "optimal": optimal,
@@ -143,34 +148,52 @@ def bound_fields(result: Result) -> dict[str, Any]:
 
 
 def out_of_reach(asked: float, reached: float, bound: float, impossible: bool) -> QuotaError:
-    proof = (
-        "No sample that meets the quotas reaches it"
-        if impossible or bound < asked
-        else "It is not proven impossible, so effort 'thorough' may reach it"
-    )
-    proof += f"; none passes {bound:.6g}." if bound < asked else "."
-    return QuotaError(
-        f"min_distance: {asked:.6g} was asked for, but the search reached {reached:.6g}. {proof} "
-        "Lower it or k, or leave k out to get as many rows as fit."
-    )
+    """The error for a `min_distance` that the search did not reach."""
+
+    def problem(say: Caller) -> str:
+        if bound < asked:
+            proof = f"No sample that meets the quotas reaches it; none passes {bound:.6g}."
+        elif impossible:
+            proof = "No sample that meets the quotas reaches it."
+        else:
+            thorough = say.setting("effort", "thorough")
+            proof = f"It is not proven impossible, so {thorough} may reach it."
+        return f"{asked:.6g} was asked for, but the search reached {reached:.6g}. {proof}"
+
+    def remedy(say: Caller) -> str:
+        k = say.argument("k")
+        return f"Lower it or {k}, or leave {k} out to get as many rows as fit."
+
+    return QuotaError(problem, remedy, about="min_distance")
 
 
 def _measure(result: Result) -> Measures:
-    fields, asked = bound_fields(result), result.options.min_distance
+    fields = bound_fields(result)
+    asked = result.options.min_distance
     reached = result.problem.units.of_distances(result.diversity)
     if asked and reached < asked:
         raise out_of_reach(asked, reached, fields["upper_bound"] or np.inf, fields["optimal"])
-    return Measures(fields, [_repeats(result)] if any(result.repeated) else [])
+    return Measures(fields, copies_warnings(result))
 
 
-def _repeats(result: Result) -> str:
-    """Warn that some picks are copies, which makes the diversity 0 however far the others are."""
-    counts = zip(result.shares, result.repeated, strict=True)
-    named = [f"{n:,} of {describe(share.key)}" for share, n in counts if n and share.key]
-    found = "the diversity is 0, since some rows repeat another's point"
-    if named:
-        return f"quotas: {found}: {listing(named)}. Lower the quota, or measure more columns."
-    return f"k: {found}: {sum(result.repeated):,} in all. Lower k, or measure more columns."
+def copies_warnings(result: Result) -> list[Message]:
+    """Warn if some picks are copies, which makes the diversity 0 however far the others are."""
+    if result.diversity > 0:
+        return []
+    counts = zip(result.groups, result.repeated, strict=False)  # They may not have been counted.
+    named = [f"{n:,} of {describe(group.key)}" for group, n in counts if n and group.key]
+    which = (
+        f": {listing(named) or f'{sum(result.repeated):,} in all'}" if any(result.repeated) else ""
+    )
+    warning = Message(
+        "copies",
+        f"the diversity is 0, since some rows repeat another's point{which}.",
+        lambda say: (
+            f"Lower {'the quota' if named else say.argument('k')}, or measure more columns."
+        ),
+        about="quotas" if named else "k",
+    )
+    return [warning]
 
 
 MAX_MIN = Objective((*_POLYNOMIAL, _FAIR_GMM, _searching("auto"), _searching("exact")), _measure)

@@ -1,90 +1,93 @@
-"""The local search behind `'auto'`: rounds of ejection chains over changing candidates.
+"""The local search: rounds of ejection chains, over candidates that change.
 
-A fixed coreset is what limits a local search, so each round also draws, from a larger pool, the
-rows that come closest to fitting into the sample in hand. Independent *climbers* do this side by
-side, and the weaker ones drop out. Their number is fixed, so threads do not change the result.
+A fixed set of candidates is what limits a local search. So beside the *core* of farthest-first
+picks, each round draws from a larger pool the *near fits*: the rows that come closest to fitting
+into the sample in hand. Independent runs do this side by side, and the best one counts.
 """
 
-from collections import deque
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from duckfair.errors import counted
 from duckfair.scan import Array
-from duckfair.scan.grid.fit import outermost_rows
 from duckfair.scan.near.index import Graph, two_nearest
 from duckfair.scan.ragged import best_of_each, merged
 from duckfair.solve import candidates
-from duckfair.solve.effort import Effort
+from duckfair.solve.max_min.budget import LONG_SEARCH, ONE_ROUND, RoundsBudget, work_of_a_run
 from duckfair.solve.max_min.chain import EjectionChain
-from duckfair.solve.max_min.climb import (
-    FIRST_RISE,
-    FLEETING,
-    LARGEST_RISE,
-    LASTING,
-    SMALL_RISE,
-    Climb,
-)
-from duckfair.solve.problem import NO_ROWS, Problem, Walks
-from duckfair.solve.tools.best import Best
+from duckfair.solve.max_min.climb import LARGEST_RISE, SMALL_RISE, Climb
+from duckfair.solve.max_min.state import MaxMinSearch
+from duckfair.solve.problem import NO_ROWS, Problem
 
-# Steps and new candidates, for each row of the sample.
-_STEPS, _FRESH = 100, 12
-_POLISH_STEPS, _POLISH_FRESH, _POLISHES = 20, 20, 6
-_FULL_SIZE = 40_000  # Picks times pool rows. A smaller problem settles in fewer rounds,
-_FEWEST_ROUNDS = 0.25  # down to this share of them.
-_BESIDE_CELLS = 0.05  # The share of a pool drawn by rank, where a grid's cells give the rest.
-_REMEMBERED = 8  # Samples of earlier rounds whose rows stay candidates.
-_AFRESH_PICKS = 15  # Starting afresh pays while one round can settle a whole sample: 15 times in k.
-_AFRESH_LEVEL = 0.85  # A fresh start aims this low, so that it soon has a whole sample.
+# A round climbs among the core and the near fits for this many steps of the chain, for each pick.
+_STEPS = 100
 
-# Shares of the level. A row nearly fits if all but one of the sample's rows are this far from it.
-_NEAR_FIT, _NEARBY = 0.8, 0.6
-_ROUNDING = 1e-14  # A bound that the sample meets may come back from a distance a little above it.
-_JITTER = 0.2  # Without it, every round would draw the same near fits.
+# If that gains, it *polishes*: it climbs among new near fits alone, which is cheap, for this many
+# steps a pick and up to so many times. Without polishing, the worst table measured loses 1.4%.
+_POLISH_STEPS = 20
+_MOST_POLISHES = 6
+
+# Near fits that are drawn at a time, for each pick. A guess that matters little.
+_NEAR_FITS = 16
+
+# A row nearly fits if its proxies to all picks but one reach this share of the level. Polishing
+# looks only at the rows that reached the second share at first, which spares passes over the pool.
+_NEAR_FIT = 0.8
+_NEARBY = 0.6
+
+# A round that raises the least proxy by less than this share counts as one with no gain.
+_LEAST_GAIN = 0.002
+
+# Numbers in a sample of wide rows. With more, rounds spend their work on measuring distances.
+_MOST_NUMBERS = 20_000
+
+# A bound that the sample meets may come back from a distance a little above it.
+_ROUNDING = 1e-14
 
 
-class _Sample(NamedTuple):
+class Improvement(NamedTuple):
     rows: Array
-    proxy: float
-    """No pair of the rows has a lower one."""
+    candidates: int
+    """The most that a round had."""
+    ending: str
+    """What ended the search, as a clause for `explain`."""
 
 
-class Pool(NamedTuple):
-    """The rows from which a search draws, beside the sample in hand."""
-
-    rows: Array
-    of_cells: bool
-
-    @staticmethod
-    def of(problem: Problem, effort: Effort) -> "Pool":
-        """One row of each cell of a grid, if that helps; and rows drawn by rank."""
-        quotas, space = problem.quotas, problem.space
-        size = candidates.pool_size(effort, quotas.most, space.width)
-        fractions = candidates.pool_fractions(quotas, problem.group_sizes, len(space), size)
-        count = candidates.cell_count(problem, effort)
-        cells = outermost_rows(space, problem.strata, count, problem.runner)
-        drawn = candidates.hash_sample(problem, fractions * (_BESIDE_CELLS if len(cells) else 1))
-        return Pool(np.append(cells, drawn), bool(problem.cells_of or len(cells)))
+def can_afford(problem: Problem) -> bool:
+    return not problem.space.wide or problem.quotas.most * problem.space.width <= _MOST_NUMBERS
 
 
-def search_in_rounds(
-    problem: Problem, best: Best, walks: Walks, drawn: Pool, bound: float, effort: Effort, seed: int
-) -> int:
-    """Improve `best`, from the rows of `walks` and a pool. Return the most candidates held."""
-    picks = [best.rows, walks.overall.rows, *(walk.rows for walk in walks.groups)]
-    if drawn.of_cells:
-        effort = effort.on_cells(problem.cells_of or len(problem.space))
-    rows = problem.by_rank([drawn.rows, *picks])
-    pool = problem.among(rows)
-    core = problem.places(np.concatenate(picks), rows)
-    depths = np.minimum(effort.core * candidates.core_depths(problem.quotas), problem.group_sizes)
-    if (depths > [len(walk.rows) for walk in walks.groups]).any():
-        core = merged([core, *(walk.rows for walk in pool.traverse_groups(depths))])
-    found, most = improve(pool, core, problem.places(best.rows, rows), bound, effort, seed)
-    best.offer(rows[found])
-    return most
+def applies(search: MaxMinSearch) -> bool:
+    return search.traversals is not None and can_afford(search.problem) and search.is_open
+
+
+def short_search(search: MaxMinSearch) -> str:
+    _search(search, ONE_ROUND, search.options.seed + 2)
+    return search.ending("it gives the proof a good sample to start from")
+
+
+def local_search(search: MaxMinSearch) -> str:
+    return _search(search, search.budget.local_search, search.options.seed)
+
+
+def long_search(search: MaxMinSearch) -> str:
+    return _search(search, LONG_SEARCH, search.options.seed + 1)
+
+
+def _search(search: MaxMinSearch, budget: RoundsBudget, seed: int) -> str:
+    assert search.traversals is not None
+    problem = search.problem
+    rows, pool, picks = search.pool_around_sample()
+    core = problem.places(search.traversals.rows, rows)
+    # On a long table the traversals were short, and the pool gives the rest of the core.
+    depths = np.minimum(candidates.core_depths(problem.quotas), problem.group_sizes)
+    if (depths > [len(each.rows) for each in search.traversals.groups]).any():
+        core = merged([core, *(each.rows for each in pool.traverse_groups(depths))])
+    found = improve(pool, core, picks, search.bound, budget, seed)
+    search.best.offer(rows[found.rows])
+    search.candidates = max(search.candidates, found.candidates)
+    return found.ending
 
 
 def improve(
@@ -92,133 +95,123 @@ def improve(
     core: Array,
     rows: Array,
     bound: float,
-    effort: Effort,
+    budget: RoundsBudget,
     seed: int,
     graph: Graph | None = None,
-) -> tuple[Array, int]:
-    """Search for a sample more diverse than `rows`, stopping early at the upper `bound`.
+) -> Improvement:
+    """Search for a sample that is more diverse than `rows`, and at most as diverse as `bound`.
 
-    `core` names the rows of `pool` that are candidates in every round. Returns the best sample,
-    and the most candidates that a round had.
+    `core` names the rows of `pool` that are candidates in every round. With a `graph` of the pool's
+    close pairs, it must be all of them.
     """
-    proxy, ceiling = pool.space.metric.proxy(np.array([pool.diversity(rows), bound])).tolist()
-    ceiling *= 1 - _ROUNDING
-    ceiling = ceiling if graph is None else min(ceiling, graph.limit)
-    seeds = np.random.SeedSequence(seed % 2**64).spawn(effort.stages[0][0])
-    start = _Sample(rows, proxy)
-    climbers = [
-        _Climber(pool, core, start, ceiling, np.random.default_rng(each), graph) for each in seeds
+    ceiling = float(pool.space.metric.proxy(np.float64(bound))) * (1 - _ROUNDING)
+    if graph is not None:
+        ceiling = min(ceiling, graph.limit)
+    start = pool.least_proxy(rows)
+    work = work_of_a_run(budget, len(rows))
+    runs = [
+        _SearchRun(pool, core, graph, rows, start, ceiling, work, np.random.default_rng(each))
+        for each in np.random.SeedSequence(seed % 2**64).spawn(budget.runs)
     ]
-    share = min(1.0, len(rows) * len(pool.space) / _FULL_SIZE)
-    for count, rounds in effort.stages:
-        work = effort.work_for(len(rows)) * rounds / effort.rounds
-        run = partial(
-            _Climber.run, rounds=max(1, int(rounds * max(share, _FEWEST_ROUNDS))), work=work
-        )
-        pool.runner.map(run, climbers[:count])
-        climbers.sort(key=lambda climber: -climber.best.proxy)
-    most = max(climber.candidates for climber in climbers)
-    return pool.without_spare_rows(climbers[0].best.rows), most
+
+    best = runs[0]
+    done = futile = 0
+    ending = ""
+    while not ending:
+        before = best.proxy
+        pool.runner.map(_SearchRun.take_round, runs)
+        done += 1
+        best = max(runs, key=lambda run: run.proxy)
+        futile = 0 if best.proxy > before * (1 + _LEAST_GAIN) else futile + 1
+        if best.proxy >= ceiling:
+            ending = "the sample met the bound"
+        elif pool.runner.seconds_left <= 0:
+            ending = "time ran out"
+        elif futile >= budget.patience:
+            ending = "it stopped gaining"
+        elif futile and all(start < run.proxy == best.proxy for run in runs):
+            ending = "its runs agreed"
+        elif done == budget.rounds or all(run.work <= 0 for run in runs):
+            ending = "its budget was spent"
+    most = max(run.candidates for run in runs)
+    ending += f" after {counted(done, 'round')}"
+    return Improvement(pool.without_spare_rows(best.rows), most, ending)
 
 
-class _Climber:
+class _SearchRun:
+    """One of the independent searches. No pair of its best `rows` is below `proxy`."""
+
     def __init__(
         self,
         pool: Problem,
         core: Array,
-        best: _Sample,
-        ceiling: float,
-        random: np.random.Generator,
         graph: Graph | None,
+        rows: Array,
+        proxy: float,
+        ceiling: float,
+        work: float,
+        random: np.random.Generator,
     ) -> None:
-        self._pool, self._core, self._ceiling, self._random = pool, core, ceiling, random
+        self.rows = rows
+        self.proxy = proxy
+        self.work = work
+        """What it may still spend."""
+        self.candidates = 0
+        self._pool = pool
+        self._core = core
         self._graph = graph
-        self.best, self.candidates = best, len(core)
-        self._k = len(best.rows)
-        self._held = best.rows
-        self._recent: deque[Array] = deque(maxlen=_REMEMBERED)
-        self._work = 0.0
-        self._rise = best.proxy * min(FIRST_RISE, 1 / pool.space.width) or ceiling * LARGEST_RISE
+        self._ceiling = ceiling
+        self._random = random
+        self._k = len(rows)
+        # How far above its sample the next climb aims. Many columns bring proxies close together.
+        self._rise = proxy * min(LARGEST_RISE / 2, 1 / pool.space.width) or ceiling * LARGEST_RISE
 
-    def run(self, rounds: int, work: float) -> None:
-        self._work = work
-        for _ in range(rounds):
-            if self._finished(self.best):
-                return
-            afresh = self._recent and self._random.random() < min(0.5, _AFRESH_PICKS / self._k)
-            found = self._start_afresh() if afresh else self._go_on()
-            if found is not None:
-                found = self._polish(found)
-                self.best = found if found.proxy >= self.best.proxy else self.best
-            self._recent += [(found or self.best).rows, self._held]
-
-    def _go_on(self) -> _Sample | None:
-        random, best = self._random, self.best
-        start = best.rows if random.random() < 0.5 else self._held
-        fresh = self._near_fits(None, start, best.proxy, _FRESH)[0] if self._recent else NO_ROWS
-        if random.random() < 0.5:  # Aiming too high for a while loosens a jammed sample.
-            self._rise = max(self._rise, best.proxy * min(SMALL_RISE, 4 / self._k))
-        rows = merged([self._core, best.rows, fresh, *self._recent])
-        memory = int(random.choice([FLEETING, LASTING]))
-        found, self._held = self._climb(rows, start, best.proxy, _STEPS, memory)
-        return found
-
-    def _start_afresh(self) -> _Sample | None:
-        """Find another arrangement: one that is worse on coarse candidates may polish better."""
-        half = self.best.rows[self._random.random(len(self.best.rows)) < 0.5]
-        self._rise, proxy = SMALL_RISE * self.best.proxy, _AFRESH_LEVEL * self.best.proxy
-        return self._climb(merged([self._core, half]), half, proxy, _STEPS // 2, FLEETING)[0]
-
-    def _polish(self, sample: _Sample) -> _Sample:
-        """Climb among near fits alone, which is cheap, for as long as that gains."""
+    def take_round(self) -> None:
+        is_first = not self.candidates  # The core alone gains more on the greedy's sample.
+        near_fits = NO_ROWS if is_first else self._near_fits(None)[0]
+        if not self._climb(np.append(self._core, near_fits), _STEPS):
+            return
         nearby = None
-        for _ in range(_POLISHES):
-            fresh, nearby = self._near_fits(nearby, *sample, _POLISH_FRESH)
-            if not len(fresh):
-                break
-            self._rise = sample.proxy * min(SMALL_RISE, 1 / self._k)
-            found, _ = self._climb(merged([fresh, sample.rows]), *sample, _POLISH_STEPS, FLEETING)
-            if found is None:
-                break
-            sample = found
-        return sample
+        for _ in range(_MOST_POLISHES):
+            near_fits, nearby = self._near_fits(nearby)
+            if not len(near_fits):
+                return
+            self._rise = self.proxy * min(SMALL_RISE, 1 / self._k)
+            if not self._climb(near_fits, _POLISH_STEPS):
+                return
 
-    def _finished(self, sample: _Sample) -> bool:
-        late = self._pool.runner.seconds_left <= 0
-        return late or sample.proxy >= self._ceiling or self._work <= 0
-
-    def _climb(
-        self, rows: Array, start: Array, proxy: float, steps: int, memory: int
-    ) -> tuple[_Sample | None, Array]:
-        """Run a chain on sorted `rows`. Return its best sample above `proxy`, and what it holds."""
+    def _climb(self, rows: Array, steps_a_pick: int) -> bool:
+        """Run a chain among `rows` and the sample's. Return whether it found a better sample."""
+        rows = merged([rows, self.rows])
         self.candidates = max(self.candidates, len(rows))
-        seed = int(self._random.integers(2**62))
         among = self._pool.among(rows) if self._graph is None else self._pool
-        chain = EjectionChain(among, np.searchsorted(rows, start), seed, self._graph)
-        climb = Climb(chain, self._k, proxy, self._rise, self._ceiling)
-        climb.run(steps * (self._k + 2), self._work, memory, self._pool.runner)
-        self._rise, self._work, held = climb.rise, self._work - chain.work, chain.rows
-        found = _Sample(rows[climb.rows], climb.proxy) if len(climb.rows) else None
-        return found, rows[held] if len(held) else start
+        seed = int(self._random.integers(2**62))
+        chain = EjectionChain(among, np.searchsorted(rows, self.rows), seed, self._graph)
+        climb = Climb(chain, self._k, self.proxy, self._rise, self._ceiling)
+        climb.run(steps_a_pick * (self._k + 2), self.work, self._pool.runner)
+        self._rise = climb.rise
+        self.work -= chain.work
+        if not len(climb.rows):
+            return False
+        self.rows = rows[climb.rows]
+        self.proxy = climb.proxy
+        return True
 
-    def _near_fits(
-        self, among: Array | None, sample: Array, proxy: float, each: int
-    ) -> tuple[Array, Array | None]:
-        """For each row of the sample, the rows that could best take its place.
+    def _near_fits(self, among: Array | None) -> tuple[Array, Array | None]:
+        """For each pick, the rows that could best take its place: of `among`, or the whole pool.
 
-        Also returns the wider set of rows that could do so after small moves.
+        Also returns the wider set of rows that could do so after small moves of the picks.
         """
         pool = self._pool
-        space = pool.space if among is None else pool.space[among]
-        cost = len(space) * len(sample) * space.pair_work
-        if cost > self._work / 3 or len(pool.space) == len(self._core) or not len(sample):
+        count = len(pool.space if among is None else among)
+        cost = count * len(self.rows) * pool.space.pair_work
+        # Most of the work must be left for the climb that uses them.
+        if cost > self.work / 3 or len(pool.space) == len(self._core):
             return NO_ROWS, None
-        self._work -= cost
-        near = two_nearest(space, pool.space.points_at(sample), pool.runner)
-        among = np.arange(len(space)) if among is None else among
-        fits = np.flatnonzero(near.second > _NEAR_FIT * proxy)
-        room = near.second[fits] * (1 + _JITTER * self._random.random(len(fits)))
-        rows, places = among[fits], near.which[fits]
-        same_groups = pool.strata[rows] == pool.strata[sample[places]]
-        best = best_of_each(2 * places + same_groups, -room, each * len(sample))
-        return rows[best], among[near.second > _NEARBY * proxy]
+        self.work -= cost
+        space = pool.space if among is None else pool.space[among]
+        near = two_nearest(space, pool.space.points_at(self.rows), pool.runner)
+        rows = np.arange(count) if among is None else among
+        fits = np.flatnonzero(near.second > _NEAR_FIT * self.proxy)
+        best = best_of_each(near.which[fits], -near.second[fits], _NEAR_FITS * len(self.rows))
+        return rows[fits[best]], rows[near.second > _NEARBY * self.proxy]

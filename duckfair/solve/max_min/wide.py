@@ -1,92 +1,128 @@
 """The search among wide rows, where every distance is dear.
 
 It draws the rows that come closest to fitting into the sample, lists all the close pairs among them
-at once, and lets the climbers share that list. Then it draws again. The cost of a draw is known
-before it starts, so the search gains at any k and width.
+at once, and lets the runs of a local search share that list. Then it draws again. The cost of a
+draw is known before it starts, so the search gains at any k and width.
 """
 
 import numpy as np
 
+from duckfair.errors import counted
 from duckfair.scan import Array
 from duckfair.scan.near.index import Graph, Index
-from duckfair.scan.ragged import best_of_each, merged, places_within
+from duckfair.scan.ragged import in_order_of, merged, places_within
 from duckfair.solve import candidates
-from duckfair.solve.effort import Effort
-from duckfair.solve.max_min.rounds import improve
+from duckfair.solve.max_min import rounds
+from duckfair.solve.max_min.budget import RoundsBudget
+from duckfair.solve.max_min.state import MaxMinSearch
 from duckfair.solve.problem import Problem
-from duckfair.solve.tools.best import Best
 
-_SMALLEST, _LARGEST = 300, 2000  # The candidates for a small k, however dear or cheap a pair is.
-_GRAPH_WORK = 2e7  # Between those, as many as this work can list.
-_NEARBY = 8  # Later draws are from the first one's best rows: this many times its candidates.
-_DEGREES = 2, 16  # Lists hold twice a row's present conflicts, and some more. Longer gains nothing.
-_PROBES = 32, 150  # Rows and neighbours from which that limit is estimated.
-_MOST_ENTRIES = 1 << 25  # Of 12 bytes, for each climber.
+# A draw for a small k has as many candidates as this work can list the pairs of, within these ends.
+_GRAPH_WORK = 2e7
+_FEWEST_CANDIDATES = 300
+_MOST_CANDIDATES = 2000
+
+# The search among a draw's candidates takes about as long as the draw did, within these ends.
+_LEAST_WORK = 2e6
+_MOST_WORK = 3e7
+
+# Later draws choose only among the first one's best rows: this many times its candidates. A guess.
+_NEARBY = 8
+
+# A row's list holds twice the conflicts that it has at the sample's level, and this many more rows.
+# That leaves room for the level to rise. Longer lists gained nothing.
+_SPARE_NEIGHBOURS = 16
+
+# The lists' limit is estimated from the pairs among about so many rows.
+_PROBES = 70
+
+# Limits on memory: entries of 12 bytes in each run's lists, and numbers that are copied at a time.
+_MOST_ENTRIES = 1 << 25
+_MOST_COPIED = 1 << 22
+
 _ALL = float(np.finfo(float).max)
-_GATHERED = 1 << 22  # Numbers copied at a time.
 
 
-def search_wide_rows(problem: Problem, best: Best, bound: float, effort: Effort, seed: int) -> int:
-    """Improve `best`. Return the most candidates that a draw had."""
-    space, k = problem.space, len(best.rows)
-    size = int(np.clip(np.sqrt(2 * _GRAPH_WORK / space.pair_work), _SMALLEST, _LARGEST))
-    size, most = max(size, effort.draw_width * k), k
+def applies(search: MaxMinSearch) -> bool:
+    return search.problem.space.wide and search.is_open
+
+
+def search_in_draws(search: MaxMinSearch) -> str:
+    problem, best, budget = search.problem, search.best, search.budget.wide_search
+    space = problem.space
+    k = len(best.rows)
+    affordable = np.sqrt(2 * _GRAPH_WORK / space.pair_work)
+    size = int(np.clip(affordable, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
+    size = max(size, budget.candidates_a_pick * k)
     fractions = candidates.pool_fractions(
-        problem.quotas, problem.group_sizes, len(space), max(effort.draw_pool, 4 * size)
+        problem.quotas, problem.group_sizes, len(space), max(budget.rows, _NEARBY * size // 2)
     )
     nearby = merged([candidates.hash_sample(problem, fractions), best.rows])
-    climbing = effort.for_draw(k, len(nearby), space.pair_work)
-    for turn in range(effort.draws):
-        if best.diversity >= bound or problem.runner.seconds_left <= 0:
+    work = budget.work_a_draw * np.clip(len(nearby) * k * space.pair_work, _LEAST_WORK, _MOST_WORK)
+    # New candidates gain more than further rounds on the same ones.
+    climbing = RoundsBudget(runs=2, rounds=2, patience=2, work=float(work))
+
+    futile = 0
+    for done in range(1, budget.draws + 1):
+        takes_all = len(nearby) <= size
+        rows = nearby
+        if not takes_all:
+            ranked = _best_fits_first(problem, nearby, best.rows)
+            rows = ranked[:size]
+            nearby = np.sort(ranked[: _NEARBY * size])
+        before = best.proxy
+        limit = _search_among(search, rows, climbing, search.options.seed + done)
+        # With the same candidates, another draw is new only if the lists' limit held this one back.
+        gained = best.proxy > before and (not takes_all or best.proxy >= limit)
+        futile = 0 if gained else futile + 1
+        if not search.is_open or futile >= budget.patience:
             break
-        rows, whole = nearby, len(nearby) <= size
-        if not whole:
-            rows, nearby = _draw(problem, nearby, best.rows, size)
-        rows = problem.by_rank([rows, best.rows])
-        rows = rows[np.argsort(problem.strata[rows], kind="stable")]  # As tiles have them.
-        pool, most = problem.among(rows), max(most, len(rows))
-        graph = _graph(pool, float(space.metric.proxy(best.diversity)))
-        if graph is None:
-            break
-        start, before = problem.places(best.rows, rows), best.diversity
-        found, _ = improve(pool, np.arange(len(rows)), start, bound, climbing, seed + turn, graph)
-        best.offer(rows[found])
-        # With the same candidates, another draw pays only if the lists' limit held this one back.
-        limited = space.metric.proxy(best.diversity) >= graph.limit and best.diversity > before
-        if whole and not (limited or effort.persistent):
-            break
-    return most
+    ending = "it stopped gaining" if futile >= budget.patience else "its budget was spent"
+    return f"{search.ending(ending)} after {counted(done, 'draw')}"
 
 
-def _draw(problem: Problem, rows: Array, sample: Array, size: int) -> tuple[Array, Array]:
-    """Return about `size` of `rows` that could best enter the sample, and a wider choice of them.
+def _search_among(search: MaxMinSearch, rows: Array, budget: RoundsBudget, seed: int) -> float:
+    """Improve the sample among `rows` and its own. Return the proxy at which the lists ended."""
+    problem, best = search.problem, search.best
+    rows = problem.by_rank([rows, best.rows])
+    rows = rows[np.argsort(problem.strata[rows], kind="stable")]  # As a chain numbers them.
+    pool = problem.among(rows)
+    search.candidates = max(search.candidates, len(rows))
+    graph = _close_pairs(pool, best.proxy)
+    if graph is None:
+        return np.inf
+    start = problem.places(best.rows, rows)
+    found = rounds.improve(pool, np.arange(len(rows)), start, search.bound, budget, seed, graph)
+    best.offer(rows[found.rows])
+    return graph.limit
 
-    A row could take its nearest pick's place if the second nearest is far. Half are the best of
-    each stratum, in proportion to its picks, and half the best for each pick.
+
+def _best_fits_first(problem: Problem, rows: Array, sample: Array) -> Array:
+    """Order `rows` by how well they could enter the sample.
+
+    A row could take its nearest pick's place if the second nearest is far. The strata take turns,
+    in proportion to their picks.
     """
-    space, index = problem.space, Index(problem.space[sample], problem.runner)
-    parts = np.array_split(rows, len(rows) * space.width // _GATHERED + 1)
-    found = [index.nearest(space[part]) for part in parts]
-    room = np.concatenate([each.second for each in found])
-    places = np.concatenate([each.which for each in found])
+    space = problem.space
+    index = Index(space[sample], problem.runner)
+    parts = np.array_split(rows, len(rows) * space.width // _MOST_COPIED + 1)
+    room = np.concatenate([index.nearest(space[part]).second for part in parts])
+    rows = rows[in_order_of(-room, space.ranks[rows])]
 
-    counts = np.bincount(problem.strata[sample], minlength=problem.quotas.strata)
-    strata = np.where(counts > 0, np.arange(len(counts)), -1)[problem.strata[rows]]
-    shares = np.append(counts, len(sample) / 4)  # The strata with no pick count as one.
-    order = np.argsort(space.ranks[rows])
-    order = order[np.argsort(-room[order], kind="stable")]
-    order = order[np.argsort(places_within(strata[order]) / shares[strata[order]], kind="stable")]
-    top, rest = order[: size // 2], order[size // 2 : _NEARBY * size]
-    each = rest[best_of_each(places[rest], np.arange(len(rest)), size - len(top))]
-    return rows[np.append(top, each)], np.sort(rows[order[: _NEARBY * size]])
+    picks = np.bincount(problem.strata[sample], minlength=problem.quotas.strata)
+    # The strata with no pick count as one more, the last, which gets a fifth of the turns.
+    strata = np.where(picks > 0, np.arange(len(picks)), -1)[problem.strata[rows]]
+    shares = np.append(picks, len(sample) / 4)
+    return rows[np.argsort(places_within(strata) / shares[strata], kind="stable")]
 
 
-def _graph(pool: Problem, level: float) -> Graph | None:
+def _close_pairs(pool: Problem, level: float) -> Graph | None:
+    """List the pairs up to some way past the level, or give None if they are too many."""
     space = pool.space
-    probes, others = (space[i :: max(1, len(space) // n)] for i, n in enumerate(_PROBES))
-    pairs = Index(probes, pool.runner, rough=True).pairs(others.points, _ALL)
+    stride = max(1, len(space) // _PROBES)
+    pairs = Index(space[::stride], pool.runner, rough=True).pairs(space[1::stride].points, _ALL)
     proxies = np.sort(np.concatenate([part.proxies for part in pairs]))
-    share = np.searchsorted(proxies, level, "right") / len(proxies)
-    share = _DEGREES[0] * share + _DEGREES[1] / len(space)
-    limit = proxies[int(share * len(proxies))] if share < 1 else _ALL
+    in_conflict = np.searchsorted(proxies, level, "right") / len(proxies)
+    listed = 2 * in_conflict + _SPARE_NEIGHBOURS / len(space)
+    limit = proxies[int(listed * len(proxies))] if listed < 1 else _ALL
     return Index(space, pool.runner, rough=True).graph(float(limit), _MOST_ENTRIES)

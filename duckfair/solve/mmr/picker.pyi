@@ -5,7 +5,7 @@ from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.solve.tools.tally import Tally
 
-class Curve(IntEnum):
+class DistanceForm(IntEnum):
     straight = 0
     square = 1
     arc = 2
@@ -23,8 +23,9 @@ class Picker:
         tally: Tally,
         k: int,
         spread: float,
-        curve: int,
+        form: int,
         unit: float,
         plan: Array | None = None,
     ) -> None: ...
+    def restart(self, spread: float) -> None: ...
     def advance(self, work: float) -> int: ...

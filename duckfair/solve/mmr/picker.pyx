@@ -18,13 +18,13 @@ from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
 
 
 cdef enum:
-    RUN = 64  # Rows that are passed over together, if the highest of their values cannot win.
+    STRETCH = 64  # Rows that are passed over together, if the highest of their values cannot win.
     STRAIGHT = 0
     SQUARE = 1
     ARC = 2
 
 
-class Curve(IntEnum):
+class DistanceForm(IntEnum):
     """How a distance, as users read it, grows with a length: as it is, squared, or as its arc."""
 
     straight = STRAIGHT
@@ -34,46 +34,74 @@ class Curve(IntEnum):
 
 @cython.final
 cdef class Picker:
-    """A row's value is `(1 - spread) * score + spread * unit * curve(length to the nearest pick)`.
+    """A row's value is `(1 - spread) * score + spread * unit * form(length to the nearest pick)`.
 
-    `scores`, `strata` and the proxies to the kept rows, `clearances`, are (n,). `rows` is (k,), and
-    its first `count` are the picks so far. Whether overlapping quotas stay within reach is for the
-    caller to find out. It gives a `plan`, (strata,): how many rows of each stratum would complete
-    the sample, or -1 for one that no completion has.
+    The caller finds out whether overlapping quotas stay within reach, and gives a `plan`.
+
+    scores, strata  (n,)
+    clearances      (n,) the proxies to the kept rows
+    plan            (strata,) how many rows of each would complete the sample, or -1 for a stratum
+                    that no completion has
+    rows            (k,) the first `count` are the picks so far; kernels read it as `picks`
+    picked          (k + 1, width) the picks' points, and room for one more
+    gaps            (n,) each row's least proxy to the kept rows and the first `seen[row]` picks
+    values          (n,) what those gaps give, which bounds the true values; -inf once a row is out
+    highest         for each stretch of rows, a bound on its values
+    spare           the places that no lower bound has a claim on
+    alone           whether there is neither a pick nor a kept row
     """
 
     cdef readonly object rows
     cdef readonly Py_ssize_t count
     cdef Points points
     cdef Tally tally
-    cdef const double[::1] scores
+    cdef const double[::1] scores, clearances
     cdef const uint64_t[::1] ranks
     cdef const int32_t[::1] strata
     cdef int64_t[::1] plan, picks
-    cdef double[:, ::1] picked  # (k + 1, width) the picks' points, and room for one more.
+    cdef double[:, ::1] picked
     cdef double[::1] gaps, values, highest
-    cdef int32_t[::1] seen  # How many of the picks a row's gap takes in.
+    cdef int32_t[::1] seen
     cdef double spread, unit, work
-    cdef int curve
-    cdef Py_ssize_t spare  # Places that no lower bound has a claim on.
-    cdef bint alone  # Whether there is neither a pick nor a kept row.
+    cdef int form
+    cdef Py_ssize_t spare
+    cdef bint alone
 
     def __init__(
         self, space, scores, strata, clearances, Tally tally, Py_ssize_t k,
-        double spread, int curve, double unit, plan=None,
+        double spread, int form, double unit, plan=None,
     ):
-        cdef Py_ssize_t size = len(scores), group
-        self.points, self.ranks = space.stored, space.ranks
-        self.scores, self.strata = scores, strata
-        self.tally, self.plan, self.spare = tally, plan, k
-        self.spread, self.curve, self.unit = spread, curve, unit
+        cdef Py_ssize_t size = len(scores)
+        self.points = space.stored
+        self.ranks = space.ranks
+        self.scores = scores
+        self.strata = strata
+        self.clearances = clearances
+        self.tally = tally
+        self.plan = plan
+        self.form = form
+        self.unit = unit
         self.picks = self.rows = np.empty(k, np.int64)
         self.picked = np.empty((k + 1, self.points.width))
-        self.gaps, self.values = np.array(clearances), np.empty(size)
-        self.seen, self.highest = np.zeros(size, np.int32), np.empty(pieces(size, RUN))
-        for group in range(tally.low.shape[0]):
-            self.spare -= tally.low[group]
-        self.alone = size == 0 or self.gaps[0] == INFINITY
+        self.gaps = np.empty(size)
+        self.seen = np.empty(size, np.int32)
+        self.values = np.empty(size)
+        self.highest = np.empty(pieces(size, STRETCH))
+        self.restart(spread)
+
+    def restart(self, double spread):
+        """Forget the picks, and go by another `spread`. A `plan` is not put back."""
+        cdef Py_ssize_t group, row
+        self.spread = spread
+        self.count = 0
+        self.spare = self.picks.shape[0]
+        for group in range(self.tally.low.shape[0]):
+            self.spare -= self.tally.low[group]
+            self.tally.counts[group] = 0
+        for row in range(self.gaps.shape[0]):
+            self.gaps[row] = self.clearances[row]
+            self.seen[row] = 0
+        self.alone = self.gaps.shape[0] == 0 or self.gaps[0] == INFINITY
         self._revalue()
 
     def advance(self, double work):
@@ -111,39 +139,42 @@ cdef class Picker:
         self.highest[:] = INFINITY
 
     cdef inline double _value(self, Py_ssize_t row) noexcept nogil:
-        if self.spread == 0 or self.gaps[row] == INFINITY:
-            return self.scores[row] if self.spread == 0 else INFINITY
+        if self.spread == 0:
+            return self.scores[row]
+        if self.gaps[row] == INFINITY:
+            return INFINITY
         cdef double gap = self.gaps[row]
-        cdef double far = gap if self.curve == SQUARE else self.points.length(gap)
-        if self.curve == ARC:
+        cdef double far = gap if self.form == SQUARE else self.points.length(gap)
+        if self.form == ARC:
             far = asin(min(far / 2, 1))
         return (1 - self.spread) * self.scores[row] + self.spread * self.unit * far
 
     cdef Py_ssize_t _best(self) noexcept nogil:
-        """The most promising run goes first, so that its best row rules out most of the others."""
-        cdef Py_ssize_t first = 0, run, best
-        for run in range(self.highest.shape[0]):
-            if self.highest[run] > self.highest[first]:
-                first = run
+        """The most promising stretch goes first, so that its best row rules out most others."""
+        cdef Py_ssize_t first = 0, stretch, best
+        for stretch in range(self.highest.shape[0]):
+            if self.highest[stretch] > self.highest[first]:
+                first = stretch
         best = self._best_with(first, -1)
-        for run in range(self.highest.shape[0]):
-            if run != first and (best < 0 or self.highest[run] >= self.values[best]):
-                best = self._best_with(run, best)
+        for stretch in range(self.highest.shape[0]):
+            if stretch != first and (best < 0 or self.highest[stretch] >= self.values[best]):
+                best = self._best_with(stretch, best)
         self.work += self.highest.shape[0]
         return best
 
-    cdef Py_ssize_t _best_with(self, Py_ssize_t run, Py_ssize_t best) noexcept nogil:
-        """The best of a run's rows and of `best`, which is -1 for none."""
-        cdef double floor = -INFINITY if best < 0 else self.values[best], highest = -INFINITY
+    cdef Py_ssize_t _best_with(self, Py_ssize_t stretch, Py_ssize_t best) noexcept nogil:
+        """The best of a stretch's rows and of `best`, which is -1 for none."""
+        cdef double floor = -INFINITY if best < 0 else self.values[best]
+        cdef double highest = -INFINITY
         cdef Py_ssize_t row
-        for row in range(run * RUN, min((run + 1) * RUN, self.values.shape[0])):
+        for row in range(stretch * STRETCH, min((stretch + 1) * STRETCH, self.values.shape[0])):
             if self.values[row] >= floor and self.values[row] > -INFINITY:
                 self._catch_up(row, floor)
                 if self.values[row] > floor or self.values[row] == floor and self._wins(row, best):
                     best, floor = row, self.values[row]
             highest = max(highest, self.values[row])
-        self.highest[run] = highest
-        self.work += RUN
+        self.highest[stretch] = highest
+        self.work += STRETCH
         return best
 
     cdef inline bint _wins(self, Py_ssize_t row, Py_ssize_t best) noexcept nogil:

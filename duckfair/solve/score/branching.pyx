@@ -25,19 +25,25 @@ cdef class ScoreTree:
     free           (k + 1, words) at each depth, the items that may still be taken
     path, totals   at each depth, the item taken, and the total before it
     best           (k,) the best path, if it has `improved` on `to_beat`, which then rises past it
-    leaders        a path that begins with one of so many first items is *led*, and beats any that
-                   is not. `led` says whether the total to beat is that of a led one
+    top_rows       a path that begins with one of so many first items beats any that does not.
+                   `has_top_row` says whether the total to beat is that of such a path
+    rest, room     (words,) space to work in
     """
 
     def __init__(self, Py_ssize_t items, Py_ssize_t groups, Py_ssize_t places, bint disjoint):
         cdef Py_ssize_t words = items // 64 + 1
+        self.disjoint = disjoint
         self.conflicts = np.empty((items, words), np.uint64)
+        self.scores = np.empty(items)
         self.members = np.empty((groups, words), np.uint64)
+        self.owed = np.empty(groups, np.int64)
+        self.allowed = np.empty(groups, np.int64)
         self.free = np.empty((places + 1, words), np.uint64)
-        self.rest, self.room = np.empty(words, np.uint64), np.empty(words, np.uint64)
-        self.owed, self.allowed = np.empty(groups, np.int64), np.empty(groups, np.int64)
-        self.path, self.best = np.empty(places, np.int64), np.empty(places, np.int64)
-        self.scores, self.totals, self.disjoint = np.empty(items), np.zeros(places + 1), disjoint
+        self.path = np.empty(places, np.int64)
+        self.totals = np.zeros(places + 1)
+        self.best = np.empty(places, np.int64)
+        self.rest = np.empty(words, np.uint64)
+        self.room = np.empty(words, np.uint64)
 
     cdef bint explore(self, int64_t until) noexcept nogil:
         """Go on until `work` reaches `until`. Return whether every branch is done."""
@@ -49,8 +55,9 @@ cdef class ScoreTree:
                     continue
                 for i in range(self.depth):
                     self.best[i] = self.path[i]
-                self.to_beat, self.improved = self.totals[self.depth] * (1 - self.rounding), True
-                self.led = self.path[0] < self.leaders
+                self.to_beat = self.totals[self.depth] * (1 - self.rounding)
+                self.improved = True
+                self.has_top_row = self.path[0] < self.top_rows
             if not self.depth:
                 return True
             self.depth -= 1
@@ -65,7 +72,8 @@ cdef void _take_best(ScoreTree tree) noexcept nogil:
     tree.free[depth, item >> 6] ^= bit(item)
     for word in range(tree.words):
         tree.free[depth + 1, word] = tree.free[depth, word] & ~tree.conflicts[item, word]
-    tree.path[depth], tree.totals[depth + 1] = item, tree.totals[depth] + tree.scores[item]
+    tree.path[depth] = item
+    tree.totals[depth + 1] = tree.totals[depth] + tree.scores[item]
     tree.depth += 1
     _count(tree, item, 1)
 
@@ -82,9 +90,9 @@ cdef inline double _to_beat(ScoreTree tree) noexcept nogil:
     """The total that this branch must pass. At the root, that is the next branch."""
     cdef const uint64_t* free = &tree.free[0, 0]
     cdef Py_ssize_t first = tree.path[0] if tree.depth else first_common(free, free, tree.words)
-    if tree.led == (0 <= first < tree.leaders):
+    if tree.has_top_row == (0 <= first < tree.top_rows):
         return tree.to_beat
-    return INFINITY if tree.led else -INFINITY
+    return INFINITY if tree.has_top_row else -INFINITY
 
 
 cdef bint _is_promising(ScoreTree tree) noexcept nogil:
@@ -93,15 +101,20 @@ cdef bint _is_promising(ScoreTree tree) noexcept nogil:
     cdef double needed = _to_beat(tree) - tree.totals[tree.depth], own
     cdef Py_ssize_t left = tree.places - tree.depth, words = tree.words, owed = 0, group, word
     tree.work += 30 + tree.groups * (2 + words)
+
+    # The places that the lower bounds claim.
     for group in range(tree.groups):
         owed = owed + max(0, tree.owed[group]) if tree.disjoint else max(owed, tree.owed[group])
     if owed > left or not left:
         return owed <= left and needed < 0
+
+    # A group is out if it is full, or if the others need all that is left.
     for group in range(tree.groups):
         if tree.allowed[group] <= 0 or (tree.disjoint and owed == left and tree.owed[group] <= 0):
             for word in range(words):
                 free[word] &= ~tree.members[group, word]
 
+    # The bound without groups.
     for word in range(words):
         tree.rest[word] = free[word]
     cdef double reachable = _best_of_cliques(tree, left - owed)  # The places open to any group.
@@ -109,6 +122,8 @@ cdef bint _is_promising(ScoreTree tree) noexcept nogil:
         return False
     if tree.groups <= 1:
         return True
+
+    # Each group's own. Those of overlapping groups do not add up, and only show a lack of rows.
     for group in range(tree.groups):
         if tree.owed[group] > 0:
             for word in range(words):

@@ -17,14 +17,15 @@ from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
 
 
 cdef enum:
-    FEWEST_FREED = 3  # Picks a round, drawn from here
-    MOST_FREED = 10  # to here. More are seldom solved within its work.
-    ROUND_ITEMS = 192  # Rows in the running for their places: three words of bits.
+    # A round frees a random number of picks between these. More are seldom solved within its work.
+    FEWEST_FREED = 3
+    MOST_FREED = 10
     ROUND_WORK = 40_000
+    ROUND_ITEMS = 192  # Rows in the running for their places: three words of bits.
     TRIES = 4  # Draws for each pick that is to be freed, since some find none that is new.
-    LEADER_ROUNDS = 4  # Until the sample is led, one round in so many makes way for a leader.
+    TOP_ROW_ROUNDS = 4  # Until the sample has a top row, one round in so many makes way for one.
 
-cdef double ROUNDING = 1e-15  # Of a total, for each pick. A smaller gain may be rounding.
+ROUNDING = 1e-15  # Of a total, for each pick. A smaller gain may be rounding.
 cdef double SLICE = 1e8  # Work between two checkpoints.
 
 
@@ -32,20 +33,21 @@ cdef double SLICE = 1e8  # Work between two checkpoints.
 cdef class Exchange:
     """A search among n candidates, which are best first. `conflicts` lists those too close to each.
 
-    A sample that holds one of the first `leaders` candidates is *led*, and better than any that is
-    not. Only if `provable` is there room for a proof, which takes n² bits.
+    A sample that holds one of the first `top_rows` candidates is better than any that does not,
+    whatever their totals. Only if `provable` is there room for a proof, which takes n² bits.
 
     scores     (n,) falling, from 0
     picks      (k,), of which `held` are held. The `freed` ones follow those
     blocked    (n,) how many held picks each row conflicts with
-    items      (n,) the row that each item of the tree stands for; `item_of` is the reverse, or -1
+    items      (n,) the row that each item of the tree stands for
+    item_of    (n,) the reverse, or -1. Between two questions to the tree, 0 serves as a mark
     group_of   (groups,) each group's number in the tree, or -1
     allowance  (strata,) how many more of its rows may become items
     """
 
     cdef ScoreTree tree
     cdef Tally tally
-    cdef Py_ssize_t k, held, freed, leaders
+    cdef Py_ssize_t k, held, freed, top_rows
     cdef uint64_t draws
     cdef const double[::1] scores
     cdef const int64_t[::1] starts, strata
@@ -53,18 +55,23 @@ cdef class Exchange:
     cdef int64_t[::1] picks, items, group_of, allowance
     cdef int32_t[::1] blocked, item_of
 
-    def __init__(self, scores, conflicts, strata, quotas, leaders, bint provable, uint64_t seed):
+    def __init__(self, scores, conflicts, strata, quotas, top_rows, bint provable, uint64_t seed):
         cdef Py_ssize_t count = len(scores)
-        self.scores, self.strata, self.k, self.draws = scores, strata, quotas.most, seed
+        self.scores = scores
         self.starts, self.conflicts = conflicts
-        self.leaders = leaders
+        self.strata = strata
+        self.k = quotas.most
+        self.top_rows = top_rows
+        self.draws = seed
         self.tally = Tally(quotas.groups_of, quotas.low, quotas.high)
         items = count if provable else ROUND_ITEMS + MOST_FREED
         places = self.k if provable else MOST_FREED
         self.tree = ScoreTree(items, quotas.groups, places, not quotas.overlap)
         self.tree.rounding = self.k * ROUNDING
-        self.picks, self.items = np.empty(self.k, np.int64), np.empty(count, np.int64)
-        self.blocked, self.item_of = np.zeros(count, np.int32), np.empty(count, np.int32)
+        self.picks = np.empty(self.k, np.int64)
+        self.blocked = np.zeros(count, np.int32)
+        self.items = np.empty(count, np.int64)
+        self.item_of = np.empty(count, np.int32)
         self.group_of = np.empty(quotas.groups, np.int64)
         self.allowance = np.empty(quotas.strata, np.int64)
         self.item_of[:] = -1
@@ -77,9 +84,10 @@ cdef class Exchange:
 
     def begin(self, const int64_t[::1] start):
         """Hold the rows that best-first gives, or the valid sample `start` if that is better."""
-        cdef Py_ssize_t owed = 0, row, needed, i
-        cdef double gain = 0
-        cdef bint led = False
+        cdef Py_ssize_t owed = 0  # Rows that the lower bounds still need.
+        cdef Py_ssize_t row, needed, i
+        cdef double gain = 0  # Of best-first over `start`.
+        cdef bint start_has_top_row = False
         for i in range(self.tally.low.shape[0]):
             owed += self.tally.low[i]
         for row in range(self.scores.shape[0]):
@@ -87,30 +95,41 @@ cdef class Exchange:
                 needed = groups_below(self.tally, self.strata[row], 0)
                 if needed or self.held + owed < self.k:
                     self._hold(row)
-                    owed, gain = owed - needed, gain + self.scores[row]
+                    owed -= needed
+                    gain += self.scores[row]
         for i in range(start.shape[0]):
-            gain, led = gain - self.scores[start[i]], led or start[i] < self.leaders
-        if led != self._is_led(0, self.held):
-            gain = -1 if led else 1
+            gain -= self.scores[start[i]]
+            start_has_top_row |= start[i] < self.top_rows
+        if start_has_top_row != self._has_top_row(0, self.held):
+            gain = -1 if start_has_top_row else 1
         if owed or self.held < self.k or (start.shape[0] and gain < 0):
             self._free_all()
             self.freed = 0
             for i in range(start.shape[0]):
                 self._hold(start[i])
 
-    def improve(self, double work, runner):
-        """Run rounds on a whole sample, until `work` is spent or time is up."""
+    def improve(self, double work, double patience, runner):
+        """Run rounds on a whole sample, until `work` is spent or time is up.
+
+        Return True if it ended sooner, after `patience` work with no gain.
+        """
         cdef double end = self.tree.work + work
-        cdef int64_t until
+        cdef double give_up_at = self.tree.work + patience
+        cdef double until
         while self.held == self.k and self.tree.work < end and runner.seconds_left > 0:
             runner.checkpoint()
-            until = <int64_t>min(end + 1, self.tree.work + SLICE)
+            until = min(end, self.tree.work + SLICE)
             with nogil:
-                while self.tree.work < until:
+                while self.tree.work < min(until, give_up_at):
                     self._free_some()
                     self._pose(ROUND_ITEMS)
                     self.tree.explore(self.tree.work + ROUND_WORK)
+                    if self.tree.improved:
+                        give_up_at = self.tree.work + patience
                     self._refill()
+            if self.tree.work >= give_up_at:
+                return True
+        return self.held < self.k
 
     def prove(self, double work, runner):
         """Search all samples, for about `work`. Return whether none is better than `rows`."""
@@ -127,31 +146,32 @@ cdef class Exchange:
         self._refill()
         return done
 
-    def beats_all_others(self, double work, runner):
-        """After a proof: whether `work` shows that no sample that is not led scores more."""
+    def beats_those_without_top_row(self, double work, runner):
+        """After a proof: whether `work` shows that no sample without a top row scores more."""
         cdef bint done = False
         cdef Py_ssize_t item
-        if not self._is_led(0, self.held):
+        if not self._has_top_row(0, self.held):
             return True
         self._free_all()
         self._pose(self.scores.shape[0])
-        for item in range(self.tree.leaders):
+        for item in range(self.tree.top_rows):
             self.tree.free[0, item >> 6] ^= bit(item)
-        self.tree.led = False
+        self.tree.has_top_row = False
         work += self.tree.work
         while not (done or self.tree.improved) and self.tree.work < work:
             runner.checkpoint()
             with nogil:
                 done = self.tree.explore(self.tree.work + ROUND_WORK)
-        done, self.tree.improved = done and not self.tree.improved, False
+        done = done and not self.tree.improved
+        self.tree.improved = False  # So that the sample stays as it was.
         self._refill()
         return done
 
-    cdef bint _is_led(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        """Whether a leader is in these places."""
+    cdef bint _has_top_row(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """Whether a top row is in these places."""
         cdef Py_ssize_t place
         for place in range(start, stop):
-            if self.picks[place] < self.leaders:
+            if self.picks[place] < self.top_rows:
                 return True
         return False
 
@@ -161,9 +181,10 @@ cdef class Exchange:
         for place in range(self.k):
             if self.picks[place] > self.picks[worst]:
                 worst = place
-        if self.leaders and not self._is_led(0, self.k) and not draw(&self.draws, LEADER_ROUNDS):
-            row = draw(&self.draws, self.leaders)
-        elif draw(&self.draws, 2):
+        cdef bint lacks_top_row = self.top_rows and not self._has_top_row(0, self.k)
+        if lacks_top_row and not draw(&self.draws, TOP_ROW_ROUNDS):
+            row = draw(&self.draws, self.top_rows)
+        elif draw(&self.draws, 2):  # A row that scores more than the worst pick, or else a pick.
             row = draw(&self.draws, self.picks[worst] + 1)
         else:
             row = self.picks[draw(&self.draws, self.k)]
@@ -180,7 +201,8 @@ cdef class Exchange:
 
     cdef void _free_for(self, Py_ssize_t row, Py_ssize_t most) noexcept nogil:
         """Free the picks that block a row, and one of its stratum, until `most` are free."""
-        cdef Py_ssize_t stratum = self.strata[row], last = draw(&self.draws, self.held), place, i
+        cdef Py_ssize_t stratum = self.strata[row], place, i
+        cdef Py_ssize_t last = draw(&self.draws, self.held)  # The one of its stratum is up to here.
         cdef bint alike
         for i in range(self.starts[row], self.starts[row + 1]):
             self.item_of[self.conflicts[i]] = 0
@@ -198,23 +220,27 @@ cdef class Exchange:
         """Have the tree fill the open places, from the freed picks and `most` other rows."""
         cdef Py_ssize_t groups = self.group_of.shape[0], item, group
         self._choose_items(most)
-        self.tree.words, self.tree.places = self.tree.items // 64 + 1, self.k - self.held
-        self.tree.depth, self.tree.groups, self.tree.improved = 0, 0, False
+        self.tree.words = self.tree.items // 64 + 1
+        self.tree.places = self.k - self.held
+        self.tree.depth = self.tree.groups = self.tree.top_rows = 0
+        self.tree.improved = False
         self.tree.to_beat = 0 if self.freed else -INFINITY
         for item in range(self.held, self.held + self.freed):
             self.tree.to_beat += self.scores[self.picks[item]]
         self.tree.to_beat *= 1 - self.tree.rounding
-        self.tree.leaders, self.tree.led = 0, self._is_led(self.held, self.held + self.freed)
+        self.tree.has_top_row = self._has_top_row(self.held, self.held + self.freed)
         self._clear(&self.tree.free[0, 0])
         for item in range(self.tree.items):
             self._add_item(item, self.items[item])
-            self.tree.leaders += self.items[item] < self.leaders
-        if self._is_led(0, self.held):
-            self.tree.leaders, self.tree.led = 0, False
+            self.tree.top_rows += self.items[item] < self.top_rows
+        if self._has_top_row(0, self.held):  # Then only the total counts.
+            self.tree.top_rows = 0
+            self.tree.has_top_row = False
         for group in range(groups):
             if self.group_of[group] < 0 and self.tally.counts[group] < self.tally.low[group]:
                 # The group has no row at all, so nothing will do.
-                self.tree.to_beat, self.tree.led = INFINITY, True
+                self.tree.to_beat = INFINITY
+                self.tree.has_top_row = True
             self.group_of[group] = -1
         for item in range(self.tree.items):
             self.item_of[self.items[item]] = -1
@@ -236,11 +262,13 @@ cdef class Exchange:
                     continue
                 self.allowance[self.strata[row]] -= 1
                 others += 1
-            self.items[items], self.item_of[row] = row, items
+            self.items[items] = row
+            self.item_of[row] = items
             items += 1
         self.tree.items = items
 
     cdef void _add_item(self, Py_ssize_t item, Py_ssize_t row) noexcept nogil:
+        """Give the tree a row's score, conflicts and groups. It numbers groups as they come."""
         cdef Py_ssize_t stratum = self.strata[row], other, group, i
         self.tree.scores[item] = self.scores[row]
         self.tree.free[0, item >> 6] |= bit(item)

@@ -4,7 +4,7 @@ import math
 
 from duckfair.scan.ragged import merged
 from duckfair.solve.blocks import Reduced, Table, keep_candidates
-from duckfair.solve.max_min.objective import bound_fields
+from duckfair.solve.max_min.objective import bound_fields, copies_warnings
 from duckfair.solve.objective import Algorithm, Measures, Objective, Result
 from duckfair.solve.problem import Problem, Scored
 from duckfair.solve.score.candidates import of_block
@@ -12,9 +12,11 @@ from duckfair.solve.score.search import best_rows
 
 
 def keep_best_too(block: Problem, table: Table) -> Reduced:
-    rows, radius, _ = keep_candidates(block, table)
-    best = [of_block(block, radius, table.options.min_distance)] if block.quotas.most else []
-    return Reduced(merged([rows, *best]), radius)
+    reduced = keep_candidates(block, table)
+    if not block.quotas.most:
+        return reduced
+    best = of_block(block, reduced.drop_radius, table.options.min_distance)
+    return Reduced(merged([reduced.rows, best]), reduced.drop_radius)
 
 
 def _measure(result: Result) -> Measures:
@@ -30,7 +32,11 @@ def _measure(result: Result) -> Measures:
         "optimal": scored.proven,
         "guarantee": 1.0 if scored.proven else None,
     }
-    return Measures(fields)
+    # Copies are no surprise if the user asked for no distance, and other rows were to be had.
+    options = result.options
+    asks_for_variety = options.min_distance is None and options.spread != 0
+    is_forced = asks_for_variety or fields["upper_bound"] == 0
+    return Measures(fields, copies_warnings(result) if is_forced else [])
 
 
 _ALGORITHMS = Algorithm("auto", best_rows), Algorithm("exact", best_rows)

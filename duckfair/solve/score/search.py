@@ -1,4 +1,8 @@
-"""The highest total score under the quotas and a least distance, for a problem of any size."""
+"""The highest total score under the quotas and a least distance, for a problem of any size.
+
+`STEPS`, at the end, is the same for every effort. The first steps settle the distance to ask for,
+and the others seek the highest total at that distance.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -9,200 +13,136 @@ from duckfair.errors import LimitError, counted
 from duckfair.request.limits import MOST_EXACT_ROWS
 from duckfair.request.options import Options
 from duckfair.scan import Array
-from duckfair.scan.near.index import Index
-from duckfair.scan.ragged import Ragged, merged
-from duckfair.solve.effort import EFFORTS, matrix_size
+from duckfair.solve.max_min.auto import most_diverse
 from duckfair.solve.max_min.crowding import forced_picks
 from duckfair.solve.max_min.objective import MAX_MIN, out_of_reach
 from duckfair.solve.problem import NO_ROWS, Problem, Scored, Solution
 from duckfair.solve.score import candidates
-from duckfair.solve.score.exchange import Exchange
-from duckfair.solve.steps import Step, follow
+from duckfair.solve.score.total import TotalSearch
+from duckfair.solve.steps import SearchStep, run_steps
 from duckfair.solve.tools.greedy import fair_greedy
-
-_USUAL_K, _MOST_TIMES = 20, 100  # More picks get more work in proportion, up to so many times.
-_MATRIX_WORK = 200  # For each step that the Max-Min search takes on a matrix.
-_MOST_PROVEN = 100  # Picks. With more, only 'exact' tries for a proof.
-_ROUNDING, _NEGLIGIBLE = 1e-15, 1e-9  # Shares of a total for each pick, and of a typical score.
-_MOST_CONFLICTS = 1 << 25  # Of 12 bytes.
 
 
 def best_rows(problem: Problem, options: Options) -> Solution:
     if options.algorithm == "exact" and len(problem.space) > MOST_EXACT_ROWS:
         raise LimitError(
-            f"algorithm: 'exact' with a score takes at most {MOST_EXACT_ROWS:,} rows, and there "
-            f"are {len(problem.space):,}. Use algorithm 'auto', or filter to the best rows first."
+            f"'exact' with a score takes at most {MOST_EXACT_ROWS:,} rows, and there are "
+            f"{len(problem.space):,}.",
+            lambda say: (
+                f"Use {say.setting('algorithm', 'auto')}, or filter to the best rows first."
+            ),
+            about="algorithm",
         )
-    search = _Search(problem, options)
-    follow(_STEPS, search, problem)
-    scored = Scored(search.asked, search.top_score, search.proven)
-    return Solution(search.rows, search.held, search.bound, scored=scored)
+    search = ScoreSearch(problem, options)
+    rows = search.solve()
+    scored = Scored(search.asked, search.top_score, search.is_proven)
+    return Solution(rows, search.candidates, search.bound, scored=scored)
 
 
-class _Search:
-    """The top-scoring sample, the widest one known, and the best between them.
+class ScoreSearch:
+    """The top-scoring sample, the most diverse one known, and the best between them.
 
-    Its distances are as users read them, from the kernels that will report them. If it is for a
-    part of a sample, it asks for the `least` distance of the whole where it can.
+    Its distances are as users read them, from the kernels that will report them. A search for one
+    part of a sample asks for the `least` distance of the whole, where it can.
     """
 
     def __init__(self, problem: Problem, options: Options, least: float | None = None) -> None:
         assert problem.scores is not None
-        self._least = least
-        self.problem, self.options, self.scores = problem, options, problem.scores
-        self.rows = self.widest = candidates.top_sample(problem)
-        self.top_score = float(self.scores[self.rows].sum())
-        self.top_distance = self.reached = self._distance(self.rows)
-        self.held, self.proven = len(self.rows), True
-        if problem.quotas.overlap:  # An integer program chose them, to within its tolerance.
-            seen = self.scores[candidates.top_of_each(problem)]
-            self.proven = candidates.are_resolved(seen, candidates.PROGRAM_TOLERANCE * np.ptp(seen))
+        self.problem = problem
+        self.options = options
+        self.scores = problem.scores
+        self.least = least
+
+        self.top = candidates.top_sample(problem)
+        self.top_score = float(self.scores[self.top].sum())
+        self.top_distance = self.distance_of(self.top)
+        self.widest = self.top
+        self.widest_distance = self.top_distance
         self.bound: float | None = None
-        self.forced, self.is_settled = (NO_ROWS, NO_ROWS), False
-        problem.note("top scores", f"the best {len(self.rows):,} rows that meet the quotas")
+        """On the diversity of any sample."""
+        self.forced = self.surplus = NO_ROWS
+        """What `forced_picks` says of the widest sample."""
+
+        self.rows: Array | None = None
+        """The result, if it is settled before the search for the total."""
+        self.total: TotalSearch | None = None
+        self.is_proven = candidates.top_sample_is_proven(problem)
+        self.candidates = len(self.top)
+        problem.note("top scores", f"the best {len(self.top):,} rows that meet the quotas")
+
+    def solve(self) -> Array:
+        problem = self.problem
+        run_steps(STEPS, self, problem)
+        if self.total is None:
+            return self.top if self.rows is None else self.rows
+        self.is_proven = self.total.proves_optimum()
+        if not len(self.total.picks):
+            is_known = problem.whole and self.bound is not None
+            bound = problem.units.of_distances(self.bound) if is_known else np.inf
+            reached = max(self.widest_distance, self.top_distance)
+            raise out_of_reach(self.asked, reached, bound, self.is_proven)
+        return self.total.picks
 
     @property
     def asked(self) -> float:
         """`min_distance`, or the distance that `spread` asks for between the two samples'."""
         if self.options.min_distance is not None:
             return self.options.min_distance
-        top, widest = self.top_distance, max(self.top_distance, self.reached)
-        spread = self.options.variety
+        top = self.top_distance
+        widest = max(top, self.widest_distance)
         if widest == np.inf:  # One row has no pair, and so nothing is asked of it.
             return 0.0
+        spread = self.options.variety
         between = widest if spread == 1 else top + spread * (widest - top)
-        return min(widest, max(between, self._least or 0))
+        return min(widest, max(between, self.least or 0))
 
-    def why_greedy(self) -> str | bool:
-        close = not self.problem.is_matrix and self.reached < self.asked
-        return close and self.why_search()
+    @property
+    def start(self) -> Array:
+        """A sample that is far enough apart, or no rows if none is known."""
+        if self.top_distance >= self.asked:
+            return self.top
+        return self.widest if self.widest_distance >= self.asked else NO_ROWS
 
-    def why_max_min(self) -> str | bool:
-        if self.problem.is_matrix:
-            return "it is cheap on so few rows, and gives the upper bound"
-        if self.options.min_distance is None:
-            return self.options.spread != 0 and "spread is a share of the widest sample's distance"
-        return self.reached < self.asked and f"the greedy's rows are only {self.reached:.3g} apart"
+    def set_widest(self, rows: Array) -> None:
+        self.widest = rows
+        self.widest_distance = self.distance_of(rows)
 
-    def why_forced(self) -> str | bool:
-        count = len(self.forced[1])
-        return count > 0 and f"the quotas force {counted(count, 'pick')} close to another"
-
-    def why_search(self) -> str | bool:
-        if self.is_settled:
-            return False
-        if self.top_distance < self.asked:
-            return f"the top rows are {self.top_distance:.3g} apart, not {self.asked:.3g}"
-        return not self.proven and "the scores span too wide a range for an integer program"
-
-    def take_greedy(self) -> None:
-        self.widest = fair_greedy(self.problem).rows
-        self.reached = self._distance(self.widest)
-
-    def take_max_min(self) -> None:
-        found = MAX_MIN.solve(self.problem, _without_scores(self.options))
-        self.widest, self.held, self.bound = found.rows, found.candidates, found.bound
-        self.reached = self._distance(self.widest)
-        by_spread = self.options.min_distance is None and self.options.algorithm == "auto"
-        if by_spread and self.options.spread != 0 and self._least is None:
-            self.forced = forced_picks(self.problem, self.widest)
-
-    def around_forced_pairs(self) -> None:
-        """Measure `spread` on the pairs that can be helped. All must still reach what is asked."""
-        problem, (forced, surplus) = self.problem, self.forced
-
-        def after(taken: Array, *, in_sight: bool = True) -> Array:
-            rows, rest = problem.after(taken, in_sight=in_sight)
-            if not rest.quotas.most:
-                return NO_ROWS
-            search = _Search(rest, self.options, least=self.asked)
-            follow(_STEPS, search, rest)
-            return rows[search.rows]
-
-        # The picks that can be kept apart go first. If they leave no room, the forced ones do.
-        free = after(surplus, in_sight=False)
-        rows = np.append(free, after(free))
-        if self._distance(rows) < self.asked:
-            rows = np.append(forced, after(forced))
-        if self._distance(rows) >= self.asked:
-            self.proven = self.proven and self.scores[rows].sum() >= self.top_score
-            self.rows, self.is_settled = rows, True
-
-    def search(self) -> None:
-        problem, options, runner, asked = (
-            self.problem,
-            self.options,
-            self.problem.runner,
-            self.asked,
-        )
-        start = self.widest if self.reached >= asked else NO_ROWS
-        start = self.rows if self.top_distance >= asked else start
-        rows, conflicts, whole = self._candidates(problem.units.level(asked), start)
-        k, scores, exact = problem.quotas.most, self.scores[rows], options.algorithm == "exact"
-        provable, work = exact or k <= _MOST_PROVEN, self._work()
-        strata, seed = problem.strata[rows].astype(np.int64), options.seed % 2**62
-        leaders = 0 if exact else self._leaders(scores)
-        search = Exchange(
-            scores - scores[:1].sum(), conflicts, strata, problem.quotas, leaders, provable, seed
-        )
-        search.begin(problem.places(start, rows))
-        done = provable and search.prove(work / 4, runner)
-        if not done:  # A better sample in hand lets the second proof prune more.
-            search.improve(work / 2, runner)
-            done = provable and search.prove(np.inf if exact else work / 4, runner)
-        self.rows, self.held = rows[search.rows], max(self.held, len(rows))
-        done = done and whole and problem.whole and not _are_drowned(scores, search.rows)
-        self.proven = done and search.beats_all_others(work / 4, runner)
-        if not len(self.rows):
-            known = problem.whole and self.bound is not None
-            bound = problem.units.of_distances(self.bound) if known else np.inf
-            raise out_of_reach(asked, max(self.reached, self.top_distance), bound, self.proven)
-
-    def _leaders(self, scores: Array) -> int:
-        """How many candidates are as good as the top row, of which `spread` keeps one if it can."""
-        if self.options.min_distance is not None:
-            return 0
-        return int(np.count_nonzero(scores >= self.scores[self.rows].max()))
-
-    def _candidates(self, level: float, start: Array) -> tuple[Array, Ragged, bool]:
-        """Rows, best first; their conflicts; and whether they are all that could be picked."""
-        problem = self.problem
-        exact = self.options.algorithm == "exact"
-        eligible, are_all = candidates.contenders(problem, level)
-        rows = eligible if are_all else candidates.best_first(problem, merged([eligible, start]))
-        if problem.is_matrix:
-            close = np.flatnonzero((problem.space.values <= level)[rows].take(rows, axis=1))
-            starts = close.searchsorted(np.arange(len(rows) + 1) * len(rows))
-            return rows, Ragged(starts, close.astype(np.int32) % len(rows)), True
-        size = len(eligible) if exact else candidates.usual_size(problem.quotas.most)
-        while True:
-            if len(eligible) > size:
-                promising = candidates.promising(problem, eligible, level, size)
-                rows = candidates.best_first(problem, merged([promising, start]))
-            if graph := Index(problem.space[rows], problem.runner).graph(level, _MOST_CONFLICTS):
-                return (
-                    rows,
-                    Ragged(graph.starts, graph.rows),
-                    are_all and len(rows) == len(eligible),
-                )
-            size = min(size, len(rows)) // 2
-
-    def _work(self) -> float:
-        effort, k = EFFORTS[self.options.effort], self.problem.quotas.most
-        if self.problem.is_matrix:
-            return _MATRIX_WORK * effort.matrix_steps * matrix_size(k, len(self.problem.space))
-        return effort.score_work * min(max(k / _USUAL_K, 1), _MOST_TIMES)
-
-    def _distance(self, rows: Array) -> float:
+    def distance_of(self, rows: Array) -> float:
         return float(self.problem.units.of_proxies(self.problem.least_proxy(rows)))
 
 
-def _are_drowned(scores: Array, picks: Array) -> bool:
-    """Totals are taken from the top score down, so one far above the rest can hide their gains."""
-    blur = len(picks) * _ROUNDING * float((scores[:1] - scores[picks]).sum())
-    if not blur or blur <= _NEGLIGIBLE * abs(scores[len(scores) // 2]):
-        return False
-    return not candidates.are_resolved(scores, blur)
+def _greedy_may_do(search: ScoreSearch) -> bool:
+    """Any sample that reaches `min_distance` will do as a start."""
+    return not search.problem.is_matrix and search.widest_distance < search.asked
+
+
+def _take_greedy(search: ScoreSearch) -> str:
+    search.set_widest(fair_greedy(search.problem).rows)
+    return f"the top rows are {search.top_distance:.3g} apart, not {search.asked:.3g}"
+
+
+def _needs_widest(search: ScoreSearch) -> bool:
+    if search.problem.is_matrix:  # It is cheap on so few rows, and gives the upper bound.
+        return True
+    if search.options.min_distance is None:
+        return search.options.spread != 0
+    return search.widest_distance < search.asked
+
+
+def _take_widest(search: ScoreSearch) -> str:
+    problem, options = search.problem, search.options
+    is_by_spread = options.min_distance is None
+    if is_by_spread and options.variety < 1:
+        found = most_diverse(problem, _without_scores(options))
+    else:  # The very sample that the user would get without scores.
+        found = MAX_MIN.solve(problem, _without_scores(options))
+    search.set_widest(found.rows)
+    search.candidates = found.candidates
+    search.bound = found.bound
+    is_part = search.least is not None
+    if is_by_spread and options.spread != 0 and options.algorithm == "auto" and not is_part:
+        search.forced, search.surplus = forced_picks(problem, found.rows)
+    return f"its rows are {search.widest_distance:.3g} apart, so {search.asked:.3g} is asked for"
 
 
 @lru_cache(maxsize=1)  # Each of many partitions asks.
@@ -210,9 +150,64 @@ def _without_scores(options: Options) -> Options:
     return replace(options, objective="max_min", score=None, spread=None, min_distance=None)
 
 
-_STEPS: tuple[Step[_Search], ...] = (
-    Step("greedy", _Search.why_greedy, _Search.take_greedy),
-    Step("widest sample", _Search.why_max_min, _Search.take_max_min),
-    Step("forced pairs", _Search.why_forced, _Search.around_forced_pairs),
-    Step("score search", _Search.why_search, _Search.search),
+def _search_around_forced_pairs(search: ScoreSearch) -> str:
+    """Measure `spread` on the pairs that can be helped. All must still reach what is asked."""
+
+    def best_after(taken: Array, *, in_sight: bool = True) -> Array:
+        rows, rest = search.problem.after(taken, in_sight=in_sight)
+        if not rest.quotas.most:
+            return NO_ROWS
+        return rows[ScoreSearch(rest, search.options, least=search.asked).solve()]
+
+    # The picks that can be kept apart go first. If they leave no room, the forced ones do.
+    free = best_after(search.surplus, in_sight=False)
+    rows = np.append(free, best_after(free))
+    if search.distance_of(rows) < search.asked:
+        rows = np.append(search.forced, best_after(search.forced))
+    if search.distance_of(rows) >= search.asked:
+        search.rows = rows
+        search.is_proven &= bool(search.scores[rows].sum() >= search.top_score)
+    return f"the quotas force {counted(len(search.surplus), 'pick')} close to another"
+
+
+def _needs_search(search: ScoreSearch) -> bool:
+    return search.rows is None and (search.top_distance < search.asked or not search.is_proven)
+
+
+def _start_search(search: ScoreSearch) -> str:
+    """Take the candidates best first, and branch on them briefly. That mostly ends in a proof."""
+    total = TotalSearch(search.problem, search.options, search.asked, search.start, search.top)
+    search.total = total
+    search.candidates = max(search.candidates, len(total.rows))
+    clause = f"{counted(len(total.rows), 'row')} could be among the best"
+    if not total.budget.proof:
+        return clause
+    return f"{clause}, and {total.prove(total.budget.short_proof)}"
+
+
+def _is_open(search: ScoreSearch) -> bool:
+    return search.total is not None and not search.total.is_done
+
+
+def _may_prove(search: ScoreSearch) -> bool:
+    return search.total is not None and _is_open(search) and search.total.budget.proof > 0
+
+
+def _exchange_picks(search: ScoreSearch) -> str:
+    assert search.total is not None
+    return search.total.improve()
+
+
+def _prove(search: ScoreSearch) -> str:
+    assert search.total is not None
+    return search.total.prove(search.total.budget.proof)
+
+
+STEPS: tuple[SearchStep[ScoreSearch], ...] = (
+    SearchStep("greedy", _take_greedy, _greedy_may_do),
+    SearchStep("widest sample", _take_widest, _needs_widest),
+    SearchStep("forced pairs", _search_around_forced_pairs, lambda s: len(s.surplus) > 0),
+    SearchStep("score search", _start_search, _needs_search),
+    SearchStep("exchange picks", _exchange_picks, _is_open),
+    SearchStep("prove the total", _prove, _may_prove),  # A better sample lets it prune more.
 )

@@ -12,21 +12,31 @@ from duckfair.solve.problem import Problem, Quotas
 from duckfair.solve.tools.bits import bitsets, conflict_graph, grow_cliques, undominated
 from duckfair.solve.tools.branching import Branching
 
-_WORTH_A_PASS = 0.98  # Dominated items are sought again only if the last pass left fewer than this.
-_CLIQUES_AT_A_TIME = 2048
+# Dominated items are sought again only if the last pass left less than this share. A guess.
+_WORTH_A_PASS = 0.98
+
+_CLIQUES_AT_A_TIME = 2048  # Between two checkpoints.
 
 
 @dataclass(frozen=True)
 class Conflicts:
+    """The conflicts at one level.
+
+    An item is *dominated* if one that it conflicts with, in its stratum, has only conflicts that it
+    has too. That one can always take its place, so it is left out.
+    """
+
     items: Array
     """The caller's numbers for the items that are left, the least constrained first."""
     strata: Array
     graph: Array
+    """(items, words) each item's conflicts, itself among them."""
 
     @staticmethod
     def of(problem: Problem, proxies: Array, level: float) -> "Conflicts":
         """Among the rows that a sample above the level might need. `proxies` has every pair."""
-        items, strata = np.flatnonzero(problem.clearances > level), problem.strata.astype(np.int64)
+        items = (problem.clearances > level).nonzero()[0]
+        strata = problem.strata.astype(np.int64)
         while True:
             problem.runner.checkpoint()
             graph = conflict_graph(proxies, level, items)

@@ -15,41 +15,55 @@ from duckfair.solve.problem import Problem, Quotas, UndecidedError
 from duckfair.solve.tools.counts import any_counts
 from duckfair.solve.tools.program import Program
 
-_DEAR = 10  # A row from a stratum that the scout passed over costs as much as this many others.
+# A row from a stratum that the trial passed over costs as much as this many others. A guess.
+_DEAR = 10
 
 
 def fair_greedy(problem: Problem) -> Traversal:
     """Return rows that meet the quotas. Without `k`, some may be spare."""
     quotas = problem.quotas
-    if quotas.overlap:
-        counts = _overlapping_counts(problem, _scout(problem, quotas.k or 0))
-    elif spare := quotas.most - int(quotas.low.sum()):
-        counts = _within_ranges(quotas, _scout(problem, spare))
-    else:
-        counts = quotas.low
-    strata, turns = Ragged.singletons(np.arange(quotas.strata)), _turns(counts, problem.sizes)
+    counts = quotas.low
+    if quotas.flexible:
+        trial = _trial(problem)
+        wanted = np.bincount(problem.strata[trial.rows], minlength=quotas.strata)
+        if quotas.overlap:
+            counts = _overlapping_counts(problem, wanted)
+        elif (wanted <= quotas.high).all():
+            return trial
+        else:
+            counts = _within_ranges(quotas, wanted)
+    strata = Ragged.singletons(np.arange(quotas.strata))
+    turns = _turns(counts, problem.sizes)
     return take_turns(problem.tiles, strata, turns, problem.kept, problem.runner)
 
 
 def _turns(counts: Array, sizes: Array) -> Array:
     """Order the turns by the share of its count that a group has had, and then by its size."""
-    if len(counts) == 1:
-        return np.zeros(counts[0], np.int64)
-    groups = np.repeat(np.arange(len(counts)), counts)
+    groups = np.arange(len(counts)).repeat(counts)
+    if len(counts) == 1 or not len(groups):
+        return groups
     had = np.arange(len(groups)) - (counts.cumsum() - counts)[groups]
     return groups[np.lexsort((sizes[groups], had / counts[groups]))]
 
 
-def _scout(problem: Problem, spare: int) -> Array:
+def _trial(problem: Problem) -> Traversal:
     """Where the quotas leave a choice, find out how many far-apart rows each stratum has.
 
-    The groups take their lower bounds, and then any row may take one of `spare` further turns.
+    The groups take their lower bounds, and then any row may take the further turns. No upper bound
+    holds them back.
     """
     quotas = problem.quotas
-    groups = Ragged.of([*map(quotas.strata_of.at, range(quotas.groups)), np.arange(quotas.strata)])
-    turns = np.append(_turns(quotas.low, problem.group_sizes), np.full(spare, quotas.groups))
-    rows = take_turns(problem.tiles, groups, turns, problem.kept, problem.runner).rows
-    return np.bincount(problem.strata[rows], minlength=quotas.strata)
+    further = (quotas.k or 0) if quotas.overlap else quotas.most - int(quotas.low.sum())
+    # One more group has all the strata. Disjoint groups are their own strata.
+    starts, strata = quotas.strata_of if quotas.overlap else quotas.groups_of
+    groups = Ragged(
+        np.concatenate([starts, [len(strata) + quotas.strata]]),
+        np.concatenate([strata, np.arange(quotas.strata)]),
+    )
+    turns = np.concatenate(
+        [_turns(quotas.low, problem.group_sizes), np.full(further, quotas.groups)]
+    )
+    return take_turns(problem.tiles, groups, turns, problem.kept, problem.runner)
 
 
 def _within_ranges(quotas: Quotas, wanted: Array) -> Array:
@@ -66,7 +80,8 @@ def _overlapping_counts(problem: Problem, wanted: Array) -> Array:
     """Counts that meet the quotas, with as few rows as possible beyond the `wanted` ones."""
     counts = any_counts(problem)
     beyond = np.maximum(0, counts - wanted)
-    free, dear = np.flatnonzero(wanted), np.flatnonzero(beyond)
+    free = np.flatnonzero(wanted)
+    dear = np.flatnonzero(beyond)
     strata = np.append(free, dear)
     program = Program.meeting(problem.quotas, strata, np.append(wanted[free], beyond[dear]))
     program.costs = np.append(np.ones(len(free)), np.full(len(dear), _DEAR))

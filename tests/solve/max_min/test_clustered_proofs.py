@@ -34,7 +34,7 @@ def test_a_cover_is_never_below_the_optimum_and_often_on_it(overlap, share, reac
     monkeypatch.setattr(covering, "_affordable_balls", lambda _, t, __: int(share * t.size) or 1)
     ratios = []
     for problem, optimum in solved(overlap):
-        sets = crowded_sets(problem, problem.walks(problem.least_rows, problem.quotas.low))
+        sets = crowded_sets(problem, problem.traversals(problem.least_rows, problem.quotas.low))
         bound = covering.bound_by_covering(problem, sets, 0, 2 * upper_bound(problem), 1e9, 3)
         ratios.append(bound / optimum)
     assert min(ratios) >= 1 - SLACK
@@ -69,10 +69,9 @@ def has_sample_above(instance, distance):
     return milp(np.zeros(count), constraints=limits, integrality=1, bounds=bounds).success
 
 
+@pytest.mark.usefixtures("no_search")
 @pytest.mark.parametrize("seed", range(len(SEEDS) // 15))
 def test_exact_agrees_with_another_solver_where_clusters_hold_several_rows(seed, monkeypatch):
-    monkeypatch.setattr("duckfair.solve.max_min.auto.search_in_rounds", lambda *_: 0)
-    monkeypatch.setattr("duckfair.solve.max_min.auto.improve", lambda _, __, rows, *___: (rows, 0))
     monkeypatch.setattr(refining, "_FIRST_CLUSTERS", 0)
     random = np.random.default_rng(seed)
     metric = ["euclidean", "manhattan", "chebyshev", "haversine", "jaccard"][seed % 5]

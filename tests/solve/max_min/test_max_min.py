@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import duckfair
-from duckfair.solve.max_min import auto, rounds, wide
 from duckfair.solve.max_min.proofs import exact
 from instances import SEEDS, SLACK, Instance, flow_factor, random_instance, solve_and_check
 
@@ -43,12 +42,6 @@ def test_auto_holds_the_factor_and_is_nearly_always_optimal(overlap):
         found, optimum = solve_and_check(instance, factor)
         optimal += found >= optimum - SLACK
     assert optimal >= 0.97 * len(SEEDS)
-
-
-@pytest.fixture
-def no_search(monkeypatch):
-    for module in (auto, rounds, wide):
-        monkeypatch.setattr(module, "improve", lambda _, __, rows, *___: (rows, 0))
 
 
 @pytest.mark.usefixtures("no_search")

@@ -46,7 +46,7 @@ def test_the_default_finds_the_optimum_that_exact_proves(width):
 def test_a_sample_is_put_in_one_order_with_a_matrix_and_without(width, monkeypatch):
     points = np.random.default_rng(0).integers(0, 5, (60, width))
     with_matrix = duckfair.select(points, k=15)
-    monkeypatch.setattr(measure, "MOST_ARRANGED", 0)
+    monkeypatch.setattr(measure, "_MOST_ARRANGED", 0)
     without = duckfair.select(points, k=15)
     assert with_matrix.indices.tolist() == without.indices.tolist()
     assert with_matrix.diversity == without.diversity

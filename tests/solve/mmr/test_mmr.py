@@ -1,5 +1,6 @@
 """`algorithm := 'mmr'` against the definition, written out in plain NumPy."""
 
+import warnings
 from unittest.mock import patch
 
 import numpy as np
@@ -101,19 +102,28 @@ def test_blocks_give_nearly_the_same_list():
 
 def test_scores_that_swamp_the_distances_get_a_warning():
     points, scores = embeddings(50)
-    with pytest.warns(duckfair.SampleWarning, match="Scale them"):
+    with pytest.warns(duckfair.SampleWarning, match="the scores decide.*Scale the scores"):
         duckfair.select(points, k=10, metric="cosine", score=1000 * scores, algorithm="mmr")
     assert not duckfair.select(
         points, k=10, metric="cosine", score=scores, algorithm="mmr"
     ).report.warnings
 
 
+@pytest.mark.parametrize(("spread", "warned"), [(0.3, True), (0.7, True), (0.02, False)])
+def test_scores_that_the_distances_swamp_get_a_warning_unless_spread_makes_up(spread, warned):
+    rank_fusion = 2 / (61 + np.arange(60))
+    call = {"k": 10, "metric": "cosine", "score": rank_fusion, "algorithm": "mmr"}
+    with warnings.catch_warnings(action="ignore"):
+        report = duckfair.select(embeddings(60)[0], spread=spread, **call).report
+    assert ("the distances decide" in str(report.warnings)) == warned
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
         ({}, "Name the score"),
-        ({"score": [1, 2, 3], "min_distance": 1}, "keeps no distance"),
-        ({"score": [1, 2, 3], "objective": "k_center"}, "k_center"),
+        ({"score": [1, 2, 3], "min_distance": 1}, "keeps no set distance"),
+        ({"score": [1, 2, 3], "objective": "k_center"}, "k-center"),
     ],
 )
 def test_what_has_no_meaning_is_refused(options, words):

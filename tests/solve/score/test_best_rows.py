@@ -197,7 +197,16 @@ def test_of_very_many_rows_the_best_of_each_cell_lose_next_to_nothing(
     scores = -np.linalg.norm(points - 0.3, axis=1) if follows_the_points else random.random(40_000)
     call = {"k": 12, "score": scores, "min_distance": 0.15, "effort": "fast"}
     whole = duckfair.select(points, **call).report
-    monkeypatch.setattr(candidates, "_CONTENDERS", 4000)
+    monkeypatch.setattr(candidates, "_FEWEST_CELLS", 4000)
     cells = duckfair.select(points, **call).report
     assert cells.top_score == whole.top_score
     assert cells.total_score == pytest.approx(whole.total_score, rel=0.03)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "mmr"])
+@pytest.mark.parametrize("k", [5, 140])
+def test_copies_that_cannot_be_helped_get_the_warning_that_they_get_without_scores(algorithm, k):
+    points, scores = np.arange(2 * k) % (k - 1), np.arange(2 * k)
+    call = {"score": scores, "algorithm": algorithm}
+    assert "the diversity is 0" in str(duckfair.select(points, k=k, **call).report.warnings)
+    assert not duckfair.select(points, k=k - 1, spread=0, **call).report.warnings

@@ -6,29 +6,50 @@ diversity is at most 2d. This holds for each group with its lower bound as j, an
 with the size of the sample as j.
 """
 
+from collections.abc import Callable
+from functools import wraps
+from typing import Concatenate, ParamSpec
+
 import numpy as np
 
 from duckfair.scan import Array
 from duckfair.scan.distance.points import Kind
 from duckfair.scan.farthest.gmm import traverse
-from duckfair.solve.problem import Problem, Walks
+from duckfair.solve.problem import Problem, Traversals
+
+Arguments = ParamSpec("Arguments")
+Bound = Callable[Concatenate[Problem, Arguments], float]
 
 _MANY_COLUMNS = 8  # With fewer, rows fill their ball, and its bound is not worth a pass.
 
 
+def needs_triangle_inequality(bound: Bound[Arguments]) -> Bound[Arguments]:
+    """Make a bound infinite for distances that are no metric, since its proof fails there."""
+
+    @wraps(bound)
+    def checked(problem: Problem, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> float:
+        return bound(problem, *args, **kwargs) if problem.space.metric.triangle else np.inf
+
+    return checked
+
+
 def upper_bound(problem: Problem) -> float:
     """Bound the diversity of every sample that meets the quotas. O(kn)."""
-    walks = problem.walks(problem.least_rows, problem.quotas.low)
-    return min(bound_by_walks(problem, walks), bound_by_extent(problem, walks.overall.rows))
+    traversals = problem.traversals(problem.least_rows, problem.quotas.low)
+    by_extent = bound_by_extent(problem, traversals.overall.rows)
+    return min(bound_by_traversals(problem, traversals), by_extent)
 
 
-def bound_by_walks(problem: Problem, walks: Walks) -> float:
+@needs_triangle_inequality
+def bound_by_traversals(problem: Problem, traversals: Traversals) -> float:
     """The bound above, from traversals that are long enough."""
     size = problem.least_rows
-    if size + len(problem.kept) < 2 or not problem.space.metric.triangle:
+    if size + len(problem.kept) < 2:
         return np.inf
-    needs = zip([walks.overall, *walks.groups], [size, *problem.quotas.low], strict=True)
-    return float(min((w.distances[j - 1] * min(j, 2) for w, j in needs if j > 0), default=np.inf))
+    needs = zip([traversals.overall, *traversals.groups], [size, *problem.quotas.low], strict=True)
+    # A first pick's distance is to a kept row, and is itself the bound.
+    bounds = (each.distances[j - 1] * min(j, 2) for each, j in needs if j > 0)
+    return float(min(bounds, default=np.inf))
 
 
 def bound_by_extent(problem: Problem, rows: Array) -> float:
@@ -56,10 +77,14 @@ def bound_for_table(problem: Problem, bound: float) -> float:
     """Turn an upper bound on the diversity of the problem's rows into one for all the table's."""
     if problem.drop_radius is None:
         return bound
-    if not problem.space.metric.triangle:
-        return np.inf
-    # Moving each row of the optimum to its pick brings no two closer by over twice the radius.
-    bound += 2 * problem.drop_radius
+    return _bound_with_dropped_rows(problem, bound, problem.drop_radius)
+
+
+@needs_triangle_inequality
+def _bound_with_dropped_rows(problem: Problem, bound: float, drop_radius: float) -> float:
+    """Moving each row of the optimum to its pick brings no two closer by over twice the radius."""
+    bound += 2 * drop_radius
+    # A matrix's diameter is only that of the rows in hand.
     if problem.space.metric.kind != Kind.LOOKUP and np.isfinite(bound):
         bound = min(bound, problem.space.diameter)
     return bound

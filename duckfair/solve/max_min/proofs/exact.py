@@ -1,5 +1,6 @@
-"""Closing the gap between a sample and its bound, by asking for a better sample."""
+"""Proofs of the optimum: whether to try one, and which solver answers its questions."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -10,23 +11,30 @@ from duckfair.request.limits import MOST_EXACT_ROWS
 from duckfair.scan import Array, cached
 from duckfair.solve.max_min.proofs.clusters import clustering_work
 from duckfair.solve.max_min.proofs.refining import Refinement
-from duckfair.solve.problem import Problem, UndecidedError, Walks
+from duckfair.solve.problem import Problem, Traversals, UndecidedError
 from duckfair.solve.tools.best import Best
+from duckfair.solve.tools.bisection import JUST_ABOVE, bisect_optimum
 from duckfair.solve.tools.conflicts import Conflicts
 from duckfair.solve.tools.program import Program
 
-Climb = Callable[[Problem, Array, float], Array]
-"""Returns a sample of the problem that is at least as good as these rows, given a bound."""
+# A proof is worth a try with this work, times e for each so many choices that the sample makes.
+# They are fitted to where proofs mostly end: 48 choices by default, and 83 under `'thorough'`.
+_LEAST_WORK = 2.2e7
+_CHOICES_A_FACTOR = 16
 
-# Each level that is tried leaves this share of the gap. Its proof costs a few times the last one.
-_RUNG = 0.6
-_NEAR = 0.015  # A gap this small is closed in one step.
-_HOPELESS_WORK = 1e10  # If a level with a wider gap needs more, the optimum needs hours.
-_LEAP = 1.01  # Aiming so far above the sample passes over most of the slightly better ones.
-_CLUSTERING = 12  # A proof on a budget is tried if that is so many times what its clusters cost.
-_MOST_NUMBERS = 10**7  # In the rows of a wide table. Clusters copy them, and hardly narrow them.
-_DENSE_COLUMNS = 4  # With more, the clusters of a small table end as single rows.
-# For a k up to each size, the operations that branching gets before HiGHS takes over. It is far
+# It must also have this many times the work of making its clusters.
+_TIMES_CLUSTERING = 12
+
+# If a level well above the sample needs more work than this, the optimum needs hours.
+_HOPELESS_WORK = 1e10
+
+# Clusters copy the rows of a wide table and hardly narrow them, so it may have this many numbers.
+_MOST_NUMBERS = 10**7
+
+# With more columns than this, the clusters of a small table end as single rows.
+_DENSE_COLUMNS = 4
+
+# For a k up to each size, the work that branching gets before HiGHS takes over. Branching is far
 # quicker on small samples, and HiGHS's linear bounds win on large ones.
 _BRANCHING_WORK = ((20, np.inf), (40, 2e10), (np.inf, 1e9))
 
@@ -35,142 +43,127 @@ def check_size(rows: int) -> None:
     """For a table that is not held in memory."""
     if rows > MOST_EXACT_ROWS:
         raise LimitError(
-            f"algorithm: 'exact' needs all {rows:,} rows in the memory of one machine. Raise "
-            "memory_limit, or use algorithm 'auto', which reports an upper bound."
+            f"'exact' needs all {rows:,} rows in the memory of one machine.",
+            lambda say: (
+                f"Raise {say.argument('memory_limit')}, or use "
+                f"{say.setting('algorithm', 'auto')}, which reports an upper bound."
+            ),
+            about="algorithm",
         )
 
 
-def freedom(problem: Problem, walks: Walks) -> float:
-    """About how many choices a sample makes: a pick's place in each dimension, and its stratum.
+def expected_work(problem: Problem, traversals: Traversals) -> float:
+    """About the least work with which a proof of the optimum is worth a try.
 
-    A proof's cost is exponential in it.
+    It is exponential in the sample's choices: each pick's place in each dimension that the rows
+    fill, and its stratum.
     """
-    distances = max((walk.distances for walk in walks.groups), key=len, default=np.empty(0))
-    dimensions = 1.0
-    if len(distances) >= 8 and distances[-1]:
-        # In d dimensions, four times the picks are 4 ** (1 / d) times as close.
-        fall = np.log(distances[len(distances) // 4] / distances[-1]) / np.log(4)
-        dimensions = max(1, 1 / max(fall, 1 / problem.space.width))
-    return problem.quotas.most * (dimensions + np.log(problem.quotas.strata))
+    choices_a_pick = _dimensions(traversals, problem.space.width) + math.log(problem.quotas.strata)
+    exponent = problem.quotas.most * choices_a_pick / _CHOICES_A_FACTOR
+    clustering = _TIMES_CLUSTERING * clustering_work(*problem.space.values.shape)
+    with np.errstate(over="ignore"):
+        return max(clustering, _LEAST_WORK * float(np.exp(exponent)))
+
+
+def _dimensions(traversals: Traversals, width: int) -> float:
+    """In d dimensions, four times as many picks are 4 ** (1 / d) times as close."""
+    distances = max((each.distances for each in traversals.groups), key=len, default=np.empty(0))
+    quarter = len(distances) // 4
+    if quarter < 2 or not distances[-1]:  # The first distances say nothing, and nor do copies.
+        return 1
+    fall = math.log(distances[quarter] / distances[-1], 4)
+    return max(1, 1 / max(fall, 1 / width))
 
 
 class Prover:
-    """Raises `best` and lowers a bound on it. Each method returns the new bound."""
+    """Raises `best` and lowers a bound on it. Each public method returns the new bound.
 
-    def __init__(self, problem: Problem, best: Best, climb: Climb) -> None:
-        self._given, self._best, self._climb = problem, best, climb
+    `polish(problem, rows)` returns a sample that is at least as good as one that a proof has found.
+    """
 
-    def affords(self, work: float) -> bool:
-        return _CLUSTERING * clustering_work(*self._given.space.values.shape) <= work
+    def __init__(
+        self, problem: Problem, best: Best, polish: Callable[[Problem, Array], Array]
+    ) -> None:
+        self._best = best
+        self._polish = polish
+        # The solvers see the rows in an order of values, so that the table's order changes nothing.
+        self._rows = problem.by_rank([np.arange(len(problem.space))])
+        self._problem = problem.among(self._rows)
 
-    def finish(self, bound: float, work: float) -> float:
+    def prove(self, bound: float, work: float) -> float:
         """Go straight for the optimum, for about `work` operations."""
-        work += self._refinement.work
-        with suppress(UndecidedError):
-            bound = self._try(0, bound, work, _LEAP)
-            bound = self._try(0, bound, work)
-        return bound
+        limit = self._refinement.work + work
+        return bisect_optimum(self._best, bound, lambda level: self._by_clusters(level, limit))
 
     def descend(self, bound: float, work: float) -> float:
         """Prove ever lower levels, for about `work` operations."""
-        work, hopeless = self._refinement.work + work, 0.0
-        while self._refinement.work < work and self._given.runner.seconds_left > 0:
-            floor = max(hopeless, self._best.diversity)
-            if floor >= bound or (hopeless and bound < hopeless * (1 + _NEAR)):
-                break
-            level = _next_level(floor, bound)
-            try:
-                bound = self._try(level, bound, (self._refinement.work + work) / 2)
-            except UndecidedError:
-                hopeless = level or floor or bound
-        return bound
+        limit = self._refinement.work + work
+        return bisect_optimum(
+            self._best, bound, lambda level: self._by_clusters(level, limit), from_above=True
+        )
 
     def settle(self, bound: float) -> float:
         """Go on until the optimum is proven or time is up. Raises `LimitError` if hopeless."""
-        space, runner, best = self._given.space, self._given.runner, self._best
-        few, timed = len(space) <= MOST_EXACT_ROWS, np.isfinite(runner.seconds_left)
-        work = _branching_work(self._given)
-        clustered = not space.wide or space.values.size <= _MOST_NUMBERS
-        if space.width <= _DENSE_COLUMNS if few else clustered:
-            with suppress(UndecidedError):
-                while best.diversity < bound:
-                    level = _next_level(best.diversity, bound)
-                    if not few:
-                        work = _HOPELESS_WORK if level and not timed else np.inf
-                    bound = self._try(level, bound, self._refinement.work + work)
-        if best.diversity < bound and few and runner.seconds_left > 0:
-            with suppress(UndecidedError):
-                return self._on_rows(bound, branching=space.width > _DENSE_COLUMNS)
-        if best.diversity < bound and not timed:
-            raise LimitError(
-                f"algorithm: 'exact' cannot prove the optimum for {len(best.rows):,} of these "
-                f"{len(space):,} rows in any reasonable time. Lower k, measure fewer columns, or "
-                "set time_limit to get the best sample and bound so far. Or use algorithm 'auto'."
+        space, runner, best = self._problem.space, self._problem.runner, self._best
+        is_timed = np.isfinite(runner.seconds_left)
+        is_small = len(space) <= MOST_EXACT_ROWS
+
+        def by_clusters(level: float) -> Array | None:
+            if is_small:
+                work = _branching_work(self._problem)
+            else:
+                is_last = level <= best.proxy * JUST_ABOVE
+                work = np.inf if is_timed or is_last else _HOPELESS_WORK
+            return self._by_clusters(level, self._refinement.work + work)
+
+        if is_small:
+            suits_clusters = space.width <= _DENSE_COLUMNS
+        else:
+            suits_clusters = not space.wide or space.values.size <= _MOST_NUMBERS
+        if suits_clusters:
+            bound = bisect_optimum(best, bound, by_clusters, from_above=True)
+        if is_small and runner.seconds_left > 0:
+            bound = bisect_optimum(
+                best, bound, lambda level: self._by_rows(level, branching=not suits_clusters)
             )
+        if best.diversity < bound and not is_timed:
+            raise _hopeless(len(best.rows), len(space))
         return bound
-
-    @cached
-    def _rows(self) -> Array:
-        return self._given.by_rank([np.arange(len(self._given.space))])
-
-    @cached
-    def _problem(self) -> Problem:
-        """The solvers see the rows in an order of values."""
-        return self._given.among(self._rows)
 
     @cached
     def _refinement(self) -> Refinement:
         return Refinement(self._problem)
 
-    def _try(self, distance: float, bound: float, work: float, leap: float = 1) -> float:
-        """Prove that no sample is above both this distance and `leap` times the best one."""
-        best, metric = self._best, self._given.space.metric
-        while (aim := max(distance, leap * best.diversity)) < bound:
-            level = self._level() if aim == best.diversity else float(metric.proxy(aim))
-            found = self._refinement.sample_above(level, work)
-            if found is None:
-                return aim
-            self._take(found, bound)
-        return bound
+    @cached
+    def _proxies(self) -> Array:
+        return self._problem.space.proxies(self._problem.space.points)
 
-    def _level(self) -> float:
-        """The best sample's least proxy, with the very bits that conflicts are judged by."""
-        sample = self._given.among(self._best.rows)
-        pairs = sample.space.proxies(sample.space.points)[np.triu_indices(len(sample.space), 1)]
-        return float(min(pairs.min(initial=np.inf), sample.clearances.min()))
+    def _by_clusters(self, level: float, work: float) -> Array | None:
+        return self._polished(self._refinement.sample_above(level, work))
 
-    def _take(self, found: Array, bound: float) -> None:
-        """These rows are above `_level`, if only by a last bit that `Best` would not see."""
-        found = self._given.without_spare_rows(self._rows[found])
-        self._best.rows, self._best.diversity = found, self._given.diversity(found)
-        start = self._given.places(found, self._rows)
-        self._best.offer(self._rows[self._climb(self._problem, start, bound)])
-
-    def _on_rows(self, bound: float, branching: bool) -> float:
+    def _by_rows(self, level: float, branching: bool) -> Array | None:
         """With a matrix of all pairs, from which dominated rows can be dropped."""
         problem = self._problem
-        proxies = problem.space.proxies(problem.space.points)
-        while True:
-            conflicts = Conflicts.of(problem, proxies, self._level())
-            if (found := _conflict_free(problem, conflicts, branching)) is None:
-                return self._best.diversity
-            self._take(found, bound)
+        conflicts = Conflicts.of(problem, self._proxies, level)
+        if branching:
+            with suppress(UndecidedError):
+                found = conflicts.branch(problem.quotas, problem.runner, _branching_work(problem))
+                return self._polished(found)
+        return self._polished(_by_program(problem, conflicts))
 
-
-def _next_level(floor: float, bound: float) -> float:
-    """A distance between the two to prove next, or 0 for the best sample's own."""
-    return floor + _RUNG * (bound - floor) if 0 < floor * (1 + _NEAR) < bound < np.inf else 0
+    def _polished(self, found: Array | None) -> Array | None:
+        if found is None:
+            return None
+        found = np.sort(self._problem.without_spare_rows(found))
+        return self._rows[self._polish(self._problem, found)]
 
 
 def _branching_work(problem: Problem) -> float:
     return next(work for k, work in _BRANCHING_WORK if problem.quotas.most <= k)
 
 
-def _conflict_free(problem: Problem, conflicts: Conflicts, branching: bool) -> Array | None:
+def _by_program(problem: Problem, conflicts: Conflicts) -> Array | None:
     runner = problem.runner
-    if branching:
-        with suppress(UndecidedError):
-            return conflicts.branch(problem.quotas, runner, _branching_work(problem))
     program = Program.meeting(problem.quotas, conflicts.strata, np.ones(len(conflicts.items)))
     # One limit for a whole clique is both smaller and tighter than one for each of its pairs.
     for cliques in conflicts.cliques():
@@ -180,3 +173,16 @@ def _conflict_free(problem: Problem, conflicts: Conflicts, branching: bool) -> A
         program.limit(cliques, 0, 1)
     taken = program.solve(runner, runner.seconds_left)
     return None if taken is None else conflicts.items[taken > 0]
+
+
+def _hopeless(k: int, rows: int) -> LimitError:
+    return LimitError(
+        f"'exact' cannot prove the optimum for {k:,} of these {rows:,} rows in any reasonable "
+        "time.",
+        lambda say: (
+            f"Lower {say.argument('k')}, measure fewer columns, or set "
+            f"{say.argument('time_limit')} to get the best sample and bound so far. "
+            f"Or use {say.setting('algorithm', 'auto')}."
+        ),
+        about="algorithm",
+    )

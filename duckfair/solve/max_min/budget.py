@@ -1,0 +1,100 @@
+"""The most that each step of the Max-Min search may do, for each effort.
+
+*Work* is counted in operations of about a nanosecond, so results do not depend on the machine. A
+budget is only a ceiling: most steps end sooner, when they stop gaining. The figures set the trade
+between time and quality, which benchmarks/quality.py measures.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from duckfair.solve.problem import Problem
+
+
+class RoundsBudget(NamedTuple):
+    runs: int
+    """Independent searches from one start. Their number is fixed, so threads change nothing."""
+    rounds: int
+    patience: int
+    """The search ends after so many rounds in a row with no gain."""
+    work: float
+    """For each run, with k up to 100. Only wide rows or a large k use it up."""
+
+
+class DrawsBudget(NamedTuple):
+    draws: int
+    patience: int
+    """The search ends after so many draws in a row with no gain."""
+    rows: int
+    """The first draw chooses among so many rows."""
+    candidates_a_pick: int
+    work_a_draw: float
+    """The work of the search among a draw's candidates, as a multiple of the draw's own."""
+
+
+class Allowance(NamedTuple):
+    """Work that shrinks with the problem, so that many small partitions stay quick."""
+
+    most: float
+    a_row_and_pick: float = np.inf
+
+    def of(self, problem: Problem) -> float:
+        return min(self.most, self.a_row_and_pick * len(problem.space) * problem.quotas.most)
+
+
+@dataclass(frozen=True)
+class MaxMinBudget:
+    local_search: RoundsBudget
+    wide_search: DrawsBudget
+    matrix_steps: float
+    """Of the ejection chain on a matrix of all pairs, for each row and pick."""
+    next_distances: int
+    """How many times the search goes on to the next least distance."""
+    proof: Allowance = Allowance(0)  # noqa: RUF009
+    cover: Allowance = Allowance(0)  # noqa: RUF009
+    regroupings: int = 0
+    """A cover is left as it is after so many regroupings in a row with no gain."""
+
+
+BUDGETS = {
+    "fast": MaxMinBudget(
+        local_search=RoundsBudget(runs=1, rounds=3, patience=1, work=2e8),
+        wide_search=DrawsBudget(1, patience=1, rows=30_000, candidates_a_pick=3, work_a_draw=0.4),
+        matrix_steps=1,
+        next_distances=1,
+    ),
+    "balanced": MaxMinBudget(
+        local_search=RoundsBudget(runs=2, rounds=4, patience=2, work=5e8),
+        wide_search=DrawsBudget(2, patience=1, rows=150_000, candidates_a_pick=6, work_a_draw=1),
+        matrix_steps=3,
+        next_distances=3,
+        proof=Allowance(4.5e8, a_row_and_pick=15_000),
+        cover=Allowance(5e7, a_row_and_pick=400),
+    ),
+    "thorough": MaxMinBudget(
+        local_search=RoundsBudget(runs=2, rounds=4, patience=2, work=5e8),
+        wide_search=DrawsBudget(8, patience=4, rows=10**6, candidates_a_pick=12, work_a_draw=6),
+        matrix_steps=3,
+        next_distances=8,
+        proof=Allowance(4e9),
+        cover=Allowance(2e9),
+        regroupings=30,
+    ),
+}
+
+LONG_SEARCH = RoundsBudget(runs=4, rounds=48, patience=16, work=2.5e9)
+"""For `'thorough'`, after the local search."""
+
+ONE_ROUND = RoundsBudget(runs=1, rounds=1, patience=1, work=2e8)
+"""Before a proof, and for each sample that the proof comes upon."""
+
+# A larger sample than this gets more work in proportion, up to so many times as much. The cap holds
+# the default to a few seconds at any k.
+_USUAL_K = 100
+_MOST_TIMES = 8
+
+
+def work_of_a_run(budget: RoundsBudget, k: int) -> float:
+    return budget.work * min(max(k / _USUAL_K, 1), _MOST_TIMES)

@@ -1,0 +1,52 @@
+"""The one loop that closes the gap between a sample and a bound, by asking for a better sample."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from duckfair.scan import Array
+from duckfair.solve.problem import UndecidedError
+from duckfair.solve.tools.best import Best
+
+JUST_ABOVE = 1 + 1e-12
+"""A level this far above a sample's proxy excludes it, whichever kernel measures its pairs."""
+
+# A question that aims this share above the sample passes over most of the slightly better ones, and
+# a smaller gap is closed by one question. A guess.
+_LEAP = 0.01
+
+# From above, a question is put this far up the gap. Each then costs a few times the last one.
+_SHARE_OF_GAP = 0.6
+
+
+def bisect_optimum(
+    best: Best,
+    bound: float,
+    sample_above: Callable[[float], Array | None],
+    *,
+    from_above: bool = False,
+) -> float:
+    """Raise `best` and lower `bound` until they meet. Return the new bound.
+
+    `sample_above(level)` gives a sample whose proxies all exceed the level, or None if there is
+    none. It ends the loop early by raising `UndecidedError`.
+
+    The sample is mostly the optimum already, so the first question is about its own level, and only
+    one that follows a better sample aims higher. But that question is also the hardest. Where it
+    may never be answered, asking `from_above` proves easier bounds first.
+    """
+    proxy_of = best.problem.space.metric.proxy
+    aims_high = from_above
+    with suppress(UndecidedError):
+        while best.diversity < bound:
+            aim = best.diversity
+            level = best.proxy * JUST_ABOVE
+            if aims_high and 0 < aim * (1 + _LEAP) < bound < np.inf:
+                aim += _SHARE_OF_GAP * (bound - aim) if from_above else _LEAP * aim
+                level = max(level, float(proxy_of(np.float64(aim))))
+            found = best.offer(sample_above(level))
+            if not found:
+                bound = aim
+            aims_high = from_above or found
+    return bound
