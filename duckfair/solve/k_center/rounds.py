@@ -320,6 +320,9 @@ class _WideRounds(_Rounds):
     HUBS = 2000
     PROBES = 1000
 
+    # The pool is first cut to so many rows for each of those, by how many random rows they cover.
+    POOL_A_HUB = 3
+
     # The first witnesses are so many rows, which are the farthest from so many hubs.
     FIRST_WITNESSES = 9000
     FIRST_HUBS = 200
@@ -331,15 +334,20 @@ class _WideRounds(_Rounds):
     def check_level(self) -> float:
         return self.level
 
+    @property
+    def hub_count(self) -> int:
+        return int(self.HUBS * max(1, self.growth))
+
     def first_witnesses(self) -> Array:
         rows, space = self.search.all_rows, self.problem.space
+        self.pool = self._hubs(rows[: self.PROBES], self.POOL_A_HUB * self.hub_count)
         hubs = space.points_at(self._hubs(rows[: self.PROBES], self.FIRST_HUBS))
         near = two_nearest(space, hubs, self.problem.runner)
         farthest_last = np.argsort((near.first + near.second)[rows], kind="stable")
         return rows[farthest_last[-self.FIRST_WITNESSES :]]
 
     def new_candidates(self) -> Array:
-        return self._hubs(self.hardest_last[-self.PROBES :], int(self.HUBS * max(1, self.growth)))
+        return self._hubs(self.hardest_last[-self.PROBES :], self.hub_count)
 
     def new_witnesses(self, centres: Array, missed: Array, proxies: Array) -> Array:
         return self._worst(missed, proxies, self.NEW_WITNESSES * self.k + 8)

@@ -15,7 +15,9 @@ class MedoidBudget:
     patience: float
     """That search ends after this many times the work that led to its last gain, with no other."""
     starts: int
-    """On a large pool, the random starts for 100 medoids. Fewer medoids get more."""
+    """On a large pool, the most random starts for 100 medoids. Fewer medoids may have more."""
+    agreement: float
+    """The starts end once the best two differ by less than this share of the cost."""
     repeats: int
     """The most rounds of one kind."""
     least_gain: float
@@ -24,12 +26,30 @@ class MedoidBudget:
 
 BUDGETS = {
     "fast": MedoidBudget(
-        pool=30_000, annealing_work=5e7, patience=0, starts=1, repeats=2, least_gain=0.003
+        pool=30_000,
+        annealing_work=5e7,
+        patience=0,
+        starts=1,
+        agreement=0.005,
+        repeats=2,
+        least_gain=0.003,
     ),
     "balanced": MedoidBudget(
-        pool=150_000, annealing_work=2e8, patience=0.7, starts=2, repeats=3, least_gain=0.003
+        pool=150_000,
+        annealing_work=2e8,
+        patience=0.7,
+        starts=2,
+        agreement=0.001,
+        repeats=3,
+        least_gain=0.003,
     ),
     "thorough": MedoidBudget(
-        pool=1_000_000, annealing_work=6e9, patience=20, starts=8, repeats=9, least_gain=0.00001
+        pool=1_000_000,
+        annealing_work=6e9,
+        patience=20,
+        starts=8,
+        agreement=0.00001,
+        repeats=9,
+        least_gain=0.00001,
     ),
 }

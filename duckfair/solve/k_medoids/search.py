@@ -29,6 +29,9 @@ _MANY_MEDOIDS = 200
 _MOST_WIDENING = 3
 _MOST_STARTS = 4
 
+# Starts that run side by side. It is fixed, so that threads change nothing.
+_STARTS_AT_A_TIME = 2
+
 # A start is tried on so many of the pool's rows, or on as many as two coarse rounds would draw.
 _START_ROWS = 20_000
 
@@ -69,7 +72,6 @@ class _MedoidSearch:
 
     @property
     def is_wide_and_long(self) -> bool:
-        """On many wide rows, more starts and the finer rounds cost much and gain a thousandth."""
         return self.pool.problem.space.estimated and len(self.pool) > _START_ROWS
 
     def repeat(
@@ -116,15 +118,16 @@ def _anneal(search: _MedoidSearch) -> str:
 
 def _try_starts(search: _MedoidSearch) -> str:
     share = min(_MANY_MEDOIDS / 2 / search.k, _MOST_STARTS)
-    starts = max(1, int(search.budget.starts * share))
-    return _from_random_starts(search, starts, [search.coarse, search.medium])
+    most = max(1, int(search.budget.starts * share))
+    return _from_random_starts(search, most, [search.coarse, search.medium])
 
 
 def _try_one_start(search: _MedoidSearch) -> str:
     return _from_random_starts(search, 1, [search.coarse])
 
 
-def _from_random_starts(search: _MedoidSearch, starts: int, plans: list[RoundPlan]) -> str:
+def _from_random_starts(search: _MedoidSearch, most: int, plans: list[RoundPlan]) -> str:
+    """Make rounds from up to `most` starts, until the best two agree."""
     size = max(_START_ROWS, 2 * search.k * _COARSE.witnesses)
     thinned, rows = search.pool.thinned(size, search.best, search.random)
 
@@ -134,9 +137,16 @@ def _from_random_starts(search: _MedoidSearch, starts: int, plans: list[RoundPla
             found, _ = search.repeat(thinned, found, plan, random)
         return search.pool.clustering(rows[found.medoids])
 
-    found = thinned.problem.runner.map(from_a_start, search.random.spawn(starts))
-    search.best = cheapest(search.best, *found)
-    return f"the best of {counted(starts, 'random start')}, on {counted(len(thinned), 'row')}"
+    before = search.best
+    costs: list[float] = []
+    agree = False
+    while len(costs) < most and search.unfinished and not agree:
+        generators = search.random.spawn(min(_STARTS_AT_A_TIME, most - len(costs)))
+        found = thinned.problem.runner.map(from_a_start, generators)
+        search.best = cheapest(search.best, *found)
+        costs = sorted(costs + [each.cost for each in found])
+        agree = len(costs) > 1 and costs[1] <= costs[0] * (1 + search.budget.agreement)
+    return f"from {counted(len(costs), 'random start')}, {search.outcome(before, stalled=agree)}"
 
 
 def _make_rounds(search: _MedoidSearch, plan: RoundPlan) -> str:
@@ -153,12 +163,13 @@ def _is_large(search: _MedoidSearch) -> bool:
     return search.unfinished and not search.is_small
 
 
-def _is_large_and_cheap(search: _MedoidSearch) -> bool:
-    return _is_large(search) and not search.is_wide_and_long
-
-
-def _is_large_and_dear(search: _MedoidSearch) -> bool:
+def _is_large_and_wide(search: _MedoidSearch) -> bool:
+    """On many wide rows, more starts cost much and gain a thousandth."""
     return _is_large(search) and search.is_wide_and_long
+
+
+def _is_large_and_narrow(search: _MedoidSearch) -> bool:
+    return _is_large(search) and not search.is_wide_and_long
 
 
 def _shift(search: _MedoidSearch) -> str:
@@ -170,22 +181,14 @@ def _settle(search: _MedoidSearch) -> str:
 
 
 ANNEAL = SearchStep("anneal", _anneal, _is_small)
+TRY_STARTS = SearchStep("try starts", _try_starts, _is_large)
+TRY_STARTS_IF_CHEAP = SearchStep("try starts", _try_starts, _is_large_and_narrow)
+TRY_ONE_START = SearchStep("try one start", _try_one_start, _is_large_and_wide)
 SHIFT = SearchStep("shift medoids", _shift, _is_large)
+SETTLE = SearchStep("settle medoids", _settle, _is_large)  # It gains 0.2% at most.
 
-_USUAL_STEPS = (
-    ANNEAL,
-    SearchStep("try starts", _try_starts, _is_large_and_cheap),
-    SearchStep("try one start", _try_one_start, _is_large_and_dear),
-    SHIFT,
-    SearchStep("settle medoids", _settle, _is_large_and_cheap),
-)
 STEPS = {
-    "fast": _USUAL_STEPS,
-    "balanced": _USUAL_STEPS,
-    "thorough": (
-        ANNEAL,
-        SearchStep("try starts", _try_starts, _is_large),
-        SHIFT,
-        SearchStep("settle medoids", _settle, _is_large),
-    ),
+    "fast": (ANNEAL, TRY_STARTS_IF_CHEAP, TRY_ONE_START, SHIFT),
+    "balanced": (ANNEAL, TRY_STARTS_IF_CHEAP, TRY_ONE_START, SHIFT),
+    "thorough": (ANNEAL, TRY_STARTS, SHIFT, SETTLE),
 }
