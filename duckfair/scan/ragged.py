@@ -64,11 +64,24 @@ def merged(parts: list[Array]) -> Array:
 
 
 def in_order_of(keys: Array, ties: Array | None = None) -> Array:
-    """The order of `keys`, and among equal ones that of `ties`, or else their own."""
-    order = np.argsort(keys)  # Several times as quick as a stable sort, and mostly the same.
-    if ((ordered := keys[order])[1:] != ordered[:-1]).all():
+    """The order of `keys`, and among equal ones that of `ties`, and then their own.
+
+    It is what a stable sort gives, in a fraction of the time. NumPy's quick sort orders equal
+    numbers differently on each processor, so here it decides only among distinct ones.
+
+    >>> in_order_of(np.array([7, 3, 7, 7]), np.array([1, 5, 0, 1])).tolist()
+    [1, 2, 0, 3]
+    """
+    order = np.argsort(keys)
+    ordered = keys[order]
+    differs = ordered[1:] != ordered[:-1]
+    if differs.all():
         return order
-    return np.argsort(keys, kind="stable") if ties is None else np.lexsort((ties, keys))
+    places = np.arange(len(keys))
+    if ties is not None:
+        places[in_order_of(ties)] = places.copy()
+    stretches = np.append(0, np.cumsum(differs))  # Of equal keys.
+    return order[np.argsort(stretches * len(keys) + places[order])]
 
 
 def places_within(cells: Array) -> Array:
@@ -81,5 +94,5 @@ def places_within(cells: Array) -> Array:
 
 def best_of_each(cells: Array, costs: Array, count: int) -> Array:
     """Return `count` positions: the cheapest of every cell, then the next cheapest, and so on."""
-    order = np.lexsort((costs, cells))
+    order = in_order_of(cells, costs)
     return order[np.argsort(places_within(cells[order]), kind="stable")[:count]]

@@ -10,12 +10,29 @@ from typing import Self, TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+# A request shows no progress line until it has taken this long, and then renews it this often.
 QUIET_SECONDS = 2.0
-_PIECE = 1 << 19  # Numbers in a piece of parallel work: less would not repay the hand-over.
+_REDRAW_SECONDS = 0.2
+
+# Operations in a piece of parallel work. Fewer would not repay handing it over,
+_LEAST_PIECE = 1 << 19
+
+# and more would keep an interrupt waiting for over a few tenths of a second.
+_LARGEST_PIECE = 1 << 28
+
+
+class _Interrupted(BaseException):
+    """Ends a thread's work, after another thread was interrupted."""
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _wait_for(threads: Sequence[threading.Thread]) -> None:
+    for thread in threads:
+        while thread.is_alive():
+            thread.join(_REDRAW_SECONDS)  # On Windows, Ctrl-C cannot end a wait with no limit.
 
 
 class Runner:
@@ -38,6 +55,7 @@ class Runner:
         self._pause = pause
         self._started = time.perf_counter() if started is None else started
         self._local = threading.local()
+        self._interrupt: BaseException | None = None
         self._stage = ""
         self._shown_at = QUIET_SECONDS
 
@@ -68,9 +86,11 @@ class Runner:
 
     def checkpoint(self) -> None:
         """Let an interrupt take effect. Call it at least every few tenths of a second."""
+        if self._interrupt is not None:
+            raise _Interrupted
         self._pause()
         seconds = self.seconds
-        if seconds > self._shown_at + 0.2:
+        if seconds > self._shown_at + _REDRAW_SECONDS:
             self._shown_at = seconds
             self._show(f"duckfair: {self._stage} ({seconds:.0f} s)")
 
@@ -81,39 +101,55 @@ class Runner:
             return [work(items[0])]
         pending = iter(range(len(items)))
         outcomes: dict[int, Outcome] = {}
-        failures: dict[int, BaseException] = {}
+        failures: dict[int, Exception] = {}
         nested = getattr(self._local, "busy", False)
         extra = 0 if nested else min(self.threads, len(items)) - 1
 
         def drain() -> None:
             self._local.busy = nested or extra > 0
-            index: int | None = None
-            try:
-                while not failures and (index := next(pending, None)) is not None:
+            while not failures and (index := next(pending, None)) is not None:
+                try:
                     self.checkpoint()
                     outcomes[index] = work(items[index])
-            except BaseException as failure:
-                failures[index if isinstance(failure, Exception) and index else 0] = failure
-            self._local.busy = nested
+                except Exception as failure:
+                    failures[index] = failure
 
         # Daemons, unlike an executor's threads, cannot hold up exit while they are paused.
-        helpers = [threading.Thread(target=drain, daemon=True) for _ in range(extra)]
-        for helper in helpers:
-            helper.start()
-        drain()
-        for helper in helpers:
-            helper.join()
+        helpers = [
+            threading.Thread(target=self._noting_interrupt, args=[drain], daemon=True)
+            for _ in range(extra)
+        ]
+
+        def work_beside_helpers() -> None:
+            for helper in helpers:
+                helper.start()
+            drain()
+            _wait_for(helpers)
+
+        self._noting_interrupt(work_beside_helpers)
+        self._local.busy = nested
+        if self._interrupt is not None:
+            _wait_for(helpers)  # Each stops at its next checkpoint.
+            raise self._interrupt
         if failures:
             raise failures[min(failures)]  # The one that a single thread would have met.
         return [outcomes[index] for index in range(len(items))]
 
+    def _noting_interrupt(self, work: Callable[[], None]) -> None:
+        """Only the main thread sees Ctrl-C, so it must tell the others."""
+        try:
+            work()
+        except BaseException as interrupt:
+            self._interrupt = self._interrupt or interrupt
+
     def split(self, work: Callable[[int, int], Outcome], count: int, cost: float) -> list[Outcome]:
         """Call `work(start, stop)` over `range(count)`, where an item costs `cost` operations."""
-        pieces = count * cost / _PIECE
-        if pieces < 2:
+        work_pieces = count * cost / _LEAST_PIECE
+        if work_pieces < 2:
             return [work(0, count)]
-        # One piece a thread is the cheapest; more only keep a long step interruptible.
-        pieces = max(1, min(count, int(max(min(pieces, self.threads), pieces / 512))))
+        # One piece for each thread is the cheapest. More only keep a long step interruptible.
+        pieces = int(max(min(work_pieces, self.threads), count * cost / _LARGEST_PIECE))
+        pieces = max(1, min(count, pieces))
         edges = [count * piece // pieces for piece in range(pieces + 1)]
         return self.map(lambda piece: work(edges[piece], edges[piece + 1]), range(pieces))
 

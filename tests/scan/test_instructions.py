@@ -1,6 +1,7 @@
 """Every version of the loops in C gives the same distances, to the last bit, and samples."""
 
 import os
+import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -81,7 +82,9 @@ def test_samples(function, options, width):
 
 @pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="Linux lists the features there")
 def test_the_versions_on_offer_are_those_that_the_system_lists():
-    listed = set(Path("/proc/cpuinfo").read_text().split())
+    # An emulator of another processor shows the host's file.
+    is_x86 = platform.machine() == "x86_64"
+    listed = set(Path("/proc/cpuinfo").read_text("utf-8").split()) if is_x86 else set()
     needs = {"avx512": {"avx512dq", "avx512vl", "avx512_vpopcntdq"}, "avx2": {"avx2", "fma"}}
     assert dispatch.available() == [*(name for name in needs if needs[name] <= listed), "portable"]
 

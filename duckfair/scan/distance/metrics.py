@@ -15,11 +15,6 @@ EARTH_RADIUS_KM = 6371.0088
 WORD_BITS = 48  # Whole bytes that fit the 52 bits of a double's fraction.
 _ULPS = 64  # Converting a distance to a proxy and back is off by fewer, except at the antipodes.
 
-NO_DIRECTION = (
-    "dist_cols: a row is all zeros (after scale and weights), so it has no direction under "
-    "metric 'cosine'. Filter such rows out, or use metric 'euclidean'."
-)
-
 Convert = Callable[[Any], Any]
 
 
@@ -27,10 +22,22 @@ def _same(values: Array) -> Array:
     return values
 
 
+def no_direction() -> DataError:
+    return DataError(
+        "a row is all zeros (after scale and weights), so it has no direction under metric "
+        "'cosine'.",
+        lambda say: f"Filter such rows out, or use {say.setting('metric', 'euclidean')}.",
+        about="dist_cols",
+    )
+
+
+NO_DIRECTION = str(no_direction())
+
+
 def _unit_vectors(rows: Array) -> Array:
     largest = np.maximum(rows.max(axis=1), -rows.min(axis=1))[:, None]
     if not largest.all():
-        raise DataError(NO_DIRECTION)
+        raise no_direction()
     rows = rows / largest  # First, so that the squares neither overflow nor vanish.
     rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
     return rows
@@ -39,16 +46,18 @@ def _unit_vectors(rows: Array) -> Array:
 def _on_sphere(rows: Array) -> Array:
     if rows.shape[1] != 2:
         raise DataError(
-            f"dist_cols: metric 'haversine' needs two numbers a row, not {rows.shape[1]}. "
-            "Give latitude, then longitude, in degrees."
+            f"metric 'haversine' needs two numbers a row, not {rows.shape[1]}.",
+            "Give latitude, then longitude, in degrees.",
+            about="dist_cols",
         )
     limits = ("latitude", -90, 90), ("longitude", -180, 360)
     for values, (name, low, high) in zip(rows.T, limits, strict=True):
         outside = values[(values < low) | (values > high)]
         if len(outside):
             raise DataError(
-                f"dist_cols: {name} {outside[0]:g} is outside {low} to {high}. Metric "
-                "'haversine' takes latitude first, then longitude, in degrees."
+                f"{name} {outside[0]:g} is outside {low} to {high}.",
+                "Metric 'haversine' takes latitude first, then longitude, in degrees.",
+                about="dist_cols",
             )
     latitude, longitude = np.radians(rows).T
     ring = np.cos(latitude)
@@ -70,7 +79,9 @@ def words_of(octets: Array) -> Array:
     A *word* holds 48 flags as the double 2**52 + flags. It is an ordinary number to whatever copies
     or hashes it, and the bits in which two words differ are just their unequal flags.
     """
-    rows, count, size = len(octets), word_count(8 * octets.shape[1]), WORD_BITS // 8
+    rows = len(octets)
+    count = word_count(8 * octets.shape[1])
+    size = WORD_BITS // 8
     packed = np.zeros((rows, count * size), np.uint8)
     packed[:, : octets.shape[1]] = octets
     words = np.zeros((rows, count, 8), np.uint8)
@@ -87,7 +98,7 @@ def _flags(rows: Array) -> Array:
     return as_words(rows != 0)
 
 
-def _packed(rows: Array) -> Array:
+def _flags_and_size(rows: Array) -> Array:
     return np.column_stack([_flags(rows), rows.sum(axis=1)])
 
 
@@ -179,7 +190,7 @@ METRICS = {
     "cosine": Metric(Kind.SQUARES, _unit_vectors, np.sqrt, np.square, power=2),
     "haversine": Metric(Kind.SQUARES, _on_sphere, _arc_km, _squared_chord),
     "hamming": Metric(Kind.UNEQUAL),
-    "jaccard": Metric(Kind.JACCARD, _packed),
+    "jaccard": Metric(Kind.JACCARD, _flags_and_size),
     "gower": Metric(Kind.GOWER),
     "bits": Metric(Kind.BITS, _flags),
 }

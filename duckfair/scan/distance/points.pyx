@@ -18,7 +18,7 @@ MOST_NARROW = c.MOST_NARROW
 
 cdef enum:
     LINE = 8  # Doubles in a cache line. A point that begins on one is read twice as fast.
-    AT_ONCE = 8
+    AT_ONCE = 8  # Wide points that stay in the first-level cache while the others pass them.
 
 
 class Kind(IntEnum):

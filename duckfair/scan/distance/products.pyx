@@ -22,7 +22,7 @@ cdef float FAR = 3e38  # The estimate for an unused place in a panel.
 cdef double TOO_LONG = 1e30  # A squared length past which singles could overflow.
 cdef double UNDERFLOW = 1e-30  # More than singles can lose by it.
 cdef double MOST_ROUNDING = 0.05  # Up to here, `at_most` has room for its second-order terms.
-cdef double ROUGH = 1e-3  # A search gains nothing from telling closer proxies apart.
+cdef double ROUGH = 1e-3  # A search gains nothing from telling apart proxies within this share.
 
 
 @cython.final
@@ -34,7 +34,9 @@ cdef class Panels:
 
     def __init__(self, Py_ssize_t count, const double[::1] origin):
         cdef Py_ssize_t places = pieces(count, PANEL) * PANEL
-        self.count, self.width, self.origin = count, origin.shape[0], origin
+        self.count = count
+        self.width = origin.shape[0]
+        self.origin = origin
         # An estimate is off by less than this share of the two squared lengths. A sum of `width`
         # products is rounded that many times, and its inputs and last steps under 16.
         self.rounding = (self.width + 16) * 1.01 * 2.0**-24
@@ -74,7 +76,9 @@ cdef class Strip:
     """
 
     def __init__(self, Panels panels, Py_ssize_t rows, Py_ssize_t targets, bint rough=False):
-        self.panels, self.rough = panels, rough
+        self.panels = panels
+        self.rough = rough
+        # An estimate that is so many times its pair's squared lengths is off by under `ROUGH`.
         self.enough = 2 * panels.rounding / ROUGH if rough else INFINITY
         self.values = np.empty((rows, panels.width), np.float32)
         self.lengths = np.empty(rows, np.float32)

@@ -11,8 +11,8 @@ from duckfair.scan.distance.metrics import METRICS, WORD_BITS, Metric
 from duckfair.scan.distance.points import MOST_NARROW, Columns, Kind, Points
 
 _MEMBER_WORK = 10  # Nanoseconds for each member of a set; measured on sets of 2 and of 8.
-_GLIMPSE = 9  # Points whose median is the middle.
-_SHARES = Kind.GOWER, Kind.JACCARD, Kind.GOWER_SETS, Kind.JACCARD_SETS  # Proxies of at most 1.
+_MIDDLE_ROWS = 9  # Points whose median is the middle. It only needs to lie among the others.
+_AT_MOST_ONE = Kind.GOWER, Kind.JACCARD, Kind.GOWER_SETS, Kind.JACCARD_SETS
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,12 @@ class Space:
     def __getitem__(self, rows: Array | slice) -> "Space":
         scales = None if self.scales is None else self.scales[rows]
         ranks = np.ascontiguousarray(self.ranks[rows])
-        return Space(self.values[rows], ranks, self.metric, self.costs, scales)
+        return Space(self._values_at(rows), ranks, self.metric, self.costs, scales)
+
+    def _values_at(self, rows: Array | slice) -> Array:
+        if isinstance(rows, np.ndarray) and rows.dtype != bool and self.values.flags.c_contiguous:
+            return self.values.take(rows, axis=0)  # On narrow rows, five times as quick.
+        return self.values[rows]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Only the arrays travel to a cluster, without the kernels' views of them."""
@@ -59,13 +64,15 @@ class Space:
 
     def put(self, start: int, rows: "Space") -> None:
         place = slice(start, start + len(rows))
-        self.values[place], self.ranks[place] = rows.values, rows.ranks
+        self.values[place] = rows.values
+        self.ranks[place] = rows.ranks
         if self.scales is not None:
             self.scales[place] = rows.scales
 
     @staticmethod
     def joined(parts: Sequence["Space"]) -> "Space":
-        whole, start = parts[0].empty(sum(map(len, parts))), 0
+        whole = parts[0].empty(sum(map(len, parts)))
+        start = 0
         for part in parts:
             whole.put(start, part)
             start += len(part)
@@ -113,12 +120,15 @@ class Space:
             return float(self.metric.distance(self.values[:, :-1].max(initial=0)))
         if kind == Kind.BITS:
             return min(self.metric.most_bits, WORD_BITS * float(self.costs.sum()))
-        of_kind = {Kind.SQUARES: 4.0, Kind.UNEQUAL: self.costs.sum()}  # Unit vectors, and labels.
-        return float(self.metric.distance(1.0 if kind in _SHARES else of_kind.get(kind, np.inf)))
+        if kind == Kind.SQUARES:  # If they are not linear, the points are unit vectors.
+            return float(self.metric.distance(4.0))
+        if kind == Kind.UNEQUAL:
+            return float(self.costs.sum())
+        return 1.0 if kind in _AT_MOST_ONE else np.inf
 
     def points_at(self, rows: Array | slice) -> Array:
         """Some of the points, in double precision."""
-        points = np.ascontiguousarray(self.values[rows], np.float64)
+        points = np.ascontiguousarray(self._values_at(rows), np.float64)
         return points if self.scales is None else points * self.scales[rows, None]
 
     @cached
@@ -138,8 +148,8 @@ class Space:
     @cached
     def middle(self) -> Array:
         """A point among the others, which a few wild ones do not move."""
-        step = max(1, len(self) // _GLIMPSE)
-        points = np.sort(self.points_at(slice(0, _GLIMPSE * step, step)), axis=0)
+        step = max(1, len(self) // _MIDDLE_ROWS)
+        points = np.sort(self.points_at(slice(0, _MIDDLE_ROWS * step, step)), axis=0)
         return points[len(points) // 2] if len(points) else np.zeros(self.width)
 
     def proxies(self, points: Array) -> Array:

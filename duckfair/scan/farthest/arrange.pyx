@@ -42,8 +42,10 @@ cdef class _Arranger:
 
     def __init__(self, found, ranks, Py_ssize_t size):
         self.rows, self.nearest, self.which, self.repeats = found
-        self.ranks, self.matrix = ranks, np.empty((size, size))
-        self.gaps, self.order = np.empty(size), np.empty(size, np.int64)
+        self.ranks = ranks
+        self.matrix = np.empty((size, size))
+        self.gaps = np.empty(size)
+        self.order = np.empty(size, np.int64)
 
     cdef void put_in_order(self, Py_ssize_t start, bint reorder) noexcept:
         """Write the sample's results from `start` on."""
@@ -58,7 +60,8 @@ cdef class _Arranger:
             last = self._farthest_after(self.order[turn])
         for turn in range(count):
             self.rows[start + turn] = self.given[self.order[turn]]
-            self.nearest[start + turn], self.which[start + turn] = INFINITY, -1
+            self.nearest[start + turn] = INFINITY
+            self.which[start + turn] = -1
             for other in range(count):
                 if self.matrix[self.order[turn], self.order[other]] < self.nearest[start + turn]:
                     self.nearest[start + turn] = self.matrix[self.order[turn], self.order[other]]

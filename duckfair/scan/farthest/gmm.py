@@ -19,7 +19,16 @@ from duckfair.scan.near.tiles import Tiles
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 
-_STEP = 1 << 30  # Operations between two checkpoints, were nothing skipped.
+# Operations between two checkpoints, were nothing skipped.
+_CHECKPOINT_WORK = 1 << 30
+
+# The share by which a floor falls is between these. Proxies crowd together with many picks or
+# columns, and then a small drop is enough; a large one would leave most of the work to one thread.
+_LEAST_DROP = 0.01
+_USUAL_DROP = 0.12
+
+# After a round with no pick, a floor falls twice as far as before, up to this share.
+_LARGEST_DROP = 0.5
 
 
 class Traversal(NamedTuple):
@@ -38,8 +47,8 @@ def traverse(
     """
     strata = np.arange(len(tiles.sizes)) if stratum is None else np.array([stratum])
     size = len(tiles.space if stratum is None else tiles.rows(stratum))
-    group, turns = Ragged(np.array([0, len(strata)]), strata), np.zeros(min(count, size), np.int64)
-    return take_turns(tiles, group, turns, initial, runner)
+    turns = np.zeros(min(count, size), np.int64)
+    return take_turns(tiles, _one_group(strata), turns, initial, runner)
 
 
 def traverse_all(space: Space, count: int, initial: Array, runner: Runner) -> Traversal:
@@ -63,10 +72,10 @@ def traverse_each(tiles: Tiles, counts: Array, initial: Array, runner: Runner) -
 
 def uncovered(tiles: Tiles, points: Array, level: float, runner: Runner) -> tuple[Array, Array]:
     """The rows whose proxies to all of `points` reach the level, and each one's least proxy."""
-    strata, none = np.arange(len(tiles.sizes)), np.empty(0, np.int64)
-    group = Ragged(np.array([0, len(strata)]), strata)
-    walk = FarthestFirst(tiles, group, none, np.ascontiguousarray(points, np.float64))
-    cost = walk.tile_size * (4 + len(points) // 8)
+    group = _one_group(np.arange(len(tiles.sizes)))
+    no_turns = np.empty(0, np.int64)
+    walk = FarthestFirst(tiles, group, no_turns, np.ascontiguousarray(points, np.float64))
+    cost = walk.tile_size * _centres_met(len(points))
     runner.split(partial(walk.catch_up, 0), walk.set_floor(0, level), cost)
     return walk.reaching(0)
 
@@ -82,7 +91,7 @@ def take_turns(
     floors = None
     while walk.done < len(turns):
         runner.checkpoint()
-        if not walk.take_turns(_STEP):
+        if not walk.take_turns(_CHECKPOINT_WORK):
             floors = floors or _Floors(walk, turns, len(initial), tiles.space.width)
             floors.lower(runner)
     rows, proxies = walk.rows, walk.proxies
@@ -90,6 +99,15 @@ def take_turns(
         _add_copies(walk, tiles, groups, turns)
         rows, proxies = rows[rows >= 0], proxies[rows >= 0]
     return Traversal(rows, tiles.space.metric.distance(proxies))
+
+
+def _one_group(strata: Array) -> Ragged:
+    return Ragged(np.array([0, len(strata)]), strata)
+
+
+def _centres_met(centres: int) -> int:
+    """About how many of so many centres a row meets. It only decides how threads share the work."""
+    return min(centres, 4 + centres // 8)
 
 
 def _add_copies(walk: FarthestFirst, tiles: Tiles, groups: Ragged, turns: Array) -> None:
@@ -105,25 +123,27 @@ def _add_copies(walk: FarthestFirst, tiles: Tiles, groups: Ragged, turns: Array)
 class _Floors:
     """Lowers the floor of a group that has no row left above it."""
 
-    def __init__(self, walk: FarthestFirst, turns: Array, given: int, width: int) -> None:
-        self._walk, self._turns, self._given = walk, turns, given
-        # The share by which a floor falls, and twice as far after a round with no pick. Proxies
-        # crowd together with many picks or columns, and a low floor leaves them to one thread.
-        self._least_drop = min(max(min(12 / len(turns), 3 / width), 0.01), 0.12)
+    def __init__(self, walk: FarthestFirst, turns: Array, initial_count: int, width: int) -> None:
+        self._walk = walk
+        self._turns = turns
+        self._initial_count = initial_count
+        self._drop = float(np.clip(min(12 / len(turns), 3 / width), _LEAST_DROP, _USUAL_DROP))
         self._last: dict[int, tuple[int, float]] = {}  # When each last fell, and by what share.
 
     def lower(self, runner: Runner) -> None:
         walk, done = self._walk, self._walk.done
-        group, drop = int(self._turns[done]), self._least_drop
+        group = int(self._turns[done])
         floor = walk.floors[group]
+        drop = self._drop
         if group in self._last:
             lowered_at, last_drop = self._last[group]
-            drop = min(0.5, 2 * last_drop) if lowered_at == done else drop
+            if lowered_at == done:
+                drop = min(_LARGEST_DROP, 2 * last_drop)
             own = self._turns == group
             forecast = _forecast(walk.proxies[:done][own[:done]], int(own.sum()))
             floor = min(floor * (1 - drop), forecast, walk.ceiling(group))
-        self._last[group], known = (done, drop), self._given + done
-        cost = walk.tile_size * min(known, 4 + known // 8)
+        self._last[group] = done, drop
+        cost = walk.tile_size * _centres_met(self._initial_count + done)
         runner.split(partial(walk.catch_up, group), walk.set_floor(group, floor), cost)
 
 

@@ -19,10 +19,15 @@ from duckfair.scan.near.tiles cimport TILE_ROWS, Tiles
 
 
 cdef enum:
-    BOXED_AT_ONCE = 1024  # Centres that a box meets at once. Their bounds stay in the cache.
-    WIDE_AT_ONCE = 4 * PANEL  # And a wide row. One that sinks further is read again less often.
-    FEW_PAIRS = 12  # Fewer are measured outright, which costs less than one block of a product.
-    FEW_EACH = 2  # And so many more for each row, which a product must first pack.
+    # Centres that a box meets at once. Their bounds stay in the cache.
+    BOXED_AT_ONCE = 1024
+    # Centres that a wide row meets at once. More than it needs take it further below the level, so
+    # that it is read again less often.
+    WIDE_AT_ONCE = 4 * PANEL
+    # A matrix product costs as much as measuring so many pairs outright,
+    FEW_PAIRS = 12
+    # and so many more for each row, which it must first pack.
+    FEW_EACH = 2
 
 
 cdef Progress progress_of(Tiles tiles, Py_ssize_t first_tile, Py_ssize_t end, Py_ssize_t centres):
@@ -31,21 +36,23 @@ cdef Progress progress_of(Tiles tiles, Py_ssize_t first_tile, Py_ssize_t end, Py
 
 
 cdef class Scratch:
-    """One thread's room."""
+    """One thread's working memory: for a point, and for a strip or a tile if its kind needs one."""
 
 
 cdef class Progress:
     """A traversal of the t tiles from `first_tile` to `end`, which it numbers from 0.
 
     order    (n,) their rows
-    nearest  (n,) each one's proxy to the nearest centre met, or less, but not below its true one
+    nearest  (n,) for each, at least its proxy to the nearest centre; exact once it has met all
     highest  (t,) a proxy that none of a tile's rows is above
     met      how many of the centres each tile, or each row, has met
     centres  (centres, width) the initial points and then the picks, of which `known` are there
     """
 
     def __init__(self, Tiles tiles, Py_ssize_t first_tile, Py_ssize_t end, Py_ssize_t centres):
-        self.tiles, self.points, self.first_tile = tiles, tiles.points, first_tile
+        self.tiles = tiles
+        self.points = tiles.points
+        self.first_tile = first_tile
         self.order = tiles.order[tiles.starts[first_tile] : tiles.starts[end]]
         self.nearest = np.empty(self.order.shape[0])
         self.highest = np.empty(end - first_tile)
@@ -112,16 +119,18 @@ cdef class ByBoxes(Progress):
                     if not self.points.single:
                         self.tiles.columns.measure(centre, column, size, proxies)
                     else:
-                        widened = widened or self._widen(column, size, scratch.tile)
+                        if not widened:
+                            self._widen(column, size, scratch.tile)
+                            widened = True
                         scratch.tile.measure(centre, 0, size, proxies)
                     highest[0] = min(loops.lower(nearest, proxies, size), highest[0])
             self.met[tile] += count
 
-    cdef bint _widen(self, Py_ssize_t start, Py_ssize_t size, Columns out) noexcept nogil:
+    cdef void _widen(self, Py_ssize_t start, Py_ssize_t size, Columns out) noexcept nogil:
+        """Copy a tile of singles as doubles."""
         cdef Py_ssize_t j
         for j in range(self.points.width):
             loops.widen(&self.tiles.single_columns[j, start], 1, size, &out.values[j, 0])
-        return True
 
     cdef Py_ssize_t _bound(self, Py_ssize_t tile, Py_ssize_t first, double* least) noexcept nogil:
         """The tile's box meets some centres from `first` on. Return how many."""
@@ -156,7 +165,8 @@ cdef class ByPairs(Progress):
             while reaching:
                 due[count] = first + trailing_zeros(reaching)
                 self.points.fetch(self.order[due[count]])
-                reaching, count = reaching & (reaching - 1), count + 1
+                reaching &= reaching - 1
+                count += 1
         self._meet(due, count, level, scratch)
         self.highest[tile] = loops.highest(span(self.nearest, start, stop - start), stop - start)
 

@@ -7,6 +7,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
 from duckfair.scan.farthest.progress cimport Progress, Scratch, first_place, progress_of
+from duckfair.scan.kernel cimport span
 from duckfair.scan.near.tiles cimport TILE_ROWS, Tiles
 
 SMALL = 1 << 18  # Neither floors nor threads repay their cost on fewer numbers than this.
@@ -32,12 +33,18 @@ cdef class FarthestFirst:
     cdef Scratch scratch
     cdef const uint64_t[::1] ranks
     cdef const int64_t[::1] turns
+    # `rows`, `proxies`, `floors` and `SPENT`, for the compiled code.
     cdef int64_t[::1] picks
     cdef double[::1] picked_at, floor
     cdef double spent
     # Group g has the tiles `members[starts[g]:starts[g + 1]]`, whose first `live[g]` are all that
-    # reach its floor.
+    # may reach its floor. Those form a binary heap by their `ceilings`, the highest on top. A
+    # ceiling is what the tile's `highest` was when the group last looked, so it is never too low.
     cdef int64_t[::1] members, starts, live
+    cdef double[::1] ceilings
+    # In the turn in hand: the place of the farthest row so far, or -1; and its proxy, or the floor.
+    cdef Py_ssize_t best
+    cdef double level
 
     def __init__(self, Tiles tiles, groups, const int64_t[::1] turns, const double[:, ::1] initial):
         cdef const int64_t[::1] edges = groups.starts, strata = groups.items
@@ -47,17 +54,20 @@ cdef class FarthestFirst:
             end = max(end, tiles.first_tile[strata[i] + 1])
             members += tiles.first_tile[strata[i] + 1] - tiles.first_tile[strata[i]]
         self.progress = progress_of(tiles, min(first, end), end, initial.shape[0] + turns.shape[0])
-        self.scratch, self.ranks, self.turns = self.progress.scratch(), tiles.space.ranks, turns
+        self.scratch = self.progress.scratch()
+        self.ranks = tiles.space.ranks
+        self.turns = turns
         self.tile_size = self.progress.order.shape[0] * tiles.points.width / max(1.0, end - first)
         self.picks = self.rows = np.empty(turns.shape[0], np.int64)
         self.picked_at = self.proxies = np.zeros(turns.shape[0])
-        self.picks[:], self.spent = -1, SPENT
+        self.picks[:] = -1
+        self.spent = SPENT
         self._list_tiles(edges, strata, members)
         with nogil:
             for i in range(initial.shape[0]):
                 self.progress.add_centre(&initial[i, 0], self.scratch)
         if turns.shape[0] and not initial.shape[0]:
-            self._take(self._leader(strata[edges[turns[0]] : edges[turns[0] + 1]]), INFINITY)
+            self._take(self._lowest_ranked(strata[edges[turns[0]] : edges[turns[0] + 1]]), INFINITY)
 
     def ceiling(self, Py_ssize_t group):
         """A proxy that none of the group's rows is above."""
@@ -69,8 +79,12 @@ cdef class FarthestFirst:
 
     def set_floor(self, Py_ssize_t group, double floor):
         """Return how many of the group's tiles may reach it."""
-        self.floor[group], self.live[group] = floor, self.starts[group + 1] - self.starts[group]
-        self._drop_sunk(group)
+        self.floor[group] = floor
+        self.live[group] = self.starts[group + 1] - self.starts[group]
+        self._drop_low_tiles(group)
+        cdef Py_ssize_t node
+        for node in reversed(range(self.live[group])):
+            self._sift_down(group, node)
         return self.live[group]
 
     def catch_up(self, Py_ssize_t group, Py_ssize_t start, Py_ssize_t stop):
@@ -83,7 +97,7 @@ cdef class FarthestFirst:
 
     def reaching(self, Py_ssize_t group):
         """The group's rows that reach its floor, and their proxies, once all have caught up."""
-        self._drop_sunk(group)
+        self._drop_low_tiles(group)
         cdef int64_t[::1] places = np.empty(self.live[group] * TILE_ROWS + 1, np.int64)
         cdef Py_ssize_t count = 0, tile, place, stop, i
         with nogil:
@@ -114,7 +128,10 @@ cdef class FarthestFirst:
         cdef Tiles tiles = self.progress.tiles
         cdef Py_ssize_t groups = edges.shape[0] - 1, count = 0, group, rows, i, tile
         self.members = np.empty(members, np.int64)
-        self.starts, self.live = np.zeros(groups + 1, np.int64), np.empty(groups, np.int64)
+        self.ceilings = np.empty(members)
+        self.ceilings[:] = INFINITY
+        self.starts = np.zeros(groups + 1, np.int64)
+        self.live = np.empty(groups, np.int64)
         self.floor = self.floors = np.empty(groups)
         for group in range(groups):
             rows = 0
@@ -123,10 +140,11 @@ cdef class FarthestFirst:
                     rows += tiles.starts[tile + 1] - tiles.starts[tile]
                     self.members[count] = tile - self.progress.first_tile
                     count += 1
-            self.starts[group + 1], self.live[group] = count, count - self.starts[group]
+            self.starts[group + 1] = count
+            self.live[group] = count - self.starts[group]
             self.floor[group] = INFINITY if rows * tiles.points.width > SMALL else 0
 
-    cdef int64_t _leader(self, const int64_t[::1] strata) noexcept:
+    cdef int64_t _lowest_ranked(self, const int64_t[::1] strata) noexcept:
         """The row of lowest rank in some strata."""
         cdef int64_t best = -1, row
         cdef Py_ssize_t i
@@ -136,49 +154,87 @@ cdef class FarthestFirst:
                 best = row
         return best
 
-    cdef void _drop_sunk(self, Py_ssize_t group) noexcept nogil:
-        """Keep live the tiles that reach the floor, the likeliest first: it sets a high bar."""
-        cdef Py_ssize_t first = self.starts[group], live = first, i
-        cdef int64_t tile
+    cdef void _drop_low_tiles(self, Py_ssize_t group) noexcept nogil:
+        """Keep live only the tiles that reach the floor."""
+        cdef Py_ssize_t first = self.starts[group]
+        cdef Py_ssize_t live = first, i
         for i in range(first, first + self.live[group]):
-            tile = self.members[i]
-            if self.progress.highest[tile] >= self.floor[group]:
-                self.members[i], self.members[live] = self.members[live], tile
-                if self.progress.highest[tile] > self.progress.highest[self.members[first]]:
-                    self.members[live], self.members[first] = self.members[first], tile
+            if self.progress.highest[self.members[i]] >= self.floor[group]:
+                self.members[i], self.members[live] = self.members[live], self.members[i]
                 live += 1
         self.live[group] = live - first
 
+    cdef void _sift_down(self, Py_ssize_t group, Py_ssize_t node) noexcept nogil:
+        """Renew the ceiling at a node of the group's heap, and move it below any higher ones."""
+        cdef Py_ssize_t first = self.starts[group]
+        cdef int64_t tile = self.members[first + node]
+        cdef double ceiling = self.progress.highest[tile]
+        cdef Py_ssize_t child = self._higher_child(group, node)
+        while child >= 0 and self.ceilings[first + child] > ceiling:
+            self.members[first + node] = self.members[first + child]
+            self.ceilings[first + node] = self.ceilings[first + child]
+            node = child
+            child = self._higher_child(group, node)
+        self.members[first + node] = tile
+        self.ceilings[first + node] = ceiling
+
+    cdef inline Py_ssize_t _higher_child(self, Py_ssize_t group, Py_ssize_t node) noexcept nogil:
+        """Of the nodes 2 * `node` + 1 and + 2; or -1 if there is neither."""
+        cdef Py_ssize_t first = self.starts[group]
+        cdef Py_ssize_t left = 2 * node + 1
+        if left + 1 >= self.live[group]:
+            return left if left < self.live[group] else -1
+        return left + (self.ceilings[first + left + 1] > self.ceilings[first + left])
+
     cdef bint _take_turn(self, Py_ssize_t group) noexcept nogil:
         """Pick the group's farthest row. Return False if none reaches the floor."""
-        cdef double level = self.floor[group]
-        cdef Py_ssize_t best = -1, i, place, tile, stop
-        self._drop_sunk(group)
-        for i in range(self.starts[group], self.starts[group] + self.live[group]):
-            tile = self.members[i]
-            if self.progress.highest[tile] >= level:
-                self.progress.settle(tile, level, self.scratch)
-            if self.progress.highest[tile] < level:
-                continue
-            if self.progress.highest[tile] > level:
-                best, level = -1, self.progress.highest[tile]
-            stop = first_place(self.progress, tile + 1)
-            for place in range(first_place(self.progress, tile), stop):
-                if self.progress.nearest[place] == level and (best < 0 or self._wins(place, best)):
-                    best = place
-        if level <= 0:
-            self.floor[group], self.live[group] = self.spent, 0
+        self.best = -1
+        self.level = self.floor[group]
+        self._search(group, 0)
+        if self.level <= 0:
+            self.floor[group] = self.spent
+            self.live[group] = 0
             self.done += 1
-        elif best >= 0:
-            self._take(self.progress.order[best], level)
-        return level <= 0 or best >= 0
+        elif self.best >= 0:
+            self._take(self.progress.order[self.best], self.level)
+        return self.level <= 0 or self.best >= 0
+
+    cdef void _search(self, Py_ssize_t group, Py_ssize_t node) noexcept nogil:
+        """Look at the tiles from a node of the heap down, as far as they may reach the level."""
+        if node >= self.live[group] or self.ceilings[self.starts[group] + node] < self.level:
+            return
+        self._search_tile(self.members[self.starts[group] + node])
+        cdef Py_ssize_t child = self._higher_child(group, node)
+        if child >= 0:
+            self._search(group, child)
+            self._search(group, child + 1 if child % 2 else child - 1)
+        self._sift_down(group, node)
+
+    cdef void _search_tile(self, Py_ssize_t tile) noexcept nogil:
+        if self.progress.highest[tile] >= self.level:
+            self.progress.settle(tile, self.level, self.scratch)
+        cdef double highest = self.progress.highest[tile]
+        if highest < self.level:
+            return
+        if highest > self.level:
+            self.best = -1
+            self.level = highest
+        cdef Py_ssize_t start = first_place(self.progress, tile)
+        cdef Py_ssize_t size = first_place(self.progress, tile + 1) - start
+        cdef const double* nearest = span(self.progress.nearest, start, size)
+        cdef Py_ssize_t i
+        for i in range(size):
+            if nearest[i] == highest and (self.best < 0 or self._wins(start + i, self.best)):
+                self.best = start + i
 
     cdef inline bint _wins(self, Py_ssize_t place, Py_ssize_t other) noexcept nogil:
+        """Whether one place wins a tie with another."""
         cdef uint64_t rank = self.ranks[self.progress.order[place]]
         cdef uint64_t other_rank = self.ranks[self.progress.order[other]]
         return rank < other_rank or (rank == other_rank and place < other)
 
     cdef void _take(self, Py_ssize_t row, double proxy) noexcept nogil:
-        self.picks[self.done], self.picked_at[self.done] = row, proxy
+        self.picks[self.done] = row
+        self.picked_at[self.done] = proxy
         self.progress.add_centre(self.progress.points.at(row, &self.scratch.point[0]), self.scratch)
         self.done += 1

@@ -21,15 +21,36 @@ from duckfair.scan.runner import Runner
 
 SAMPLE_ROWS = 20_000  # Enough to tell the cells of a hundred million rows within a small factor.
 
-_MOST_CELLS_A_SIDE = 4096  # From the middle. With more, two rows of a cell might tie as farthest.
-_COARSEST, _CLOSE_ENOUGH = 2.0**-40, 1.01  # The range in which a density is sought, and how well.
-_SLANT = 1e-3  # The grid is this far askew and off centre, so that mirrored rows do not tie.
+# From the middle. With more, two rows of a cell might tie as farthest.
+_MOST_CELLS_A_SIDE = 4096
+
+# A grid's density is sought from this share of the finest,
+_COARSEST = 2.0**-40
+
+# until it is known to within this factor.
+_CLOSE_ENOUGH = 1.01
+
+# The grid is this far askew and off centre, so that mirrored rows do not tie. Each column's slant
+# is this times the root of a prime of its own.
+_SLANT = 1e-3
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
-_FEWEST_CELLS, _ROWS_A_CELL = 200, 4  # Otherwise a random sample of the rows does as well.
-_MOST_CENTRED = 8  # Columns. With more, three cells a side may be too many, and one is no grid.
-_FEWEST_DRAWN, _CELLS_A_DRAW = 3000, 2  # The rows to which a compiled grid is fitted.
-_ROOM = 4  # Slots of a hash table for each cell that is expected.
-_COARSENINGS = 3  # Tries, each for a quarter of the cells, while a grid overflows that table.
+
+# With fewer cells, or fewer rows for each, a random sample of the rows does as well.
+_FEWEST_CELLS = 200
+_ROWS_A_CELL = 4
+
+# With more columns than this, three cells a side may be too many, and one is no grid.
+_MOST_CENTRED = 8
+
+# A grid over rows in memory is fitted to one row for each so many cells, and at least so many rows.
+_CELLS_A_DRAW = 2
+_FEWEST_DRAWN = 3000
+
+# Slots of the hash table for each cell that is expected.
+_SLOTS_A_CELL = 4
+
+# While a grid overflows that table, it is fitted again for a quarter of the cells, so many times.
+_COARSENINGS = 3
 
 
 class Grid(NamedTuple):
@@ -53,7 +74,8 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
     """
     strides, limit = numbering(sample.shape[1])
     slants = _SLANT * np.sqrt(_PRIMES[: len(scales)])
-    middle, slanted = np.median(sample, axis=0), scales * (1 + slants)
+    slanted = scales * (1 + slants)
+    middle = np.median(sample, axis=0)
     places = np.ascontiguousarray(((sample - middle) * slanted).T)
     # A power of two, so exact, after which a typical row's square neither vanishes nor overflows.
     sizes = np.abs(places).max(axis=0)
@@ -62,7 +84,8 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
     lengths = np.einsum("ji,ji->i", places, places)
     typical = np.sqrt(np.median(lengths)) or np.sqrt(lengths.max()) or 1.0
     # Start where a typical row would just be outside, so that most are still in.
-    fine, times = np.sqrt(limit) / typical / 2, rows / len(sample)
+    fine = np.sqrt(limit) / typical / 2
+    times = rows / len(sample)
 
     def fits(density: float, shift: float) -> bool:
         inside = lengths * density**2 < limit
@@ -73,16 +96,18 @@ def fit_grid(sample: Array, labels: Array, scales: Array, rows: int, cells: int)
         counts = np.diff(np.flatnonzero(keys[1:] != keys[:-1]), prepend=-1, append=len(keys) - 1)
         return len(counts) + _unseen(counts, times) + times * (len(sample) - len(keys)) <= cells
 
-    def finest(shift: float, low: float) -> tuple[float, float]:
+    def finest(shift: float, low: float) -> float:
         high = fine
         while high > low * _CLOSE_ENOUGH:
             density = np.sqrt(low * high)
             low, high = (density, high) if fits(density, shift) else (low, density)
-        return low, shift
+        return low
 
-    density, shift = finest(0.5 if len(scales) <= _MOST_CENTRED else 0.0, fine * _COARSEST)
+    shift = 0.5 if len(scales) <= _MOST_CENTRED else 0.0
+    density = finest(shift, fine * _COARSEST)
     if not shift and fits(density, 0.5):  # As it does where the rows crowd round the middle.
-        density, shift = finest(0.5, density)
+        shift = 0.5
+        density = finest(shift, density)
     densities = np.ldexp(slanted * density, -exponent)
     off_centre = np.divide(slants, densities, np.zeros(len(slants)), where=densities > 0)
     return Grid(middle + off_centre, densities, strides, limit, shift)
@@ -122,15 +147,14 @@ def outermost_rows(
     wanted = np.clip(cells // _CELLS_A_DRAW, _FEWEST_DRAWN, SAMPLE_ROWS)
     limit = np.uint64(min(1 - 2**-53, wanted / len(space)) * 2.0**64)
     drawn = np.flatnonzero(space.ranks <= limit)
-    sample, labels = space.points_at(drawn), strata[drawn].astype(np.uint64)
-    slots, strata = 1 << (_ROOM * cells).bit_length(), strata.astype(np.int32, copy=False)
+    sample = space.points_at(drawn)
+    labels = strata[drawn].astype(np.uint64)
+    slots = 1 << (_SLOTS_A_CELL * cells).bit_length()
     for coarsening in range(_COARSENINGS if len(drawn) else 0):
         grid = fit_grid(sample, labels, np.ones(space.width), len(space), cells // 4**coarsening)
-        if (
-            rows := _outermost(
-                partial(outermost, grid, space, strata, scores), len(space), slots, runner
-            )
-        ) is not None:
+        find = partial(outermost, grid, space, strata.astype(np.int32, copy=False), scores)
+        rows = _outermost(find, len(space), slots, runner)
+        if rows is not None:
             return rows
     return drawn[:0]
 

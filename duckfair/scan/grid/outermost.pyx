@@ -9,7 +9,8 @@ from duckfair.scan.distance.points cimport Points
 from duckfair.scan.kernel cimport pieces, prefetch
 from duckfair.scan.loops.dispatch cimport MOST_NARROW, scramble
 
-TIE_BREAK = 1e-3  # So much of the distance's eighth power lets small coordinates count in a reach.
+# A reach includes this share of the distance's eighth power, so that small coordinates break ties.
+TIE_BREAK = 1e-3
 
 
 cdef enum:
@@ -53,7 +54,8 @@ def outermost(
             count = min(AT_ONCE, rows.shape[0] - piece * AT_ONCE)
             for i in range(count):
                 row = rows[piece * AT_ONCE + i]
-                point, length, reach, cell = points.at(row, room), 0, 0, 0
+                point = points.at(row, room)
+                length = reach = cell = 0
                 for j in range(points.width):
                     place = (point[j] - middle[j]) * densities[j]
                     length += place * place

@@ -38,7 +38,8 @@ def use(name):
             f"{SETTING}: {name!r} is not a set of instructions that this processor has. "
             f"Use one of {', '.join(map(repr, available()))}, or unset it."
         )
-    loops, _in_use = _version(name)[0], name
+    loops = _version(name)[0]
+    _in_use = name
 
 
 use(os.environ.get(SETTING) or available()[0])

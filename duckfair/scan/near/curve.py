@@ -7,7 +7,7 @@ from duckfair.scan.distance.points import Kind
 from duckfair.scan.distance.space import Space
 
 CURVE_STEPS = 1024  # Along one column.
-_GLIMPSE = 2048  # Rows to which the curve is fitted.
+_SAMPLE_ROWS = 2048  # Rows to which the curve is fitted.
 _TRIM = 500  # One in so many is left out at each end, or it might squeeze the rest into one cell.
 
 
@@ -17,13 +17,14 @@ def fit_curve(space: Space, bits: int) -> tuple[Array, Array, Array]:
     Returns `low` and `stretch`, (width,) each, and `codes`, (width, CURVE_STEPS). A value's step is
     `(value - low) * stretch`, and a row's cell has the bits of all its steps' codes.
     """
-    glimpse = np.sort(space.points_at(slice(None, None, max(1, len(space) // _GLIMPSE))), axis=0)
-    trim = len(glimpse) // _TRIM
-    low = glimpse[trim]
-    side = glimpse[-1 - trim] - low
+    step = max(1, len(space) // _SAMPLE_ROWS)
+    sample = np.sort(space.points_at(slice(None, None, step)), axis=0)
+    trim = len(sample) // _TRIM
+    low = sample[trim]
+    side = sample[-1 - trim] - low
     codes = np.zeros((len(low), CURVE_STEPS), np.int32)
     halves = np.full(len(low), CURVE_STEPS)
-    whole = (glimpse == np.floor(glimpse)).all(axis=0)
+    whole = (sample == np.floor(sample)).all(axis=0)
     for bit in reversed(range(bits)):
         sides = side * halves / CURVE_STEPS
         if space.metric.kind == Kind.GOWER:

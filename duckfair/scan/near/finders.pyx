@@ -15,7 +15,7 @@ from duckfair.scan.near.tiles cimport Tiles
 
 cdef enum:
     STRIP = 8 * BLOCK_ROWS  # Rows that meet a panel while it is in the first-level cache.
-    BOXES_AT_ONCE = 512
+    BOXES_AT_ONCE = 512  # Their bounds stay in that cache too.
 
 STRIP_ROWS = STRIP
 cdef double LARGEST_SINGLE = 3e38
@@ -80,7 +80,7 @@ cdef class Nearest:
 
 
 @cython.final
-cdef class Pairs:
+cdef class PairBuffer:
     """Room for close pairs: `points` and `rows` are int32, and `count` of them are filled."""
 
     cdef int32_t[::1] points, rows
@@ -93,12 +93,13 @@ cdef class Pairs:
 
     def take(self):
         """Hand over copies of the three arrays, and start again."""
-        count, self.count = self.count, 0
+        count = self.count
+        self.count = 0
         arrays = self.points.base, self.rows.base, self.proxies.base
         return [each[:count].copy() for each in arrays]
 
     cdef inline void put(self, int32_t point, int32_t row, double proxy, bint kept) noexcept nogil:
-        """It is written always and kept sometimes, which spares a branch."""
+        """A pair that is not `kept` is written too, and overwritten next. That spares a branch."""
         self.points[self.count], self.rows[self.count], self.proxies[self.count] = point, row, proxy
         self.count += kept
 
@@ -117,7 +118,7 @@ cdef class TileFinder:
     def least_room(self):
         return self.tiles.order.shape[0]
 
-    def pairs(self, Points points, const double[::1] levels, bint own, Pairs out, start, stop):
+    def pairs(self, Points points, const double[::1] levels, bint own, PairBuffer out, start, stop):
         """Add the pairs of the points from `start` until `stop`, or until room runs out. Say where.
 
         If `own`, the points are the rows, and each is paired with those before it.
@@ -155,7 +156,8 @@ cdef class TileFinder:
         cdef Boxes boxes
         for piece in range(pieces(tiles, BOXES_AT_ONCE)):
             first = piece * BOXES_AT_ONCE
-            boxes.stride, boxes.count = tiles, min(BOXES_AT_ONCE, tiles - first)
+            boxes.stride = tiles
+            boxes.count = min(BOXES_AT_ONCE, tiles - first)
             if self.tiles.boxed:
                 boxes.lows, boxes.highs = &self.corners[0, 0, first], &self.corners[1, 0, first]
                 loops.boxes(&self.tiles.points.formula, point, point, &boxes, least, most)
@@ -197,7 +199,9 @@ cdef class ProductFinder:
     cdef bint rough
 
     def __init__(self, Points targets, Panels panels, bint rough=False):
-        self.targets, self.panels, self.rough = targets, panels, rough
+        self.targets = targets
+        self.panels = panels
+        self.rough = rough
 
     @property
     def least_room(self):
@@ -229,7 +233,7 @@ cdef class ProductFinder:
                         offer(found, row, self._measure(point, target, strip), target)
                         target = _next(estimates, target + 1, count, found.next_lowest[row])
 
-    def pairs(self, Points points, const double[::1] levels, bint own, Pairs out, start, stop):
+    def pairs(self, Points points, const double[::1] levels, bint own, PairBuffer out, start, stop):
         """As `TileFinder.pairs`."""
         cdef Strip strip = Strip(self.panels, STRIP, self.targets.count, self.rough)
         cdef Py_ssize_t room = self.least_room, first = start, end = stop, last, point, count, row
@@ -292,7 +296,7 @@ cdef inline Py_ssize_t _next(
 
 
 def link_pairs(parts, Py_ssize_t count):
-    """List each of `count` rows with itself and its partners in `parts`, which `Pairs.take` gave.
+    """List each of `count` rows with itself and its partners in `parts`, which `PairBuffer.take` gave.
 
     Returns `starts`, (count + 1,), and each entry's row and proxy.
     """
@@ -310,7 +314,9 @@ def link_pairs(parts, Py_ssize_t count):
     cdef int32_t[::1] rows = np.empty(starts[count], np.int32)
     cdef double[::1] proxies = np.empty(starts[count])
     for row in range(count):
-        rows[starts[row]], proxies[starts[row]], ends[row] = row, 0, starts[row] + 1
+        rows[starts[row]] = row
+        proxies[starts[row]] = 0
+        ends[row] = starts[row] + 1
     for left, right, found in parts:
         with nogil:
             for i in range(left.shape[0]):
@@ -330,7 +336,8 @@ def nth_lowest(const double[:, ::1] matrix, Py_ssize_t place):
     cdef double bar
     with nogil:
         for row in range(matrix.shape[0]):
-            # That of the minima of interleaved parts is no lower, and leaves few values to sort.
+            # First cut the row into 32 interleaved parts, and select among their least values. The
+            # result is no lower than the answer, and few of the row's values are below it.
             for lane in range(32):
                 lanes[lane] = INFINITY
             for start in range(0, count - 31, 32):

@@ -9,21 +9,40 @@ import numpy as np
 from duckfair.scan import Array, cached
 from duckfair.scan.distance.products import Panels
 from duckfair.scan.distance.space import Space
-from duckfair.scan.near.finders import STRIP_ROWS, Nearest, ProductFinder, TileFinder, link_pairs
-from duckfair.scan.near.finders import Pairs as PairRoom
+from duckfair.scan.near.finders import (
+    STRIP_ROWS,
+    Nearest,
+    PairBuffer,
+    ProductFinder,
+    TileFinder,
+    link_pairs,
+)
 from duckfair.scan.near.tiles import Tiles
 from duckfair.scan.near.tree import Tree
 from duckfair.scan.runner import Runner
 
-_MANY = 2000  # Narrow targets. With more, a tree is quicker than measuring them all.
-_STEP = 1 << 30  # Operations between two checkpoints, were nothing skipped.
-_SMALL = 1 << 24  # Operations that do not repay a second thread.
-_SHARES = 8  # Pieces of work in hand at once. It is fixed, so that threads change nothing.
-_SPARE = 1 << 16  # Room for pairs beyond what one call must have, so that calls are few.
-_PROBES = 128  # Rows from which the number of pairs is estimated.
+# With more narrow targets than this, a tree is quicker than measuring them all.
+_MANY_TARGETS = 2000
+
+# Operations between two checkpoints, were nothing skipped.
+_CHECKPOINT_WORK = 1 << 30
+
+# Fewer operations than this do not repay a second thread.
+_LEAST_PIECE = 1 << 24
+
+# Pieces of work in hand at once. It is fixed, so that threads change nothing.
+_PIECES = 8
+
+# Room for pairs beyond what one call of a kernel must have, so that the calls are few.
+_SPARE_ROOM = 1 << 16
+
+# The share of close pairs is estimated from so many rows on each side.
+_SAMPLE_ROWS = 128
 
 
 class Pairs(NamedTuple):
+    """For each close pair: its point and its row, as int32, and their proxy."""
+
     points: Array
     rows: Array
     proxies: Array
@@ -48,22 +67,27 @@ class Index:
     """
 
     def __init__(self, space: Space, runner: Runner, *, rough: bool = False) -> None:
-        self.space, self._runner, self._rough = space, runner, rough
+        self.space = space
+        self._runner = runner
+        self._rough = rough
 
     def nearest(self, rows: Space | None = None, runner: Runner | None = None) -> Nearest:
         """Each of `rows`' two nearest, or each own row's. O(rows x own rows) at worst.
 
         An index that outlives its request is given the `runner` of the later one.
         """
-        space, own = self.space, rows is None
+        space = self.space
+        own = rows is None
         asked = space if rows is None else rows
-        found, cost = Nearest(len(asked)), space.values.size
+        found = Nearest(len(asked))
         if not len(space):
             return found
+        cost = space.values.size
         if space.estimated:
             search = partial(self._products.nearest, found, asked.stored, own)
-        elif len(space) > _MANY and space.suits_a_tree:
-            search, cost = partial(self.tree.nearest, found, asked.stored, own), _MANY * space.width
+        elif len(space) > _MANY_TARGETS and space.suits_a_tree:
+            search = partial(self.tree.nearest, found, asked.stored, own)
+            cost = _MANY_TARGETS * space.width
         else:
             search = partial(found.by_columns, asked.stored, space.stored, own)
         (runner or self._runner).split(search, len(asked), cost)
@@ -74,24 +98,27 @@ class Index:
 
         With no `points`, each row is paired with the rows before it.
         """
-        space, own = self.space, points is None
+        space = self.space
+        own = points is None
         asked = (space if points is None else space.of_points(points)).stored
-        count, size = asked.count, max(1, space.values.size)
+        count = asked.count
+        size = max(1, space.values.size)
         finder = self._products if space.estimated else self._tiles
         find = partial(finder.pairs, asked, np.full(count, levels, float), own)
-        step = min(max(count / _SHARES, _SMALL / size), _STEP / size)
+        step = min(max(count / _PIECES, _LEAST_PIECE / size), _CHECKPOINT_WORK / size)
         step = int(step // STRIP_ROWS + 1) * STRIP_ROWS
 
         def some(start: int) -> list[Pairs]:
-            parts, stop = [], min(count, start + step)
-            room = PairRoom(finder.least_room + min(_SPARE + len(space), count * len(space)))
+            parts = []
+            stop = min(count, start + step)
+            room = PairBuffer(finder.least_room + min(_SPARE_ROOM + len(space), count * len(space)))
             while start < stop:
                 start = find(room, start, stop)
                 parts.append(Pairs(*room.take()))
             return parts
 
-        for first in range(0, count, step * _SHARES):
-            starts = range(first, min(count, first + step * _SHARES), step)
+        for first in range(0, count, step * _PIECES):
+            starts = range(first, min(count, first + step * _PIECES), step)
             # Later rows have more before them, and the threads end together if those go first.
             for parts in reversed(self._runner.map(some, starts[::-1])):
                 yield from parts
@@ -100,9 +127,9 @@ class Index:
         """The same pairs at once, or None if there are over `most`."""
         none = Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
         parts = _up_to(most, self.pairs(points, level))
-        return (
-            None if parts is None else Pairs(*map(np.concatenate, zip(none, *parts, strict=True)))
-        )
+        if parts is None:
+            return None
+        return Pairs(*map(np.concatenate, zip(none, *parts, strict=True)))
 
     def graph(self, limit: float, most: int) -> Graph | None:
         """The rows' own close pairs, or None if that has over `most` entries. O(n² x width)."""
@@ -125,7 +152,8 @@ class Index:
 
     @cached
     def _products(self) -> ProductFinder:
-        space, panels = self.space, Panels(len(self.space), self.space.middle)
+        space = self.space
+        panels = Panels(len(space), space.middle)
         self._runner.split(partial(panels.fill, space.stored), len(space), space.width)
         return ProductFinder(space.stored, panels, self._rough)
 
@@ -137,7 +165,7 @@ def two_nearest(space: Space, points: Array, runner: Runner) -> Nearest:
 
 def close_share(space: Space, rows: Array, others: Array, level: float) -> float:
     """About what share of the pairs of `rows` and `others` are within the level."""
-    rows, others = (each[:: len(each) // _PROBES + 1] for each in (rows, others))
+    rows, others = (each[:: len(each) // _SAMPLE_ROWS + 1] for each in (rows, others))
     return float((space[rows].proxies(space.points_at(others)) <= level).mean())
 
 

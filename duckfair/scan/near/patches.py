@@ -29,7 +29,8 @@ def cut_patches(
 
     def halve(task: tuple[Array, Array]) -> list[Array]:
         rows, poles = task
-        points, middle = space.points_at(poles), len(rows) // 2
+        points = space.points_at(poles)
+        middle = len(rows) // 2
         one, other = (space.stored.paired(rows, points, np.full(len(rows), i)) for i in (0, 1))
         gaps = one - other
         return [rows[_lowest(gaps, middle + spill)], rows[~_lowest(gaps, middle - spill)]]

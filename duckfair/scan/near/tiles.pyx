@@ -29,14 +29,16 @@ cdef enum:
 cdef class Tiles:
     """The rows of a space, whose `strata` are numbered below `count`. Takes O(rows).
 
-    Tile `t` holds the rows `order[starts[t]:starts[t + 1]]`, all of one stratum. Stratum `s` has
-    the tiles from `first_tile[s]` to `first_tile[s + 1]`, and its row of lowest rank is
-    `leaders[s]`, or -1. If `boxed`, `boxes` is (tiles, 2, width): each column's lowest and highest
-    value. `columns` then has the points in `order`, or `single_columns` does if they are singles.
+    order          (n,) tile `t` holds the rows `order[starts[t]:starts[t + 1]]`, of one stratum
+    first_tile     (count + 1,) stratum `s` has the tiles from `first_tile[s]` to the next
+    leaders        (count,) each stratum's row of lowest rank, or -1
+    boxes          (tiles, 2, width) if `boxed`: each column's lowest and highest value
+    columns        if `boxed`, the points in `order`; or `single_columns`, if they are singles
     """
 
     def __init__(self, space, strata, Py_ssize_t count, runner):
-        self.space, self.points = space, space.stored
+        self.space = space
+        self.points = space.stored
         cdef Py_ssize_t rows = self.points.count, width = self.points.width
         self.boxed = 0 < width <= MOST_NARROW and self.points.formula.kind <= GOWER
         bits = 0
@@ -89,7 +91,8 @@ cdef _copy_rows(
     cdef const floating* point
     with nogil:
         for tile in range(first, last):
-            start, size = tiles.starts[tile], tiles.starts[tile + 1] - tiles.starts[tile]
+            start = tiles.starts[tile]
+            size = tiles.starts[tile + 1] - start
             for place in range(start, start + size):
                 point = &values[tiles.order[min(place + AHEAD, end)], 0]
                 prefetch(point, 0, 2)
@@ -114,7 +117,8 @@ cdef class _Curve:
     cdef const int32_t[:, ::1] codes
 
     def __init__(self, points, cells, low, stretch, codes):
-        self.points, self.cells = points, cells
+        self.points = points
+        self.cells = cells
         self.low, self.stretch, self.codes = low, stretch, codes
 
     def add_cells(self, Py_ssize_t start, Py_ssize_t stop):
@@ -203,17 +207,18 @@ cdef _cut(Tiles tiles, const int64_t[::1] edges, Py_ssize_t cells_a_stratum):
             starts[count] = edges[cell] + piece * TILE_ROWS
             count += 1
         cell += block
-    starts[count], tiles.first_tile[cells // cells_a_stratum] = edges[cells], count
+    starts[count] = edges[cells]
+    tiles.first_tile[cells // cells_a_stratum] = count
     tiles.starts = starts[: count + 1]
 
 
 cdef _find_leaders(Tiles tiles, const int32_t[::1] strata, const uint64_t[::1] ranks):
     cdef Py_ssize_t count = tiles.first_tile.shape[0] - 1, row
-    cdef int64_t[::1] leaders = np.empty(count, np.int64)
+    cdef int64_t[::1] rows = np.full(count, -1, np.int64)
     cdef uint64_t[::1] lowest = np.empty(count, np.uint64)
-    leaders[:] = -1
     with nogil:
         for row in range(strata.shape[0]):
-            if leaders[strata[row]] < 0 or ranks[row] < lowest[strata[row]]:
-                leaders[strata[row]], lowest[strata[row]] = row, ranks[row]
-    tiles.leaders = leaders
+            if rows[strata[row]] < 0 or ranks[row] < lowest[strata[row]]:
+                rows[strata[row]] = row
+                lowest[strata[row]] = ranks[row]
+    tiles.leaders = rows

@@ -19,7 +19,7 @@ from duckfair.scan.near.finders cimport Nearest, offer
 cdef enum:
     LEAF_ROWS = 16  # At most. A leaf's rows then lie in a few cache lines.
     SHARED_LEVELS = 3  # Below these, each subtree is built by one thread.
-    GLIMPSE = 32  # Rows from which a node's widest column is judged.
+    SAMPLE_ROWS = 32  # Rows from which a node's widest column is judged.
     DEEPEST = 64  # More levels than any tree has.
 
 
@@ -35,11 +35,13 @@ cdef class Tree:
     """
 
     def __init__(self, space, runner):
-        self.kind, self.costs = space.metric.kind, space.costs
+        self.kind = space.metric.kind
+        self.costs = space.costs
         self.leaves = 1 << (max(0, len(space) - 1) // LEAF_ROWS).bit_length()
         self.points = np.array(space.points_at(slice(None)))
         self.row_at = self.rows = np.arange(len(space))
-        self.columns, self.values = np.zeros(self.leaves, np.int8), np.zeros(self.leaves)
+        self.columns = np.zeros(self.leaves, np.int8)
+        self.values = np.zeros(self.leaves)
         for level in range(SHARED_LEVELS + 1):
             grow = partial(self._grow, 1 << level, 1 if level < SHARED_LEVELS else DEEPEST)
             runner.split(grow, 1 << level, space.values.size >> level)
@@ -100,7 +102,8 @@ cdef class Tree:
             while depth and first < self.leaves:
                 for node in range(first, last):
                     _split(self, node)
-                first, last, depth = 2 * first, 2 * last, depth - 1
+                first, last = 2 * first, 2 * last
+                depth -= 1
 
 
 cdef void _search(
@@ -110,7 +113,8 @@ cdef void _search(
     cdef double[DEEPEST] gaps
     cdef Py_ssize_t pending = 1, node, start, stop, place
     cdef double proxy
-    later[0], gaps[0] = 1, 0
+    later[0] = 1
+    gaps[0] = 0
     # Among its own rows a tie's winner does not matter, so two copies end the search.
     while pending and not (own_place >= 0 and found.next_lowest[row] == 0):
         pending -= 1
@@ -160,6 +164,7 @@ cdef void _search_several(
 
 
 cdef inline (Py_ssize_t, Py_ssize_t) _places(Tree tree, Py_ssize_t node) noexcept nogil:
+    """Where a node's points begin and end."""
     cdef Py_ssize_t first = tree.leaves, count = tree.row_at.shape[0]
     while first > node:
         first >>= 1
@@ -201,9 +206,10 @@ cdef void _split(Tree tree, Py_ssize_t node) noexcept nogil:
         i = start
         while i < stop:
             low, high = min(low, tree.points[i, j]), max(high, tree.points[i, j])
-            i += max(1, (stop - start) // GLIMPSE)
+            i += max(1, (stop - start) // SAMPLE_ROWS)
         if _term(tree, j, high - low) > widest:
-            tree.columns[node], widest = j, _term(tree, j, high - low)
+            tree.columns[node] = j
+            widest = _term(tree, j, high - low)
     _select(tree, tree.columns[node], start, middle, stop - 1)
     tree.values[node] = tree.points[middle, tree.columns[node]]
 
@@ -217,7 +223,8 @@ cdef void _select(
     cdef double pivot
     while low < high:
         draw = (draw * 48271 + high) % 2147483647  # A fixed place could be made quadratic.
-        pivot, i, j = tree.points[low + draw % (high - low + 1), column], low, high
+        pivot = tree.points[low + draw % (high - low + 1), column]
+        i, j = low, high
         while i <= j:
             while tree.points[i, column] < pivot:
                 i += 1

@@ -18,6 +18,7 @@ _CUT_GROWTH = 1.5
 _CUT_FALL = 3
 
 # However soon its last gain came, the search counts it as this much work for each row and centre.
+# Five times as much found no smaller radius on 100 to 1,200 rows.
 _LEAST_WORK = 200
 
 # An attempt with a cut gets this share of the work of a last one, since it is likelier hopeless.
@@ -38,28 +39,15 @@ _SUCCESS_WORK = 100_000
 # A pair may be listed for each so much of the budget. With more, the attempts are too few.
 _WORK_A_PAIR = 200
 
-# With more close rows than this for each row, rounds shrink the radius sooner, and go first.
-_FEW_NEIGHBOURS = 1000
-
-
-def has_few_pairs(search: CentreSearch) -> bool:
-    """Whether this search is the quickest from the start."""
-    return _pairs_within(search, _FEW_NEIGHBOURS * len(search.problem.space))
-
 
 def can_list_pairs(search: CentreSearch) -> bool:
-    return _pairs_within(search, np.inf)
-
-
-def _pairs_within(search: CentreSearch, most: float) -> bool:
+    """Whether the budget and the memory allow for all the close pairs."""
     space, budget = search.problem.space, search.budget
     all_pairs = len(space) ** 2
-    if search.searched_all_rows or not search.unfinished:
-        return False
-    if all_pairs * search.listing_work > budget.all_rows_work:
+    if not search.unfinished or all_pairs * search.listing_work > budget.all_rows_work:
         return False
     # The count is an estimate, so half of the room is left for its error.
-    most = min(most, budget.all_rows_work / _WORK_A_PAIR, search.most_pairs / 2)
+    most = min(budget.all_rows_work / _WORK_A_PAIR, search.most_pairs / 2)
     if all_pairs <= most:
         return True
     candidates = search.eligible(search.all_rows)
@@ -91,8 +79,7 @@ def _shrink(search: CentreSearch, cover: Cover, candidates: Array) -> bool:
     """Make attempts, and return whether they stopped gaining before the budget was spent."""
     problem, budget = search.problem, search.budget
     centres = problem.places(search.centres, candidates)
-    # If rounds have gone first, no large cut is left to make.
-    cut = LEAST_CUT if len(search.witnesses) else _LARGEST_CUT
+    cut = _LARGEST_CUT
     start = cover.work
     size = len(problem.space) * len(centres)
     ceiling = budget.all_rows_work * float(np.clip(size / _FULL_SIZE, _LEAST_SHARE, 1))

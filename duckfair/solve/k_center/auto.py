@@ -118,19 +118,19 @@ def _is_unfinished(search: CentreSearch) -> bool:
 
 GREEDY = SearchStep("greedy", _take_greedy)
 FAIR_FLOW = SearchStep("published algorithm", _take_fair_flow, _lacks_factor)
-COVER_ALL_ROWS = SearchStep("cover all rows", all_rows.cover_all_rows, all_rows.has_few_pairs)
+COVER_ALL_ROWS = SearchStep("cover all rows", all_rows.cover_all_rows, all_rows.can_list_pairs)
 COVER_CELLS = SearchStep("cover cells", rounds.cover_cells, rounds.suits_cells)
 COVER_WITNESSES = SearchStep("cover witnesses", rounds.cover_witnesses, _needs_rounds)
-POLISH = SearchStep("polish on all rows", all_rows.cover_all_rows, all_rows.can_list_pairs)
 LOWER_BOUND = SearchStep("lower bound", bound.raise_bound, bound.can_afford_bound)
 PROOF = SearchStep("prove the optimum", exact.prove_optimum, _is_unfinished)
 COVER_THE_REST = SearchStep("cover the rest", _cover_the_rest, _may_have_remote_rows)
 
+# Of the three steps that cover, a small problem takes the first, and a large one the others.
 _SHRINKING = (GREEDY, FAIR_FLOW, COVER_ALL_ROWS, COVER_CELLS, COVER_WITNESSES)
 
 STEPS = {
     "fast": (*_SHRINKING, COVER_THE_REST),
-    "balanced": (*_SHRINKING, POLISH, LOWER_BOUND, COVER_THE_REST),
-    "thorough": (*_SHRINKING, POLISH, LOWER_BOUND, COVER_THE_REST),
+    "balanced": (*_SHRINKING, LOWER_BOUND, COVER_THE_REST),
+    "thorough": (*_SHRINKING, LOWER_BOUND, COVER_THE_REST),
 }
-EXACT_STEPS = (*_SHRINKING, POLISH, LOWER_BOUND, PROOF, COVER_THE_REST)
+EXACT_STEPS = (*_SHRINKING, LOWER_BOUND, PROOF, COVER_THE_REST)

@@ -30,15 +30,15 @@ _FAILURES_A_ROUND = 4
 # What Python spends on a check, besides its pass over the rows.
 _CHECK_WORK = 1e6
 
-# The cut halves after a failure, and grows by this factor after a success, up to the largest.
+# The cut halves after a failure, and grows by this factor after a success, up to the largest. Both
+# are guesses that matter little.
 _CUT_GROWTH = 1.3
 _LARGEST_CUT = 0.04
 
-# Centres that miss their aim by no more than this share of the cut count as a success. Without
-# that, many checks go to the last few rows of an aim that is about to be replaced.
-_CLOSE_ENOUGH = 0.3
+# For each centre, so many farthest-first picks are the first witnesses. 24 gained nothing.
+_FIRST_WITNESSES = 4
 
-# For each centre, so many of the hardest witnesses are candidates too, since they cover themselves.
+# For each centre, so many of the hardest witnesses are candidates too. That gains up to 0.8%.
 _HARDEST_WITNESSES = 4
 
 # The pool has at least so many rows for each centre, and otherwise at most so many numbers.
@@ -88,18 +88,9 @@ def _cell_count(search: CentreSearch) -> int:
     return max(_FEWEST_CELLS, _CELLS_A_CENTRE * len(search.centres))
 
 
-# Farthest-first picks for each centre, as the first witnesses: the most if a traversal of so many
-# operations finds them, and at least the fewest.
-_FEWEST_FIRST_WITNESSES = 4
-_MOST_FIRST_WITNESSES = 24
-_TRAVERSAL_WORK = 1e9
-
-
 def _farthest_rows(search: CentreSearch) -> Array:
-    count = len(search.centres) + 4
-    affordable = _TRAVERSAL_WORK / search.problem.space.values.size / count
-    each = int(np.clip(affordable, _FEWEST_FIRST_WITNESSES, _MOST_FIRST_WITNESSES))
-    return search.problem.covering_radius(search.centres, each * count)[1]
+    count = _FIRST_WITNESSES * (len(search.centres) + 4)
+    return search.problem.covering_radius(search.centres, count)[1]
 
 
 class _Rounds(ABC):
@@ -137,11 +128,6 @@ class _Rounds(ABC):
     @abstractmethod
     def new_witnesses(self, centres: Array, missed: Array, proxies: Array) -> Array:
         """Some of the rows that the centres miss, which have these proxies to them."""
-
-    @property
-    @abstractmethod
-    def check_level(self) -> float:
-        """A row counts as missed if it is this far from the centres."""
 
     @property
     def level(self) -> float:
@@ -233,7 +219,7 @@ class _Rounds(ABC):
         """Keep the centres if they are the best so far. Return new witnesses, which they miss."""
         search, problem, space = self.search, self.problem, self.problem.space
         points = np.concatenate([problem.kept, space.points_at(centres)])
-        missed, proxies = uncovered(problem.mixed_tiles, points, self.check_level, problem.runner)
+        missed, proxies = uncovered(problem.mixed_tiles, points, self.level, problem.runner)
         if len(missed):
             radius = float(space.metric.distance(proxies.max()))
         else:
@@ -241,7 +227,7 @@ class _Rounds(ABC):
         if radius < search.radius:
             search.centres = centres
             search.radius = radius
-            if radius <= self.aim * (1 + _CLOSE_ENOUGH * self.cut):
+            if radius <= self.aim:
                 self.set_cut(min(self.cut * _CUT_GROWTH, _LARGEST_CUT))
         rows = self.new_witnesses(points, missed, proxies)
         return rows[~np.isin(space.ranks[rows], space.ranks[self.witnesses])]
@@ -267,17 +253,11 @@ class _NarrowRounds(_Rounds):
     CANDIDATES_BY_K = (50, 3200), (100, 6400), (1000, 24_000), (100_000, 800_000)
 
     # This share of the candidates lie next to a centre, and the others anywhere among its rows.
+    # Without them, the radius on a large map is 2% greater.
     CLOSE_SHARE = 0.4
 
     # For each centre, a check gives so many new witnesses.
     NEW_WITNESSES = 2
-
-    # Rows at this share of the level count as missed, since the next check would miss them.
-    NEARLY_MISSED = 0.94
-
-    @property
-    def check_level(self) -> float:
-        return self.level * self.NEARLY_MISSED
 
     def first_witnesses(self) -> Array:
         return np.append(self.centres, _farthest_rows(self.search))
@@ -316,23 +296,21 @@ class _WideRounds(_Rounds):
     POOL_SHARE = 0.3
     ROUND_COST = 2
 
-    # A round's candidates are so many hubs, which cover the most of so many hard witnesses.
+    # A round's candidates are so many hubs, which cover the most of so many hard witnesses. Random
+    # rows give a radius that is 0.5% greater, in half as much time again.
     HUBS = 2000
     PROBES = 1000
 
     # The pool is first cut to so many rows for each of those, by how many random rows they cover.
     POOL_A_HUB = 3
 
-    # The first witnesses are so many rows, which are the farthest from so many hubs.
+    # The first witnesses are so many rows, which are the farthest from so many hubs. With 2,000,
+    # the radius is 0.4% greater.
     FIRST_WITNESSES = 9000
     FIRST_HUBS = 200
 
     # For each centre, a check gives so many new witnesses.
     NEW_WITNESSES = 20
-
-    @property
-    def check_level(self) -> float:
-        return self.level
 
     @property
     def hub_count(self) -> int:
