@@ -6,7 +6,7 @@ from itertools import product
 import datasets
 import numpy as np
 import pandas as pd
-from common import command_line, heading, in_new_process, row, side_by_side, timed
+from common import command_line, heading, in_new_process, row, timed
 from scipy.stats import gmean
 
 import duckfair
@@ -151,37 +151,49 @@ def peers(given):
             row(name, f"{k * k:,}", k, title, f"{usual / found:.2f}", f"{seconds:.3f}")
 
 
-def _large(rows):
+def large_table(rows):
+    """A query for three uniform numbers in five groups."""
     columns = ", ".join(f"hash(i, {j}) / 2 ** 64 AS x{j}" for j in range(3))
     return f"SELECT {columns}, i % 5 AS g FROM range({rows}) AS t(i)"
 
 
-def speed(_given):
+def shares(given):
+    """A balanced 10% of a Parquet file, each in a process of its own."""
+    heading("Rows", "Seconds", "Peak memory (MB)", "Largest error of a mean, in standard errors")
+    path = datasets.CACHE / "drawn_from.parquet"
+    path.parent.mkdir(parents=True, exist_ok=True)
     con = duckfair.connect()
-    con.execute(f"SET enable_progress_bar = false; CREATE TABLE t AS {_large(10**7)}")
-    call = "FROM fair_representative_sample('{}', ['x0', 'x1', 'x2'], 'g', 'equal', {})"
-    queries = ["FROM t", call.format("t", 1000), call.format("t", 100_000)]
-    export, *ours = side_by_side([lambda q=q: con.sql(q).to_arrow_table() for q in queries], 3)
-    heading("10M rows of 3 numbers", "Seconds", "Over the export")
-    for name, seconds in zip(("k = 1,000", "k = 100,000"), ours, strict=True):
-        row(name, f"{seconds:.2f}", f"{seconds / export:.1f}")
-    heading("Rows of Parquet, k = 1,000", "Peak memory (MB)")
-    for rows in (10**7, 4 * 10**7):
-        path = datasets.CACHE / "drawn_from.parquet"
-        con.sql(_large(rows)).to_parquet(str(path))
-        query = call.format(path, 1000)
-        _, memory, _ = in_new_process(
-            f"import duckfair; duckfair.connect().sql({query!r}).fetchall()"
-        )
+    means = "SELECT avg(x0), avg(x1), avg(x2) FROM "
+    query = f"{means} fair_representative_sample('{path}', ['x0', 'x1', 'x2'], 'g', k := '10%')"
+    for rows in given.rows:
+        con.sql(large_table(rows)).to_parquet(str(path))
+        code = f"import duckfair; print(*duckfair.connect().sql({query!r}).fetchone())"
+        seconds, memory, lines = in_new_process(code)
+        gaps = np.array(lines[-1].split(), float) - con.sql(f"{means} '{path}'").fetchone()
         path.unlink()
-        row(f"{rows:,}", f"{memory:.0f}")
+        standard_error = np.sqrt(1 / 12 * 0.9 / (rows / 10))
+        largest = np.abs(gaps).max() / standard_error
+        row(f"{rows:,}", f"{seconds:.1f}", f"{memory:.0f}", f"{largest:.3f}")
 
 
-PARTS = {part.__name__: part for part in (errors, peers, speed)}
+def pool(given):
+    """What is left of the gain on means when DuckDB passes on only a pool of 2M rows."""
+    con = duckfair.connect()
+    con.execute(f"SET enable_progress_bar = false; CREATE TABLE t AS {large_table(2 * 10**6)}")
+    means = "SELECT avg(x0), avg(x1), avg(x2) FROM "
+    call = "fair_representative_sample('t', ['x0', 'x1', 'x2'], 'g', k := 1000, seed := {})"
+    found = [con.sql(means + call.format(seed)).fetchone() for seed in range(given.seeds)]
+    error = np.mean((np.array(found) - con.sql(means + "t").fetchone()) ** 2)
+    heading("k", "A plain draw's squared error over its")
+    row("1,000", f"{1 / 12 / 1000 / error:.0f}")
+
+
+PARTS = {part.__name__: part for part in (errors, peers, shares, pool)}
 
 if __name__ == "__main__":
     parser = command_line(__doc__, PARTS)
     parser.add_argument("--seeds", type=int, default=60, help="samples to take of each problem")
+    parser.add_argument("--rows", type=int, nargs="+", default=[2 * 10**6, 2 * 10**7])
     given = parser.parse_args()
     for name in given.only:
         PARTS[name](given)

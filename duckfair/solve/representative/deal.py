@@ -76,7 +76,7 @@ class Deal(NamedTuple):
 
     def for_rows(self, rows: int) -> "Deal":
         """What a sample or a split of so many rows can afford of it."""
-        if rows > MOST_CAREFUL_ROWS or self.hands > MOST_HANDS:
+        if not self.block or rows > MOST_CAREFUL_ROWS or self.hands > MOST_HANDS:
             return Deal(self.hands)
         share = min(_FULL_BLOCKS_UP_TO / rows, 1)
         return self._replace(block=max(int(self.block * share), _LEAST_BLOCK))

@@ -21,7 +21,7 @@ from numpy.random import Generator
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
-from duckfair.solve.representative.deal import MOST_CAREFUL_ROWS, Deal, Slots, deal
+from duckfair.solve.representative.deal import Deal, Slots, deal
 from duckfair.solve.representative.rounding import pivotal
 
 QUICK_HALVING = Deal(hands=2)
@@ -130,7 +130,8 @@ class Draw:
 
 def deals_for(effort: str, k: int, rows: int) -> list[Deal]:
     """All the deals of a draw of `k` of so many `rows`, in order."""
-    last = [each.for_rows(k) for each in LAST_DEALS[effort]] if k <= MOST_CAREFUL_ROWS else []
+    affordable = [each.for_rows(k) for each in LAST_DEALS[effort]]
+    last = [each for each in affordable if each.block]
     units = finest_units(k, rows) // prod(each.hands for each in last)
     return [QUICK_HALVING] * (units.bit_length() - 1) + last
 

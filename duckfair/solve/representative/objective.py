@@ -4,8 +4,8 @@ import numpy as np
 
 from duckfair.errors import counted, listing
 from duckfair.messages import Message
-from duckfair.request.quotas import describe
 from duckfair.request.group_counts import GroupCounts
+from duckfair.request.quotas import describe
 from duckfair.scan import Array
 from duckfair.scan.ragged import in_order_of
 from duckfair.solve.objective import Algorithm, Measures, Objective, Result

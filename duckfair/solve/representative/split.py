@@ -35,6 +35,10 @@ MOST_COUNTS = 10_000_000
 # Two parts are dealt in at most this many hands. Smaller hands are less like the table.
 _MOST_HANDS = 10
 
+# With fewer rows a careful deal ends in the same few splits, whatever the seed: in 8 for 20 rows of
+# one column. A randomisation test needs many, and a quick deal has them.
+_FEWEST_CAREFUL_ROWS = 50
+
 # Shares that differ by less are taken to be the same, so that 0.7 is 7/10.
 _ROUNDING = 1e-12
 
@@ -110,8 +114,10 @@ class BalancedSplit:
         """`shifts` says for each group how far its first hand is ahead of its first place."""
         turns = np.arange(len(slots)) + shifts[slots.groups]
         hands = (turns % len(pattern)).astype(np.int32)
-        last = LAST_DEALS[self._options.effort][-1]._replace(hands=len(pattern))
-        deal(slots, hands, _for_split(last.for_rows(self._rows)), random, runner)
+        plan = Deal(len(pattern))
+        if self._rows >= _FEWEST_CAREFUL_ROWS:
+            plan = _for_split(LAST_DEALS[self._options.effort][-1])._replace(hands=plan.hands)
+        deal(slots, hands, plan.for_rows(self._rows), random, runner)
         return pattern[hands]
 
     def _drawn(self, counts: Array, random: Generator, slots: Slots, runner: Runner) -> Array:

@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 import duckfair
 from duckfair.plan import routes
-from duckfair.solve.representative import deal, draw, sample
+from duckfair.solve.representative import deal, sample
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")]
 
@@ -96,7 +96,7 @@ def test_in_blocks():
 
 
 def test_in_blocks_that_finish_a_large_draw(monkeypatch):
-    for module in (draw, sample):
+    for module in (deal, sample):
         monkeypatch.setattr(module, "MOST_CAREFUL_ROWS", 5)
     points, groups, _ = awkward_table(70)
     with routes.forced("blocks", block_rows=36):

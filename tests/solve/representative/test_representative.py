@@ -1,5 +1,7 @@
 """A representative sample is closer to its table than a random one, and says by how much."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ import oracle
 from checker import column, refused, report, value
 from duckfair.plan import routes
 from duckfair.scan.distance.metrics import METRICS
+from duckfair.scan.lots import lots
 from instances import random_points
 
 
@@ -105,3 +108,76 @@ def test_ranges_are_fixed_before_the_draw_and_a_group_with_no_row_gets_a_warning
 def test_what_would_bias_the_sums_is_refused(con, option):
     call = f"'cloud', 'x', 'g', k := 5, objective := 'representative', {option}"
     refused(con, f"FROM fair_diverse_report({call})", option.split()[0], "representative")
+
+
+def test_kept_rows_that_fill_a_group_s_places_get_a_warning_that_names_keep():
+    groups = np.arange(30) // 10
+    with pytest.warns(duckfair.SampleWarning, match="keep: .* leave out 8 rows") as warned:
+        draw(np.arange(30), groups, "equal", 6, keep=np.arange(30) < 2, min_per_group=1)
+    assert "min_per_group" not in str(warned[0].message)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "random"])
+@pytest.mark.parametrize("k", [1, 499, 500])
+def test_any_k_up_to_all_the_rows(algorithm, k):
+    found = draw(np.arange(500) % 17, k=k, algorithm=algorithm)
+    assert len(set(found.indices)) == k
+    assert found.weights.sum() == pytest.approx(500)
+
+
+@pytest.mark.parametrize("route", ["memory", "blocks"])
+def test_a_large_share_has_the_table_s_means(route):
+    points = np.random.default_rng(0).lognormal(size=(200_000, 2))
+    with routes.forced(route, block_rows=70_000):
+        found = draw(points, k="70%")
+    assert len(np.unique(found.indices)) == 140_000
+    standard_errors = points.std(axis=0) * np.sqrt(0.3 / 140_000)
+    gaps = points[found.indices].mean(axis=0) - points.mean(axis=0)
+    assert (np.abs(gaps) < 0.15 * standard_errors).all()
+
+
+@pytest.mark.parametrize("route", ["memory", "blocks"])
+@pytest.mark.parametrize("keys", [np.arange(3000) * 7, np.arange(3000) % 9])
+def test_a_plain_draw_takes_each_group_s_lowest_lots(route, keys):
+    groups = np.arange(3000) % 2
+    with routes.forced(route), warnings.catch_warnings(action="ignore"):
+        found = draw(keys, groups, {0: 30, 1: 600}, key=keys, algorithm="random", seed=5)
+    for group, count in enumerate([30, 600]):
+        taken = found.indices[groups[found.indices] == group]
+        lowest = np.sort(lots(keys[groups == group], 5))[:count]
+        assert np.sort(lots(keys[taken], 5)).tolist() == lowest.tolist()
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "random"])
+def test_with_a_key_the_rows_order_does_not_matter(algorithm):
+    keys = np.arange(900)
+    found = [
+        each[draw(each % 7, k=90, key=each, row_weight=each % 5, algorithm=algorithm).indices]
+        for each in (keys, keys[::-1])
+    ]
+    assert found[0].tolist() == found[1].tolist()
+
+
+@pytest.mark.parametrize("route", ["memory", "blocks"])
+def test_by_row_weight_the_sample_is_like_all_that_the_rows_stand_for(route):
+    random = np.random.default_rng(0)
+    points = random.normal(size=(1500, 2))
+    weights = np.exp(points[:, 0] + random.normal(size=1500))
+    with routes.forced(route, block_rows=800):
+        found = draw(points, k=200, row_weight=weights)
+    masses = -weights / weights.sum()
+    masses[found.indices] *= 1 - found.weights
+    assert (np.abs(masses @ points) < 0.015).all()
+    truth = -masses @ cdist(points, points) @ masses
+    assert found.energy_distance == pytest.approx(truth, rel=0.4)
+    assert truth < found.random_energy_distance / 4
+
+
+def test_rows_of_weight_zero_are_not_available():
+    weights = [1, 0, 0, 2, 0]
+    with pytest.raises(duckfair.QuotaError):
+        draw(range(5), k=3, row_weight=weights)
+    with pytest.warns(duckfair.SampleWarning, match="has 2 rows"):
+        found = draw(range(5), k=3, row_weight=weights, shortfall="shrink")
+    assert sorted(found.indices) == [0, 3]
+    assert found.weights.tolist() == [1, 1]
