@@ -11,7 +11,7 @@ from duckfair.engine.expansion.query import plan, select_quotas
 from duckfair.engine.jobs import interrupts, registry
 from duckfair.engine.jobs.job import Finished
 from duckfair.engine.sources import catalog
-from duckfair.engine.sources.source import Origin, Source
+from duckfair.engine.sources.source import NamedSource, Origin
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import DataError
 from duckfair.request.request import Request
@@ -29,9 +29,9 @@ def execute(
     start = time.time()
     with registry.python_call() as (owner, results):
         try:
-            source = Source(table, origin=Origin.ORDERED)
+            source = NamedSource(table, origin=Origin.ORDERED)
             if not in_order:
-                source = catalog.looked_up(con, Source(table))
+                source = catalog.looked_up(con, NamedSource(table))
             query = plan(request, source, owner, interrupts.ends_query())
             rows = fetch(con.sql(query))
         except duckdb.InterruptException:
@@ -39,7 +39,7 @@ def execute(
         except duckdb.Error as error:
             if results and isinstance(results[-1], BaseException):
                 raise results[-1] from None
-            if Source(table).is_parquet and checksums.written_since(table, start):
+            if NamedSource(table).is_parquet and checksums.written_since(table, start):
                 raise checksums.changed() from error
             raise unreadable(error) from error
     assert isinstance(results[-1], Finished)

@@ -45,7 +45,7 @@ from duckfair.scan.runner import Runner
 
 # A batch of this many rows is some megabytes, which repays a call into Python.
 _ROWS_OF_SCALARS = 65_536
-_ROWS_OF_VECTORS = 2048
+_ROWS_OF_VECTORS = 2048  # Likewise, for embeddings of some hundred numbers.
 
 # Shards decide the sample, so the files alone decide the shards, and never the cluster's size.
 _MOST_SHARDS = 1024  # Enough to keep a large cluster busy; each sends back its own candidates.
@@ -90,7 +90,8 @@ class Survey:
     @staticmethod
     def of(pattern: str, request: Request) -> "Survey":
         with _connection() as con:
-            found, renamed = _list_files(con, pattern), {}
+            found = _list_files(con, pattern)
+            renamed = {}
             files = Files(tuple(map(glob.escape, found))).with_keys(con, Path(found[0]))
             first = replace(files, patterns=files.patterns[:1])
             types = describe(con, first.table())
@@ -162,7 +163,8 @@ class Shard:
             self._check_like_the_first(con, decoder)
             con.register(own("wanted").name, pa.table(wanted))
             rows = con.sql(query).to_arrow_table()
-            scanned, rows = rows.column(0).combine_chunks().flatten(), rows.remove_column(0)
+            scanned = rows.column(0).combine_chunks().flatten()
+            rows = rows.remove_column(0)
             files, places = np.divmod(values_of(scanned[0]), 1 << FILE_SHIFT)
             parts = []
             for file in np.unique(files).tolist() or [self.first]:
@@ -218,12 +220,14 @@ def _unchanged(rows: pa.Table, path: str, places: Array) -> pa.Table:
         return rows
     import pyarrow.parquet
 
-    names, parts, start = [field.name for field in fields], [pa.schema(fields).empty_table()], 0
+    names = [field.name for field in fields]
+    parts = [pa.schema(fields).empty_table()]
+    start = 0
     with pyarrow.parquet.ParquetFile(pa.OSFile(path)) as file:
         for group in range(file.num_row_groups):
             stop = start + file.metadata.row_group(group).num_rows
-            if len(own := places[(start <= places) & (places < stop)]):
-                parts.append(file.read_row_group(group, names).select(names).take(own - start))
+            if len(inside := places[(start <= places) & (places < stop)]):
+                parts.append(file.read_row_group(group, names).select(names).take(inside - start))
             start = stop
     for field, column in zip(fields, pa.concat_tables(parts).columns, strict=True):
         rows = rows.set_column(rows.column_names.index(field.name), field, column)
@@ -269,7 +273,8 @@ def _layout(con: duckdb.DuckDBPyConnection, pattern: str) -> tuple[list[int], fl
 
 def _cuts(heights: list[int], parts: int) -> list[int]:
     """The first rows of those row groups that come closest to making equal parts."""
-    edges, total = np.cumsum([0, *heights]), sum(heights)
+    edges = np.cumsum([0, *heights])
+    total = sum(heights)
     nearest = {int(edges[abs(edges - total * part / parts).argmin()]) for part in range(1, parts)}
     return sorted(nearest - {0, total})
 

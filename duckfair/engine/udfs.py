@@ -17,7 +17,7 @@ from duckfair.engine.expansion.reductions.lowest_lots import LotLimits
 from duckfair.engine.jobs import interrupts, registry
 from duckfair.engine.jobs.job import Finished, Job
 from duckfair.engine.sources import catalog
-from duckfair.engine.sources.source import Source, locate
+from duckfair.engine.sources.source import NamedSource, locate
 from duckfair.engine.template import fill, to_sql
 from duckfair.errors import ArgumentError, Error, SampleWarning
 from duckfair.pipeline.outcome import Outcome
@@ -57,7 +57,9 @@ def duckfair_plan(
                 "Call fair_diverse_report with the same arguments.",
                 about="explain",
             )
-        source, request = locate(table, request) if may_look else (Source(table), request)
+        source = NamedSource(table)
+        if may_look:  # DuckDB's setting allows access to files.
+            source, request = locate(table, request)
         return plan(request, catalog.informed(source, plan_json), owner, interrupts.ends_query())
     except Error as error:
         # Raised while binding, before the caller's query can miss a column of the result.
@@ -79,7 +81,8 @@ def duckfair_open(
     duckdb_memory: str,
 ) -> dict[str, Any]:
     """Check the request against the table's columns, and start its job."""
-    request, caller = Request.from_json(request_json), registry.results_of(owner)
+    request = Request.from_json(request_json)
+    caller = registry.results_of(owner)
     try:
         decoder = wildcard.decoder_for(request, types, list(map(equality.usual, alike)))
         decoder = replace(decoder, request=decoder.request.with_quota_rows(quota_rows or []))
@@ -158,7 +161,8 @@ def duckfair_wait(job: int, *_after_the_pass: object) -> bool:
 def duckfair_close(number: pa.ChunkedArray) -> pa.Array:
     """Return what the job came to, and let it go unless the plan has more to ask of it."""
     job = registry.of_rows(number, "close")
-    request, result = job.decoder.request, job.result
+    request = job.decoder.request
+    result = job.result
     assert result is not None
     if job.caller is not None:
         job.caller.append(Finished(result, job.decoder) if isinstance(result, Outcome) else result)

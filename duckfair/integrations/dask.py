@@ -82,7 +82,8 @@ def execute_on_cluster(
         if decoder.schema.left_out is not None:
             task = partial(Shard.profiles, decoder=decoder)
             decoder = wildcard.narrowed(decoder, _gather(client, task, survey.shards, runner))
-        request, schema = decoder.request, decoder.schema
+        request = decoder.request
+        schema = decoder.schema
         cluster = _Cluster(client, survey.shards, decoder)
         run = Run(
             request,

@@ -193,8 +193,8 @@ def block_rows(row_bytes: int, budget: int, options: Options) -> int:
 
 # Small problems
 
-# Past these, tiles, matrix products and lists of neighbours repay their overhead.
-MOST_MATRIX_ROWS, _MOST_MATRIX_PICKS = 400, 64
+MOST_MATRIX_ROWS = 400  # With more, tiles and matrix products repay their overhead.
+_MOST_MATRIX_PICKS = 64  # With more, lists of neighbours do.
 _MOST_MATRIX_WORK = 3e7  # Rows x rows x width.
 _MOST_FORCED_ROWS = 5000  # Their matrix takes 200 MB.
 

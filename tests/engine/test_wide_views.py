@@ -6,7 +6,7 @@ import pytest
 import duckfair
 from checker import column, refused, value
 from duckfair.engine.sources import catalog
-from duckfair.engine.sources.source import Origin, Source
+from duckfair.engine.sources.source import NamedSource, Origin
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
@@ -24,7 +24,7 @@ def con():
 
 
 def is_read_again(con, name):
-    return catalog.looked_up(con, Source(name)).origin is Origin.PLAIN_VIEW
+    return catalog.looked_up(con, NamedSource(name)).origin is Origin.PLAIN_VIEW
 
 
 @pytest.mark.parametrize(

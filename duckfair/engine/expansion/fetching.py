@@ -4,7 +4,7 @@ from sqlglot import exp
 
 from duckfair.engine.columns import selection
 from duckfair.engine.expansion.replies import REPORT_FIELDS
-from duckfair.engine.sources.source import FILE_SHIFT, Source
+from duckfair.engine.sources.source import FILE_SHIFT, NamedSource
 from duckfair.engine.template import fill, own
 from duckfair.errors import ArgumentError
 from duckfair.pipeline.report.fields import unused_fields
@@ -67,7 +67,7 @@ ORDER BY df_report.turn ASC"""
 _GROUPS_BY_ONE_KEY = "list_transform(groups, LAMBDA g: struct_update(g, key := g.key[1])) AS groups"
 
 
-def result(request: Request, source: Source) -> exp.Expr:
+def result(request: Request, source: NamedSource) -> exp.Expr:
     """The plan's own SELECT, with the CTEs that only it needs."""
     if not request.returns_rows:
         return _report(request)
@@ -101,7 +101,8 @@ def _part(parts: Parts) -> exp.Expr:
 
 
 def _report(request: Request) -> exp.Expr:
-    fields, named = _report_fields(request), request.options.partition_by
+    fields = _report_fields(request)
+    named = request.options.partition_by
     if not named:
         return fill(_REPORT, fields=fields)
     if clash := [name for name in named if fold(name) in (each.output_name for each in fields)]:

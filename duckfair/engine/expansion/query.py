@@ -3,6 +3,9 @@
 It runs inside the caller's own statement, so it sees what the caller sees. It is written at bind
 time, when only names are known: whatever depends on a type is a constant that DuckDB folds, and
 the branch that does not apply is then pruned.
+
+Each template is a query whose CTEs are some of the plan's steps. Its `SELECT 1` is there only so
+that it parses.
 """
 
 from functools import lru_cache
@@ -12,13 +15,14 @@ from sqlglot import exp
 from duckfair.engine.columns import equality, selection
 from duckfair.engine.expansion import fetching, reading
 from duckfair.engine.expansion.reductions import cells, lowest_lots
-from duckfair.engine.sources.source import Source, named_table
+from duckfair.engine.sources.source import NamedSource, named_table
 from duckfair.engine.template import OWNER, fill, for_owner, own, to_sql, union_all
 from duckfair.plan import routes
 from duckfair.request.limits import MOST_PARTITIONS
 from duckfair.request.request import Request
 
-# The request runs on a thread of its own; see `jobs/job.py`.
+# The request runs on a thread of its own; see `jobs/job.py`. `df_head` is one row of NULLs, which
+# shows the columns' types even if the source is empty.
 _OPENED = """
 WITH df_head AS MATERIALIZED (
     SELECT * FROM (SELECT 1 AS df_one) LEFT JOIN (SELECT * FROM df_held LIMIT 0) ON TRUE),
@@ -64,7 +68,7 @@ _REDUCTIONS = {"cells": cells.steps, "lots": lowest_lots.steps}
 _PLANS_KEPT = 64  # A statement is bound more than once, and a loop repeats a few.
 
 
-def plan(request: Request, source: Source, owner: int, interruptible: bool) -> str:
+def plan(request: Request, source: NamedSource, owner: int, interruptible: bool) -> str:
     """Write the query for a request on `source`, for the connection `owner`."""
     reduction = routes.reduction(request)
     fewest = routes.fewest_rows_to_reduce()
@@ -74,7 +78,7 @@ def plan(request: Request, source: Source, owner: int, interruptible: bool) -> s
 @lru_cache(maxsize=_PLANS_KEPT)
 def _plan(
     request_json: str,
-    source: Source,
+    source: NamedSource,
     interruptible: bool,
     reduction: routes.Route | None,
     fewest: int,

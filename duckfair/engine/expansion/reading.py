@@ -15,7 +15,7 @@ import duckdb
 from sqlglot import exp
 
 from duckfair.engine.columns import selection
-from duckfair.engine.sources.source import FILE_SHIFT, Origin, Source, name_parts
+from duckfair.engine.sources.source import FILE_SHIFT, NamedSource, Origin, name_parts
 from duckfair.engine.template import fill, identifier
 from duckfair.request.request import Request
 
@@ -94,7 +94,7 @@ def by_value(relation: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
     return relation.order(", ".join(f"{each} ASC" for each in _HASHES))
 
 
-def steps(request: Request, source: Source) -> exp.Select:
+def steps(request: Request, source: NamedSource) -> exp.Select:
     """A query whose CTEs are those steps."""
     picked = selection.pick(request)
     addressed = _addressed(source, picked)
@@ -124,7 +124,7 @@ def returns_every_row(request: Request) -> bool:
     return request.options.assign or request.options.traits.splits
 
 
-def _addressed(source: Source, picked: list[exp.Expr]) -> exp.Expr | None:
+def _addressed(source: NamedSource, picked: list[exp.Expr]) -> exp.Expr | None:
     """The rows, each with its id if `df_stable`. None if the source can only be held."""
     table = source.table()
     if source.origin is Origin.PLAIN_VIEW:
@@ -134,7 +134,7 @@ def _addressed(source: Source, picked: list[exp.Expr]) -> exp.Expr | None:
     return fill(_PARQUET if source.is_parquet else _TABLE, source=table, picked=picked)
 
 
-def _is_view(source: Source) -> exp.Expr:
+def _is_view(source: NamedSource) -> exp.Expr:
     """A query for whether the name stands for the view that the catalogue has."""
     name, *qualified = map(identifier, name_parts(source.text))
     if qualified:
@@ -147,7 +147,7 @@ def _is_view(source: Source) -> exp.Expr:
     )
 
 
-def _has_order(request: Request, source: Source) -> bool:
+def _has_order(request: Request, source: NamedSource) -> bool:
     """Whether the rows that are held come in the same order on every run."""
     if source.origin is Origin.PERHAPS_ORDERED:
         # Only thinning promises anything of a frame's order: the first of exact copies stays.
@@ -156,7 +156,7 @@ def _has_order(request: Request, source: Source) -> bool:
     return source.origin is Origin.ORDERED or source.is_parquet or source.is_text
 
 
-def _order(source: Source) -> list[exp.Expr]:
+def _order(source: NamedSource) -> list[exp.Expr]:
     keys = list(_HASHES)
     if source.may_have_addresses:  # A table that is held for its column `rowid` has an order.
         keys.insert(0, f"CASE WHEN {_HAS_ROWID} THEN df_place END")

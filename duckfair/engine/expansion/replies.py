@@ -17,7 +17,9 @@ from duckfair.request.request import Request
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 
-_WHOLE, _DOUBLE, _TEXT = pa.int64(), pa.float64(), pa.string()
+_WHOLE = pa.int64()
+_DOUBLE = pa.float64()
+_TEXT = pa.string()
 _COUNTS = dict.fromkeys(("available", "min", "max", "picked"), _WHOLE)
 
 REPORT_FIELDS = {
@@ -101,12 +103,14 @@ def listed(listing: Listing) -> list[pa.Array]:
 
 def assigned(picks: Picks | None, batch: Batch, ids: Array) -> pa.Array:
     """For each row, its nearest centre's rank and distance; NULL for those not in `batch`."""
-    centres, distances = np.zeros(len(ids), np.int64), np.zeros(len(ids))
+    centres = np.zeros(len(ids), np.int64)
+    distances = np.zeros(len(ids))
     own = np.zeros(len(ids), bool)
     if picks and len(batch) and len(picks.rows):
         eligible = np.isin(ids, batch.ids)
         nearest, distances[eligible] = picks.assign(batch, Runner())
-        centres[eligible], own = nearest + 1, picks.places_of(ids) >= 0
+        centres[eligible] = nearest + 1
+        own = picks.places_of(ids) >= 0
     fields = [_column(centres, centres > 0), _column(distances, centres > 0), _column(centres, own)]
     return pa.StructArray.from_arrays(fields, ["rank", "distance", "own_rank"])
 
@@ -140,7 +144,8 @@ def _column(values: Array, valid: Array | None = None) -> pa.Array:
 
 
 def _report(turn: int, id: int, report: Report) -> dict[str, Any]:
-    groups, steps = list(map(_group, report.groups)), list(map(vars, report.steps or ()))
+    groups = list(map(_group, report.groups))
+    steps = list(map(vars, report.steps or ()))
     return vars(report) | {"turn": turn, "id": id, "groups": groups, "steps": steps}
 
 

@@ -201,7 +201,8 @@ class Job:
 
     def _hand_over(self) -> None:
         """Queue the chunks so far as one batch, once the job has made room."""
-        chunks, self._chunks = self._chunks, []
+        chunks = self._chunks
+        self._chunks = []
         with self._changed:
             while not self._attend(lambda: len(self._queue) < _MOST_QUEUED):
                 pass

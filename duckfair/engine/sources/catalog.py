@@ -12,7 +12,7 @@ from typing import Any
 
 import duckdb
 
-from duckfair.engine.sources.source import Origin, Source, is_name, refuse_query
+from duckfair.engine.sources.source import NamedSource, Origin, is_name, refuse_query
 from duckfair.engine.template import fill, to_sql
 
 PLAN_OF = "CAST(json_serialize_plan($query, skip_null := TRUE, skip_empty := TRUE) AS TEXT)"
@@ -28,18 +28,18 @@ _STEADY = """SELECT list(function_name) FROM (
 
 def query_of(text: str) -> str | None:
     """The query to plan for the argument `table`, unless it is a path."""
-    source = Source(text)
+    source = NamedSource(text)
     if not (text and is_name(text) and source.may_have_addresses) or source.is_parquet:
         return None
     return to_sql(fill("SELECT * FROM $source", source=source.table()))
 
 
-def looked_up(con: duckdb.DuckDBPyConnection, source: Source) -> Source:
+def looked_up(con: duckdb.DuckDBPyConnection, source: NamedSource) -> NamedSource:
     asked = to_sql(fill(f"SELECT {PLAN_OF}", query=query_of(source.text)))
     return informed(source, con.execute(asked).fetchall()[0][0])
 
 
-def informed(source: Source, plan_json: str | None) -> Source:
+def informed(source: NamedSource, plan_json: str | None) -> NamedSource:
     """Add to `source` what the plan for `query_of` it shows. Refuses a query in place of a name."""
     found = None if plan_json is None else json.loads(plan_json)
     if found is None or found.get("error_type") == "catalog":

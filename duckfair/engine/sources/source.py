@@ -105,7 +105,9 @@ class Origin(Enum):
 
 
 @dataclass(frozen=True)
-class Source:
+class NamedSource:
+    """What the argument `table` stands for."""
+
     text: str
     files: Files | None = None
     """None if DuckDB reads `text` rightly by itself."""
@@ -132,11 +134,15 @@ class Source:
         return self.files.table() if self.files else named_table(self.text)
 
 
-def locate(text: str, request: Request) -> tuple[Source, Request]:
+Source = NamedSource
+
+
+def locate(text: str, request: Request) -> tuple[NamedSource, Request]:
     """Return how to read `text`, and the request in terms of the columns as DuckDB reads them."""
     if is_name(text) and not (format_of(text) or duckdb_reader(text)):
-        return Source(text), request
-    found, files = resolve(text), None
+        return NamedSource(text), request
+    found = resolve(text)
+    files = None
     if format_of(text) == "arrow" and found.files:
         raise DataError(
             f"{text!r} is Arrow IPC, which DuckDB does not read by itself.",
@@ -148,7 +154,7 @@ def locate(text: str, request: Request) -> tuple[Source, Request]:
     if is_folder:
         _check_one_format(text, found.files)
     elif not (found.files and duckdb_reader(text)):
-        return Source(text), request
+        return NamedSource(text), request
     if is_folder or (glob.has_magic(text) and not found.is_glob):
         files = Files(tuple(glob.escape(str(path)) for path in found.files))
     path = found.files[0]
@@ -159,7 +165,7 @@ def locate(text: str, request: Request) -> tuple[Source, Request]:
         if hive_folders(path) and _shadows(path, _own_names(path)):
             with duckdb.connect() as con:
                 files = (files or Files((text,))).with_keys(con, path)
-    return Source(text, files), request.renamed(renamed)
+    return NamedSource(text, files), request.renamed(renamed)
 
 
 def _check_one_format(folder: str, found: Sequence[Path]) -> None:
@@ -187,7 +193,8 @@ def in_days(request: Request, files: Sequence[Path]) -> Request:
             "Pass the path to duckfair.sample without a client, which reads each file's unit.",
             about="table",
         )
-    options, names = request.options, list(map(fold, request.dist_cols))
+    options = request.options
+    names = list(map(fold, request.dist_cols))
     is_gower = "metric" in request.left_open or options.metric == "gower"
     has_no_unit = options.metric in ("hamming", "jaccard", "haversine", "bits")
     if is_gower or has_no_unit or options.scale != "none":

@@ -88,7 +88,8 @@ class Cells:
 
     def suffices(self, prepared: Prepared, outcome: Outcome) -> bool:
         """Whether the sample's rows are several cells apart, and its guarantee is proven."""
-        report, encoder = outcome.report, prepared.formulation.encoder
+        report = outcome.report
+        encoder = prepared.formulation.encoder
         if report.diversity is None or report.upper_bound is None or not report.guarantee:
             return False
         side = encoder.units.of_distances(self._sides(encoder).max())

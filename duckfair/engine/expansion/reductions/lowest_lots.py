@@ -7,6 +7,7 @@ key. `pipeline/reduced/lowest_lots.py` says why those rows are enough for a draw
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
@@ -36,6 +37,12 @@ _MIX = (
         for shift, multiplier in zip(lots.SHIFTS, lots.MULTIPLIERS, strict=False)
     ),
     f"xor(df_word, df_word >> {lots.SHIFTS[-1]})",
+)
+_WORDS = (*_MIX, "xor(xor(df_word, $high), CAST($second AS UBIGINT))", *_MIX)
+_WITH_LOTS = reduce(
+    lambda query, word: f"SELECT * REPLACE ({word} AS df_word) FROM ({query})",
+    _WORDS,
+    "SELECT *, xor($low, CAST($first AS UBIGINT)) AS df_word FROM ($rows)",
 )
 # Half of a key's 64 bits. Every cast is written with TRY, since it is bound for a key of any type.
 _HALF = f"""coalesce(
@@ -114,11 +121,7 @@ def with_lots(rows: exp.Expr, key: exp.Expr, seed: int) -> exp.Expr:
     first, second = lots.seed_words(seed)
     low = fill(_HALF, key=key, shift=0, if_null=EMPTY_KEY % _WORD)
     high = fill(_HALF, key=key, shift=32, if_null=EMPTY_KEY // _WORD)
-    start = f"SELECT *, xor($low, CAST({first} AS UBIGINT)) AS df_word FROM ($rows)"
-    query = fill(start, low=low, rows=rows)
-    for word in (*_MIX, f"xor(xor(df_word, $high), CAST({second} AS UBIGINT))", *_MIX):
-        query = fill(f"SELECT * REPLACE ({word} AS df_word) FROM ($rows)", rows=query, high=high)
-    return query
+    return fill(_WITH_LOTS, rows=rows, low=low, high=high, first=first, second=second)
 
 
 def _same_group(column: exp.Column) -> exp.Expr:
