@@ -216,11 +216,20 @@ def _scalars(values: list[Any], kinds: set[type]) -> pa.Array | None:
 
 def for_use(column: Any, use: Use, fallback: Fallback = as_texts) -> pa.ChunkedArray:
     """Any library's column, in a type that DuckDB reads and that suits its use."""
+    if isinstance(column, pa.Array) and _is_ready(column.type, use):
+        return pa.chunked_array([column])
     if use is Use.COMPARED:
         return _compared(column, fallback)
     if use is Use.PACKED:
         return _packed(column)
     return _measured(column) if use is Use.MEASURED else _mixed(column)
+
+
+def _is_ready(kind: pa.DataType, use: Use) -> bool:
+    """Whether a type needs no change. Finding that out the long way slows a small `select`."""
+    if arrow_types.is_text(kind):
+        return use is not Use.MIXED
+    return bool(pa.types.is_integer(kind) or kind in (pa.float64(), pa.float32(), pa.bool_()))
 
 
 def _measured(column: Any) -> pa.ChunkedArray:

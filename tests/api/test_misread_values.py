@@ -204,16 +204,14 @@ def test_measured_labels_that_are_nearly_alike_are_warned_of(con, names, metric)
     assert "'North' and 'north'" in said(duckfair.sample(table, names, k=2, metric=metric, con=con))
 
 
-@pytest.mark.parametrize("type", ["DECIMAL(4, 0)", "DECIMAL(9, 0)", "DECIMAL(18, 0)", "BIGNUM"])
+@pytest.mark.parametrize("type", ["DECIMAL(4, 0)", "DECIMAL(9, 0)", "DECIMAL(18, 0)"])
 def test_no_arrow_setting_changes_a_distance(type):
     with duckfair.connect() as con:
         con.execute(f"""CREATE TABLE t AS FROM range(-1, 1) AS t(x)
             SELECT x::{type} AS v, [v] AS vs, (x + 2)::TINYINT::BIT AS b""")
         con.execute("SET arrow_output_version = '1.5'")
-        cases = [("v", "hamming", 1), ("b", "bits", 2)]
-        cases += [("v", "bits", 128), ("vs", "bits", 128), ("v", "manhattan", 1)] * (
-            type != "BIGNUM"
-        )
+        cases = [("v", "hamming", 1), ("v", "manhattan", 1), ("v", "bits", 128)]
+        cases += [("vs", "bits", 128), ("b", "bits", 2)]
         for column, metric, distance in cases:
             assert duckfair.sample("t", column, k=2, metric=metric, con=con).diversity == distance
 

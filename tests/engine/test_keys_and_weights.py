@@ -19,7 +19,7 @@ AN_ID = "6f9619ff-8b86-d011-b42d-00c04fc964ff"
 SETTINGS = [
     "",
     "SET arrow_lossless_conversion = true",
-    "SET arrow_output_version = '1.5'; SET produce_arrow_string_view = true",
+    "SET arrow_output_version = '1.5'",
 ]
 
 

@@ -101,7 +101,8 @@ def values_of(array: pa.Array) -> Array:
 
 def lengths_of(lists: pa.Array) -> Array:
     """How many elements each list has. NULL has none."""
-    return np.where(nulls_of(lists), 0, values_of(pc.list_value_length(lists)))
+    lengths = values_of(pc.list_value_length(lists))
+    return np.where(nulls_of(lists), 0, lengths) if lists.null_count else lengths
 
 
 def as_binary(array: pa.Array) -> pa.Array:
