@@ -141,7 +141,7 @@ class Formulation:
         runner: Runner,
         *,
         drop_radius: float | None = None,
-        weights: Array | None = None,
+        multiplicities: Array | None = None,
         trace: Trace | None = None,
     ) -> Problem:
         """Pose the problem on rows from `encode_free`, with what the kept rows leave of quotas."""
@@ -153,7 +153,7 @@ class Formulation:
             kept=kept.space.points,
             runner=runner,
             drop_radius=drop_radius,
-            weights=weights,
+            multiplicities=multiplicities,
             row_weights=rows.row_weights,
             lots=rows.lots(self.options.seed) if self.options.traits.random else None,
             scores=rows.scores,

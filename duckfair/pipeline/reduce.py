@@ -17,7 +17,7 @@ from duckfair.pipeline.read.batch import Batch
 from duckfair.pipeline.ties import settled
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
-from duckfair.solve.blocks import Table
+from duckfair.solve.blocks import WholeTable
 
 _HARMLESS_BYTES = 64 << 20  # Candidates this small are not worth a warning.
 
@@ -28,17 +28,17 @@ class Candidates(NamedTuple):
     rows: Rows
     drop_radius: float | None = None
     """Every row left out is this close to a kept row, or to one left in its stratum."""
-    weights: Array | None = None
+    multiplicities: Array | None = None
     """How many rows each stands for, if they were drawn for a sum over all."""
 
     @staticmethod
     def joined(parts: Sequence["Candidates"]) -> "Candidates":
         radii = [part.drop_radius for part in parts if part.drop_radius is not None]
-        weights = [part.weights for part in parts if part.weights is not None]
+        multiplicities = [part.multiplicities for part in parts if part.multiplicities is not None]
         return Candidates(
             Rows.joined([part.rows for part in parts]),
             max(radii, default=None),
-            np.concatenate(weights) if weights else None,
+            np.concatenate(multiplicities) if multiplicities else None,
         )
 
     def warnings(self, row_bytes: int, budget: int) -> list[Message]:
@@ -74,11 +74,11 @@ class Reducer:
         formulation = self.formulation
         problem = formulation.problem(block, self.kept, runner)
         salt = int(block.ids[0])
-        table = Table(self.table_rows, formulation.group_sizes, formulation.options, salt)
-        rows, radius, weights = formulation.objective.reduce(problem, table)
-        whole = weights is None and len(rows) == len(block)
+        table = WholeTable(self.table_rows, formulation.group_sizes, formulation.options, salt)
+        rows, radius, multiplicities = formulation.objective.reduce(problem, table)
+        whole = multiplicities is None and len(rows) == len(block)
         rows = rows if whole else settled(formulation, block, rows)
-        return Candidates(block[rows], None if whole else radius, weights)
+        return Candidates(block[rows], None if whole else radius, multiplicities)
 
 
 def in_blocks(parts: Iterator[Rows], size: int) -> Iterator[Rows]:

@@ -27,7 +27,7 @@ class Run:
     """Whether the caller gets the report's figures. If not, those that are dear are left out."""
     encoder: Encoder | None = None
     """How rows become points, if that is settled already."""
-    notes: Sequence[str | Message] = ()
+    notes: Sequence[Message] = ()
     """Warnings from before the run."""
     trim: Callable[[], None] = lambda: None
     """Hands back the memory of batches that were let go, if their allocator would keep it."""

@@ -87,9 +87,14 @@ def _diversity(run: Run, prepared: Prepared, trace: Trace) -> Outcome:
 
 
 def _pose(run: Run, prepared: Prepared, trace: Trace) -> Problem:
-    rows, drop_radius, weights = prepared.candidates
+    rows, drop_radius, multiplicities = prepared.candidates
     return prepared.formulation.problem(
-        rows, prepared.kept, run.runner, drop_radius=drop_radius, weights=weights, trace=trace
+        rows,
+        prepared.kept,
+        run.runner,
+        drop_radius=drop_radius,
+        multiplicities=multiplicities,
+        trace=trace,
     )
 
 

@@ -18,7 +18,7 @@ from duckfair.solve import candidates
 from duckfair.solve.problem import Problem
 
 
-class Table(NamedTuple):
+class WholeTable(NamedTuple):
     """What a block knows of the whole."""
 
     rows: int
@@ -32,11 +32,11 @@ class Reduced(NamedTuple):
     rows: Array
     drop_radius: float
     """Every row left out is this close to a kept row, or to one of `rows` in its stratum."""
-    weights: Array | None = None
+    multiplicities: Array | None = None
     """How many rows each stands for, if they were drawn for a sum over all."""
 
 
-def keep_candidates(block: Problem, table: Table) -> Reduced:
+def keep_candidates(block: Problem, table: WholeTable) -> Reduced:
     quotas, space, runner = block.quotas, block.space, block.runner
     size = candidates.pool_size(table.options.effort, quotas.most, space.width)
     fractions = candidates.pool_fractions(quotas, table.group_sizes, table.rows, size)

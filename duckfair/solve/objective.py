@@ -14,7 +14,7 @@ from duckfair.request.options import Options
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
-from duckfair.solve.blocks import Reduced, Table, keep_candidates
+from duckfair.solve.blocks import Reduced, WholeTable, keep_candidates
 from duckfair.solve.problem import NO_ROWS, Problem, Solution
 
 Factor = Callable[[Problem, Options], float]
@@ -87,15 +87,11 @@ class Result(NamedTuple):
     row_weights: Array | None = None
     """The `row_weight` of each row of `sample`."""
 
-    @property
-    def shares(self) -> GroupCounts:
-        return self.groups
-
 
 class Measures(NamedTuple):
     fields: dict[str, Any]
     """Of the report, in the user's units."""
-    warnings: Sequence[str | Message] = ()
+    warnings: Sequence[Message] = ()
     sizes: Array | None = None
     """How many rows each of the sample's stands for. If it is reordered, the largest go first."""
 
@@ -114,7 +110,7 @@ class Objective:
     """Whether its search gains from merging the groups that need no row. See `tools/caps.py`."""
     reorders: bool = True
     """Whether the picks go farthest first, or best first. If not, they stay as they were taken."""
-    reduce: Callable[[Problem, Table], Reduced] = keep_candidates
+    reduce: Callable[[Problem, WholeTable], Reduced] = keep_candidates
     """Beyond memory: the rows that are to stand for one block."""
 
     def solve(self, problem: Problem, options: Options) -> Solution:

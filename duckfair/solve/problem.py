@@ -129,7 +129,7 @@ class Problem:
     """Beyond memory: every row that is not in `space` is this close to one of its stratum."""
     valid_counts: Array | None = None
     """Rows to take of each stratum, if some that meet overlapping quotas are known already."""
-    weights: Array | None = None
+    multiplicities: Array | None = None
     """Beyond memory: how many of the table's rows, or how much `row_weight`, each stands for."""
     row_weights: Array | None = None
     """(n,) the user's `row_weight`: finite, and 0 or more."""

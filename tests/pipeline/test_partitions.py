@@ -90,8 +90,11 @@ def test_a_partition_names_only_the_columns_that_its_own_rows_lack():
 
 def test_a_partition_larger_than_the_budget_goes_block_by_block():
     points, parts = np.random.default_rng(0).random((60_000, 2)), np.arange(60_000) < 50
-    result = duckfair.select(points, k=5, partition_by=parts, memory_limit="1MB", effort="fast")
-    assert [each.guarantee for each in result.report.partitions] == [1 / 6, 1 / 2]
+    options = {"memory_limit": "1MB", "effort": "fast", "explain": True}
+    reports = duckfair.select(points, k=5, partition_by=parts, **options).report.partitions
+    steps = [{step.step for step in each.steps} for each in reports]
+    assert ["reduce in blocks" in own for own in steps] == [True, False]
+    assert [each.k for each in reports] == [5, 5]
 
 
 def test_an_error_or_a_warning_names_the_partition():

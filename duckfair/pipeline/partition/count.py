@@ -67,7 +67,7 @@ def count_partitions(
                     key: id for key, id in zip(labels.keys, ids.tolist(), strict=True) if id >= 0
                 }
         if batch.left_out is not None and (labels := batch.left_out.partitions) is not None:
-            for fault in batch.left_out._faults(request.options):
+            for fault in batch.left_out.faults_found(request.options):
                 if fault.column:
                     own.gaps[fault.column] = set(labels.where(fault.rows).counts())
         partitions.add(replace(own, batches=[batch] if len(batch) else []), request, budget)

@@ -40,7 +40,7 @@ class SharedPoints:
     def __init__(self, run: Run, census: Census, formulation: Formulation) -> None:
         self.formulation = formulation
         """Of the whole table. It numbers the groups of all the partitions, and has no quotas."""
-        self.notes: Sequence[str | Message] = [
+        self.notes: Sequence[Message] = [
             *run.notes,
             *cautions(formulation.encoder, formulation.options),
         ]

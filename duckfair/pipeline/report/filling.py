@@ -48,7 +48,7 @@ _EMPTY = Report(
 
 
 def before_search(
-    request: Request, census: Census, allocation: Allocation, notes: Sequence[str | Message]
+    request: Request, census: Census, allocation: Allocation, notes: Sequence[Message]
 ) -> Report:
     """The report so far, with a warning where the quotas had to give way."""
     warnings = [*shortfalls(request, allocation), *groups_left_out(request, allocation)]
@@ -63,9 +63,9 @@ def group_reports(groups: GroupCounts, picked: Iterable[int]) -> tuple[GroupRepo
     return tuple(map(GroupReport, keys, asked.available.tolist(), asked.low.tolist(), most, picked))
 
 
-def of_census(census: Census, options: Options, notes: Sequence[str | Message]) -> Report:
+def of_census(census: Census, options: Options, notes: Sequence[Message]) -> Report:
     """The report of a sample with no rows."""
-    warnings: list[str | Message] = [*notes, *lookalikes(list(census.sizes))]
+    warnings = [*notes, *lookalikes(list(census.sizes))]
     if not options.searches and (options.effort != "balanced" or options.time_limit is not None):
         warnings.append(_idle_options(options))
     report = changed(
@@ -116,14 +116,11 @@ def _keep_them(say: Caller) -> str:
     return f"To have them take part, use {say.setting('missing', 'keep')}."
 
 
-def with_warnings(report: Report, warnings: Sequence[str | Message]) -> Report:
+def with_warnings(report: Report, warnings: Sequence[Message]) -> Report:
     if not warnings:
         return report
-    texts = [each if isinstance(each, str) else str(each) for each in warnings]
-    messages = [Message(w.partition(":")[0], w) if isinstance(w, str) else w for w in warnings]
-    return changed(
-        report, warnings=(*report.warnings, *texts), _messages=(*report._messages, *messages)
-    )
+    texts = *report.warnings, *map(str, warnings)
+    return changed(report, warnings=texts, _messages=(*report._messages, *warnings))
 
 
 def with_result(
@@ -163,10 +160,9 @@ def of_partitions(report: Report, partitions: tuple[Report, ...]) -> Report:
 
 def with_lone_survivor(report: Report, options: Options) -> Report:
     """Warn if thinning has left one row of the table, or of each partition, under no cap."""
-    parts, rows = report.partitions or [report], report.rows_scanned - report.rows_skipped
-    is_told = any(
-        each.about == "min_distance" or each.kind == "min_distance" for each in report._messages
-    )
+    parts = report.partitions or [report]
+    rows = report.rows_scanned - report.rows_skipped
+    is_told = any(each.about == "min_distance" for each in report._messages)
     if not options.traits.thins or is_told or not 0 < report.k < rows:
         return report
     capped = (group.picked and group.picked == group.max for p in parts for group in p.groups)

@@ -11,7 +11,7 @@ from duckfair.scan.distance.metrics import Units
 from duckfair.scan.distance.space import Space
 from duckfair.scan.near.index import Index
 from duckfair.scan.runner import Runner
-from duckfair.solve.blocks import Reduced, Table
+from duckfair.solve.blocks import Reduced, WholeTable
 from duckfair.solve.k_medoids.budget import BUDGETS
 from duckfair.solve.k_medoids.draw import draw_pool
 from duckfair.solve.k_medoids.passes import sum_of_units
@@ -23,7 +23,7 @@ from duckfair.solve.problem import Problem
 _NUMBERS_AT_A_TIME = 1 << 18
 
 
-def _draw(block: Problem, table: Table) -> Reduced:
+def _draw(block: Problem, table: WholeTable) -> Reduced:
     budget = BUDGETS[table.options.effort]
     rows, weights = draw_pool(block, budget, table.group_sizes, table.rows, table.salt)
     return Reduced(rows, np.inf, weights)

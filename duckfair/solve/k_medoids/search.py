@@ -101,9 +101,9 @@ class _MedoidSearch:
 def _weighted_rows(problem: Problem, budget: MedoidBudget) -> tuple[Array, Array]:
     """The pool's rows, in the order of their ranks, and their weights."""
     quotas, space = problem.quotas, problem.space
-    if problem.weights is not None:  # Each block has drawn its part.
+    if problem.multiplicities is not None:  # Each block has drawn its part.
         rows = np.argsort(space.ranks, kind="stable")
-        return rows, problem.weights[rows]
+        return rows, problem.multiplicities[rows]
     # `Problem.group_sizes` would sort all the rows into tiles, which nothing here needs.
     sizes = np.bincount(problem.strata, minlength=quotas.strata)[quotas.groups_of.owners]
     group_sizes = np.bincount(quotas.groups_of.items, sizes, quotas.groups)

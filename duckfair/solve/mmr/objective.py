@@ -8,7 +8,7 @@ import numpy as np
 from duckfair.messages import Message
 from duckfair.request.options import Options
 from duckfair.scan.ragged import merged
-from duckfair.solve.blocks import Reduced, Table
+from duckfair.solve.blocks import Reduced, WholeTable
 from duckfair.solve.max_min.objective import copies_warnings
 from duckfair.solve.max_min.proofs.bounds import upper_bound
 from duckfair.solve.mmr.search import take_in_turn
@@ -93,7 +93,7 @@ def _swamped(winner: str, span: float, widest: float) -> Message:
     )
 
 
-def _keep_own_picks_too(block: Problem, table: Table) -> Reduced:
+def _keep_own_picks_too(block: Problem, table: WholeTable) -> Reduced:
     """Other blocks' picks may push a block's own aside, so it also keeps those that come next."""
     reduced = keep_best_too(block, table)
     count = np.array([min(_OWN_PICKS * block.quotas.most, len(block.space))])

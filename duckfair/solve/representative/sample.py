@@ -110,8 +110,8 @@ def in_near_order(problem: Problem) -> Array:
 
 def weights_of(problem: Problem) -> Array:
     """(n,) how much of the table each row stands for: in rows, or else in `row_weight`."""
-    if problem.weights is not None:
-        return problem.weights
+    if problem.multiplicities is not None:
+        return problem.multiplicities
     return np.ones(len(problem.space)) if problem.row_weights is None else problem.row_weights
 
 

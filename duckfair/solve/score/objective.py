@@ -3,7 +3,7 @@
 import math
 
 from duckfair.scan.ragged import merged
-from duckfair.solve.blocks import Reduced, Table, keep_candidates
+from duckfair.solve.blocks import Reduced, WholeTable, keep_candidates
 from duckfair.solve.max_min.objective import bound_fields, copies_warnings
 from duckfair.solve.objective import Algorithm, Measures, Objective, Result
 from duckfair.solve.problem import Problem, Scored
@@ -11,7 +11,7 @@ from duckfair.solve.score.candidates import of_block
 from duckfair.solve.score.search import best_rows
 
 
-def keep_best_too(block: Problem, table: Table) -> Reduced:
+def keep_best_too(block: Problem, table: WholeTable) -> Reduced:
     reduced = keep_candidates(block, table)
     if not block.quotas.most:
         return reduced
