@@ -25,10 +25,10 @@ from duckfair.request.options import Options
 from duckfair.scan import Array, cached
 from duckfair.scan.distance.metrics import (
     METRICS,
-    NO_DIRECTION,
     Metric,
     Units,
     flags_in,
+    no_direction,
     safe_stretch,
 )
 from duckfair.scan.distance.points import Kind
@@ -187,7 +187,7 @@ class Encoder:
         values = np.ascontiguousarray(values, np.float32)
         scales = None if self.metric.linear else unit_scales(values)
         if scales is not None and np.isinf(scales).any():
-            raise DataError(NO_DIRECTION)
+            raise no_direction()
         return Space(values, rank_by_value(values, self.seed), self.metric, self.costs, scales)
 
     def _packed(self, batch: Batch) -> Array:

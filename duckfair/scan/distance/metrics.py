@@ -31,9 +31,6 @@ def no_direction() -> DataError:
     )
 
 
-NO_DIRECTION = str(no_direction())
-
-
 def _unit_vectors(rows: Array) -> Array:
     largest = np.maximum(rows.max(axis=1), -rows.min(axis=1))[:, None]
     if not largest.all():
