@@ -5,16 +5,18 @@ SQL_TESTS = tests/engine tests/api tests/test_released_surface.py
 PYTEST = OPENBLAS_NUM_THREADS=1 $(<D)/bin/pytest -n auto --dist worksteal
 KERNELS = $(subst /,.,$(basename $(shell find duckfair -name '*.pyi')))
 
+# Python saves the bytecode of what is imported, so pip need not compile all that it installs.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-checked test-duckdb-1.5 test-oldest lint lint-imports docs manual bench
 .PHONY: wheels test-wheels
 
 demo: .venv-demo/ready
 	@.venv-demo/bin/python examples/demo.py
 
-# hatch_build.py compiles the kernels that have changed. Bytecode speeds up the tests' processes.
+# hatch_build.py compiles the kernels that have changed.
 test: .venv/ready
 	.venv/bin/python hatch_build.py
-	.venv/bin/python -m compileall -q duckfair
 	$(PYTEST)
 
 # The solver's tests, on a copy of the package whose kernels check every index.
@@ -24,7 +26,7 @@ test-checked: .venv/ready
 
 # test-oldest runs the slow tests on that version too.
 test-duckdb-1.5: .venv/ready
-	.venv/bin/pip install --quiet --upgrade --target .venv/duckdb-1.5 'duckdb==1.5.*'
+	.venv/bin/pip install --quiet --no-compile --upgrade --target .venv/duckdb-1.5 'duckdb==1.5.*'
 	PYTHONPATH=$(CURDIR)/.venv/duckdb-1.5 $(PYTEST) -m "not slow" $(SQL_TESTS)
 
 # Every dependency at the lower bound that pyproject.toml gives it.
@@ -86,5 +88,5 @@ test-wheels: .venv-wheels/ready
 .venv-bench/ready: EXTRAS = [dask,bench]
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/pip install --quiet --editable '.$(EXTRAS)' $(PINS)
+	$*/bin/pip install --quiet --no-compile --editable '.$(EXTRAS)' $(PINS)
 	touch $@

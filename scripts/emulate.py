@@ -47,7 +47,8 @@ class EmulatedPython:
 
     def run(self, *arguments: str, cwd: Path = FOLDER) -> None:
         command = [*self.command, *arguments]
-        environment = os.environ | self.settings | {"PYTHONPATH": ""}
+        # Without saved bytecode, most of an emulated process's time would go on imports.
+        environment = os.environ | self.settings | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""}
         # Under Wine, Python fails to start if a standard stream is a file.
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         with subprocess.Popen(command, cwd=cwd, env=environment, bufsize=0, **pipes) as process:
