@@ -1,11 +1,11 @@
-"""What each option costs: on a large table, on partitions, and as rows and k grow tenfold."""
+"""What each option costs: on partitions, and as rows, groups and k grow tenfold."""
 
 from functools import partial
 from itertools import product
 
 import datasets
 import numpy as np
-from common import command_line, heading, row, side_by_side, timed
+from common import command_line, heading, in_new_process, row, side_by_side, timed
 
 import duckfair
 
@@ -36,6 +36,32 @@ OPTIONS = {
     "five partitions": f"{NUMBERS}, partition_by := 'g'",
 }
 REFUSED = {("k-center", "overlap"), ("representative", "overlap"), ("representative", "outliers")}
+
+SHAPE_ROWS = 50_000
+SHAPES = (1000, 100), (10_000, 100), (1000, 1000)
+SHAPE_CALLS = {
+    "Max-Min": "",
+    "Fair-Flow": "algorithm='fair_flow'",
+    "score": "score=scores",
+    "'mmr'": "score=scores, algorithm='mmr'",
+    "thinning": "min_distance=0.02",
+    "k-center": "objective='k_center'",
+    "Fair-Flow-Clust": "objective='k_center', algorithm='fair_flow'",
+    "k-medoids": "objective='k_medoids'",
+    "representative": "objective='representative'",
+}
+SHAPE_SCRIPT = """
+import time
+import numpy as np
+import duckfair
+
+random = np.random.default_rng(0)
+points, scores = random.random(({rows}, 3)), random.random({rows})
+duckfair.select(points[:9], k=2)  # Warm up.
+start = time.process_time()
+duckfair.select(points, np.arange({rows}) % {groups}, "equal", {k}, {options})
+print(time.process_time() - start)
+"""
 
 con = duckfair.connect()
 con.execute("SET enable_progress_bar = false")
@@ -79,15 +105,19 @@ def growth(_given):
             )
 
 
-def large(given):
-    store("t", 10**7)
-    calls = OBJECTIVES | {"outliers": ", outliers := 0.01"}
-    works = [partial(report, "t", OPTIONS["plain"] + own, 100) for own in calls.values()]
-    heading("10M rows of 3 numbers in 5 groups, k = 100", "Seconds", "Times the export")
-    for name, work in zip(calls, works, strict=True):
-        both = [work, lambda: con.sql("SELECT x, y, z, g FROM t").to_arrow_table()]
-        seconds, export = side_by_side(both, given.repeats)
-        row(name, f"{seconds:.2f}", f"{seconds / export:.1f}")
+def shapes(_given):
+    """Time and peak memory at ten times the groups and ten times k, each in a new process."""
+    heading(
+        f"{SHAPE_ROWS:,} rows: CPU seconds and peak MB",
+        *(f"{groups:,} groups, k = {k:,}" for groups, k in SHAPES),
+    )
+    for name, options in SHAPE_CALLS.items():
+        cells = []
+        for groups, k in SHAPES:
+            script = SHAPE_SCRIPT.format(rows=SHAPE_ROWS, groups=groups, k=k, options=options)
+            _, megabytes, [seconds] = in_new_process(script)
+            cells.append(f"{float(seconds):.1f} s, {megabytes:.0f} MB")
+        row(name, *cells)
 
 
 def partitions(given):
@@ -119,7 +149,7 @@ def tenfold(given):
         row(name, f"{small:.2f}", f"{big:.2f}", f"{big / small:.1f}")
 
 
-PARTS = {part.__name__: part for part in (growth, large, partitions, tenfold)}
+PARTS = {part.__name__: part for part in (growth, shapes, partitions, tenfold)}
 
 if __name__ == "__main__":
     parser = command_line(__doc__, PARTS)

@@ -62,8 +62,7 @@ def cover_all_rows(search: CentreSearch) -> str:
     search.hold(len(space))
     room = min(search.most_pairs, len(candidates) * len(witnesses))
     cover = Cover(problem.strata[candidates], problem.quotas, room)
-    index = Index(space[candidates], problem.runner)
-    pairs = index.pairs(space.points_at(witnesses), search.level_of(search.radius))
+    pairs = search.close_pairs(Index(space[candidates], problem.runner), witnesses)
     if not cover.add(pairs, problem.clearances[witnesses], np.zeros(len(witnesses), np.int64)):
         return f"left out, since there are over {room:,} close pairs"
 

@@ -178,7 +178,7 @@ class _Rounds(ABC):
         cover = Cover(problem.strata[candidates], problem.quotas, search.most_pairs)
 
         def add(witnesses: Array, weights: Array) -> bool:
-            pairs = index.pairs(space.points_at(witnesses), search.level_of(search.radius))
+            pairs = search.close_pairs(index, witnesses)
             cover.work += len(witnesses) * witness_work
             return cover.add(pairs, problem.among(witnesses).clearances, weights)
 

@@ -1,9 +1,13 @@
 """The state of a search for k-center, which each of its steps improves."""
 
+from collections.abc import Iterator
+from itertools import takewhile
+
 import numpy as np
 
 from duckfair.request.options import Options
 from duckfair.scan import Array, cached
+from duckfair.scan.near.index import Index, Pairs
 from duckfair.solve.k_center.budget import CentreBudget
 from duckfair.solve.problem import NO_ROWS, Problem
 
@@ -71,6 +75,11 @@ class CentreSearch:
 
     def level_of(self, radius: float) -> float:
         return float(self.problem.space.metric.proxy(radius))
+
+    def close_pairs(self, index: Index, witnesses: Array) -> Iterator[Pairs]:
+        """Those within the best radius. If time runs out, the rest are left out."""
+        pairs = index.pairs(self.problem.space.points_at(witnesses), self.level_of(self.radius))
+        return takewhile(lambda _: self.problem.runner.seconds_left > 0, pairs)
 
     def offer(self, centres: Array) -> None:
         """Keep the centres if they are the best so far."""

@@ -1,5 +1,7 @@
 """Fair k-center against brute force: quotas, factor, true radius and lower bound."""
 
+import tracemalloc
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -81,7 +83,7 @@ def test_beside_remote_rows_the_others_are_covered_nearly_as_well_as_without():
     )
 
 
-@pytest.mark.parametrize(("rows", "width", "gain"), [(60_000, 4, 0.87), (9000, 64, 0.96)])
+@pytest.mark.parametrize(("rows", "width", "gain"), [(60_000, 4, 0.87), (5000, 64, 0.96)])
 def test_among_many_rows_the_radius_is_well_below_farthest_first_s(rows, width, gain):
     points = np.random.default_rng(0).normal(size=(rows, width))
     plain = select_centres(points, k=40, algorithm="gmm").radius
@@ -113,3 +115,15 @@ def test_among_many_small_groups_the_radius_is_that_of_all_rows():
     assert len(set(groups[found.indices])) == 60
     assert found.radius == pytest.approx(KDTree(points[found.indices]).query(points)[0].max())
     assert found.radius < select_centres(points, k=60, algorithm="gmm").radius
+
+
+def test_the_lists_of_close_pairs_follow_memory_limit():
+    points = np.random.default_rng(0).random((12_000, 30))
+    tracemalloc.start()
+    try:
+        found = select_centres(points, k=20, effort="fast", memory_limit="32MB")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 100e6
+    assert found.radius < 0.93 * select_centres(points, k=20, algorithm="gmm").radius

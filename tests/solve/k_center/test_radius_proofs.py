@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import combinations, product
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import duckfair
+import oracle
 from duckfair.request.options import Options
 from duckfair.scan.runner import Runner
 from duckfair.solve.k_center.bound import raise_bound
@@ -71,3 +74,29 @@ def test_a_hopeless_proof_is_refused_or_ends_at_the_time_limit(monkeypatch):
     search = from_any_centres(late)
     prove_optimum(search)
     assert (search.centres.tolist(), search.bound) == ([0], 0)
+
+
+NO_TRIANGLES = [[0, 4, 1.5, 2], [4, 0, 1.5, 2], [1.5, 1.5, 0, 1.5], [2, 2, 1.5, 0]]
+
+
+@pytest.mark.filterwarnings("ignore:.*triangle inequality")
+@pytest.mark.parametrize("algorithm", ["exact", "auto", "gmm", "fair_flow"])
+def test_without_the_triangle_inequality_only_what_is_true_is_claimed(algorithm):
+    vectors = np.random.default_rng(0).normal(size=(12, 9, 2))
+    matrices = [np.array(NO_TRIANGLES), *(cdist(each, each, "cosine") for each in vectors)]
+    options = {"metric": "precomputed", "objective": "k_center", "algorithm": algorithm}
+    for matrix, k, seed in product(matrices, [1, 3], range(2)):
+        samples = combinations(range(len(matrix)), k)
+        optimum = min(oracle.radius(matrix, rows) for rows in samples)
+        report = duckfair.select(matrix, k=k, seed=seed, **options).report
+        assert report.lower_bound <= optimum + SLACK
+        assert report.guarantee == (1 if algorithm == "exact" else None)
+        assert report.optimal or algorithm != "exact"
+        assert not report.optimal or report.radius == pytest.approx(optimum, abs=SLACK)
+
+
+def test_the_default_proves_the_radius_of_most_small_tables():
+    tables = np.random.default_rng(0).standard_t(4, size=(10, 200, 3))
+    reports = [duckfair.select(each, k=6, objective="k_center").report for each in tables]
+    assert sum(report.optimal for report in reports) >= 6
+    assert all(report.lower_bound > 0.95 * report.radius for report in reports)
