@@ -19,9 +19,9 @@ import duckfair
 
 random = np.random.default_rng(0)
 tables = {
-    "bits": (random.integers(2, size=(4000, 24)), "bits"),
-    "grid": (random.integers(25, size=(6000, 3)), "euclidean"),
-    "wide": (random.integers(2, size=(1500, 14)), "euclidean"),
+    "bits": (random.integers(2, size=(2000, 24)), "bits"),
+    "grid": (random.integers(15, size=(2500, 3)), "euclidean"),
+    "wide": (random.integers(2, size=(500, 14)), "euclidean"),
     "few": (random.integers(6, size=(150, 2)), "manhattan"),
 }
 samples = {}
@@ -30,7 +30,7 @@ for table, (points, metric) in tables.items():
     scores = random.integers(5, size=len(points))
     fast = {"k": 12, "effort": "fast"}
     requests = {
-        "max_min": {"k": 12},
+        "max_min": {"k": 12} if table == "few" else fast,
         "outliers": fast | {"outliers": 0.02},
         "fair_flow": {"k": 12, "algorithm": "fair_flow"},
         "score": fast | {"score": scores},

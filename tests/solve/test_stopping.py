@@ -10,7 +10,7 @@ import duckfair
     ("objective", "shape", "k", "options", "step", "end"),
     [
         ("k_center", (300, 3), 6, {}, "cover all rows", "until it stopped gaining"),
-        ("k_center", (2000, 2), 200, {"effort": "fast"}, "cover all rows", "its budget was spent"),
+        ("k_center", (600, 40), 3, {}, "cover all rows", "its budget was spent"),
         ("k_center", (30_000, 2), 1, {}, "cover witnesses", "until it stopped gaining"),
         ("k_center", (30_000, 3), 30, {"effort": "fast"}, "cover witnesses", "in 3 rounds"),
         ("k_medoids", (300, 3), 6, {}, "anneal", "until it stopped gaining"),

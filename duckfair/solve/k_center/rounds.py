@@ -264,7 +264,8 @@ class _NarrowRounds(_Rounds):
 
     def new_candidates(self) -> Array:
         problem, pool, centres = self.problem, self.pool, self.centres
-        count = int(np.interp(self.k, *zip(*self.CANDIDATES_BY_K, strict=True)))
+        sizes, counts = np.transpose(self.CANDIDATES_BY_K)
+        count = int(np.interp(self.k, sizes, counts))
         if len(pool) <= count:
             return pool
         points = np.concatenate([problem.space.points_at(centres), problem.kept])

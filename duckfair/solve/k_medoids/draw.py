@@ -78,7 +78,7 @@ def _distances_from_others(problem: Problem) -> Array:
     limit = np.uint64(2**64 // max(2, len(space) // _REFERENCE_ROWS))
     rows = np.flatnonzero(space.ranks <= limit)
     rows = rows[np.unique(space.ranks[rows], return_index=True)[1]]
-    points = space.points_at(rows if len(rows) else space.ranks.argmin(keepdims=True))
+    points = space.points_at(rows if len(rows) else np.array([space.ranks.argmin()]))
     distances = np.empty(len(space))
 
     def measure(start: int) -> None:

@@ -1,6 +1,7 @@
 """Fair k-center against brute force: quotas, factor, true radius and lower bound."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import duckfair
-from instances import SEEDS, centres_and_check, random_instance, select_centres
+from instances import SEEDS, centres_and_check, random_instance
+
+select_centres = partial(duckfair.select, objective="k_center")
 
 
 @pytest.mark.parametrize(
@@ -29,7 +32,7 @@ def test_centres_hold_their_quotas_and_factor(groups, options, factor):
 
 def test_auto_nearly_always_finds_the_least_radius_of_a_few_rows():
     def radii(**options):
-        found = (random_instance(seed).select(select_centres, **options) for seed in SEEDS)
+        found = (random_instance(seed).select(objective="k_center", **options) for seed in SEEDS)
         return [each.report.radius for each in found]
 
     assert np.isclose(radii(), radii(algorithm="exact", effort="fast")).mean() > 0.98
