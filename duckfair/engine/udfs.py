@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from duckfair.engine.columns import checksums, equality, wildcard
+from duckfair.engine.columns import checksums, equality, garbled, wildcard
 from duckfair.engine.columns.arrow import values_of
 from duckfair.engine.expansion import replies
 from duckfair.engine.expansion.query import plan
@@ -79,11 +79,13 @@ def duckfair_open(
     quota_rows: list[dict[str, str | None]] | None,
     threads: int,
     duckdb_memory: str,
+    at_risk: str | None,
 ) -> dict[str, Any]:
     """Check the request against the table's columns, and start its job."""
     request = Request.from_json(request_json)
     caller = registry.results_of(owner)
     try:
+        garbled.check_types(request, types, at_risk)
         decoder = wildcard.decoder_for(request, types, list(map(equality.usual, alike)))
         decoder = replace(decoder, request=decoder.request.with_quota_rows(quota_rows or []))
         request.check_partitions(partitions or 0)

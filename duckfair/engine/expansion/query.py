@@ -12,7 +12,7 @@ from functools import lru_cache
 
 from sqlglot import exp
 
-from duckfair.engine.columns import equality, selection
+from duckfair.engine.columns import equality, garbled, selection
 from duckfair.engine.expansion import fetching, reading
 from duckfair.engine.expansion.reductions import cells, lowest_lots
 from duckfair.engine.sources.source import NamedSource, named_table
@@ -32,7 +32,8 @@ df_asked AS MATERIALIZED (
         $owner, current_connection_id(), current_query_id(), $interruptible, $changeable, $request,
         (SELECT df_types FROM (SELECT typeof(COLUMNS(*)) FROM df_head) AS df_types),
         CASE WHEN df_partitions > $most_partitions THEN [] ELSE $alike END, df_partitions,
-        $quota_rows, current_setting('threads'), current_setting('memory_limit')) AS df_reply
+        $quota_rows, current_setting('threads'), current_setting('memory_limit'), $at_risk)
+        AS df_reply
     FROM df_counted),
 df_opened AS NOT MATERIALIZED (
     SELECT CASE WHEN df_reply.error IS NULL THEN df_reply.job ELSE error(df_reply.error) END
@@ -99,6 +100,7 @@ def _plan(
         alike=equality.queries(request, scans),
         partitions=equality.partition_count(request, rows),
         most_partitions=MOST_PARTITIONS,
+        at_risk=fill(garbled.AT_RISK),
         quota_rows=quota_table and fill(_QUOTA_ROWS),
     )
     reducing = _REDUCTIONS[reduction](request, rows, source.is_parquet, fewest) if reduction else []
