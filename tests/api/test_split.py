@@ -28,7 +28,7 @@ def parts(frame, *given, **options):
 
 
 def gain(figures, groups, splits):
-    """A stratified random split's squared error in the means of `figures`, over that of `splits`."""
+    """A plain split's squared error in the means of `figures`, over that of `splits`."""
     scores = pd.DataFrame((figures - figures.mean(axis=0)) / figures.std(axis=0))
     random = np.random.default_rng(0)
     shuffled = pd.Series(splits[0]).groupby(groups)
