@@ -11,7 +11,7 @@ import duckfair
 from duckfair.cli import main
 from duckfair.engine.expansion.query import plan
 from duckfair.engine.registration import FUNCTIONS
-from duckfair.engine.sources.source import Source
+from duckfair.engine.sources.source import NamedSource
 from duckfair.engine.template import PREFIX
 from duckfair.request import limits
 from duckfair.request.options import METRIC_NAMES
@@ -36,7 +36,7 @@ def test_a_page_is_as_make_manual_would_write_it(path):
 def test_the_plan_that_is_shown_has_the_steps_and_functions_of_the_real_one():
     [shown] = re.findall(r"```plan\n(.*?)```", page("architecture.md"), re.DOTALL)
     request = Request.parse("sample", {"dist_cols": "x", "k": 3})
-    real = plan(request, Source("t"), 1, False).replace(PREFIX, "df_").lower()
+    real = plan(request, NamedSource("t"), 1, False).replace(PREFIX, "df_").lower()
     assert [name for name in re.findall(r"\b(?:df|duckfair)_\w+", shown) if name not in real] == []
 
 

@@ -85,8 +85,9 @@ def share_below_one(name: str, value: Any) -> float:
 
 def flag(name: str, value: Any) -> bool:
     # By its text, so that NumPy's and Arrow's booleans pass too.
+    is_single = not (is_list(value) or isinstance(value, str | Mapping))
     is_huge = is_number(value) and not is_finite(value)
-    if isinstance(value, str) or is_huge or str(value) not in ("True", "False", "1", "0"):
+    if not is_single or is_huge or str(value) not in ("True", "False", "1", "0"):
         refuse(name, value, "true or false.")
     return bool(value)
 
