@@ -121,21 +121,6 @@ def one_query(_given):
         row(name, f"{1000 * side_by_side([work], 101)[0]:.2f}")
 
 
-def many_queries(given, queries=10_000):
-    _store_hits(queries)
-
-    def loop():
-        points, relevance = _exported()
-        starts = range(0, len(points), HITS)
-        return [pyversity.mmr(points[i : i + HITS], relevance[i : i + HITS], K) for i in starts]
-
-    ours = [partial(_in_sql, "hits", f"{each}, partition_by := 'query'") for each in (SCORED, MMR)]
-    *mine, theirs = side_by_side([*ours, loop], given.repeats)
-    heading(f"{queries:,} partitions of {HITS} x 256", "Seconds", "Export and MMR", "Ratio")
-    for name, seconds in zip(("'auto'", "'mmr'"), mine, strict=True):
-        row(name, f"{seconds:.1f}", f"{theirs:.1f}", f"{seconds / theirs:.2f}")
-
-
 def many_groups(given):
     con.execute("""
         CREATE OR REPLACE TABLE passages AS
@@ -156,7 +141,7 @@ def many_groups(given):
         row(name, f"{grouped:.2f}", f"{plain:.2f}", f"{grouped / plain:.1f}")
 
 
-PARTS = {part.__name__: part for part in (lists, one_query, many_queries, many_groups)}
+PARTS = {part.__name__: part for part in (lists, one_query, many_groups)}
 
 if __name__ == "__main__":
     parser = command_line(__doc__, PARTS)

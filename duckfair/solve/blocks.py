@@ -49,7 +49,7 @@ def keep_candidates(block: Problem, table: WholeTable) -> Reduced:
         return traverse(block.tiles, depths[stratum] + 1, block.kept, runner, stratum)
 
     traversals = runner.map(traverse_stratum, np.flatnonzero(large).tolist())
-    parts = [
+    parts = [  # Small strata whole, the block's share of the pool, and the large strata's picks.
         np.flatnonzero(~large[block.strata]),
         candidates.hash_sample(block, fractions),
         outermost_rows(space, block.strata, size * len(space) // table.rows, runner),

@@ -80,14 +80,13 @@ class Quotas:
         """Counts that meet quotas of disjoint groups, each as far up its range as the others."""
         room = self.high - self.low
         spare = self.most - self.low.sum()
-        return np.asarray(
-            self.low + np.diff(room.cumsum() * spare // max(1, room.sum()), prepend=0)
-        )
+        return self.low + np.diff(room.cumsum() * spare // max(1, room.sum()), prepend=0)
 
     def less(self, strata: Array) -> "Quotas":
         """What is left to be met once rows of these strata are taken."""
         held = self.tally(strata)
-        low, high = np.maximum(self.low - held, 0), self.high - held
+        low = np.maximum(self.low - held, 0)
+        high = self.high - held
         if not self.overlap:
             return Quotas.disjoint(low, high, self.most - len(strata))
         return replace(self, low=low, high=high, k=self.k and self.k - len(strata))
@@ -122,8 +121,10 @@ class Problem:
 
     space: Space
     strata: Array
+    """(n,) each row's."""
     quotas: Quotas
     kept: Array
+    """(kept rows, width) their points."""
     runner: Runner
     drop_radius: float | None = None
     """Beyond memory: every row that is not in `space` is this close to one of its stratum."""
@@ -208,15 +209,19 @@ class Problem:
 
         One more point stands for all the kept rows. It breaks the triangle inequality.
         """
-        space, count, metric = self.space, len(self.space), self.space.metric
+        space = self.space
+        metric = space.metric
+        count = len(space)
         keys = space.ranks, self.strata  # Of a point's copies, the best comes first.
         rows = np.lexsort(keys if self.scores is None else (-self.scores, *keys))
+        # A point is its line of the matrix, followed by its own number.
         size = count + bool(len(self.kept))
         points = np.empty((size, size + 1))
         space.stored.matrix(rows, points)
         if size > count:
             points[count, :count] = points[:count, count] = self.clearances[rows]
-        points.ravel()[:: size + 2], points[:, size] = 0, np.arange(size)
+        points.ravel()[:: size + 2] = 0  # The diagonal.
+        points[:, size] = np.arange(size)
         lookup = Metric(
             Kind.LOOKUP, metric.embed, metric.distance, metric.proxy, metric.power, triangle=False
         )
@@ -273,7 +278,7 @@ class Problem:
         """As `after`, but the taken rows stay, so nothing is copied. They may come up again."""
         kept = np.concatenate([self.kept, self.space.points_at(taken)])
         rest = replace(self, quotas=self.quotas.less(self.strata[taken]), kept=kept)
-        vars(rest)["tiles"] = self.tiles
+        vars(rest)["tiles"] = self.tiles  # They are the same, and dear to make again.
         return rest
 
     def by_rank(self, parts: list[Array]) -> Array:

@@ -18,6 +18,7 @@ from duckfair.solve.score.search import STEPS as SCORE_STEPS
 
 ROOT = Path(__file__).parents[2]
 CALL = "'cloud', ['x', 'y'], 'g', 'equal', 6"
+POINTS = np.random.default_rng(0).random((20_000, 40))
 
 
 def names(report):
@@ -69,11 +70,11 @@ def test_the_steps_of_one_list_have_names_of_their_own(steps):
         ((20_000, 2), 150, {"effort": "fast"}, "local search", "its budget was spent after 3"),
         ((2000, 2), 5, {}, "prove the optimum", "no sample is more diverse"),
         ((200, 40), 70, {}, "wide search", "it stopped gaining after 1 draw"),
-        ((900, 2), 40, {"score": np.arange(900)}, "exchange picks", "it stopped gaining"),
+        ((900, 2), 40, {"score": POINTS[:900, 0]}, "exchange picks", "it stopped gaining"),
     ],
 )
 def test_a_search_says_what_ended_it(shape, k, options, step, ending):
-    points = np.random.default_rng(0).random(shape)
+    points = POINTS[: shape[0], : shape[1]]
     steps = duckfair.select(points, k=k, explain=True, **options).report.steps
     assert re.match(ending, {each.step: each.why for each in steps}[step])
 

@@ -19,13 +19,12 @@ from duckfair.solve.max_min.state import MaxMinSearch
 from duckfair.solve.objective import Algorithm
 from duckfair.solve.problem import Problem, Solution, UndecidedError
 from duckfair.solve.steps import SearchStep, run_steps
-from duckfair.solve.tools.greedy import fair_greedy
 
 
 def search_max_min(problem: Problem, options: Options, guarantor: Algorithm) -> Solution:
     """The result has the factor of the `guarantor`, a published algorithm, unless time runs out."""
     problem.runner.announce("greedy")
-    search = MaxMinSearch(problem, options, fair_greedy(problem).rows)
+    search = MaxMinSearch(problem, options)
     problem.note("greedy", f"a first sample from {counted(problem.quotas.groups, 'group')}")
     search.guarantor = guarantor
     search.factor = guarantor.factor(problem, options)
@@ -41,7 +40,7 @@ def search_max_min(problem: Problem, options: Options, guarantor: Algorithm) -> 
 
 def most_diverse(problem: Problem, options: Options) -> Solution:
     """The same search, for a caller that needs only the least distance and its bound."""
-    search = MaxMinSearch(problem, options, fair_greedy(problem).rows)
+    search = MaxMinSearch(problem, options)
     left_out = GUARANTOR, MOVE_APART, NEXT_DISTANCE
     run_steps([s for s in _steps_for(problem, options) if s not in left_out], search, problem)
     return Solution(search.best.rows, search.candidates, search.bound)
@@ -83,7 +82,7 @@ def _search_again(problem: Problem, rows: Array, options: Options) -> Array:
         return order[_search_again(on_matrix, problem.places(rows, order), options)]
     counts = np.bincount(problem.strata[rows], minlength=problem.quotas.strata)
     problem = replace(problem, valid_counts=counts)
-    search = MaxMinSearch(problem, options, fair_greedy(problem).rows)
+    search = MaxMinSearch(problem, options)
     search.best.offer(rows)
     left_out = COVER, DESCEND, MATRIX_COVER, *LAST_STEPS
     run_steps([s for s in _steps_for(problem, options) if s not in left_out], search, problem)

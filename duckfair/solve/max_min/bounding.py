@@ -11,7 +11,7 @@ from duckfair.solve.max_min.proofs.bounds import bound_by_traversals
 from duckfair.solve.max_min.proofs.covering import bound_by_covering, crowded_sets
 from duckfair.solve.max_min.proofs.exact import Prover, expected_work
 from duckfair.solve.max_min.state import MaxMinSearch
-from duckfair.solve.problem import Problem
+from duckfair.solve.problem import Problem, Traversals
 
 # The traversals' bound is about twice the diversity. If the bound by extent is already below this,
 # the rows are wide in every direction, and traversals give neither a bound nor good candidates.
@@ -33,9 +33,11 @@ def traversals_help(search: MaxMinSearch) -> bool:
 def traverse(search: MaxMinSearch) -> str:
     """Run GMM on all rows and on each group, for a bound and for the rounds' candidates."""
     problem, quotas = search.problem, search.problem.quotas
-    if rounds.can_afford(problem):
+    if rounds.can_afford(problem) and problem.runner.seconds_left > 0:
         depths = candidates.traversal_depths(problem, search.options.effort)
         search.traversals = problem.traversals(candidates.overall_depth(quotas), depths)
+    elif quotas.groups == 1 and not quotas.overlap:  # The greedy was GMM, which gives the bound.
+        search.traversals = Traversals(search.greedy, [search.greedy])
     else:
         search.traversals = problem.traversals(problem.least_rows, quotas.low)
     search.bound = min(search.bound, bound_by_traversals(problem, search.traversals))

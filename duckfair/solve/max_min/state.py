@@ -11,19 +11,21 @@ from duckfair.solve.max_min.proofs.exact import Prover
 from duckfair.solve.objective import Algorithm
 from duckfair.solve.problem import Problem, Traversals
 from duckfair.solve.tools.best import Best
+from duckfair.solve.tools.greedy import fair_greedy
 
 
 class MaxMinSearch:
     """The best sample so far and the lowest bound on its diversity, which close in on each other.
 
-    It starts from `rows`, which meet the quotas.
+    It starts from the fair greedy's sample.
     """
 
-    def __init__(self, problem: Problem, options: Options, rows: Array) -> None:
+    def __init__(self, problem: Problem, options: Options) -> None:
         self.problem = problem
         self.options = options
         self.budget = BUDGETS[options.effort]
-        self.best = Best(problem, problem.without_spare_rows(rows))
+        self.greedy = fair_greedy(problem)
+        self.best = Best(problem, problem.without_spare_rows(self.greedy.rows))
         self.bound = bound_by_extent(problem, self.best.rows)
         self.candidates = len(self.best.rows)
         """The most rows that a step has held at once."""

@@ -31,7 +31,7 @@ def conflict_graph(const double[:, ::1] proxies, double level, const int64_t[::1
 
 
 def undominated(const uint64_t[:, ::1] graph, const int64_t[::1] strata):
-    """Mark the items to keep. One goes if a neighbour of its stratum has only its conflicts."""
+    """Mark the items to keep. One goes if a neighbour of its stratum has no other conflict."""
     needed = np.ones(graph.shape[0], bool)
     cdef uint8_t[::1] kept = needed
     cdef Py_ssize_t item, word, other
@@ -49,7 +49,10 @@ def undominated(const uint64_t[:, ::1] graph, const int64_t[::1] strata):
 
 
 def maximal_sets(const uint64_t[:, ::1] sets, const int64_t[::1] groups, int64_t[::1] order):
-    """Close up `order`, the largest set first, to those within no other of their group."""
+    """Of the (n, words) `sets`, those that are within no other of their group.
+
+    `order`, (n,), has the largest first. The result is its start, which is overwritten.
+    """
     cdef Py_ssize_t count = 0, turn, other
     with nogil:
         for turn in range(order.shape[0]):
@@ -71,7 +74,8 @@ def grow_cliques(const uint64_t[:, ::1] graph, uint64_t[:, ::1] uncovered, Py_ss
     with nogil:
         for item in range(graph.shape[0]):
             while count < most and first_common(&uncovered[item, 0], &graph[item, 0], words) >= 0:
-                free[:], member = <uint64_t>-1, item
+                free[:] = <uint64_t>-1  # The items that conflict with every member so far.
+                member = item
                 while member >= 0:
                     cliques[count, member >> 6] |= bit(member)
                     for word in range(words):

@@ -20,10 +20,15 @@ from duckfair.scan.kernel cimport bit, first_common, holds, take_clique, trailin
 from duckfair.scan.loops.dispatch cimport loops
 
 cdef double SLICE = 3e7  # Work between two checkpoints.
-# A region is halved before the next is opened, if it rules out less than this share of what it
-# threatens. In a plane, cliques are few, and it is several times quicker to open them first.
-cdef double TIGHT = 0.5, TIGHT_IN_A_PLANE = 0.1
-cdef Py_ssize_t PIVOTS = 12  # Items that are tried for the most even cut of a region.
+
+# A region *threatens* the items that conflict with some of it. It is halved before the next is
+# opened, if it rules out less than this share of those.
+cdef double TIGHT = 0.5
+
+# In a plane, cliques are few, and it is several times quicker to open them first.
+cdef double TIGHT_IN_A_PLANE = 0.1
+
+cdef Py_ssize_t PIVOTS = 12  # Items that are tried for the most even cut of a region. A guess.
 
 
 cdef enum Need:
@@ -45,6 +50,10 @@ cdef class Branching:
     regions      (picks, words), and `held` has those of their items that are live
     every, some  (picks, words) what conflicts with all of those, and with any
     free, part   (words,) the live items in no region, and those on which the node branches
+    others, room (words,) space to work in
+    low, high    (groups + 1,) the quotas, and last of all those of the whole sample
+    top          the node in hand, or -1 when none is left
+    work         operations so far, of about a nanosecond each. The counts added are rough timings
     """
 
     cdef readonly int64_t work
@@ -59,13 +68,19 @@ cdef class Branching:
         room, words = graph.shape
         groups_of = quotas.groups_of.take(strata)
         members = np.zeros((quotas.groups + 1, room), bool)
-        members[groups_of.items, groups_of.owners] = members[quotas.groups, : len(strata)] = True
-        nodes, picks = room + quotas.most + 2, min(room, quotas.most) + 1
-        self.graph, self.members, self.count = graph, bitsets(members), len(strata)
+        members[groups_of.items, groups_of.owners] = True
+        members[quotas.groups, : len(strata)] = True
+        nodes = room + quotas.most + 2  # Each rules an item out, or opens a region.
+        picks = min(room, quotas.most) + 1
+        self.graph = graph
+        self.members = bitsets(members)
+        self.count = len(strata)
         self.low = np.append(quotas.low, quotas.k or 0)
         self.high = np.append(quotas.high, quotas.most)
-        self.groups, self.disjoint = quotas.groups, not quotas.overlap
-        self.live, self.opened = np.zeros((nodes, words), np.uint64), np.zeros(nodes, np.int64)
+        self.groups = quotas.groups
+        self.disjoint = not quotas.overlap
+        self.live = np.zeros((nodes, words), np.uint64)
+        self.opened = np.zeros(nodes, np.int64)
         self.regions, self.held, self.every, self.some = np.zeros((4, picks, words), np.uint64)
         self.free, self.part, self.others, self.room = np.zeros((4, words), np.uint64)
         self.tight = TIGHT_IN_A_PLANE if plane and quotas.strata == 1 else TIGHT
@@ -78,7 +93,8 @@ cdef class Branching:
         """
         cdef bint found = False
         cdef int64_t until
-        self.held[:, :], self.words = 0, self.count // 64 + 1  # The graph may have changed.
+        self.words = self.count // 64 + 1
+        self.held[:, :] = 0  # The graph may have changed, so `every` and `some` are found again.
         while True:
             runner.checkpoint()
             until = self.work + <int64_t>min(SLICE, max(1, work - self.work))
@@ -144,7 +160,8 @@ cdef class Branching:
                 self.regions[opened, word] = self.part[word]
             else:
                 self.live[top + 1, word] &= self.part[word] | ~self.regions[region, word]
-        self.top, self.opened[top + 1] = top + 1, opened + (region < 0)
+        self.opened[top + 1] = opened + (region < 0)
+        self.top += 1
         self.work += opened * (self.groups + 1) * 10
 
     cdef bint _narrow(self) noexcept nogil:
@@ -166,6 +183,7 @@ cdef class Branching:
         return True
 
     cdef inline bint _apply_region(self, Py_ssize_t region, uint64_t* live) noexcept nogil:
+        """Rule out what conflicts with all that a region still holds. Say if it holds any."""
         cdef const uint64_t* own = &self.regions[region, 0]
         cdef uint64_t* held = &self.held[region, 0]
         cdef uint64_t* every = &self.every[region, 0]
@@ -174,7 +192,9 @@ cdef class Branching:
         cdef Py_ssize_t words = self.words, word
         for word in range(words):
             now = own[word] & live[word]
-            changed, left, held[word] = changed | (now ^ held[word]), left | now, now
+            changed |= now ^ held[word]
+            left |= now
+            held[word] = now
         if not left:
             return False
         if changed:
@@ -189,7 +209,8 @@ cdef class Branching:
         cdef Py_ssize_t words = self.words, word
         cdef uint64_t rest
         for word in range(words):
-            every[word], some[word] = <uint64_t>-1, 0
+            every[word] = <uint64_t>-1
+            some[word] = 0
         for word in range(words):
             rest = items[word]
             while rest:
@@ -231,7 +252,7 @@ cdef class Branching:
         cdef int64_t fewest = INT64_MAX, owed = 0, short, size
         cdef uint64_t* outside = &self.others[0]
         for group in reversed(range(self.groups + 1)):
-            short = self.low[group]
+            short = self.low[group]  # The picks that it lacks, even if every region gave it one.
             for region in range(opened):
                 short -= self._touches(region, group)
             self.work += opened * 10
@@ -241,6 +262,7 @@ cdef class Branching:
                 owed += short
             if opened + max(owed, short) > self.high[self.groups]:
                 return TOO_MUCH
+            # One of those picks lies outside any `short - 1` cliques of its free items.
             for word in range(words):
                 outside[word] = self.free[word] & self.members[group, word]
             for _ in range(short - 1):
@@ -293,7 +315,7 @@ cdef class Branching:
         return loops.count_common(items, items, self.words)
 
     cdef Py_ssize_t _pivot(self, Py_ssize_t region, Py_ssize_t stride) noexcept nogil:
-        """Of every so-manieth item that the region threatens, the one that cuts it most evenly."""
+        """Of one in `stride` of the items that a region threatens, the one that halves it best."""
         cdef const uint64_t* held = &self.held[region, 0]
         cdef int64_t size = self._size(held), evenest = -1, count
         cdef Py_ssize_t pivot = -1, skip = 0, word, item
@@ -302,17 +324,20 @@ cdef class Branching:
             rest = self.some[region, word] & self.live[self.top, word] & ~held[word]
             while rest:
                 if not skip:
-                    item, skip = 64 * word + trailing_zeros(rest), stride
+                    item = 64 * word + trailing_zeros(rest)
+                    skip = stride
                     count = loops.count_common(held, &self.graph[item, 0], self.words)
                     if count * (size - count) > evenest:
                         pivot, evenest = item, count * (size - count)
-                rest, skip = rest & (rest - 1), skip - 1
+                rest &= rest - 1
+                skip -= 1
         return pivot
 
     cdef Py_ssize_t _cut_by_group(self, Py_ssize_t choice) noexcept nogil:
         """Find a region on whose group a quota depends, or -1. `part` gets its items of that group.
 
-        Only quotas that can do without `choice` of their regions, or fewer, are looked at.
+        A region is *mixed* if only some of its items are in the group. Only quotas that can do
+        without `choice` of their regions, or fewer, are looked at.
         """
         cdef Py_ssize_t group, region, inside, mixed, chosen = -1, word
         for group in range(self.groups):
@@ -321,7 +346,8 @@ cdef class Branching:
                 if self._is_inside(region, group):
                     inside += 1
                 elif self._touches(region, group):
-                    chosen, mixed = region, mixed + 1
+                    chosen = region
+                    mixed += 1
             if inside >= self.low[group] and inside + mixed <= self.high[group]:
                 continue
             if inside + mixed - self.low[group] <= choice:

@@ -17,9 +17,13 @@ from duckfair.solve.problem import Problem, Quotas, Solution
 
 _ATTEMPTS = 3  # Each is a whole search. After so many, one search with all groups is the cheaper.
 _FEWEST = 32  # Groups that need no row. Fewer cost the searches next to nothing.
-_LEAST_GAIN = 2  # Merging must leave at most one group in so many.
-_CHANCE = 0.5  # Of the merged groups, so many may be expected over their caps by chance.
-_PROBE = 3  # Times k. So many of the best and of the farthest rows show where the picks will crowd.
+
+# So many of the merged groups may be expected to pass their caps by chance. With more, the first
+# attempt would mostly be in vain.
+_CHANCE = 0.5
+
+# This many times k of the best and of the farthest rows show where the picks will crowd. A guess.
+_PROBE = 3
 
 
 def solve_with_fewer_groups(problem: Problem, solve: Callable[[Problem], Solution]) -> Solution:
@@ -28,8 +32,9 @@ def solve_with_fewer_groups(problem: Problem, solve: Callable[[Problem], Solutio
     if quotas.overlap or not quotas.most or np.count_nonzero(quotas.low == 0) < _FEWEST:
         return solve(problem)
     sizes = np.bincount(problem.strata, minlength=quotas.groups)
-    apart = (quotas.low > 0) | _likely_to_fill(quotas, sizes)
-    if _is_worth_merging(apart) and (quotas.high < np.minimum(sizes, quotas.most))[~apart].any():
+    is_capped = quotas.high < np.minimum(sizes, quotas.most)
+    apart = (quotas.low > 0) | _likely_to_fill(quotas, sizes, is_capped)  # These are not merged.
+    if _is_worth_merging(apart) and is_capped[~apart].any():
         apart |= _crowded_by_distance(_merged(problem, apart), problem) | _crowded_by_score(problem)
     for _ in range(_ATTEMPTS):
         if not _is_worth_merging(apart):
@@ -45,14 +50,16 @@ def solve_with_fewer_groups(problem: Problem, solve: Callable[[Problem], Solutio
 
 
 def _is_worth_merging(apart: Array) -> bool:
-    return bool(_LEAST_GAIN * (np.count_nonzero(apart) + 1) <= len(apart))
+    """Whether it at least halves the groups."""
+    return bool(2 * (np.count_nonzero(apart) + 1) <= len(apart))
 
 
 def _merged(problem: Problem, apart: Array) -> Problem:
     """The groups that stay apart; then one for those that may give no row, and one for the rest."""
-    quotas, count = problem.quotas, np.count_nonzero(apart)
-    places = np.where(apart, apart.cumsum() - 1, count + (quotas.high > 0))
-    places = (np.bincount(places) > 0).cumsum(dtype=np.int32)[places] - 1
+    quotas = problem.quotas
+    places = np.where(apart, apart.cumsum() - 1, np.count_nonzero(apart) + (quotas.high > 0))
+    is_used = np.bincount(places) > 0
+    places = is_used.cumsum(dtype=np.int32)[places] - 1
     low, high = (np.bincount(places, each).astype(np.int64) for each in (quotas.low, quotas.high))
     fewer = Quotas.disjoint(low, high, quotas.most)
     return replace(problem, strata=places[problem.strata], quotas=fewer)
@@ -62,11 +69,12 @@ def _over(problem: Problem, rows: Array) -> Array:
     return problem.quotas.tally(problem.strata[rows]) > problem.quotas.high
 
 
-def _likely_to_fill(quotas: Quotas, sizes: Array) -> Array:
+def _likely_to_fill(quotas: Quotas, sizes: Array, is_capped: Array) -> Array:
     """The groups that k rows drawn at random are the likeliest to take past their cap."""
-    capped = np.flatnonzero((quotas.high > 0) & (quotas.high < np.minimum(sizes, quotas.most)))
+    capped = np.flatnonzero(is_capped & (quotas.high > 0))
     # Poisson's chance of `over` rows or more is at most mean**over / over!.
-    mean, over = quotas.most * sizes[capped] / sizes.sum(), quotas.high[capped] + 1
+    mean = quotas.most * sizes[capped] / sizes.sum()
+    over = quotas.high[capped] + 1
     log_factorials = np.log(np.arange(1, quotas.most + 1)).cumsum()
     chances = np.exp(np.minimum(over * np.log(mean) - log_factorials[over - 1], 0))
     likely = np.zeros(quotas.groups, bool)
@@ -84,8 +92,9 @@ def _crowded_by_score(problem: Problem) -> Array:
     """With these groups apart, the top rows under the quotas are the true ones."""
     if problem.scores is None:
         return np.zeros(problem.quotas.groups, bool)
-    scores, wanted = problem.scores, _PROBE * problem.quotas.most
-    count = wanted
+    scores = problem.scores
+    wanted = _PROBE * problem.quotas.most
+    count = wanted  # Top rows to look at. It grows until the caps allow enough of them.
     while True:
         place = max(0, len(scores) - count)
         rows = np.flatnonzero(scores >= np.partition(scores, place)[place])

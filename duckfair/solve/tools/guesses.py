@@ -29,7 +29,7 @@ class Guesses:
 
         def at(i: int) -> float:
             if i <= 1 or i > steps:  # The ends must be exact, which exp(log(x)) is not.
-                return 0.0 if i == 0 else low if i == 1 else high
+                return (0.0, low, high)[min(i, 2)]
             return math.exp(math.log(low) + (i - 1) * growth)
 
         return Guesses(max(steps, int(high > low)) + 2, at)

@@ -19,33 +19,38 @@ cdef class CliqueCover:
     latter is the most that any row of the ball has to its nearest kept row. `middle` has points
     drawn from the rows. Balls that are far from those go first, since they fit the fewest cliques.
 
-    order    (n,) the balls, in the order in which cliques take them
-    cliques  (n,) after an attempt, the clique of each place in that order, or -1
+    order, ball_at          (n,) the balls, in the order in which cliques take them
+    cliques, clique_at      (n,) after an attempt, the clique of each place in that order, or -1
+    ordered, ordered_radii  the balls' centres and radii in that order
+    places, spans           (n,) the places that may still join the clique in hand, and the diameter
+                            that it would have with each
+    packed, packed_radii    once most of those are out, the others' balls, copied side by side
+    pairs                   how many have been measured so far
     """
 
     cdef readonly object order, cliques
-    cdef readonly int64_t pairs  # Measured so far.
+    cdef readonly int64_t pairs
     cdef Points centres
     cdef Py_ssize_t picks
     cdef const int64_t[::1] rows
     cdef const double[::1] radii, clearances
-    cdef int64_t[::1] ball_at, clique_at
-    cdef Columns ordered
-    cdef double[::1] ordered_radii, room
-    # The places that may still join the clique in hand, and the diameter that it would have with
-    # each. Once most are out, the others are copied side by side, to `closed_up`.
-    cdef int64_t[::1] places
-    cdef double[::1] spans, proxies, closed_up_radii
-    cdef Columns closed_up
+    cdef int64_t[::1] ball_at, clique_at, places
+    cdef Columns ordered, packed
+    cdef double[::1] ordered_radii, packed_radii, spans, proxies, room
 
     def __init__(self, Points centres, rows, radii, clearances, middle, Py_ssize_t picks):
         cdef Py_ssize_t count = len(rows)
-        self.centres, self.picks, self.room = centres, picks, np.empty(centres.width)
-        self.rows, self.radii, self.clearances = rows, radii, clearances
-        self.ordered, self.closed_up = Columns.of(centres, rows), Columns(centres, count)
+        self.centres = centres
+        self.rows = rows
+        self.radii = radii
+        self.clearances = clearances
+        self.picks = picks
+        self.ordered = Columns.of(centres, rows)
+        self.packed = Columns(centres, count)
         self.places = np.empty(count, np.int64)
         self.clique_at = self.cliques = np.zeros(count, np.int64)
-        self.spans, self.proxies, self.ordered_radii, self.closed_up_radii = np.empty((4, count))
+        self.spans, self.proxies, self.ordered_radii, self.packed_radii = np.empty((4, count))
+        self.room = np.empty(centres.width)
         remoteness = self.ordered.proxies(middle).sum(axis=0)
         self.reorder(np.argsort(-remoteness, kind="stable"))
 
@@ -75,10 +80,12 @@ cdef class CliqueCover:
                     proven = max(floor, reached)
                 else:
                     floor = level
+                # The geometric mean, since the gap may span orders of magnitude.
                 level = sqrt(floor) * sqrt(proven) if floor else proven / 16
         return proven
 
     cdef double _attempt(self, double level, Py_ssize_t most) noexcept nogil:
+        """As `attempt`, with `most` cliques at most."""
         cdef Py_ssize_t count = 0, place
         cdef double widest = 0, clearance
         for place in range(self.ball_at.shape[0]):
@@ -98,7 +105,7 @@ cdef class CliqueCover:
     cdef double _grow(self, int64_t clique, Py_ssize_t first, double level) noexcept nogil:
         """Start a clique at a place, and add each later one that fits. Return its diameter."""
         cdef Py_ssize_t at = first, end = self.ball_at.shape[0], place, fitting
-        cdef bint closed_up = False
+        cdef bint is_packed = False
         cdef double widest = 0
         for place in range(first, end):
             self.places[place] = place
@@ -106,17 +113,21 @@ cdef class CliqueCover:
             if self.clique_at[place] >= 0:
                 self.spans[place] = INFINITY
         while at < end:
-            place, at = self.places[at], at + 1
+            place = self.places[at]
+            at += 1
             if place != first and not self.spans[at - 1] <= level:
                 continue
-            self.clique_at[place], widest = clique, max(widest, self.spans[at - 1])
-            fitting = self._widen(place, at, end - at, closed_up, level)
+            self.clique_at[place] = clique
+            widest = max(widest, self.spans[at - 1])
+            fitting = self._widen(place, at, end - at, is_packed, level)
             if 2 * fitting < end - at:
-                at, end, closed_up = 0, self._close_up(at, end, level), True
+                end = self._pack(at, end, level)
+                at = 0
+                is_packed = True
         return widest
 
     cdef Py_ssize_t _widen(
-        self, Py_ssize_t member, Py_ssize_t start, Py_ssize_t count, bint closed_up, double level
+        self, Py_ssize_t member, Py_ssize_t start, Py_ssize_t count, bint is_packed, double level
     ) noexcept nogil:
         """Raise some spans to what a new member makes them. Return how many still fit."""
         cdef double* proxies = span(self.proxies, 0, count)
@@ -124,9 +135,9 @@ cdef class CliqueCover:
         cdef const double* radii
         cdef double radius = self.ordered_radii[member], length
         cdef Py_ssize_t fitting = 0, i
-        if closed_up:
-            self.closed_up.measure(self._centre(member), start, count, proxies)
-            radii = span(self.closed_up_radii, start, count)
+        if is_packed:
+            self.packed.measure(self._centre(member), start, count, proxies)
+            radii = span(self.packed_radii, start, count)
         else:
             self.ordered.measure(self._centre(member), start, count, proxies)
             radii = span(self.ordered_radii, start, count)
@@ -141,13 +152,15 @@ cdef class CliqueCover:
         self.pairs += count + 20
         return fitting
 
-    cdef Py_ssize_t _close_up(self, Py_ssize_t start, Py_ssize_t end, double level) noexcept nogil:
+    cdef Py_ssize_t _pack(self, Py_ssize_t start, Py_ssize_t end, double level) noexcept nogil:
+        """Move the places that still fit to the front, with their balls. Return how many."""
         cdef Py_ssize_t count = 0, i
         for i in range(start, end):
-            self.places[count], self.spans[count] = self.places[i], self.spans[i]
+            self.places[count] = self.places[i]
+            self.spans[count] = self.spans[i]
             count += self.spans[i] <= level
         for i in range(count):
-            self.closed_up.put(i, self._centre(self.places[i]))
-            self.closed_up_radii[i] = self.ordered_radii[self.places[i]]
+            self.packed.put(i, self._centre(self.places[i]))
+            self.packed_radii[i] = self.ordered_radii[self.places[i]]
         self.pairs += 4 * count
         return count

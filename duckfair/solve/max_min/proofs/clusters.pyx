@@ -15,7 +15,10 @@ from duckfair.scan.loops.dispatch cimport LARGEST, loops
 
 MARGIN = 1 - 1e-9  # More than rounding can take from a sum of lengths.
 _DEPTH = 16  # About how many times a row's cluster is halved.
-_ALIKE = 0.8  # Clusters with this share of the largest radius are halved in the same pass.
+
+# Clusters with this share of the largest radius are halved in the same pass. A guess.
+_ALIKE = 0.8
+
 cdef int64_t MOST_PAIRS = 200_000  # Two clusters that need more to tell are taken not to conflict.
 
 
@@ -25,6 +28,7 @@ def clustering_work(rows, width):
 
 
 cdef double _halving_work(Py_ssize_t width) noexcept:
+    """For each row of the cluster. This and the other counts of work here are rough timings."""
     return 6 + 1.5 * width
 
 
@@ -35,9 +39,11 @@ cdef class Clusters:
     `rows` must be in an order of values, so that the clusters are too. Cluster `c` holds the rows
     `order[starts[c]:stops[c]]`, and its second half begins at `middles[c]`.
 
-    columns        the points in `order`
-    centre_points  (room, width)
-    radius         (room,) lengths; 0 for copies of one point, which cannot be halved
+    columns               the points in `order`
+    centre_points         (room, width)
+    radius                (room,) lengths; 0 for copies of one point, which cannot be halved
+    poles                 (2, width) room for the poles of the cluster in hand
+    to_pole, to_opposite  (n,) room for its rows' proxies to those; `proxies` is room for any others
     """
 
     cdef readonly Py_ssize_t count, room
@@ -52,13 +58,17 @@ cdef class Clusters:
     def __init__(self, space, rows, labels, Py_ssize_t room):
         by_label = np.argsort(labels, kind="stable")
         firsts = np.flatnonzero(np.diff(labels[by_label], prepend=-1))
-        self.count, self.room = len(firsts), max(len(firsts), min(room, len(rows)))
-        self.points, self.order, self.margin = space.stored, rows[by_label], MARGIN
+        self.count = len(firsts)
+        self.room = max(self.count, min(room, len(rows)))
+        self.points = space.stored
+        self.order = rows[by_label]
+        self.margin = MARGIN
         self.columns = Columns.of(self.points, self.order)
         self.starts, self.middles, self.stops = np.zeros((3, self.room), np.int64)
         self.starts.base[: self.count] = firsts
         self.stops.base[: self.count] = np.append(firsts[1:], len(rows))
-        self.centre_points, self.radius = np.zeros((self.room, space.width)), np.zeros(self.room)
+        self.centre_points = np.zeros((self.room, space.width))
+        self.radius = np.zeros(self.room)
         self.proxies, self.to_pole, self.to_opposite = np.empty((3, len(rows)))
         self.poles = np.empty((2, space.width))
         self._measure_all(np.arange(self.count))
@@ -72,7 +82,7 @@ cdef class Clusters:
         return self.radius.base[: self.count]
 
     @property
-    def leaders(self):
+    def first_rows(self):
         """A row of each cluster."""
         return self.order.base[self.starts.base[: self.count]]
 
@@ -141,7 +151,9 @@ cdef class Clusters:
         cdef Py_ssize_t pole = self._farthest_from(start, start, size, proxies)
         cdef Py_ssize_t opposite = self._farthest_from(pole, start, size, &self.to_pole[0])
         cdef Py_ssize_t beyond = self._farthest_from(opposite, start, size, &self.to_opposite[0])
-        if self.points.formula.kind > LARGEST:  # Only a norm has points between its rows.
+        # The centre is half way between the poles. But only a norm has points between its rows, so
+        # under another metric it is the row that is nearest to both.
+        if self.points.formula.kind > LARGEST:
             for i in range(size):
                 proxies[i] = max(self.to_pole[i], self.to_opposite[i])
             pole = opposite = start + _place_of(loops.lowest(proxies, size), proxies)
@@ -181,6 +193,7 @@ cdef class Clusters:
     cdef inline bint _conflict(
         self, Py_ssize_t one, Py_ssize_t other, double level, int64_t* work
     ) noexcept nogil:
+        """Whether all pairs of two clusters are within `level`. Their balls mostly tell."""
         cdef double reach = self.points.length(level)
         cdef double gap = self.points.length(
             self.points.proxy(&self.centre_points[one, 0], &self.centre_points[other, 0])
@@ -203,7 +216,8 @@ cdef class Clusters:
         """
         cdef Py_ssize_t size = self._distinct(large), count = self._distinct(small), place
         cdef double* gaps = span(self.to_pole, 0, count)
-        cdef double safe = self.points.length(level) * self.margin - self.radius[large], farthest
+        cdef double safe = self.points.length(level) * self.margin - self.radius[large]
+        cdef double farthest
         self.columns.measure(&self.centre_points[large, 0], self.starts[small], count, gaps)
         pairs[0] = 40 + count
         for _ in range(count):

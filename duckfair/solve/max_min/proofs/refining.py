@@ -15,9 +15,16 @@ from duckfair.solve.tools.bits import bitsets
 from duckfair.solve.tools.branching import Branching
 
 _MOST_CLUSTERS = 10_000  # Ordering their conflicts takes 300 MB for a moment.
-_FIRST_RADIUS = 0.15  # Of the level. A search of coarser clusters is soon begun again.
+
+# A search begins on clusters whose radii are this share of the level, or on so many. On coarser
+# ones it is soon begun again.
+_FIRST_RADIUS = 0.15
 _FIRST_CLUSTERS = 600
-_GROWTH = 1.3  # Halves are numbered last, which makes poor cliques. With this many, it starts anew.
+
+# Halves are numbered last, which makes poor cliques. So with this many times the clusters that it
+# began with, the search begins anew. A guess.
+_GROWTH = 1.3
+
 _AT_A_TIME = 64  # Clusters whose conflicts are found between two checkpoints.
 _CHOICE_WORK = 200_000  # What Python spends on one choice of clusters.
 
@@ -29,18 +36,23 @@ class Refinement:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, rows = problem, np.arange(len(problem.space))
+        self._problem = problem
+        rows = np.arange(len(problem.space))
+        # A cluster's radius says nothing without the triangle inequality, so each row is then one.
         labels = problem.strata if problem.space.metric.triangle else rows
         self._clusters = Clusters(problem.space, rows, labels, _MOST_CLUSTERS)
         self._clearances = problem.clearances
         self._search: Branching | None = None
-        self._items = self._graph = NO_ROWS  # The search's clusters, and their conflicts
-        self._level = np.inf  # at this level.
-        self._searched = 0.0
+        self._items = NO_ROWS
+        """The cluster that each of the search's items stands for."""
+        self._graph = NO_ROWS
+        """The items' conflicts at `_level`, as bits, with room for more items."""
+        self._level = np.inf
+        self._search_work = 0.0
 
     @property
     def work(self) -> float:
-        return self._searched + self._clusters.work
+        return self._search_work + self._clusters.work
 
     def sample_above(self, level: float, work: float) -> Array | None:
         """Return rows whose proxies are all above `level`, or None if there are none.
@@ -59,25 +71,30 @@ class Refinement:
             try:
                 taken = search.find(runner, before + work - self.work)
             finally:
-                self._searched += search.work - before + _CHOICE_WORK
+                self._search_work += search.work - before + _CHOICE_WORK
             if taken is None:
                 return None
             chosen = self._items[taken]
-            rows = clusters.leaders[chosen]
+            rows = clusters.first_rows[chosen]
             coarse = taken[self._too_coarse(rows, clusters.radii[chosen], level)]
             if not len(coarse):
                 return rows
             if clusters.count + len(coarse) > clusters.room:
                 break
-            count, new = len(self._items), np.arange(len(coarse))
-            self._items = np.append(self._items, clusters.count + new)
-            clusters.halve(self._items[coarse])
-            if len(self._items) > len(self._graph):
-                self._search = None
-            else:
-                search.split(coarse)
-                self._update(search, np.append(coarse, count + new), level, earlier=False)
+            self._halve(search, coarse, level)
         raise UndecidedError
+
+    def _halve(self, search: Branching, items: Array, level: float) -> None:
+        """Make a new item of each one's second half."""
+        halves = np.arange(len(items))
+        new_items = len(self._items) + halves
+        self._items = np.append(self._items, self._clusters.count + halves)
+        self._clusters.halve(self._items[items])
+        if len(self._items) > len(self._graph):
+            self._search = None
+        else:
+            search.split(items)
+            self._update(search, np.append(items, new_items), level, earlier=False)
 
     def _begin(self, level: float) -> Branching:
         """Start on the clusters that may hold a pick, the least constrained first."""
@@ -91,20 +108,21 @@ class Refinement:
         self._items = np.flatnonzero(self._clear_of_kept(level))
         count = len(self._items)
         self._graph = np.zeros((count, count // 64 + 1), np.uint64)
-        self._relate(np.arange(count), level, earlier=True)
+        self._add_conflicts(np.arange(count), level, earlier=True)
         matrix = np.unpackbits(self._graph.view(np.uint8), axis=1, count=count, bitorder="little")
         order = np.argsort(matrix.sum(axis=1, dtype=np.int32), kind="stable")
-        self._searched += 2 * matrix.size
+        self._search_work += 2 * matrix.size
 
         room = int(_GROWTH * count) + 16
-        self._items, self._graph = self._items[order], np.zeros((room, room // 64 + 1), np.uint64)
+        self._items = self._items[order]
+        self._graph = np.zeros((room, room // 64 + 1), np.uint64)
         self._graph[:count, : count // 64 + 1] = bitsets(matrix[order].take(order, axis=1))
         plane = problem.space.width <= (2 if problem.space.metric.linear else 3)  # Or a sphere.
-        strata = problem.strata[clusters.leaders[self._items]]
+        strata = problem.strata[clusters.first_rows[self._items]]
         return Branching(self._graph, strata, problem.quotas, plane)
 
     def _update(self, search: Branching, changed: Array, level: float, earlier: bool) -> None:
-        self._relate(changed, level, earlier)
+        self._add_conflicts(changed, level, earlier)
         if len(self._problem.kept):
             search.rule_out(np.flatnonzero(~self._clear_of_kept(level)[self._items]))
 
@@ -112,14 +130,16 @@ class Refinement:
         clusters = self._clusters
         if not len(self._problem.kept):
             return np.ones(clusters.count, bool)
-        self._searched += 4 * len(self._clearances)
+        self._search_work += 4 * len(self._clearances)
         return clusters.highest(self._clearances) > level
 
-    def _relate(self, changed: Array, level: float, earlier: bool) -> None:
+    def _add_conflicts(self, changed: Array, level: float, earlier: bool) -> None:
+        """Add the conflicts of some items: with all others, or only with the `earlier` ones."""
         for first in range(0, len(changed), _AT_A_TIME):
             self._problem.runner.checkpoint()
-            some, graph = changed[first : first + _AT_A_TIME], self._graph
-            self._searched += self._clusters.add_conflicts(graph, self._items, some, level, earlier)
+            some = changed[first : first + _AT_A_TIME]
+            work = self._clusters.add_conflicts(self._graph, self._items, some, level, earlier)
+            self._search_work += work
 
     def _too_coarse(self, rows: Array, radii: Array, level: float) -> Array:
         """Of each two rows that are within the level, mark the one whose cluster is the wider."""

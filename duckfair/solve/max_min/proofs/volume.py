@@ -28,14 +28,17 @@ _ROUNDING = 1e-6  # Of a box's side.
 
 def bound_by_volume(problem: Problem, bound: float) -> float:
     """Lower a `bound` for all the table's rows, of which the problem may hold only some."""
-    space, kind, width = problem.space, problem.space.metric.kind, problem.space.width
+    space = problem.space
+    kind = space.metric.kind
+    width = space.width
     ball = _BALLS.get(kind, {}).get(width)
     if not (ball and space.metric.linear and 0 < bound < np.inf and len(space)):
         return bound
     points = np.concatenate([space.points, problem.kept])  # A kept row may stand for dropped ones.
     with np.errstate(over="ignore"):  # From here on, lengths are in units of the bound.
-        points, reach = (points - points.min(axis=0)) / bound, (problem.drop_radius or 0) / bound
-    margin = reach + 0.5
+        points = (points - points.min(axis=0)) / bound
+        reach = (problem.drop_radius or 0) / bound
+    margin = reach + 0.5  # No ball goes further than this from a row in hand.
     extents = points.max(axis=0) + 2 * margin
     side = max(math.exp(np.log(extents).mean()) / _BOXES ** (1 / width), margin / _MOST_STEPS)
     if not side < margin / 2:  # A few far rows have made the grid too coarse to show anything.
@@ -43,6 +46,7 @@ def bound_by_volume(problem: Problem, bound: float) -> float:
 
     steps = int(margin / side) + 2
     gaps = _gaps((points / side).astype(np.int64) + steps, steps, kind)
+    # For each distance that is tried: the boxes that its balls may touch, beside their volume.
     radii = (reach + _TRIES / 2) / side + _ROUNDING
     within = np.bincount(gaps.ravel()).cumsum()
     boxes = within[(radii**2 if kind == Kind.SQUARES else radii).astype(np.int64)]
@@ -55,7 +59,8 @@ def _gaps(filled: Array, steps: int, kind: Kind) -> Array:
 
     `filled` is (n, width) places in the grid, which reaches so many steps past them.
     """
-    power, join = 2 if kind == Kind.SQUARES else 1, np.maximum if kind == Kind.LARGEST else np.add
+    power = 2 if kind == Kind.SQUARES else 1
+    join = np.maximum if kind == Kind.LARGEST else np.add
     gaps = np.full(filled.max(axis=0) + steps + 1, steps**power, np.int16)
     gaps[tuple(filled.T)] = 0
     for _ in range(gaps.ndim):  # Each column adds to a proxy by itself.
