@@ -143,12 +143,10 @@ def _select(given: Mapping[str, Any]) -> Selection:
     encoder = None
     notes: list[Message] = []
     if is_lookup:
-        if given["scale"] != "none" or any(
-            given[name] is not None for name in ("weights", "partition_by")
-        ):
-            values.refuse(
-                "metric", metric, "another metric if scale, weights or partition_by is given."
-            )
+        if given["scale"] != "none" or given["weights"] is not None:
+            values.refuse("metric", metric, "another metric if scale or weights is given.")
+        if given["partition_by"] is not None:
+            values.refuse("metric", metric, "another metric if partition_by is given.")
         seed = values.integer("seed", given["seed"])
         matrix, encoder, notes = direct.as_lookup(_as_matrix(points), seed)
         points = {"points": matrix}
@@ -178,11 +176,10 @@ def _needs_columns(matrix: object, given: Mapping[str, Any]) -> bool:
     """Whether a matrix's columns must be told apart: to weigh them, or to say which has a gap."""
     if not isinstance(matrix, np.ndarray):
         return False
-    if given["weights"] is not None or str(given["missing"]).lower() == "keep":
+    if given["weights"] is not None:
         return True
-    return matrix.shape[1] <= MOST_NAMED and (
-        np.ma.is_masked(matrix) or not np.isfinite(matrix).all()
-    )
+    gaps_matter = matrix.shape[1] <= MOST_NAMED or str(given["missing"]).lower() == "keep"
+    return gaps_matter and (np.ma.is_masked(matrix) or not np.isfinite(matrix).all())
 
 
 def _as_table(

@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping, Sized
 from contextlib import suppress
 from datetime import date, datetime
+from enum import Enum
 from typing import Any
 from uuid import UUID
 
@@ -163,12 +164,15 @@ def _as_array(points: Any) -> Array:
 
 
 def _split(matrix: Array, metric: str, apart: bool) -> dict[str, Any]:
-    if matrix.ndim not in (1, 2) or matrix.dtype.kind in "cV":
+    if matrix.ndim not in (1, 2) or (matrix.dtype.kind in "cV" and metric != "hamming"):
         raise DataError(
             f"got an array of {matrix.dtype} with the shape {matrix.shape}, but it must hold "
             "numbers, a row for each point.",
             about="points",
         )
+    is_packed = metric == "bits" or (metric == "jaccard" and matrix.ndim == 1)
+    if matrix.dtype.kind == "S" and not is_packed:
+        matrix = np.char.decode(matrix, "latin-1")
     if matrix.ndim == 1:
         return {"points": matrix}
     if matrix.dtype.kind in "fiub" and matrix.size and not apart:
@@ -206,7 +210,11 @@ def _compared(column: Any) -> pa.Array:
 
 def _as_numbers(array: pa.Array) -> pa.Array:
     """The numbers that text spells, if it does. Any other text is left for the decoder to name."""
-    if arrow.type_name(array.type) != "VARCHAR":
+    type = arrow.type_name(array.type)
+    if type == "VARCHAR[]":
+        with suppress(pa.ArrowInvalid):
+            return array.cast(pa.large_list(pa.float64()))
+    if type != "VARCHAR":
         return array
     first = "".join(array.drop_null()[:1].to_pylist())
     with suppress(pa.ArrowInvalid):
@@ -261,7 +269,8 @@ def _needs_texts(labels: Array) -> bool:
     """Whether Arrow would merge two of Python's labels, or give one back in another type."""
     kinds = set(map(type, labels))
     has_nan = any(isinstance(each, float | np.floating) and each != each for each in labels)
-    return UUID in kinds or {date, datetime} <= kinds or (has_nan and type(None) in kinds)
+    is_changed = any(issubclass(kind, UUID | Enum) for kind in kinds) or {date, datetime} <= kinds
+    return is_changed or (has_nan and type(None) in kinds)
 
 
 def _as_tags(labels: CallersLabels, name: str, given: Any) -> pa.Array | None:

@@ -5,12 +5,15 @@ import subprocess
 import sys
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import partial
+from http import HTTPStatus
 from uuid import UUID
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.feather
+import pyarrow.parquet
 import pytest
 
 import duckfair
@@ -90,12 +93,14 @@ def test_nan_is_a_label_of_its_own(labels):
         [date(2024, 1, 1), date(2024, 1, 2)],
         [b"\x00", b"\xff"],
         [UUID(int=1), UUID(int=2)],
+        [HTTPStatus.OK, HTTPStatus.GONE],
         [timedelta(2), timedelta(10)],
         [Decimal("2.5"), Decimal("10.5")],
     ],
 )
 def test_select_gives_labels_back_as_they_were(labels):
-    assert list(sizes(duckfair.select(range(2), labels, k=2))) == labels
+    keys = list(sizes(duckfair.select(range(2), labels, k=2)))
+    assert (keys, type(keys[0])) == (labels, type(labels[0]))
     assert duckfair.select(range(2), labels, {labels[1]: 1}).indices.tolist() == [1]
 
 
@@ -251,3 +256,22 @@ def test_no_value_is_echoed_whole(call):
 def test_a_query_that_divides_is_not_taken_for_a_path():
     with pytest.raises(duckfair.ArgumentError, match="looks like a query"):
         duckfair.sample("SELECT a / b AS x FROM t", k=2)
+
+
+def test_a_cluster_warns_as_one_machine_does(con, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    columns = {"user_id": [70.0, None, 3, 41] * 2, "side": ["north"] * 7 + ["North"]}
+    columns |= {"h": [[-128, 5], [127, 5]] * 4, "row": list("abcdefgh")}
+    for part in range(2):
+        pyarrow.parquet.write_table(
+            pa.table(columns).slice(4 * part, 4), tmp_path / f"{part}.parquet"
+        )
+    settings = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(
+        n_workers=1, processes=False, set_as_default=False, **settings
+    ) as client:
+        for names, metric, words in [("*", "hamming", "'North' and"), ("h", "bits", "fit 8 bits")]:
+            call = partial(duckfair.sample, tmp_path, names, k=2, metric=metric, key="row")
+            there, here = call(client=client), call(con=con)
+            assert (said(there), there.diversity) == (said(here), here.diversity)
+            assert words in said(there)

@@ -110,7 +110,7 @@ def test_other_roles(con, tmp_path, role):
     draw = random.Random(role)
     options = {"k": 4, "effort": "fast", "overlap": role == "tags"}
     if role in ("groups", "tags"):
-        options["quotas"] = "equal" if role == "groups" else "any"
+        options |= {"quotas": "any", "max_per_group": 3}
     function = duckfair.representative_sample if role in ("row_weight", "key") else duckfair.sample
     objective = {"objective": "representative"} if role in ("row_weight", "key") else {}
     argument = "group_cols" if role in ("groups", "tags") else role

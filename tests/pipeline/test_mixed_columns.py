@@ -12,11 +12,12 @@ from scipy.stats import rankdata
 
 import duckfair
 import oracle
-from duckfair.engine.columns.arrow import read_column
+from duckfair.engine.columns.distances import read_distance
 from duckfair.pipeline import count
 from duckfair.pipeline.encode import direct
 from duckfair.pipeline.encode.ranking import binned_rankings
-from duckfair.pipeline.read.batch import InMemory
+from duckfair.pipeline.read.batch import Batch, InMemory, Labels
+from duckfair.request.request import Request
 from duckfair.scan.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
@@ -155,10 +156,10 @@ def test_blocks_measure_as_memory_does(metric, tmp_path):
 
 def test_a_hundred_thousand_labels_are_told_apart_in_one_number():
     labels = [f"label {number}" for number in [*range(100_000), 77]]
-    ranks = np.arange(len(labels), dtype=np.uint64)
-    points = direct.encoded(
-        [read_column("label", "VARCHAR", pa.array(labels), "gower")], "gower", ranks, Runner()
-    ).points
+    column = read_distance("label", "VARCHAR", pa.array(labels), "gower", {})
+    batch = Batch(np.arange(len(labels)), (column,), Labels.combined([], len(labels)), None)
+    request = Request.parse("diversity", {"dist_cols": "label", "metric": "gower"})
+    points = direct.encoded(request, [batch], Runner()).points
     assert points.shape == (100_001, 1)
     assert (len(np.unique(points)), points[77]) == (100_000, points[-1])
 

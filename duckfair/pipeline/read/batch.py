@@ -189,8 +189,6 @@ class Batch:
             if (rows := np.logical_and.reduce(zeros)).any():
                 yield Fault(rows, "the vector is all zeros, which has no direction under 'cosine'")
 
-    _faults = faults_found
-
 
 Step = Callable[[Iterator[Batch], Runner], Partial]
 
