@@ -9,6 +9,7 @@ from functools import partial
 from http import HTTPStatus
 from uuid import UUID
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -275,3 +276,17 @@ def test_a_cluster_warns_as_one_machine_does(con, tmp_path):
             there, here = call(client=client), call(con=con)
             assert (said(there), there.diversity) == (said(here), here.diversity)
             assert words in said(there)
+
+
+@pytest.mark.parametrize("value", ["x::BIGNUM", "x::BIT", "uuid()", "x::TEXT::ENUM('0', '1')"])
+def test_a_type_that_duckdb_would_garble_is_refused_with_the_remedy(value):
+    with duckfair.connect() as con:
+        con.execute(f"""CREATE TABLE t AS SELECT {value} AS v FROM range(2) AS t(x);
+            SET arrow_output_version = '1.5'; SET arrow_lossless_conversion = true;
+            SET produce_arrow_string_view = true""")
+        query = "FROM diversity_score('t', 'v', metric := 'hamming')"
+        if duckdb.__version__.startswith("1."):
+            with pytest.raises(duckdb.Error, match="RESET arrow_output_version"):
+                con.execute(query).fetchall()
+            con.execute("RESET arrow_output_version")
+        assert con.execute(query).fetchall() == [(1,)]

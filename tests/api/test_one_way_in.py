@@ -1,7 +1,7 @@
 """The same values give the same rows, warnings and refusals, from every source.
 
-Each kind of value is sent in each role, from a stored table, from `select`, and from a frame or a
-file that a seeded generator picks.
+Each kind of value is sent in each role to `select`, and from a table, a frame or a file that a
+seeded generator picks.
 """
 
 import random
@@ -9,6 +9,7 @@ import re
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.feather
@@ -48,7 +49,6 @@ def con():
 
 
 def table_of(kind, name, draw):
-    """A pandas frame would make floats of some gaps, so the frames here are of Polars or Arrow."""
     values = [KINDS[kind](draw) for _ in range(ROWS)]
     if draw.random() < 0.5:
         values[draw.randrange(ROWS)] = None
@@ -56,14 +56,19 @@ def table_of(kind, name, draw):
     return pa.table({"row": range(ROWS), "x": places, name: values})
 
 
-def sources(table, con, folder, draw):
-    con.from_arrow(table).create_view("given")
-    con.execute("CREATE OR REPLACE TABLE stored AS FROM given")
-    other = draw.choice(["arrow", "polars", "t.parquet", "t.arrow"])
-    if other.startswith("t."):
-        write = pyarrow.feather.write_feather if "arrow" in other else pyarrow.parquet.write_table
-        write(table, folder / other)
-    return "stored", {"arrow": table, "polars": pl.DataFrame(table)}.get(other, folder / other)
+def some_source(table, con, folder, draw):
+    source = draw.choice(["stored", "pandas", "polars", "t.parquet", "t.arrow"])
+    if source == "stored":
+        con.from_arrow(table).create_view("given")
+        con.execute("CREATE OR REPLACE TABLE stored AS FROM given")
+        return source
+    if source == "pandas":  # Of objects, or it would make floats of whole numbers that have a gap.
+        return pd.DataFrame(table.to_pydict(), dtype=object)
+    if source == "polars":
+        return pl.DataFrame(table)
+    write = pyarrow.feather.write_feather if source == "t.arrow" else pyarrow.parquet.write_table
+    write(table, folder / source)
+    return folder / source
 
 
 def problem(message):
@@ -91,16 +96,14 @@ def test_distance_columns(con, tmp_path, metric):
     options = {"k": 3, "metric": metric, "effort": "fast"}
     for kind in KINDS:
         table = table_of(kind, "v", draw)
-        found = [
-            outcome(duckfair.sample, source, "v", key="row", con=con, **options)
-            for source in sources(table, con, tmp_path, draw)
-        ]
+        source = some_source(table, con, tmp_path, draw)
+        theirs = outcome(duckfair.sample, source, "v", key="row", con=con, **options)
         as_objects = pl.DataFrame({"v": pl.Series(table["v"].to_pylist(), dtype=pl.Object)})
         points = draw.choice([table.select(["v"]), as_objects])
-        found.append(outcome(duckfair.select, points, key=range(ROWS), **options))
-        if metric == "hamming" and kind in ("sets", "records", "bytes"):
-            found = [each[1:] for each in found]  # Each has its own hash for these, so ties differ.
-        assert found == found[:1] * 3, kind
+        ours = outcome(duckfair.select, points, key=range(ROWS), **options)
+        # Under Hamming, `select` hashes these in a way of its own, so ties may go to other rows.
+        first = int(metric == "hamming" and kind in ("sets", "records", "bytes"))
+        assert ours[first:] == theirs[first:], kind
 
 
 @pytest.mark.parametrize(
@@ -115,19 +118,15 @@ def test_other_roles(con, tmp_path, role):
     objective = {"objective": "representative"} if role in ("row_weight", "key") else {}
     argument = "group_cols" if role in ("groups", "tags") else role
     for kind in KINDS:
+        if kind in NESTED and role in ("groups", "partition_by"):
+            continue  # Such groups sort by their text, which `select` writes as Python does.
         table = table_of(kind, role, draw)
-        named = {"key": "row", argument: role}
-        found = [
-            outcome(function, source, "x", con=con, **named, **options)
-            for source in sources(table, con, tmp_path, draw)
-        ]
+        source = some_source(table, con, tmp_path, draw)
+        theirs = outcome(
+            function, source, "x", con=con, **{"key": "row", argument: role}, **options
+        )
         column = draw.choice([table[role], table[role].to_pylist()])
         column = column if role in ("score", "keep", "row_weight") else {role: column}
         given = {"key": range(ROWS), argument.replace("group_cols", "groups"): column}
-        found.append(outcome(duckfair.select, table.select(["x"]), **given, **objective, **options))
-        assert found[0] == found[1], kind
-        if kind not in NESTED or role not in (
-            "groups",
-            "partition_by",
-        ):  # Those sort as their text.
-            assert found[0] == found[2], kind
+        ours = outcome(duckfair.select, table.select(["x"]), **given, **objective, **options)
+        assert ours == theirs, kind
