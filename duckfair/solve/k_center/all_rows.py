@@ -17,21 +17,19 @@ _LARGEST_CUT = 0.1
 _CUT_GROWTH = 1.5
 _CUT_FALL = 3
 
-# However soon its last gain came, the search counts it as this much work for each row and centre.
-# Five times as much found no smaller radius on 100 to 1,200 rows.
-_LEAST_WORK = 200
+# However soon its last gain came, the search counts it as this much work. With a quarter of that,
+# one of TSPLIB's maps ended 1.3% above its best radius.
+_LEAST_WORK = 8e7
+
+# Gains come sooner in a small problem, so it gets that times this power of its share of the budget.
+# On 100 to 1,200 rows, five times as much found no smaller radius.
+_SIZE_POWER = 1.5
 
 # An attempt with a cut gets this share of the work of a last one, since it is likelier hopeless.
 _CUT_WORK_SHARE = 0.1
 
 # And at most this share of the budget, so that a large problem still makes many attempts.
 _MOST_ATTEMPT_SHARE = 0.02
-
-# The whole budget is for this many rows times centres. A smaller problem gets its share,
-_FULL_SIZE = 60_000
-
-# but enough for a few dozen successes.
-_LEAST_SHARE = 0.01
 
 # What Python spends on a success, as measured on 1,000 rows.
 _SUCCESS_WORK = 100_000
@@ -80,11 +78,11 @@ def _shrink(search: CentreSearch, cover: Cover, candidates: Array) -> bool:
     centres = problem.places(search.centres, candidates)
     cut = _LARGEST_CUT
     start = cover.work
-    size = len(problem.space) * len(centres)
-    ceiling = budget.all_rows_work * float(np.clip(size / _FULL_SIZE, _LEAST_SHARE, 1))
+    least_work = _LEAST_WORK * search.budget_share**_SIZE_POWER
+    ceiling = budget.all_rows_work * search.budget_share
     work_to_last_gain = 0.0
     while search.unfinished and (work_left := start + ceiling - cover.work) > 0:
-        patience = budget.patience * max(work_to_last_gain, _LEAST_WORK * size)
+        patience = budget.patience * max(work_to_last_gain, least_work)
         work = min(_CUT_WORK_SHARE * patience, _MOST_ATTEMPT_SHARE * ceiling) if cut else patience
         level = search.level_of(search.radius * (1 - cut)) * JUST_BELOW
         seed = search.new_seed()

@@ -60,7 +60,7 @@ def raise_bound(search: CentreSearch) -> str:
     weights = DualWeights(pairs, clearances, problem.strata[candidates], problem.quotas.groups)
 
     high = search.radius  # The least radius that was not refuted.
-    while search.unfinished and weights.work < search.budget.bound_work:
+    while search.unfinished and weights.work < search.budget.bound_work * search.budget_share:
         gap = search.radius - search.bound
         if high - search.bound < _WORTH_CLOSING * gap:
             break

@@ -26,6 +26,12 @@ _PAIR_BYTES = 32
 _LEAST_BYTES = 64e6
 _MOST_BYTES = 640e6
 
+# The ceilings of work are for this many rows times centres. A smaller problem gets its share,
+_FULL_SIZE = 60_000
+
+# but enough for a few dozen attempts.
+_LEAST_SHARE = 0.01
+
 # The share of all pairs of narrow rows that listing the close ones measures. Boxes skip the rest.
 _UNSKIPPED_SHARE = 0.1
 
@@ -51,6 +57,11 @@ class CentreSearch:
     @property
     def unfinished(self) -> bool:
         return self.radius > self.bound and self.problem.runner.seconds_left > 0
+
+    @property
+    def budget_share(self) -> float:
+        size = len(self.problem.space) * len(self.centres)
+        return float(np.clip(size / _FULL_SIZE, _LEAST_SHARE, 1))
 
     @property
     def most_pairs(self) -> int:
