@@ -1,8 +1,5 @@
 """Sampling from NumPy arrays, with no database."""
 
-# help() then shows `ArrayLike`, and not the union of a dozen types that it stands for.
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from duckfair.api.explaining import FOR_ARRAYS, explained
 from duckfair.api.labels import CallersLabels
@@ -102,7 +99,7 @@ def select(
 @explained(FOR_ARRAYS | {"k": "The number of points.", "start": "The index of the first point."})
 def farthest_first(
     points: ArrayLike, k: int, *, start: int = 0, metric: str = "euclidean"
-) -> NDArray[np.int64]:
+) -> Array:
     """Return the indices of `k` points, from `start`, each the farthest from those before it.
 
     This is exact GMM in double precision, with ties going to the earlier point, so the diversity
