@@ -167,9 +167,9 @@ def shares(given):
     query = f"{means} fair_representative_sample('{path}', ['x0', 'x1', 'x2'], 'g', k := '10%')"
     for rows in given.rows:
         con.sql(large_table(rows)).to_parquet(str(path))
-        code = f"import duckfair; print(*duckfair.connect().sql({query!r}).fetchone())"
+        code = f"import duckfair; print(*duckfair.connect().sql({query!r}).fetchall()[0])"
         seconds, memory, lines = in_new_process(code)
-        gaps = np.array(lines[-1].split(), float) - con.sql(f"{means} '{path}'").fetchone()
+        gaps = np.array(lines[-1].split(), float) - con.sql(f"{means} '{path}'").fetchall()[0]
         path.unlink()
         standard_error = np.sqrt(1 / 12 * 0.9 / (rows / 10))
         largest = np.abs(gaps).max() / standard_error
@@ -182,8 +182,8 @@ def pool(given):
     con.execute(f"SET enable_progress_bar = false; CREATE TABLE t AS {large_table(2 * 10**6)}")
     means = "SELECT avg(x0), avg(x1), avg(x2) FROM "
     call = "fair_representative_sample('t', ['x0', 'x1', 'x2'], 'g', k := 1000, seed := {})"
-    found = [con.sql(means + call.format(seed)).fetchone() for seed in range(given.seeds)]
-    error = np.mean((np.array(found) - con.sql(means + "t").fetchone()) ** 2)
+    found = [con.sql(means + call.format(seed)).fetchall()[0] for seed in range(given.seeds)]
+    error = np.mean((np.array(found) - con.sql(means + "t").fetchall()[0]) ** 2)
     heading("k", "A plain draw's squared error over its")
     row("1,000", f"{1 / 12 / 1000 / error:.0f}")
 
