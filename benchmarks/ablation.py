@@ -55,6 +55,7 @@ MAX_MIN_PARTS = {
         )
     },
     "polishing": setting("max_min.rounds._MOST_POLISHES", 0),
+    "restarts": setting("max_min.rounds._SearchRun.restart", lambda run: run.take_round()),
     "near fits": setting("max_min.rounds._NEAR_FITS", 0),
     "nearby rows in a polish": setting("max_min.rounds._NEARBY", 0),
     "a pool of cells": setting("candidates._cell_count", lambda *_: 0),

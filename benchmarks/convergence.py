@@ -12,7 +12,7 @@ from duckfair.solve.max_min import rounds
 from duckfair.solve.max_min.budget import RoundsBudget
 
 # No public effort is that long. This one has 100 times the default's rounds and work.
-LONG = RoundsBudget(runs=4, rounds=200, patience=200, work=2.5e10)
+LONG = RoundsBudget(runs=4, rounds=200, patience=200, work=2.5e10, restarts=True)
 
 
 def problems():

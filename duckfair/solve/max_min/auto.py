@@ -6,6 +6,7 @@ bound. benchmarks/ablation.py measures what each one buys.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -91,13 +92,14 @@ def _search_again(problem: Problem, rows: Array, options: Options) -> Array:
 
 WIDE_SEARCH = SearchStep("wide search", wide.search_in_draws, wide.applies)
 TRAVERSE = SearchStep("upper bound", bounding.traverse, bounding.traversals_help)
-SHORT_SEARCH = SearchStep("short search", rounds.short_search, bounding.proof_may_end)
+SHORT_SEARCH = SearchStep("short search", rounds.short_search, bounding.may_prove)
 LOCAL_SEARCH = SearchStep("local search", rounds.local_search, rounds.applies)
-LONG_SEARCH = SearchStep("long search", rounds.long_search, rounds.applies)
-EARLY_PROOF = SearchStep("early proof", bounding.prove, bounding.proof_may_end)
-PROOF = SearchStep("prove the optimum", bounding.prove, bounding.proof_may_end)
+PROOF = SearchStep("prove the optimum", bounding.prove, bounding.may_prove)
 COVER = SearchStep("cover bound", bounding.cover, bounding.cover_helps)
-DESCEND = SearchStep("lower the bound", bounding.descend, bounding.proof_may_end)
+
+EARLY_PROOF = SearchStep("early proof", partial(bounding.prove, share=1 / 3), bounding.may_prove)
+LONG_SEARCH = SearchStep("long search", rounds.long_search, rounds.applies)
+DESCEND = SearchStep("lower the bound", partial(bounding.descend, share=1 / 3), bounding.may_prove)
 
 MATRIX_START = SearchStep("short search", matrix.short_search, matrix.applies)
 MATRIX_PROOF = SearchStep("prove the optimum", matrix.prove, matrix.applies)

@@ -65,7 +65,7 @@ def cover(search: MaxMinSearch) -> str:
     return search.gap
 
 
-def proof_may_end(search: MaxMinSearch) -> bool:
+def may_prove(search: MaxMinSearch) -> bool:
     """Whether the sample has so few choices to make that a proof may end within its budget."""
     problem = search.problem
     if not rounds.applies(search):
@@ -74,13 +74,16 @@ def proof_may_end(search: MaxMinSearch) -> bool:
     return expected_work(problem, search.traversals) <= search.budget.proof.of(problem)
 
 
-def prove(search: MaxMinSearch) -> str:
-    search.bound = _prover(search).prove(search.bound, search.budget.proof.of(search.problem))
+def prove(search: MaxMinSearch, share: float = 1) -> str:
+    """For a `share` of the budget for proofs."""
+    work = share * search.budget.proof.of(search.problem)
+    search.bound = _prover(search).prove(search.bound, work)
     return search.proof_ending
 
 
-def descend(search: MaxMinSearch) -> str:
-    search.bound = _prover(search).descend(search.bound, search.budget.proof.of(search.problem))
+def descend(search: MaxMinSearch, share: float) -> str:
+    work = share * search.budget.proof.of(search.problem)
+    search.bound = _prover(search).descend(search.bound, work)
     return search.proof_ending
 
 

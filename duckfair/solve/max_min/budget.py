@@ -21,6 +21,8 @@ class RoundsBudget(NamedTuple):
     """The search ends after so many rounds in a row with no gain."""
     work: float
     """For each run, with k up to 100. Only wide rows or a large k use it up."""
+    restarts: bool = False
+    """Whether a run that has stopped gaining tries other arrangements, from half of its sample."""
 
 
 class DrawsBudget(NamedTuple):
@@ -60,7 +62,7 @@ class MaxMinBudget:
 
 BUDGETS = {
     "fast": MaxMinBudget(
-        local_search=RoundsBudget(runs=1, rounds=3, patience=1, work=2e8),
+        local_search=RoundsBudget(runs=1, rounds=3, patience=2, work=2e8),
         wide_search=DrawsBudget(1, patience=1, rows=30_000, candidates_a_pick=3, work_a_draw=0.4),
         matrix_steps=1,
         next_distances=1,
@@ -78,13 +80,13 @@ BUDGETS = {
         wide_search=DrawsBudget(8, patience=4, rows=10**6, candidates_a_pick=12, work_a_draw=6),
         matrix_steps=3,
         next_distances=8,
-        proof=Allowance(4e9),
+        proof=Allowance(6e9),
         cover=Allowance(2e9),
         regroupings=30,
     ),
 }
 
-LONG_SEARCH = RoundsBudget(runs=4, rounds=48, patience=16, work=2.5e9)
+LONG_SEARCH = RoundsBudget(runs=4, rounds=48, patience=24, work=2.5e9, restarts=True)
 """For `'thorough'`, after the local search."""
 
 ONE_ROUND = RoundsBudget(runs=1, rounds=1, patience=1, work=2e8)

@@ -39,6 +39,9 @@ _NEARBY = 0.6
 # A round that raises the least proxy by less than this share counts as one with no gain.
 _LEAST_GAIN = 0.002
 
+# A restart aims this low, so that it soon has a whole sample. A guess.
+_RESTART_LEVEL = 0.85
+
 # Numbers in a sample of wide rows. With more, rounds spend their work on measuring distances.
 _MOST_NUMBERS = 20_000
 
@@ -119,7 +122,8 @@ def improve(
     ending = ""
     while not ending:
         before = best.proxy
-        pool.runner.map(_SearchRun.take_round, runs)
+        restarts = budget.restarts and futile % 2
+        pool.runner.map(_SearchRun.restart if restarts else _SearchRun.take_round, runs)
         done += 1
         best = max(runs, key=lambda run: run.proxy)
         futile = 0 if best.proxy > before * (1 + _LEAST_GAIN) else futile + 1
@@ -129,7 +133,7 @@ def improve(
             ending = "time ran out"
         elif futile >= budget.patience:
             ending = "it stopped gaining"
-        elif futile and all(start < run.proxy == best.proxy for run in runs):
+        elif futile and len(runs) > 1 and all(start < run.proxy == best.proxy for run in runs):
             ending = "its runs agreed"
         elif done == budget.rounds or all(run.work <= 0 for run in runs):
             ending = "its budget was spent"
@@ -169,8 +173,21 @@ class _SearchRun:
     def take_round(self) -> None:
         is_first = not self.candidates  # The core alone gains more on the greedy's sample.
         near_fits = NO_ROWS if is_first else self._near_fits(None)[0]
-        if not self._climb(np.append(self._core, near_fits), _STEPS):
-            return
+        if self._climb(np.append(self._core, near_fits), _STEPS):
+            self._polish()
+
+    def restart(self) -> None:
+        """Find another arrangement. One that is worse among the core may polish better."""
+        rows, proxy = self.rows, self.proxy
+        self.rows = rows[self._random.random(len(rows)) < 0.5]
+        self.proxy = _RESTART_LEVEL * proxy
+        self._rise = SMALL_RISE * proxy
+        if self._climb(self._core, _STEPS):
+            self._polish()
+        if self.proxy <= proxy:
+            self.rows, self.proxy = rows, proxy
+
+    def _polish(self) -> None:
         nearby = None
         for _ in range(_MOST_POLISHES):
             near_fits, nearby = self._near_fits(nearby)
