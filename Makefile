@@ -2,7 +2,7 @@
 PYTHON ?= python3
 SQL_TESTS = tests/engine tests/api tests/test_released_surface.py
 # The tests fill every core, so more threads in NumPy would only wait for one another.
-PYTEST = OPENBLAS_NUM_THREADS=1 $(<D)/bin/pytest -n auto --dist worksteal
+PYTEST = OPENBLAS_NUM_THREADS=1 PYTHONWARNDEFAULTENCODING=1 $(<D)/bin/pytest -n auto --dist worksteal
 KERNELS = $(subst /,.,$(basename $(shell find duckfair -name '*.pyi')))
 
 # Python saves the bytecode of what is imported, so pip need not compile all that it installs.
