@@ -44,7 +44,7 @@ SHAPE_CALLS = {
     "Fair-Flow": "algorithm='fair_flow'",
     "score": "score=scores",
     "'mmr'": "score=scores, algorithm='mmr'",
-    "thinning": "min_distance=0.02",
+    "thinning": "min_distance=0.02, quotas='any', k=None, max_per_group=2",
     "k-center": "objective='k_center'",
     "Fair-Flow-Clust": "objective='k_center', algorithm='fair_flow'",
     "k-medoids": "objective='k_medoids'",
@@ -59,7 +59,8 @@ random = np.random.default_rng(0)
 points, scores = random.random(({rows}, 3)), random.random({rows})
 duckfair.select(points[:9], k=2)  # Warm up.
 start = time.process_time()
-duckfair.select(points, np.arange({rows}) % {groups}, "equal", {k}, {options})
+usual = dict(quotas="equal", k={k})
+duckfair.select(points, np.arange({rows}) % {groups}, **usual | dict({options}))
 print(time.process_time() - start)
 """
 

@@ -296,7 +296,7 @@ cdef inline Py_ssize_t _next(
 
 
 def link_pairs(parts, Py_ssize_t count):
-    """List each of `count` rows with itself and its partners in `parts`, which `PairBuffer.take` gave.
+    """List each of `count` rows with itself and its partners in `parts`, from `PairBuffer.take`.
 
     Returns `starts`, (count + 1,), and each entry's row and proxy.
     """

@@ -18,11 +18,11 @@ _CUT_GROWTH = 1.5
 _CUT_FALL = 3
 
 # However soon its last gain came, the search counts it as this much work. With a quarter of that,
-# one of TSPLIB's maps ended 1.3% above its best radius.
+# one of TSPLIB's maps stalled 1.3% above its best radius.
 _LEAST_WORK = 8e7
 
 # Gains come sooner in a small problem, so it gets that times this power of its share of the budget.
-# On 100 to 1,200 rows, five times as much found no smaller radius.
+# On 100 to 1,000 rows, several times as much found no smaller radius.
 _SIZE_POWER = 1.5
 
 # An attempt with a cut gets this share of the work of a last one, since it is likelier hopeless.
@@ -31,7 +31,7 @@ _CUT_WORK_SHARE = 0.1
 # And at most this share of the budget, so that a large problem still makes many attempts.
 _MOST_ATTEMPT_SHARE = 0.02
 
-# What Python spends on a success, as measured on 1,000 rows.
+# About what Python spends on a success.
 _SUCCESS_WORK = 100_000
 
 # A pair may be listed for each so much of the budget. With more, the attempts are too few.

@@ -69,9 +69,13 @@ def _take_bound(search: CentreSearch, found: Solution) -> None:
         search.bound = max(search.bound, found.bound or 0)
 
 
-def _may_have_remote_rows(search: CentreSearch) -> bool:
-    problem = search.problem
-    return problem.runner.seconds_left > 0 and len(remote_rows(problem, search.centres)) > 0
+def _has_remote_rows(search: CentreSearch) -> bool:
+    """Whether there are any, with time and centres left for the other rows."""
+    problem, centres = search.problem, search.centres
+    if problem.runner.seconds_left <= 0:
+        return False
+    remote = remote_rows(problem, centres)
+    return len(remote) > 0 and len(serving_centres(problem, centres, remote)) < len(centres)
 
 
 def _cover_the_rest(search: CentreSearch) -> str:
@@ -123,7 +127,7 @@ COVER_CELLS = SearchStep("cover cells", rounds.cover_cells, rounds.suits_cells)
 COVER_WITNESSES = SearchStep("cover witnesses", rounds.cover_witnesses, _needs_rounds)
 LOWER_BOUND = SearchStep("lower bound", bound.raise_bound, bound.can_afford_bound)
 PROOF = SearchStep("prove the optimum", exact.prove_optimum, _is_unfinished)
-COVER_THE_REST = SearchStep("cover the rest", _cover_the_rest, _may_have_remote_rows)
+COVER_THE_REST = SearchStep("cover the rest", _cover_the_rest, _has_remote_rows)
 
 # Of the three steps that cover, a small problem takes the first, and a large one the others.
 _SHRINKING = (GREEDY, FAIR_FLOW, COVER_ALL_ROWS, COVER_CELLS, COVER_WITNESSES)

@@ -17,22 +17,27 @@ from duckfair.solve.k_center.dual import DualWeights
 from duckfair.solve.k_center.search import JUST_BELOW, CentreSearch
 from duckfair.solve.problem import Quotas
 
-# For each centre: the most witnesses, and the fewest that prove more than GMM's bound does.
+# The most witnesses for each centre. With 30, the bounds were no better.
 _MOST_WITNESSES = 18
+
+# With fewer for each centre, weights prove little more than GMM's bound does.
 _FEWEST_WITNESSES = 4
 
-# What a close pair costs over all the radii that are tried, as measured.
+# About what a close pair costs over all the radii that are tried.
 _PAIR_WORK = 200
 
-# The pricings at one radius, over which the sharpness rises as the weights settle.
+# The pricings at one radius, over which the sharpness rises as the weights settle. With 8 from
+# 10 to 60, some bounds were 5% lower; with 24, none was higher.
 _PRICINGS = 16
 _FIRST_SHARPNESS = 30
 _LAST_SHARPNESS = 150
 
-# Within this share of the known radius, the next radius to try is the known one itself.
+# Within this share of the known radius, the next radius to try is the known one itself, which
+# may prove it optimal. It is a guess that matters little.
 _NEARLY_PROVEN = 0.03
 
-# The bisection ends when it could no longer close this share of the gap.
+# The bisection ends when it could no longer close this share of the gap. At 0.5, bounds are
+# about 1% lower.
 _WORTH_CLOSING = 0.3
 
 # More than rounding can take from a sum of weights.

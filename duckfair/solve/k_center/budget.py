@@ -23,7 +23,7 @@ class CentreBudget:
     """The ceiling of the lower bound."""
 
 
-# Each effort takes about ten times as long as the one before it, unless its search ends early.
+# `benchmarks/ablation.py --effort` shows what each buys.
 BUDGETS = {
     "fast": CentreBudget(
         all_rows_work=1e8,

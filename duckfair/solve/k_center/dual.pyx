@@ -9,7 +9,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport exp
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t
 
 # Steps between two pricings.
 cdef Py_ssize_t STEPS = 25

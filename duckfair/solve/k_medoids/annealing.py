@@ -28,17 +28,17 @@ _LAST_TEMPERATURE = 0.007
 # grow with this power of k.
 _TEMPERATURE_POWER = 0.3
 
-# The first run has so many sweeps, and so many more for each medoid.
+# The first run has so many sweeps, and so many more for each medoid. Twice as many gain 0.03%.
 _FIRST_SWEEPS = 4
 _SWEEPS_A_MEDOID = 1
 
-# Each run is this many times as long as the one before.
+# Each run is this many times as long as the one before. It is a guess that matters little.
 _GROWTH = 1.5
 
 # A run that gains less than this share of the cost has only found the same medoids again.
 _LEAST_GAIN = 1e-5
 
-# What Python spends on a sweep and on a run, as measured.
+# About what Python spends on a sweep and on a run.
 _SWEEP_WORK = 3000
 _RUN_WORK = 100_000
 

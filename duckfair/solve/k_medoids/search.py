@@ -22,11 +22,13 @@ _MEDIUM = RoundPlan(part_size=32, witnesses=200, candidates=12, central_share=0.
 _FINE = RoundPlan(part_size=16, witnesses=10**6, candidates=8, central_share=0.9)
 
 # Fewer medoids than this have poorer local optima, and cheaper rounds. So they get more starts, and
-# more witnesses and candidates each,
+# more witnesses and candidates each.
 _MANY_MEDOIDS = 200
 
-# up to so many times as many.
+# They get up to so many times the witnesses and candidates, which gains up to 0.5%,
 _MOST_WIDENING = 3
+
+# and up to so many times the starts, which gains up to 0.9%.
 _MOST_STARTS = 4
 
 # Starts that run side by side. It is fixed, so that threads change nothing.
