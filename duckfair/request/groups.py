@@ -83,13 +83,12 @@ def in_order(keys: Iterable[Key], orders: Sequence[Sequence[Any]] = ()) -> list[
     return sorted(keys, key=places)
 
 
-def lookalikes(keys: Sequence[Key], about: str = "group_cols") -> list[Message]:
-    """Warn of groups, or of partitions, whose labels differ only in case or spaces."""
+def lookalikes(keys: Sequence[Key]) -> list[Message]:
+    """Warn of groups whose labels differ only in case or spaces."""
     if not (twins := alike_labels(keys)):
         return []
-    noun = "groups" if about == "group_cols" else "partitions"
-    problem = f"labels that differ only in case or spaces are separate {noun}: {twins}."
-    return [Message(f"{noun} nearly alike", problem, TO_MERGE, about=about)]
+    problem = f"labels that differ only in case or spaces are separate groups: {twins}."
+    return [Message("groups nearly alike", problem, TO_MERGE, about="group_cols")]
 
 
 def alike_labels(keys: Sequence[Key]) -> str:
