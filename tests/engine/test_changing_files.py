@@ -1,5 +1,7 @@
 """The rows that come back are the rows that were measured, or there is an error."""
 
+import os
+
 import duckdb
 import numpy as np
 import pyarrow as pa
@@ -26,6 +28,8 @@ CHANGES = {
 @pytest.fixture
 def change_after_a_pass(tmp_path, monkeypatch):
     """Give a glob, whose second file is replaced once the first pass has ended."""
+    if os.name == "nt":
+        pytest.skip("Windows lets no file be replaced while DuckDB has it open")
 
     def prepare(rows):
         # DuckDB opens the first file when it binds, and would go on reading the old one.

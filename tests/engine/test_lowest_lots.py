@@ -1,5 +1,7 @@
 """A draw from a large table is made inside DuckDB, and a plain one gives just the scan's rows."""
 
+import os
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -127,6 +129,7 @@ def test_a_large_table_s_balanced_draw_is_scaled_weighed_and_balanced_by_all_its
     assert found["diversity"] == pytest.approx(diversity(con, "s", ["x"]) / span)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows lets no open file be replaced")
 def test_a_file_that_changes_after_it_was_counted_is_an_error(con, tmp_path, monkeypatch):
     # DuckDB opens the first file when it binds, and would go on reading the old one.
     for name, rows in {"1.parquet": 9, "2.parquet": 30_000, "new": 20_000}.items():

@@ -1,5 +1,7 @@
 """A large table of few columns is reduced to grid cells inside DuckDB, and nothing else changes."""
 
+import os
+
 import pytest
 
 import duckfair
@@ -190,6 +192,7 @@ def test_copies_of_a_point_stand_for_it_by_lot_on_any_thread(con, passes, key):
     [("FROM square LIMIT 200_000", "none"), ("SELECT id, 2 * x AS x, y FROM square", "minmax")],
     ids=["shorter", "other values"],
 )
+@pytest.mark.skipif(os.name == "nt", reason="Windows lets no open file be replaced")
 def test_a_file_that_changes_between_duckdbs_reads_is_an_error(
     con, tmp_path, monkeypatch, rows, scale
 ):

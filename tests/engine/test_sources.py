@@ -1,5 +1,7 @@
 """Whatever DuckDB can read by name is a source, and its rows come back untouched."""
 
+import os
+
 import duckdb
 import pandas as pd
 import polars as pl
@@ -63,6 +65,8 @@ def test_volatile_source_is_evaluated_once(con, options):
     ["a.parquet", "a.b.parquet", "a.b.c.d.csv", 'it\'s "a" b.parquet', "a b.csv.gz", "a.json"],
 )
 def test_path_may_hold_dots_spaces_and_quotes(con, tmp_path, monkeypatch, name):
+    if os.name == "nt" and '"' in name:
+        pytest.skip("Windows forbids that name")
     monkeypatch.chdir(tmp_path)
     con.execute(f"COPY line TO {literal(name)}")
     assert three(con, name) == three(con, tmp_path / name) == [0, 5, 10]

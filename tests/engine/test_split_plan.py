@@ -1,5 +1,7 @@
 """`fair_split` gives back every row of any source as it was, with its part."""
 
+import os
+
 import pytest
 
 from checker import column, refused, value
@@ -42,6 +44,7 @@ def test_an_empty_table_is_an_error_and_no_empty_split(con):
     refused(con, "FROM fair_split('nothing', 'x', parts := 2)", "2 parts", "0 rows")
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows lets no open file be replaced")
 def test_a_file_that_grows_before_its_rows_are_given_back_is_an_error(con, tmp_path, monkeypatch):
     # DuckDB opens the first file when it binds, and would go on reading the old one.
     for name, rows in {"1.parquet": 9, "2.parquet": 3000, "new": 4000}.items():

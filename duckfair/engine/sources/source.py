@@ -134,9 +134,6 @@ class NamedSource:
         return self.files.table() if self.files else named_table(self.text)
 
 
-Source = NamedSource
-
-
 def locate(text: str, request: Request) -> tuple[NamedSource, Request]:
     """Return how to read `text`, and the request in terms of the columns as DuckDB reads them."""
     if is_name(text) and not (format_of(text) or duckdb_reader(text)):
