@@ -14,9 +14,6 @@ cdef class EjectionChain:
     cdef double level
     cdef readonly int64_t steps, work
     cdef uint64_t draws
-    cdef object random
-    cdef int32_t[:, ::1] tie_bits
-    cdef Py_ssize_t next_tie_bits
     cdef double[::1] clearances
     cdef int32_t[::1] strata, keys, weights, held, slots, tabu, tenures, spare
     cdef int64_t[::1] group_starts, group_tiles

@@ -31,8 +31,6 @@ cdef enum:
     SHORTEST_TENURE = 2
     TENURES = 4
 
-    TIE_BITS = 2048  # Keys that are drawn for at a time, since NumPy's generator needs the GIL.
-
 
 @cython.final
 cdef class EjectionChain:
@@ -47,7 +45,6 @@ cdef class EjectionChain:
     held         (n,) the held rows, in the first `size` slots; `slots` has each row's, or -1
     tabu         (n,) the first `tabu_count` are tabu, each row for `tenures[row]` more steps
     spare        (n,) room for the rows that one step ejects, or that wait to be put back
-    tie_bits     (some, n) the keys' random bits, of which each new level takes the next line
     group_tiles  the tiles of group g, from `group_starts[g]` on; the last group is all rows
     k            the sample's size, or -1 if the lower bounds alone decide it
     work         operations so far, of about a nanosecond each. The counts added are rough timings
@@ -69,7 +66,6 @@ cdef class EjectionChain:
         self.size = rows.shape[0]
         self.level = -1
         self.draws = seed
-        self.random = np.random.default_rng(seed)
         for i in range(count):
             self.slots[self.tiles.order[i]] = i  # For now, the chain's number for each row.
             self.clearances[i] = clearances[self.tiles.order[i]]
@@ -89,16 +85,12 @@ cdef class EjectionChain:
         self.restored = 0
         self.size = self.tabu_count = 0
         self.tally.counts[:] = 0
-        if self.next_tie_bits == 0:
-            with gil:
-                _draw_tie_bits(self)
         for row in range(self.keys.shape[0]):
             self.slots[row] = -1
             self.weights[row] = WEIGHT
             self.tenures[row] = 0
-            self.keys[row] = self.tie_bits[self.next_tie_bits, row]
+            self.keys[row] = draw(&self.draws, UNIT)
             self.keys[row] += BARRED * (self.clearances[row] <= level)
-        self.next_tie_bits = (self.next_tie_bits + 1) % self.tie_bits.shape[0]
 
     cdef double exceed(self, int64_t last_step, double last_work) noexcept nogil:
         """Step until the sample is whole, and return a proxy that all its pairs reach.
@@ -125,11 +117,6 @@ cdef class EjectionChain:
             if self.steps % MEMORY == 0:
                 _forget(self)
         return -1
-
-
-cdef _draw_tie_bits(EjectionChain chain):
-    shape = 1 + TIE_BITS // chain.keys.shape[0], chain.keys.shape[0]
-    chain.tie_bits = chain.random.integers(UNIT, size=shape, dtype=np.int32)
 
 
 cdef _list_tiles(EjectionChain chain):

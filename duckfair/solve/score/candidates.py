@@ -93,7 +93,8 @@ def with_conflicts(
     Also returns each one's conflicts, and whether they are all the rows that could be picked.
     """
     if problem.is_matrix:
-        rows = _best_first(problem, (problem.clearances > level).nonzero()[0])
+        rows = _top_of_each(problem)
+        rows = rows[problem.clearances[rows] > level]
         is_close = (problem.space.values <= level)[rows].take(rows, axis=1)
         owners, others = is_close.nonzero()
         starts = owners.searchsorted(np.arange(len(rows) + 1))
@@ -157,8 +158,8 @@ def _contenders(problem: Problem, level: float) -> tuple[Array, bool]:
 
 def _top_of_each(problem: Problem) -> Array:
     """At least the k best rows of each stratum, best first. A top-scoring sample needs no other."""
-    if problem.is_matrix:
-        return in_order_of(-_scores(problem), problem.space.ranks)
+    if problem.is_matrix:  # So few rows are quicker to sort whole.
+        return np.lexsort((problem.space.ranks, -_scores(problem)))
     return _top_rows(problem, max(1, problem.quotas.most))
 
 

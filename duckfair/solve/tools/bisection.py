@@ -16,16 +16,12 @@ JUST_ABOVE = 1 + 1e-12
 # a smaller gap is closed by one question. A guess.
 _LEAP = 0.01
 
-# From above, a question is put this far up the gap. Each then costs a few times the last one.
-_SHARE_OF_GAP = 0.6
-
 
 def bisect_optimum(
     best: Best,
     bound: float,
     sample_above: Callable[[float], Array | None],
-    *,
-    from_above: bool = False,
+    share_of_gap: float = 0,
 ) -> float:
     """Raise `best` and lower `bound` until they meet. Return the new bound.
 
@@ -34,19 +30,19 @@ def bisect_optimum(
 
     The sample is mostly the optimum already, so the first question is about its own level, and only
     one that follows a better sample aims higher. But that question is also the hardest. Where it
-    may never be answered, asking `from_above` proves easier bounds first.
+    may never be answered, a `share_of_gap` puts each question so far up the gap, and so proves
+    easier bounds first.
     """
     proxy_of = best.problem.space.metric.proxy
-    aims_high = from_above
+    found = False
     with suppress(UndecidedError):
         while best.diversity < bound:
             aim = best.diversity
             level = best.proxy * JUST_ABOVE
-            if aims_high and 0 < aim * (1 + _LEAP) < bound < np.inf:
-                aim += _SHARE_OF_GAP * (bound - aim) if from_above else _LEAP * aim
+            if (share_of_gap or found) and 0 < aim * (1 + _LEAP) < bound < np.inf:
+                aim += share_of_gap * (bound - aim) or _LEAP * aim
                 level = max(level, float(proxy_of(np.float64(aim))))
             found = best.offer(sample_above(level))
             if not found:
                 bound = aim
-            aims_high = from_above or found
     return bound

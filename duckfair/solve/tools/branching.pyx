@@ -11,7 +11,6 @@ from outside any n - 1 cliques. New regions are taken from there.
 import numpy as np
 
 from duckfair.solve.problem import UndecidedError
-from duckfair.solve.tools.bits import bitsets
 
 cimport cython
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
@@ -66,17 +65,13 @@ cdef class Branching:
 
     def __init__(self, graph, strata, quotas, bint plane=False):
         room, words = graph.shape
-        groups_of = quotas.groups_of.take(strata)
-        members = np.zeros((quotas.groups + 1, room), bool)
-        members[groups_of.items, groups_of.owners] = True
-        members[quotas.groups, : len(strata)] = True
         nodes = room + quotas.most + 2  # Each rules an item out, or opens a region.
         picks = min(room, quotas.most) + 1
         self.graph = graph
-        self.members = bitsets(members)
+        self.members = _members(strata, quotas, words)
         self.count = len(strata)
-        self.low = np.append(quotas.low, quotas.k or 0)
-        self.high = np.append(quotas.high, quotas.most)
+        self.low = np.concatenate((quotas.low, [quotas.k or 0]))
+        self.high = np.concatenate((quotas.high, [quotas.most]))
         self.groups = quotas.groups
         self.disjoint = not quotas.overlap
         self.live = np.zeros((nodes, words), np.uint64)
@@ -357,6 +352,19 @@ cdef class Branching:
                     self.part[word] = self.held[chosen, word] & self.members[group, word]
                 return chosen
         return -1
+
+
+cdef uint64_t[:, ::1] _members(strata, quotas, Py_ssize_t words):
+    """(groups + 1, words) the items of each group, and last of all every item."""
+    cdef const int64_t[::1] starts = quotas.groups_of.starts, groups = quotas.groups_of.items
+    cdef Py_ssize_t count = quotas.groups
+    cdef uint64_t[:, ::1] members = np.zeros((count + 1, words), np.uint64)
+    cdef Py_ssize_t item, stratum, i
+    for item, stratum in enumerate(strata.tolist()):
+        members[count, item >> 6] |= bit(item)
+        for i in range(starts[stratum], starts[stratum + 1]):
+            members[groups[i], item >> 6] |= bit(item)
+    return members
 
 
 cdef void _copy_item(uint64_t[:, ::1] sets, Py_ssize_t item, Py_ssize_t twin) noexcept:

@@ -44,7 +44,7 @@ class Conflicts:
             if np.count_nonzero(needed) >= _WORTH_A_PASS * len(items):
                 break
             items = items[needed]
-        items = items[np.argsort(np.bitwise_count(graph).sum(axis=1), kind="stable")]
+        items = items[np.bitwise_count(graph).sum(axis=1).argsort(kind="stable")]
         return Conflicts(items, strata[items], conflict_graph(proxies, level, items))
 
     def cliques(self) -> Iterator[Ragged]:

@@ -25,6 +25,11 @@ _CHOICES_A_FACTOR = 16
 # It must also have this many times the work of making its clusters.
 _TIMES_CLUSTERING = 12
 
+# Each level that is proven leaves this share of the gap, and costs a few times the last one. On a
+# budget the steps are smaller, since the first that fails ends the proof.
+_GAP_FOR_THE_OPTIMUM = 0.6
+_GAP_FOR_A_BOUND = 0.8
+
 # If a level well above the sample needs more work than this, the optimum needs hours.
 _HOPELESS_WORK = 1e10
 
@@ -99,7 +104,7 @@ class Prover:
         """Prove ever lower levels, for about `work` operations."""
         limit = self._refinement.work + work
         return bisect_optimum(
-            self._best, bound, lambda level: self._by_clusters(level, limit), from_above=True
+            self._best, bound, lambda level: self._by_clusters(level, limit), _GAP_FOR_A_BOUND
         )
 
     def settle(self, bound: float) -> float:
@@ -121,7 +126,7 @@ class Prover:
         else:
             suits_clusters = not space.wide or space.values.size <= _MOST_NUMBERS
         if suits_clusters:
-            bound = bisect_optimum(best, bound, by_clusters, from_above=True)
+            bound = bisect_optimum(best, bound, by_clusters, _GAP_FOR_THE_OPTIMUM)
         if is_small and runner.seconds_left > 0:
             bound = bisect_optimum(
                 best, bound, lambda level: self._by_rows(level, branching=not suits_clusters)
