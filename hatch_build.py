@@ -196,6 +196,8 @@ def build_in_place(target: Path = ROOT) -> None:
     """Put the kernels beside their sources, or else with bounds checks in a copy at `target`."""
     checked = target != ROOT
     if checked:
+        if not target.is_relative_to(ROOT / "build"):
+            sys.exit("The copy replaces what is in its folder, so name one inside build/.")
         shutil.rmtree(target / "duckfair", ignore_errors=True)
         shutil.copytree(ROOT / "duckfair", target / "duckfair")
     places = set()

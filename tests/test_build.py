@@ -101,6 +101,24 @@ def test_only_what_has_changed_is_built_again_and_old_libraries_go(project):
     assert [path.stat().st_mtime_ns for path in (shared, translated)] == times
 
 
+def test_a_checked_copy_is_never_put_where_it_could_replace_a_checkout(project):
+    (project.parent / "duckfair").mkdir()
+    with pytest.raises(subprocess.CalledProcessError):
+        python("hatch_build.py", "..")
+    assert not any((project.parent / "duckfair").iterdir())
+
+
+@pytest.mark.slow
+def test_a_checked_copy_checks_indices_and_leaves_the_sources_alone(project):
+    kernel = "def item(double[:] items, int at): return items[at]"
+    (project / "duckfair/kernel.pyx").write_text(kernel, "utf-8")
+    before = set((project / "duckfair").iterdir())
+    python("hatch_build.py", "build/checked")
+    assert set((project / "duckfair").iterdir()) == before
+    library = project / f"build/checked/duckfair/kernel{hook.library_suffix()}"
+    assert b"RaiseBufferIndexError(__pyx_t" in library.read_bytes()
+
+
 @needs_cc
 @pytest.mark.parametrize("flag", ["-ffast-math", "-Ofast", "-funsafe-math-optimizations"])
 def test_the_user_s_flags_are_passed_on_but_cannot_change_arithmetic(tmp_path, monkeypatch, flag):
