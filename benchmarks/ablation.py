@@ -79,6 +79,7 @@ K_CENTER_PARTS = {
     "cover witnesses": without_step("k_center.auto", "cover witnesses"),
     "lower bound": without_step("k_center.auto", "lower bound"),
     "cover the rest": without_step("k_center.auto", "cover the rest"),
+    "close enough": setting("k_center.rounds._CLOSE_ENOUGH", 0),
     "hard candidates": setting("k_center.rounds._HARDEST_WITNESSES", 0),
     "close candidates": setting("k_center.rounds._NarrowRounds.CLOSE_SHARE", 0),
     "many wide witnesses": setting("k_center.rounds._WideRounds.FIRST_WITNESSES", 2000),

@@ -35,6 +35,10 @@ _CHECK_WORK = 1e6
 _CUT_GROWTH = 1.3
 _LARGEST_CUT = 0.04
 
+# Centres that miss their aim by no more than this share of the cut count as a success. Wide rows'
+# pairs are rough, so the search would stall just above its aim, with a radius 2% too large.
+_CLOSE_ENOUGH = 0.3
+
 # For each centre, so many farthest-first picks are the first witnesses. 24 gained nothing.
 _FIRST_WITNESSES = 4
 
@@ -230,7 +234,7 @@ class _Rounds(ABC):
         if radius < search.radius:
             search.centres = centres
             search.radius = radius
-            if radius <= self.aim:
+            if radius <= self.aim * (1 + _CLOSE_ENOUGH * self.cut):
                 self.set_cut(min(self.cut * _CUT_GROWTH, _LARGEST_CUT))
         rows = self.new_witnesses(points, missed, proxies)
         return rows[~np.isin(space.ranks[rows], space.ranks[self.witnesses])]
