@@ -9,7 +9,7 @@ import numpy as np
 from duckfair.scan import Array
 from duckfair.scan.farthest.gmm import traverse_all
 from duckfair.scan.near.index import Index
-from duckfair.solve.problem import NO_ROWS, Problem, Solution
+from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.tools.best import Best
 from duckfair.solve.tools.bits import join
 from duckfair.solve.tools.flow import match
@@ -64,26 +64,43 @@ def _by_preference(candidates: Problem) -> Array:
 
 
 def _edges(candidates: Problem, last_guess: Array) -> tuple[Array, Array, Array]:
-    """The pairs that are an edge for some guess: about m for each candidate at most.
+    """The two ends and the length of each pair that may join components at some guess.
 
-    Returns their two ends and their lengths. A candidate *leaves* the network after its last guess,
-    and each pair is sought from the end that leaves first. So a group's first candidate, which
-    never leaves and would list all the others, need only look at the other groups' first ones.
+    A candidate *leaves* the network after its last guess, and each pair is sought from the end that
+    leaves first: about m for each candidate at most. A group's first candidate never leaves.
     """
     space = candidates.space
-    staying = np.flatnonzero(np.isinf(last_guess))
+    edges = [_spanning_tree(candidates, np.flatnonzero(np.isinf(last_guess)))]
     # Nothing is closer than a guess of 0, however many copies of the point there are.
     leaving = np.flatnonzero(np.isfinite(last_guess) & (last_guess > 0))
     turns = np.argsort(np.argsort(last_guess, kind="stable"))  # The order in which they leave.
-    edges = [(NO_ROWS, NO_ROWS, np.empty(0))]
-    for asked, among in (leaving, np.arange(len(space))), (staying, staying):
-        if not len(asked):
-            continue
-        index = Index(space[among], candidates.runner)
-        for pairs in index.pairs(space.points_at(asked), space.metric.proxy(last_guess[asked])):
-            left, right = asked[pairs.points], among[pairs.rows]
+    if len(leaving):
+        levels = space.metric.proxy(last_guess[leaving])
+        for pairs in Index(space, candidates.runner).pairs(space.points_at(leaving), levels):
+            left, right = leaving[pairs.points], pairs.rows
             lengths = space.metric.distance(pairs.proxies)
             wanted = (turns[left] < turns[right]) & (lengths < last_guess[left])
             edges.append((left[wanted], right[wanted], lengths[wanted]))
     left, right, lengths = map(np.concatenate, zip(*edges, strict=True))
     return left.astype(np.int32), right.astype(np.int32), lengths
+
+
+def _spanning_tree(candidates: Problem, rows: Array) -> tuple[Array, Array, Array]:
+    """The edges of the shortest tree through `rows`, by Prim's method.
+
+    At every guess they give the components that all pairs would, in linear memory.
+    """
+    space = candidates.space[rows]
+    is_outside = np.ones(len(rows), bool)
+    nearest = np.zeros(len(rows), np.int64)  # For each row, the nearest one that joined before it.
+    proxies = np.full(len(rows), np.inf)
+    newest = 0
+    for _ in range(len(rows) - 1):
+        candidates.runner.checkpoint()
+        is_outside[newest] = False
+        from_newest = space.proxies(space.points[newest : newest + 1])[0]
+        closer = np.flatnonzero((from_newest < proxies) & is_outside)
+        nearest[closer] = newest
+        proxies[closer] = from_newest[closer]
+        newest = int(np.where(is_outside, proxies, np.inf).argmin())
+    return rows[1:], rows[nearest[1:]], space.metric.distance(proxies[1:])

@@ -61,9 +61,9 @@ def test_the_search_gains_on_the_plain_greedy(data, quotas, k, gain):
 
 
 def test_thorough_gains_on_the_default_in_both_sample_and_bound():
-    points, groups = cities()
+    points, groups = np.random.RandomState(0).random((1500, 2)), np.arange(1500) % 3
     default, thorough = (
-        duckfair.select(points, groups, "equal", 45, effort=effort)
+        duckfair.select(points, groups, "equal", 48, effort=effort)
         for effort in ("balanced", "thorough")
     )
     assert thorough.diversity == pytest.approx(pdist(points[thorough.indices]).min())

@@ -4,6 +4,7 @@ import tracemalloc
 
 import networkx as nx
 import numpy as np
+import pytest
 
 import duckfair
 from checker import run_script
@@ -67,10 +68,11 @@ def test_networkx_is_imported_only_for_a_flow():
     assert printed.split() == ["False", "True"]
 
 
-def test_fair_flow_clust_holds_nothing_the_size_of_groups_times_k():
+@pytest.mark.parametrize("objective", ["max_min", "k_center"])
+def test_memory_does_not_grow_as_groups_times_groups_or_times_k(objective):
     points, groups = np.random.default_rng(0).random((4000, 2)), np.arange(4000) // 2
     tracemalloc.start()
-    duckfair.select(points, groups, "any", 1000, algorithm="fair_flow", objective="k_center")
+    duckfair.select(points, groups, "any", 1000, algorithm="fair_flow", objective=objective)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 2000 * 1000 / 2

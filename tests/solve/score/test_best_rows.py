@@ -12,6 +12,8 @@ from instances import SEEDS, SLACK, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::duckfair.SampleWarning")
 
+ROUTES = [("matrix", False), ("memory", False), ("memory", True)]  # Overlap has no matrix.
+
 
 @pytest.fixture(params=["matrix", "memory"])
 def route(request):
@@ -42,7 +44,7 @@ def check(instance, scores, samples, result, highest=True):
     assert not report.optimal or report.total_score >= max(far_enough, default=-np.inf) - SLACK
 
 
-@pytest.mark.parametrize("overlap", [False, True])
+@pytest.mark.parametrize(("route", "overlap"), ROUTES)
 @pytest.mark.parametrize("algorithm", ["auto", "exact"])
 def test_a_distance_that_is_given_is_kept_or_proven_impossible(overlap, algorithm):
     refused = 0
@@ -60,7 +62,7 @@ def test_a_distance_that_is_given_is_kept_or_proven_impossible(overlap, algorith
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("overlap", [False, True])
+@pytest.mark.parametrize(("route", "overlap"), ROUTES)
 def test_spread_runs_from_the_top_rows_to_the_most_diverse(overlap):
     for instance, scores, samples in scored_instances(overlap):
         top, middle, widest = (instance.select(score=scores, spread=s) for s in (0, None, 1))
