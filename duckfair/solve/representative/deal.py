@@ -6,7 +6,7 @@ A *run* is as many consecutive slots as there are hands, and starts with one slo
 slots of one group change hands wherever that makes the hands more alike, so no count changes.
 
 A quick deal matches the hands' means, in linear time. A careful one measures all pairs of slots
-within *blocks* of near runs, and lowers each hand's energy distance from the whole. Both work on
+within *windows* of near runs, and lowers each hand's energy distance from the whole. Both work on
 *pieces* of a few thousand slots, which are independent of each other and run side by side.
 """
 
@@ -26,7 +26,7 @@ from duckfair.solve.representative.means import match_means, shuffle_runs
 from duckfair.solve.representative.swaps import MOST_HANDS, EnergySwaps
 
 MOST_CAREFUL_ROWS = 1 << 17
-"""A larger sample or split has only quick deals. A careful one takes ten times as long."""
+"""A larger sample or split has only quick deals. A careful one takes many times as long."""
 
 # The slots of a piece. More would gain nothing on the means.
 _PIECE = 8192
@@ -37,20 +37,20 @@ _FEWEST_RUNS = 256
 # A quick deal takes the columns' scales from about this many slots.
 _SCALED_BY = 1024
 
-# For more rows than this, blocks are smaller in proportion, which keeps the time in bounds.
-_FULL_BLOCKS_UP_TO = 4000
+# For more rows than this, windows are smaller in proportion, which keeps the time in bounds.
+_FULL_WINDOWS_UP_TO = 4000
 
-# They stop shrinking at this many slots. Blocks of 64 take twice as long, since they are so many.
-_LEAST_BLOCK = 256
+# They stop shrinking at this many slots. Windows of 64 take twice as long, since they are so many.
+_LEAST_WINDOW = 256
 
 # Each group's own error counts this much beside the heaviest group's part in the table's. Without
 # it, a small group would be bent to make up for the errors of large ones.
 _OWN_WEIGHT = 0.1
 
-# A slot may change hands with those that are within this share of its block's length,
+# A slot may change hands with those that are within this share of its window's length.
 _REACH_SHARE = 1 / 16
 
-# and always with those within so many places. Farther slots seldom gain.
+# It may always do so within this many places. Farther slots seldom gain.
 _LEAST_REACH = 32
 
 # Pairs that are measured at a time, so that they stay in the cache.
@@ -64,10 +64,10 @@ class Deal(NamedTuple):
     """How many hands there are, and what is spent on them."""
 
     hands: int
-    block: int = 0
-    """The most slots in a block; 0 for a quick deal."""
+    window: int = 0
+    """The most slots in a window; 0 for a quick deal."""
     sweeps: int = 0
-    """How often each slot of a block looks for a swap."""
+    """How often each slot of a window looks for a swap."""
     means: float = 0.15
     """What the features' whole variance counts, beside a mean distance of 1. More gains on the
     means, and loses on the quantiles and the energy distance."""
@@ -76,10 +76,10 @@ class Deal(NamedTuple):
 
     def for_rows(self, rows: int) -> "Deal":
         """What a sample or a split of so many rows can afford of it."""
-        if not self.block or rows > MOST_CAREFUL_ROWS or self.hands > MOST_HANDS:
+        if not self.window or rows > MOST_CAREFUL_ROWS or self.hands > MOST_HANDS:
             return Deal(self.hands)
-        share = min(_FULL_BLOCKS_UP_TO / rows, 1)
-        return self._replace(block=max(int(self.block * share), _LEAST_BLOCK))
+        share = min(_FULL_WINDOWS_UP_TO / rows, 1)
+        return self._replace(window=max(int(self.window * share), _LEAST_WINDOW))
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def deal(slots: Slots, hands: Array, plan: Deal, random: Generator, runner: Runn
     """Improve `hands` in place. It has each slot's, in 32 bits, and starts by going round."""
     if not len(slots):
         return
-    if plan.block:
+    if plan.window:
         pieces = near_pieces(slots, plan.hands, runner)
         copies = _copies(slots.rows)
         runner.map(lambda runs: _lower_energy(slots, copies, runs, hands, plan, runner), pieces)
@@ -169,22 +169,22 @@ def _lower_energy(
         own=_OWN_WEIGHT,
     )
 
-    near_runs = _halved(runs, plan.block // plan.hands)
-    blocks = [places.searchsorted(places_of(each, plan.hands, len(slots))) for each in near_runs]
-    # Far rows go first, so that there are blocks left to make up for them.
-    blocks.sort(key=lambda block: -np.square(features[block]).sum())
-    for block in blocks:
-        # A row can be kept apart from its copies only where the block has them all.
-        swaps.open(block, movable=_copies(rows[block]) == copies[places[block]])
-        of_rows = proxies_in_steps(space[block], runner)
-        of_features = proxies_in_steps(Space.euclidean(features[block]), runner)
+    near_runs = _halved(runs, plan.window // plan.hands)
+    windows = [places.searchsorted(places_of(each, plan.hands, len(slots))) for each in near_runs]
+    # Far rows go first, so that there are windows left to make up for them.
+    windows.sort(key=lambda window: -np.square(features[window]).sum())
+    for window in windows:
+        # A row can be kept apart from its copies only where the window has them all.
+        swaps.open(window, movable=_copies(rows[window]) == copies[places[window]])
+        of_rows = proxies_in_steps(space[window], runner)
+        of_features = proxies_in_steps(Space.euclidean(features[window]), runner)
         for (some, proxies), (_, squares) in zip(of_rows, of_features, strict=True):
             distances = space.metric.distance(proxies)
             distances *= (1 - plan.joint) / unit
             if plan.joint:  # The mean square of a pair's features is twice their variance.
                 distances += np.sqrt(squares * (plan.joint**2 / (2 * plan.means)))
             swaps.measure(some.start, distances, squares)
-        swaps.improve(max(int(len(block) * _REACH_SHARE), _LEAST_REACH), plan.sweeps)
+        swaps.improve(max(int(len(window) * _REACH_SHARE), _LEAST_REACH), plan.sweeps)
     hands[places] = swaps.hands
 
 

@@ -27,11 +27,11 @@ from duckfair.solve.representative.rounding import pivotal
 QUICK_HALVING = Deal(hands=2)
 
 LAST_DEALS = {
-    "fast": (Deal(hands=8, block=512, sweeps=6),),
-    "balanced": (Deal(hands=2, block=512, sweeps=5), Deal(hands=8, block=2048, sweeps=12)),
-    "thorough": (Deal(hands=4, block=1024, sweeps=12), Deal(hands=8, block=4096, sweeps=30)),
+    "fast": (Deal(hands=8, window=512, sweeps=6),),
+    "balanced": (Deal(hands=2, window=512, sweeps=5), Deal(hands=8, window=2048, sweeps=12)),
+    "thorough": (Deal(hands=4, window=1024, sweeps=12), Deal(hands=8, window=4096, sweeps=30)),
 }
-"""The last deal decides most of the error. More hands gain nothing, and larger blocks little."""
+"""The last deal decides most of the error. More hands gain nothing, and larger windows little."""
 
 # Rounding to 1/n leaves the means at least n times as good as a plain draw's, and far better where
 # near rows are alike. A draw of k rows does little better than this many times k, so no finer unit
@@ -131,7 +131,7 @@ class Draw:
 def deals_for(effort: str, k: int, rows: int) -> list[Deal]:
     """All the deals of a draw of `k` of so many `rows`, in order."""
     affordable = [each.for_rows(k) for each in LAST_DEALS[effort]]
-    last = [each for each in affordable if each.block]
+    last = [each for each in affordable if each.window]
     units = finest_units(k, rows) // prod(each.hands for each in last)
     return [QUICK_HALVING] * (units.bit_length() - 1) + last
 

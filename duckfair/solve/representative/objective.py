@@ -109,7 +109,10 @@ def _left_out(groups: GroupCounts, drawn: Array) -> list[Message]:
                 "group with no draw",
                 f"no row is drawn from {_names(unserved)}, so weighted sums leave out "
                 f"{_others(unserved)}.",
-                lambda say: f"Give each group a place, as {say.argument('min_per_group')} does.",
+                lambda say: (
+                    "Give each group a place: list it with a count, or under a rule set "
+                    f"{say.argument('min_per_group')}."
+                ),
                 about="quotas",
             )
         )

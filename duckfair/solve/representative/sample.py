@@ -41,7 +41,7 @@ def balanced(problem: Problem, options: Options) -> Solution:
     problem.runner.announce("dealing the rows")
     deals = deals_for(options.effort, problem.quotas.most, len(problem.space))
     drawn, last = draw.finished(deals)
-    careful = sum(bool(each.block) for each in deals)
+    careful = sum(bool(each.window) for each in deals)
     how = f"{counted(len(deals), 'deal')}, {careful or 'none'} of them with all near pairs measured"
     problem.note("deal and keep a hand", how)
 
@@ -79,13 +79,15 @@ def of_block(block: Problem, cutoff: Array, rows: int, options: Options) -> tupl
     """
     k = block.quotas.most
     finest = finest_units(k, rows)
-    units = min(power_of_two(max(ROWS_FROM_BLOCKS // k, _FEWEST_A_PICK)), finest)
-    units = units if k <= MOST_CAREFUL_ROWS else 1
+    units = 1  # With no careful deal to come, the block can finish its part of the draw.
+    if k <= MOST_CAREFUL_ROWS:
+        units = min(power_of_two(max(ROWS_FROM_BLOCKS // k, _FEWEST_A_PICK)), finest)
     if options.algorithm == "random":
-        order, finest = in_order_of(_lots(block)), units
+        order = in_order_of(_lots(block))
+        finest = units
     elif units == 1:
         order = near_order(block.space, block.runner)
-    else:  # Later deals will make up for this rougher order, which takes a tenth of the time.
+    else:  # Later deals will make up for this rougher order, which is much quicker to find.
         order = np.concatenate([*map(block.tiles.rows, range(block.quotas.groups))])
     random = np.random.default_rng([options.seed % 2**64, int(_lots(block).sum())])
     draw = _draw(block, order, cutoff, random).narrowed(finest, units)

@@ -45,8 +45,8 @@ _ROUNDING = 1e-12
 _SHARE_BITS = 52  # All that a double has.
 
 # Gower's distance is a sum over columns, so its energy sees each column alone. With this share of
-# straight lines, the parts agree twice as well in how columns go together, and a quarter less well
-# in their quantiles.
+# straight lines, the parts agree over twice as well in how columns go together, and a fifth less
+# well in their quantiles.
 _JOINT = 0.6
 
 # No pool limits how well a split's means can agree, so they count for more than in a sample.

@@ -1,4 +1,4 @@
-"""The kernel of a careful deal. `deal.py` explains slots, blocks and hands.
+"""The kernel of a careful deal. `deal.py` explains slots, windows and hands.
 
 The hands' energy distances from the whole add up to a constant, less the distances within each
 hand. The same holds for the squared errors of their features' means, with squared distances
@@ -15,7 +15,7 @@ from duckfair.scan.kernel cimport bit
 
 
 cdef enum:
-    HANDS = 32  # At most. Each has a bit in a word, and a small block must hold several runs.
+    HANDS = 32  # At most. Each has a bit in a word, and a small window must hold several runs.
     COLD_SWEEPS = 3  # The last ones, which take only true gains.
 
 cdef float LEAST_GAIN = 1e-6  # Of a slot's sum. A smaller gain may be rounding.
@@ -26,25 +26,25 @@ MOST_HANDS = HANDS
 
 @cython.final
 cdef class EnergySwaps:
-    """Slots in `count` hands, which are made more alike a block at a time.
+    """Slots in `count` hands, which are made more alike a window at a time.
 
-    For each block, call `open`, then `measure` until all its slots are, and then `improve`.
+    For each window, call `open`, then `measure` until all its slots are, and then `improve`.
 
     hands     (slots,) the hand that each slot is in
     groups    (slots,) from 0, in order. Only slots of one group change places
     rows      (slots,) the row that a slot holds. Its copies are side by side, and stay apart
     weights   (slots,) a pair counts by the product of its weights, plus `own` within a group
     features  (slots, width)
-    totals    (groups + 1, width, count) each hand's sum of features over the blocks that are
+    totals    (groups + 1, width, count) each hand's sum of features over the windows that are
               done: in each group, and last with weights over all groups
 
-    Of the block in hand:
+    Of the window in hand:
 
-    slots          (block,) in order; `inside` has their hands, and `masses` their weights
-    starts, stops  (block,) the places of a slot's group; `firsts` has the first place of its row
-    holders        (block,) at that place, a bit for each hand that the row cannot move to
-    pairs          (block, block) what two slots count if they are in one hand
-    sums           (count, block) what a slot would count in each hand
+    slots          (window,) in order; `inside` has their hands, and `masses` their weights
+    starts, stops  (window,) the places of a slot's group; `firsts` has the first place of its row
+    holders        (window,) at that place, a bit for each hand that the row cannot move to
+    pairs          (window, window) what two slots count if they are in one hand
+    sums           (count, window) what a slot would count in each hand
     """
 
     cdef readonly object hands
@@ -71,7 +71,7 @@ cdef class EnergySwaps:
         self.room = np.empty(0, np.float32)
 
     def open(self, slots, const uint8_t[::1] movable):
-        """Begin a block. The slots that are not `movable` stay in their hands."""
+        """Begin a window. The slots that are not `movable` stay in their hands."""
         cdef Py_ssize_t size = len(slots), i
         groups, rows = self.groups.base[slots], self.rows.base[slots]
         self.slots, self.inside, self.masses = slots, self.hands[slots], self.weights.base[slots]
@@ -85,7 +85,7 @@ cdef class EnergySwaps:
         with nogil:
             for i in range(size):
                 self.holders[self.firsts[i]] |= bit(self.inside[i]) if movable[i] else ~<uint64_t>0
-                self._add_other_blocks(i)
+                self._add_other_windows(i)
 
     def measure(
         self, Py_ssize_t first, const double[:, ::1] distances, const double[:, ::1] squares
@@ -138,7 +138,7 @@ cdef class EnergySwaps:
         for j in range(self.slots.shape[0]):
             sums[j] += pairs[j]
 
-    cdef void _add_other_blocks(self, Py_ssize_t i) noexcept nogil:
+    cdef void _add_other_windows(self, Py_ssize_t i) noexcept nogil:
         """Of a squared distance to a slot elsewhere, only the product depends on both slots."""
         cdef Py_ssize_t slot = self.slots[i], last = self.totals.shape[0] - 1, j, hand
         cdef double[HANDS] products

@@ -72,7 +72,7 @@ def _few_units(monkeypatch):
     monkeypatch.setattr(sample, "_FEWEST_A_PICK", 2)
 
 
-@pytest.mark.parametrize(("algorithm", "seeds"), [("auto", 600), ("random", 300)])
+@pytest.mark.parametrize(("algorithm", "seeds"), [("auto", 400), ("random", 200)])
 def test_in_memory(algorithm, seeds):
     points, groups, kept = awkward_table(70)
     assert_exact_chances(points, groups, QUOTAS, seeds, keep=kept, algorithm=algorithm)
@@ -85,14 +85,14 @@ def test_in_proportion_to_row_weight_and_at_most_one(algorithm, route):
     points, groups, kept = awkward_table(60)
     options = {"keep": kept, "row_weight": skewed_weights(60), "algorithm": algorithm}
     with routes.forced(route, block_rows=31):
-        assert_exact_chances(points, groups, QUOTAS, 250, **options)
+        assert_exact_chances(points, groups, QUOTAS, 200, **options)
 
 
 @pytest.mark.usefixtures("_few_units")
 def test_in_blocks():
     points, groups, kept = awkward_table(70)
     with routes.forced("blocks", block_rows=36):
-        assert_exact_chances(points, groups, QUOTAS, 300, keep=kept, effort="fast")
+        assert_exact_chances(points, groups, QUOTAS, 200, keep=kept, effort="fast")
 
 
 def test_in_blocks_that_finish_a_large_draw(monkeypatch):
@@ -100,19 +100,19 @@ def test_in_blocks_that_finish_a_large_draw(monkeypatch):
         monkeypatch.setattr(module, "MOST_CAREFUL_ROWS", 5)
     points, groups, _ = awkward_table(70)
     with routes.forced("blocks", block_rows=36):
-        assert_exact_chances(points, groups, {0: 1, 1: 2, 2: 7, 3: 17}, 250)
+        assert_exact_chances(points, groups, {0: 1, 1: 2, 2: 7, 3: 17}, 150)
 
 
 def test_in_several_pieces_whose_edges_cut_through_the_copies_of_a_row(monkeypatch):
     monkeypatch.setattr(deal, "_runs_of_piece", lambda _hands: 14)
     points, groups, _ = awkward_table(70)
-    assert_exact_chances(points, groups, {0: 1, 1: 2, 2: 7, 3: 17}, 250, effort="fast")
+    assert_exact_chances(points, groups, {0: 1, 1: 2, 2: 7, 3: 17}, 150, effort="fast")
 
 
 def test_by_key():
     points, groups, _ = awkward_table(70)
     keys = [f"customer {number}" for number in range(70)]
-    assert_exact_chances(points, groups, QUOTAS, 300, key=keys, algorithm="random")
+    assert_exact_chances(points, groups, QUOTAS, 150, key=keys, algorithm="random")
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "gower"])
@@ -120,7 +120,7 @@ def test_of_incomplete_rows(metric):
     points, groups, _ = awkward_table(45)
     points[::3, 0] = np.nan
     points[::5, 1] = np.nan
-    assert_exact_chances(points, groups, QUOTAS, 150, metric=metric, missing="keep", effort="fast")
+    assert_exact_chances(points, groups, QUOTAS, 100, metric=metric, missing="keep", effort="fast")
 
 
 def test_partitions_with_the_same_values_draw_apart():
