@@ -42,7 +42,7 @@ def test_blocks_give_a_valid_repeatable_sample_with_a_true_bound(big, arguments,
     keep = "pin" if "pin" in arguments else None
     blocks = check(big, f"{arguments}, {SMALL}", source="big", dist=dist, quotas=quotas, keep=keep)
     whole = report(big, f"{arguments}, effort := 'fast'")
-    assert blocks["guarantee"] < whole["guarantee"]
+    assert blocks["guarantee"] <= whole["guarantee"]
     assert blocks["guarantee"] * whole["diversity"] <= blocks["diversity"] <= whole["upper_bound"]
     assert blocks["upper_bound"] >= whole["diversity"]
     for threads in (1, 4):

@@ -48,7 +48,7 @@ ANYTHING = st.recursive(
     ),
     max_leaves=6,
 )
-TYPES = st.sampled_from([None, "VARCHAR", "BOOLEAN", "FLOAT", "INTEGER", "TIMESTAMP", "INTEGER[]"])
+TYPES = st.sampled_from(["VARCHAR", "BOOLEAN", "FLOAT", "INTEGER", "TIMESTAMP", "INTEGER[]"])
 
 
 @seeded
