@@ -17,7 +17,6 @@ from duckfair.scan.distance.space import Space
 from duckfair.scan.farthest.arrange import Arranged, arrange
 from duckfair.scan.farthest.gmm import traverse_all
 from duckfair.scan.near.index import Index
-from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import NO_ROWS, Problem
 
@@ -168,9 +167,7 @@ def least_distance(problem: Problem, encoder: Encoder) -> float:
         return np.inf
     problem.runner.announce("finding the closest pair")
     if len(space) <= _MOST_ARRANGED and not len(problem.kept):
-        whole = Ragged(np.array([0, len(space)]), np.arange(len(space)))
-        proxies = arrange(space, whole, reorder=False).nearest
-        least = space.metric.distance(proxies).min()
+        least = problem.diversity(np.arange(len(space)))
     else:
         least = problem.traverse(len(space)).distances.min()
     _check_resolved(encoder, space, range(len(space)), space.metric.proxy(least))
@@ -206,7 +203,7 @@ def _check_resolved(encoder: Encoder, space: Space, rows: Sequence[int], proxy: 
 def _arranged(space: Space, order: Array, runner: Runner, *, reorder: bool) -> Arranged:
     """What `arrange` gives, for a sample of any size. Only reordering finds the repeats."""
     if len(order) <= _MOST_ARRANGED:
-        return arrange(space, Ragged(np.array([0, len(order)]), order), reorder=reorder)
+        return arrange(space, order, reorder=reorder)
     repeats = np.zeros(len(order), bool)
     if reorder:
         # Start at an extreme, so that even the first two rows are far apart.

@@ -10,11 +10,10 @@ import numpy as np
 from duckfair.pipeline.encode.rows import Rows
 from duckfair.pipeline.formulate import Formulation
 from duckfair.scan import Array
-from duckfair.scan.lots import lots, lowest_lots
-from duckfair.scan.ragged import places_within
+from duckfair.scan.lots import lowest_lots
 
-# With more rows than this, a look at 16 bits of each rank is quicker than sorting all the ranks.
-_MOST_SORTED = 4096
+# With more rows than this, a look at 16 bits of each rank is quicker than a search for it.
+_MOST_SEARCHED = 4096
 
 
 def settled(formulation: Formulation, rows: Rows, chosen: Array) -> Array:
@@ -22,28 +21,29 @@ def settled(formulation: Formulation, rows: Rows, chosen: Array) -> Array:
 
     Copies have the same point, groups and score. A random draw has gone by lot already.
     """
-    if formulation.options.traits.random:
+    if formulation.options.traits.random or not len(chosen):
         return chosen
+    wanted = _marks(rows, chosen)
+    order = np.argsort(wanted, kind="stable")
+    wanted = wanted[order]
     suspects = _perhaps_copies(rows.space.ranks, chosen)
-    ranks = np.sort(rows.space.ranks[suspects])
-    if (ranks[1:] != ranks[:-1]).all():
+    marks = _marks(rows, suspects)
+    kinds = wanted.searchsorted(marks)  # For a copy, the first place of its mark among the wanted.
+    is_copy = wanted.take(kinds, mode="clip") == marks
+    copies, kinds = suspects[is_copy], kinds[is_copy]
+    if np.count_nonzero(np.bincount(kinds)) == len(copies):
         return chosen
-    suspects = np.arange(len(rows))[suspects]
-    marks, kinds, counts = np.unique(_marks(rows, chosen), return_inverse=True, return_counts=True)
-    own_marks = _marks(rows, suspects)
-    places = np.minimum(np.searchsorted(marks, own_marks), len(marks) - 1)
-    is_copy = marks[places] == own_marks
-    copies = suspects[is_copy]
-    winners = copies[lowest_lots(formulation.precedence(rows, copies), places[is_copy], counts)]
-    return winners[(counts.cumsum() - counts)[kinds] + places_within(kinds)]
+    counts = np.bincount(wanted.searchsorted(wanted), minlength=len(chosen))
+    lowest = lowest_lots(formulation.precedence(rows, copies), kinds, counts)
+    winners = np.empty_like(chosen)
+    winners[order] = copies[lowest]
+    return winners
 
 
-def _perhaps_copies(ranks: Array, chosen: Array) -> Array | slice:
+def _perhaps_copies(ranks: Array, chosen: Array) -> Array:
     """Rows among which are all that share a rank with a chosen one."""
-    if not len(chosen):
-        return chosen
-    if len(ranks) <= _MOST_SORTED:
-        return slice(None)
+    if len(ranks) <= _MOST_SEARCHED:
+        return np.arange(len(ranks))
     ends = np.ascontiguousarray(ranks).view(np.uint16)[::4]
     wanted = np.zeros(2**16, bool)
     wanted[ends[chosen]] = True
@@ -51,8 +51,8 @@ def _perhaps_copies(ranks: Array, chosen: Array) -> Array | slice:
 
 
 def _marks(rows: Rows, some: Array) -> Array:
-    """A number that copies share."""
+    """A number that copies share. Ranks are hashes already, so no other rows do."""
     ranks = rows.space.ranks[some]
     if rows.scores is None:
         return ranks
-    return ranks ^ lots(rows.scores[some] + 0.0, seed=0)  # Adding 0 makes -0.0 into 0.0.
+    return ranks ^ (rows.scores[some] + 0.0).view(np.uint64)  # Adding 0 makes -0.0 into 0.0.

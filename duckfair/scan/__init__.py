@@ -5,7 +5,7 @@ farthest   the farthest-first traversal
 near       which rows are near which
 grid       one row for each cell of a grid
 loops      the innermost loops, in C
-lots       a row's number that looks random, for ties and draws
+lots       a row's number that looks random, for ties and draws; `mixing` is its kernel
 ragged     lists of lists, and orders that are the same on every processor
 sums       sums that do not depend on the rows' order
 runner     the threads and the clock of one request

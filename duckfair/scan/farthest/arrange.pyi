@@ -2,7 +2,6 @@ from typing import NamedTuple
 
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
-from duckfair.scan.ragged import Ragged
 
 class Arranged(NamedTuple):
     rows: Array
@@ -10,4 +9,4 @@ class Arranged(NamedTuple):
     which: Array
     repeats: Array
 
-def arrange(space: Space, samples: Ragged, *, reorder: bool) -> Arranged: ...
+def arrange(space: Space, rows: Array, *, reorder: bool) -> Arranged: ...

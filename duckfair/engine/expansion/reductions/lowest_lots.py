@@ -25,7 +25,7 @@ from duckfair.pipeline.run import Run
 from duckfair.plan import routes
 from duckfair.request.quotas import Key
 from duckfair.request.request import Request
-from duckfair.scan import lots
+from duckfair.scan import lots, mixing
 
 _WORD = 2**32
 
@@ -34,9 +34,9 @@ _WORD = 2**32
 _MIX = (
     *(
         f"(xor(df_word, df_word >> {shift}) * CAST({multiplier} AS UBIGINT)) & {_WORD - 1}"
-        for shift, multiplier in zip(lots.SHIFTS, lots.MULTIPLIERS, strict=False)
+        for shift, multiplier in zip(mixing.SHIFTS, mixing.MULTIPLIERS, strict=False)
     ),
-    f"xor(df_word, df_word >> {lots.SHIFTS[-1]})",
+    f"xor(df_word, df_word >> {mixing.SHIFTS[-1]})",
 )
 _WORDS = (*_MIX, "xor(xor(df_word, $high), CAST($second AS UBIGINT))", *_MIX)
 _WITH_LOTS = reduce(
