@@ -14,6 +14,7 @@ settle the question.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -115,26 +116,43 @@ def _contested(places: Array, groups: Array, quotas: Quotas) -> tuple[Array, int
     high = quotas.high - held if spare > 0 else low
     offers = np.flatnonzero(is_shared & (high[groups] > 0))
     if len(offers):
-        offers = offers[_maximum_flow(places[offers], groups[offers], low, high, max(spare, 0))]
+        left = replace(quotas, low=low, high=high, k=int(low.sum()) + max(spare, 0))
+        offers = offers[_maximum_flow(places[offers], groups[offers], left)]
     return offers, size + len(offers)
 
 
-def _maximum_flow(places: Array, groups: Array, low: Array, high: Array, spare: int) -> Array:
-    """For each of some distinct offers, whether a maximum flow goes through it."""
+def _maximum_flow(places: Array, groups: Array, quotas: Quotas) -> Array:
+    """For each of some distinct offers, whether a maximum flow goes through it.
+
+    Taking the offers in order gives most of the flow, so NetworkX gets the residual network.
+    """
     import networkx as nx  # It takes longer to import than most requests take to run.
     from networkx.algorithms.flow import boykov_kolmogorov
 
-    place_nodes = (len(low) + places).tolist()
-    offers = list(zip(groups.tolist(), place_nodes, strict=True))
+    is_taken = np.zeros(len(places), bool)
+    is_taken[_take_in_order(places, groups, quotas, quotas.most, NO_ROWS)] = True
+    counts = np.bincount(groups[is_taken], minlength=quotas.groups)
+    filled = np.maximum(counts, quotas.low)
+    place_nodes = quotas.groups + places
+
     network: nx.DiGraph[int] = nx.DiGraph()
-    network.add_edge(_SOURCE, _SPARE, capacity=spare)
+    network.add_edge(_SOURCE, _SPARE, capacity=quotas.most - int(filled.sum()))
     for group in np.unique(groups).tolist():
-        if low[group]:
-            network.add_edge(_SOURCE, group, capacity=int(low[group]))
-        if high[group] > low[group]:
-            network.add_edge(_SPARE, group, capacity=int(high[group] - low[group]))
+        for tail, head, capacity in (
+            (_SOURCE, group, filled[group] - counts[group]),
+            (_SPARE, group, quotas.high[group] - filled[group]),
+            (group, _SPARE, filled[group] - quotas.low[group]),
+        ):
+            if capacity:
+                network.add_edge(tail, head, capacity=int(capacity))
+    # A flow along a taken offer, from its place to its group, gives that offer up.
+    tails = np.where(is_taken, place_nodes, groups).tolist()
+    heads = np.where(is_taken, groups, place_nodes).tolist()
+    offers = list(zip(tails, heads, strict=True))
     network.add_edges_from(offers, capacity=1)
-    network.add_edges_from(((node, _SINK) for node in dict.fromkeys(place_nodes)), capacity=1)
+    network.add_node(_SINK)
+    free = np.setdiff1d(place_nodes, place_nodes[is_taken]).tolist()
+    network.add_edges_from(((node, _SINK) for node in free), capacity=1)
 
     flows = boykov_kolmogorov(network, _SOURCE, _SINK)
-    return np.array([flows[group][node]["flow"] > 0 for group, node in offers])
+    return is_taken != np.array([flows[tail][head]["flow"] > 0 for tail, head in offers])
