@@ -125,7 +125,8 @@ class Options:
     time_limit: float | None = _option(
         values.at_least(0),
         "Seconds after which the search returns its best sample so far.",
-        "Reading the table is not counted. Results may then differ between runs.",
+        "Reading the table, finding a first sample and measuring the last are never cut short. "
+        "Results may then differ between runs.",
     )
     epsilon: float | None = _option(
         values.at_least(1e-9),

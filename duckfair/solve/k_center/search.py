@@ -21,9 +21,9 @@ LEAST_CUT = 0.002
 # A close pair takes 16 bytes in the kernel's lists, and as many on its way there.
 _PAIR_BYTES = 32
 
-# The lists of close pairs follow `memory_limit` between these sizes. With less than the least, the
-# search among wide rows gains next to nothing; with more than the most, it has no time to use them.
-_LEAST_BYTES = 64e6
+# The lists of close pairs follow `memory_limit` between these sizes. The search among wide rows
+# needs the least to begin at all, and has no time to use more than the most.
+_LEAST_BYTES = 32e6
 _MOST_BYTES = 640e6
 
 # The ceilings of work are for this many rows times centres. A smaller problem gets its share,
