@@ -23,6 +23,7 @@ from duckfair.engine.columns.arrow import TICKS_A_DAY, parse_vectors
 from duckfair.files import arrow_types
 from duckfair.request.column_types import VECTOR_TEXT, Use
 from duckfair.request.groups import in_order
+from duckfair.request.labels import any_str
 
 Fallback = Callable[[list[Any]], pa.Array]
 """Makes an array of values that have no Arrow type. A missing one is None."""
@@ -69,7 +70,7 @@ def as_texts(values: list[Any]) -> pa.Array:
 
 def text_of(value: object) -> str:
     """Arrow's text is UTF-8, which cannot hold half a surrogate pair."""
-    return str(value).encode(errors="backslashreplace").decode()
+    return any_str(value).encode(errors="backslashreplace").decode()
 
 
 def categories(column: Any) -> list[Any]:

@@ -39,7 +39,12 @@ def as_text(value: object) -> str:
             return str(value).replace(",", "")
         case list() | tuple():
             return f"[{', '.join(map(_as_element, value))}]"
-    return str(value)
+    return any_str(value)
+
+
+def any_str(value: object) -> str:
+    """As `str`, which refuses a whole number of thousands of digits."""
+    return str(Decimal(value) if type(value) is int else value)
 
 
 def from_text(text: str, type: str) -> object:

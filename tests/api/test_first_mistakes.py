@@ -97,3 +97,8 @@ def test_help_shows_names_and_defaults_and_no_types(function):
 )
 def test_type_checkers_see_the_declared_options(task, typed):
     assert set(typed.__annotations__) == set(keywords_of(task))
+
+
+def test_a_label_may_have_more_digits_than_python_will_write():
+    huge = 10**5000
+    assert duckfair.select([1, 2, 3], [huge, 1, 1], {huge: 1}).indices.tolist() == [0]
