@@ -1,5 +1,7 @@
 # Each target makes the virtual environment that it needs. Only Python 3.11 or later is assumed.
 PYTHON ?= python3
+QUICK_TESTS = duckfair tests/request tests/pipeline tests/plan tests/quality \
+	tests/api/test_table_functions.py tests/engine/test_results.py tests/cli/test_sample_command.py
 SQL_TESTS = tests/engine tests/api tests/test_released_surface.py
 # The tests fill every core, so more threads in NumPy would only wait for one another.
 PYTEST = OPENBLAS_NUM_THREADS=1 PYTHONWARNDEFAULTENCODING=1 $(<D)/bin/pytest -n auto --dist worksteal
@@ -8,7 +10,7 @@ KERNELS = $(subst /,.,$(basename $(shell find duckfair -name '*.pyi')))
 # Python saves the bytecode of what is imported, so pip need not compile all that it installs.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-checked test-duckdb-1.5 test-oldest lint lint-imports docs manual bench
+.PHONY: demo test test-quick test-checked test-duckdb-1.5 test-oldest lint lint-imports docs manual bench
 .PHONY: wheels test-wheels
 
 demo: .venv-demo/ready
@@ -18,6 +20,11 @@ demo: .venv-demo/ready
 test: .venv/ready
 	.venv/bin/python hatch_build.py
 	$(PYTEST)
+
+# For everyday work. It goes through every stage and objective, but leaves out most of the oracles.
+test-quick: .venv/ready
+	.venv/bin/python hatch_build.py
+	$(PYTEST) -m "not slow" $(QUICK_TESTS)
 
 # The solver's tests, on a copy of the package whose kernels check every index.
 test-checked: .venv/ready
@@ -62,7 +69,7 @@ manual: .venv/ready
 # DATA is the folder that docs/explanation/quality.md describes. What needs it is else left out.
 bench: .venv-bench/ready
 	.venv-bench/bin/python hatch_build.py
-	for name in advice cliffs kernel fingerprints mixed query scale convergence proofs whole; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
+	for name in ablation advice cliffs convergence fingerprints kernel mixed proofs query scale splits whole; do .venv-bench/bin/python benchmarks/$$name.py || exit; done
 	for name in centres greedy embeddings ranking representative search typical; do .venv-bench/bin/python benchmarks/$$name.py $(if $(DATA),--data "$(DATA)") || exit; done
 ifdef DATA
 	for name in variants tsplib; do .venv-bench/bin/python benchmarks/$$name.py "$(DATA)" || exit; done

@@ -176,19 +176,7 @@ def shares(given):
         row(f"{rows:,}", f"{seconds:.1f}", f"{memory:.0f}", f"{largest:.3f}")
 
 
-def pool(given):
-    """What is left of the gain on means when DuckDB passes on only a pool of 2M rows."""
-    con = duckfair.connect()
-    con.execute(f"SET enable_progress_bar = false; CREATE TABLE t AS {large_table(2 * 10**6)}")
-    means = "SELECT avg(x0), avg(x1), avg(x2) FROM "
-    call = "fair_representative_sample('t', ['x0', 'x1', 'x2'], 'g', k := 1000, seed := {})"
-    found = [con.sql(means + call.format(seed)).fetchall()[0] for seed in range(given.seeds)]
-    error = np.mean((np.array(found) - con.sql(means + "t").fetchall()[0]) ** 2)
-    heading("k", "A plain draw's squared error over its")
-    row("1,000", f"{1 / 12 / 1000 / error:.0f}")
-
-
-PARTS = {part.__name__: part for part in (errors, peers, shares, pool)}
+PARTS = {part.__name__: part for part in (errors, peers, shares)}
 
 if __name__ == "__main__":
     parser = command_line(__doc__, PARTS)
