@@ -66,7 +66,7 @@ def test_the_steps_of_one_list_have_names_of_their_own(steps):
 @pytest.mark.parametrize(
     ("shape", "k", "options", "step", "ending"),
     [
-        ((600, 8), 25, {}, "local search", "it stopped gaining|its runs agreed"),
+        ((600, 8), 25, {}, "local search", "it stopped gaining"),
         ((20_000, 2), 150, {"effort": "fast"}, "local search", "its budget was spent after 3"),
         ((2000, 2), 5, {}, "prove the optimum", "no sample is more diverse"),
         ((200, 40), 70, {}, "wide search", "it stopped gaining after 1 draw"),

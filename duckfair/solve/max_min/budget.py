@@ -68,7 +68,7 @@ BUDGETS = {
         next_distances=1,
     ),
     "balanced": MaxMinBudget(
-        local_search=RoundsBudget(runs=2, rounds=4, patience=2, work=5e8),
+        local_search=RoundsBudget(runs=2, rounds=6, patience=3, work=5e8, restarts=True),
         wide_search=DrawsBudget(2, patience=1, rows=150_000, candidates_a_pick=6, work_a_draw=1),
         matrix_steps=3,
         next_distances=3,
@@ -76,7 +76,7 @@ BUDGETS = {
         cover=Allowance(5e7, a_row_and_pick=400),
     ),
     "thorough": MaxMinBudget(
-        local_search=RoundsBudget(runs=2, rounds=4, patience=2, work=5e8),
+        local_search=RoundsBudget(runs=2, rounds=6, patience=3, work=5e8, restarts=True),
         wide_search=DrawsBudget(8, patience=4, rows=10**6, candidates_a_pick=12, work_a_draw=6),
         matrix_steps=3,
         next_distances=8,

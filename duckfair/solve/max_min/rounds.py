@@ -31,10 +31,8 @@ _MOST_POLISHES = 6
 # Near fits that are drawn at a time, for each pick. A guess that matters little.
 _NEAR_FITS = 16
 
-# A row nearly fits if its proxies to all picks but one reach this share of the level. Polishing
-# looks only at the rows that reached the second share at first, which spares passes over the pool.
+# A row nearly fits if its proxies to all picks but one reach this share of the level.
 _NEAR_FIT = 0.8
-_NEARBY = 0.6
 
 # A round that raises the least proxy by less than this share counts as one with no gain.
 _LEAST_GAIN = 0.002
@@ -133,8 +131,6 @@ def improve(
             ending = "time ran out"
         elif futile >= budget.patience:
             ending = "it stopped gaining"
-        elif futile and len(runs) > 1 and all(start < run.proxy == best.proxy for run in runs):
-            ending = "its runs agreed"
         elif done == budget.rounds or all(run.work <= 0 for run in runs):
             ending = "its budget was spent"
     most = max(run.candidates for run in runs)
@@ -172,7 +168,7 @@ class _SearchRun:
 
     def take_round(self) -> None:
         is_first = not self.candidates  # The core alone gains more on the greedy's sample.
-        near_fits = NO_ROWS if is_first else self._near_fits(None)[0]
+        near_fits = NO_ROWS if is_first else self._near_fits()
         if self._climb(np.append(self._core, near_fits), _STEPS):
             self._polish()
 
@@ -188,9 +184,8 @@ class _SearchRun:
             self.rows, self.proxy = rows, proxy
 
     def _polish(self) -> None:
-        nearby = None
         for _ in range(_MOST_POLISHES):
-            near_fits, nearby = self._near_fits(nearby)
+            near_fits = self._near_fits()
             if not len(near_fits):
                 return
             self._rise = self.proxy * min(SMALL_RISE, 1 / self._k)
@@ -214,21 +209,14 @@ class _SearchRun:
         self.proxy = climb.proxy
         return True
 
-    def _near_fits(self, among: Array | None) -> tuple[Array, Array | None]:
-        """For each pick, the rows that could best take its place: of `among`, or the whole pool.
-
-        Also returns the wider set of rows that could do so after small moves of the picks.
-        """
-        pool = self._pool
-        count = len(pool.space if among is None else among)
-        cost = count * len(self.rows) * pool.space.pair_work
+    def _near_fits(self) -> Array:
+        """For each pick, the rows of the pool that could best take its place."""
+        pool, space = self._pool, self._pool.space
+        cost = len(space) * len(self.rows) * space.pair_work
         # Most of the work must be left for the climb that uses them.
-        if cost > self.work / 3 or len(pool.space) == len(self._core):
-            return NO_ROWS, None
+        if cost > self.work / 3 or len(space) == len(self._core):
+            return NO_ROWS
         self.work -= cost
-        space = pool.space if among is None else pool.space[among]
-        near = two_nearest(space, pool.space.points_at(self.rows), pool.runner)
-        rows = np.arange(count) if among is None else among
+        near = two_nearest(space, space.points_at(self.rows), pool.runner)
         fits = np.flatnonzero(near.second > _NEAR_FIT * self.proxy)
-        best = best_of_each(near.which[fits], -near.second[fits], _NEAR_FITS * len(self.rows))
-        return rows[fits[best]], rows[near.second > _NEARBY * self.proxy]
+        return fits[best_of_each(near.which[fits], -near.second[fits], _NEAR_FITS * len(self.rows))]
