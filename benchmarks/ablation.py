@@ -57,7 +57,6 @@ MAX_MIN_PARTS = {
     "polishing": setting("max_min.rounds._MOST_POLISHES", 0),
     "restarts": setting("max_min.rounds._SearchRun.restart", lambda run: run.take_round()),
     "near fits": setting("max_min.rounds._NEAR_FITS", 0),
-    "nearby rows in a polish": setting("max_min.rounds._NEARBY", 0),
     "a pool of cells": setting("candidates._cell_count", lambda *_: 0),
     "further sets to cover": setting("max_min.proofs.covering._MOST_SETS", 1),
     "aiming above the sample": setting("tools.bisection._LEAP", 1e-9),
@@ -180,6 +179,7 @@ SIZES = {
         Case("flights", 5000, 30),
         Case("cities", 4000, 100, grouped=False),
         Case("diamonds", 12_000, 20),
+        Case("diamonds", 30_000, 5, grouped=False),
         Case("films", 7000, 99),
     ],
     "large": [

@@ -115,11 +115,11 @@ def requests(given):
 def efficiency(given, k=1000, seeds=20):
     """How many times a plain draw's squared error for the means is that of the balanced request."""
     store(given.rows)
-    means = np.array(con.execute("SELECT avg(COLUMNS('x.')) FROM t").fetchone())
-    variances = np.array(con.execute("SELECT var_pop(COLUMNS('x.')) FROM t").fetchone())
+    means = np.array(con.execute("SELECT avg(COLUMNS('x.')) FROM t").fetchall()[0])
+    variances = np.array(con.execute("SELECT var_pop(COLUMNS('x.')) FROM t").fetchall()[0])
     call = f"fair_representative_sample('t', {COLUMNS}, k := {k}, annotate := true, seed := ?)"
     query = f"SELECT weighted_avg(COLUMNS('x.'), sample_weight) FROM {call}"
-    errors = np.array([con.execute(query, [seed]).fetchone() for seed in range(seeds)]) - means
+    errors = np.array([con.execute(query, [seed]).fetchall()[0] for seed in range(seeds)]) - means
     heading(f"{k:,} balanced rows of {given.rows:,}", "Times a plain draw's efficiency")
     row(f"{seeds} seeds", f"{1 / np.mean(errors**2 / (variances / k)):.0f}")
 
@@ -168,7 +168,7 @@ def shapes(given):
         found = []
         for rows in (given.rows // 10, given.rows):
             store(rows, width, shape)
-            found.append(f"{con.execute(query).fetchone()[0]:.4g}")
+            found.append(f"{con.execute(query).fetchall()[0][0]:.4g}")
         works = [partial(fetch, query), partial(fetch, "SELECT COLUMNS('x.*|g') FROM t")]
         ours, theirs = side_by_side(works, given.repeats)
         row(f"{width} columns, {shape}", f"{ours:.2f}", f"{ours / theirs:.1f}", *reversed(found))

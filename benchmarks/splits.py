@@ -21,7 +21,7 @@ from twinning import multiplet
 
 import duckfair
 
-PLAIN_SEEDS = 200  # Plain splits cost little, and are the noisiest.
+MANY_SEEDS = 200  # For plain splits, which cost little, and for figures that are noisy.
 PLANES = 200  # Each cuts the rows in two along a random direction.
 
 
@@ -88,7 +88,7 @@ def _twinned(scores, groups, count, seed):
 
 def _splits(scores, groups, count, seeds):
     """Several splits by each method: the plain one, duckfair's and twinning's."""
-    methods = (_stratified, PLAIN_SEEDS), (_balanced, seeds), (_twinned, seeds)
+    methods = (_stratified, MANY_SEEDS), (_balanced, seeds), (_twinned, seeds)
     return [[method(scores, groups, count, s) for s in range(n)] for method, n in methods]
 
 
@@ -156,13 +156,13 @@ def _effect_error(scores, outcome, splits):
     return np.mean([np.linalg.lstsq(each, outcome)[0][0] ** 2 for each in designs])
 
 
-def experiments(given):
+def experiments(_given):
     """Two arms. A plain split's squared error in the effect, over that of a balanced split."""
     heading("Data", "Outcome's R²", "Difference of means", "With regression on the columns")
     lines = []
     for name, scores, groups, outcome in _frames():
-        plain = [_stratified(scores, groups, 2, seed) for seed in range(PLAIN_SEEDS)]
-        ours = [_balanced(scores, groups, 2, seed) for seed in range(2 * given.seeds)]
+        plain = [_stratified(scores, groups, 2, seed) for seed in range(MANY_SEEDS)]
+        ours = [_balanced(scores, groups, 2, seed) for seed in range(MANY_SEEDS)]
         errors = (partial(_effect_error, each, outcome) for each in (scores[:, :0], scores))
         lines.append([_gains(error, [plain, ours])[0] for error in errors])
         explained = LinearRegression().fit(scores, outcome).score(scores, outcome)

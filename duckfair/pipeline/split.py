@@ -101,13 +101,13 @@ def _plain_split(
 
 def _report(run: Run, census: Census, formulation: Formulation) -> Report:
     options = formulation.options
-    shares = formulation.allocation.groups
+    groups = formulation.allocation.groups
     report = filling.before_search(run.request, census, formulation.allocation, run.notes)
     return replace(
         filling.with_warnings(report, cautions(formulation.encoder, options)),
         k=census.rows,
         optimal=False,
         guarantee=None,
-        groups=filling.group_reports(shares, shares.available.tolist()),
+        groups=filling.group_reports(groups, groups.available.tolist()),
         **filling.timing(options, run.trace, run.runner.seconds),
     )

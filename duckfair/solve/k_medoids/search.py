@@ -28,7 +28,7 @@ _MANY_MEDOIDS = 200
 # They get up to so many times the witnesses and candidates, which gains up to 0.5%,
 _MOST_WIDENING = 3
 
-# and up to so many times the starts, which gains up to 0.9%.
+# and up to so many times the starts, which gains up to 1.8% for five medoids.
 _MOST_STARTS = 4
 
 # Starts that run side by side. It is fixed, so that threads change nothing.

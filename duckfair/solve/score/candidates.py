@@ -21,7 +21,8 @@ _FEWEST_CANDIDATES = 2000
 _CANDIDATES_A_PICK = 12
 
 # Distances at which to thin, as shares of the least distance, and each one's share of the
-# candidates. The plain top rows take the rest.
+# candidates. The plain top rows take the rest. With no thinning the worst table measured loses 6%,
+# and with only the first 0.9%.
 _THINNINGS = {1.0: 0.2, 0.5: 0.4}
 
 # On a block the distance may not be known yet. It then thins at these shares of its own spacing.
