@@ -39,12 +39,9 @@ def search_max_min(problem: Problem, options: Options, guarantor: Algorithm) -> 
     return Solution(best.rows, count, search.bound, search.factor)
 
 
-def most_diverse(problem: Problem, options: Options, sample: Array) -> Solution:
-    """The same search, for a caller that needs only the least distance and its bound.
-
-    On a matrix it starts from the caller's `sample`, since the greedy costs more than it saves.
-    """
-    search = MaxMinSearch(problem, options, sample if problem.is_matrix else None)
+def most_diverse(problem: Problem, options: Options) -> Solution:
+    """The same search, for a caller that needs only the least distance and its bound."""
+    search = MaxMinSearch(problem, options)
     left_out = GUARANTOR, MOVE_APART, NEXT_DISTANCE
     run_steps([s for s in _steps_for(problem, options) if s not in left_out], search, problem)
     return Solution(search.best.rows, search.candidates, search.bound)

@@ -4,7 +4,6 @@ import numpy as np
 
 from duckfair.request.options import Options
 from duckfair.scan import Array, cached
-from duckfair.scan.farthest.gmm import Traversal
 from duckfair.solve import candidates
 from duckfair.solve.max_min.budget import BUDGETS
 from duckfair.solve.max_min.proofs.bounds import bound_by_extent
@@ -18,15 +17,15 @@ from duckfair.solve.tools.greedy import fair_greedy
 class MaxMinSearch:
     """The best sample so far and the lowest bound on its diversity, which close in on each other.
 
-    It starts from the rows `start`, or else from the fair greedy's sample.
+    It starts from the fair greedy's sample.
     """
 
-    def __init__(self, problem: Problem, options: Options, start: Array | None = None) -> None:
+    def __init__(self, problem: Problem, options: Options) -> None:
         self.problem = problem
         self.options = options
         self.budget = BUDGETS[options.effort]
-        start = self.greedy.rows if start is None else start
-        self.best = Best(problem, problem.without_spare_rows(start))
+        self.greedy = fair_greedy(problem)
+        self.best = Best(problem, problem.without_spare_rows(self.greedy.rows))
         self.bound = bound_by_extent(problem, self.best.rows)
         self.candidates = len(self.best.rows)
         """The most rows that a step has held at once."""
@@ -36,10 +35,6 @@ class MaxMinSearch:
         self.guarantor: Algorithm | None = None
         """The published algorithm whose factor the sample must have."""
         self.factor = np.inf
-
-    @cached
-    def greedy(self) -> Traversal:
-        return fair_greedy(self.problem)
 
     @property
     def can_change(self) -> bool:

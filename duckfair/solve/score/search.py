@@ -133,7 +133,7 @@ def _take_widest(search: ScoreSearch) -> str:
     problem, options = search.problem, search.options
     is_by_spread = options.min_distance is None
     if is_by_spread and options.variety < 1:
-        found = most_diverse(problem, _without_scores(options), search.top)
+        found = most_diverse(problem, _without_scores(options))
     else:  # The very sample that the user would get without scores.
         found = MAX_MIN.solve(problem, _without_scores(options))
     search.set_widest(found.rows)
