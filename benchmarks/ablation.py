@@ -67,7 +67,7 @@ SCORE_PARTS = {
     **{name: without_step("score.search", name) for name in ("exchange picks", "prove the total")},
     "thinned candidates": setting("score.candidates._THINNINGS", {}),
     "thinning at half the distance": setting("score.candidates._THINNINGS", {1.0: 0.6}),
-    "the best of each cell": setting("score.candidates._FEWEST_CELLS", 10**12),
+    "the best of each cell": setting("score.candidates.cells_for_table", lambda _: 10**12),
 }
 
 
@@ -81,7 +81,6 @@ K_CENTER_PARTS = {
     "close enough": setting("k_center.rounds._CLOSE_ENOUGH", 0),
     "hard candidates": setting("k_center.rounds._HARDEST_WITNESSES", 0),
     "close candidates": setting("k_center.rounds._NarrowRounds.CLOSE_SHARE", 0),
-    "many wide witnesses": setting("k_center.rounds._WideRounds.FIRST_WITNESSES", 2000),
     "hubs": setting("k_center.rounds._WideRounds.PROBES", 1),
 }
 

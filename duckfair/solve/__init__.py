@@ -16,4 +16,5 @@ They build on:
     tools      the greedy, flows, integer programs and branching
     objective  what an objective must say of itself
     problem    what every algorithm is given, and gives
+    work       the unit of the budgets, and sizes that all searches share
 """

@@ -26,10 +26,14 @@ _MOST_CORE_A_PICK = 32
 # Rows x columns x picks. Past this, a traversal's further picks are made on the pool instead.
 _SCAN_WORK = 2e9
 
-# Where a grid gives the pool, it has a cell for about so many rows, or so many for each pick if
-# that is more. A finer grid makes rounds dearer, and no better.
-_ROWS_A_CELL = 10
+# A grid is worth making if it has about so many rows for each cell.
+ROWS_A_CELL = 10
+
+# A grid has so many cells for each pick. A finer one makes the search dearer, and no better.
 _CELLS_A_PICK = 300
+
+# A grid that stands for the whole table has at least so many, which cost little to search.
+_FEWEST_CELLS = 50_000
 
 # Beside the cells' rows, this share of a pool is still drawn by rank. A guess.
 _BESIDE_CELLS = 0.05
@@ -75,6 +79,11 @@ def pool_size(effort: str, k: int, width: int) -> int:
     return int(max(min(_POOL_ROWS[effort], _POOL_NUMBERS / width), _ROWS_A_PICK * k))
 
 
+def cells_for_table(k: int) -> int:
+    """How many cells of a grid can stand for a whole table, in a search for k rows."""
+    return max(_FEWEST_CELLS, _CELLS_A_PICK * k)
+
+
 def pool_rows(problem: Problem, effort: str) -> Array:
     """The outermost row of each cell of a grid, if the table is long; and rows drawn by rank."""
     quotas, space = problem.quotas, problem.space
@@ -90,7 +99,7 @@ def _cell_count(problem: Problem, effort: str) -> int:
     size = pool_size(effort, k, space.width)
     if not cells_help(space, size):
         return 0
-    return min(size, max(len(space) // _ROWS_A_CELL, _CELLS_A_PICK * k))
+    return min(size, max(len(space) // ROWS_A_CELL, _CELLS_A_PICK * k))
 
 
 def pool_fractions(quotas: Quotas, group_sizes: Array, rows: int, size: int) -> Array:

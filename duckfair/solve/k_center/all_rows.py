@@ -10,12 +10,9 @@ import numpy as np
 from duckfair.scan import Array
 from duckfair.scan.near.index import Index, close_share
 from duckfair.solve.k_center.cover import Cover
-from duckfair.solve.k_center.search import JUST_BELOW, LEAST_CUT, CentreSearch
-
-# The largest cut, and the factors by which it grows and falls. They are guesses that matter little.
-_LARGEST_CUT = 0.1
-_CUT_GROWTH = 1.5
-_CUT_FALL = 3
+from duckfair.solve.k_center.search import CUT_GROWTH, LARGEST_CUT, LEAST_CUT, CentreSearch
+from duckfair.solve.tolerances import JUST_BELOW
+from duckfair.solve.work import CALL_WORK
 
 # However soon its last gain came, the search counts it as this much work. With a quarter of that,
 # one of TSPLIB's maps stalled 1.3% above its best radius.
@@ -28,24 +25,18 @@ _SIZE_POWER = 1.5
 # An attempt with a cut gets this share of the work of a last one, since it is likelier hopeless.
 _CUT_WORK_SHARE = 0.1
 
-# And at most this share of the budget, so that a large problem still makes many attempts.
-_MOST_ATTEMPT_SHARE = 0.02
-
-# About what Python spends on a success.
-_SUCCESS_WORK = 100_000
-
 # A pair may be listed for each so much of the budget. With more, the attempts are too few.
 _WORK_A_PAIR = 200
 
 
 def can_list_pairs(search: CentreSearch) -> bool:
     """Whether the budget and the memory allow for all the close pairs."""
-    space, budget = search.problem.space, search.budget
+    space, work = search.problem.space, _ceiling(search)
     all_pairs = len(space) ** 2
-    if not search.unfinished or all_pairs * search.listing_work > budget.all_rows_work:
+    if not search.unfinished or all_pairs * search.listing_work > work:
         return False
     # The count is an estimate, so half of the room is left for its error.
-    most = min(budget.all_rows_work / _WORK_A_PAIR, search.most_pairs / 2)
+    most = min(work / _WORK_A_PAIR, search.most_pairs / 2)
     if all_pairs <= most:
         return True
     candidates = search.eligible(search.all_rows)
@@ -72,28 +63,33 @@ def cover_all_rows(search: CentreSearch) -> str:
     return f"among {cover.pairs:,} close pairs, {search.outcome(before, stalled=stalled)}"
 
 
+def _ceiling(search: CentreSearch) -> float:
+    """Half of the budget, since nothing is spent here on checks against further rows."""
+    return search.budget.work / 2
+
+
 def _shrink(search: CentreSearch, cover: Cover, candidates: Array) -> bool:
     """Make attempts, and return whether they stopped gaining before the budget was spent."""
     problem, budget = search.problem, search.budget
     centres = problem.places(search.centres, candidates)
-    cut = _LARGEST_CUT
+    cut = LARGEST_CUT
     start = cover.work
     least_work = _LEAST_WORK * search.budget_share**_SIZE_POWER
-    ceiling = budget.all_rows_work * search.budget_share
+    ceiling = _ceiling(search) * search.budget_share
     work_to_last_gain = 0.0
     while search.unfinished and (work_left := start + ceiling - cover.work) > 0:
         patience = budget.patience * max(work_to_last_gain, least_work)
-        work = min(_CUT_WORK_SHARE * patience, _MOST_ATTEMPT_SHARE * ceiling) if cut else patience
+        work = _CUT_WORK_SHARE * patience if cut else patience
         level = search.level_of(search.radius * (1 - cut)) * JUST_BELOW
         seed = search.new_seed()
         centres, covered = cover.attempt(centres, level, min(work, work_left), seed, problem.runner)
         if covered:
             search.offer(candidates[centres])
-            cover.work += _SUCCESS_WORK
+            cover.work += CALL_WORK
             work_to_last_gain = cover.work - start
-            cut = float(np.clip(cut * _CUT_GROWTH, LEAST_CUT, _LARGEST_CUT))
+            cut = float(np.clip(cut * CUT_GROWTH, LEAST_CUT, LARGEST_CUT))
         elif cut:
-            cut = cut / _CUT_FALL if cut > LEAST_CUT else 0
+            cut = cut / 2 if cut > LEAST_CUT else 0
         else:
             return patience <= work_left
     return False

@@ -33,7 +33,7 @@ def k_center(problem: Problem, options: Options) -> Solution:
 def exact_k_center(problem: Problem, options: Options) -> Solution:
     budget = BUDGETS[options.effort]
     if options.time_limit is not None:  # The bound must be worth having if time runs out.
-        budget = replace(budget, bound_work=BUDGETS["thorough"].bound_work)
+        budget = budget._replace(bound_work=BUDGETS["thorough"].bound_work)
     search = CentreSearch(problem, budget, options)
     run_steps(EXACT_STEPS, search, problem)
     if search.radius > search.bound:

@@ -14,8 +14,9 @@ from duckfair.errors import counted
 from duckfair.scan import Array
 from duckfair.scan.near.index import Index, close_share
 from duckfair.solve.k_center.dual import DualWeights
-from duckfair.solve.k_center.search import JUST_BELOW, CentreSearch
+from duckfair.solve.k_center.search import CentreSearch
 from duckfair.solve.problem import Quotas
+from duckfair.solve.tolerances import JUST_BELOW, ROUNDING
 
 # The most witnesses for each centre. With 30, the bounds were no better.
 _MOST_WITNESSES = 18
@@ -39,9 +40,6 @@ _NEARLY_PROVEN = 0.03
 # The bisection ends when it could no longer close this share of the gap. At 0.5, bounds are
 # about 1% lower.
 _WORTH_CLOSING = 0.3
-
-# More than rounding can take from a sum of weights.
-_MARGIN = 1 + 1e-9
 
 
 def can_afford_bound(search: CentreSearch) -> bool:
@@ -118,7 +116,7 @@ def _refute(weights: DualWeights, level: float, search: CentreSearch) -> bool:
         search.problem.runner.checkpoint()
         total, heaviest = weights.price()
         counts = _counts_that_carry_most(heaviest, search.problem.quotas)
-        if (heaviest * counts).sum() * _MARGIN < total:
+        if (heaviest * counts).sum() * (1 + ROUNDING) < total:
             return True
         if sharpness is None or not search.unfinished:
             break

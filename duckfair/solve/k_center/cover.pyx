@@ -13,8 +13,7 @@ cimport cython
 from libc.stdint cimport INT64_MIN, int32_t, int64_t, uint64_t
 
 from duckfair.scan.loops.dispatch cimport scramble
-
-cdef double SLICE = 1e8  # Work between two checkpoints.
+from duckfair.solve.work import CHECKPOINT_WORK
 
 
 cdef enum:
@@ -144,7 +143,7 @@ cdef class Cover:
             self._begin(centres)
         while status == SEARCHING and self.work < end and runner.seconds_left > 0:
             runner.checkpoint()
-            until = min(self.work + SLICE, end)
+            until = min(self.work + CHECKPOINT_WORK, end)
             with nogil:
                 while status == SEARCHING and self.work <= until:
                     status = self._step()

@@ -10,8 +10,9 @@ import numpy as np
 from duckfair.errors import LimitError, counted
 from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
-from duckfair.solve.k_center.search import JUST_BELOW, CentreSearch
+from duckfair.solve.k_center.search import CentreSearch
 from duckfair.solve.problem import NO_ROWS, Problem, UndecidedError
+from duckfair.solve.tolerances import JUST_BELOW
 from duckfair.solve.tools.bits import bitsets, maximal_sets
 from duckfair.solve.tools.padding import pad_centres
 from duckfair.solve.tools.program import Program

@@ -6,6 +6,7 @@ from duckfair.scan import Array
 from duckfair.scan.farthest.gmm import traverse, uncovered
 from duckfair.scan.near.index import two_nearest
 from duckfair.solve.problem import NO_ROWS, Problem
+from duckfair.solve.tolerances import ROUNDING
 from duckfair.solve.tools.greedy import fair_greedy
 
 # Rows may be remote in two places, and in one more for each so many centres. With more such
@@ -15,9 +16,6 @@ _CENTRES_A_PLACE = 10
 # A row is remote if it is this many times as far from well spread centres as any other place. It is
 # a guess: a lower ratio gives more second searches, and never a larger radius.
 _REMOTE_RATIO = 1.3
-
-# Two kernels' measures of one distance differ by less than this share.
-_ROUNDING = 1e-9
 
 
 def remote_rows(problem: Problem, centres: Array) -> Array:
@@ -29,7 +27,7 @@ def remote_rows(problem: Problem, centres: Array) -> Array:
     if problem.quotas.groups == 1 or k == 1:
         return NO_ROWS
     radius, farthest = problem.covering_radius(centres)
-    is_beyond_help = _distance_to_candidate(problem, farthest) * (1 + _ROUNDING) >= radius > 0
+    is_beyond_help = _distance_to_candidate(problem, farthest) * (1 + ROUNDING) >= radius > 0
     if not is_beyond_help and radius <= problem.traverse(k + 1).distances[k:].sum():
         return NO_ROWS
 
@@ -40,7 +38,7 @@ def remote_rows(problem: Problem, centres: Array) -> Array:
     ordinary = traverse(problem.mixed_tiles, places + 1, points, problem.runner).distances[-1]
     limit = _REMOTE_RATIO * ordinary
     if is_beyond_help:
-        limit = min(limit, radius * (1 - _ROUNDING))
+        limit = min(limit, radius * (1 - ROUNDING))
     if limit >= radius:
         return NO_ROWS
     level = max(float(space.metric.proxy(limit)), np.finfo(float).tiny)

@@ -14,15 +14,19 @@ from duckfair.scan.farthest.gmm import traverse_all, uncovered
 from duckfair.scan.grid.fit import cells_help, outermost_rows
 from duckfair.scan.near.index import Index, close_share, two_nearest
 from duckfair.scan.ragged import best_of_each
-from duckfair.solve.candidates import hash_sample, pool_fractions
+from duckfair.solve.candidates import (
+    ROWS_A_CELL,
+    cells_for_table,
+    hash_sample,
+    pool_fractions,
+    pool_size,
+)
 from duckfair.solve.k_center.cover import Cover
-from duckfair.solve.k_center.search import LEAST_CUT, CentreSearch
+from duckfair.solve.k_center.search import CUT_GROWTH, LARGEST_CUT, LEAST_CUT, CentreSearch
+from duckfair.solve.work import USUAL_K
 
-# The budget is for this many centres. Work and candidates grow with the root of their number,
-_USUAL_K = 100
-
-# and a few centres still get this share of the work.
-_LEAST_GROWTH = 0.3
+# Work and candidates grow with the root of the number of centres. A few still get this share.
+_LEAST_GROWTH = 0.4
 
 # A round's work lasts for so many failed attempts. It is a guess that matters little.
 _FAILURES_A_ROUND = 4
@@ -30,10 +34,8 @@ _FAILURES_A_ROUND = 4
 # What Python spends on a check, besides its pass over the rows.
 _CHECK_WORK = 1e6
 
-# The cut halves after a failure, and grows by this factor after a success, up to the largest. Both
-# are guesses that matter little.
-_CUT_GROWTH = 1.3
-_LARGEST_CUT = 0.04
+# The first cut where little is left to gain: after the search on cells, and among wide rows.
+_SMALL_CUT = 0.01
 
 # Centres that miss their aim by no more than this share of the cut count as a success. Wide rows'
 # pairs are rough, so the search would stall just above its aim, with a radius 2% too large.
@@ -45,18 +47,6 @@ _FIRST_WITNESSES = 4
 # For each centre, so many of the hardest witnesses are candidates too. That gains up to 0.8%.
 _HARDEST_WITNESSES = 4
 
-# The pool has at least so many rows for each centre,
-_POOL_ROWS_A_CENTRE = 32
-
-# and otherwise at most so many numbers, which take 100 MB.
-_POOL_NUMBERS = 1.2e7
-
-# On a table with this many rows for each cell, checks would take all the work. So the search begins
-# on one row of each cell of a grid.
-_ROWS_A_CELL = 15
-_FEWEST_CELLS = 50_000
-_CELLS_A_CENTRE = 200
-
 # The shares of the budget for the search on cells, and for correcting it on all rows.
 _SHARE_ON_CELLS = 0.6
 _SHARE_AFTER_CELLS = 0.2
@@ -65,20 +55,20 @@ _SHARE_AFTER_CELLS = 0.2
 def cover_witnesses(search: CentreSearch) -> str:
     before = search.radius
     rounds = (_WideRounds if search.problem.space.wide else _NarrowRounds)(search)
-    if len(search.witnesses):  # The search on cells has left little to cut.
-        rounds.set_cut(_LARGEST_CUT / 4)
     stalled = rounds.spend(_SHARE_AFTER_CELLS if len(search.witnesses) else 1)
     return f"in {counted(rounds.made, 'round')}, {search.outcome(before, stalled=stalled)}"
 
 
 def suits_cells(search: CentreSearch) -> bool:
-    space, cells = search.problem.space, _cell_count(search)
-    return search.unfinished and len(space) >= _ROWS_A_CELL * cells and cells_help(space, cells)
+    """On a long table, checks would take all the work. So the search begins on a grid's cells."""
+    space, cells = search.problem.space, cells_for_table(len(search.centres))
+    return search.unfinished and len(space) >= ROWS_A_CELL * cells and cells_help(space, cells)
 
 
 def cover_cells(search: CentreSearch) -> str:
     problem, before = search.problem, search.radius
-    cells = outermost_rows(problem.space, problem.strata, _cell_count(search), problem.runner)
+    count = cells_for_table(len(search.centres))
+    cells = outermost_rows(problem.space, problem.strata, count, problem.runner)
     rows = problem.by_rank([cells, search.centres, _farthest_rows(search)])
     on_cells = CentreSearch(problem.among(rows), search.budget, search.options)
     on_cells.offer(problem.places(search.centres, rows))
@@ -88,10 +78,6 @@ def cover_cells(search: CentreSearch) -> str:
     search.witnesses = rows[on_cells.witnesses]
     search.hold(on_cells.held)
     return f"on {counted(len(rows), 'row')}, {search.outcome(before, stalled=stalled)}"
-
-
-def _cell_count(search: CentreSearch) -> int:
-    return max(_FEWEST_CELLS, _CELLS_A_CENTRE * len(search.centres))
 
 
 def _farthest_rows(search: CentreSearch) -> Array:
@@ -105,21 +91,23 @@ class _Rounds(ABC):
     `weights` says how hard each of `witnesses` has been to cover.
     """
 
-    FIRST_CUT: float
-    POOL_SHARE: float
-    """Of the budget's pool."""
-    ROUND_COST: int
-    """One round takes the place of so many of the budget's."""
+    ROUND_WORK: float
+    CANDIDATES: int
+    """Both are for one round, with the usual number of centres."""
+    POOL_TIMES: float
+    """The pool's size, as a multiple of the usual one."""
 
     def __init__(self, search: CentreSearch) -> None:
         self.search = search
         self.problem = search.problem
         self.centres = search.centres
         self.k = len(search.centres)
-        self.growth = (self.k / _USUAL_K) ** 0.5
+        self.growth = max((self.k / USUAL_K) ** 0.5, _LEAST_GROWTH)
         self.made = 0
         self.pool = self._draw_pool()
-        self.set_cut(self.FIRST_CUT)
+        self.set_cut(
+            _SMALL_CUT if len(search.witnesses) or self.problem.space.wide else LARGEST_CUT
+        )
         self.witnesses = search.witnesses if len(search.witnesses) else self.first_witnesses()
         self.weights = np.zeros(len(self.witnesses), np.int64)
 
@@ -150,22 +138,21 @@ class _Rounds(ABC):
     def spend(self, share: float) -> bool:
         """Make rounds for a share of the budget. Return whether they stopped gaining first."""
         search, budget = self.search, self.search.budget
-        count = max(1, int(budget.rounds * share) // self.ROUND_COST)
-        work = share * budget.rounds_work * max(self.growth, _LEAST_GROWTH) / count
+        count = max(1, int(share * budget.work / self.ROUND_WORK))
+        work = share * budget.work * self.growth / count
         idle = 0
-        while search.unfinished and self.made < count and idle < budget.idle_rounds:
+        while search.unfinished and self.made < count and idle <= budget.patience:
             before = search.radius
             if not self._make_round(work):
                 break
             self.made += 1
-            idle = idle + self.ROUND_COST if search.radius == before else 0
+            idle = idle + 1 if search.radius == before else 0
         search.witnesses = self.hardest_last
-        return idle >= budget.idle_rounds
+        return idle > budget.patience
 
     def _draw_pool(self) -> Array:
         problem, space = self.problem, self.problem.space
-        size = min(self.search.budget.pool * self.POOL_SHARE, _POOL_NUMBERS / space.width)
-        size = int(max(size, _POOL_ROWS_A_CENTRE * self.k))
+        size = int(self.POOL_TIMES * pool_size(self.search.options.effort, self.k, space.width))
         fractions = pool_fractions(problem.quotas, problem.group_sizes, len(space), size)
         return self.search.eligible(hash_sample(problem, fractions))
 
@@ -178,7 +165,7 @@ class _Rounds(ABC):
         # Matrix products list rough pairs of wide rows in half the time of exact ones.
         witness_work = len(candidates) * search.listing_work / (2 if space.wide else 1)
         # Listing may cost a few rounds' work, since a search that cannot begin gains nothing.
-        most_work = max(4 * work, 2 * search.budget.rounds_work)
+        most_work = max(4 * work, 2 * search.budget.work)
         if len(self.witnesses) * witness_work > most_work:
             return False
         index = Index(space[candidates], problem.runner, rough=True)
@@ -199,7 +186,7 @@ class _Rounds(ABC):
             )
             if not covered:
                 # A cut that has become too small to matter starts again, from other centres.
-                self.set_cut(self.cut / 2 if self.cut > LEAST_CUT else _LARGEST_CUT / 2)
+                self.set_cut(self.cut / 2 if self.cut > LEAST_CUT else LARGEST_CUT / 2)
             missed = self._check(candidates[centres])
             cover.work += self._check_work()
             if not add(missed, np.ones(len(missed), np.int64)):
@@ -235,7 +222,7 @@ class _Rounds(ABC):
             search.centres = centres
             search.radius = radius
             if radius <= self.aim * (1 + _CLOSE_ENOUGH * self.cut):
-                self.set_cut(min(self.cut * _CUT_GROWTH, _LARGEST_CUT))
+                self.set_cut(min(self.cut * CUT_GROWTH, LARGEST_CUT))
         rows = self.new_witnesses(points, missed, proxies)
         return rows[~np.isin(space.ranks[rows], space.ranks[self.witnesses])]
 
@@ -252,12 +239,14 @@ class _Rounds(ABC):
 class _NarrowRounds(_Rounds):
     """Among rows of a few numbers, a centre's better places lie all round it."""
 
-    FIRST_CUT = _LARGEST_CUT
-    POOL_SHARE = 1
-    ROUND_COST = 1
+    # The default budget pays for eight rounds.
+    ROUND_WORK = 1.25e8
 
-    # A round's candidates at some values of k. More for each centre would leave too few attempts.
-    CANDIDATES_BY_K = (50, 3200), (100, 6400), (1000, 24_000), (100_000, 800_000)
+    # More would leave too few attempts.
+    CANDIDATES = 7000
+
+    # With the usual pool, the radius among 300,000 flights is 1.7% greater.
+    POOL_TIMES = 2
 
     # This share of the candidates lie next to a centre, and the others anywhere among its rows.
     # Without them, the radius on a large map is 2% greater.
@@ -271,8 +260,7 @@ class _NarrowRounds(_Rounds):
 
     def new_candidates(self) -> Array:
         problem, pool, centres = self.problem, self.pool, self.centres
-        sizes, counts = np.transpose(self.CANDIDATES_BY_K)
-        count = int(np.interp(self.k, sizes, counts))
+        count = int(self.CANDIDATES * self.growth)
         if len(pool) <= count:
             return pool
         points = np.concatenate([problem.space.points_at(centres), problem.kept])
@@ -300,21 +288,23 @@ class _WideRounds(_Rounds):
     Hubness is the field's name for that, and those rows are the *hubs*.
     """
 
-    FIRST_CUT = 0.01  # All distances are much alike, so a hundredth is already a lot.
-    POOL_SHARE = 0.3
-    ROUND_COST = 2
+    # Listing the pairs is dear here, so rounds are fewer and longer.
+    ROUND_WORK = 2 * _NarrowRounds.ROUND_WORK
+
+    # Each round measures the whole pool to find its hubs.
+    POOL_TIMES = 1 / 2
 
     # A round's candidates are so many hubs, which cover the most of so many hard witnesses. Random
     # rows give a radius that is 0.5% greater, in half as much time again.
-    HUBS = 2000
+    CANDIDATES = 2000
     PROBES = 1000
 
     # The pool is first cut to so many rows for each of those, by how many random rows they cover.
     # That saved a fifth of the time on 30,000 embeddings, and cost no radius.
     POOL_A_HUB = 3
 
-    # The first witnesses are so many rows, which are the farthest from so many hubs. With 2,000,
-    # the radius is 0.4% greater.
+    # The first witnesses are so many rows, which are the farthest from so many hubs. With a few for
+    # each centre, as narrow rows have, the radius is 0.9% greater.
     FIRST_WITNESSES = 9000
     FIRST_HUBS = 200
 
@@ -323,7 +313,7 @@ class _WideRounds(_Rounds):
 
     @property
     def hub_count(self) -> int:
-        return int(self.HUBS * max(1, self.growth))
+        return int(self.CANDIDATES * max(1, self.growth))
 
     def first_witnesses(self) -> Array:
         rows, space = self.search.all_rows, self.problem.space

@@ -11,12 +11,14 @@ from duckfair.scan.near.index import Index, Pairs
 from duckfair.solve.k_center.budget import CentreBudget
 from duckfair.solve.problem import NO_ROWS, Problem
 
-# A level this far below a radius excludes it, whichever kernel measured the radius.
-JUST_BELOW = 1 - 1e-12
-
 # A *cut* is the share of the radius that an attempt tries to take off. One below this gains too
 # little to repay an attempt of its own.
 LEAST_CUT = 0.002
+
+# The cut halves after a failure, and grows by this factor after a success, up to the largest. Both
+# are guesses that matter little.
+CUT_GROWTH = 1.4
+LARGEST_CUT = 0.05
 
 # A close pair takes 16 bytes in the kernel's lists, and as many on its way there.
 _PAIR_BYTES = 32

@@ -14,6 +14,7 @@ from duckfair.solve.k_medoids.budget import MedoidBudget
 from duckfair.solve.k_medoids.pool import Clustering, WeightedPool, cheapest
 from duckfair.solve.k_medoids.swaps import MedoidSwaps
 from duckfair.solve.tools.tally import Tally
+from duckfair.solve.work import CALL_WORK
 
 # With more rows or medoids than these, the budget pays for too few sweeps, and rounds do better.
 MOST_ROWS = 1500
@@ -38,9 +39,8 @@ _GROWTH = 1.5
 # A run that gains less than this share of the cost has only found the same medoids again.
 _LEAST_GAIN = 1e-5
 
-# About what Python spends on a sweep and on a run.
+# About what Python spends on a sweep.
 _SWEEP_WORK = 3000
-_RUN_WORK = 100_000
 
 # However soon its last gain came, the search counts it as this much work. A dozen rows then get
 # several runs, which they need where overlapping quotas allow few swaps.
@@ -82,7 +82,7 @@ def anneal(
         length = sweeps if sweeps * (1 + _GROWTH) <= sweeps_left else sweeps_left
         found = swaps.anneal(_temperatures(length, k), int(random.integers(2**62)), problem.runner)
         runs += 1
-        work += length * sweep_work + _RUN_WORK
+        work += length * sweep_work + CALL_WORK
         if swaps.cost < least_cost * (1 - _LEAST_GAIN):
             work_to_last_gain = work
         if swaps.cost < least_cost:

@@ -9,6 +9,7 @@ from duckfair.solve.candidates import pool_fractions
 from duckfair.solve.k_medoids.budget import MedoidBudget
 from duckfair.solve.k_medoids.passes import may_be_drawn
 from duckfair.solve.problem import Problem
+from duckfair.solve.work import NUMBERS_AT_A_TIME
 
 # A pool has at most so many numbers, which take 320 MB,
 _POOL_NUMBERS = 4e7
@@ -18,9 +19,6 @@ _ROWS_A_MEDOID = 16
 
 # A row counts as far or near by its distance from so many random rows. A guess that matters little.
 _REFERENCE_ROWS = 16
-
-# Rows that are measured at a time, so that they stay in the cache.
-_ROWS_AT_A_TIME = 1 << 15
 
 
 def draw_pool(
@@ -80,13 +78,14 @@ def _distances_from_others(problem: Problem) -> Array:
     rows = rows[np.unique(space.ranks[rows], return_index=True)[1]]
     points = space.points_at(rows if len(rows) else np.array([space.ranks.argmin()]))
     distances = np.empty(len(space))
+    step = NUMBERS_AT_A_TIME // _REFERENCE_ROWS
 
     def measure(start: int) -> None:
-        piece = slice(start, start + _ROWS_AT_A_TIME)
+        piece = slice(start, start + step)
         proxies = two_nearest(space[piece], points, runner).first
         distances[piece] = space.metric.reported(space.metric.distance(proxies))
 
-    runner.map(measure, range(0, len(space), _ROWS_AT_A_TIME))
+    runner.map(measure, range(0, len(space), step))
     return distances
 
 

@@ -18,9 +18,7 @@ from duckfair.solve.k_medoids.passes import sum_of_units
 from duckfair.solve.k_medoids.search import k_medoids
 from duckfair.solve.objective import Algorithm, Measures, Objective, Result, WeightedSpace
 from duckfair.solve.problem import Problem
-
-# Numbers that are measured at a time, so that they stay in the cache.
-_NUMBERS_AT_A_TIME = 1 << 18
+from duckfair.solve.work import NUMBERS_AT_A_TIME
 
 
 def _draw(block: Problem, table: WholeTable) -> Reduced:
@@ -66,7 +64,7 @@ def _assign(
     for space, weights in parts:
         if not len(space):
             continue
-        step = max(_NUMBERS_AT_A_TIME // space.width, len(medoids))
+        step = max(NUMBERS_AT_A_TIME // space.width, len(medoids))
         pieces = [slice(start, start + step) for start in range(0, len(space), step)]
         counts, costs = zip(*runner.map(partial(measure, space, weights), pieces), strict=True)
         sizes += sum(counts)

@@ -12,9 +12,7 @@ from duckfair.scan.near.index import Index, two_nearest
 from duckfair.scan.ragged import places_within
 from duckfair.solve.k_medoids.passes import store_singles
 from duckfair.solve.problem import Problem
-
-# Pairs that are measured at a time, so that they stay in the cache.
-_PAIRS_AT_A_TIME = 1 << 18
+from duckfair.solve.work import NUMBERS_AT_A_TIME
 
 # The most that a matrix holds, in mean distances. Sums of such singles cannot overflow.
 _HUGE = 1e30
@@ -115,7 +113,9 @@ class WeightedPool:
         index = Index(space[witnesses], runner, rough=True)
         mean = self.mean_distance(clustering)
         most = np.minimum(self.clearances[witnesses] / mean, _HUGE)
-        step = max(STRIP_ROWS if space.estimated else 1, _PAIRS_AT_A_TIME // max(1, len(witnesses)))
+        step = max(
+            STRIP_ROWS if space.estimated else 1, NUMBERS_AT_A_TIME // max(1, len(witnesses))
+        )
 
         def fill(start: int) -> None:
             proxies = index.proxies(space.points_at(candidates[start : start + step]))

@@ -11,6 +11,7 @@ from libc.math cimport nextafter
 from libc.stdint cimport int64_t
 
 from duckfair.solve.max_min.chain cimport EjectionChain
+from duckfair.solve.work import CHECKPOINT_WORK
 
 # Rises, as shares of the sample's proxy. The small one is about what a round gains on a small
 # sample, and over k it is the least that is tried.
@@ -26,8 +27,6 @@ cdef double AFTER_FAILURE = 0.4
 cdef int64_t PATIENCE_A_PICK = 20
 cdef int64_t PATIENCE_A_FURTHER_PICK = 3
 cdef int64_t FULL_PATIENCE = 5000
-
-cdef double SLICE = 2e7  # Work between two checkpoints.
 
 
 @cython.final
@@ -69,7 +68,7 @@ cdef class Climb:
         self.most_work = <int64_t>work
         while self._may_go_on(self.most_work) and runner.seconds_left > 0:
             runner.checkpoint()
-            until = min(self.most_work, self.chain.work + SLICE)
+            until = min(self.most_work, self.chain.work + CHECKPOINT_WORK)
             with nogil:
                 while self._may_go_on(until):
                     self._go_on(until)

@@ -14,6 +14,7 @@ from duckfair.solve.problem import Problem, UndecidedError
 from duckfair.solve.tools.bisection import bisect_optimum
 from duckfair.solve.tools.branching import Branching
 from duckfair.solve.tools.conflicts import Conflicts
+from duckfair.solve.work import ENDLESS
 
 # Budgets here are for each row and pick, and a smaller matrix gets those of this many rows.
 _FEWEST_ROWS = 64
@@ -29,8 +30,6 @@ _PAIR_WORK = 3
 
 # The cover's bisections start from the largest distance, and so many end within a few percent.
 _BISECTIONS = 6
-
-_ENDLESS = 1e18  # Work, where steps set the limit.
 
 
 def rows_times_picks(problem: Problem) -> int:
@@ -59,7 +58,7 @@ def _climb(search: MaxMinSearch, rows: Array, steps: float) -> Array | None:
     count = int(steps * rows_times_picks(problem))
     seed = (search.options.seed + count) % 2**62  # So that a longer climb takes other turns.
     climb = Climb(EjectionChain(problem, rows, seed, None), len(rows), proxy, 0, ceiling)
-    climb.run(count, _ENDLESS, problem.runner)
+    climb.run(count, ENDLESS, problem.runner)
     return climb.rows if len(climb.rows) else None
 
 

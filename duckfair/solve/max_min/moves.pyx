@@ -13,9 +13,10 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from duckfair.scan.distance.points cimport Columns, Points
 from duckfair.scan.loops.dispatch cimport loops
 from duckfair.scan.near.finders cimport Nearest
+from duckfair.solve.tolerances import ROUNDING
 
 cdef Py_ssize_t TRIES = 3  # Holes that a pick measures. Earlier moves may have filled some.
-cdef double GAIN = 1 + 1e-9  # Less may be rounding, by which two kernels can differ.
+cdef double GAIN = 1 + ROUNDING  # A smaller factor may be no gain at all.
 
 
 def move_apart(

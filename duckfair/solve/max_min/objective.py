@@ -28,8 +28,7 @@ from duckfair.solve.paper.fair_plus_swap import fair_plus_swap
 from duckfair.solve.paper.fair_swap import fair_swap
 from duckfair.solve.paper.gmm import gmm, has_one_group
 from duckfair.solve.problem import Problem, Solution
-
-_ROUNDING = 1 + 1e-9  # So that a factor which the bound proves still holds in the report's units.
+from duckfair.solve.tolerances import ROUNDING
 
 
 def _two_with_lower_bounds(problem: Problem) -> bool:
@@ -117,7 +116,8 @@ def _search(problem: Problem, options: Options) -> Solution:
         return solution
     # On some of the rows, the bound may prove more than the factor for blocks. No more is claimed
     # than all rows in memory would promise.
-    proven = bound_for_table(problem, solution.bound) / diversity * _ROUNDING
+    # The factor must still hold once both figures are in the report's units.
+    proven = bound_for_table(problem, solution.bound) / diversity * (1 + ROUNDING)
     in_memory = _guaranteed(replace(problem, drop_radius=None), options)
     return solution._replace(factor=min(solution.factor or np.inf, max(in_memory, proven)))
 

@@ -16,6 +16,7 @@ from duckfair.solve.max_min import rounds
 from duckfair.solve.max_min.budget import RoundsBudget
 from duckfair.solve.max_min.state import MaxMinSearch
 from duckfair.solve.problem import Problem
+from duckfair.solve.work import MOST_ENTRIES
 
 # A draw for a small k has as many candidates as this work can list the pairs of, within these ends.
 _GRAPH_WORK = 2e7
@@ -36,8 +37,7 @@ _SPARE_NEIGHBOURS = 16
 # The lists' limit is estimated from the pairs among about so many rows.
 _PROBES = 70
 
-# Limits on memory: entries of 12 bytes in each run's lists, and numbers that are copied at a time.
-_MOST_ENTRIES = 1 << 25
+# Numbers that are copied at a time, which bounds the memory.
 _MOST_COPIED = 1 << 22
 
 _ALL = float(np.finfo(float).max)
@@ -125,4 +125,4 @@ def _close_pairs(pool: Problem, level: float) -> Graph | None:
     in_conflict = np.searchsorted(proxies, level, "right") / len(proxies)
     listed = 2 * in_conflict + _SPARE_NEIGHBOURS / len(space)
     limit = proxies[int(listed * len(proxies))] if listed < 1 else _ALL
-    return Index(space, pool.runner, rough=True).graph(float(limit), _MOST_ENTRIES)
+    return Index(space, pool.runner, rough=True).graph(float(limit), MOST_ENTRIES)

@@ -11,8 +11,7 @@ from duckfair.solve.problem import NO_ROWS, Problem, Quotas
 from duckfair.solve.score.candidates import top_sample
 from duckfair.solve.tools.counts import any_counts, stratum_counts
 from duckfair.solve.tools.tally import Tally
-
-_SLICE = 1e8  # Work between two checkpoints.
+from duckfair.solve.work import CHECKPOINT_WORK
 
 # The metrics whose distance is not a length: 1 - cos is half the chord's square.
 _FORMS = {
@@ -54,7 +53,7 @@ def _take_all(problem: Problem, picker: Picker, plan: Array | None) -> Array:
     families = NO_ROWS if plan is None else _families(problem.quotas)
     while picker.count < len(picker.rows):
         problem.runner.checkpoint()
-        if (stratum := picker.advance(_SLICE)) >= 0:
+        if (stratum := picker.advance(CHECKPOINT_WORK)) >= 0:
             assert plan is not None
             _settle(problem, picker.rows[: picker.count], plan, stratum, families)
     return picker.rows.copy()

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from duckfair.scan import Array
+from duckfair.solve.tolerances import ROUNDING
 
 # A weight must pass the cutoff by this factor to count as above it. Less may be rounding.
-_ABOVE = 1 + 1e-9
+_ABOVE = 1 + ROUNDING
 
 
 class Weights(NamedTuple):

@@ -12,6 +12,7 @@ from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
 from duckfair.solve.representative.deal import near_pieces, places_of, proxies_in_steps
 from duckfair.solve.representative.draw import LastDeal
+from duckfair.solve.work import NUMBERS_AT_A_TIME
 
 # The work of one estimate, which should cost less than the draw.
 _WORK = 3e7
@@ -21,9 +22,6 @@ _PAIRS = 20_000
 
 # A small table has no more pairs measured than this many for each row, so that it stays quick.
 _PAIRS_A_ROW = 20
-
-# Those pairs are measured so many numbers at a time, which bounds the memory.
-_NUMBERS_AT_ONCE = 1 << 20
 
 
 def affordable_rows(space: Space, share: float = 1) -> int:
@@ -85,7 +83,7 @@ def energy_at_random(
     other = drawn()
     other = np.where(other == one, starts + (one + 1 - starts) % (stops - starts), other)
     total = 0.0
-    steps = len(one) * space.width // _NUMBERS_AT_ONCE + 1
+    steps = len(one) * space.width // NUMBERS_AT_A_TIME + 1
     for pairs in np.array_split(np.arange(len(one)), steps):
         points = space.points_at(rows[other[pairs]])
         proxies = space.stored.paired(rows[one[pairs]], points, np.arange(len(pairs)))

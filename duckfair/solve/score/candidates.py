@@ -10,11 +10,12 @@ from duckfair.scan import Array
 from duckfair.scan.grid.fit import outermost_rows
 from duckfair.scan.near.index import Index
 from duckfair.scan.ragged import Ragged, in_order_of, merged, places_within
-from duckfair.solve.candidates import expected_counts
+from duckfair.solve.candidates import cells_for_table, expected_counts
 from duckfair.solve.problem import Problem
 from duckfair.solve.thinning.search import thin
 from duckfair.solve.tools.program import Program
 from duckfair.solve.tools.tally import Tally
+from duckfair.solve.work import MOST_ENTRIES
 
 # The search has this many candidates, or so many for each pick. More gained under 0.1%.
 _FEWEST_CANDIDATES = 2000
@@ -28,14 +29,8 @@ _THINNINGS = {1.0: 0.2, 0.5: 0.4}
 # On a block the distance may not be known yet. It then thins at these shares of its own spacing.
 _BLOCK_THINNINGS = 1.0, 0.5, 0.25, 0.1
 
-# Of very many narrow rows, only the best of this many cells and as many top rows are looked at, or
-# so many for each pick.
-_FEWEST_CELLS = 60_000
-_CELLS_A_PICK = 300
-
 _STRIDE = 32  # A first look for the top rows is at one in so many. A guess that matters little.
 
-_MOST_CONFLICTS = 1 << 25  # Of 12 bytes.
 
 # HiGHS tells totals apart to a millionth, so it sees the scores spread over this range. It is then
 # blind to the second share of their range, with room to spare.
@@ -108,7 +103,7 @@ def with_conflicts(
     while True:
         if len(eligible) > size:
             rows = _best_first(problem, merged([_promising(problem, eligible, level, size), start]))
-        graph = Index(problem.space[rows], problem.runner).graph(level, _MOST_CONFLICTS)
+        graph = Index(problem.space[rows], problem.runner).graph(level, MOST_ENTRIES)
         if graph is not None:
             return rows, Ragged(graph.starts, graph.rows), are_all and len(rows) == len(eligible)
         size = min(size, len(rows)) // 2
@@ -148,7 +143,7 @@ def _contenders(problem: Problem, level: float) -> tuple[Array, bool]:
         scores = np.where(is_clear, scores, -np.inf)
     else:
         is_clear = np.full(len(space), level < np.inf)
-    count = max(_FEWEST_CELLS, _CELLS_A_PICK * problem.quotas.most)
+    count = cells_for_table(problem.quotas.most)
     cells = outermost_rows(space, problem.strata, count, problem.runner, scores)
     if not len(cells):
         return _best_first(problem, np.flatnonzero(is_clear)), True

@@ -14,6 +14,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from duckfair.scan.kernel cimport bit, draw
 from duckfair.solve.score.branching cimport ScoreTree
 from duckfair.solve.tools.tally cimport Tally, count_in, groups_below, has_room
+from duckfair.solve.work import CHECKPOINT_WORK
 
 
 cdef enum:
@@ -26,7 +27,6 @@ cdef enum:
     TOP_ROW_ROUNDS = 4  # Until the sample has a top row, one round in so many makes way for one.
 
 ROUNDING = 1e-15  # Of a total, for each pick. A smaller gain may be rounding.
-cdef double SLICE = 1e8  # Work between two checkpoints.
 
 
 @cython.final
@@ -118,7 +118,7 @@ cdef class Exchange:
         cdef double until
         while self.held == self.k and self.tree.work < end and runner.seconds_left > 0:
             runner.checkpoint()
-            until = min(end, self.tree.work + SLICE)
+            until = min(end, self.tree.work + CHECKPOINT_WORK)
             with nogil:
                 while self.tree.work < min(until, give_up_at):
                     self._free_some()
@@ -139,10 +139,10 @@ cdef class Exchange:
         self._pose(self.scores.shape[0])
         while not done and work > 0 and runner.seconds_left > 0:
             runner.checkpoint()
-            until = self.tree.work + <int64_t>min(work, SLICE)
+            until = self.tree.work + <int64_t>min(work, CHECKPOINT_WORK)
             with nogil:
                 done = self.tree.explore(until)
-            work -= SLICE
+            work -= CHECKPOINT_WORK
         self._refill()
         return done
 

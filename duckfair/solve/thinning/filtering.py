@@ -14,6 +14,8 @@ from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.near.index import Index, Pairs
 from duckfair.scan.runner import Runner
+from duckfair.solve.tolerances import ROUNDING
+from duckfair.solve.work import NUMBERS_AT_A_TIME
 
 # With fewer rows, or outside these widths, finding the components costs what they save.
 _FEWEST_ROWS = 8000
@@ -24,9 +26,7 @@ _TRIAL_ROWS = 1024  # Their million pairs show what share of all pairs would get
 _COMPONENTS = 16, 24, 32, 48, 64, 96, 128, 192, 256  # The numbers of components that are tried.
 _MEASURING = 8  # A pair that gets through costs as much as so many estimates of the same width.
 _WORTH_IT = 0.5  # The filter is used if it is expected to cost this share of the plain search.
-_ROUNDING = 1e-9  # This is far more than the directions are askew, or a projection is off.
 _SLAB_ROWS = 2048  # Two slabs of projected rows fit the cache.
-_NUMBERS_AT_ONCE = 1 << 20  # Rows are copied to doubles in pieces of this size, to bound memory.
 
 
 def leading_directions(space: Space, rows: Array, level: float) -> Array | None:
@@ -53,7 +53,7 @@ def close_pairs(
     space: Space, rows: Array, directions: Array, level: float, runner: Runner
 ) -> Iterator[Pairs]:
     """As `Index(space[rows]).pairs(None, level)`."""
-    step = _NUMBERS_AT_ONCE // space.width
+    step = NUMBERS_AT_A_TIME // space.width
     pieces = [rows[start : start + step] for start in range(0, len(rows), step)]
     short = np.empty((len(rows), directions.shape[1]))
     longest = 0.0
@@ -62,7 +62,7 @@ def close_pairs(
         points = space.points_at(piece) - space.middle
         short[number * step :][:step] = points @ directions
         longest = max(longest, float(np.abs(points).max()) * space.width**0.5)
-    reach = (level**0.5 + _ROUNDING * longest) ** 2 * (1 + _ROUNDING)
+    reach = (level**0.5 + ROUNDING * longest) ** 2 * (1 + ROUNDING)
     for pairs in _pairs_by_slabs(short, reach, runner):
         for start in range(0, len(pairs.rows), step):
             later, earlier = pairs.points[start : start + step], pairs.rows[start : start + step]

@@ -7,10 +7,8 @@ import numpy as np
 
 from duckfair.scan import Array
 from duckfair.solve.problem import UndecidedError
+from duckfair.solve.tolerances import JUST_ABOVE
 from duckfair.solve.tools.best import Best
-
-JUST_ABOVE = 1 + 1e-12
-"""A level this far above a sample's proxy excludes it, whichever kernel measures its pairs."""
 
 # A question that aims this share above the sample passes over most of the slightly better ones, and
 # a smaller gap is closed by one question. A guess.

@@ -17,8 +17,7 @@ from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
 from duckfair.scan.kernel cimport bit, first_common, holds, take_clique, trailing_zeros
 from duckfair.scan.loops.dispatch cimport loops
-
-cdef double SLICE = 3e7  # Work between two checkpoints.
+from duckfair.solve.work import CHECKPOINT_WORK
 
 # A region *threatens* the items that conflict with some of it. It is halved before the next is
 # opened, if it rules out less than this share of those.
@@ -92,7 +91,7 @@ cdef class Branching:
         self.held[:, :] = 0  # The graph may have changed, so `every` and `some` are found again.
         while True:
             runner.checkpoint()
-            until = self.work + <int64_t>min(SLICE, max(1, work - self.work))
+            until = self.work + <int64_t>min(CHECKPOINT_WORK, max(1, work - self.work))
             with nogil:
                 while self.top >= 0 and self.work < until and not found:
                     found = self._visit()

@@ -199,7 +199,7 @@ def test_of_very_many_rows_the_best_of_each_cell_lose_next_to_nothing(
     scores = -np.linalg.norm(points - 0.3, axis=1) if follows_the_points else random.random(40_000)
     call = {"k": 12, "score": scores, "min_distance": 0.15, "effort": "fast"}
     whole = duckfair.select(points, **call).report
-    monkeypatch.setattr(candidates, "_FEWEST_CELLS", 4000)
+    monkeypatch.setattr(candidates, "cells_for_table", lambda _: 4000)
     cells = duckfair.select(points, **call).report
     assert cells.top_score == whole.top_score
     assert cells.total_score == pytest.approx(whole.total_score, rel=0.03)

@@ -12,8 +12,9 @@ from libc.stdint cimport int64_t, uint64_t
 from duckfair.scan.distance.points cimport Columns, Points
 from duckfair.scan.kernel cimport bit, holds, span
 from duckfair.scan.loops.dispatch cimport LARGEST, loops
+from duckfair.solve.tolerances import ROUNDING
 
-MARGIN = 1 - 1e-9  # More than rounding can take from a sum of lengths.
+MARGIN = 1 - ROUNDING  # For sums of lengths.
 _DEPTH = 16  # About how many times a row's cluster is halved.
 
 # Clusters with this share of the largest radius are halved in the same pass. A guess.

@@ -16,6 +16,7 @@ from duckfair.solve.max_min.proofs.bounds import needs_triangle_inequality
 from duckfair.solve.max_min.proofs.cliques import CliqueCover
 from duckfair.solve.max_min.proofs.clusters import Clusters, clustering_work
 from duckfair.solve.problem import Problem, Traversals
+from duckfair.solve.work import CALL_WORK
 
 # So many sets of groups are covered. With one, the worst bound measured is 19% higher.
 _MOST_SETS = 3
@@ -39,8 +40,7 @@ _FEWEST_BALLS = 24
 # Balls that are far from the first so many rows by rank go first. A guess that matters little.
 _MIDDLE_ROWS = 16
 
-# What an attempt costs beside its pairs: once, and as so many pairs for each ball.
-_ATTEMPT_WORK = 5e4
+# Beside the pairs that it measures, an attempt costs as much as so many pairs for each ball.
 _PAIRS_A_BALL = 50
 
 
@@ -184,7 +184,7 @@ class _BallCover:
         before = self._cover.pairs
         reached = self._cover.attempt(length)
         pairs = self._cover.pairs - before + _PAIRS_A_BALL * len(self._cover.order)
-        self.work += _ATTEMPT_WORK + pairs * self._pair_work
+        self.work += CALL_WORK + pairs * self._pair_work
         return reached
 
     def regroup(self) -> None:

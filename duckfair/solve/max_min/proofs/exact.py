@@ -12,8 +12,9 @@ from duckfair.scan import Array, cached
 from duckfair.solve.max_min.proofs.clusters import clustering_work
 from duckfair.solve.max_min.proofs.refining import Refinement
 from duckfair.solve.problem import Problem, Traversals, UndecidedError
+from duckfair.solve.tolerances import JUST_ABOVE
 from duckfair.solve.tools.best import Best
-from duckfair.solve.tools.bisection import JUST_ABOVE, bisect_optimum
+from duckfair.solve.tools.bisection import bisect_optimum
 from duckfair.solve.tools.conflicts import Conflicts
 from duckfair.solve.tools.program import Program
 

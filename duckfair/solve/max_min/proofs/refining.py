@@ -13,6 +13,7 @@ from duckfair.solve.max_min.proofs.clusters import MARGIN, Clusters
 from duckfair.solve.problem import NO_ROWS, Problem, UndecidedError
 from duckfair.solve.tools.bits import bitsets
 from duckfair.solve.tools.branching import Branching
+from duckfair.solve.work import CALL_WORK
 
 _MOST_CLUSTERS = 10_000  # Ordering their conflicts takes 300 MB for a moment.
 
@@ -26,7 +27,6 @@ _FIRST_CLUSTERS = 600
 _GROWTH = 1.3
 
 _AT_A_TIME = 64  # Clusters whose conflicts are found between two checkpoints.
-_CHOICE_WORK = 200_000  # What Python spends on one choice of clusters.
 
 
 class Refinement:
@@ -71,7 +71,7 @@ class Refinement:
             try:
                 taken = search.find(runner, before + work - self.work)
             finally:
-                self._search_work += search.work - before + _CHOICE_WORK
+                self._search_work += search.work - before + CALL_WORK
             if taken is None:
                 return None
             chosen = self._items[taken]
