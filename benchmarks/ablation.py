@@ -89,9 +89,6 @@ K_MEDOIDS_PARTS = {
     "anneal": setting("k_medoids.annealing.MOST_ROWS", 0),
     "shift medoids": without_step("k_medoids.search", "shift medoids"),
     "more starts": setting("k_medoids.search._MOST_STARTS", 0),
-    "widening": setting("k_medoids.search._MOST_WIDENING", 1),
-    "wide and long": setting("k_medoids.search._MedoidSearch.is_wide_and_long", False),
-    "own stratum": setting("k_medoids.rounds._OWN_STRATUM_SHARE", 1),
     "middles": setting(
         "k_medoids.rounds._middles", lambda pool, found: pool.problem.space.points_at(found.medoids)
     ),

@@ -29,9 +29,8 @@ _LAST_TEMPERATURE = 0.007
 # grow with this power of k.
 _TEMPERATURE_POWER = 0.3
 
-# The first run has so many sweeps, and so many more for each medoid. Twice as many gain 0.03%.
+# The first run has a sweep for each medoid, and so many more. Twice as many gain 0.03%.
 _FIRST_SWEEPS = 4
-_SWEEPS_A_MEDOID = 1
 
 # Each run is this many times as long as the one before. It is a guess that matters little.
 _GROWTH = 1.5
@@ -72,7 +71,7 @@ def anneal(
     sweep_work = len(candidates) * (len(witnesses) + k) + k * k * min(k, quotas.strata)
     sweep_work += _SWEEP_WORK
     sweeps_left = budget.annealing_work / sweep_work
-    sweeps: float = _FIRST_SWEEPS + _SWEEPS_A_MEDOID * k
+    sweeps: float = _FIRST_SWEEPS + k
     best = start.medoids
     least_cost = swaps.cost
     runs = 0

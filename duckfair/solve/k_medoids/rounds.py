@@ -22,10 +22,6 @@ from duckfair.solve.tools.tally import Tally
 # The most pairs in the matrix of one part, which then takes 64 MB.
 _MOST_PAIRS = 1 << 24
 
-# Near a medoid's middle, its own stratum gets so many candidates for each one of another, since a
-# move within it meets any quotas. That gains 0.5% on embeddings.
-_OWN_STRATUM_SHARE = 3
-
 
 class RoundPlan(NamedTuple):
     part_size: int
@@ -33,8 +29,6 @@ class RoundPlan(NamedTuple):
     witnesses: int
     candidates: int
     """Both are for each medoid."""
-    central_share: float
-    """The share of the candidates that lie near the middle of a medoid's rows."""
 
 
 def make_round(
@@ -114,9 +108,9 @@ def _candidates(
     homes = clustering.homes[rows]
     strata = pool.problem.strata[rows]
     places = places_within(homes * pool.problem.quotas.strata + strata)
-    is_own = strata == pool.problem.strata[clustering.medoids[homes]]
-    order = np.argsort(np.where(is_own, places, _OWN_STRATUM_SHARE * places + 0.5), kind="stable")
-    central, rest = np.split(order, [int(plan.central_share * count)])
+    order = np.argsort(places, kind="stable")
+    # Half of the candidates lie near the middle of a medoid's rows.
+    central, rest = np.split(order, [count // 2])
 
     # The others are drawn the likelier the more they cost, and the smaller their stratum is. The
     # tiny term lets rows that cost nothing be drawn last.

@@ -14,21 +14,15 @@ from duckfair.solve.k_medoids.rounds import RoundPlan, make_round
 from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.steps import SearchStep, run_steps
 from duckfair.solve.tools.counts import any_counts
+from duckfair.solve.work import USUAL_K
 
-# Coarse rounds have large parts and few witnesses, and move medoids far. Fine ones have all rows
-# for witnesses, and move each medoid a little.
-_COARSE = RoundPlan(part_size=256, witnesses=50, candidates=6, central_share=0.35)
-_MEDIUM = RoundPlan(part_size=32, witnesses=200, candidates=12, central_share=0.5)
-_FINE = RoundPlan(part_size=16, witnesses=10**6, candidates=8, central_share=0.9)
+# Coarse rounds have large parts and few witnesses, and move medoids far. Fine ones have small parts
+# and many witnesses, and move each medoid a little.
+_COARSE = RoundPlan(part_size=256, witnesses=50, candidates=6)
+_FINE = RoundPlan(part_size=32, witnesses=200, candidates=12)
 
-# Fewer medoids than this have poorer local optima, and cheaper rounds. So they get more starts, and
-# more witnesses and candidates each.
-_MANY_MEDOIDS = 200
-
-# They get up to so many times the witnesses and candidates, which gains up to 0.5%,
-_MOST_WIDENING = 3
-
-# and up to so many times the starts, which gains up to 1.8% for five medoids.
+# Fewer medoids have poorer local optima, and cheaper rounds. So they get up to so many times the
+# starts, which gains up to 1.8% for five medoids.
 _MOST_STARTS = 4
 
 # Starts that run side by side. It is fixed, so that threads change nothing.
@@ -41,7 +35,7 @@ _START_ROWS = 20_000
 def k_medoids(problem: Problem, options: Options) -> Solution:
     search = _MedoidSearch(problem, BUDGETS[options.effort], options.seed)
     problem.note("draw a pool", f"{counted(len(search.rows), 'weighted row')} stand for all")
-    run_steps(STEPS[options.effort], search, search.pool.problem)
+    run_steps(STEPS, search, search.pool.problem)
     return Solution(search.rows[search.best.medoids], candidates=len(search.rows))
 
 
@@ -57,12 +51,6 @@ class _MedoidSearch:
         self.rows, weights = _weighted_rows(problem, budget)
         self.pool = WeightedPool.of(problem.among(self.rows), weights)
         self.best = self.pool.at_random(self.counts, self.random)
-        widening = float(np.clip((_MANY_MEDOIDS / self.k) ** 0.5, 1, _MOST_WIDENING))
-        self.coarse = _COARSE._replace(
-            witnesses=int(_COARSE.witnesses * widening),
-            candidates=int(_COARSE.candidates * widening),
-        )
-        self.medium = _MEDIUM._replace(witnesses=int(_MEDIUM.witnesses * widening))
 
     @property
     def unfinished(self) -> bool:
@@ -72,22 +60,17 @@ class _MedoidSearch:
     def is_small(self) -> bool:
         return len(self.pool) <= annealing.MOST_ROWS and self.k <= annealing.MOST_MEDOIDS
 
-    @property
-    def is_wide_and_long(self) -> bool:
-        return self.pool.problem.space.estimated and len(self.pool) > _START_ROWS
-
-    def repeat(
+    def descend(
         self, pool: WeightedPool, found: Clustering, plan: RoundPlan, random: Generator
-    ) -> tuple[Clustering, bool]:
-        """Make rounds of one kind. Also return whether they stopped gaining within the budget."""
-        for _ in range(self.budget.repeats):
-            if not found.cost or pool.problem.runner.seconds_left <= 0:
+    ) -> Clustering:
+        """Make rounds of one kind, until they stop gaining."""
+        before = np.inf
+        while 0 < found.cost < before * (1 - self.budget.least_gain):
+            if pool.problem.runner.seconds_left <= 0:
                 break
             before = found.cost
             found = make_round(pool, found, plan, random)
-            if found.cost > before * (1 - self.budget.least_gain):
-                return found, True
-        return found, False
+        return found
 
     def outcome(self, before: Clustering, *, stalled: bool) -> str:
         """For `explain`: what a step gained, and what ended it."""
@@ -119,24 +102,20 @@ def _anneal(search: _MedoidSearch) -> str:
 
 
 def _try_starts(search: _MedoidSearch) -> str:
-    share = min(_MANY_MEDOIDS / 2 / search.k, _MOST_STARTS)
-    most = max(1, int(search.budget.starts * share))
-    return _from_random_starts(search, most, [search.coarse, search.medium])
-
-
-def _try_one_start(search: _MedoidSearch) -> str:
-    return _from_random_starts(search, 1, [search.coarse])
-
-
-def _from_random_starts(search: _MedoidSearch, most: int, plans: list[RoundPlan]) -> str:
-    """Make rounds from up to `most` starts, until the best two agree."""
+    """Make rounds from random starts, until the best two agree."""
+    most = max(1, int(search.budget.starts * min(USUAL_K / search.k, _MOST_STARTS)))
+    plans = [_COARSE, _FINE]
+    if search.pool.problem.space.estimated and len(search.pool) > _START_ROWS:
+        # On many wide rows, more than this doubles the time and gains a thousandth.
+        most = max(1, search.budget.starts // 2)
+        plans = [_COARSE]
     size = max(_START_ROWS, 2 * search.k * _COARSE.witnesses)
     thinned, rows = search.pool.thinned(size, search.best, search.random)
 
     def from_a_start(random: Generator) -> Clustering:
         found = thinned.at_random(search.counts, random)
         for plan in plans:
-            found, _ = search.repeat(thinned, found, plan, random)
+            found = search.descend(thinned, found, plan, random)
         return search.pool.clustering(rows[found.medoids])
 
     before = search.best
@@ -147,14 +126,14 @@ def _from_random_starts(search: _MedoidSearch, most: int, plans: list[RoundPlan]
         found = thinned.problem.runner.map(from_a_start, generators)
         search.best = cheapest(search.best, *found)
         costs = sorted(costs + [each.cost for each in found])
-        agree = len(costs) > 1 and costs[1] <= costs[0] * (1 + search.budget.agreement)
+        agree = len(costs) > 1 and costs[1] <= costs[0] * (1 + search.budget.least_gain)
     return f"from {counted(len(costs), 'random start')}, {search.outcome(before, stalled=agree)}"
 
 
-def _make_rounds(search: _MedoidSearch, plan: RoundPlan) -> str:
+def _shift(search: _MedoidSearch) -> str:
     before = search.best
-    search.best, stalled = search.repeat(search.pool, before, plan, search.random)
-    return search.outcome(before, stalled=stalled)
+    search.best = search.descend(search.pool, before, _FINE, search.random)
+    return search.outcome(before, stalled=True)
 
 
 def _is_small(search: _MedoidSearch) -> bool:
@@ -165,32 +144,9 @@ def _is_large(search: _MedoidSearch) -> bool:
     return search.unfinished and not search.is_small
 
 
-def _is_large_and_wide(search: _MedoidSearch) -> bool:
-    """On many wide rows, more starts cost much and gain a thousandth."""
-    return _is_large(search) and search.is_wide_and_long
-
-
-def _is_large_and_narrow(search: _MedoidSearch) -> bool:
-    return _is_large(search) and not search.is_wide_and_long
-
-
-def _shift(search: _MedoidSearch) -> str:
-    return _make_rounds(search, search.medium)
-
-
-def _settle(search: _MedoidSearch) -> str:
-    return _make_rounds(search, _FINE)
-
-
-ANNEAL = SearchStep("anneal", _anneal, _is_small)
-TRY_STARTS = SearchStep("try starts", _try_starts, _is_large)
-TRY_STARTS_IF_CHEAP = SearchStep("try starts", _try_starts, _is_large_and_narrow)
-TRY_ONE_START = SearchStep("try one start", _try_one_start, _is_large_and_wide)
-SHIFT = SearchStep("shift medoids", _shift, _is_large)
-SETTLE = SearchStep("settle medoids", _settle, _is_large)  # It gains 0.2% at most.
-
-STEPS = {
-    "fast": (ANNEAL, TRY_STARTS_IF_CHEAP, TRY_ONE_START, SHIFT),
-    "balanced": (ANNEAL, TRY_STARTS_IF_CHEAP, TRY_ONE_START, SHIFT),
-    "thorough": (ANNEAL, TRY_STARTS, SHIFT, SETTLE),
-}
+STEPS = (
+    SearchStep("anneal", _anneal, _is_small),
+    SearchStep("try starts", _try_starts, _is_large),
+    SearchStep("shift medoids", _shift, _is_large),
+)
+"""The same for every effort."""
