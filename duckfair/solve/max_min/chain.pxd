@@ -11,6 +11,7 @@ cdef class EjectionChain:
     cdef Tally tally
     cdef Py_ssize_t k, size, tabu_count, waiting_count, restored
     cdef bint flexible
+    cdef int64_t memory
     cdef double level
     cdef readonly int64_t steps, work
     cdef uint64_t draws
