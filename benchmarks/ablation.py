@@ -54,7 +54,7 @@ MAX_MIN_PARTS = {
             "lower the bound",
         )
     },
-    "polishing": setting("max_min.rounds._MOST_POLISHES", 0),
+    "polishing": setting("max_min.rounds._SearchRun._polish", lambda _: None),
     "restarts": setting("max_min.rounds._SearchRun.restart", lambda run: run.take_round()),
     "near fits": setting("max_min.rounds._NEAR_FITS", 0),
     "a pool of cells": setting("candidates._cell_count", lambda *_: 0),

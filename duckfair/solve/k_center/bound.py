@@ -92,7 +92,7 @@ def _most_witnesses(search: CentreSearch) -> int:
     """Listing their pairs may take half of the budget."""
     space = search.problem.space
     affordable = search.budget.bound_work / 2 / len(space) / space.pair_work
-    return int(min(affordable, _MOST_WITNESSES * (len(search.centres) + 4)))
+    return int(min(affordable, search.witness_count(_MOST_WITNESSES)))
 
 
 def _witnesses(search: CentreSearch, candidates: Array) -> Array:

@@ -42,7 +42,7 @@ def prove_optimum(search: CentreSearch) -> str:
     centres = search.centres
     try:
         while search.radius > search.bound:
-            missed = problem.covering_radius(centres, k + 4)[1]
+            missed = problem.covering_radius(centres, search.witness_count(1))[1]
             witnesses = problem.by_rank([witnesses, missed])
             level = search.level_of(search.radius) * JUST_BELOW
             uncovered = witnesses[problem.among(witnesses).clearances > level]

@@ -81,7 +81,7 @@ def cover_cells(search: CentreSearch) -> str:
 
 
 def _farthest_rows(search: CentreSearch) -> Array:
-    count = _FIRST_WITNESSES * (len(search.centres) + 4)
+    count = search.witness_count(_FIRST_WITNESSES)
     return search.problem.covering_radius(search.centres, count)[1]
 
 
@@ -274,7 +274,7 @@ class _NarrowRounds(_Rounds):
         return pool[np.append(close, best_of_each(by_centre_and_group, lots, count - len(close)))]
 
     def new_witnesses(self, centres: Array, missed: Array, proxies: Array) -> Array:
-        count = self.NEW_WITNESSES * (self.k + 4)
+        count = self.search.witness_count(self.NEW_WITNESSES)
         if len(missed) <= count:
             return self._worst(missed, proxies, count)
         # They are spread out, since the worst rows may all lie in one deep hole.
@@ -327,7 +327,7 @@ class _WideRounds(_Rounds):
         return self._hubs(self.hardest_last[-self.PROBES :], self.hub_count)
 
     def new_witnesses(self, centres: Array, missed: Array, proxies: Array) -> Array:
-        return self._worst(missed, proxies, self.NEW_WITNESSES * self.k + 8)
+        return self._worst(missed, proxies, self.search.witness_count(self.NEW_WITNESSES))
 
     def _hubs(self, probes: Array, count: int) -> Array:
         """The pool's rows that cover the most probes. One that few rows cover counts for more."""

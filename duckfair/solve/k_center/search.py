@@ -34,6 +34,9 @@ _FULL_SIZE = 60_000
 # but enough for a few dozen attempts.
 _LEAST_SHARE = 0.01
 
+# Witnesses are counted as if there were so many more centres. It is a guess that matters little.
+_SPARE_CENTRES = 4
+
 # The share of all pairs of narrow rows that listing the close ones measures. Boxes skip the rest.
 _UNSKIPPED_SHARE = 0.1
 
@@ -81,6 +84,10 @@ class CentreSearch:
     def all_rows(self) -> Array:
         """In the order of their ranks, so that the table's order changes nothing."""
         return self.problem.by_rank([np.arange(len(self.problem.space))])
+
+    def witness_count(self, a_centre: int) -> int:
+        """So many for each centre. A few centres get more each, or checks would be too many."""
+        return a_centre * (len(self.centres) + _SPARE_CENTRES)
 
     def eligible(self, rows: Array) -> Array:
         """Those of the rows whose group may have a centre."""

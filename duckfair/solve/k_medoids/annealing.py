@@ -14,7 +14,7 @@ from duckfair.solve.k_medoids.budget import MedoidBudget
 from duckfair.solve.k_medoids.pool import Clustering, WeightedPool, cheapest
 from duckfair.solve.k_medoids.swaps import MedoidSwaps
 from duckfair.solve.tools.tally import Tally
-from duckfair.solve.work import CALL_WORK
+from duckfair.solve.work import CALL_WORK, USUAL_K
 
 # With more rows or medoids than these, the budget pays for too few sweeps, and rounds do better.
 MOST_ROWS = 1500
@@ -97,4 +97,4 @@ def anneal(
 
 def _temperatures(sweeps: float, k: int) -> Array:
     falling = np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, int(sweeps))
-    return falling * (k / 100) ** _TEMPERATURE_POWER
+    return falling * (k / USUAL_K) ** _TEMPERATURE_POWER

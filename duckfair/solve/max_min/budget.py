@@ -1,34 +1,29 @@
 """The most that each step of the Max-Min search may do, for each effort.
 
-*Work* is counted in operations of about a nanosecond, so results do not depend on the machine. A
-budget is only a ceiling: most steps end sooner, when they stop gaining. The figures set the trade
-between time and quality, which benchmarks/quality.py measures.
+A budget is only a ceiling. A search ends sooner, once half of its rounds or draws have passed in a
+row with no gain. The figures set the trade between time and quality, which benchmarks/quality.py
+measures.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from duckfair.solve.problem import Problem
+from duckfair.solve.work import USUAL_K
 
 
 class RoundsBudget(NamedTuple):
     runs: int
     """Independent searches from one start. Their number is fixed, so threads change nothing."""
     rounds: int
-    patience: int
-    """The search ends after so many rounds in a row with no gain."""
     work: float
     """For each run, with k up to 100. Only wide rows or a large k use it up."""
-    restarts: bool = False
-    """Whether a run that has stopped gaining tries other arrangements, from half of its sample."""
 
 
 class DrawsBudget(NamedTuple):
     draws: int
-    patience: int
-    """The search ends after so many draws in a row with no gain."""
     rows: int
     """The first draw chooses among so many rows."""
     candidates_a_pick: int
@@ -60,25 +55,26 @@ class MaxMinBudget:
     """A cover is left as it is after so many regroupings in a row with no gain."""
 
 
+_BALANCED = MaxMinBudget(
+    local_search=RoundsBudget(runs=2, rounds=6, work=5e8),
+    wide_search=DrawsBudget(draws=2, rows=150_000, candidates_a_pick=6, work_a_draw=1),
+    matrix_steps=3,
+    next_distances=3,
+    proof=Allowance(4.5e8, a_row_and_pick=15_000),
+    cover=Allowance(5e7, a_row_and_pick=400),
+)
+
 BUDGETS = {
     "fast": MaxMinBudget(
-        local_search=RoundsBudget(runs=1, rounds=3, patience=2, work=2e8),
-        wide_search=DrawsBudget(1, patience=1, rows=30_000, candidates_a_pick=3, work_a_draw=0.4),
+        local_search=RoundsBudget(runs=1, rounds=3, work=2e8),
+        wide_search=DrawsBudget(draws=1, rows=30_000, candidates_a_pick=3, work_a_draw=0.4),
         matrix_steps=1,
         next_distances=1,
     ),
-    "balanced": MaxMinBudget(
-        local_search=RoundsBudget(runs=2, rounds=6, patience=3, work=5e8, restarts=True),
-        wide_search=DrawsBudget(2, patience=1, rows=150_000, candidates_a_pick=6, work_a_draw=1),
-        matrix_steps=3,
-        next_distances=3,
-        proof=Allowance(4.5e8, a_row_and_pick=15_000),
-        cover=Allowance(5e7, a_row_and_pick=400),
-    ),
-    "thorough": MaxMinBudget(
-        local_search=RoundsBudget(runs=2, rounds=6, patience=3, work=5e8, restarts=True),
-        wide_search=DrawsBudget(8, patience=4, rows=10**6, candidates_a_pick=12, work_a_draw=6),
-        matrix_steps=3,
+    "balanced": _BALANCED,
+    "thorough": replace(
+        _BALANCED,
+        wide_search=DrawsBudget(draws=8, rows=1_000_000, candidates_a_pick=12, work_a_draw=6),
         next_distances=8,
         proof=Allowance(6e9),
         cover=Allowance(2e9),
@@ -86,17 +82,16 @@ BUDGETS = {
     ),
 }
 
-LONG_SEARCH = RoundsBudget(runs=4, rounds=48, patience=24, work=2.5e9, restarts=True)
+LONG_SEARCH = RoundsBudget(runs=4, rounds=48, work=2.5e9)
 """For `'thorough'`, after the local search."""
 
-ONE_ROUND = RoundsBudget(runs=1, rounds=1, patience=1, work=2e8)
+ONE_ROUND = BUDGETS["fast"].local_search._replace(rounds=1)
 """Before a proof, and for each sample that the proof comes upon."""
 
-# A larger sample than this gets more work in proportion, up to so many times as much. The cap holds
-# the default to a few seconds at any k.
-_USUAL_K = 100
+# A larger sample than usual gets more work in proportion, up to so many times as much. The cap
+# holds the default to a few seconds at any k.
 _MOST_TIMES = 8
 
 
 def work_of_a_run(budget: RoundsBudget, k: int) -> float:
-    return budget.work * min(max(k / _USUAL_K, 1), _MOST_TIMES)
+    return budget.work * min(max(k / USUAL_K, 1), _MOST_TIMES)

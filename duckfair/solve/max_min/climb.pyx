@@ -7,7 +7,7 @@ after a failure, so that the climb takes large steps for as long as it can.
 import numpy as np
 
 cimport cython
-from libc.math cimport nextafter
+from libc.math cimport nextafter, sqrt
 from libc.stdint cimport int64_t
 
 from duckfair.solve.max_min.chain cimport EjectionChain
@@ -22,11 +22,9 @@ SMALL_RISE = 0.02
 cdef double AFTER_SUCCESS = 1.3
 cdef double AFTER_FAILURE = 0.4
 
-# A level has failed after so many steps for each pick, or after a fifth of all steps. Past a few
-# hundred picks it gets fewer for each, since the climb then needs many levels.
-cdef int64_t PATIENCE_A_PICK = 20
-cdef int64_t PATIENCE_A_FURTHER_PICK = 3
-cdef int64_t FULL_PATIENCE = 5000
+# A level has failed after so many steps times the root of k, or after a fifth of all steps. A large
+# sample gets fewer for each pick, since its climb needs many levels.
+cdef double PATIENCE = 300
 
 
 @cython.final
@@ -98,8 +96,7 @@ cdef class Climb:
         """The steps that a level gets. With no rise there is none lower to try, so it gets all."""
         if not self.rise:
             return self.most_steps
-        cdef int64_t steps = PATIENCE_A_PICK * (self.k + 5)
-        steps = min(steps, FULL_PATIENCE + PATIENCE_A_FURTHER_PICK * self.k)
+        cdef int64_t steps = <int64_t>(PATIENCE * sqrt(self.k))
         return max(1, min(steps, self.most_steps // 5))
 
     cdef void _keep(self, double proxy) noexcept nogil:

@@ -24,9 +24,8 @@ from duckfair.solve.problem import NO_ROWS, Problem
 # Moving single picks gets this share of the work of one run of the local search. A guess.
 _SHARE_FOR_MOVES = 0.15
 
-# It ends with a sweep that adds less than this share to a pick's room on average, or after so many.
+# It ends with a sweep that adds less than this share to a pick's room on average.
 _LEAST_GAIN = 1e-3
-_MOST_SWEEPS = 6
 
 # A pick with less than this share of the usual room is crowded. After a search that nothing held
 # back, all picks have more.
@@ -52,7 +51,7 @@ def move_picks_apart(search: MaxMinSearch) -> str:
     sweep_work = k * (len(space) * space.pair_work + k * space.width / 2)
     picks = np.sort(picks)
     ending = "its budget was spent"
-    for _ in range(min(_MOST_SWEEPS, int(work / sweep_work))):
+    for _ in range(int(work / sweep_work)):
         if pool.runner.seconds_left <= 0:
             ending = "time ran out"
             break

@@ -24,9 +24,8 @@ from duckfair.solve.problem import NO_ROWS, Problem
 _STEPS = 100
 
 # If that gains, it *polishes*: it climbs among new near fits alone, which is cheap, for this many
-# steps a pick and up to so many times. Without polishing, the worst table measured loses 1.4%.
+# steps a pick, until that gains no more. Without polishing, the worst table measured loses 1.4%.
 _POLISH_STEPS = 20
-_MOST_POLISHES = 6
 
 # Near fits that are drawn at a time, for each pick. A guess that matters little.
 _NEAR_FITS = 16
@@ -120,8 +119,8 @@ def improve(
     ending = ""
     while not ending:
         before = best.proxy
-        restarts = budget.restarts and futile % 2
-        pool.runner.map(_SearchRun.restart if restarts else _SearchRun.take_round, runs)
+        # Once the runs have stopped gaining, every other round is a restart.
+        pool.runner.map(_SearchRun.restart if futile % 2 else _SearchRun.take_round, runs)
         done += 1
         best = max(runs, key=lambda run: run.proxy)
         futile = 0 if best.proxy > before * (1 + _LEAST_GAIN) else futile + 1
@@ -129,7 +128,7 @@ def improve(
             ending = "the sample met the bound"
         elif pool.runner.seconds_left <= 0:
             ending = "time ran out"
-        elif futile >= budget.patience:
+        elif futile >= budget.rounds / 2:
             ending = "it stopped gaining"
         elif done == budget.rounds or all(run.work <= 0 for run in runs):
             ending = "its budget was spent"
@@ -184,10 +183,7 @@ class _SearchRun:
             self.rows, self.proxy = rows, proxy
 
     def _polish(self) -> None:
-        for _ in range(_MOST_POLISHES):
-            near_fits = self._near_fits()
-            if not len(near_fits):
-                return
+        while len(near_fits := self._near_fits()):
             self._rise = self.proxy * min(SMALL_RISE, 1 / self._k)
             if not self._climb(near_fits, _POLISH_STEPS):
                 return

@@ -18,10 +18,8 @@ from duckfair.solve.max_min.state import MaxMinSearch
 from duckfair.solve.problem import Problem
 from duckfair.solve.work import MOST_ENTRIES
 
-# A draw for a small k has as many candidates as this work can list the pairs of, within these ends.
-_GRAPH_WORK = 2e7
-_FEWEST_CANDIDATES = 300
-_MOST_CANDIDATES = 2000
+# A draw for a small k has as many candidates as this work can list the pairs of.
+_GRAPH_WORK = 1e7
 
 # The search among a draw's candidates takes about as long as the draw did, within these ends.
 _LEAST_WORK = 2e6
@@ -29,6 +27,9 @@ _MOST_WORK = 3e7
 
 # Later draws choose only among the first one's best rows: this many times its candidates. A guess.
 _NEARBY = 8
+
+# In a draw, the strata with no pick get this share of the others' turns. A guess.
+_TURNS_WITH_NO_PICK = 0.25
 
 # A row's list holds twice the conflicts that it has at the sample's level, and this many more rows.
 # That leaves room for the level to rise. Longer lists gained nothing.
@@ -51,16 +52,15 @@ def search_in_draws(search: MaxMinSearch) -> str:
     problem, best, budget = search.problem, search.best, search.budget.wide_search
     space = problem.space
     k = len(best.rows)
-    affordable = np.sqrt(2 * _GRAPH_WORK / space.pair_work)
-    size = int(np.clip(affordable, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
-    size = max(size, budget.candidates_a_pick * k)
+    affordable = int(np.sqrt(2 * _GRAPH_WORK / space.pair_work))
+    size = max(affordable, budget.candidates_a_pick * k)
     fractions = candidates.pool_fractions(
         problem.quotas, problem.group_sizes, len(space), max(budget.rows, _NEARBY * size // 2)
     )
     nearby = merged([candidates.hash_sample(problem, fractions), best.rows])
     work = budget.work_a_draw * np.clip(len(nearby) * k * space.pair_work, _LEAST_WORK, _MOST_WORK)
     # New candidates gain more than further rounds on the same ones.
-    climbing = RoundsBudget(runs=2, rounds=2, patience=2, work=float(work))
+    climbing = RoundsBudget(runs=2, rounds=2, work=float(work))
 
     futile = 0
     for done in range(1, budget.draws + 1):
@@ -75,9 +75,9 @@ def search_in_draws(search: MaxMinSearch) -> str:
         # With the same candidates, another draw is new only if the lists' limit held this one back.
         gained = best.proxy > before and (not takes_all or best.proxy >= limit)
         futile = 0 if gained else futile + 1
-        if not search.is_open or futile >= budget.patience:
+        if not search.is_open or futile >= budget.draws / 2:
             break
-    ending = "it stopped gaining" if futile >= budget.patience else "its budget was spent"
+    ending = "it stopped gaining" if futile >= budget.draws / 2 else "its budget was spent"
     return f"{search.ending(ending)} after {counted(done, 'draw')}"
 
 
@@ -110,9 +110,9 @@ def _best_fits_first(problem: Problem, rows: Array, sample: Array) -> Array:
     rows = rows[in_order_of(-room, space.ranks[rows])]
 
     picks = np.bincount(problem.strata[sample], minlength=problem.quotas.strata)
-    # The strata with no pick count as one more, the last, which gets a fifth of the turns.
+    # The strata with no pick count as one more, the last.
     strata = np.where(picks > 0, np.arange(len(picks)), -1)[problem.strata[rows]]
-    shares = np.append(picks, len(sample) / 4)
+    shares = np.append(picks, _TURNS_WITH_NO_PICK * len(sample))
     return rows[np.argsort(places_within(strata) / shares[strata], kind="stable")]
 
 

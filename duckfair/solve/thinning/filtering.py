@@ -21,9 +21,11 @@ from duckfair.solve.work import NUMBERS_AT_A_TIME
 _FEWEST_ROWS = 8000
 _WIDTHS = range(96, 2049)
 
-_FITTED_ROWS = 2048  # The components are found from so many rows, which is enough to rank them.
-_TRIAL_ROWS = 1024  # Their million pairs show what share of all pairs would get through.
-_COMPONENTS = 16, 24, 32, 48, 64, 96, 128, 192, 256  # The numbers of components that are tried.
+# The pairs of so many rows show what share of all pairs would get through. The components are found
+# from twice as many others, which is enough to rank them.
+_TRIAL_ROWS = 1024
+
+_COMPONENTS = range(16, 257, 16)  # The numbers of components that are tried.
 _MEASURING = 8  # A pair that gets through costs as much as so many estimates of the same width.
 _WORTH_IT = 0.5  # The filter is used if it is expected to cost this share of the plain search.
 _SLAB_ROWS = 2048  # Two slabs of projected rows fit the cache.
@@ -33,7 +35,7 @@ def leading_directions(space: Space, rows: Array, level: float) -> Array | None:
     """(width, some) the directions that make the search cheapest; None if none saves much."""
     if not (space.estimated and len(rows) >= _FEWEST_ROWS and space.width in _WIDTHS):
         return None
-    spaced = space.points_at(rows[:: len(rows) // (_FITTED_ROWS + _TRIAL_ROWS)]) - space.middle
+    spaced = space.points_at(rows[:: len(rows) // (3 * _TRIAL_ROWS)]) - space.middle
     trial = spaced[:_TRIAL_ROWS]
     fitted = spaced[_TRIAL_ROWS:] - spaced[_TRIAL_ROWS:].mean(axis=0)
     with np.errstate(over="ignore", invalid="ignore"):

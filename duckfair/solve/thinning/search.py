@@ -19,16 +19,13 @@ from duckfair.solve.problem import Problem, Solution
 from duckfair.solve.thinning.filtering import close_pairs, leading_directions
 from duckfair.solve.thinning.taking import BlockThinning, TreeThinning
 from duckfair.solve.tools.tally import Tally
+from duckfair.solve.work import CHECKPOINT_WORK, NUMBERS_AT_A_TIME
 
 # The first rows taken often cover most of the others, so the first block is small.
 _FIRST_BLOCK_ROWS = 256
 
 # Blocks double up to this size, at which packing one is a small part of comparing it with a slab.
 _BLOCK_ROWS = 4096
-
-# Where most rows are covered, up to this many numbers are looked at to fill a block. They then
-# still fit the cache.
-_MOST_SIFTED = 1 << 19
 
 # Covered rows are dropped between slabs once the others are this share. It is a guess that weighs
 # a copy against a slab's work, and matters little.
@@ -42,7 +39,7 @@ _FEWEST_FOR_A_TREE = 2048
 _BEYOND = 1.05
 
 _SEARCH_WORK = 200  # A tree's search for one row takes about this many nanoseconds.
-_ROWS_A_CHECKPOINT = 1 << 14  # So many searches take a few milliseconds.
+_ROWS_A_CHECKPOINT = int(CHECKPOINT_WORK / _SEARCH_WORK)
 
 
 class Thinned(NamedTuple):
@@ -97,7 +94,8 @@ def _by_blocks(problem: Problem, order: Array, level: float, tally: Tally) -> Th
         seen = free[-1] + 1 if len(free) == _BLOCK_ROWS else size
         rows, clearances = order[free], clearances[free]
         order = order[seen:]
-        size = min(2 * seen, max(_BLOCK_ROWS, _MOST_SIFTED // space.width))
+        # Where most rows are covered, more are looked at to fill a block.
+        size = min(2 * seen, max(_BLOCK_ROWS, NUMBERS_AT_A_TIME // space.width))
 
         block = space[rows]
         thinning = BlockThinning(strata[rows], tally)

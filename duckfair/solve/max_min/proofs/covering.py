@@ -21,9 +21,6 @@ from duckfair.solve.work import CALL_WORK
 # So many sets of groups are covered. With one, the worst bound measured is 19% higher.
 _MOST_SETS = 3
 
-# A set whose last pick is this many times as far as another set's is no use.
-_LOOSEST = 1.3
-
 # Each set that is considered has this many times the groups of the one before, so that thousands of
 # groups make few sets. A guess that matters little.
 _GROWTH = 1.3
@@ -33,9 +30,6 @@ _BISECTIONS = 4
 
 # After those, each regrouping tries to take this share off the bound. A guess.
 _REGROUPING_GAIN = 0.007
-
-# With fewer balls than this for each pick, their radii take all that a cover gains.
-_FEWEST_BALLS = 24
 
 # Balls that are far from the first so many rows by rank go first. A guess that matters little.
 _MIDDLE_ROWS = 16
@@ -88,8 +82,7 @@ def crowded_sets(problem: Problem, traversals: Traversals) -> list[GroupSet]:
         count = max(count + 1, int(count * _GROWTH))
 
     sets.sort(key=lambda each: each.spacing)
-    limit = _LOOSEST * sets[0].spacing
-    return [each for each in sets[:_MOST_SETS] if each.spacing <= limit < np.inf]
+    return [each for each in sets[:_MOST_SETS] if each.spacing < np.inf]
 
 
 @needs_triangle_inequality
@@ -149,7 +142,7 @@ def _affordable_balls(space: Space, rows: GroupSet, work: float) -> int:
     pairs = counts * (rows.picks + 2 * counts / rows.picks**0.7)
     covering = _BISECTIONS * pairs * _pair_work(space.width)
     count = int(counts[clustering + covering <= work].max(initial=0))
-    return count if count >= min(rows.size, _FEWEST_BALLS * rows.picks) else 0
+    return count if count >= min(rows.size, 2 * rows.picks) else 0
 
 
 def _pair_work(width: int) -> float:

@@ -17,9 +17,7 @@ from duckfair.solve.work import CALL_WORK
 
 _MOST_CLUSTERS = 10_000  # Ordering their conflicts takes 300 MB for a moment.
 
-# A search begins on clusters whose radii are this share of the level, or on so many. On coarser
-# ones it is soon begun again.
-_FIRST_RADIUS = 0.15
+# A search begins on at least so many clusters. On coarser ones it is soon begun again.
 _FIRST_CLUSTERS = 600
 
 # Halves are numbered last, which makes poor cliques. So with this many times the clusters that it
@@ -104,7 +102,7 @@ class Refinement:
         clusters.shrink(length / 2 * MARGIN, _MOST_CLUSTERS, problem.runner)
         if clusters.radii.max() > length / 2 * MARGIN or clusters.count > _MOST_CLUSTERS:
             raise UndecidedError
-        clusters.shrink(length * _FIRST_RADIUS, _FIRST_CLUSTERS, problem.runner)
+        clusters.shrink(0, _FIRST_CLUSTERS, problem.runner)
         self._items = np.flatnonzero(self._clear_of_kept(level))
         count = len(self._items)
         self._graph = np.zeros((count, count // 64 + 1), np.uint64)
