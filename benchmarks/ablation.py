@@ -58,6 +58,7 @@ MAX_MIN_PARTS = {
     "restarts": setting("max_min.rounds._SearchRun.restart", lambda run: run.take_round()),
     "near fits": setting("max_min.rounds._NEAR_FITS", 0),
     "a pool of cells": setting("candidates._cell_count", lambda *_: 0),
+    "rows beside the cells": setting("candidates._BESIDE_CELLS", 0),
     "further sets to cover": setting("max_min.proofs.covering._MOST_SETS", 1),
     "aiming above the sample": setting("tools.bisection._LEAP", 1e-9),
 }
@@ -121,9 +122,10 @@ def table(name):
     if name == "cities":
         frame = datasets.cities()
         return frame[["latitude", "longitude"]].to_numpy(), frame["continent"], "haversine"
-    if name == "flights":
+    if name in {"flights", "carriers"}:  # One carrier has only 29 flights.
         frame = datasets.flights()
-        return frame[datasets.FLIGHTS].to_numpy(), frame["origin"], "euclidean"
+        groups = frame["origin" if name == "flights" else "carrier"]
+        return frame[datasets.FLIGHTS].to_numpy(), groups, "euclidean"
     frame = datasets.diamonds()
     return frame[datasets.DIAMONDS].to_numpy(), frame["cut"], "euclidean"
 
@@ -180,6 +182,7 @@ SIZES = {
     ],
     "large": [
         Case("flights", 327_346, 99),
+        Case("carriers", 327_346, 160),
         Case("diamonds", 53_940, 10, grouped=False),
         Case("cities", 170_000, 300),
         Case("films", 30_000, 30),

@@ -35,6 +35,10 @@ _CELLS_A_PICK = 300
 # A grid that stands for the whole table has at least so many, which cost little to search.
 _FEWEST_CELLS = 50_000
 
+# Beside the cells' rows, this share of a pool is still drawn by rank. A small group then gives all
+# its rows, of which the cells keep too few. Flights by carrier lose 4 to 8% without it.
+_BESIDE_CELLS = 0.05
+
 # With overlap, rows in no group need candidates too. So GMM on all rows takes this many times k.
 _DEPTH_WITH_OVERLAP = 4
 
@@ -82,13 +86,12 @@ def cells_for_table(k: int) -> int:
 
 
 def pool_rows(problem: Problem, effort: str) -> Array:
-    """The outermost row of each cell of a grid, if the table is long; or rows drawn by rank."""
+    """The outermost row of each cell of a grid, if the table is long; and rows drawn by rank."""
     quotas, space = problem.quotas, problem.space
-    cells = outermost_rows(space, problem.strata, _cell_count(problem, effort), problem.runner)
-    if len(cells):
-        return cells
     size = pool_size(effort, quotas.most, space.width)
-    return hash_sample(problem, pool_fractions(quotas, problem.group_sizes, len(space), size))
+    fractions = pool_fractions(quotas, problem.group_sizes, len(space), size)
+    cells = outermost_rows(space, problem.strata, _cell_count(problem, effort), problem.runner)
+    return np.append(cells, hash_sample(problem, fractions * (_BESIDE_CELLS if len(cells) else 1)))
 
 
 def _cell_count(problem: Problem, effort: str) -> int:
