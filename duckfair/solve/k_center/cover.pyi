@@ -5,6 +5,7 @@ from duckfair.scan import Array
 from duckfair.scan.near.index import Pairs
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas
+from duckfair.solve.work import CHECKPOINT_WORK as CHECKPOINT_WORK
 
 @final
 class Cover:

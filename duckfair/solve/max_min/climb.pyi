@@ -3,6 +3,7 @@ from typing import final
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.max_min.chain import EjectionChain
+from duckfair.solve.work import CHECKPOINT_WORK as CHECKPOINT_WORK
 
 LARGEST_RISE: float
 SMALL_RISE: float

@@ -4,6 +4,7 @@ from duckfair.scan import Array
 from duckfair.scan.ragged import Ragged
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas
+from duckfair.solve.work import CHECKPOINT_WORK as CHECKPOINT_WORK
 
 ROUNDING: float
 

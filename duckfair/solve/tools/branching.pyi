@@ -3,6 +3,7 @@ from typing import final
 from duckfair.scan import Array
 from duckfair.scan.runner import Runner
 from duckfair.solve.problem import Quotas
+from duckfair.solve.work import CHECKPOINT_WORK as CHECKPOINT_WORK
 
 @final
 class Branching:

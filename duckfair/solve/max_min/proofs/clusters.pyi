@@ -3,6 +3,7 @@ from typing import final
 from duckfair.scan import Array
 from duckfair.scan.distance.space import Space
 from duckfair.scan.runner import Runner
+from duckfair.solve.tolerances import ROUNDING as ROUNDING
 
 MARGIN: float
 
