@@ -78,12 +78,12 @@ def skewed():
     return points, as_table(points, g=random.integers(2, size=len(points)))
 
 
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("memory_limit", [None, "500KB"])
-def test_a_draw_sees_copies_and_far_rows(skewed, memory_limit):
+def test_a_draw_sees_copies_and_far_rows(skewed, memory_limit, seed):
     points, table = skewed
-    found = duckfair.k_medoids(
-        table, "point", "g", "equal", 4, effort="fast", annotate=True, memory_limit=memory_limit
-    )
+    options = {"effort": "fast", "annotate": True, "memory_limit": memory_limit, "seed": seed}
+    found = duckfair.k_medoids(table, "point", "g", "equal", 4, **options)
     assert found.rows["rows_represented"].to_pylist() == [20_000, 10_000, 9_000, 5]
     assert Counter(found.rows["g"].to_pylist()) == {0: 2, 1: 2}
     mean = cdist(points, points[found.rows["id"].to_numpy()]).min(axis=1).mean()

@@ -76,7 +76,9 @@ def _distances_from_others(problem: Problem) -> Array:
     limit = np.uint64(2**64 // max(2, len(space) // _REFERENCE_ROWS))
     rows = np.flatnonzero(space.ranks <= limit)
     rows = rows[np.unique(space.ranks[rows], return_index=True)[1]]
-    points = space.points_at(rows if len(rows) else np.array([space.ranks.argmin()]))
+    if not len(rows):  # Most rows are then copies, and the middle rank is likely to be theirs.
+        rows = np.argsort(space.ranks)[[len(space) // 2]]
+    points = space.points_at(rows)
     distances = np.empty(len(space))
     step = NUMBERS_AT_A_TIME // _REFERENCE_ROWS
 

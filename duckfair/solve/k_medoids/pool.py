@@ -101,7 +101,13 @@ class WeightedPool:
         weights = self.weights[rows]
         if np.count_nonzero(weights) <= count:
             return weights
-        masses = weights * (1 + clustering.distances[rows] / self.mean_distance(clustering))
+        # Half of the witnesses go by cost, and half are shared evenly among the medoids. One that
+        # had none, such as that of a few far rows, would seem free to remove.
+        homes = clustering.homes[rows]
+        totals = np.bincount(homes, weights)
+        shares = np.divide(weights, totals[homes], out=np.zeros(len(rows)), where=weights > 0)
+        costs = weights * clustering.distances[rows] / self.mean_distance(clustering)
+        masses = costs + shares * (weights.sum() / shares.sum())
         chances = np.minimum(masses * (count / masses.sum()), 1)
         drawn = np.diff(np.floor(chances.cumsum() + random.random()), prepend=0) > 0
         return np.divide(weights, chances, out=np.zeros(len(rows)), where=drawn)
