@@ -35,7 +35,7 @@ def write_table(rows, path, output_format=None, inputs=()):
 def cells(written):
     def of_workbook(rows):
         book = CalamineWorkbook.from_filelike(BytesIO(written(rows, "xlsx")))
-        return book.get_sheet_by_index(0).to_python()
+        return book.get_sheet_by_index(0, load_merged_cells=False).to_python()
 
     return of_workbook
 

@@ -93,14 +93,14 @@ def _choose_sheet(book: CalamineWorkbook, file: File, context: Context) -> Calam
                 f"{file.name} has no sheet {shown(asked)}; its sheets are "
                 f"{listing([repr(name) for name in names])}.{suggestion(asked, names)}"
             )
-        return book.get_sheet_by_name(name)
+        return _sheet(book, name)
 
-    merits = {name: _merit(book.get_sheet_by_name(name), context) for name in names}
+    merits = {name: _merit(_sheet(book, name), context) for name in names}
     if not merits:
         raise DataError(f"Cannot read {file.name}: it has no worksheet.")
     best = max(merits.values())
     likely = [name for name in names if merits[name] == best]
-    chosen, *others = sorted(likely, key=lambda name: _is_note(book.get_sheet_by_name(name)))
+    chosen, *others = sorted(likely, key=lambda name: _is_note(_sheet(book, name)))
     if others and best >= 0:
         context.warn(
             "sheets left out",
@@ -108,7 +108,11 @@ def _choose_sheet(book: CalamineWorkbook, file: File, context: Context) -> Calam
             f"{listing(list(map(repr, others)))}.",
             lambda say: f"To choose, give {say.read_option('sheet')}.",
         )
-    return book.get_sheet_by_name(chosen)
+    return _sheet(book, chosen)
+
+
+def _sheet(book: CalamineWorkbook, name: str) -> CalamineSheet:
+    return book.get_sheet_by_name(name, load_merged_cells=False)
 
 
 def _is_note(sheet: CalamineSheet) -> bool:
