@@ -80,7 +80,7 @@ def test_samples(function, options, width):
     assert_same_in_each_version(compute)
 
 
-@pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="Linux lists the features there")
+@pytest.mark.skipif(platform.system() != "Linux", reason="Linux lists the features there")
 def test_the_versions_on_offer_are_those_that_the_system_lists():
     # An emulator of another processor shows the host's file.
     is_x86 = platform.machine() == "x86_64"
