@@ -229,7 +229,8 @@ def _as_column(given: Any) -> Any:
     if columns.is_column(given) or np.ma.is_masked(given):
         return given
     if hasattr(given, "__array__") and (given := np.asarray(given)).ndim == 1:
-        if given.dtype.kind in "fiub" and given.itemsize <= 8:
+        # Arrow has no long double, even on the platforms where it is as short as a double.
+        if given.dtype.kind in "fiub" and given.dtype.type is not np.longdouble:
             return arrow.from_numbers(given.astype(given.dtype.newbyteorder("="), copy=False))
         if given.dtype.kind in "Mm":
             return given
