@@ -30,7 +30,10 @@ def test_a_page_is_as_make_manual_would_write_it(path):
     def words(text):  # DuckDB's versions draw a table's lines differently.
         return re.findall(r"[^\s─-╿]+", text)
 
-    assert words(path.read_text("utf-8")) == words(refreshed(path))
+    written = path.read_text("utf-8")
+    if "from distributed import" in written:
+        pytest.importorskip("distributed")
+    assert words(written) == words(refreshed(path))
 
 
 def test_the_plan_that_is_shown_has_the_steps_and_functions_of_the_real_one():

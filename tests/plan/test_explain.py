@@ -119,7 +119,8 @@ def test_the_command_prints_them_on_standard_error_and_in_its_report(tmp_path):
 
 
 def test_the_docs_list_exactly_the_steps_that_the_code_has():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "duckfair").rglob("*.py"))
+    package = Path(duckfair.__file__).parent
+    source = "".join(path.read_text("utf-8") for path in package.rglob("*.py"))
     in_code = set(re.findall(r'(?:\bSearchStep|\.note|trace\.add)\(\s*"([^"]+)"', source))
     table = (
         (ROOT / "docs/reference/report.md").read_text("utf-8").split("| Step |")[1].split("\n\n")[0]
